@@ -15,10 +15,14 @@ from stridemark.datasets.spans import EPSILON_S, Span
 RATES = ("effort", "f1", "miss_rate", "false_discovery_rate", "timing_error_ms", "timing_bias_ms")
 
 
-def boundaries(labels: Iterable[Label], scored: Sequence[Span]) -> np.ndarray:
-    """Each distinct time at which a track's label changes, inside the scored spans."""
+def boundaries(labels: Iterable[Label], scored: Sequence[Span] | None = None) -> np.ndarray:
+    """Each distinct time at which a track's label changes; if spans are given, inside those."""
     times = np.sort([time_s for label in join_equal(labels) for time_s in label.span])
     times = times[np.diff(times, prepend=-np.inf) > EPSILON_S]
+    return times if scored is None else _inside(times, scored)
+
+
+def _inside(times: np.ndarray, scored: Sequence[Span]) -> np.ndarray:
     return times[spans.inside(times, scored, margin_s=2 * EPSILON_S)]
 
 
@@ -42,7 +46,10 @@ def match(predicted: np.ndarray, reference: np.ndarray, tolerance_s: float) -> n
     for pair in reversed(pairs):  # Each took the earliest that fits; a later one may be free.
         for side, times, fixed in ((0, ours, theirs), (1, theirs, ours)):
             target = fixed[pair[1 - side]]
-            pair[side] = min(range(pair[side], limits[side]), key=lambda k: abs(times[k] - target))
+            while pair[side] + 1 < limits[side] and (
+                abs(times[pair[side] + 1] - target) < abs(times[pair[side]] - target)
+            ):
+                pair[side] += 1
         limits = pair
     return np.array(pairs, dtype=int).reshape(-1, 2)
 
@@ -104,14 +111,19 @@ class Scoreboard:
     def compare(
         self, subject: str, task: str, predicted: Sequence[Label], reference: Annotation
     ) -> None:
-        """Score one recording's labels over the reference's reviewed spans."""
-        schema = self._schema
+        """Score one recording's labels over the reference's reviewed spans.
+
+        Only boundaries inside the spans count, but their partners may lie on an edge or beyond.
+        The two matchings below can always be had at once (Mendelsohn and Dulmage's theorem).
+        """
+        schema, tolerance_s = self._schema, self._tolerance_ms / 1000
         for track, scored in reference.reviewed.items():
-            ours = boundaries((label for label in predicted if label.track == track), scored)
-            theirs = boundaries(reference.track(track), scored)
-            pairs = match(ours, theirs, self._tolerance_ms / 1000)
-            false = np.delete(ours, pairs[:, 0])
-            self._note_confidences(track, predicted, ours, set(false.tolist()))
+            ours = boundaries(label for label in predicted if label.track == track)
+            all_theirs = boundaries(reference.track(track))
+            judged, theirs = _inside(ours, scored), _inside(all_theirs, scored)
+            pairs = match(ours, theirs, tolerance_s)
+            false = np.delete(judged, match(judged, all_theirs, tolerance_s)[:, 0])
+            self._note_confidences(track, predicted, judged, set(false.tolist()))
             times = np.concatenate([theirs, false])
             errors = dict(zip(pairs[:, 1], ours[pairs[:, 0]] - theirs[pairs[:, 1]], strict=True))
             tasks = names_at(reference.track(schema.track_for("task") or ""), times, task)
@@ -182,31 +194,34 @@ class Scoreboard:
         tracks = self.headline_tracks()
         headline = {key: tally for key, tally in self._tallies.items() if key[1] in tracks}
 
-        def by(position: int, tallies: dict[Any, Tally]) -> dict[str, Any]:
+        def by(position: int, tallies: dict[Any, Tally], unnamed: str = "") -> dict[str, Any]:
             groups: dict[str, dict[Any, Tally]] = defaultdict(dict)
-            for key, tally in tallies.items():
-                groups[key[position]][key] = tally
-            return {name: _over_subjects(group) for name, group in sorted(groups.items()) if name}
+            for key, tally in tallies.items() if any(key[position] for key in tallies) else []:
+                groups[key[position] or unnamed][key] = tally
+            return {name: _over_subjects(group) for name, group in sorted(groups.items())}
 
         return _over_subjects(headline) | {
             "tolerance_ms": self._tolerance_ms,
             "headline_tracks": tracks,
             "review_curve": self._review_curve(tracks),
             "subjects": by(0, headline),
-            "activities": by(2, headline),
-            "tasks": by(3, headline),
+            "activities": by(2, headline, "no activity"),
+            "tasks": by(3, headline, "no task"),
             "tracks": by(1, self._tallies),
         }
 
 
 def _over_subjects(tallies: dict[Any, Tally]) -> dict[str, Any]:
-    """Rates pooled within each subject and averaged over subjects, with the counts summed."""
+    """Rates pooled within each subject and averaged over subjects, with the counts summed.
+
+    The mean is over those with a reference boundary; if there are none, as in rest, over all.
+    """
     subjects: dict[str, Tally] = defaultdict(Tally)
     everyone = Tally()
     for key, tally in tallies.items():
         subjects[key[0]].add(tally)
         everyone.add(tally)
     each = [tally.figures() for tally in subjects.values()]
-    each = [figures for figures in each if figures["reference_boundaries"]]
+    each = [figures for figures in each if figures["reference_boundaries"]] or each
     known = {rate: [f[rate] for f in each if f[rate] is not None] for rate in RATES}
     return everyone.figures() | {rate: _ratio(sum(v), len(v)) for rate, v in known.items()}

@@ -11,6 +11,9 @@ from stridemark.pipeline import cache
 from stridemark.pipeline.access import PathLike, Subjects, opened, side_states, state_of
 from stridemark.pipeline.metrics import Scoreboard
 
+_BEYOND_S = 1.0
+"""A boundary near the end of a reviewed span may have its partner beyond it."""
+
 
 def corrections(project: Project, row: Listed) -> tuple[list[Label], Annotation]:
     """The suggestions as they were made, and the labels where a person has reviewed those."""
@@ -19,7 +22,7 @@ def corrections(project: Project, row: Listed) -> tuple[list[Label], Annotation]
     for track in sheet.schema.tracks:
         both = spans.intersect(sheet.spans(track), sheet.spans(track, kind="suggested"))
         if both:
-            scored[track], hull = both, (both[0][0], both[-1][1])
+            scored[track], hull = both, (both[0][0] - _BEYOND_S, both[-1][1] + _BEYOND_S)
             originals += sheet.labels(track, hull, "originals")
             final += sheet.labels(track, hull)
     return originals, Annotation(final, scored)
@@ -34,7 +37,8 @@ def _summary(project: Project, row: Listed) -> dict[str, Any]:
         return {"counts": board.counts()}, {}
 
     def key() -> str:
-        return cache.digest("corrections", state_of(project, row.name), project._schema.tracks)
+        state = state_of(project, row.name)
+        return cache.digest(cache.code_of(Scoreboard), state, project._schema.tracks)
 
     sql = "SELECT count(DISTINCT kind) FROM spans WHERE recording = ? AND kind != 'base'"
     with project._database.transaction(write=False):

@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import maximum_bipartite_matching
-from support import SCHEMA, bout, imported, scored
+from support import SCHEMA, bout, cli, flat_recording, imported, project_with, scored
 
+from stridemark import pipeline
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation
 from stridemark.pipeline.metrics import Scoreboard, boundaries, match
@@ -62,6 +63,54 @@ def test_the_headline_is_a_mean_over_subjects_of_their_pooled_recordings():
 def test_without_phases_the_activities_give_the_headline():
     result = scored(bout(), Annotation(bout()[:3], TRUTH.reviewed))
     assert (result["headline_tracks"], result["effort"]) == (["left.activity"], 0)
+
+
+@given(
+    st.lists(st.tuples(st.integers(1, 40), st.integers(-49, 49)), min_size=2, max_size=12),
+    st.lists(st.tuples(st.integers(0, 300), st.integers(0, 300)), max_size=4),
+    st.lists(st.tuples(st.integers(0, 11), st.integers(0, 11)), max_size=3),
+    st.lists(st.sampled_from(["swing", "stance", None]), min_size=12, max_size=12),
+)
+def test_shifting_every_boundary_within_the_tolerance_scores_nothing_whatever_the_spans(
+    steps, anywhere, on_boundaries, names
+):
+    times = np.cumsum([step for step, _ in steps]) / 100
+    shifted = np.sort(times + [by / 1000 + index * 1e-5 for index, (_, by) in enumerate(steps)])
+    reviewed = [(a / 100, b / 100) for a, b in anywhere]
+    reviewed += [(times[a % len(times)], times[b % len(times)]) for a, b in on_boundaries]
+
+    def labels(edges):
+        ranges = zip(edges, edges[1:], names, strict=False)
+        return [imported("left.phase", *each) for each in ranges if each[2]]
+
+    board = Scoreboard(SCHEMA)
+    reference = Annotation(labels(times), {"left.phase": spans.union(reviewed)})
+    board.compare("subject", "task", labels(shifted), reference)
+    inside = boundaries(reference.labels, reference.reviewed["left.phase"])
+    assert np.sum([row[4:] for row in board.counts()] or [[0] * 3], axis=0).tolist() == [
+        len(inside),
+        0,
+        0,
+    ]
+
+
+def test_a_boundary_on_the_edge_excuses_one_near_it_and_no_more():
+    reference = Annotation(swings((2, 2.4), (3, 3.4)), {"left.phase": [(2, 3.4)]})
+    result = scored(swings((2.01, 2.02), (2.03, 2.4), (3, 3.3)), reference)
+    assert (result["true_positives"], result["false_positives"]) == (2, 3)
+
+
+def test_false_boundaries_have_a_row_in_rest_and_where_no_activity_is(tmp_path):
+    truth = Annotation([x for x in TRUTH.labels if x.start_s], TRUTH.reviewed)
+    guess = Annotation([*bout(), *swings((1, 1.4), (9, 9.4), (12, 12.4))], {})
+    for name, annotation in (("truth", truth), ("guess", guess)):
+        project_with(tmp_path / name, (flat_recording(), annotation)).close()
+    result = pipeline.score(tmp_path / "guess", tmp_path / "truth")
+    rows = {name: row["false_positives"] for name, row in result["activities"].items()}
+    assert rows == {"no activity": 2, "rest": 4, "walk": 0}
+    assert result["activities"]["rest"]["false_discovery_rate"] == 1
+    table = cli("score", tmp_path / "guess", tmp_path / "truth").stdout
+    assert ["rest", "0", "0", "4"] in [line.split()[:4] for line in table.splitlines()]
 
 
 span_sets = st.lists(st.tuples(st.integers(0, 20), st.integers(0, 20)), max_size=6)

@@ -58,6 +58,19 @@ def test_it_reports_the_real_corrections(half_labelled):
     assert "not a report" in refused("report", half_labelled, half_labelled / "stridemark.toml")
 
 
+def test_false_boundaries_during_rest_have_their_row(half_labelled):
+    cli("suggest", half_labelled, "--engine", "edges")
+    with Project(half_labelled) as project:
+        editor = Editor(project, "sim03-1")
+        editor.add("left.activity", 10, 20, "rest")
+        editor.mark_reviewed(0, 30)
+    page = open_page(cli_json("report", half_labelled))
+    counts = rows_after(page, "Boundaries")
+    assert counts["rest"][:2] == ["0", "0"] and int(counts["rest"][2]) > 5
+    assert int(counts["All"][2]) == int(counts["rest"][2]) + int(counts["walk"][2])
+    assert "rest" in rows_after(page, "False discovery rate")
+
+
 def open_page(result):
     return Path(result["out"]).read_text(encoding="utf-8")
 

@@ -154,11 +154,12 @@ def advanced(out: Console, result: Result) -> None:
 def scored(out: Console, result: Result) -> None:
     """After `score`."""
     rates = ("effort", "f1", "miss_rate", "false_discovery_rate")
-    headings = ("Boundaries", "Effort", "F1", "Missed", "False", "Timing")
+    counts = ("reference_boundaries", "false_negatives", "false_positives")
+    headings = ("Boundaries", "Missed", "False", "Effort", "F1", "Timing")
     for title, key in (("Subject", "subjects"), ("Activity", "activities"), ("Task", "tasks")):
         if len(result[key]) > 1:
             rows = [
-                (name, f["reference_boundaries"], *(percent(f[r]) for r in rates), timing(f))
+                (name, *(f[c] for c in counts), percent(f["effort"]), percent(f["f1"]), timing(f))
                 for name, f in result[key].items()
             ]
             table(out, (title, *headings), rows)

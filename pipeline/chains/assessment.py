@@ -83,7 +83,8 @@ def assessed(
 
     def key() -> str:
         kinds: list[Any] = [type(component) for component in selection.chain.components()]
-        code = map(cache.code_of, [Method, *kinds, *(f.function for f in FEATURES.values())])
+        functions = (feature.function for feature in FEATURES.values())
+        code = map(cache.code_of, [Method, Scoreboard, *kinds, *functions])
         data = (
             cache.digest(
                 streams.stamp(project._database, project._row(name).id),

@@ -107,10 +107,9 @@ def _cycle_figures(cycles: pd.DataFrame) -> Iterator[str]:
 def _rows_of(errors: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
     """All; then each activity, and its tasks if it has several."""
     yield "All", errors.hits >= 0
-    true = errors[errors.hits + errors.missed > 0]
-    for activity in true.groupby("activity").hits.sum().sort_values(ascending=False).index:
+    for activity in errors.groupby("activity").hits.sum().sort_values(ascending=False).index:
         yield activity or "no activity", errors.activity == activity
-        tasks = sorted(true[true.activity == activity].task.unique())
+        tasks = sorted(errors[errors.activity == activity].task.unique())
         for task in tasks * (len(tasks) > 1):
             yield (
                 f"    in {task or 'no task'}",
@@ -172,6 +171,12 @@ def _effort(facts: Facts, replayed: str) -> Iterator[str]:
             ["Activity", *columns],
             [(name, *(_spread(each[key]) for each in own)) for name, own in cells],
         )
+    yield _tag("h3", "Boundaries")
+    totals = ((name, errors[rows]) for name, rows in _rows_of(errors))
+    yield _table(
+        ["Activity", "Matched", "Missed", "False"],
+        [(name, own.hits.sum(), own.missed.sum(), own.false.sum()) for name, own in totals],
+    )
 
 
 def _review_time(status: dict[str, Any]) -> Iterator[str]:
