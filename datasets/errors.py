@@ -1,6 +1,11 @@
 """The errors that a user can mend."""
 
+import re
+import shlex
+import sys
 from collections.abc import Iterable
+
+from stridemark.datasets.names import Spellings
 
 
 class StridemarkError(Exception):
@@ -12,6 +17,20 @@ def listing(names: Iterable[str], most: int = 12) -> str:
     items = list(names)
     shown = ", ".join(items[:most]) or "none"
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def command(*words: object) -> str:
+    """A Stridemark command to put in a message, quoted so that it can be pasted on this system."""
+    return " ".join(["stridemark", *(_quoted(str(word)) for word in words)])
+
+
+def _quoted(word: str) -> str:
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w.:\\/+-]+", word):
+        return word
+    # Double quotes are the only kind that both cmd and PowerShell know.
+    return '"' + re.sub(r"\\+$", r"\g<0>\g<0>", word).replace('"', '""') + '"'
 
 
 def newer_format(what: object, found: object, supported: int) -> StridemarkError:
@@ -27,7 +46,7 @@ def chosen_subjects(wanted: Iterable[str] | None, known: Iterable[str], where: o
     names = list(dict.fromkeys(known))
     if wanted is None:
         return names
-    asked = [wanted] if isinstance(wanted, str) else list(wanted)
+    asked = [*map(Spellings(names), [wanted] if isinstance(wanted, str) else wanted)]
     if unknown := [name for name in asked if name not in names]:
         raise StridemarkError(
             f"There is no subject {listing(unknown)} in {where}. Choose from: {listing(names)}."

@@ -18,7 +18,7 @@ import tomlkit
 
 from stridemark.datasets.annotations import registry
 from stridemark.datasets.errors import StridemarkError, listing
-from stridemark.datasets.files import PARTIAL, cannot_write, check_free, whole_folder
+from stridemark.datasets.files import PARTIAL, cannot_write, check_free, copy_whole, whole_folder
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Note, Progress
 from stridemark.datasets.publishing.anonymity import Aliases
@@ -132,10 +132,10 @@ def _outlines(project: Project) -> list[Outline]:
 
 
 def _assemble(
-    out: Path, layout: Layout, parts: Sequence[Path], receipts: Sequence[Receipt]
+    out: Path, scratch: Path, layout: Layout, parts: Sequence[Path], receipts: Sequence[Receipt]
 ) -> None:
     """By links where the disk has them, so that the parts survive a failure here."""
-    with whole_folder(out) as draft:
+    with whole_folder(out, scratch / "whole") as draft:
         for part in parts:
             for file in (
                 path for path in part.rglob("*") if path.is_file() and path.name != _RECEIPT
@@ -145,7 +145,7 @@ def _assemble(
                 try:
                     os.link(file, target)
                 except OSError:
-                    shutil.copyfile(file, target)
+                    copy_whole(file, target)
         layout.finish(draft, receipts)
 
 
@@ -221,9 +221,9 @@ def export(
         finally:
             if not any(part.exists() for part in parts.values()):
                 shutil.rmtree(scratch, ignore_errors=True)
-    _assemble(Path(out), layout, list(parts.values()), receipts)
+    _assemble(Path(out), scratch, layout, list(parts.values()), receipts)
     shutil.rmtree(scratch, ignore_errors=True)
-    for text in list(dict.fromkeys(text for receipt in receipts for text in receipt["notes"]))[:10]:
+    for text in dict.fromkeys(text for receipt in receipts for text in receipt["notes"]):
         progress.note(text)
     return {
         "out": str(out),

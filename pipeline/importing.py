@@ -13,6 +13,7 @@ from stridemark.datasets.annotations import registry
 from stridemark.datasets.annotations.wdk import is_wdk_folder
 from stridemark.datasets.bids.reader import BidsDataset, is_bids
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
+from stridemark.datasets.files import check_finished
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.schema_file import SchemaFile
@@ -115,6 +116,7 @@ def import_data(
     for path, own_pattern in (_with_pattern(path, pattern) for path in paths):
         if not path.exists():
             raise StridemarkError(f"{path} does not exist. Check the path.")
+        check_finished(path)
         if path.is_file():
             (label_files if registry.detect(path) else files).append(path)
         elif own_pattern:

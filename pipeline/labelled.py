@@ -7,6 +7,7 @@ from pathlib import Path
 
 from stridemark.datasets.bids.reader import BidsDataset, is_bids
 from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.files import check_finished
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.schema import Schema
 from stridemark.datasets.schema_file import SchemaFile
@@ -91,6 +92,7 @@ def _table(path: Path) -> Labelled:
 def labelled(source: Project | PathLike) -> Iterator[Labelled]:
     """Open a source of labels of any kind."""
     path = source.path if isinstance(source, Project) else Path(source)
+    check_finished(path)
     if is_project(path):
         with opened(source) as project:
             rows = {row.name: (row.subject, row.task) for row in project._listed()}

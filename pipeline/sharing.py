@@ -4,7 +4,6 @@ The small project keeps the reviewed labels that it started with. A merge can th
 changed what: their change to what we left alone is taken, and two changes to one place conflict.
 """
 
-import shutil
 import uuid
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.differences import POINT_S, differing
 from stridemark.datasets.editing.adoption import take_over
 from stridemark.datasets.errors import StridemarkError, listing
-from stridemark.datasets.files import whole_folder
+from stridemark.datasets.files import copy_whole, whole_folder
 from stridemark.datasets.labels import Annotation, clip
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.schema_file import SchemaFile
@@ -51,7 +50,7 @@ def _copy_recording(source: Project, target: Project, name: str, blank: bool) ->
         )
     for digest in streams.signal_files(source._database, number).values():
         for path in signal_arrays.paths_of(source.path / streams.SIGNALS, digest):
-            shutil.copyfile(path, target.path / streams.SIGNALS / path.name)
+            copy_whole(path, target.path / streams.SIGNALS / path.name)
     for video in source.recording(name).videos:
         streams.link_video(target._database, target.path, number, video)
 
@@ -92,7 +91,7 @@ def split(
                 _keep_base(target, row.name)
             for model in registry.models(source)[-1:] * (not blank):
                 (draft / registry.MODELS).mkdir()
-                shutil.copyfile(model.path, draft / registry.MODELS / model.path.name)
+                copy_whole(model.path, draft / registry.MODELS / model.path.name)
                 _copy_rows(source, target, "models", "id = ?", model.number)
     return {
         "out": str(out),

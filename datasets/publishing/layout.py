@@ -1,7 +1,6 @@
 """What an export format has to do."""
 
 import json
-import shutil
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stridemark.datasets.files import safe_name, whole_file
+from stridemark.datasets.files import copy_whole, file_stem, whole_file
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Note
 from stridemark.datasets.schema_file import SchemaFile
@@ -39,7 +38,7 @@ class Outline:
 class Names:
     """Hands out names that differ even on a disk that ignores letter case."""
 
-    clean: Callable[[str], str] = safe_name
+    clean: Callable[[str], str] = file_stem
     joint: str = "-"
     _given: dict[object, str] = field(default_factory=dict)
     _taken: set[str] = field(default_factory=set)
@@ -48,6 +47,8 @@ class Names:
         """The name for some text; the same again for the same text and owner."""
         if (text, owner) not in self._given:
             stem = name = self.clean(text)[:100]
+            if name.casefold() in self._taken and self.clean is file_stem:
+                stem = name = file_stem(text, marked=True)  # A reader can work this one out.
             number = 1
             while name.casefold() in self._taken:
                 number += 1
@@ -107,8 +108,7 @@ def copy_video(video: Video, path: Path, note: Note) -> None:
     """Copy a video, or say that it is missing."""
     if not video.path.is_file():
         return note(f"The video {video.path} is missing; the export lists it without the file.")
-    with whole_file(path) as file, video.path.open("rb") as source:
-        return shutil.copyfileobj(source, file)
+    return copy_whole(video.path, path)
 
 
 def blocks_of(stream: Stream) -> Iterator[tuple[np.ndarray, np.ndarray]]:

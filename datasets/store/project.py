@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Self
 
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
-from stridemark.datasets.files import PARTIAL, whole_folder
+from stridemark.datasets.files import CLUTTER, whole_folder
 from stridemark.datasets.labels import Annotation, Label
+from stridemark.datasets.names import composed
 from stridemark.datasets.schema import Schema
 from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.signals import Recording
@@ -88,9 +89,7 @@ class Project:
                 schema_file.write(draft / SCHEMA)
                 create_database(draft / DATABASE)
         elif not is_project(path):
-            others = [
-                p.name for p in path.glob("[!.]*") if p.name != SCHEMA and p.suffix != PARTIAL
-            ]
+            others = [p.name for p in path.glob("[!.]*") if p.name not in (SCHEMA, *CLUTTER)]
             if others or not path.is_dir():
                 raise StridemarkError(
                     f"{path} is neither a project nor an empty folder. Name a new folder for the "
@@ -192,7 +191,10 @@ class Project:
         return [row for row in rows if row.subject in wanted]
 
     def _find(self, recording: str) -> Listed | None:
-        return next(iter(self._select("WHERE name = ?", recording)), None)
+        found = self._select("WHERE name = ?", recording)
+        if not found and not recording.isascii():
+            found = [row for row in self._select("") if composed(row.name) == composed(recording)]
+        return next(iter(found), None)
 
     def _row(self, recording: str) -> Listed:
         if row := self._find(recording):

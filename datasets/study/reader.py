@@ -1,5 +1,7 @@
 """Reading a study folder."""
 
+import os
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -7,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.files import safe_name
+from stridemark.datasets.files import stems_of
 from stridemark.datasets.labels import Annotation
+from stridemark.datasets.names import Spellings, composed
 from stridemark.datasets.schema import Schema
 from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.signals import Clock, Recording, Stream, Video
@@ -75,6 +78,12 @@ def _clock(row: Row) -> Clock:
     return Clock(tuple((own, shared) for own, shared in knots.tolist()))
 
 
+def _as_on_disk(path: Path) -> Path:
+    """A file that came from another system may have its accents written the other way."""
+    forms = (Path(unicodedata.normalize(form, str(path))) for form in ("NFC", "NFD"))
+    return next(filter(os.path.exists, (path, *forms)), path)
+
+
 class Study:
     """A study folder, with its list of recordings read and checked."""
 
@@ -87,14 +96,22 @@ class Study:
                 f"{{subject}}/{{task}}_{{stream}}.csv."
             )
         self.entries: dict[str, Entry] = {}
+        self._spelt = Spellings()
+        # Listed, not looked up: some disks would give `a` the labels of `A`.
+        self._files = {
+            name: {composed(p.name): p for p in (folder / name).glob("[!.]*.*") if p.is_file()}
+            for name in ("labels", "reviewed")
+        }
         for row in read_rows(folder / INDEX, INDEX_COLUMNS):
             self._add(row)
         if not self.entries:
             raise StridemarkError(f"{folder / INDEX} lists no recordings. Add a row per stream.")
 
     def _add(self, row: Row) -> None:
-        name, stream = row.text("recording"), row.text("stream")
-        subject, task = row.text("subject"), row.cells.get("task", "")
+        name, stream, subject = (
+            self._spelt(row.text(column)) for column in ("recording", "stream", "subject")
+        )
+        task = self._spelt(row.cells.get("task", ""))
         entry = self.entries.setdefault(name, Entry(name, subject, task))
         if (entry.subject, entry.task) != (subject, task):
             raise row.error(
@@ -103,7 +120,7 @@ class Study:
             )
         if stream in entry.files:
             raise row.error(f"{name!r} has the stream {stream!r} twice. Delete or rename one.")
-        entry.files[stream] = self.folder / row.text("file").replace("\\", "/")
+        entry.files[stream] = _as_on_disk(self.folder / row.text("file").replace("\\", "/"))
         entry.clocks[stream] = _clock(row)
 
     def schema_file(self) -> SchemaFile | None:
@@ -126,11 +143,8 @@ class Study:
     def stray_label_files(self) -> list[Path]:
         """Label files that belong to no listed recording."""
         used = {self._file("labels", name) for name in self.entries}
-        return sorted(set((self.folder / "labels").glob("[!.]*.*")) - used)
+        return sorted(set(self._files["labels"].values()) - used)
 
     def _file(self, folder: str, recording: str) -> Path | None:
-        names = [safe_name(recording)]
-        if not set(recording) & set("/\\\0"):
-            names.append(recording)
-        paths = (self.folder / folder / f"{name}.tsv" for name in names)
-        return next((path for path in paths if len(path.name) < 250 and path.is_file()), None)
+        names = (f"{stem}.tsv" for stem in stems_of(recording))
+        return next(filter(None, map(self._files[folder].get, names)), None)

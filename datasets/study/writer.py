@@ -6,13 +6,11 @@ import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.files import safe_name, whole_file, whole_folder
+from stridemark.datasets.files import whole_file, whole_folder
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Note
 from stridemark.datasets.publishing.layout import (
     Layout,
-    Names,
     Outline,
     Receipt,
     copy_video,
@@ -38,22 +36,7 @@ def write_signal_file(path: Path, stream: Stream) -> None:
 
 
 class StudyLayout(Layout):
-    """Label files are found by their recording's name, so that is never shortened or numbered."""
-
-    def __init__(self, schema_text: str, title: str = "", licence: str = "") -> None:
-        super().__init__(schema_text, title, licence)
-        self._recordings = Names()
-
-    def plan(self, outline: Outline) -> dict[str, str]:
-        if (
-            self._recordings.of(outline.name) != safe_name(outline.name)[:100]
-            and len(safe_name(outline.name)) < 100
-        ):
-            raise StridemarkError(
-                f"{outline.name!r} differs from another recording only in letter case, which many "
-                "disks ignore. Export their subjects to separate folders."
-            )
-        return super().plan(outline)
+    """Label files are found by their recording's name; see `files.stems_of`."""
 
     def write(
         self,
@@ -71,7 +54,7 @@ class StudyLayout(Layout):
             knots = " ".join(f"{own!r}>{shared!r}" for own, shared in video.clock.knots)
             files.append((video.name, f"videos/{stems[video.name]}{video.path.suffix}", knots))
             copy_video(video, folder / files[-1][1], note)
-        name = f"{safe_name(recording.name)}.tsv"
+        name = f"{stems['']}.tsv"
         reviewed = {track: found for track, found in annotation.reviewed.items() if found}
         if annotation.labels or reviewed:
             write_rows(folder / "labels" / name, label_rows(annotation.labels), "\t")

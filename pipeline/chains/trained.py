@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError, listing
-from stridemark.datasets.files import safe_name, whole_file
+from stridemark.datasets.files import file_stem, stems_of, whole_file
 from stridemark.datasets.labels import Annotation, Label, join_equal
+from stridemark.datasets.names import composed
 from stridemark.datasets.store.project import Project
 from stridemark.models import archive
 from stridemark.models.engine import Engine, Limb, Suggestion
@@ -127,7 +128,7 @@ def store(project: Project, trained: TrainedChain) -> Path:
     content = trained.to_bytes()
     with project._database.transaction():
         number = max((number for number, _, _ in stored(project)), default=0) + 1
-        path = project.path / FOLDER / f"{number}-{safe_name(trained.chain.name)[:100]}.npz"
+        path = project.path / FOLDER / f"{number}-{file_stem(trained.chain.name)}.npz"
         with whole_file(path) as file:
             file.write(content)
     return path
@@ -138,7 +139,9 @@ def find(project: Project | None, wanted: PathLike | None) -> TrainedChain:
     if wanted is not None and Path(wanted).is_file() and Path(wanted).suffix != ".toml":
         return TrainedChain.read(Path(wanted))
     known = stored(project) if project else []
-    fitting = [p for _, name, p in known if wanted is None or name == safe_name(Path(wanted).stem)]
+    fitting = [
+        p for _, name, p in known if wanted is None or composed(name) in stems_of(Path(wanted).stem)
+    ]
     if not fitting:
         raise StridemarkError(
             f"There is no trained chain{f' {str(wanted)!r}' if wanted else ''}; the project has: "
