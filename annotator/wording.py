@@ -1,11 +1,17 @@
 """Numbers and results as both front ends write them."""
 
+import sys
 from typing import Any
 
 
 def count(number: int, noun: str) -> str:
     """A number with its noun, such as "3 subjects"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def shortcut(keys: str) -> str:
+    """Keys as this keyboard has them: on a Mac, Qt puts every Ctrl shortcut on Cmd."""
+    return keys.replace("Ctrl", "Cmd") if sys.platform == "darwin" else keys
 
 
 def percent(fraction: float | None, digits: int = 1) -> str:

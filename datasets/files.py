@@ -5,6 +5,7 @@ import hashlib
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,6 +23,7 @@ CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 _UNFINISHED_SAYS = "Stridemark was stopped while it put these here. Run the command again."
 _LONGEST_STEM, _LONGEST_STEM_BYTES = 100, 180
 _IN_USE_ON_WINDOWS = (5, 32, 33, 1224)
+_RETRY_AFTER_S = (0.01, 0.05, 0.2, 0.8)
 _RESERVED_ON_WINDOWS = {"con", "prn", "aux", "nul"} | {
     f"{device}{number}" for device in ("com", "lpt") for number in range(1, 10)
 }
@@ -74,6 +76,19 @@ def _draft_beside(path: Path) -> Path:
     return path.with_name(f".{secrets.token_hex(6)}{PARTIAL}")
 
 
+def _rename(draft: Path, path: Path) -> None:
+    """Windows refuses while any program has either open, as a virus scanner briefly does."""
+    for wait_s in _RETRY_AFTER_S:
+        try:
+            draft.replace(path)
+            return
+        except OSError as error:
+            if getattr(error, "winerror", None) not in _IN_USE_ON_WINDOWS:
+                raise
+        time.sleep(wait_s)
+    draft.replace(path)
+
+
 def _flush_folder(folder: Path) -> None:
     with suppress(OSError):  # Windows and some network drives cannot flush a folder.
         descriptor = os.open(folder, os.O_RDONLY)
@@ -93,7 +108,7 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _rename(draft, path)
         _flush_folder(path.parent)
     except OSError as error:
         raise cannot_write(path, error) from error
@@ -152,7 +167,7 @@ def _take_place(draft: Path, path: Path) -> None:
             if not path.samefile(Path.cwd()):
                 path.rmdir()
     if not path.exists():
-        draft.rename(path)
+        _rename(draft, path)
         return
     entries = sorted(draft.iterdir())
     listed = "\n".join([_UNFINISHED_SAYS, *(entry.name for entry in entries)])

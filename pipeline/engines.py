@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.files import whole_file
 from stridemark.datasets.store import registry
 from stridemark.datasets.store.project import Project
@@ -110,7 +110,7 @@ def _model_engine(project: Project, file: PathLike | None) -> tuple[Engine, str]
     models = registry.models(project)
     if not models:
         raise StridemarkError(
-            f"{project.path} has no model yet. Run `stridemark train {project.path}`, "
+            f"{project.path} has no model yet. Run `{command('train', project.path)}`, "
             "or give a model file with --model."
         )
     return load_model(models[-1].path), f"hhmm (model {models[-1].number})"

@@ -178,27 +178,29 @@ def inspect_file(
     progress: Progress = SILENT,
 ) -> dict[str, Any]:
     """What the import would understand of a signal file, and what looks wrong in it."""
-    notes: list[str] = []
     progress.update("Reading", 0, 1)
+    hints = hints_of(rate_hz, time_column, units)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        hints = hints_of(rate_hz, time_column, units)
-        found = read_signals(
-            Path(path), names_in(Path(path))[1], hints, notes.append, Path(scratch)
-        )
-        streams = [
-            {
-                "name": stream.name,
-                "samples": len(stream.timestamps),
-                "rate_hz": round(stream.rate_hz, 4),
-                "duration_s": round(stream.span[1] - stream.span[0], 6),
-                "channels": [
-                    {"name": c.name, "unit": c.unit, "quantity": c.quantity}
-                    for c in stream.channels
-                ],
-                "problems": problems_of(stream),
-            }
-            for stream in found.streams
-        ]
+        # In a function of its own, which unmaps the scratch files: Windows would keep them.
+        return _described(Path(path), hints, Path(scratch))
+
+
+def _described(path: Path, hints: Hints, scratch: Path) -> dict[str, Any]:
+    notes: list[str] = []
+    found = read_signals(path, names_in(path)[1], hints, notes.append, scratch)
+    streams = [
+        {
+            "name": stream.name,
+            "samples": len(stream.timestamps),
+            "rate_hz": round(stream.rate_hz, 4),
+            "duration_s": round(stream.span[1] - stream.span[0], 6),
+            "channels": [
+                {"name": c.name, "unit": c.unit, "quantity": c.quantity} for c in stream.channels
+            ],
+            "problems": problems_of(stream),
+        }
+        for stream in found.streams
+    ]
     return {
         "streams": streams,
         "device": found.vendor or None,

@@ -35,7 +35,7 @@ class Item:
     labeller: Labeller | None = None
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Read:
     """With `digests`, the streams' arrays are not here but saved in the folder."""
 
@@ -43,6 +43,11 @@ class _Read:
     notes: list[str]
     folder: Path
     digests: list[str] | None = None
+
+    def discard(self) -> None:
+        """Delete the folder. Its files are unmapped first, or Windows would keep them."""
+        self.recording = replace(self.recording, streams=())
+        shutil.rmtree(self.folder, ignore_errors=True)
 
     def whole(self) -> Recording:
         if self.digests is None:
@@ -170,7 +175,7 @@ def import_items(
             if store(waiting[id(entry)], read.whole, read.digests):
                 ledger.tick(_state(entry))
                 stored += 1
-            shutil.rmtree(read.folder, ignore_errors=True)
+            read.discard()
         workers.raise_failures(
             f"The other {stored} of {len(items)} recordings are imported." * bool(stored)
         )

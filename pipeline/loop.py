@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.files import whole_file
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store import registry
@@ -42,7 +42,7 @@ def usable_teachers(project: Project, subjects: Subjects, progress: Progress) ->
     if not names:
         raise StridemarkError(
             f"{project.path} has no reviewed labels to train on. Import a study with labels, or "
-            f"label a few strides or review suggestions in: stridemark open {project.path}"
+            f"label a few strides or review suggestions in: {command('open', project.path)}"
         )
     usable: list[str] = []
     problems: list[str] = []
@@ -159,7 +159,8 @@ def next_batch(
             lack = "gyroscope" if learns else "pressure, and nothing is reviewed to learn from"
             raise StridemarkError(
                 f"The remaining subjects ({listing(waiting, 4)}) have no {lack}. Label a few "
-                f"strides in `stridemark open {target.path}`, or pick an engine with `suggest`."
+                f"strides in `{command('open', target.path)}`, or pick an engine with "
+                "`suggest`."
             )
         result: dict[str, Any] = {
             "engine": None,

@@ -1,9 +1,9 @@
 """Where a project stands: progress, the real effort so far, and what to do next."""
 
-import shlex
 from typing import Any
 
 from stridemark.datasets import spans
+from stridemark.datasets.errors import command
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.store import registry
 from stridemark.datasets.store.project import Listed, Project
@@ -121,16 +121,16 @@ def _totals(people: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _next_step(project: Project, people: list[dict[str, Any]]) -> str:
-    path = shlex.quote(str(project.path))
+    path = project.path
     if not people:
-        return f"Import recordings: stridemark import {path} SOURCE"
+        return f"Import recordings: {command('import', path, 'SOURCE')}"
     if any(person["suggested"] for person in people):
-        return f"Review the suggestions: stridemark open {path}"
+        return f"Review the suggestions: {command('open', path)}"
     if all(person["reviewed"] == 1 for person in people):
-        return f"Everything is reviewed: stridemark export {path} OUT --format study"
+        return f"Everything is reviewed: {command('export', path, 'OUT', '--format', 'study')}"
     if any(person["reviewed"] for person in people):
-        return f"Retrain and suggest the next batch: stridemark next {path}"
+        return f"Retrain and suggest the next batch: {command('next', path)}"
     streams = project.recording(people[0]["recordings"][0]["recording"]).streams
     if any(stream.columns("pressure", "force") for stream in streams):
-        return f"Suggest the first batch from pressure: stridemark next {path}"
-    return f"Label a few strides to learn from: stridemark open {path}"
+        return f"Suggest the first batch from pressure: {command('next', path)}"
+    return f"Label a few strides to learn from: {command('open', path)}"

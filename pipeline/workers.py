@@ -175,10 +175,11 @@ def _end_with_parent(parent: int) -> None:
     import threading
     import time
 
-    def watch() -> None:
-        while os.getppid() == parent:
+    import psutil
+
+    def watch() -> None:  # On Windows a process keeps the number of a parent that has gone.
+        while os.getppid() == parent if os.name == "posix" else psutil.pid_exists(parent):
             time.sleep(1)
         os._exit(1)
 
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

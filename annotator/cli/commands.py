@@ -1,7 +1,6 @@
 """The commands of the loop. The work is done by `stridemark.pipeline`."""
 
 import os
-import shlex
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated
@@ -27,6 +26,7 @@ from stridemark.annotator.cli.options import (
 )
 from stridemark.annotator.cli.terminal import console, explained, run
 from stridemark.annotator.display import display_problem
+from stridemark.datasets.errors import command
 
 
 def _print_version(asked: bool) -> None:
@@ -59,8 +59,8 @@ def demo(
     if no_gui:
         return
     if problem := display_problem():
-        command = f"stridemark open {shlex.quote(str(folder))}"
-        console(stderr=True).print(f"The viewer was not opened. {problem} Then run: {command}")
+        later = command("open", folder)
+        console(stderr=True).print(f"The viewer was not opened. {problem} Then run: {later}")
     else:
         open_project(folder)
 

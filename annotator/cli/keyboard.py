@@ -7,14 +7,27 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
+
+_STOP = "q"
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
+_CTRL_C = "\x03"
+_BEFORE_A_SPECIAL_KEY = "\x00\xe0"
+_POLL_S = 0.01
 
 
-def _read(keys: "queue.SimpleQueue[str]") -> None:
-    if sys.platform == "win32":
-        import msvcrt
+def _read_windows_console(keys: "queue.SimpleQueue[str]", done: threading.Event) -> None:
+    """While a key is read, Ctrl+C is a character and no signal. An arrow is two characters."""
+    console = import_module("msvcrt")
+    while not done.wait(_POLL_S):
+        while console.kbhit():
+            if (key := console.getwch()) in _BEFORE_A_SPECIAL_KEY:
+                console.getwch()
+            else:
+                keys.put(_STOP if key == _CTRL_C else key)
 
-        while True:
-            keys.put(msvcrt.getwch())
+
+def _read_input(keys: "queue.SimpleQueue[str]") -> None:
     with suppress(OSError, ValueError):  # There may be no input at all, as under systemd.
         while typed := os.read(sys.stdin.fileno(), 64):
             for key in typed.decode(errors="ignore"):
@@ -26,10 +39,16 @@ def key_presses() -> Iterator["queue.SimpleQueue[str]"]:
     """The keys as they are pressed. Ctrl+C and a request to terminate arrive as q."""
     keys: queue.SimpleQueue[str] = queue.SimpleQueue()
     with ExitStack() as stack:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            stack.callback(signal.signal, number, signal.signal(number, lambda *_: keys.put("q")))
-        listens = True
-        if sys.platform != "win32" and sys.stdin and sys.stdin.isatty():
+        for number in (getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)):
+            before = signal.signal(number, lambda *_: keys.put(_STOP))
+            stack.callback(signal.signal, number, before)
+        reader = threading.Thread(target=_read_input, args=(keys,), daemon=True)
+        listens, is_terminal = bool(sys.stdin), sys.stdin and sys.stdin.isatty()
+        if is_terminal and sys.platform == "win32":
+            done = threading.Event()
+            stack.callback(done.set)
+            reader = threading.Thread(target=_read_windows_console, args=(keys, done), daemon=True)
+        elif is_terminal:
             import termios
             import tty
 
@@ -40,6 +59,6 @@ def key_presses() -> Iterator["queue.SimpleQueue[str]"]:
                     termios.tcsetattr, sys.stdin, termios.TCSADRAIN, termios.tcgetattr(sys.stdin)
                 )
                 tty.setcbreak(sys.stdin)
-        if listens and sys.stdin:
-            threading.Thread(target=_read, args=(keys,), daemon=True).start()
+        if listens:
+            reader.start()
         yield keys

@@ -1,6 +1,5 @@
 """`record` and `live`, and what they show while they run."""
 
-import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -17,6 +16,7 @@ from stridemark.annotator.cli.options import Json, ProjectPath, app, names
 from stridemark.annotator.cli.terminal import console, explained, print_result, run
 from stridemark.annotator.cli.views import Result, table
 from stridemark.annotator.wording import clock, count, duration, percent
+from stridemark.datasets.errors import command
 from stridemark.datasets.progress import Progress
 
 Devices = Annotated[
@@ -106,8 +106,8 @@ def _summary(out: Console, result: Result) -> None:
         shown = slice(3 if result["repetitions"] else 2)
         table(out, ("Activity", "Time", "Repetitions")[shown], [row[shown] for row in rows])
     marks = f" and {count(result['marks'], 'mark')}" * bool(result["marks"])
-    command = ["stridemark", "open", result["project"], "--recording", result["recording"]]
-    out.print(f"{duration(result['duration_s'])}{marks}. To look at it: {shlex.join(command)}")
+    look = command("open", result["project"], "--recording", result["recording"])
+    out.print(f"{duration(result['duration_s'])}{marks}. To look at it: {look}")
 
 
 def _capture(

@@ -1,6 +1,5 @@
 """The commands for working together, and for keeping a project safe."""
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -14,13 +13,13 @@ from stridemark.annotator.cli.options import Json, ProjectPath, SubjectList, Tol
 from stridemark.annotator.cli.terminal import run
 from stridemark.annotator.cli.views import Result, table, timing
 from stridemark.annotator.wording import clock, count, duration, percent
-from stridemark.datasets.errors import listing
+from stridemark.datasets.errors import command, listing
 
 _MOST_PLACES = 15
 _DAMAGED = 1
 
 
-def _places(out: Console, places: Sequence[Result], noun: str, command: Sequence[object]) -> None:
+def _places(out: Console, places: Sequence[Result], noun: str, words: Sequence[object]) -> None:
     rows = [
         (
             p["recording"],
@@ -34,7 +33,7 @@ def _places(out: Console, places: Sequence[Result], noun: str, command: Sequence
     ]
     if rows:
         table(out, ("Recording", "Track", "At", "For", "Ours", "Theirs"), rows)
-    how = f" To step through them: stridemark open {shlex.join(map(str, command))}" * bool(rows)
+    how = f" To step through them: {command('open', *words)}" * bool(rows)
     out.print(f"{count(len(places), noun)}.{how}")
 
 
@@ -51,10 +50,8 @@ def split(
     """Copy some subjects into a small project for a colleague."""
 
     def show(console: Console, result: Result) -> None:
-        back = shlex.join(["agree" if blank else "merge", str(project), str(out)])
-        console.print(
-            f"Copied {listing(result['subjects'])}. When it comes back: stridemark {back}"
-        )
+        back = command("agree" if blank else "merge", project, out)
+        console.print(f"Copied {listing(result['subjects'])}. When it comes back: {back}")
 
     run(
         lambda p: pipeline.split(project, out, subjects=names(subjects), blank=blank, progress=p),

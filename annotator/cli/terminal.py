@@ -11,17 +11,24 @@ from typing import Any
 import typer
 from rich import progress as bars
 from rich.console import Console
+from rich.text import Text
 
 from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.names import printable
 from stridemark.datasets.progress import Progress
 
 USER_ERROR = 2
 _LOG_EVERY_S = 3.0
 
 
+class _TextConsole(Console):
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(printable(text), **options)
+
+
 def console(*, stderr: bool = False) -> Console:
-    """A console that prints users' text as it is, never as markup."""
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    """A console that prints users' text as it is, never as markup or control codes."""
+    return _TextConsole(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
 class TerminalProgress(Progress):

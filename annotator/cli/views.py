@@ -1,6 +1,5 @@
 """Each command's result, laid out for a person."""
 
-import shlex
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,7 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from stridemark.annotator.wording import count, duration, percent
-from stridemark.datasets.errors import listing
+from stridemark.datasets.errors import command, listing
+from stridemark.datasets.names import printable
 
 Result = dict[str, Any]
 
@@ -23,7 +23,7 @@ def table(
     for index, heading in enumerate(headings):
         grid.add_column(heading, justify="right" if index else "left", overflow="fold")
     for row in rows:
-        grid.add_row(*(Text(str(cell)) for cell in row))
+        grid.add_row(*(Text(printable(str(cell))) for cell in row))
     out.print(grid, soft_wrap=False)
     out.print()
 
@@ -33,7 +33,7 @@ def imported(out: Console, result: Result) -> None:
     known = f" {result['unchanged']} were there already." if result["unchanged"] else ""
     people = count(len(result["subjects"]), "subject")
     out.print(f"Imported {count(result['imported'], 'recording')} of {people}.{known}")
-    out.print(f"See what to do next: stridemark status {shlex.quote(result['project'])}")
+    out.print(f"See what to do next: {command('status', result['project'])}")
 
 
 def inspected(out: Console, result: Result) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stridemark.annotator.wording import shortcut
 from stridemark.datasets import Label, StridemarkError, spans
 from stridemark.datasets.editing import hierarchy, review
 from stridemark.datasets.editing.adoption import take_over
@@ -100,7 +101,7 @@ def take_compared(session: "Session") -> None:
     lane = lanes[name, session.lane]
     lane.differing = spans.subtract(lane.differing, [span])
     session.rows_changed.emit()
-    session.say("Took theirs. Ctrl+Z takes it back; K goes on.")
+    session.say(shortcut("Took theirs. Ctrl+Z takes it back; K goes on."))
 
 
 def show_case(session: "Session", case: Case, prefix: str = "") -> None:

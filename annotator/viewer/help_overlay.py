@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QLabel, QWidget
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.commands import MENUS, key_table
 from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.wording import shortcut
 
 MOUSE = (
     ("Drag a boundary", "Move it; with Shift, snap"),
@@ -25,7 +26,7 @@ MOUSE = (
 
 def _section(title: str, rows: list[tuple[str, str]]) -> str:
     cells = "".join(
-        f'<tr><td style="color:{style.DOUBT};white-space:pre">{escape(keys)}   </td>'
+        f'<tr><td style="color:{style.DOUBT};white-space:pre">{escape(shortcut(keys))}   </td>'
         f'<td style="white-space:pre">{escape(text)}</td></tr>'
         for keys, text in rows
     )

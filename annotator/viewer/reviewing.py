@@ -1,7 +1,7 @@
 """The review flow: going to doubtful places, and accepting what is right."""
 
 from stridemark.annotator.viewer.session import Session
-from stridemark.annotator.wording import count
+from stridemark.annotator.wording import count, shortcut
 from stridemark.datasets import StridemarkError, spans
 from stridemark.datasets.spans import Span
 from stridemark.models.doubts import Doubt
@@ -149,4 +149,6 @@ class Reviewing:
             session.open(waiting)
             session.say(f"{finished} is reviewed. This is {waiting}; N finds its doubts.")
             return
-        session.say("Every suggestion is reviewed. Ctrl+B retrains and suggests the next batch.")
+        session.say(
+            shortcut("Every suggestion is reviewed. Ctrl+B retrains and suggests the next batch.")
+        )

@@ -7,7 +7,7 @@ from stridemark import pipeline
 from stridemark.annotator.viewer.comparison import Comparison, comparison_with, step_case
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
-from stridemark.annotator.wording import count
+from stridemark.annotator.wording import count, shortcut
 from stridemark.datasets import StridemarkError, spans
 from stridemark.datasets.errors import listing
 from stridemark.datasets.store import registry
@@ -101,14 +101,17 @@ class Runs:
 
     def _trained(self, result: dict[str, Any]) -> None:
         people = count(len(result["subjects"]), "subject")
-        self._session.say(f"Trained model {result['model']} on {people}. Ctrl+R suggests with it.")
+        self._session.say(
+            f"Trained model {result['model']} on {people}. {shortcut('Ctrl+R')} suggests with it."
+        )
 
     def _suggested(self, result: dict[str, Any]) -> None:
         if not result["recordings"]:
             return self._session.say("Nothing to suggest: it is all reviewed.")
         return self._session.say(
             f"{result['engine']} suggested {count(result['labels'], 'label')} for "
-            f"{listing(result['subjects'], 4)}. N finds the doubtful ones; Ctrl+Z takes all back."
+            f"{listing(result['subjects'], 4)}. N finds the doubtful ones; "
+            f"{shortcut('Ctrl+Z')} takes all back."
         )
 
     def _batch_ready(self, result: dict[str, Any]) -> None:

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QComboBox, QDialog, QHBoxLayout, QPushButton, QVBo
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
-from stridemark.annotator.wording import percent
+from stridemark.annotator.wording import percent, shortcut
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.alignment import methods
 from stridemark.datasets.alignment.activity import Curve, activity, video_activity
@@ -178,4 +178,4 @@ class SyncDialog(QDialog):
         if self._found is not None:
             with session.guarded():
                 adjust(session.project, self._recording.name, name, clock=self._found.clock)
-                session.say(f"Synced {name}. Ctrl+Z takes it back.")
+                session.say(f"Synced {name}. {shortcut('Ctrl+Z')} takes it back.")

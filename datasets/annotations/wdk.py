@@ -168,7 +168,7 @@ def read_wdk_folder(path: Path) -> WdkFolder:
     names = {file.name.split(".")[0] for file in (path / "rawdata").glob("[!.]*")}
     names |= {
         file.name.removesuffix("-annotations.txt")
-        for file in path.glob("annotations/*-annotations.txt")
+        for file in path.glob("annotations/[!.]*-annotations.txt")
     }
     videos = "-video(" + "|".join(map(re.escape, VIDEO_SUFFIXES)) + ")"
     kinds = [
@@ -183,7 +183,7 @@ def read_wdk_folder(path: Path) -> WdkFolder:
         for name in sorted(names)
     ]
     groupings: dict[str, dict[str, list[str]]] = {}
-    for file in sorted(path.glob("labeling/*.txt")):
+    for file in sorted(path.glob("labeling/[!.]*.txt")):
         groups, members = groupings.setdefault(file.stem, {}), list[str]()
         for _, line in _lines(file):
             if line.startswith("#"):

@@ -71,7 +71,7 @@ def _sidecar(root: Path, file: Path, ending: str) -> dict[str, Any]:
 
 def _started(file: Path) -> datetime | None:
     """When the session's table of scans says that a file began."""
-    for table in file.parent.parent.glob("*_scans.tsv"):
+    for table in file.parent.parent.glob("[!.]*_scans.tsv"):
         for row in read_rows(table, ["filename"]):
             if (
                 Path(row.cells["filename"]).name == file.name

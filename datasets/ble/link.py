@@ -1,6 +1,7 @@
 """Finding devices, and keeping a link to each, with bleak."""
 
 import asyncio
+import sys
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -27,17 +28,22 @@ _WRONG_PACKETS = 20
 
 def explain(error: Exception) -> str:
     """What a failure of Bluetooth means, and what to do."""
+    on_linux = sys.platform == "linux"
     if isinstance(error, BleakBluetoothNotAvailableError):
+        where = ": bluetoothctl power on" if on_linux else " in the system's settings."
+        rfkill = ", or check `rfkill`" * on_linux
+        denied = "This program may not use Bluetooth. Allow it in the system's privacy settings."
         return {
-            "POWERED_OFF": "The Bluetooth adapter is off. Turn it on: bluetoothctl power on",
-            "NO_BLUETOOTH": "There is no Bluetooth adapter. Plug one in, or check `rfkill`.",
+            "POWERED_OFF": f"The Bluetooth adapter is off. Turn it on{where}",
+            "NO_BLUETOOTH": f"There is no Bluetooth adapter. Plug one in{rfkill}.",
+            **dict.fromkeys(["DENIED_BY_USER", "DENIED_BY_SYSTEM", "DENIED_BY_UNKNOWN"], denied),
         }.get(error.reason.name, f"Bluetooth cannot be used: {error.args[0]}")
     if isinstance(error, BleakDBusError) and error.dbus_error.startswith("org.freedesktop.DBus"):
         if "AccessDenied" in error.dbus_error:
             return "BlueZ refuses this user. Join the group `bluetooth`, and log in again."
         if "Unknown" not in error.dbus_error or "ServiceUnknown" in error.dbus_error:
             return "BlueZ is not running. Install bluez, then: sudo systemctl start bluetooth"
-    if isinstance(error, FileNotFoundError | ConnectionError | EOFError):
+    if on_linux and isinstance(error, FileNotFoundError | ConnectionError | EOFError):
         return "There is no system D-Bus to reach BlueZ through. Install and start dbus and bluez."
     return f"The link failed ({str(error) or 'no answer'}). Bring the device closer, or restart it."
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from stridemark.datasets.errors import StridemarkError, listing, newer_format
 from stridemark.datasets.files import cannot_write, whole_file, whole_folder
-from stridemark.datasets.store.database import DATABASE, FORMAT_VERSION, SCHEMA, Database
+from stridemark.datasets.store.database import DATABASE, FORMAT_VERSION, SCHEMA, Database, connect
 
 FOLDER = "backups"
 EVERY_S = 600.0
@@ -24,7 +24,11 @@ def listed(project: Path) -> list[Path]:
 
 
 def _connect(path: Path, mode: str) -> closing[sqlite3.Connection]:
-    return closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True, timeout=60))
+    if mode == "rwc":
+        path.touch()
+    if not path.exists():
+        raise sqlite3.OperationalError("it is missing")
+    return closing(connect(path))
 
 
 def back_up(project: Path) -> Path:
@@ -96,7 +100,7 @@ def _replace(project: Path, backup: Path) -> Path:
     try:
         Database(project / DATABASE).close()
         kept = back_up(project)
-    except StridemarkError:
+    except (StridemarkError, FileNotFoundError):
         kept = project / FOLDER / f"damaged-{datetime.now(UTC).strftime(_NAME)}"
         kept.mkdir()
         for path in (path for path in (project / DATABASE, project / SCHEMA) if path.exists()):

@@ -33,18 +33,19 @@ def create_database(path: Path) -> None:
             file.write(empty.serialize())
 
 
+def connect(path: Path) -> sqlite3.Connection:
+    """Open a file that exists. By its path, since SQLite refuses the URI of a Windows share."""
+    path.stat()
+    return sqlite3.connect(path.absolute(), timeout=_WAIT_FOR_LOCK_S, isolation_level=None)
+
+
 class Database:
     """One connection, for use by the thread that opened it."""
 
     def __init__(self, path: Path) -> None:
         self.path, self._is_open = path, True
         with self._explained():
-            self._connection = sqlite3.connect(
-                f"{path.resolve().as_uri()}?mode=rw",
-                uri=True,
-                timeout=_WAIT_FOR_LOCK_S,
-                isolation_level=None,
-            )
+            self._connection = connect(path)
         try:
             self._check_format()
             self.run("PRAGMA foreign_keys = ON")

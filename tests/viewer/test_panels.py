@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 from driver import LEFT, Driver, QTest, pause, wait_until
@@ -11,6 +12,7 @@ from support import ROOT, bout, flat_recording, project_with
 
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.commands import MENUS, key_table
+from stridemark.annotator.viewer.help_overlay import help_html
 from stridemark.annotator.viewer.start_panel import StartPanel
 from stridemark.datasets.labels import Annotation
 
@@ -91,6 +93,11 @@ def test_the_project_panel_opens_recordings(open_window, half_labelled):
     assert ui.session.recording.name == "sim03-1"
     ui.keys("Ctrl+P", "Down", "Return")
     assert ui.session.recording.name == "sim04-1" and ui.canvas.hasFocus()
+
+
+def test_on_a_mac_the_help_says_cmd(monkeypatch):
+    monkeypatch.setattr("stridemark.annotator.wording.sys", SimpleNamespace(platform="darwin"))
+    assert "Cmd+Z" in help_html([]) and "Ctrl" not in help_html([])
 
 
 def test_the_help_and_the_manual_list_every_key(ui):

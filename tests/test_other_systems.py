@@ -1,0 +1,108 @@
+"""What differs on Windows and macOS, as far as it can be tried on Linux."""
+
+import os
+import re
+import sqlite3
+import sys
+from pathlib import Path, PureWindowsPath
+from types import SimpleNamespace
+
+import pytest
+from bleak.exc import BleakBluetoothNotAvailableError, BleakBluetoothNotAvailableReason
+from support import ROOT, cli
+
+from stridemark import pipeline
+from stridemark.annotator.cli import keyboard
+from stridemark.datasets import errors, files
+from stridemark.datasets.ble import link
+from stridemark.datasets.store import backups
+
+
+def on(platform, monkeypatch, module, **more):
+    monkeypatch.setattr(module, "sys", SimpleNamespace(platform=platform, **more))
+
+
+def test_a_project_on_a_windows_share_opens_and_is_restored(half_labelled, monkeypatch):
+    share = PureWindowsPath(r"\\labserver\gait\lab\labels.sqlite").as_uri()
+    with pytest.raises(sqlite3.OperationalError, match="authority"):  # Refused as it is parsed.
+        sqlite3.connect(share, uri=True)
+    monkeypatch.setattr(Path, "as_uri", lambda _: share)
+    backups.back_up(half_labelled)
+    cli("restore", half_labelled)
+    assert pipeline.check(half_labelled)["ok"]
+
+
+@pytest.mark.parametrize(
+    ("platform", "expected"),
+    [
+        ("win32", r'stridemark open C:\lab\p "C:\my lab\\" "a&b"'),
+        ("darwin", r"stridemark open 'C:\lab\p' 'C:\my lab\' 'a&b'"),
+    ],
+)
+def test_commands_in_messages_are_quoted_for_the_shell(platform, expected, monkeypatch):
+    on(platform, monkeypatch, errors)
+    assert errors.command("open", r"C:\lab\p", "C:\\my lab\\", "a&b") == expected
+
+
+def test_ctrl_c_stops_a_recording_on_windows_and_special_keys_mark_nothing(monkeypatch):
+    typed = list("1\xe0H\x00qf\x03")
+    console = SimpleNamespace(kbhit=lambda: bool(typed), getwch=lambda: typed.pop(0))
+    monkeypatch.setitem(sys.modules, "msvcrt", console)
+    on("win32", monkeypatch, keyboard, stdin=SimpleNamespace(isatty=lambda: True))
+    with keyboard.key_presses() as keys:
+        assert [keys.get(timeout=30) for _ in range(3)] == ["1", "f", "q"]
+
+
+@pytest.mark.parametrize("platform", ["win32", "darwin"])
+def test_advice_on_bluetooth_names_no_linux_tool_elsewhere(platform, monkeypatch):
+    on(platform, monkeypatch, link)
+    failures = [BleakBluetoothNotAvailableError("no", r) for r in BleakBluetoothNotAvailableReason]
+    said = " ".join(map(link.explain, [*failures, ConnectionError()]))
+    assert "privacy settings" in said and not re.search("bluetoothctl|rfkill|D-Bus|bluez", said)
+
+
+def test_no_text_of_the_viewer_says_ctrl_without_asking_the_system():
+    tables = {"commands.py", "help_overlay.py"}  # Qt and the sheet of keys translate these.
+    for file in (ROOT / "annotator" / "viewer").rglob("*.py"):
+        code = re.sub(r'""".*?"""|shortcut\(\s*(["\']).*?\1', "", file.read_text(), flags=re.S)
+        assert "Ctrl" not in code or file.name in tables, file
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="needs Linux to see mappings")
+def test_no_file_is_deleted_or_replaced_while_it_is_mapped(walk_study, tmp_path, monkeypatch):
+    monkeypatch.setattr("stridemark.datasets.tables.spool._IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr("stridemark.datasets.store.signal_arrays._MAP_ABOVE_BYTES", 0)
+    touched = []
+
+    def watched(function, position):
+        def wrapper(*paths, **options):
+            lines = Path("/proc/self/maps").read_text().splitlines()
+            if os.access(paths[position], os.F_OK, **options):
+                number = os.stat(paths[position], **options).st_ino  # noqa: PTH116
+                touched.append(any(line.split()[4] == str(number) for line in lines))
+            return function(*paths, **options)
+
+        return wrapper
+
+    monkeypatch.setattr(os, "unlink", watched(os.unlink, 0))
+    monkeypatch.setattr(os, "replace", watched(os.replace, 1))
+    pipeline.inspect_file(walk_study / "signals" / "sim01-1_left_foot.csv.gz")
+    pipeline.import_data(tmp_path / "p", walk_study, subjects=["sim01"])
+    os.truncate(next((tmp_path / "p" / "signals").glob("*.values.npy")), 1000)
+    pipeline.import_data(tmp_path / "p", walk_study, subjects=["sim01"])
+    assert len(touched) > 5 and not any(touched)
+
+
+def test_a_file_that_a_virus_scanner_holds_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
+    refusals, replace = [PermissionError(13, "in use")] * 2, Path.replace
+    refusals[0].winerror = 32
+
+    def busy(draft, path):
+        if refusals:
+            raise refusals.pop()
+        return replace(draft, path)
+
+    monkeypatch.setattr(Path, "replace", busy)
+    with files.whole_file(tmp_path / "a") as file:
+        file.write(b"new")
+    assert (tmp_path / "a").read_text() == "new"
