@@ -1,8 +1,9 @@
 """Labels, and the ones of a recording together with what has been reviewed."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Literal, get_args
 
 from stridemark.datasets import spans
@@ -74,6 +75,20 @@ class Annotation:
 def in_order(labels: Iterable[Label]) -> list[Label]:
     """Sort by time."""
     return sorted(labels, key=lambda label: label.span)
+
+
+class Sorted:
+    """One track's labels, to be searched by time many times over."""
+
+    def __init__(self, labels: Iterable[Label]) -> None:
+        self._labels = in_order(labels)
+        self._reach = list(accumulate((label.end_s for label in self._labels), max))
+
+    def near(self, span: Span) -> list[Label]:
+        """Those that overlap or touch a span."""
+        first = bisect_left(self._reach, span[0])
+        last = bisect_right(self._labels, span[1], key=lambda label: label.start_s)
+        return [label for label in self._labels[first:last] if label.end_s >= span[0]]
 
 
 def touching(earlier: Label, later: Label) -> bool:

@@ -1,7 +1,10 @@
 """Reading and extending `stridemark.toml`, keeping the user's comments and layout."""
 
 import re
+import tomllib
+from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any, get_args
@@ -9,12 +12,14 @@ from typing import Any, get_args
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from stridemark.datasets import spans
+from stridemark.datasets.documents import parse_toml
 from stridemark.datasets.errors import StridemarkError, newer_format
 from stridemark.datasets.files import whole_file
 from stridemark.datasets.labels import Label
 from stridemark.datasets.schema import Kind, LabelSpec, Role, Schema, Track, track_named
 from stridemark.datasets.text import read_text
+from stridemark.datasets.toml_edits import add_entries
+from stridemark.datasets.usage import Usage
 
 FORMAT_VERSION = 1
 PALETTE = (  # Okabe and Ito's colour-blind-safe set, then three that stay apart from it.
@@ -27,12 +32,9 @@ class SchemaFile:
     """A schema as TOML text, which additions change as little as they can."""
 
     def __init__(self, text: str, origin: object) -> None:
-        self._origin = origin
-        try:
-            self.document = tomlkit.parse(text)
-        except TOMLKitError as error:
-            raise StridemarkError(f"{origin} is not valid TOML: {error}. Mend it.") from error
-        version = self._get(self.document.unwrap(), "format_version", int, FORMAT_VERSION)
+        self._origin, self._text = origin, text
+        self._document: tomlkit.TOMLDocument | None = None
+        version = self._get(self.values(), "format_version", int, FORMAT_VERSION)
         if version > FORMAT_VERSION:
             raise newer_format(origin, version, FORMAT_VERSION)
 
@@ -50,7 +52,26 @@ class SchemaFile:
     @property
     def text(self) -> str:
         """The document as it would be written."""
-        return tomlkit.dumps(self.document)
+        return self._text if self._document is None else tomlkit.dumps(self._document)
+
+    @property
+    def document(self) -> tomlkit.TOMLDocument:
+        """The text in a form that can be changed."""
+        if self._document is None:
+            try:
+                self._document = parse_toml(self._text)
+            except TOMLKitError as error:
+                raise StridemarkError(
+                    f"{self._origin} is not valid TOML: {error}. Mend it."
+                ) from error
+        return self._document
+
+    def values(self) -> dict[str, Any]:
+        """The text as plain values; tomllib reads them ten times faster than tomlkit."""
+        if self._document is None:
+            with suppress(tomllib.TOMLDecodeError, RecursionError):
+                return tomllib.loads(self._text)
+        return self.document.unwrap()
 
     def write(self, path: Path) -> None:
         """Replace a file with this document."""
@@ -59,7 +80,7 @@ class SchemaFile:
 
     def schema(self) -> Schema:
         """Check the document and return its values."""
-        data = self.document.unwrap()
+        data = self.values()
         rules = self._get(data, "rules", dict, {})
         axes = self._get(data, "sagittal_axes", dict, {})
         tracks = self._get(data, "tracks", dict, {})
@@ -80,14 +101,20 @@ class SchemaFile:
     def add_track(self, track: Track) -> None:
         """List a track, unless it is listed."""
         entry = {"kind": track.kind, "role": track.role, "side": track.side}
-        self._add(self._table("tracks"), track.name, entry)
+        self._add(("tracks",), {track.name: entry})
 
-    def add_label(self, label_set: str, name: str, **settings: Any) -> None:
-        """List a label, unless it is listed; it gets the least used colour of the palette."""
-        table = self._table("labels", label_set)
-        if name not in table:
-            used = [entry.get("color") for entry in table.values()]
-            self._add(table, name, {"color": min(PALETTE, key=used.count)} | settings)
+    def add_label(self, label_set: str, name: str) -> None:
+        """List a label, unless it is listed."""
+        self.add_labels(label_set, {name: {}})
+
+    def add_labels(self, label_set: str, entries: Mapping[str, Mapping[str, Any]]) -> None:
+        """List those that are not; each gets the least used colour of the palette."""
+        listed = self._table("labels", label_set).unwrap()
+        used, new = Counter(entry.get("color") for entry in listed.values()), {}
+        for name in (name for name in entries if name not in listed):
+            new[name] = {"color": min(PALETTE, key=used.__getitem__), **entries[name]}
+            used[new[name]["color"]] += 1
+        self._add(("labels", label_set), new)
 
     def set_label(self, label_set: str, name: str, **settings: Any) -> None:
         """Change settings of a listed label."""
@@ -95,7 +122,7 @@ class SchemaFile:
 
     def add_grouping(self, name: str, groups: Mapping[str, list[str]]) -> None:
         """Keep a way of gathering labels into groups, unless one has that name."""
-        self._add(self._table("groupings"), name, groups)
+        self._add(("groupings",), {name: groups})
 
     def add_phase(self, activity: str, phase: str) -> None:
         """Let a listed activity hold a phase."""
@@ -105,40 +132,28 @@ class SchemaFile:
 
     def add_missing(self, labels: Iterable[Label]) -> None:
         """List the tracks and names of these labels, and the phases seen in each activity."""
-        by_track: dict[str, list[Label]] = {}
-        for label in labels:
-            by_track.setdefault(label.track, []).append(label)
-        for name, found in by_track.items():
-            kind: Kind = "events" if all(label.is_event for label in found) else "ranges"
+        self.add_usage(Usage.of(labels, self.schema()))
+
+    def add_usage(self, usage: Usage) -> None:
+        """List what some labels need."""
+        for name, kind in usage.kinds.items():
             self.add_track(track_named(name, kind))
             if kind == "ranges" and self._table("tracks")[name].get("kind") == "events":
                 self._table("tracks")[name]["kind"] = kind
-        schema = self.schema()
-        for name, found in by_track.items():
-            for label_name in dict.fromkeys(label.name for label in found):
-                self.add_label(schema.tracks[name].label_set, label_name)
-        for track in schema.tracks.values():
-            if track.role == "phase" and track.name in by_track:
-                parents = by_track.get(schema.track_for("activity", track.side) or "", [])
-                self._add_phases(parents, by_track[track.name])
+        tracks = self.schema().tracks
+        for track, names in usage.names.items():
+            self.add_labels(tracks[track].label_set, {name: {} for name in names})
+        for activity, phase in usage.nested:
+            self.add_phase(activity, phase)
 
     def merge(self, other: "SchemaFile") -> None:
         """Take over the tracks and labels of another schema that this one lacks."""
-        theirs = other.schema()
-        for track in theirs.tracks.values():
+        for track in other.schema().tracks.values():
             self.add_track(track)
-        for label_set, entries in other.document.unwrap().get("labels", {}).items():
-            for name, entry in entries.items():
-                self.add_label(label_set, name, **entry)
-        for name, groups in other.document.unwrap().get("groupings", {}).items():
+        for label_set, entries in other.values().get("labels", {}).items():
+            self.add_labels(label_set, entries)
+        for name, groups in other.values().get("groupings", {}).items():
             self.add_grouping(name, groups)
-
-    def _add_phases(self, activities: list[Label], phases: list[Label]) -> None:
-        for activity in dict.fromkeys(label.name for label in activities):
-            bouts = spans.union(label.span for label in activities if label.name == activity)
-            nested = (p.name for p in phases if not p.is_event and spans.covers(bouts, p.span))
-            for phase in dict.fromkeys(nested):
-                self.add_phase(activity, phase)
 
     def _table(self, *keys: str) -> Any:
         table: Any = self.document
@@ -148,12 +163,14 @@ class SchemaFile:
             table = table[key]
         return table
 
-    @staticmethod
-    def _add(table: Any, name: str, settings: Mapping[str, Any]) -> None:
-        if name not in table:
-            entry = tomlkit.inline_table()
-            entry.update({key: value for key, value in settings.items() if value})
-            table[name] = entry
+    def _add(self, keys: tuple[str, ...], entries: Mapping[str, Mapping[str, Any]]) -> None:
+        table = self._table(*keys)
+        new = {
+            name: {key: value for key, value in settings.items() if value}
+            for name, settings in entries.items()
+            if name not in table
+        }
+        self._document = add_entries(self.document, keys, new)
 
     def _track(self, name: str, entry: dict[str, Any]) -> Track:
         kind = self._get(entry, "kind", str, "ranges")

@@ -23,6 +23,7 @@ _DAMAGE = (
     ValueError,
     TypeError,
     MemoryError,
+    RecursionError,
 )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from stridemark.datasets import spans
 from stridemark.datasets.differences import differing, pieces
 from stridemark.datasets.errors import StridemarkError, chosen_subjects
-from stridemark.datasets.labels import Annotation, Label
+from stridemark.datasets.labels import Annotation, Label, Sorted
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store.project import Project
@@ -20,23 +20,21 @@ from stridemark.pipeline.scoring import check_tolerance
 
 
 def described(
-    recording: str, track: str, span: Span, ours: Sequence[Label], theirs: Sequence[Label]
-) -> dict[str, Any]:
-    """A place where two versions differ, with what each has there."""
+    recording: str, track: str, places: Sequence[Span], ours: Annotation, theirs: Annotation
+) -> list[dict[str, Any]]:
+    """The places where two versions differ, with what each has there."""
+    both = {"ours": Sorted(ours.track(track)), "theirs": Sorted(theirs.track(track))}
 
-    def names(labels: Sequence[Label]) -> list[str]:
-        there = (
-            x for x in labels if x.start_s < span[1] - EPSILON_S and x.end_s > span[0] + EPSILON_S
-        )
+    def names(labels: Sorted, start: float, end: float) -> list[str]:
+        near = labels.near((start, end))
+        there = (x for x in near if x.start_s < end - EPSILON_S and x.end_s > start + EPSILON_S)
         return list(dict.fromkeys(label.name for label in there))
 
-    where = {
-        "recording": recording,
-        "track": track,
-        "start_s": round(span[0], 6),
-        "end_s": round(span[1], 6),
-    }
-    return where | {"ours": names(ours), "theirs": names(theirs)}
+    return [
+        {"recording": recording, "track": track, "start_s": round(a, 6), "end_s": round(b, 6)}
+        | {key: names(labels, a, b) for key, labels in both.items()}
+        for a, b in places
+    ]
 
 
 def _disagreements(
@@ -104,7 +102,7 @@ def agree(
                 for (start, end), *pair in pieces(mine, yours, within):
                     seconds[track][tuple(pair)] += end - start if np.isfinite(end - start) else 0
                 found = _disagreements(mine, yours, within, tolerance_ms / 1000)
-                own += [described(name, track, span, mine, yours) for span in found]
+                own += described(name, track, found, a, b)
             places += sorted(own, key=lambda place: place["start_s"])
     if not seconds:
         raise StridemarkError(

@@ -185,7 +185,7 @@ def export(
             raise StridemarkError(f"{source.path} has no recordings to export. Import some first.")
         layout = _layout(
             format,
-            tomlkit.dumps(file.document.unwrap()) if anonymise else file.text,
+            tomlkit.dumps(file.values()) if anonymise else file.text,
             title,
             licence,
         )

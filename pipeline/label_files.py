@@ -125,8 +125,7 @@ def _wdk_labels(
             file.add_track(
                 schema.tracks.get(track) or Track(track, "events" if is_events else "ranges")
             )
-            for name in folder.labels:
-                file.add_label(schema.track(track).label_set, name)
+            file.add_labels(schema.track(track).label_set, {name: {} for name in folder.labels})
         for strategy, groups in folder.groupings.items():
             file.add_grouping(strategy, groups)
     if found.markers:

@@ -13,7 +13,7 @@ from stridemark.datasets.differences import POINT_S, differing
 from stridemark.datasets.editing.adoption import take_over
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.files import copy_whole, whole_folder
-from stridemark.datasets.labels import Annotation, clip
+from stridemark.datasets.labels import Annotation, Sorted, clip
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.spans import Span
@@ -126,17 +126,16 @@ def _merge_tracks(
         t: differing(ours.track(t), theirs.track(t), spans.intersect(mine, yours)) for t in tracks
     }
     taken, conflicts = spans.intersect(spans.subtract(yours, mine), they_changed), list[Span]()
+    we_changed = spans.intersect(we_changed, mine)
     for start, end in spans.union(span for own in apart.values() for span in own):
         if spans.pieces((start, end), they_changed):
-            clashes = spans.pieces(
-                (start - POINT_S, end + POINT_S), spans.intersect(we_changed, mine)
-            )
+            clashes = spans.pieces((start - POINT_S, end + POINT_S), we_changed)
             (conflicts if clashes else taken).append((start, end))
     taken = spans.union(taken)
     for track in (track for track in tracks if track in edit.schema.tracks):
-        labels = theirs.track(track)
+        labels = Sorted(theirs.track(track))
         for span in taken:
-            take_over(edit, track, labels, span)
+            take_over(edit, track, labels.near(span), span)
         for span in spans.intersect(taken, theirs.reviewed.get(track, [])):
             edit.mark(track, span)
         # The suggestions that they corrected, so that their effort counts here.
@@ -210,8 +209,7 @@ def merge(
                     )
                     taken += own
                     for track, found in clashes.items():
-                        both = mine.track(track), theirs.track(track)
-                        conflicts += [described(name, track, span, *both) for span in found]
+                        conflicts += described(name, track, found, mine, theirs)
                 _copy_time_spent(source, target, name)
             if taken:
                 merged[name] = round(spans.total(taken), 6)

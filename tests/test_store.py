@@ -13,6 +13,7 @@ from support import COMMAND, bout, cli, contents, flat_recording, imported, plai
 from stridemark import pipeline
 from stridemark.datasets import Editor, Label, Project, StridemarkError
 from stridemark.datasets.labels import Annotation
+from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.signals import Clock, Video
 from stridemark.datasets.store.intake import add_recording
 from stridemark.datasets.store.suggestions import store_suggestions
@@ -179,6 +180,26 @@ def test_the_schema_keeps_a_users_comments_when_it_grows(project):
     assert "# Ours." in file.read_text()
     assert project._schema.tracks['it\'s "odd"'].kind == "events"
     assert list(project._schema.choices('it\'s "odd"')) == ["a.b = [c]"]
+
+
+@pytest.mark.parametrize("layout", ["[labels.notes]\nx = {}", "[labels]\nnotes.x = {}"])
+def test_many_names_are_added_at_once_however_the_schema_is_laid_out(layout):
+    file = SchemaFile(f"{layout}  # Ours.\n[rules]\nmax_pause_s = 3\n", "the test")
+    names = [f'"note" \\1 {number}' for number in range(200)]
+    file.add_labels("notes", {name: {} for name in names})
+    schema = SchemaFile(file.text, "the test").schema()
+    assert list(schema.labels["notes"]) == ["x", *names] and "# Ours." in file.text
+    assert len({spec.color for spec in schema.labels["notes"].values()}) > 5
+
+
+def test_finding_a_span_does_not_go_through_the_earlier_ones(project):
+    with project._edit("r1", "Many spans") as edit:
+        for start in np.arange(2000) / 100:
+            edit.mark("task", (start, start + 0.005))
+    steps = []
+    project._database._connection.set_progress_handler(lambda: steps.append(1), 1)
+    assert project._sheet("r1").spans("task", (19.991, 19.992)) == [pytest.approx((19.99, 19.995))]
+    assert len(steps) < 300
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-from defusedxml import ElementTree as SafeTree
 
 from stridemark.datasets.annotations.timing import Timing, imported
+from stridemark.datasets.documents import read_xml
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files import whole_file
 from stridemark.datasets.labels import Label, in_order
@@ -18,7 +19,7 @@ from stridemark.datasets.spans import Span
 def read(path: Path, timing: Timing, note: Note) -> list[Label]:
     """Each tier as a track. A reference annotation shares its parent's time with its siblings."""
     try:
-        root = SafeTree.parse(path).getroot()
+        root: Any = read_xml(path)
         slots = root.findall("TIME_ORDER/TIME_SLOT")
         known = [
             (i, float(s.get("TIME_VALUE"))) for i, s in enumerate(slots) if s.get("TIME_VALUE")

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from stridemark.datasets.annotations.timing import Timing, imported, own_part
+from stridemark.datasets.documents import read_json
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files import whole_file
 from stridemark.datasets.labels import Label
 from stridemark.datasets.progress import Note
-from stridemark.datasets.text import read_text
 
 
 def _seconds(value: Any, timing: Timing) -> float:
@@ -27,7 +27,7 @@ def read(path: Path, timing: Timing, note: Note) -> list[Label]:
     """The latest annotation of the recording's task; each `from_name` is a track."""
     parts: dict[str, list[Label]] = {}
     try:
-        document = json.loads(read_text(path))
+        document = read_json(path)
         for task in document if isinstance(document, list) else [document]:
             made = [a for a in task.get("annotations", []) if not a.get("was_cancelled")]
             if len(made) > 1:

@@ -1,6 +1,5 @@
 """Reading Motion-BIDS, ours or anyone's."""
 
-import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ import numpy as np
 
 from stridemark.datasets import units
 from stridemark.datasets.bids.writer import FORMAT_VERSION, OURS, SCHEMA, TYPES, UNUSED_TYPES
+from stridemark.datasets.documents import read_json
 from stridemark.datasets.errors import StridemarkError, newer_format
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.schema import Schema
@@ -23,7 +23,7 @@ from stridemark.datasets.study.label_file import implied_review, labels_of_rows
 from stridemark.datasets.study.reader import Entry
 from stridemark.datasets.tables.model import MOST_BYTES, Hints, Table
 from stridemark.datasets.tables.timebase import mended
-from stridemark.datasets.text import Row, open_bytes, read_rows, read_text
+from stridemark.datasets.text import Row, open_bytes, read_rows
 
 _QUANTITIES = {kind: quantity for quantity, kind in TYPES.items()}
 _SHORT = {"ACCEL": "acc", "GYRO": "gyr", "MAGN": "mag"}
@@ -65,7 +65,7 @@ def _sidecar(root: Path, file: Path, ending: str) -> dict[str, Any]:
     merged: dict[str, Any] = {}
     for path in _inherited(root, file, ending):
         with _explained(path):
-            merged |= json.loads(read_text(path))
+            merged |= read_json(path)
     return merged
 
 

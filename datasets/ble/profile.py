@@ -7,10 +7,10 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from stridemark.datasets import units
+from stridemark.datasets.documents import parse_toml
 from stridemark.datasets.errors import StridemarkError, listing, newer_format
 from stridemark.datasets.signals import Channel
 from stridemark.datasets.text import read_text
@@ -100,7 +100,7 @@ def _document(source: str) -> dict[str, Any]:
         raise StridemarkError(
             f"There is no profile {source!r}. Name a TOML file, or one of: {listing(built_in())}."
         )
-    data = tomlkit.parse(text).unwrap()
+    data = parse_toml(text).unwrap()
     if isinstance(version := data.get("format_version"), int) and version > FORMAT_VERSION:
         raise newer_format(source, version, FORMAT_VERSION)
     if "extends" not in data:

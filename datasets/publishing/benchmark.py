@@ -1,7 +1,6 @@
 """The benchmark format: Parquet tables that pandas alone can load."""
 
 import hashlib
-import json
 import shutil
 from collections import Counter
 from collections.abc import Sequence
@@ -14,6 +13,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from stridemark.datasets.cycles import cycles_of
+from stridemark.datasets.documents import read_json
 from stridemark.datasets.errors import StridemarkError, newer_format
 from stridemark.datasets.files import whole_file
 from stridemark.datasets.labels import Annotation, Label
@@ -29,7 +29,6 @@ from stridemark.datasets.publishing.layout import (
 )
 from stridemark.datasets.publishing.sample_labels import SampleLabels
 from stridemark.datasets.signals import Recording, Stream
-from stridemark.datasets.text import read_text
 
 FORMAT_VERSION = 1
 MANIFEST = "benchmark.json"
@@ -224,7 +223,7 @@ def read_table(path: Path) -> list[dict[str, Any]]:
 def read_benchmark(folder: Path) -> tuple[list[dict[str, Any]], dict[str, Annotation]]:
     """The rows of an export's recordings, and each recording's labels."""
     try:
-        if (version := json.loads(read_text(folder / MANIFEST))["format_version"]) > FORMAT_VERSION:
+        if (version := read_json(folder / MANIFEST)["format_version"]) > FORMAT_VERSION:
             raise newer_format(folder, version, FORMAT_VERSION)
         rows = read_table(folder / "recordings.parquet")
         found = {row["recording"]: Annotation([], {}) for row in rows}

@@ -14,6 +14,7 @@ from stridemark.datasets.store import signal_arrays, streams
 from stridemark.datasets.store.history import Journal
 from stridemark.datasets.store.project import Listed, Project
 from stridemark.datasets.store.sheet import ALWAYS, Edit
+from stridemark.datasets.usage import Usage
 
 
 def stage(folder: Path, recording: Recording) -> list[str]:
@@ -92,16 +93,19 @@ def _list_streams(project: Project, recording: Recording, digests: list[str]) ->
 
 def extend_schema(project: Project, recording: Recording, annotation: Annotation | None) -> None:
     """List the task, tracks and labels that a recording brings."""
-    sideless = bool(recording.streams) and not any(stream.side for stream in recording.streams)
+    schema, given = project._schema, annotation or Annotation([], {})
+    usage, tracks = Usage.of(given.labels, schema), list(given.reviewed)
+    if recording.streams and not any(stream.side for stream in recording.streams):
+        tracks.insert(0, schema.usual_track("activity", ""))
+    has_task = not recording.task or recording.task in schema.labels.get("task", {})
+    if has_task and usage.fits(schema) and schema.tracks.keys() >= {*tracks}:
+        return
     with project._changing_schema() as file:
         if recording.task:
             file.add_label("task", recording.task)
-        if sideless and project._schema.track_for("activity") is None:
-            file.add_track(track_named("activity"))
-        if annotation is not None:
-            file.add_missing(annotation.labels)
-            for track in annotation.reviewed:
-                file.add_track(track_named(track))
+        for track in tracks:
+            file.add_track(track_named(track, usage.kinds.get(track, "ranges")))
+        file.add_usage(usage)
 
 
 def _add_labels(

@@ -77,10 +77,12 @@ class Sheet:
         return [(start, end) for _, start, end in self._span_rows(track, within, kind)]
 
     def _span_rows(self, track: str, within: Span, kind: SpanKind) -> list[Any]:
+        """Spans never overlap, so of those that start earlier only the last can reach in."""
+        own = "FROM spans WHERE recording = ?1 AND kind = ?2 AND track = ?3"
         return self._database.rows(
-            "SELECT id, start_s, end_s FROM spans WHERE recording = ? AND kind = ? AND track = ? "
-            "AND start_s <= ? AND end_s >= ? ORDER BY start_s",
-            *(self._recording, kind, track, within[1] + EPSILON_S, within[0] - EPSILON_S),
+            f"SELECT id, start_s, end_s {own} AND start_s <= ?5 AND end_s >= ?4 AND start_s >= "
+            f"coalesce((SELECT max(start_s) {own} AND start_s <= ?4), ?4) ORDER BY start_s",
+            *(self._recording, kind, track, within[0] - EPSILON_S, within[1] + EPSILON_S),
         )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
+from stridemark.datasets.documents import parse_toml
 from stridemark.datasets.errors import StridemarkError, listing, newer_format
 from stridemark.datasets.text import read_text
 from stridemark.pipeline.chains.component import Component, Setting, make, ports_of
@@ -125,7 +126,7 @@ class Chain:
     def parse(cls, text: str, name: str, origin: object = None) -> "Chain":
         """Read TOML. A node without `inputs` is fed by the one above it."""
         try:
-            data = tomlkit.parse(text).unwrap()
+            data = parse_toml(text).unwrap()
             if (
                 isinstance(version := data.get("format_version", 1), int)
                 and version > FORMAT_VERSION

@@ -4,12 +4,12 @@ import sys
 
 from support import DATA
 
-from benchmarks import accuracy, chains, live, scale, speed, sync_accuracy, viewer
+from benchmarks import accuracy, chains, growth, live, scale, speed, sync_accuracy, viewer
 from benchmarks.manual import put
 from benchmarks.tables import BENCHMARKS
 
 NEEDS_DATA = (accuracy, chains, live, sync_accuracy)
-assert scale and speed and viewer  # Imported for the benchmarks that they register.
+assert growth and scale and speed and viewer  # Imported for the benchmarks that they register.
 
 for name in sys.argv[1:] or BENCHMARKS:
     if name not in BENCHMARKS:
