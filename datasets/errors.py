@@ -12,6 +12,10 @@ class StridemarkError(Exception):
     """A mistake in the input or the surroundings; the message gives the cause and the remedy."""
 
 
+class NewerFormatError(StridemarkError):
+    """A file that a later release wrote. It is not damaged, and must be left alone."""
+
+
 def listing(names: Iterable[str], most: int = 12) -> str:
     """Join names for a message, cutting a long list short."""
     items = list(names)
@@ -33,9 +37,9 @@ def _quoted(word: str) -> str:
     return '"' + re.sub(r"\\+$", r"\g<0>\g<0>", word).replace('"', '""') + '"'
 
 
-def newer_format(what: object, found: object, supported: int) -> StridemarkError:
+def newer_format(what: object, found: object, supported: int) -> NewerFormatError:
     """The refusal of a file whose format this release does not know."""
-    return StridemarkError(
+    return NewerFormatError(
         f"{what} was written by a newer version of Stridemark (format version {found}; this one "
         f"reads up to {supported}). Upgrade Stridemark to open it. Nothing was changed."
     )

@@ -9,7 +9,8 @@ from stridemark.datasets.editing import hierarchy
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.spans import EPSILON_S
-from stridemark.datasets.store import backups, registry, signal_arrays, streams
+from stridemark.datasets.store import backups, registry, restoring, signal_arrays, streams
+from stridemark.datasets.store.database import LockedStoreError
 from stridemark.datasets.store.history import Journal
 from stridemark.datasets.store.project import Project, is_project
 from stridemark.datasets.store.sheet import Edit
@@ -58,11 +59,7 @@ def _problems(project: Project, warn: Callable[[str], None], progress: Progress)
     from stridemark.models.hhmm.model_file import load_model
     from stridemark.pipeline.chains import trained
 
-    verdict = project._database.value("PRAGMA integrity_check(1)")
-    if verdict != "ok" or project._database.rows("PRAGMA foreign_key_check"):
-        raise project._database.damaged(
-            " ".join(verdict.split()) if verdict != "ok" else "rows refer to missing ones"
-        )
+    project._database.verify()
     names = project.recordings()
     for index, name in enumerate(names):
         progress.update("Checking", index, len(names))
@@ -92,7 +89,7 @@ def check(project: Project | PathLike, *, progress: Progress = SILENT) -> dict[s
         with opened(project) as source:
             problems = list(_problems(source, warnings.append, progress))
     except StridemarkError as error:
-        if not (is_project(path) or saved):
+        if isinstance(error, LockedStoreError) or not (is_project(path) or saved):
             raise
         problems = [str(error)]
     return {
@@ -101,10 +98,22 @@ def check(project: Project | PathLike, *, progress: Progress = SILENT) -> dict[s
         "problems": problems,
         "warnings": warnings,
         "backups": saved,
+        "set_aside": [folder.name for folder in backups.set_aside(path)],
     }
 
 
-def restore(project: PathLike, backup: str | None = None) -> dict[str, Any]:
-    """Put back the labels and schema of a backup, by default the latest; the old are `kept`."""
-    restored, kept = backups.restore(Path(project), backup)
-    return {"project": str(project), "restored": restored.name, "kept": str(kept)}
+def restore(
+    project: PathLike, backup: str | None = None, *, progress: Progress = SILENT
+) -> dict[str, Any]:
+    """Put back a backup, by default the latest, or something that an earlier restore set aside.
+
+    What was there is `kept`, and `changed` names the files that were replaced. If only the schema
+    is missing or invalid and no backup is named, the labels stay as they are.
+    """
+    done = restoring.restore(Path(project), backup, progress.note)
+    return {
+        "project": str(project),
+        "restored": done.source.name,
+        "kept": str(done.kept),
+        "changed": done.changed,
+    }

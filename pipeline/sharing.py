@@ -188,7 +188,7 @@ def merge(
                 f"{source.path} shares no recording with {target.path}. Merge a project that "
                 "`split` made from it."
             )
-        backups.back_up_if_due(target.path, 0)
+        backups.back_up(target.path)
         with target._changing_schema() as file:
             file.merge(SchemaFile.read(source.path / SCHEMA))
             for activity, spec in source._schema.labels.get("activity", {}).items():

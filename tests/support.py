@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -42,6 +44,12 @@ def refused(*arguments):
     result = cli(*arguments, status=2)
     assert result.stdout == ""
     return result.stderr
+
+
+def follow(message, **names):
+    """Run the first command that a message ends a line with, filling in some of its words."""
+    [line, *_] = re.findall(r"(?m): stridemark (.*)$", message)
+    return cli(*(names.get(word, word) for word in shlex.split(line)))
 
 
 def imported(track, start, end, name):

@@ -1,4 +1,4 @@
-"""Splitting, merging, agreement, checking and backups."""
+"""Splitting, merging, agreement and checking."""
 
 import sqlite3
 from contextlib import closing
@@ -22,6 +22,7 @@ from stridemark import pipeline
 from stridemark.datasets import Editor, Project
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.store import backups
+from stridemark.datasets.store.database import Database
 
 TRACKS = ("left.activity", "left.phase")
 
@@ -204,50 +205,19 @@ def test_check_finds_each_kind_of_damage(half_labelled):
     assert "missing or damaged" in cli("check", half_labelled, status=1).stdout
 
 
-@pytest.mark.parametrize("harm", ["garbled", "pages", "deleted", "mistake"])
-def test_the_automatic_backup_restores_a_project(half_labelled, harm):
-    for old in backups.listed(half_labelled):
-        old.rename(old.with_name(f"2020{old.name[4:]}"))
-    with Project(half_labelled) as project:
-        Editor(project, "sim03-1").add("left.phase", 4, 4.4, "swing")
-        expected = contents(project)
-    store = half_labelled / "labels.sqlite"
-    if harm == "mistake":
-        with Project(half_labelled) as project:
-            Editor(project, "sim01-1").delete(project.labels("sim01-1", "left.activity"))
-    else:
-        data = store.read_bytes()
-        store.write_bytes(data[:8192] + bytes(len(data) - 8192) if harm == "pages" else b"x" * 5000)
-        if harm == "deleted":
-            store.unlink()
-        backups.back_up_if_due(half_labelled, 0)
-        assert "stridemark restore" in cli("check", half_labelled, status=1).stdout
-    result = cli_json("restore", half_labelled)
-    with Project(half_labelled) as project:
-        assert (
-            contents(project) == expected
-            and pipeline.check(project)["ok"]
-            and project.undo("sim03-1")
-        )
-    assert (half_labelled / result["kept"] / "labels.sqlite").exists() == (harm != "deleted")
-    assert "no such backup" in refused("restore", half_labelled, "1999")
-
-
-def test_old_backups_thin_out_to_one_a_day(project):
-    for day in range(1, 16):
-        for hour in (8, 9):
-            backups.back_up(project.path).rename(
-                project.path / "backups" / f"2020-01-{day:02}T{hour:02}-00-00.000000"
-            )
-    backups.back_up_if_due(project.path)
-    names = [path.name[5:13] for path in backups.listed(project.path)]
-    assert names[:-1] == [
-        *(f"01-{day:02}T09" for day in range(7, 14)),
-        "01-14T08",
-        "01-14T09",
-        "01-15T08",
-        "01-15T09",
-    ]
+def test_a_merge_is_backed_up_first_or_not_made(pair, monkeypatch):
+    ours, theirs = pair
+    Editor(theirs, "r1").move_boundary("left.phase", 3.4, 3.3)
+    backups.back_up(ours.path)
+    Editor(ours, "r1").move_boundary("left.phase", 2.4, 2.45)
+    before = contents(ours)
+    with monkeypatch.context() as full:
+        full.setattr(Database, "copy_to", lambda *_: (_ for _ in ()).throw(OSError(28, "Full")))
+        assert "disk space" in refused("merge", ours.path, theirs.path) and contents(ours) == before
+    cli("merge", ours.path, theirs.path)
+    assert contents(ours) != before
+    cli("restore", ours.path)
+    assert contents(ours) == before
 
 
 def test_separate_clips_are_scored_and_compared(tmp_path):

@@ -117,6 +117,8 @@ def _checked(out: Console, result: Result) -> None:
         out.print(line)
     verdict = "The project is sound" if result["ok"] else count(len(result["problems"]), "problem")
     out.print(f"{verdict}. Backups, in UTC: {listing(reversed(result['backups']), 4)}.")
+    if result["set_aside"]:
+        out.print(f"Set aside by restore: {listing(reversed(result['set_aside']), 4)}.")
 
 
 @app.command()
@@ -136,11 +138,14 @@ def restore(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Put back the labels of a backup."""
-    run(
-        lambda _: pipeline.restore(project, backup),
-        lambda out, done: out.print(
-            f"Restored {done['restored']}. What was there is in {done['kept']}"
-        ),
-        as_json,
-    )
+    """Put back a backup, or what an earlier restore set aside."""
+
+    def show(out: Console, done: Result) -> None:
+        if not done["changed"]:
+            out.print(f"Nothing was changed: the project is as it was in {done['restored']}.")
+            return
+        back = command("restore", project, Path(done["kept"]).name)
+        out.print(f"Restored {' and '.join(done['changed'])} from {done['restored']}.")
+        out.print(f"What was there is in {done['kept']}. To take it back: {back}")
+
+    run(lambda progress: pipeline.restore(project, backup, progress=progress), show, as_json)

@@ -11,7 +11,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from stridemark.datasets.errors import StridemarkError, newer_format
+from stridemark.datasets.errors import StridemarkError, command, newer_format
 from stridemark.datasets.files import cannot_write, whole_file
 
 FORMAT_VERSION = 1
@@ -19,6 +19,15 @@ SCHEMA = "stridemark.toml"
 DATABASE = "labels.sqlite"
 _APPLICATION_ID = 0x53744D6B
 _WAIT_FOR_LOCK_S = 60
+_HEADER_BYTES = 100
+
+
+class DamagedStoreError(StridemarkError):
+    """The file itself is wrong, as opposed to locked, read-only or out of reach."""
+
+
+class LockedStoreError(StridemarkError):
+    """Another program has held the file for longer than this one waits."""
 
 
 def create_database(path: Path) -> None:
@@ -33,7 +42,7 @@ def create_database(path: Path) -> None:
             file.write(empty.serialize())
 
 
-def connect(path: Path) -> sqlite3.Connection:
+def _connect(path: Path) -> sqlite3.Connection:
     """Open a file that exists. By its path, since SQLite refuses the URI of a Windows share."""
     path.stat()
     return sqlite3.connect(path.absolute(), timeout=_WAIT_FOR_LOCK_S, isolation_level=None)
@@ -45,7 +54,7 @@ class Database:
     def __init__(self, path: Path) -> None:
         self.path, self._is_open = path, True
         with self._explained():
-            self._connection = connect(path)
+            self._connection = _connect(path)
         try:
             self._check_format()
             self.run("PRAGMA foreign_keys = ON")
@@ -61,12 +70,43 @@ class Database:
         if version > FORMAT_VERSION:
             raise newer_format(f"The project {self.path.parent}", version, FORMAT_VERSION)
 
-    def damaged(self, cause: object) -> StridemarkError:
+    def damaged(self, cause: object) -> DamagedStoreError:
         """The error for a file that cannot be trusted."""
-        return StridemarkError(
-            f"{self.path} is damaged ({cause}). Put back a backup with: stridemark restore "
-            f"{self.path.parent}"
+        return DamagedStoreError(
+            f"{self.path} is damaged ({cause}). Put back a backup with: "
+            f"{command('restore', self.path.parent)}"
         )
+
+    def verify(self) -> None:
+        """Read the whole file, and raise if it is damaged."""
+        if (verdict := self.value("PRAGMA integrity_check(1)")) != "ok":
+            raise self.damaged(" ".join(verdict.split()))
+        if self.rows("PRAGMA foreign_key_check"):
+            raise self.damaged("rows refer to missing ones")
+
+    def lock(self) -> None:
+        """Keep every other program out until this connection is closed."""
+        self.run("BEGIN EXCLUSIVE")
+        self.run("PRAGMA locking_mode = EXCLUSIVE")
+        self.run("COMMIT")
+
+    def copy_to(self, path: Path) -> None:
+        """Write a copy of one moment to a new file."""
+        path.touch()
+        with closing(_connect(path)) as copy, self.transaction(write=False), self._explained():
+            self.value("PRAGMA user_version")  # Waits for a writer, or says that it is locked.
+            self._connection.backup(copy)
+
+    def take_from(self, other: "Database") -> None:
+        """Become a copy of another, in one transaction that other programs see as any other."""
+        with self._explained():
+            other._connection.backup(self._connection)
+
+    def holds_the_same_as(self, other: "Database") -> bool:
+        """Whether one is a copy of the other."""
+        with self._explained():
+            ours, theirs = (memoryview(each._connection.serialize()) for each in (self, other))
+        return ours[_HEADER_BYTES:] == theirs[_HEADER_BYTES:]
 
     @property
     def has_changed(self) -> bool:
@@ -117,13 +157,18 @@ class Database:
         try:
             yield
         except sqlite3.DatabaseError as error:
-            code = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_").split("_")[0]
+            name = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
+            code = name.split("_")[0]
+            if name == "READONLY_DBMOVED":
+                raise StridemarkError(
+                    f"{self.path} was moved or replaced while it was open. Open the project again."
+                ) from error
             if code in ("FULL", "IOERR", "READONLY", "CANTOPEN", "PERM"):
                 raise cannot_write(self.path, error) from error
             if code in ("BUSY", "LOCKED"):
-                raise StridemarkError(
+                raise LockedStoreError(
                     f"{self.path} is locked by another program. Let it finish, then try again."
                 ) from error
-            if code in ("CORRUPT", "NOTADB"):
+            if code in ("CORRUPT", "NOTADB") or "unsupported file format" in str(error):
                 raise self.damaged(error) from error
             raise

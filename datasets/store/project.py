@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
+from stridemark.datasets.errors import StridemarkError, chosen_subjects, command, listing
 from stridemark.datasets.files import CLUTTER, whole_folder
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.names import composed
@@ -56,8 +56,8 @@ class Project:
         self.path = Path(path)
         if not is_project(self.path) and backups.listed(self.path):
             raise StridemarkError(
-                f"{self.path / DATABASE} is missing. Put back a backup with: stridemark restore "
-                f"{self.path}"
+                f"{self.path / DATABASE} is missing. Put back a backup with: "
+                f"{command('restore', self.path)}"
             )
         if not is_project(self.path):
             raise StridemarkError(
@@ -167,7 +167,8 @@ class Project:
             status = path.stat()
         except OSError as error:
             raise StridemarkError(
-                f"{path} is missing. Restore it, or copy the one of another project."
+                f"{path} is missing. Put it back, keeping the labels as they are, with: "
+                f"{command('restore', self.path)}"
             ) from error
         stamp = (status.st_ino, status.st_mtime_ns, status.st_size)
         if self._parsed is None or self._parsed[0] != stamp:

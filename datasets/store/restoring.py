@@ -1,0 +1,154 @@
+"""Putting a backup in place. Whatever it replaces is set aside first, and can be put back too."""
+
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from stridemark.datasets.errors import NewerFormatError, StridemarkError, listing
+from stridemark.datasets.files import cannot_write, copy_whole, whole_file, whole_folder
+from stridemark.datasets.progress import Note
+from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.store import backups
+from stridemark.datasets.store.consistency import usage_of
+from stridemark.datasets.store.database import DATABASE, SCHEMA, DamagedStoreError, Database
+
+_JOURNAL = f"{DATABASE}-journal"
+
+
+@dataclass(frozen=True)
+class Restored:
+    """Where it came from, where what was there is now, and the names of the files replaced."""
+
+    source: Path
+    kept: Path
+    changed: list[str]
+
+
+def _sound_store(folder: Path, stack: ExitStack, *, locked: bool = False) -> Database | None:
+    """The open store, or None if it is missing or damaged. Any other failure is raised."""
+    if (folder / DATABASE).exists():
+        with suppress(DamagedStoreError), ExitStack() as attempt:
+            store = attempt.enter_context(closing(Database(folder / DATABASE)))
+            if locked:
+                store.lock()
+            store.verify()
+            stack.push(attempt.pop_all())
+            return store
+    return None
+
+
+def _sound_schema(folder: Path) -> SchemaFile | None:
+    try:
+        file = SchemaFile.read(folder / SCHEMA)
+        file.schema()
+    except NewerFormatError:
+        raise
+    except StridemarkError:
+        return None
+    return file
+
+
+def _made_to_fit(project: Path, store: Database, note: Note) -> str:
+    """The latest sound schema among the backups, with all that a store's labels need."""
+    found = filter(None, map(_sound_schema, reversed(backups.listed(project))))
+    file = next(found, None) or SchemaFile.gait()
+    before = file.text
+    for _ in range(2):  # Which phases lie in which activity is known once their tracks are.
+        file.add_usage(usage_of(store, file.schema()))
+    if file.text != before:
+        note(f"{SCHEMA} lacked tracks or labels that are in use; they were added to it.")
+    return file.text
+
+
+def _write_schema(project: Path, content: bytes) -> None:
+    with whole_file(project / SCHEMA) as file:
+        file.write(content)
+
+
+def _chosen(
+    project: Path, name: str | None, stack: ExitStack, note: Note
+) -> tuple[Path, Database | None]:
+    """The folder to restore from. Only what was set aside may be restored though it is damaged."""
+    regular, aside = backups.listed(project), backups.set_aside(project)
+    if not regular and not aside:
+        raise StridemarkError(
+            f"{project} has no backups. Copy {DATABASE} back from a copy of your own, or import "
+            "the recordings and your latest export into a new project."
+        )
+    start = Path(name or "").name
+    for folder in reversed([*aside * bool(start), *regular]):
+        if folder.name.startswith(start):
+            if (store := _sound_store(folder, stack)) or folder in aside:
+                return folder, store
+            note(f"The backup {folder.name} is damaged, and was passed over.")
+    names = listing((folder.name for folder in reversed([*aside, *regular])), 30)
+    raise StridemarkError(f"{project} has no such backup that is sound. It has: {names}.")
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    return first.exists() and second.exists() and first.read_bytes() == second.read_bytes()
+
+
+def _put_aside(project: Path, store: Database | None) -> Path:
+    if store:
+        return backups.write_copy(store, backups.new_folder(project, backups.REPLACED))
+    folder = backups.new_folder(project, backups.DAMAGED)
+    with whole_folder(folder) as draft:
+        for name in (name for name in (DATABASE, _JOURNAL, SCHEMA) if (project / name).exists()):
+            copy_whole(project / name, draft / name)
+    return folder
+
+
+def _mend_schema(project: Path, store: Database, note: Note) -> Restored:
+    """By way of a new backup, so that a second run finds nothing to go back to."""
+    kept, text = _put_aside(project, store), _made_to_fit(project, store, note)
+    source = backups.write_copy(store, backups.new_folder(project), text)
+    _write_schema(project, text.encode())
+    note(f"Only {SCHEMA} was missing or invalid, so the labels were left as they are.")
+    return Restored(source, kept, [SCHEMA])
+
+
+def _restore(project: Path, name: str | None, stack: ExitStack, note: Note) -> Restored:
+    store, schema = _sound_store(project, stack, locked=True), _sound_schema(project)
+    if store and not schema and not name:
+        return _mend_schema(project, store, note)
+    source, saved = _chosen(project, name, stack, note)
+    content = (source / SCHEMA).read_bytes() if (source / SCHEMA).exists() else None
+    as_it_was = content is not None and source in backups.set_aside(project)
+    if saved and not as_it_was and not _sound_schema(source):
+        content = _made_to_fit(project, saved, note).encode()
+    changed = []
+    if store and saved:
+        changed += [DATABASE] * (not store.holds_the_same_as(saved))
+    elif (source / DATABASE).exists():
+        changed += [DATABASE] * (
+            bool(store) or not _same_file(source / DATABASE, project / DATABASE)
+        )
+    if content is not None:
+        is_there = (project / SCHEMA).exists() and (project / SCHEMA).read_bytes() == content
+        changed += [SCHEMA] * (not is_there)
+    if not changed:
+        return Restored(source, source, [])
+    kept = _put_aside(project, store)
+    if DATABASE in changed and store and saved:
+        store.take_from(saved)  # Through SQLite, so that programs that have it open follow.
+    elif DATABASE in changed:
+        stack.close()
+        (project / _JOURNAL).unlink(missing_ok=True)
+        copy_whole(source / DATABASE, project / DATABASE)
+        if not saved:
+            note(f"{DATABASE} is back as it was set aside, and so is damaged.")
+    if content is not None and SCHEMA in changed:
+        _write_schema(project, content)
+    return Restored(source, kept, changed)
+
+
+def restore(project: Path, name: str | None, note: Note) -> Restored:
+    """Put back the latest backup whose name starts so, holding the store's lock throughout."""
+    if not (project / DATABASE).exists() and not (project / backups.FOLDER).is_dir():
+        raise StridemarkError(f"{project} is not a Stridemark project. Check the path.")
+    try:
+        with ExitStack() as stack:
+            return _restore(project, name, stack, note)
+    except OSError as error:
+        raise cannot_write(project / DATABASE, error) from error
