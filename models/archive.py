@@ -24,6 +24,7 @@ _DAMAGE = (
     TypeError,
     MemoryError,
     RecursionError,
+    NotImplementedError,
 )
 
 
@@ -63,9 +64,7 @@ def explained(path: Path, what: str, remedy: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise StridemarkError(
-            f"Could not read {path}: {error.strerror}. Check the path."
-        ) from error
+        raise StridemarkError(f"Could not read {path}: {error.strerror}. {remedy}") from error
     except (*_DAMAGE, AttributeError) as error:
         raise StridemarkError(
             f"{path} is not a Stridemark {what}, or is damaged ({error}). {remedy}"

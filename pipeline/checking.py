@@ -1,13 +1,16 @@
 """Verifying a project, and putting a backup in place."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from stridemark.datasets.editing import hierarchy
-from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.errors import StridemarkError, command
 from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.signals import Clock
 from stridemark.datasets.spans import EPSILON_S
 from stridemark.datasets.store import backups, registry, restoring, signal_arrays, streams
 from stridemark.datasets.store.database import LockedStoreError
@@ -15,22 +18,25 @@ from stridemark.datasets.store.history import Journal
 from stridemark.datasets.store.project import Project, is_project
 from stridemark.datasets.store.sheet import Edit
 from stridemark.pipeline.access import PathLike, opened
+from stridemark.pipeline.engines import load_registered
 
 
 def _signals(project: Project, name: str, warn: Callable[[str], None]) -> Iterator[str]:
-    recording, files = (
-        project.recording(name),
-        streams.signal_files(project._database, project._row(name).id),
-    )
+    recording, number = project.recording(name), project._row(name).id
+    files = streams.signal_files(project._database, number)
+    stored = streams.own_spans(project._database, number)
     for stream in recording.streams:
-        file = files[stream.name]
-        if not file.startswith(signal_arrays.RECORDED) and signal_arrays.digest_of(stream) != file:
-            yield (
-                f"The samples of {stream.name} in {name} have changed on the disk. Delete "
-                f"{project.path / streams.SIGNALS / file}.* and import its source again."
-            )
+        file, title = files[stream.name], f"{stream.name} in {name}"
+        if not signal_arrays.is_intact(file, stream):
+            cause = "its samples have changed on the disk"
+            yield str(signal_arrays.damaged(project.path / streams.SIGNALS, file, title, cause))
+        elif (lost_s := stored[stream.name][1] - replace(stream, clock=Clock()).span[1]) > 1:
+            warn(f"{title} has lost its last {lost_s:.0f} s. Only a copy of your own has them.")
     for video in (video for video in recording.videos if not video.path.is_file()):
-        warn(f"The video {video.path} of {name} is missing. Relink it in the viewer.")
+        relink = command(
+            "import", project.path, "VIDEO", "--recording", name, "--stream", video.name
+        )
+        warn(f"The video {video.path} is missing. Relink it in the viewer, or with: {relink}")
 
 
 def _labels(project: Project, name: str, warn: Callable[[str], None]) -> Iterator[str]:
@@ -43,22 +49,41 @@ def _labels(project: Project, name: str, warn: Callable[[str], None]) -> Iterato
             clash := [b for a, b in pairwise(ranges) if b.start_s < a.end_s - EPSILON_S]
         ):
             yield (
-                f"Labels overlap on {track} of {name}, first at {clash[0].start_s:g} s. Mend them, "
-                "or restore a backup."
+                f"Labels overlap on {track} of {name}, first at {clash[0].start_s:g} s. Delete one "
+                f"in the viewer, or put back a backup: {command('restore', project.path)}"
             )
         elif spec.role == "phase" and (parent := sheet.schema.track_for("activity", spec.side)):
             stray = [x for x in ranges if hierarchy.unsupported(sheet, parent, x)]
             if stray:
                 warn(
                     f"{len(stray)} phases on {track} of {name} lie in no fitting activity, first "
-                    f"at {stray[0].start_s:g} s."
+                    f"at {stray[0].start_s:g} s. Label the activity there, or delete them."
                 )
 
 
-def _problems(project: Project, warn: Callable[[str], None], progress: Progress) -> Iterator[str]:
-    from stridemark.models.hhmm.model_file import load_model
+def _learnt(project: Project, warn: Callable[[str], None]) -> Iterator[str]:
+    """Only the latest model, and the latest chain of each name, are needed."""
     from stridemark.pipeline.chains import trained
 
+    files: list[tuple[str, Path, Callable[[], object]]] = [
+        ("", m.path, partial(load_registered, project, m)) for m in registry.models(project)
+    ]
+    for _, name, path in trained.stored(project):
+        files.append((f"chain {name}", path, partial(trained.read_stored, project, name, path)))
+    latest = {kind: path for kind, path, _ in files}.values()
+    for path, load in {path: load for _, path, load in files}.items():
+        try:
+            load()
+        except StridemarkError as error:
+            if path in latest and path.exists():
+                yield str(error)
+            elif path in latest:
+                warn(str(error))
+            elif path.exists():
+                warn(f"{path} cannot be read, but a later one has taken its place. Delete it.")
+
+
+def _problems(project: Project, warn: Callable[[str], None], progress: Progress) -> Iterator[str]:
     project._database.verify()
     names = project.recordings()
     for index, name in enumerate(names):
@@ -68,17 +93,7 @@ def _problems(project: Project, warn: Callable[[str], None], progress: Progress)
                 yield from part(project, name, warn)
             except StridemarkError as error:
                 yield str(error)
-    files: list[tuple[Callable[[Path], object], Path]] = [
-        (load_model, m.path) for m in registry.models(project)
-    ]
-    for load, path in [
-        *files,
-        *((trained.TrainedChain.read, path) for _, _, path in trained.stored(project)),
-    ]:
-        try:
-            load(path)
-        except StridemarkError as error:
-            yield str(error)
+    yield from _learnt(project, warn)
 
 
 def check(project: Project | PathLike, *, progress: Progress = SILENT) -> dict[str, Any]:

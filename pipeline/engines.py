@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.files import whole_file
@@ -15,6 +15,9 @@ from stridemark.datasets.store import registry
 from stridemark.datasets.store.project import Project
 from stridemark.models.engine import Engine
 from stridemark.pipeline.access import PathLike
+
+if TYPE_CHECKING:
+    from stridemark.models.hhmm.model_file import Model
 
 GROUP = "stridemark.engines"
 _TRAINED = ("hhmm", "chain")
@@ -101,6 +104,14 @@ def _chain_engine(project: Project, wanted: PathLike | None) -> tuple[Engine, st
     return trained, f"chain ({trained.chain.name})"
 
 
+def load_registered(project: Project, entry: registry.Registered) -> "Model":
+    """One of the project's own models."""
+    from stridemark.models.hhmm.model_file import load_model
+
+    again = command("train", project.path, "--preset", entry.preset)
+    return load_model(entry.path, f"Train again: {again}")
+
+
 def _model_engine(project: Project, file: PathLike | None) -> tuple[Engine, str]:
     from stridemark.models.hhmm.model_file import load_model
 
@@ -113,7 +124,7 @@ def _model_engine(project: Project, file: PathLike | None) -> tuple[Engine, str]
             f"{project.path} has no model yet. Run `{command('train', project.path)}`, "
             "or give a model file with --model."
         )
-    return load_model(models[-1].path), f"hhmm (model {models[-1].number})"
+    return load_registered(project, models[-1]), f"hhmm (model {models[-1].number})"
 
 
 def model_file_of(project: Project, source: str) -> Path | None:

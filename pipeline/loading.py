@@ -73,11 +73,13 @@ def _state(entry: Entry) -> tuple[object, ...]:
     return entry, [(status.st_size, status.st_mtime_ns) for status in found]
 
 
-def _opens(project: Project, name: str) -> bool:
+def _is_intact(project: Project, name: str) -> bool:
     try:
-        return bool(project.recording(name))
+        files = streams.signal_files(project._database, project._row(name).id)
+        found = project.recording(name).streams
     except StridemarkError:
         return False
+    return all(signal_arrays.is_intact(files[stream.name], stream) for stream in found)
 
 
 def _store(
@@ -138,7 +140,10 @@ def import_items(
             id(i.entry): i
             for i in items
             if not (
-                project and ledger and ledger.has(_state(i.entry)) and _opens(project, i.entry.name)
+                project
+                and ledger
+                and ledger.has(_state(i.entry))
+                and _is_intact(project, i.entry.name)
             )
         }
         if resumed := [item for item in items if id(item.entry) not in waiting]:

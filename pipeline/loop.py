@@ -22,7 +22,7 @@ from stridemark.pipeline.access import (
     subject_limbs,
     subject_names,
 )
-from stridemark.pipeline.engines import make_engine, store_model
+from stridemark.pipeline.engines import load_registered, make_engine, store_model
 from stridemark.pipeline.picking import check_pick, most_doubtful_first
 from stridemark.pipeline.suggesting import note_skipped, run_engine
 from stridemark.pipeline.workers import Workers
@@ -79,7 +79,11 @@ def train(
         names = usable_teachers(source, subjects, progress)
         earlier = [m for m in registry.models(source) if m.preset == preset and m.path.is_file()]
         warm = earlier[-1] if earlier and set(earlier[-1].subjects) <= set(names) else None
-        previous = load_model(warm.path) if warm else None
+        try:
+            previous = load_registered(source, warm) if warm else None
+        except StridemarkError:
+            progress.note("The model before cannot be read, so training starts afresh.")
+            previous = warm = None
         model = kind.train(
             LimbsBySubject(source, names, motion_problem, workers=workers), previous, progress
         )

@@ -23,6 +23,7 @@ from stridemark.datasets.store.project import SCHEMA, Project
 from stridemark.datasets.store.sheet import ALWAYS, Edit, Sheet
 from stridemark.pipeline.access import PathLike, Subjects, opened
 from stridemark.pipeline.agreement import described
+from stridemark.pipeline.engines import load_registered
 
 
 def _copy_rows(source: Project, target: Project, table: str, where: str, *parameters: Any) -> None:
@@ -90,7 +91,11 @@ def split(
             for row in rows:  # Only now, or its new ids could be those of rows still to come.
                 _keep_base(target, row.name)
             for model in registry.models(source)[-1:] * (not blank):
-                (draft / registry.MODELS).mkdir()
+                try:
+                    load_registered(source, model)
+                except StridemarkError as error:
+                    progress.note(f"{out} is without a model. {error}")
+                    break
                 copy_whole(model.path, draft / registry.MODELS / model.path.name)
                 _copy_rows(source, target, "models", "id = ?", model.number)
     return {

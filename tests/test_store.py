@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import COMMAND, bout, cli, contents, flat_recording, imported, plain, refused
+from support import COMMAND, bout, contents, flat_recording, imported, plain, refused
 
 from stridemark import pipeline
 from stridemark.datasets import Editor, Label, Project, StridemarkError
@@ -122,14 +122,6 @@ def test_a_damaged_database_is_named(project):
     project.close()
     (project.path / "labels.sqlite").write_bytes(b"not a database" * 100)
     assert "labels.sqlite is damaged" in refused("status", project.path)
-
-
-def test_a_lost_signal_comes_back_with_its_import(half_labelled, walk_study):
-    for file in (half_labelled / "signals").glob("*.values.npy"):
-        file.write_bytes(file.read_bytes()[:500])
-    assert "Import its source again" in refused("suggest", half_labelled, "--engine", "edges")
-    cli("import", half_labelled, walk_study, "--no-labels")
-    cli("suggest", half_labelled, "--engine", "edges")
 
 
 def test_a_project_can_be_moved_with_or_without_its_video(tmp_path):

@@ -40,13 +40,15 @@ def add_recording(
     folder = project.path / streams.SIGNALS
     for place in (project.path, folder):
         signal_arrays.remove_abandoned(place)
-    if digests is None:
-        digests = stage(folder, recording)
-    for stream, digest in zip(recording.streams, digests, strict=True):
-        signal_arrays.save(folder, digest, stream)
+    digests = digests or [signal_arrays.digest_of(stream) for stream in recording.streams]
+    pairs = zip(digests, recording.streams, strict=True)
+    written = {digest for digest, stream in pairs if signal_arrays.save(folder, digest, stream)}
     with project._database.transaction():
-        is_new = project._find(recording.name) is None
-        changed = _list_streams(project, recording, digests)
+        row = project._find(recording.name)
+        is_new = row is None
+        if mended := row and written & {*streams.signal_files(project._database, row.id).values()}:
+            note(f"The stored signals of {recording.name} were mended.")
+        changed = _list_streams(project, recording, digests) or bool(mended)
         extend_schema(project, recording, annotation)
         if annotation is not None:
             changed |= _add_labels(project, recording.name, annotation, is_new, note)

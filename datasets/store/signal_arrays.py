@@ -1,6 +1,8 @@
 """Signals on disk: two NumPy files for each stream, named by a digest of their content."""
 
 import hashlib
+import io
+import math
 import mmap
 import os
 import shutil
@@ -8,6 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 
@@ -70,38 +73,80 @@ def digest_of(stream: Stream) -> str:
     return digest.hexdigest()[:32]
 
 
-def save(folder: Path, digest: str, stream: Stream) -> None:
-    """Store a stream's arrays, unless they are there in full."""
-    for path, array in zip(paths_of(folder, digest), _arrays(stream), strict=True):
-        is_there = path.exists() and path.stat().st_size > array.nbytes
-        if not is_there and not _take_over(array, path):
-            with whole_file(path) as file:
-                header = np.lib.format.header_data_from_array_1_0(array)
-                np.lib.format.write_array_header_1_0(file, header)
-                file.writelines(_pieces(stream, array))
+def _content(stream: Stream, array: np.ndarray) -> Iterator[bytes | memoryview]:
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, np.lib.format.header_data_from_array_1_0(array))
+    yield header.getvalue()
+    yield from _pieces(stream, array)
 
 
-def _load(path: Path) -> np.ndarray:
-    mapped = path.stat().st_size > _MAP_ABOVE_BYTES
-    array = np.load(path, mmap_mode="r" if mapped else None, allow_pickle=False)
-    array.flags.writeable = False
-    return array
-
-
-def load(folder: Path, digest: str) -> list[np.ndarray]:
-    """Map a stream's timestamps and values into memory, read-only."""
+def _holds(path: Path, content: Iterator[bytes | memoryview]) -> bool:
     try:
-        times, values = (_load(path) for path in paths_of(folder, digest))
+        with path.open("rb") as file:
+            return all(file.read(len(piece)) == piece for piece in map(bytes, content))
+    except OSError:
+        return False
+
+
+def save(folder: Path, digest: str, stream: Stream) -> bool:
+    """Store a stream's arrays; False if they were there, to the last byte."""
+    written = False
+    for path, array in zip(paths_of(folder, digest), _arrays(stream), strict=True):
+        if not _holds(path, _content(stream, array)):
+            written = True
+            if not _take_over(array, path):
+                with whole_file(path) as file:
+                    file.writelines(_content(stream, array))
+    return written
+
+
+def _load(path: Path, *, as_far_as_it_goes: bool) -> np.ndarray:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        np.lib.format.read_magic(file)
+        shape, by_column, kind = np.lib.format.read_array_header_1_0(file)
+        if by_column or kind != "<f8" or not 1 <= len(shape) <= 2 or min(shape) < 1:
+            raise ValueError("its header is wrong")
+        rows = (size - file.tell()) // (8 * math.prod(shape[1:]))
+        if rows < (2 if as_far_as_it_goes else shape[0]):
+            raise ValueError("it is cut short")
+        shape = (min(rows, shape[0]), *shape[1:])
+        if size > _MAP_ABOVE_BYTES:
+            return np.memmap(path, "<f8", "r", file.tell(), shape)
+        return np.frombuffer(file.read(), "<f8", math.prod(shape)).reshape(shape)
+
+
+def damaged(folder: Path, digest: str, title: str, cause: object) -> StridemarkError:
+    """The error for arrays that cannot be trusted."""
+    remedy = "Import its source again, with the same options"
+    if digest.startswith(RECORDED):
+        remedy = "It was recorded here, so put it back from a copy of your own"
+    return StridemarkError(
+        f"The signal of {title} is missing or damaged ({cause}): {paths_of(folder, digest)[1]}. "
+        f"{remedy}; the labels are kept."
+    )
+
+
+def load(folder: Path, digest: str, title: str = "a stream") -> list[np.ndarray]:
+    """Map a stream's timestamps and values into memory, read-only.
+
+    What was recorded here has no source to come back from, so whatever is left of it opens.
+    """
+    recorded = digest.startswith(RECORDED)
+    try:
+        times, values = (_load(p, as_far_as_it_goes=recorded) for p in paths_of(folder, digest))
         if len(times) == len(values):
             return [times, values]
-        if not digest.startswith(RECORDED):
+        if not recorded:
             raise ValueError("its times and values differ in length")
         return [array[: min(len(times), len(values))] for array in (times, values)]
-    except (OSError, ValueError, EOFError) as error:
-        raise StridemarkError(
-            f"The signal {paths_of(folder, digest)[1]} is missing or damaged ({error}). "
-            "Import its source again to restore it; the labels are kept."
-        ) from error
+    except (OSError, ValueError, EOFError, SyntaxError, TokenError) as error:
+        raise damaged(folder, digest, title, getattr(error, "strerror", None) or error) from error
+
+
+def is_intact(digest: str, stream: Stream) -> bool:
+    """Whether loaded arrays are what their name says."""
+    return digest.startswith(RECORDED) or digest_of(stream) == digest
 
 
 def remove_abandoned(folder: Path) -> None:

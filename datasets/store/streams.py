@@ -36,12 +36,13 @@ def load(
 ) -> tuple[tuple[Stream, ...], tuple[Video, ...]]:
     """A recording's streams and videos."""
     streams, videos = [], []
+    title = database.value("SELECT name FROM recordings WHERE id = ?", recording)
     for name, kind, file, details, clock, calibration in _rows(database, recording):
         if kind == "video":
             nearby = Path(os.path.normpath(project.resolve() / file))
             videos.append(Video(name, nearby if nearby.exists() else Path(details["path"]), clock))
             continue
-        times, values = signal_arrays.load(project / SIGNALS, file)
+        times, values = signal_arrays.load(project / SIGNALS, file, f"{name} in {title}")
         channels = tuple(Channel(**channel) for channel in details["channels"])
         stream = Stream(name, times, values, channels, clock, details["epoch_s"], details["tick_s"])
         if calibration:
@@ -62,6 +63,12 @@ def stamp(database: Database, recording: int) -> tuple[str, str]:
 def signal_files(database: Database, recording: int) -> dict[str, str]:
     """The name of each signal's arrays."""
     return {name: file for name, kind, file, *_ in _rows(database, recording) if kind == "signal"}
+
+
+def own_spans(database: Database, recording: int) -> dict[str, Span]:
+    """The stretch that each signal had when it was stored, on its own clock."""
+    rows = _rows(database, recording)
+    return {name: details["own_span"] for name, kind, _, details, *_ in rows if kind == "signal"}
 
 
 def clocks(database: Database, recording: int) -> dict[str, Clock]:

@@ -10,6 +10,7 @@ from stridemark.models.hhmm.paper import PaperModel
 FORMAT_VERSION = 1
 Model = NeuralModel | PaperModel
 PRESETS: dict[str, type[Model]] = {"default": NeuralModel, "paper": PaperModel}
+_WRITE_ONE = "Write one with: stridemark train PROJECT --out FILE"
 
 
 def preset_named(name: str) -> type[Model]:
@@ -25,9 +26,9 @@ def to_bytes(model: Model) -> bytes:
     return archive.packed(FORMAT_VERSION, {"preset": model.preset, **data}, arrays)
 
 
-def load_model(path: Path) -> Model:
+def load_model(path: Path, remedy: str = _WRITE_ONE) -> Model:
     """Read a model file."""
-    with archive.explained(path, "model", "Write one with: stridemark train PROJECT --out FILE"):
+    with archive.explained(path, "model", remedy):
         data, arrays = archive.read(path, FORMAT_VERSION)
         if not 1 <= data["rate_hz"] <= 1000:
             raise ValueError("its rate is out of range")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.files import file_stem, stems_of, whole_file
 from stridemark.datasets.labels import Annotation, Label, join_equal
 from stridemark.datasets.names import composed
@@ -18,12 +18,13 @@ from stridemark.pipeline.access import PathLike
 from stridemark.pipeline.chains.component import Groups
 from stridemark.pipeline.chains.context import Context
 from stridemark.pipeline.chains.gathering import problem_of
-from stridemark.pipeline.chains.graph import Chain
+from stridemark.pipeline.chains.graph import Chain, built_in
 from stridemark.pipeline.chains.running import Plan, States, run_nodes
 from stridemark.pipeline.chains.values import NULL, Cases, Features, Predictions
 
 FORMAT_VERSION = 1
 FOLDER = "chains"
+_WRITE_ONE = "Write one with: stridemark chain train PROJECT CHAIN --out FILE"
 
 
 def labels_of(predictions: Predictions, track: str) -> list[Label]:
@@ -97,9 +98,8 @@ class TrainedChain(Engine):
         return archive.packed(FORMAT_VERSION, document, arrays)
 
     @classmethod
-    def read(cls, path: Path) -> "TrainedChain":
+    def read(cls, path: Path, remedy: str = _WRITE_ONE) -> "TrainedChain":
         """Read a file, and try it on one row."""
-        remedy = "Write one with: stridemark chain train PROJECT CHAIN --out FILE"
         with archive.explained(path, "trained chain", remedy):
             data, arrays = archive.read(path, FORMAT_VERSION)
             chain = Chain.parse(data["chain"], data["name"], path)
@@ -123,6 +123,12 @@ def stored(project: Project) -> list[tuple[int, str, Path]]:
     return sorted((int(match[1]), match[2], path) for match, path in found if match)
 
 
+def read_stored(project: Project, name: str, path: Path) -> TrainedChain:
+    """One of a project's own."""
+    again = command("chain", "train", project.path, name if name in built_in() else "CHAIN")
+    return TrainedChain.read(path, f"Train it again: {again}")
+
+
 def store(project: Project, trained: TrainedChain) -> Path:
     """Keep a trained chain under the next number."""
     content = trained.to_bytes()
@@ -139,13 +145,12 @@ def find(project: Project | None, wanted: PathLike | None) -> TrainedChain:
     if wanted is not None and Path(wanted).is_file() and Path(wanted).suffix != ".toml":
         return TrainedChain.read(Path(wanted))
     known = stored(project) if project else []
-    fitting = [
-        p for _, name, p in known if wanted is None or composed(name) in stems_of(Path(wanted).stem)
-    ]
-    if not fitting:
+    stems = None if wanted is None else stems_of(Path(wanted).stem)
+    fitting = [(name, path) for _, name, path in known if not stems or composed(name) in stems]
+    if not (project and fitting):
         raise StridemarkError(
             f"There is no trained chain{f' {str(wanted)!r}' if wanted else ''}; the project has: "
             f"{listing(dict.fromkeys(name for _, name, _ in known))}. Name its file, or run: "
-            f"stridemark chain train PROJECT {wanted or 'default'}"
+            + command("chain", "train", project.path if project else "PROJECT", wanted or "default")
         )
-    return TrainedChain.read(fitting[-1])
+    return read_stored(project, *fitting[-1])
