@@ -5,6 +5,8 @@ way gives the same project.
 """
 
 import os
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -17,6 +19,9 @@ from stridemark.datasets.progress import Progress
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _CONNECT_S = 15
+_WITHOUT_WORKERS_S = 60
+"""How long a cluster that has lost every worker is given to start another."""
+_POLL_S = 1.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -69,7 +74,7 @@ class Workers:
     ) -> Iterator[tuple[Item, Result]]:
         """Each item with its result, in order. One that fails is left out and kept as a failure."""
         if self._client:
-            results = self._on_cluster(work, items)
+            results = self._on_cluster(work, items, progress)
         elif self._jobs > 1 and len(items) > 1:
             results = self._in_processes(work, items)
         else:
@@ -138,7 +143,33 @@ class Workers:
                 "`dask scheduler`, and `dask worker ADDRESS` where Stridemark is installed."
             ) from error
 
-    def _on_cluster(self, work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    def _result(self, future: Any, progress: Progress) -> Any:
+        """Dask would wait for a worker for ever."""
+        alone_since = None
+        while True:
+            try:
+                return future.result(_POLL_S)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+            if self._client.nthreads():
+                alone_since = None
+            elif alone_since is None:
+                alone_since = time.monotonic()
+                progress.note(
+                    f"The cluster at {self._scheduler} has no worker left. Waiting up to "
+                    f"{_WITHOUT_WORKERS_S} s for one."
+                )
+            elif time.monotonic() > alone_since + _WITHOUT_WORKERS_S:
+                raise StridemarkError(
+                    f"The cluster at {self._scheduler} has had no worker for {_WITHOUT_WORKERS_S} "
+                    "s. What was finished is kept. Start one with `dask worker ADDRESS`, and run "
+                    "the command again to resume."
+                )
+
+    def _on_cluster(
+        self, work: Callable[[Any], Any], items: Sequence[Any], progress: Progress
+    ) -> Iterator[Any]:
         from concurrent.futures import CancelledError
 
         from distributed import KilledWorker
@@ -149,7 +180,7 @@ class Workers:
                 width = 2 * max(1, sum(self._client.nthreads().values()))
                 for each in items[index + len(running) : index + width]:
                     running.append(self._client.submit(_Task(work, each), pure=False))
-                yield running.popleft().result()
+                yield self._result(running.popleft(), progress)
             except KilledWorker:
                 yield _lost(item)
             except (CancelledError, OSError) as error:
@@ -172,9 +203,6 @@ class _Task:
 
 def _end_with_parent(parent: int) -> None:
     """Keep a killed command from leaving its workers behind."""
-    import threading
-    import time
-
     import psutil
 
     def watch() -> None:  # On Windows a process keeps the number of a parent that has gone.

@@ -12,7 +12,7 @@ import pytest
 from support import cli, cli_json, contents, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Project
+from stridemark.datasets import Project, StridemarkError
 from stridemark.pipeline.workers import Workers
 
 
@@ -89,6 +89,23 @@ def test_a_cluster_gives_them_too_though_a_worker_is_killed(
 
     assert whole_loop(walk_study_original, tmp_path, scheduler=address, progress=Killer()) == serial
     assert sorted(worker.poll() or 0 for worker in workers) == [-signal.SIGKILL, 0]
+
+
+def test_a_cluster_with_no_worker_left_says_so_and_gives_up(half_labelled, cluster, monkeypatch):
+    monkeypatch.setattr("stridemark.pipeline.workers._WITHOUT_WORKERS_S", 1)
+    (address, _, workers), notes = cluster, []
+
+    class Killer(pipeline.Progress):
+        note = staticmethod(notes.append)
+
+        def update(self, step, done, total):
+            for worker in workers:
+                worker.kill()
+
+    with pytest.raises(StridemarkError, match="no worker for 1 s"):
+        pipeline.suggest(half_labelled, "edges", scheduler=address, progress=Killer())
+    assert "no worker left. Waiting up to 1 s" in notes[0]
+    assert pipeline.suggest(half_labelled, "edges")["subjects"] == ["sim03", "sim04"]
 
 
 def test_a_dying_process_costs_only_the_item_that_keeps_killing_it(tmp_path):
