@@ -5,6 +5,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any, get_args
@@ -16,6 +17,7 @@ from stridemark.datasets.documents import parse_toml
 from stridemark.datasets.errors import StridemarkError, newer_format
 from stridemark.datasets.files import whole_file
 from stridemark.datasets.labels import Label
+from stridemark.datasets.names import Spellings
 from stridemark.datasets.schema import Kind, LabelSpec, Role, Schema, Track, track_named
 from stridemark.datasets.text import read_text
 from stridemark.datasets.toml_edits import add_entries
@@ -148,10 +150,13 @@ class SchemaFile:
 
     def merge(self, other: "SchemaFile") -> None:
         """Take over the tracks and labels of another schema that this one lacks."""
+        ours = self.schema()
+        tracks = Spellings(ours.tracks)
         for track in other.schema().tracks.values():
-            self.add_track(track)
+            self.add_track(replace(track, name=tracks(track.name)))
         for label_set, entries in other.values().get("labels", {}).items():
-            self.add_labels(label_set, entries)
+            names = Spellings(ours.labels.get(tracks(label_set), {}))
+            self.add_labels(tracks(label_set), {names(n): entry for n, entry in entries.items()})
         for name, groups in other.values().get("groupings", {}).items():
             self.add_grouping(name, groups)
 

@@ -16,6 +16,7 @@ from typing import IO, Any, TextIO
 
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.files import whole_file
+from stridemark.datasets.names import escape, unescape
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -117,7 +118,7 @@ def find_header(file: TextIO, fits: Callable[[list[str]], bool]) -> Header | Non
     ):
         for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
             row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            cells = [unguard(cell.strip()) for cell in row]
+            cells = [unescape(unguard(cell.strip())) for cell in row]
             if fits(cells):
                 return Header(number, separator, cells)
     return None
@@ -159,29 +160,38 @@ class Row:
         return value
 
 
-def read_rows(path: Path, required: Sequence[str]) -> list[Row]:
-    """Read a small table that has at least these columns, in any order and letter case."""
+def read_rows(path: Path, required: Sequence[str], missing: str = "") -> list[Row]:
+    """Read a small table that has at least these columns, in any order and letter case.
+
+    A cell that says `missing` is empty.
+    """
     with open_text(path) as file:
-        header = find_header(file, lambda cells: set(required) <= {c.lower() for c in cells})
-        if header is None:
-            raise StridemarkError(
-                f"{path} needs a heading row with the columns {listing(required)}; "
-                f"it starts with {first_line(path)}. Add or rename the headings."
-            )
-        names = [cell.lower() if cell.lower() in required else cell for cell in header.cells]
-        if repeated := [name for name in names if name and names.count(name) > 1]:
-            raise StridemarkError(f"{path} has two columns named {repeated[0]!r}. Rename one.")
-        reader = csv.reader(file, delimiter=header.separator, skipinitialspace=True, strict=True)
-        rows = []
-        for raw in reader:
-            cells = [unguard(cell.strip().strip("\0")) for cell in raw]
-            named = {name: cell for name, cell in zip(names, cells, strict=False) if name}
-            row = Row(path, header.line + reader.line_num, named)
-            if any(cells[len(names) :]):
-                raise row.error("there are more cells than headings. Put text in quotes.")
-            if any(cells) and cells != header.cells:
-                rows.append(row)
-        return rows
+        return rows_in(file, path, required, missing)
+
+
+def rows_in(file: TextIO, path: Path, required: Sequence[str], missing: str = "") -> list[Row]:
+    """The same of a file that is open."""
+    header = find_header(file, lambda cells: set(required) <= {c.lower() for c in cells})
+    if header is None:
+        raise StridemarkError(
+            f"{path} needs a heading row with the columns {listing(required)}; "
+            f"it starts with {first_line(path)}. Add or rename the headings."
+        )
+    names = [cell.lower() if cell.lower() in required else cell for cell in header.cells]
+    if repeated := [name for name in names if name and names.count(name) > 1]:
+        raise StridemarkError(f"{path} has two columns named {repeated[0]!r}. Rename one.")
+    reader = csv.reader(file, delimiter=header.separator, skipinitialspace=True, strict=True)
+    rows = []
+    for raw in reader:
+        bare = (cell.strip().strip("\0") for cell in raw)
+        cells = ["" if cell == missing else unescape(unguard(cell)) for cell in bare]
+        named = {name: cell for name, cell in zip(names, cells, strict=False) if name}
+        row = Row(path, header.line + reader.line_num, named)
+        if any(cells[len(names) :]):
+            raise row.error("there are more cells than headings. Put text in quotes.")
+        if any(cells) and cells != header.cells:
+            rows.append(row)
+    return rows
 
 
 def guard(cell: str) -> str:
@@ -194,12 +204,21 @@ def unguard(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def write_rows(path: Path, rows: Iterable[Sequence[str | float]], separator: str) -> None:
-    """Write a small table in UTF-8."""
+def write_rows(
+    path: Path, rows: Iterable[Sequence[str | float]], separator: str, missing: str = ""
+) -> None:
+    """Write a small table in UTF-8, with `missing` in its empty cells.
+
+    Such a table is BIDS's, in which no cell may hold a tab or a line break.
+    """
     text = io.StringIO()
     writer = csv.writer(text, delimiter=separator, lineterminator="\n")
-    for row in rows:
-        writer.writerow([cell if _is_number(cell) else guard(str(cell)) for cell in row])
+    for number, row in enumerate(rows):
+        forbidden = r"[\0\r\n\t]" if missing or not number else r"[\0\r]"
+        if missing:
+            forbidden += rf"|(?<=\A{missing[0]}){missing[1]}(?={missing[2:]}\Z)"
+        cells = (c if _is_number(c) else guard(escape(str(c), forbidden)) for c in row)
+        writer.writerow([missing if cell == "" else cell for cell in cells])
     with whole_file(path) as file:
         file.write(text.getvalue().encode())
 

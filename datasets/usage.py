@@ -1,11 +1,12 @@
 """What some labels need of a schema."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from stridemark.datasets.labels import Label, join_equal, names_at
+from stridemark.datasets.labels import Annotation, Label, join_equal, names_at
+from stridemark.datasets.names import Spellings
 from stridemark.datasets.schema import Kind, Schema
-from stridemark.datasets.spans import EPSILON_S
+from stridemark.datasets.spans import EPSILON_S, Span, union
 
 
 @dataclass(frozen=True)
@@ -58,3 +59,21 @@ class Usage:
             kind == "events" or schema.tracks[track].kind == kind
             for track, kind in self.kinds.items()
         )
+
+
+def respelt(annotation: Annotation, schema: Schema) -> Annotation:
+    """With the accents in tracks and names written as a schema has them, or as they first are."""
+    tracks, names = Spellings(schema.tracks), dict[str, Spellings]()
+
+    def spelt(label: Label) -> Label:
+        if label.track.isascii() and label.name.isascii():
+            return label
+        label_set = schema.track(track := tracks(label.track)).label_set
+        if label_set not in names:
+            names[label_set] = Spellings(schema.labels.get(label_set, {}))
+        return replace(label, track=track, name=names[label_set](label.name))
+
+    labels, reviewed = [*map(spelt, annotation.labels)], dict[str, list[Span]]()
+    for track, own in annotation.reviewed.items():
+        reviewed[tracks(track)] = union([*reviewed.get(tracks(track), []), *own])
+    return Annotation(labels, reviewed)

@@ -39,6 +39,8 @@ def _copy_recording(source: Project, target: Project, name: str, blank: bool) ->
     _copy_rows(source, target, "recordings", "id = ?", number)
     for table in ("streams", "adjustments"):
         _copy_rows(source, target, table, "recording = ?", number)
+    if source._database.version > 1 and not blank:
+        _copy_rows(source, target, "label_files", "recording = ?", number)
     for table, column in (("labels", "layer"), ("spans", "kind")):
         _copy_rows(
             source,

@@ -28,6 +28,7 @@ from stridemark.datasets.text import write_rows
 FORMAT_VERSION = 1
 OURS = "Stridemark"
 """The key in each sidecar under which what BIDS has no place for is kept."""
+MISSING = "n/a"
 SCHEMA = "code/study.toml"
 TYPES = {"acceleration": "ACCEL", "angular_velocity": "GYRO", "magnetic_field": "MAGN"}
 UNUSED_TYPES = ("ANGACCEL", "JNTANG", "ORNT", "POS", "VEL")
@@ -97,11 +98,8 @@ class BidsLayout(Layout):
         if annotation.labels or annotation.reviewed:
             headings, *rows = label_rows(annotation.labels, provenance=True)
             headings = ["trial_type" if name == "label" else name for name in headings]
-            cells = [
-                ["n/a" if cell == "" else cell for cell in row]
-                for row in sorted(rows, key=lambda row: row[0])
-            ]
-            write_rows(folder / f"{stems['']}_events.tsv", [headings, *cells], "\t")
+            rows.sort(key=lambda row: row[0])
+            write_rows(folder / f"{stems['']}_events.tsv", [headings, *rows], "\t", MISSING)
             described = {
                 name: {
                     "Description": _EVENT_COLUMNS.get(str(name), "From the imported label file.")

@@ -9,6 +9,7 @@ from stridemark.datasets.editing import boundaries, hierarchy, review
 from stridemark.datasets.editing.boundaries import SHORTEST_S
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.labels import Label, in_order
+from stridemark.datasets.names import Spellings
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.project import Project
 from stridemark.datasets.store.sheet import Edit
@@ -33,7 +34,8 @@ class Editor:
     def add(self, track: str, start_s: float, end_s: float, name: str) -> Label:
         """Add a range, which replaces what it covers on a track with a role; or an event."""
         with self._project._edit(self._recording, f"Add {name}") as edit:
-            _check_name(edit, track, name)
+            track = Spellings(edit.schema.tracks)(track)
+            name = _listed_name(edit, track, name)
             start, end = span = _within(edit, start_s, end_s)
             if (start_s != end_s or edit.schema.tracks[track].role) and end - start < SHORTEST_S:
                 raise StridemarkError(
@@ -80,8 +82,7 @@ class Editor:
         with self._project._edit(self._recording, f"Relabel as {name}") as edit:
             found = _current(edit, labels)
             for label in found:
-                _check_name(edit, label.track, name)
-                _by_hand(edit, label, name=name)
+                _by_hand(edit, label, name=_listed_name(edit, label.track, name))
             for label in found:
                 self._settle(edit, label.track, label.span)
 
@@ -222,10 +223,13 @@ def _check_track(edit: Edit, track: str) -> None:
         )
 
 
-def _check_name(edit: Edit, track: str, name: str) -> None:
+def _listed_name(edit: Edit, track: str, name: str) -> str:
     _check_track(edit, track)
+    if name not in edit.schema.choices(track):
+        name = Spellings(edit.schema.choices(track))(name)
     if name not in edit.schema.choices(track):
         raise StridemarkError(
             f"{track} has no label {name!r}. Choose from {listing(edit.schema.choices(track))}, "
             "or add it to stridemark.toml."
         )
+    return name

@@ -4,6 +4,7 @@ It uses the rollback journal, not the write-ahead log: the project is then one f
 copied at any quiet moment, and it opens on a full disk, a read-only one or a network share.
 """
 
+import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -14,7 +15,9 @@ from typing import Any
 from stridemark.datasets.errors import StridemarkError, command, newer_format
 from stridemark.datasets.files import cannot_write, whole_file
 
-FORMAT_VERSION = 1
+_SCRIPTS = ("tables.sql", "tables-2.sql")
+"""What each format version adds to the one before."""
+FORMAT_VERSION = len(_SCRIPTS)
 SCHEMA = "stridemark.toml"
 DATABASE = "labels.sqlite"
 _APPLICATION_ID = 0x53744D6B
@@ -30,14 +33,16 @@ class LockedStoreError(StridemarkError):
     """Another program has held the file for longer than this one waits."""
 
 
+def _script(after_version: int) -> str:
+    folder = resources.files("stridemark.datasets.store")
+    steps = "".join((folder / name).read_text("utf-8") for name in _SCRIPTS[after_version:])
+    return re.sub("--.*", "", f"{steps}PRAGMA user_version = {FORMAT_VERSION};")
+
+
 def create_database(path: Path) -> None:
     """Write an empty database."""
-    script = (resources.files("stridemark.datasets.store") / "tables.sql").read_text("utf-8")
     with closing(sqlite3.connect(":memory:")) as empty:
-        empty.executescript(
-            f"PRAGMA application_id = {_APPLICATION_ID};"
-            f"PRAGMA user_version = {FORMAT_VERSION};{script}"
-        )
+        empty.executescript(f"PRAGMA application_id = {_APPLICATION_ID};{_script(0)}")
         with whole_file(path) as file:
             file.write(empty.serialize())
 
@@ -64,11 +69,22 @@ class Database:
             raise
 
     def _check_format(self) -> None:
-        version = self.value("PRAGMA user_version")
+        version = self.version
         if self.value("PRAGMA application_id") != _APPLICATION_ID:
             raise self.damaged("it is not a Stridemark database")
         if version > FORMAT_VERSION:
             raise newer_format(f"The project {self.path.parent}", version, FORMAT_VERSION)
+
+    @property
+    def version(self) -> int:
+        """The format version. An older file is read as it is, and upgraded by the first write."""
+        return self.value("PRAGMA user_version")
+
+    def _upgrade(self) -> None:
+        if self.version != FORMAT_VERSION:
+            self._check_format()
+            for statement in _script(self.version).split(";"):
+                self.run(statement)
 
     def damaged(self, cause: object) -> DamagedStoreError:
         """The error for a file that cannot be trusted."""
@@ -146,6 +162,8 @@ class Database:
             return
         self.run("BEGIN IMMEDIATE" if write else "BEGIN")
         try:
+            if write:
+                self._upgrade()
             yield
             self.run("COMMIT")
         finally:
@@ -156,6 +174,10 @@ class Database:
     def _explained(self) -> Iterator[None]:
         try:
             yield
+        except UnicodeEncodeError as error:
+            raise StridemarkError(
+                f"{error.object!a} is not valid Unicode. If it is a file's name, rename the file."
+            ) from error
         except sqlite3.DatabaseError as error:
             name = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
             code = name.split("_")[0]

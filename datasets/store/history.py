@@ -26,6 +26,7 @@ COLUMNS = {
     ),
     "spans": ("id", "recording", "kind", "track", "start_s", "end_s"),
     "adjustments": ("id", "recording", "stream", "clock", "calibration"),
+    "label_files": ("id", "recording", "path", "relative", "since", "content"),
 }
 
 
@@ -56,7 +57,7 @@ class Change:
         """Sum up a patch."""
         touched: dict[str, list[Span]] = {}
         times: set[float] = set()
-        for table, part in ((t, part) for t, part in patch.items() if t != "adjustments"):
+        for table, part in ((t, part) for t, part in patch.items() if t in ("labels", "spans")):
             before, after = ({t for row in part[key] for t in row[4:6]} for key in _SIDES)
             times |= before ^ after
             for row in (row for key in _SIDES for row in part[key] if table == "labels"):

@@ -2,19 +2,29 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Iterable
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.labels import Annotation, clip
+from stridemark.datasets.import_counts import ImportCounts
+from stridemark.datasets.labels import Annotation
+from stridemark.datasets.names import Spellings
+from stridemark.datasets.progress import SILENT, Note
 from stridemark.datasets.schema import track_named
 from stridemark.datasets.signals import Recording
-from stridemark.datasets.store import signal_arrays, streams
+from stridemark.datasets.store import history, label_files, signal_arrays, streams
+from stridemark.datasets.store.combining import Combination
+from stridemark.datasets.store.consistency import usage_of
 from stridemark.datasets.store.history import Journal
+from stridemark.datasets.store.label_files import Brought, Origin
 from stridemark.datasets.store.project import Listed, Project
-from stridemark.datasets.store.sheet import ALWAYS, Edit
-from stridemark.datasets.usage import Usage
+from stridemark.datasets.store.sheet import Edit
+from stridemark.datasets.usage import Usage, respelt
+
+_NO_FILE = Origin()
 
 
 def stage(folder: Path, recording: Recording) -> list[str]:
@@ -29,8 +39,10 @@ def add_recording(
     project: Project,
     recording: Recording,
     annotation: Annotation | None = None,
-    note: Callable[[str], None] = lambda message: None,
+    note: Note = SILENT.note,
     digests: list[str] | None = None,
+    origin: Origin = _NO_FILE,
+    counts: ImportCounts | None = None,
 ) -> bool:
     """Store what the project lacks of a recording; False if it lacked nothing.
 
@@ -45,14 +57,27 @@ def add_recording(
     written = {digest for digest, stream in pairs if signal_arrays.save(folder, digest, stream)}
     with project._database.transaction():
         row = project._find(recording.name)
-        is_new = row is None
         if mended := row and written & {*streams.signal_files(project._database, row.id).values()}:
             note(f"The stored signals of {recording.name} were mended.")
+        recording = _as_spelt_here(project, recording, row)
         changed = _list_streams(project, recording, digests) or bool(mended)
-        extend_schema(project, recording, annotation)
+        extend_schema(project, recording)
         if annotation is not None:
-            changed |= _add_labels(project, recording.name, annotation, is_new, note)
+            counts = counts or ImportCounts(recording=recording.name, note=note)
+            changed |= add_labels(project, recording.name, annotation, origin, counts, not row)
     return changed
+
+
+def _as_spelt_here(project: Project, recording: Recording, row: Listed | None) -> Recording:
+    known = Spellings(streams.clocks(project._database, row.id) if row else ())
+    subjects = () if recording.subject.isascii() else project.subjects()
+    return Recording(
+        row.name if row else recording.name,
+        Spellings([row.subject] if row else subjects)(recording.subject),
+        Spellings([row.task] if row else project._schema.labels.get("task", {}))(recording.task),
+        tuple(replace(stream, name=known(stream.name)) for stream in recording.streams),
+        tuple(replace(video, name=known(video.name)) for video in recording.videos),
+    )
 
 
 def list_recording(project: Project, name: str, subject: str, task: str) -> Listed:
@@ -93,77 +118,98 @@ def _list_streams(project: Project, recording: Recording, digests: list[str]) ->
     return any(added)
 
 
-def extend_schema(project: Project, recording: Recording, annotation: Annotation | None) -> None:
-    """List the task, tracks and labels that a recording brings."""
-    schema, given = project._schema, annotation or Annotation([], {})
-    usage, tracks = Usage.of(given.labels, schema), list(given.reviewed)
-    if recording.streams and not any(stream.side for stream in recording.streams):
-        tracks.insert(0, schema.usual_track("activity", ""))
-    has_task = not recording.task or recording.task in schema.labels.get("task", {})
-    if has_task and usage.fits(schema) and schema.tracks.keys() >= {*tracks}:
-        return
-    with project._changing_schema() as file:
-        if recording.task:
-            file.add_label("task", recording.task)
-        for track in tracks:
-            file.add_track(track_named(track, usage.kinds.get(track, "ranges")))
-        file.add_usage(usage)
+def extend_schema(project: Project, recording: Recording) -> None:
+    """List a recording's task, and a track for its activities if it has no sides."""
+    schema = project._schema
+    sideless = bool(recording.streams) and not any(stream.side for stream in recording.streams)
+    lacks_track = sideless and schema.track_for("activity") is None
+    if lacks_track or recording.task not in ("", *schema.labels.get("task", {})):
+        with project._changing_schema() as file:
+            if recording.task:
+                file.add_label("task", recording.task)
+            if lacks_track:
+                file.add_track(track_named("activity"))
 
 
-def _add_labels(
-    project: Project, name: str, annotation: Annotation, is_new: bool, note: Callable[[str], None]
+def _list_usage(project: Project, usage: Usage, reviewed: Iterable[str] = ()) -> None:
+    schema = project._schema
+    if not (usage.fits(schema) and schema.tracks.keys() >= {*reviewed}):
+        with project._changing_schema() as file:
+            file.add_usage(usage)
+            for track in reviewed:
+                file.add_track(track_named(track))
+
+
+def add_labels(
+    project: Project,
+    name: str,
+    annotation: Annotation,
+    origin: Origin,
+    counts: ImportCounts,
+    is_new: bool = False,
 ) -> bool:
+    """Combine a file's labels with a recording's, as one edit; False if that changed nothing.
+
+    Those that a new recording comes with are where its history starts, so undo leaves them.
+    """
     database, row = project._database, project._row(name)
     start, end = row.span
     if outside := sum(x.start_s > end + 1 or x.end_s < start - 1 for x in annotation.labels):
-        note(
+        counts.say(
             f"{outside} labels of {name} lie outside its signals, which run from {start:g} to "
             f"{end:g} s. Check that their times are in seconds on the same clock."
         )
-    digest = hashlib.sha256(repr(annotation).encode()).hexdigest()
-    # For each set of tracks, so that a recording's several label files do not unseat each other.
-    imported = json.loads(
-        database.value("SELECT imported_labels FROM recordings WHERE id = ?", row.id)
-    )
-    tracks = "\t".join(sorted({label.track for label in annotation.labels}))
-    if imported.get(tracks) == digest:
-        return False
-    database.run(
-        "UPDATE recordings SET imported_labels = ? WHERE id = ?",
-        json.dumps(imported | {tracks: digest}),
-        row.id,
-    )
-    if is_new:  # These labels are where the recording's history starts, so undo leaves them.
-        _write(Edit(project._sheet(name), Journal(database), ""), annotation, False)
-        return True
-    sql = "SELECT 1 FROM edits WHERE recording = ? AND kind = 'person' AND undone = 0"
-    edited = bool(database.value(sql, row.id))
-    edited &= any(
-        spans.intersect(project.reviewed(name, t), s) for t, s in annotation.reviewed.items()
-    )
-    with project._edit(name, "Import labels", "import") as edit:
-        _write(edit, annotation, edited)
-    if edited:
-        note(
-            f"{name} has been edited in this project, so its reviewed spans were kept and the "
-            "label file filled only the rest. Import into a new project to take the file whole."
+    with database.transaction():
+        annotation, position = (
+            respelt(annotation, project._schema),
+            history.position(database, row.id),
         )
-    return True
+        files = label_files.brought_to(database, row.id)
+        original = label_files.original_of(files, origin, annotation, project.path)
+        if (
+            origin.path
+            and original
+            and original.path != label_files.places(origin.path, project.path)[0]
+        ):
+            counts.say(f"taken for a copy of {original.path}.")
+        _list_usage(project, Usage.of(annotation.labels, project._schema), annotation.reviewed)
+        if is_new:
+            digest = hashlib.sha256(repr(annotation).encode()).hexdigest()
+            sql = "UPDATE recordings SET imported_labels = ? WHERE id = ?"
+            database.run(sql, json.dumps({"\n": digest}), row.id)
+            editing: Any = nullcontext(Edit(project._sheet(name), Journal(database), ""))
+        else:
+            editing = project._edit(name, "Import labels", "import")
+        with editing as edit:
+            _combine(project, edit, row, annotation, origin, files, original, counts)
+        if not is_new:  # Its phases may lie in activities that were there before.
+            usage, rest = usage_of(database, edit.schema, row.id), edit.schema.rest_activity
+            _list_usage(project, replace(usage, nested=[n for n in usage.nested if n[0] != rest]))
+        return is_new or history.position(database, row.id) != position
 
 
-def _write(edit: Edit, annotation: Annotation, keep_reviewed: bool) -> None:
-    for track in dict.fromkeys([*(x.track for x in annotation.labels), *annotation.reviewed]):
-        labels = annotation.track(track)
-        vouched = annotation.reviewed.get(track, [])
-        covered = spans.union([*vouched, *(label.span for label in labels)])
-        kept = edit.spans(track)
-        if not keep_reviewed:
-            kept = spans.subtract(kept, vouched)
-        if kept:
-            labels = clip(labels, spans.subtract([ALWAYS], kept))
-        for span in spans.subtract(covered, kept):
-            edit.clear(track, span)
-        for label in labels:
-            edit.insert(label)
-        for span in vouched:
-            edit.mark(track, span)
+def _combine(
+    project: Project,
+    edit: Edit,
+    row: Listed,
+    annotation: Annotation,
+    origin: Origin,
+    files: list[Brought],
+    original: Brought | None,
+    counts: ImportCounts,
+) -> None:
+    database = project._database
+    before = original.annotation if original else None
+    if not files:
+        before = label_files.brought_in_version_1(database, edit, row.id, annotation)
+    sql = "SELECT 1 FROM edits WHERE recording = ? AND kind IN ('person', 'merge') AND undone = 0"
+    others = [file.annotation for file in files if file is not original]
+    by_people = bool(database.value(sql, row.id))
+    combination = Combination(
+        edit, annotation, before or Annotation([], {}), others, by_people, counts
+    )
+    brought = combination.apply(replacing=origin.replace)
+    if origin.path and (not original or original.annotation != brought):
+        number, since = (original.id, original.since) if original else (None, 0)
+        where = label_files.places(origin.path, project.path)
+        label_files.put(edit._journal, row.id, Brought(number, *where, since, brought))

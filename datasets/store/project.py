@@ -11,7 +11,7 @@ from typing import Self
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, command, listing
 from stridemark.datasets.files import CLUTTER, whole_folder
 from stridemark.datasets.labels import Annotation, Label
-from stridemark.datasets.names import composed
+from stridemark.datasets.names import Spellings, composed
 from stridemark.datasets.schema import Schema
 from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.signals import Recording
@@ -134,12 +134,13 @@ class Project:
         """A recording's labels, on one track or all, in order of track and time."""
         sheet = self._sheet(recording)
         with self._database.transaction(write=False):
-            tracks = sheet.tracks() if track is None else [track]
+            tracks = sheet.tracks() if track is None else [Spellings(sheet.schema.tracks)(track)]
             return [label for name in tracks for label in sheet.labels(name)]
 
     def reviewed(self, recording: str, track: str) -> list[Span]:
         """The spans of a track that a person vouches for, as (start, end) in seconds."""
-        return self._sheet(recording).spans(track)
+        sheet = self._sheet(recording)
+        return sheet.spans(Spellings(sheet.schema.tracks)(track))
 
     def undo(self, recording: str) -> bool:
         """Take back the latest edit of a recording; False if there is none."""

@@ -65,6 +65,11 @@ def signal_files(database: Database, recording: int) -> dict[str, str]:
     return {name: file for name, kind, file, *_ in _rows(database, recording) if kind == "signal"}
 
 
+def video_files(database: Database, recording: int) -> list[str]:
+    """Each video's path from the project."""
+    return [file for _, kind, file, *_ in _rows(database, recording) if kind == "video"]
+
+
 def own_spans(database: Database, recording: int) -> dict[str, Span]:
     """The stretch that each signal had when it was stored, on its own clock."""
     rows = _rows(database, recording)

@@ -5,7 +5,7 @@ CREATE TABLE recordings (
     task TEXT NOT NULL,
     start_s REAL NOT NULL,
     end_s REAL NOT NULL,
-    -- JSON: digests of the labels last imported, so that importing them again changes nothing.
+    -- JSON: a digest of the labels that it came with. Version 1 kept one for each set of tracks.
     imported_labels TEXT NOT NULL DEFAULT '{}'
 );
 

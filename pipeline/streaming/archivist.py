@@ -156,7 +156,7 @@ class Archivist:
                     name, np.array(span), np.empty(0), self._channels[name], epoch_s=take.epoch_s
                 )
                 if streams.put_recorded(database, number, stream, self._arrays[name].name, span):
-                    extend_schema(project, project.recording(take.name), None)
+                    extend_schema(project, project.recording(take.name))
             # Like imported labels, these are where the recording's history starts.
             edit = Edit(project._sheet(take.name), Journal(database), project._author)
             for label in marks:

@@ -1,0 +1,37 @@
+"""Accounting for every label of an import."""
+
+from dataclasses import dataclass, field, fields
+
+from stridemark.datasets.progress import SILENT, Note
+
+
+@dataclass
+class ImportCounts:
+    """What became of a file's labels in a recording.
+
+    Each label of the file is `added`, `unchanged` as it was there already, or `left_out`.
+    `replaced` counts the stored labels that made way, and `suggestions_replaced` the suggestions.
+    """
+
+    file: str = ""
+    recording: str = ""
+    added: int = 0
+    replaced: int = 0
+    unchanged: int = 0
+    left_out: int = 0
+    suggestions_replaced: int = 0
+    note: Note = field(default=SILENT.note, repr=False, compare=False)
+
+    def say(self, message: str) -> None:
+        """Note something about the file."""
+        self.note(f"{self.file or self.recording}: {message}")
+
+    def leave_out(self, count: int, why: str) -> None:
+        """Count labels that are not imported, and say why."""
+        if count:
+            self.left_out += count
+            self.say(f"left out {count:,} label{'s' * (count > 1)}. {why}")
+
+    def values(self) -> dict[str, str | int]:
+        """As JSON values."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
