@@ -14,7 +14,7 @@ from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store.project import Project
 from stridemark.pipeline.access import PathLike, Subjects
-from stridemark.pipeline.labelled import labelled, shared_recordings
+from stridemark.pipeline.labelled import labelled, shared_recordings, spelt_like
 from stridemark.pipeline.metrics import Scoreboard, kappa, match
 from stridemark.pipeline.scoring import check_tolerance
 
@@ -81,7 +81,8 @@ def agree(
     check_tolerance(tolerance_ms)
     seconds: dict[str, Any] = defaultdict(Counter)
     places = []
-    with labelled(ours) as first, labelled(theirs) as second:
+    with labelled(ours) as first, labelled(theirs) as other:
+        second = spelt_like(first, other)
         wanted = chosen_subjects(subjects, (s for s, _ in first.recordings.values()), first.path)
         names = shared_recordings(
             second, first, [n for n, (s, _) in first.recordings.items() if s in wanted]

@@ -16,7 +16,7 @@ from typing import Any
 
 import tomlkit
 
-from stridemark.datasets.annotations import registry
+from stridemark.datasets.annotations import label_studio_export, registry
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.files import PARTIAL, cannot_write, check_free, copy_whole, whole_folder
 from stridemark.datasets.labels import Annotation
@@ -28,8 +28,7 @@ from stridemark.datasets.signals import Recording
 from stridemark.datasets.store.project import SCHEMA, Project
 from stridemark.datasets.study.writer import StudyLayout
 from stridemark.pipeline.access import PathLike, Subjects, opened, state_of
-from stridemark.pipeline.cache import digest
-from stridemark.pipeline.label_files import timing_of
+from stridemark.pipeline.cache import code_of, digest
 from stridemark.pipeline.workers import Workers
 
 _RECEIPT = ".receipt.json"
@@ -48,16 +47,20 @@ class _LabelFiles(Layout):
         annotation: Annotation,
         note: Note,
     ) -> Receipt:
-        path = folder / f"{stems['']}{registry.WRITERS[self.kind][0]}"
-        if annotation.labels:
-            registry.write_labels(
-                path,
-                self.kind,
-                annotation.labels,
-                timing_of(recording),
-                lambda text: note(text.replace(str(path), f"The {self.kind} file")),
-            )
-        return {}
+        if not annotation.labels:
+            return {}
+        path = folder / f"{stems['']}{registry.WRITERS[self.kind].ending}"
+        return {
+            "labels": registry.write_labels(path, self.kind, annotation.labels, recording, note),
+            "file": path.name,
+            "names": list(dict.fromkeys((x.track, x.name) for x in annotation.labels)),
+            "columns": label_studio_export.columns_of(recording),
+        }
+
+    def finish(self, folder: Path, receipts: Sequence[Receipt]) -> None:
+        if self.kind == "label-studio":
+            tasks = [receipt for receipt in receipts if "file" in receipt]
+            label_studio_export.write_interfaces(folder, self.schema, tasks)
 
 
 def _layout(kind: str, schema_text: str, title: str, licence: str) -> Layout:
@@ -109,7 +112,8 @@ def _write(job: _Job, name: str) -> Receipt:
         with tempfile.TemporaryDirectory(dir=part.parent) as scratch:
             own = Path(scratch, "files")
             receipt = job.layout.write(own, job.stems[name], published, annotation, notes.append)
-            receipt |= {"labels": len(annotation.labels), "left_out": len(left_out), "notes": notes}
+            counts = {"labels": len(annotation.labels), "left_out": len(left_out)}
+            receipt = counts | receipt | {"notes": notes}
             put(own / _RECEIPT, receipt)
             if not part.exists():  # A worker that was given up for lost may have finished it.
                 own.rename(part)
@@ -201,6 +205,7 @@ def export(
         # Label formats count time in the video, so they need to know of it.
         video = include_video or (format in registry.WRITERS and not anonymise)
         asked = (
+            code_of(registry),
             source.path.resolve(),
             format,
             include_suggested,

@@ -4,6 +4,7 @@ import os
 import re
 import tempfile
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,20 +15,23 @@ from stridemark.datasets.annotations.wdk import is_wdk_folder
 from stridemark.datasets.bids.reader import BidsDataset, is_bids
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
 from stridemark.datasets.files import check_finished
-from stridemark.datasets.labels import Annotation
-from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.import_counts import ImportCounts
+from stridemark.datasets.progress import SILENT, Note, Progress
 from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.signals import Recording
+from stridemark.datasets.store.label_files import Origin
 from stridemark.datasets.store.project import Project, is_project
 from stridemark.datasets.study.patterns import add_file, entries_by_pattern, names_in
 from stridemark.datasets.study.reader import INDEX, Entry, Study
 from stridemark.datasets.tables.health import problems_of
 from stridemark.datasets.tables.model import Hints
 from stridemark.datasets.tables.reader import read_signals
-from stridemark.pipeline.access import PathLike, Subjects
-from stridemark.pipeline.label_files import import_label_file, wdk_items
-from stridemark.pipeline.loading import Item, import_items
-from stridemark.pipeline.workers import Workers
+from stridemark.pipeline.access import PathLike, Subjects, opened
+from stridemark.pipeline.label_files import LabelImport, is_companion, label_files_in, wdk_items
+from stridemark.pipeline.loading import Item, Labelled, Outcome, import_items
+from stridemark.pipeline.workers import Workers, raise_together
+
+_ALWAYS_SAID = ("added", "replaced", "left_out")
 
 
 def hints_of(
@@ -47,9 +51,61 @@ def hints_of(
 
 
 def _study_labels(
-    study: Study | BidsDataset, project: Project, recording: Recording
-) -> tuple[Recording, Annotation | None]:
-    return recording, study.annotation(recording.name, project._schema, recording.span)
+    study: Study | BidsDataset, project: Project, recording: Recording, counts: ImportCounts
+) -> Labelled:
+    path = study.label_file(recording.name)
+    counts.file = str(path or "")
+    return (
+        recording,
+        study.annotation(recording.name, project._schema, recording.span, counts),
+        path,
+    )
+
+
+@dataclass
+class _Sources:
+    """What the paths of an import turn out to be."""
+
+    items: list[Item] = field(default_factory=list)
+    schemas: list[SchemaFile] = field(default_factory=list)
+    signal_files: list[Path] = field(default_factory=list)
+    label_files: list[Path] = field(default_factory=list)
+
+    def add(self, path: Path, pattern: str | None, task: str, labels: bool, note: Note) -> None:
+        if not path.exists():
+            raise StridemarkError(f"{path} does not exist. Check the path.")
+        check_finished(path)
+        if is_companion(path):
+            note(f"{path} is only for Label Studio, and was passed over.")
+        elif path.is_file():
+            has_labels, has_more = registry.contents_of(path)
+            self.label_files += [path] * has_labels
+            self.signal_files += [path] * has_more
+        elif pattern:
+            entries, unfit = entries_by_pattern(path, pattern, task)
+            self.items += map(Item, entries)
+            if unfit:
+                note(f"These do not fit the pattern, and were left out: {listing(unfit, 5)}.")
+        elif (path / INDEX).exists():
+            self._add_study(study := Study(path), labels)
+            if labels and (stray := study.stray_label_files()):
+                note(
+                    f"No recording in {path / INDEX} matches {listing(p.name for p in stray)}. "
+                    "Label files are named <recording>.tsv."
+                )
+        elif is_bids(path):
+            self._add_study(BidsDataset(path), labels)
+        elif is_wdk_folder(path):
+            self.items += wdk_items(path, labels, note)
+        elif found := label_files_in(path):
+            self.label_files += found
+        else:
+            Study(path)  # It says what a folder needs.
+
+    def _add_study(self, study: Study | BidsDataset, labels: bool) -> None:
+        self.schemas += filter(None, [study.schema_file()])
+        labeller = partial(_study_labels, study) if labels else None
+        self.items += [Item(entry, labeller) for entry in study.entries.values()]
 
 
 def _loose_items(
@@ -87,6 +143,7 @@ def import_data(
     sources: PathLike | Iterable[PathLike],
     *,
     labels: bool = True,
+    replace: bool = False,
     subjects: Subjects = None,
     pattern: str | None = None,
     recording: str | None = None,
@@ -105,68 +162,71 @@ def import_data(
     Each recording is stored whole or not at all, and what is there already is left alone, so an
     interrupted import is finished by running it again. `recording`, `subject`, `task` and `stream`
     name loose files, and `pattern` those in a folder; `subjects` picks among them all.
+
+    Label files combine, and a changed copy of one replaces what that brought. With `replace`, a
+    file's labels also take the place of any others where it has some.
     """
     target = project.path if isinstance(project, Project) else Path(project)
     paths = [Path(sources)] if isinstance(sources, str | os.PathLike) else [*map(Path, sources)]
     hints = hints_of(rate_hz, time_column, units)
-    items: list[Item] = []
-    schemas: list[SchemaFile] = []
-    files: list[Path] = []
-    label_files: list[Path] = []
+    found = _Sources()
     for path, own_pattern in (_with_pattern(path, pattern) for path in paths):
-        if not path.exists():
-            raise StridemarkError(f"{path} does not exist. Check the path.")
-        check_finished(path)
-        if path.is_file():
-            (label_files if registry.detect(path) else files).append(path)
-        elif own_pattern:
-            entries, unfit = entries_by_pattern(path, own_pattern, task or "")
-            items += map(Item, entries)
-            if unfit:
-                progress.note(
-                    f"These do not fit the pattern, and were left out: {listing(unfit, 5)}."
-                )
-        elif not (path / INDEX).exists() and is_bids(path):
-            dataset = BidsDataset(path)
-            schemas += filter(None, [dataset.schema_file()])
-            items += [
-                Item(e, partial(_study_labels, dataset) if labels else None)
-                for e in dataset.entries.values()
-            ]
-        elif not (path / INDEX).exists() and is_wdk_folder(path):
-            items += [Item(*pair) for pair in wdk_items(path, labels, progress)]
-        else:
-            study = Study(path)
-            schemas += filter(None, [study.schema_file()])
-            items += [
-                Item(e, partial(_study_labels, study) if labels else None)
-                for e in study.entries.values()
-            ]
-            if labels and (stray := study.stray_label_files()):
-                progress.note(
-                    f"No recording in {path / INDEX} matches {listing(p.name for p in stray)}. "
-                    "Label files are named <recording>.tsv."
-                )
-    items += _loose_items(files, target, recording, subject, task, stream)
+        found.add(path, own_pattern, task or "", labels, progress.note)
+    items = found.items + _loose_items(found.signal_files, target, recording, subject, task, stream)
     wanted = chosen_subjects(subjects, (item.entry.subject for item in items), "the sources")
     items = [item for item in items if item.entry.subject in wanted]
-    if not items and not label_files:
+    if not items and not found.label_files:
         raise StridemarkError("There is nothing to import. Name a study folder or a signal file.")
-    with Workers(jobs, scheduler) as workers:
-        changed = import_items(target, items, hints, schemas, workers, progress) if items else set()
-    named = {item.entry.name for item in items}
-    if label_files and labels:
-        with Project(target) as opened:
-            only = recording or (items[0].entry.name if len(items) == 1 else None)
-            for path in label_files:
-                touched = import_label_file(opened, path, only, progress)
-                named |= touched.keys()
-                changed |= {name for name, differs in touched.items() if differs}
-            wanted = list(
-                dict.fromkeys([*wanted, *(opened._row(name).subject for name in sorted(named))])
-            )
-    counts = {"recordings": len(named), "imported": len(changed), "unchanged": len(named - changed)}
-    return {"project": str(target), "subjects": wanted, **counts}
+    origin, outcome = Origin(beside=found.label_files, replace=replace), Outcome()
+    if items:
+        with Workers(jobs, scheduler) as workers:
+            outcome = import_items(target, items, hints, found.schemas, workers, progress, origin)
+    stored = len(outcome.named)
+    if not stored:
+        raise_together(outcome.failures, "")
+    with opened(target) as open_project:
+        if found.label_files and not labels:
+            progress.note(f"Left out as asked: {listing(map(str, found.label_files), 5)}.")
+        elif found.label_files:
+            loose = LabelImport(open_project, origin, progress.note, outcome)
+            known = list(outcome.named) or open_project.recordings()
+            likely = known[0] if len(known) == 1 and len(items) <= 1 else None
+            for path in dict.fromkeys(found.label_files):
+                loose.add(path, recording, likely)
+        people = list(dict.fromkeys(open_project._row(name).subject for name in outcome.named))
+    result = _result(target, people, outcome)
+    kept = [
+        f"{'The other ' * (stored < len(items))}{stored} of {len(items)} recordings are imported."
+    ]
+    kept = kept * bool(items) + [label_counts(result)] * bool(outcome.counts)
+    raise_together(outcome.failures, " ".join(kept))
+    return result
+
+
+def _result(target: Path, subjects: list[str], outcome: Outcome) -> dict[str, Any]:
+    files = [counts.values() for counts in outcome.counts]
+    totals = {
+        f"labels_{key}": sum(getattr(counts, key) for counts in outcome.counts)
+        for key in ("added", "replaced", "unchanged", "left_out")
+    }
+    return {
+        "project": str(target),
+        "subjects": subjects,
+        "recordings": len(outcome.named),
+        "imported": len(outcome.changed),
+        "unchanged": len(outcome.named) - len(outcome.changed),
+        **totals,
+        "suggestions_replaced": sum(counts.suggestions_replaced for counts in outcome.counts),
+        "label_files": files,
+    }
+
+
+def label_counts(result: Mapping[str, Any]) -> str:
+    """What became of an import's labels, as a sentence."""
+    said = [f"{result[f'labels_{key}']:,} {key.replace('_', ' ')}" for key in _ALWAYS_SAID]
+    said += [f"{result['labels_unchanged']:,} there already"] * bool(result["labels_unchanged"])
+    gave_way = f" {result['suggestions_replaced']:,} suggestions made way for them."
+    return f"Labels: {', '.join(said)}.{gave_way * bool(result['suggestions_replaced'])}"
 
 
 def inspect_file(

@@ -1,124 +1,138 @@
-"""Other tools' label files, matched to a project's recordings."""
+"""Importing other tools' label files, alone or in a Wearables Development Toolkit folder."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from stridemark.datasets.annotations import registry
-from stridemark.datasets.annotations.timing import Timing
-from stridemark.datasets.annotations.wdk import FPS, WdkFolder, WdkRecording, read_wdk_folder
+from stridemark.datasets.annotations import label_studio_export, registry, timing, wdk
+from stridemark.datasets.annotations.parts import Part
 from stridemark.datasets.errors import StridemarkError, listing
-from stridemark.datasets.files import safe_name
+from stridemark.datasets.import_counts import ImportCounts
 from stridemark.datasets.labels import Annotation, Label
-from stridemark.datasets.progress import Progress
+from stridemark.datasets.progress import Note
 from stridemark.datasets.schema import Track
-from stridemark.datasets.signals import Clock, Recording
-from stridemark.datasets.store.intake import add_recording
+from stridemark.datasets.signals import Recording
+from stridemark.datasets.store.intake import add_labels
+from stridemark.datasets.store.label_files import Origin
 from stridemark.datasets.store.project import Project
 from stridemark.datasets.study.label_file import implied_review
 from stridemark.datasets.study.reader import Entry
+from stridemark.pipeline.label_owners import Owners
+from stridemark.pipeline.loading import Item, Labelled, Outcome
 
 
-def timing_of(recording: Recording) -> Timing:
-    """What label formats need to know of a recording; samples are those of its first stream."""
-    first = recording.streams[0]
-    offset = float(first.clock.to_recording(first.timestamps[:1])[0] - first.timestamps[0])
-    return Timing(
-        span=recording.span,
-        sample_times=first.times,
-        time_scale_s=first.tick_s,
-        epoch_s=None if first.epoch_s is None else first.epoch_s - offset,
-        video_clock=recording.videos[0].clock if recording.videos else Clock(),
-        videos=tuple(video.path for video in recording.videos),
-        name=recording.name,
-        subject=recording.subject,
-    )
+def is_companion(path: Path) -> bool:
+    """Whether this is the interface or the signals of an export for Label Studio."""
+    interface = label_studio_export.INTERFACE
+    ours = path.name == label_studio_export.SIGNALS or path.match(f"{interface}*.xml")
+    return ours and path.with_name(f"{interface}.xml").is_file()
+
+
+def label_files_in(folder: Path) -> list[Path]:
+    """The files of a folder that holds label files and nothing else, as an export does."""
+    found = sorted(path for path in folder.glob("[!.]*") if not is_companion(path))
+    only_labels = all(p.is_file() and registry.contents_of(p) == (True, False) for p in found)
+    return found if only_labels else []
+
+
+def _read(
+    project: Project, path: Path, parts: Sequence[Part], recording: Recording, counts: ImportCounts
+) -> list[Label]:
+    labels = [label for part in parts for label in part.read(recording, counts)]
+    return registry.tidied(path, labels, project._schema)
 
 
 def _as_annotation(project: Project, recording: Recording, labels: list[Label]) -> Annotation:
     return Annotation(labels, implied_review(labels, project._schema, recording.span))
 
 
-def _owner(project: Project, path: Path) -> str:
-    """The only recording, or the one with the longest name that the file's name starts with."""
-    names = project.recordings()
-    fitting = [
-        name
-        for name in names
-        for start in (name, safe_name(name))
-        if path.name.startswith(start) and not path.name[len(start) :][:1].isalnum()
-    ]
-    if fitting or len(names) == 1:
-        return max(fitting or names, key=len)
-    raise StridemarkError(
-        f"Which recording is {path} for? Give --recording with one of: {listing(names)}."
-    )
+@dataclass
+class LabelImport:
+    """Loose label files on their way into a project. One that fails does not stop the rest."""
 
+    project: Project
+    origin: Origin
+    note: Note
+    outcome: Outcome
+    owners: Owners = field(init=False)
 
-def import_label_file(
-    project: Project, path: Path, name: str | None, progress: Progress
-) -> dict[str, bool]:
-    """Add a file's labels to their recording; return its name, and whether that changed it."""
-    kind = registry.detect(path)
-    assert kind is not None
-    recording = project.recording(name or _owner(project, path))
-    labels = registry.read_labels(path, kind, timing_of(recording), project._schema, progress.note)
-    bare = replace(recording, streams=(), videos=())
-    return {
-        recording.name: add_recording(
-            project, bare, _as_annotation(project, recording, labels), progress.note
+    def __post_init__(self) -> None:
+        self.owners = Owners(self.project)
+
+    def add(self, path: Path, told: str | None, likely: str | None) -> None:
+        """Add a file's labels to the recordings that they are for."""
+        try:
+            if not (parts := registry.parts_of(path, self.note)):
+                raise StridemarkError(f"{path} holds no labels. Check that it is the right file.")
+            rows = (self.project._row(name) if name else None for name in (told, likely))
+            sharing = self.owners.share_out(path, parts, next(rows), next(rows))
+        except StridemarkError as error:
+            return self.outcome.failures.append(str(error))
+        if sharing.foreign:
+            counts = ImportCounts(str(path), note=self.note)
+            titles = listing((part.title or "a part with no name" for part in sharing.foreign), 5)
+            why = f"They are in {titles}, and not for {listing(sharing.owned, 3)}."
+            counts.leave_out(sum(part.size for part in sharing.foreign), why)
+            self.outcome.counts.append(counts)
+        for name, own in sharing.owned.items():
+            try:
+                self._add(path, name, own, sharing.trusted)
+            except StridemarkError as error:
+                self.outcome.failures.append(str(error))
+        return None
+
+    def _add(self, path: Path, name: str, parts: list[Part], trusted: str) -> None:
+        project, said = self.project, list[str]()
+        recording, counts = project.recording(name), ImportCounts(str(path), name, note=said.append)
+        if trusted:
+            counts.say(f"its {trusted} was taken to be {name}.")
+        if not (labels := _read(project, path, parts, recording, counts)):
+            raise StridemarkError("\n".join([f"{path} has no label that can be imported.", *said]))
+        annotation, origin = (
+            _as_annotation(project, recording, labels),
+            replace(self.origin, path=path),
         )
-    }
+        changed = add_labels(project, name, annotation, origin, counts)
+        for message in dict.fromkeys(said):
+            self.note(message)
+        self.outcome.add(name, changed, counts)
 
 
-def wdk_items(
-    path: Path, labels: bool, progress: Progress
-) -> Iterator[tuple[Entry, Callable[[Project, Recording], tuple[Recording, Annotation | None]]]]:
+def wdk_items(path: Path, labels: bool, note: Note) -> Iterator[Item]:
     """The recordings of a Wearables Development Toolkit folder, each with a way to its labels."""
-    folder = read_wdk_folder(path)
+    folder = wdk.read_wdk_folder(path)
     for found in folder.recordings:
         if found.signal is None:
-            progress.note(f"{found.name} has no signal file in {path}, so it was left out.")
+            size = (
+                sum(part.size for part in wdk.read(found.annotations)) if found.annotations else 0
+            )
+            note(
+                f"{found.name} has no signal file in {path}, so its {size:,} labels were left out."
+            )
             continue
         files = {"sensor": found.signal} | ({"camera": found.video} if found.video else {})
-        yield (
-            Entry(found.name, found.name, "", files),
-            partial(_wdk_labels, folder, found, labels, progress),
-        )
-
-
-def _frame_rate(video: Path) -> float:
-    from stridemark.datasets.video import VideoReader
-
-    try:
-        reader = VideoReader(video)
-    except StridemarkError:
-        return FPS
-    reader.close()
-    return len(reader.times) / reader.duration_s
+        entry = Entry(found.name, found.name, "", files)
+        yield Item(entry, partial(_wdk_labels, folder, found, labels))
 
 
 def _wdk_labels(
-    folder: WdkFolder,
-    found: WdkRecording,
+    folder: wdk.WdkFolder,
+    found: wdk.WdkRecording,
     wanted: bool,
-    progress: Progress,
     project: Project,
     recording: Recording,
-) -> tuple[Recording, Annotation | None]:
-    timing, schema = timing_of(recording), project._schema
-    labels = (
-        registry.read_labels(found.annotations, "wdk", timing, schema, progress.note)
-        if found.annotations
-        else []
-    )
-    clock = found.video_clock(timing, _frame_rate(found.video) if found.video else FPS, labels)
-    recording = replace(
-        recording, videos=tuple(replace(video, clock=clock) for video in recording.videos)
-    )
+    counts: ImportCounts,
+) -> Labelled:
+    schema, source = project._schema, found.annotations
+    counts.file = str(source or found.markers or "")
+    labels = _read(project, source, wdk.read(source), recording, counts) if source else []
+    video = timing.first_video(recording)
+    fps = ((video and timing.length_of(video)) or (0, wdk.FPS))[1]
+    clock = found.video_clock(timing.Samples.of(recording), fps, labels)
+    recording = replace(recording, videos=tuple(replace(v, clock=clock) for v in recording.videos))
     if not wanted:
-        return recording, None
+        return recording, None, None
     with project._changing_schema() as file:
         for track in dict.fromkeys(label.track for label in labels):
             is_events = all(label.is_event for label in labels if label.track == track)
@@ -129,7 +143,6 @@ def _wdk_labels(
         for strategy, groups in folder.groupings.items():
             file.add_grouping(strategy, groups)
     if found.markers:
-        labels = labels + registry.read_labels(
-            found.markers, "edl", replace(timing, video_clock=clock), schema, progress.note
-        )
-    return recording, _as_annotation(project, recording, labels)
+        parts = wdk.read_markers(found.markers, clock)
+        labels += _read(project, found.markers, parts, recording, counts)
+    return recording, _as_annotation(project, recording, labels), source or found.markers

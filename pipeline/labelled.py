@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from stridemark.datasets.bids.reader import BidsDataset, is_bids
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.files import check_finished
 from stridemark.datasets.labels import Annotation
+from stridemark.datasets.names import Spellings
 from stridemark.datasets.schema import Schema
 from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.store.project import Project, is_project
@@ -16,6 +17,7 @@ from stridemark.datasets.store.sheet import ALWAYS
 from stridemark.datasets.study.label_file import implied_review, labels_of_rows
 from stridemark.datasets.study.reader import INDEX, SCHEMA, Study
 from stridemark.datasets.text import Row, read_rows
+from stridemark.datasets.usage import respelt
 from stridemark.pipeline.access import PathLike, opened
 
 
@@ -63,7 +65,7 @@ def _table(path: Path) -> Labelled:
         ]
     else:
         rows = read_rows(path, needed)
-    schema, by_recording = SchemaFile.gait().schema(), dict[str, list[Row]]()
+    schema, by_recording, spelt = SchemaFile.gait().schema(), dict[str, list[Row]](), Spellings()
     for row in (
         Row(path, r.line, {key.lower(): cell for key, cell in r.cells.items()}) for r in rows
     ):
@@ -76,7 +78,7 @@ def _table(path: Path) -> Labelled:
             raise row.error(
                 f"it needs {listing(needed)}, and start_s and end_s or onset and duration."
             )
-        by_recording.setdefault(row.text("recording"), []).append(row)
+        by_recording.setdefault(spelt(row.text("recording")), []).append(row)
 
     def annotation(name: str) -> Annotation:
         labels = labels_of_rows(by_recording[name], schema)
@@ -86,6 +88,17 @@ def _table(path: Path) -> Labelled:
         name: (own[0].cells.get("subject") or name, "") for name, own in by_recording.items()
     }
     return Labelled(path, schema, recordings, annotation)
+
+
+def spelt_like(model: Labelled, source: Labelled) -> Labelled:
+    """A source with the accents in its names written as another has them, for comparing."""
+    spelt = Spellings(model.recordings)
+    own = {spelt(name): name for name in source.recordings}
+    return replace(
+        source,
+        recordings={name: source.recordings[theirs] for name, theirs in own.items()},
+        annotation=lambda name: respelt(source.annotation(own[name]), model.schema),
+    )
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,19 +12,39 @@ import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files import PARTIAL
+from stridemark.datasets.import_counts import ImportCounts
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.store import signal_arrays, streams
 from stridemark.datasets.store.intake import add_recording, stage
+from stridemark.datasets.store.label_files import Origin
 from stridemark.datasets.store.ledger import Ledger
 from stridemark.datasets.store.project import Project, is_project
 from stridemark.datasets.study.reader import Entry
 from stridemark.datasets.tables.model import Hints
 from stridemark.pipeline.workers import Workers
 
-Labeller = Callable[[Project, Recording], tuple[Recording, Annotation | None]]
+Labelled = tuple[Recording, Annotation | None, Path | None]
+"""A recording, its labels, and the file that they are from."""
+Labeller = Callable[[Project, Recording, ImportCounts], Labelled]
+
+
+@dataclass
+class Outcome:
+    """The recordings that an import named and changed, what became of labels, and what failed."""
+
+    named: dict[str, None] = field(default_factory=dict)
+    changed: set[str] = field(default_factory=set)
+    counts: list[ImportCounts] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+    def add(self, recording: str, changed: bool, counts: ImportCounts | None) -> None:
+        """Note a recording that is stored."""
+        self.named[recording] = None
+        self.changed |= {recording} if changed else set()
+        self.counts += filter(None, [counts])
 
 
 @dataclass(frozen=True)
@@ -87,16 +107,21 @@ def _store(
     item: Item,
     read: Callable[[], Recording],
     digests: list[str] | None,
+    origin: Origin,
+    outcome: Outcome,
     progress: Progress,
-) -> bool:
-    recording, annotation = read(), None
+) -> None:
+    recording, annotation, path = read(), None, None
+    counts = ImportCounts(recording=recording.name, note=progress.note)
     if item.labeller and recording.streams:
-        recording, annotation = item.labeller(project, recording)
+        recording, annotation, path = item.labeller(project, recording, counts)
     if annotation and any(label.state == "suggested" for label in annotation.labels):
         progress.note(
             f"{recording.name} has labels that were exported as suggestions and still need review."
         )
-    return add_recording(project, recording, annotation, progress.note, digests)
+    origin = replace(origin, path=path)
+    changed = add_recording(project, recording, annotation, progress.note, digests, origin, counts)
+    outcome.add(project._row(recording.name).name, changed, counts if annotation else None)
 
 
 def import_items(
@@ -106,8 +131,9 @@ def import_items(
     schemas: Sequence[SchemaFile],
     workers: Workers,
     progress: Progress,
-) -> set[str]:
-    """Store recordings, and return the names of those that the project lacked any of.
+    origin: Origin,
+) -> Outcome:
+    """Store recordings with their labels.
 
     One that fails does not stop the rest. The project is made only once one has been read.
     """
@@ -121,7 +147,7 @@ def import_items(
             )
             for i in items
         ]
-    changed, stored = set(), 0
+    outcome = Outcome()
     with ExitStack() as stack:
 
         def open_project() -> tuple[Project, Ledger]:
@@ -156,8 +182,7 @@ def import_items(
         def store(item: Item, read: Callable[[], Recording], digests: list[str] | None) -> bool:
             assert project
             try:
-                if _store(project, item, read, digests, progress):
-                    changed.add(item.entry.name)
+                _store(project, item, read, digests, origin, outcome, progress)
             except StridemarkError as error:
                 workers.fail(str(error))
                 return False
@@ -167,7 +192,7 @@ def import_items(
             assert project
             name = item.entry.name
             files = streams.signal_files(project._database, project._row(name).id)
-            stored += store(item, partial(project.recording, name), list(files.values()))
+            store(item, partial(project.recording, name), list(files.values()))
         work, entries = (
             partial(_read, scratch, hints, not workers.is_serial),
             [i.entry for i in waiting.values()],
@@ -179,11 +204,8 @@ def import_items(
                 project, ledger = open_project()
             if store(waiting[id(entry)], read.whole, read.digests):
                 ledger.tick(_state(entry))
-                stored += 1
             read.discard()
-        workers.raise_failures(
-            f"The other {stored} of {len(items)} recordings are imported." * bool(stored)
-        )
-        if ledger:
+        outcome.failures = workers.take_failures()
+        if ledger and not outcome.failures:
             ledger.close()
-    return changed
+    return outcome

@@ -10,7 +10,7 @@ from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.project import Project
 from stridemark.pipeline.access import PathLike, Subjects
-from stridemark.pipeline.labelled import labelled, shared_recordings
+from stridemark.pipeline.labelled import labelled, shared_recordings, spelt_like
 from stridemark.pipeline.metrics import Scoreboard
 
 
@@ -41,7 +41,8 @@ def score(
     that only the reference has are `unscored`, unless a benchmark's `split` is asked for.
     """
     check_tolerance(tolerance_ms)
-    with labelled(predicted) as ours, labelled(reference) as theirs:
+    with labelled(predicted) as predictions, labelled(reference) as theirs:
+        ours = spelt_like(theirs, predictions)
         known = (subject for subject, _ in theirs.recordings.values())
         wanted = chosen_subjects(subjects, known, theirs.path)
         names = [name for name, (subject, _) in theirs.recordings.items() if subject in wanted]

@@ -43,6 +43,13 @@ def _lost(item: object) -> _Failure:
     return _Failure(f"Every worker that took {item} died. It may need more memory than they have.")
 
 
+def raise_together(failures: Sequence[str], kept: str) -> None:
+    """Raise one error for some failures, if there are any, saying what was `kept`."""
+    if failures := list(dict.fromkeys(failures)):
+        more = [f"{len(failures) - 5} more failed."] * (len(failures) > 5)
+        raise StridemarkError("\n".join(filter(None, [*failures[:5], *more, kept])))
+
+
 class Workers:
     """Serial unless given `jobs` above 1 (0 is one for each core) or a `scheduler`'s address."""
 
@@ -97,9 +104,7 @@ class Workers:
 
     def raise_failures(self, kept: str) -> None:
         """Raise one error for all that has failed, saying what was `kept`."""
-        if failures := list(dict.fromkeys(self.take_failures())):
-            more = [f"{len(failures) - 5} more failed."] * (len(failures) > 5)
-            raise StridemarkError("\n".join(filter(None, [*failures[:5], *more, kept])))
+        raise_together(self.take_failures(), kept)
 
     def _drop_pool(self) -> None:
         if self._pool:

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, bout, cli, cli_json, flat_recording, plain, project_with, refused
+from support import DATA, cli, cli_json, plain, project_with, refused
 
 from stridemark.datasets import Project
-from stridemark.datasets.labels import Annotation
 from stridemark.datasets.simulator.study import simulate_subject
 
 FORMATS = DATA / "formats"
@@ -98,14 +97,3 @@ def test_the_sevivi_video_syncs_to_its_imu(tmp_path):
     cli("import", tmp_path / "p", *files, "--recording", "squats")
     [found] = cli_json("sync", tmp_path / "p", "imu_sync")["synced"]
     assert found["offset_s"] == pytest.approx(3.42, abs=0.05)
-
-
-def test_exported_label_files_find_their_recordings_whatever_the_names(tmp_path):
-    names = ['walk "1"; fast', "a/b"]
-    labelled = Annotation(bout(state="imported"), {"left.activity": [(0, 20)]})
-    for folder, annotation in (("full", labelled), ("bare", None)):
-        project_with(tmp_path / folder, *((flat_recording(n), annotation) for n in names)).close()
-    cli("export", tmp_path / "full", tmp_path / "out", "--format", "elan")
-    cli("import", tmp_path / "bare", *(tmp_path / "out").iterdir())
-    with Project(tmp_path / "bare") as project:
-        assert [len(project.labels(name, "left.activity")) for name in names] == [3, 3]

@@ -108,6 +108,23 @@ def test_a_bids_export_reads_back_whole(original, tmp_path):
         assert (video.path.read_bytes(), video.clock.knots) == (b"frames", ((0, 1.5),))
 
 
+@pytest.mark.parametrize("marker", ["-999", "0", "missing"])
+def test_a_bids_sidecars_missing_values_are_missing(tmp_path, marker):
+    folder, stem = tmp_path / "b" / "sub-1" / "motion", "sub-1_task-a_tracksys-x_"
+    folder.mkdir(parents=True)
+    (tmp_path / "b" / "dataset_description.json").write_text("{}")
+    (folder / f"{stem}motion.tsv").write_text(f"0\t1\n1\t{marker}\n2\t2\n")
+    (folder / f"{stem}motion.json").write_text(json.dumps({"MissingValues": marker}))
+    channels = "name\tcomponent\ttype\ttracked_point\tunits\nt\tn/a\tLATENCY\tn/a\ts\n"
+    (folder / f"{stem}channels.tsv").write_text(channels + "g\ty\tGYRO\tLeftFoot\trad/s\n")
+    (folder / f"{stem}events.tsv").write_text("onset\tduration\ttrial_type\n1\t0\tNA\nn/a\t0\tb\n")
+    assert "1 added, 0 replaced, 1 left out" in cli("import", tmp_path / "p", tmp_path / "b").stdout
+    with Project(tmp_path / "p") as project:
+        [name] = project.recordings()
+        np.testing.assert_array_equal(project.recording(name).streams[0].values.T, [[1, np.nan, 2]])
+        assert [label.name for label in project.labels(name)] == ["NA"]
+
+
 def test_someone_elses_motion_bids_is_read(tmp_path):
     root = tmp_path / "theirs"
     start = "sub-7/ses-a/motion/sub-7_ses-a_task-walk"

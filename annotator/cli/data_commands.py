@@ -34,6 +34,9 @@ def import_data(
         Argument(metavar="SOURCE...", help="Folders, signal files, videos or label files."),
     ],
     no_labels: Annotated[bool, Option("--no-labels", help="Leave the label files out.")] = False,
+    replace: Annotated[
+        bool, Option("--replace", help="Let label files replace any labels where they have some.")
+    ] = False,
     subjects: SubjectList = None,
     pattern: Annotated[
         str | None, Option(help="For a folder, such as {subject}/{task}_{stream}.csv")
@@ -57,6 +60,7 @@ def import_data(
             project,
             sources,
             labels=not no_labels,
+            replace=replace,
             subjects=names(subjects),
             pattern=pattern,
             recording=recording,

@@ -1,6 +1,7 @@
 """Each command's result, laid out for a person."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -13,6 +14,7 @@ from stridemark.datasets.errors import command, listing
 from stridemark.datasets.names import printable
 
 Result = dict[str, Any]
+_MOST_FILES = 12
 
 
 def table(
@@ -30,9 +32,18 @@ def table(
 
 def imported(out: Console, result: Result) -> None:
     """After `import`."""
+    from stridemark.pipeline.importing import label_counts
+
     known = f" {result['unchanged']} were there already." if result["unchanged"] else ""
     people = count(len(result["subjects"]), "subject")
     out.print(f"Imported {count(result['imported'], 'recording')} of {people}.{known}")
+    files = [each for each in result["label_files"] if each["recording"]]
+    if 0 < len(files) <= _MOST_FILES:
+        keys = ("recording", "added", "replaced", "left_out")
+        headings = ("Label file", "Recording", "Added", "Replaced", "Left out")
+        out.print()
+        table(out, headings, [(Path(f["file"]).name, *map(f.get, keys)) for f in files])
+    out.print(label_counts(result))
     out.print(f"See what to do next: {command('status', result['project'])}")
 
 

@@ -60,7 +60,7 @@ def comparison_with(
 ) -> Comparison:
     """Another project's reviewed labels, with the disagreements as cases."""
     from stridemark.pipeline.agreement import agree
-    from stridemark.pipeline.labelled import labelled
+    from stridemark.pipeline.labelled import labelled, spelt_like
 
     places = agree(project, other, tolerance_ms=tolerance_ms, progress=progress)["disagreements"]
     cases = [
@@ -73,7 +73,8 @@ def comparison_with(
         for p in places
     ]
     lanes = {}
-    with labelled(other) as theirs:
+    with labelled(project) as ours, labelled(other) as found:
+        theirs = spelt_like(ours, found)
         for name in dict.fromkeys(case.recording for case in cases):
             annotation, own = (
                 theirs.annotation(name).reviewed_only(),

@@ -23,11 +23,12 @@ from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.file_preview import FilePreview
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.datasets import Project, StridemarkError
+from stridemark.datasets.store.label_files import Origin
 from stridemark.datasets.study.patterns import names_in
 from stridemark.datasets.study.reader import VIDEO_SUFFIXES, Entry
 from stridemark.pipeline.importing import hints_of
 from stridemark.pipeline.loading import Item, import_items
-from stridemark.pipeline.workers import Workers
+from stridemark.pipeline.workers import Workers, raise_together
 
 _STREAMS = (
     "sensor",
@@ -186,7 +187,8 @@ class ImportDialog(QDialog):
 
         def work(progress: pipeline.Progress) -> str:
             if entry:
-                import_items(target, [Item(entry)], hints, [], Workers(), progress)
+                done = import_items(target, [Item(entry)], hints, [], Workers(), progress, Origin())
+                raise_together(done.failures, "")
                 return entry.name
             subjects = pipeline.import_data(target, study or [], progress=progress, **options)[
                 "subjects"

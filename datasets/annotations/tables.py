@@ -1,61 +1,49 @@
-"""Labels in tables: BORIS, BIDS events, plain CSV, protocols and gaitmap's strides."""
+"""Labels in plain tables: BIDS events, CSV, protocols and gaitmap's strides."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from stridemark.datasets.annotations.timing import Timing, imported, own_part
+from stridemark.datasets.annotations.parts import Part, imported
+from stridemark.datasets.annotations.sheets import Sheet
+from stridemark.datasets.annotations.timing import Samples
+from stridemark.datasets.import_counts import ImportCounts
 from stridemark.datasets.labels import Label, in_order
+from stridemark.datasets.names import composed
 from stridemark.datasets.progress import Note
-from stridemark.datasets.text import Row, find_header, open_text, read_rows, write_rows
+from stridemark.datasets.signals import Recording
+from stridemark.datasets.study.label_file import extra_columns, with_provenance
+from stridemark.datasets.text import Header, Row, write_rows
 
 _STARTS = ("onset", "start", "start_s", "start (s)", "start [s]", "start_time", "begin")
-_ENDS = ("end", "stop", "end_s", "end (s)", "end [s]", "stop (s)", "end_time")
+_ENDS = ("duration", "end", "stop", "end_s", "end (s)", "end [s]", "stop (s)", "end_time")
 _NAMES = ("label", "trial_type", "activity", "event", "name", "behavior")
-_NOBODY = "No focal subject"
+_NO_NUMBER = ("", "n/a", "na", "nan")
+_BIDS_MISSING = "n/a"
+_RowReader = Callable[[list[Row], Recording, ImportCounts], list[Label]]
 
 
-def _kind(cells: list[str]) -> str | None:
-    names = {cell.lower() for cell in cells}
-    if "behavior" in names and (
-        {"start (s)", "stop (s)"} <= names
-        or ("time" in names and names & {"status", "behavior type"})
-    ):
-        return "boris"
-    if {"s_id", "foot", "start", "end"} <= names:
-        return "gaitmap"
-    if names & {*_STARTS}:
-        return (
-            "table"
-            if names & {*_NAMES}
-            else "protocol"
-            if "task" in names
-            else "table"
-            if {"onset", "duration"} <= names
-            else None
-        )
-    return None
+def is_table(names: set[str]) -> bool:
+    """Whether these headings are those of a plain table of labels."""
+    named = names & {*_NAMES} or ("task" not in names and {"onset", "duration"} <= names)
+    return bool(names & {*_STARTS} and named)
 
 
-def _headings(path: Path) -> list[str]:
-    with open_text(path, "replace") as file:
-        header = find_header(file, lambda cells: _kind(cells) is not None)
-    return header.cells if header else []
+def is_protocol(names: set[str]) -> bool:
+    """Whether they are those of a protocol."""
+    return bool(names & {*_STARTS}) and "task" in names
 
 
-def kind_of(path: Path) -> str | None:
-    """Which of these a table is, by its headings."""
-    return _kind(_headings(path))
+def is_gaitmap(names: set[str]) -> bool:
+    """Whether they are those of gaitmap's strides."""
+    return {"s_id", "foot", "start", "end"} <= names
 
 
-def _rows(path: Path) -> list[Row]:
-    return read_rows(path, list(dict.fromkeys(cell.lower() for cell in _headings(path) if cell)))
-
-
-def _cell(row: Row, *columns: str) -> str | None:
-    """The first of some columns that is filled in."""
-    return next((c for c in columns if row.cells.get(c, "") not in ("", "n/a", "NA")), None)
+def _filled(row: Row, columns: Sequence[str]) -> str | None:
+    """The first of some columns that has a number."""
+    return next((c for c in columns if row.cells.get(c, "").lower() not in _NO_NUMBER), None)
 
 
 def _seconds(row: Row, column: str) -> float:
@@ -64,145 +52,109 @@ def _seconds(row: Row, column: str) -> float:
     return row.number(column)
 
 
-def _times(row: Row) -> tuple[float, float | None]:
-    start = _seconds(
-        row, _cell(row, *_STARTS) or next(c for c in _STARTS if c in row.cells or c == _STARTS[-1])
-    )
-    if column := _cell(row, "duration", *_ENDS):
-        return start, _seconds(row, column) + start * (column == "duration")
-    return start, None
+def _timed(rows: list[Row], counts: ImportCounts) -> list[tuple[Row, float, float | None]]:
+    """The rows that have a start, with that and any end."""
+    found = []
+    for row in rows:
+        if first := _filled(row, _STARTS):
+            start, last = _seconds(row, first), _filled(row, _ENDS)
+            end = _seconds(row, last) + start * (last == "duration") if last else None
+            found.append((row, start, end))
+    if untimed := [row.line for row in rows if not _filled(row, _STARTS)]:
+        counts.leave_out(len(untimed), f"They have no start, first in line {untimed[0]}.")
+    return found
 
 
-def read_table(path: Path, timing: Timing, note: Note) -> list[Label]:
-    """BIDS events or a plain table; a row with no end is an event, and other columns are kept."""
-    labels, used = [], {*_STARTS, *_ENDS, "duration", "track"}
-    for row in _rows(path):
-        (start, end), name = _times(row), _cell(row, *_NAMES, "value")
-        track = (
-            row.cells[column]
-            if (column := _cell(row, "track"))
-            else "activity"
-            if name == "activity"
-            else "labels"
-        )
-        label = imported(
-            path, track, start, start if end is None else end, row.cells[name] if name else "event"
-        )
-        extra = {
-            k: v for k, v in row.cells.items() if k not in used and k != name and _cell(row, k)
-        }
-        labels.append(replace(label, extra=extra or None))
-    return labels
-
-
-def read_protocol(path: Path, timing: Timing, note: Note) -> list[Label]:
-    """The subject's tasks; one with no end runs until the next."""
-    rows = [
-        r
-        for r in _rows(path)
-        if r.cells.get("subject", "") in ("", timing.subject)
-        and r.cells.get("recording", "") in ("", timing.name)
-    ]
-    if not rows:
-        note(f"{path} has no rows for subject {timing.subject!r}.")
-    tasks = sorted(((*_times(row), row.text("task")) for row in rows), key=lambda task: task[0])
-    nexts = [*(task[0] for task in tasks[1:]), timing.span[1]]
+def _parts(read: _RowReader, sheet: Sheet, rows: list[Row]) -> list[Part]:
+    """One for each recording or subject that the rows name; a row that names none is in all."""
+    column = next((c for c in ("recording", "subject") if any(r.cells.get(c) for r in rows)), "")
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(composed(row.cells.get(column, "")), []).append(row)
+    shared = groups.pop("", [])
+    if not groups:
+        mentions = [sheet.title] * bool(sheet.title)
+        return [Part(partial(read, rows), len(rows), sheet.title, mentions=mentions, sheets=True)]
     return [
-        imported(path, "task", start, max(start, then) if end is None else end, name)
-        for (start, end, name), then in zip(tasks, nexts, strict=False)
+        Part(
+            partial(read, own + shared),
+            len(own),
+            f"{column} {name}",
+            recording=name * (column == "recording"),
+            subject=name * (column == "subject"),
+        )
+        for name, own in groups.items()
     ]
 
 
-def read_gaitmap(path: Path, timing: Timing, note: Note) -> list[Label]:
-    """Swings from terminal to initial contact if those are given, else strides; in samples."""
-    labels = []
-    for row in _rows(path):
-        columns, track, name = (
-            (("tc", "ic"), "events", "swing")
-            if "ic" in row.cells
-            else (("start", "end"), "stride", "stride")
-        )
-        if all(_cell(row, column) for column in columns):
-            start, end = (timing.of_sample(row.number(column)) for column in columns)
-            labels.append(imported(path, f"{row.text('foot')}.{track}", start, end, name))
+def read_table(sheet: Sheet, header: Header) -> list[Part]:
+    """BIDS events or a plain table; a row with no end is an event, and other columns are kept."""
+    is_bids = "trial_type" in header.cells or sheet.path.name.endswith("_events.tsv")
+    return _parts(_labels, sheet, sheet.rows(header, _BIDS_MISSING * is_bids))
+
+
+def _labels(rows: list[Row], recording: Recording, counts: ImportCounts) -> list[Label]:
+    labels, nameless = [], 0
+    used = {*_STARTS, *_ENDS, "track", "recording", "subject"}
+    for row, start, end in _timed(rows, counts):
+        column = next((c for c in (*_NAMES, "value") if row.cells.get(c)), "")
+        track = row.cells.get("track") or ("activity" if column == "activity" else "labels")
+        name, nameless = row.cells.get(column, "event"), nameless + (not column)
+        extra = extra_columns({k: v for k, v in row.cells.items() if k not in (*used, column)})
+        label = imported(row.path, track, start, start if end is None else end, name, extra)
+        labels.append(with_provenance(label, row))
+    if nameless:
+        counts.say(f"{nameless:,} rows have no name, and were called 'event'.")
+    if any(x.duration_s for x in labels) and (endless := sum(not _filled(r, _ENDS) for r in rows)):
+        counts.say(f"{endless:,} rows have no end or duration, and were taken for events.")
     return labels
 
 
-def read_boris(path: Path, timing: Timing, note: Note) -> list[Label]:
-    """Aggregated or START/STOP events in the video's time; a track a subject and category."""
-    parts: dict[str, list[Label]] = {}
-    running: dict[tuple[str, str, str], tuple[Row, float]] = {}
-    for row in _rows(path):
-        who = row.cells.get("subject", "").replace(_NOBODY, "")
-        track = ".".join(filter(None, (who, row.cells.get("behavioral category")))) or "behavior"
-        key = observation, _, name = (
-            row.cells.get("observation id", ""),
-            track,
-            row.text("behavior"),
-        )
-        if "start (s)" in row.cells:
-            start = row.number("start (s)")
-            end = row.number("stop (s)") if _cell(row, "stop (s)") else start
-        else:
-            start = end = row.number("time")
-            status = row.text("status" if "status" in row.cells else "behavior type").upper()
-            if (status == "START") == (key in running) and status != "POINT":
-                raise row.error(
-                    f"{name!r} has a {status} that pairs with nothing. Fix unpaired events in "
-                    "BORIS."
-                )
-            if status == "START":
-                running[key] = row, start
-                continue
-            start = running.pop(key)[1] if status == "STOP" else start
-        parts.setdefault(observation, []).append(
-            imported(path, track, timing.of_video(start), timing.of_video(end), name)
-        )
-    for (_, _, name), (row, _) in running.items():
-        raise row.error(f"{name!r} starts and never stops. Fix unpaired events in BORIS.")
-    return own_part(path, parts, timing.name)
+def read_protocol(sheet: Sheet, header: Header) -> list[Part]:
+    """The subject's tasks; one with no end runs until the next."""
+    return _parts(_tasks, sheet, sheet.rows(header))
 
 
-def write_boris(path: Path, labels: Sequence[Label], timing: Timing, note: Note) -> None:
-    """BORIS's table of aggregated events, with each track as a category."""
-    rows: list[Sequence[str | float]] = [
-        (
-            "Observation id",
-            "Subject",
-            "Behavior",
-            "Behavioral category",
-            "Behavior type",
-            "Start (s)",
-            "Stop (s)",
-            "Duration (s)",
+def _tasks(rows: list[Row], recording: Recording, counts: ImportCounts) -> list[Label]:
+    tasks = sorted(_timed(rows, counts), key=lambda task: task[1])
+    nexts = [*(start for _, start, _ in tasks[1:]), recording.span[1]]
+    return [
+        imported(
+            row.path, "task", start, max(start, then) if end is None else end, row.text("task")
         )
+        for (row, start, end), then in zip(tasks, nexts, strict=False)
     ]
-    for x in in_order(labels):
-        start, end = (round(timing.in_video(time_s), 3) for time_s in x.span)
-        rows.append(
-            (
-                timing.name,
-                _NOBODY,
-                x.name,
-                x.track,
-                "POINT" if x.is_event else "STATE",
-                start,
-                end,
-                round(end - start, 3),
-            )
-        )
-    note(f"{path} has times to the millisecond.")
-    write_rows(path, rows, "\t")
 
 
-def write_table(path: Path, labels: Sequence[Label], timing: Timing, note: Note) -> None:
+def read_gaitmap(sheet: Sheet, header: Header) -> list[Part]:
+    """Swings from terminal to initial contact if those are given, else strides; in samples."""
+    return _parts(_strides, sheet, sheet.rows(header))
+
+
+def _strides(rows: list[Row], recording: Recording, counts: ImportCounts) -> list[Label]:
+    labels = []
+    for row in rows:
+        has_events, foot = "ic" in row.cells, row.text("foot")
+        columns = ("tc", "ic") if has_events else ("start", "end")
+        track, name = ("events", "swing") if has_events else ("stride", "stride")
+        if all(_filled(row, [column]) for column in columns):
+            samples = Samples.of(recording, foot.removesuffix("_sensor"))
+            start, end = (samples.time_of(row.number(column)) for column in columns)
+            labels.append(imported(row.path, f"{foot}.{track}", start, end, name))
+    counts.leave_out(len(rows) - len(labels), "They lack a start or an end.")
+    return labels
+
+
+def write(path: Path, labels: Sequence[Label], recording: Recording, note: Note) -> int:
     """BIDS events if the name ends in .tsv, else a plain CSV."""
     bids = path.suffix == ".tsv"
+    labels = [replace(x, extra=extra_columns(x.extra or {})) for x in labels]
     extras = list(dict.fromkeys(key for label in labels for key in label.extra or ()))
     rows: list[Sequence[str | float]] = [
         ("onset", "duration", "trial_type" if bids else "label", "track", *extras)
     ]
     for x in in_order(labels):
-        more = ((x.extra or {}).get(key, "n/a" * bids) for key in extras)
+        more = ((x.extra or {}).get(key, "") for key in extras)
         rows.append((x.start_s, round(x.duration_s, 9), x.name, x.track, *more))
-    write_rows(path, rows, "\t" if bids else ",")
+    write_rows(path, rows, "\t" if bids else ",", _BIDS_MISSING * bids)
+    return len(labels)

@@ -11,10 +11,20 @@ from typing import Any
 import numpy as np
 
 from stridemark.datasets import units
-from stridemark.datasets.bids.writer import FORMAT_VERSION, OURS, SCHEMA, TYPES, UNUSED_TYPES
+from stridemark.datasets.bids.writer import (
+    FORMAT_VERSION,
+    MISSING,
+    OURS,
+    SCHEMA,
+    TYPES,
+    UNUSED_TYPES,
+)
 from stridemark.datasets.documents import read_json
 from stridemark.datasets.errors import StridemarkError, newer_format
+from stridemark.datasets.import_counts import ImportCounts
 from stridemark.datasets.labels import Annotation, Label
+from stridemark.datasets.names import Spellings
+from stridemark.datasets.progress import Note
 from stridemark.datasets.schema import Schema
 from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.signals import Channel, Clock, Recording, Stream, Video
@@ -101,11 +111,32 @@ def _channel(row: Row, keep_name: bool) -> Channel:
     return Channel(name, _QUANTITIES.get(kind, known), unit)
 
 
-def _numbers(path: Path, names: list[str]) -> np.ndarray:
+def _as_number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def _blank_missing(
+    path: Path, values: np.ndarray, missing: str, latency: int | None, note: Note
+) -> None:
+    """Take out the number that stands for no value. A latency of zero is a time all the same."""
+    marker = _as_number(missing)
+    marked = values == (np.nan if marker is None else marker)
+    if latency is not None and marker == 0:
+        marked[:, latency] = False
+    if marked.any():
+        values[marked] = np.nan
+        note(f"{path}: {marked.sum():,} values are {missing}, which its sidecar says is missing.")
+
+
+def _numbers(path: Path, names: list[str], missing: str) -> np.ndarray:
     import pyarrow as pa
     from pyarrow import csv
 
     numbered = [str(index) for index in range(len(names))]
+    is_word = _as_number(missing) is None
     with open_bytes(path, MOST_BYTES) as data:
         # Drafts of the standard had a row of headings.
         headed = data.peek(4096).removeprefix(b"\xef\xbb\xbf").startswith(names[0].encode())
@@ -114,7 +145,10 @@ def _numbers(path: Path, names: list[str]) -> np.ndarray:
                 data,
                 csv.ReadOptions(column_names=numbered, skip_rows=int(headed)),
                 csv.ParseOptions(delimiter="\t"),
-                csv.ConvertOptions(column_types=dict.fromkeys(numbered, pa.float64())),
+                csv.ConvertOptions(
+                    column_types=dict.fromkeys(numbered, pa.float64()),
+                    null_values=[*csv.ConvertOptions().null_values, *[missing] * is_word],
+                ),
             )
         except pa.ArrowInvalid as error:
             raise StridemarkError(
@@ -164,10 +198,12 @@ class BidsEntry(Entry):
         if not tables:
             raise StridemarkError(f"{path} has no channels.tsv to name its columns. Add one.")
         rows = read_rows(tables[-1], ("name", "component", "type", "tracked_point", "units"))
-        values = _numbers(path, [row.text("name") for row in rows] or ["none"])
+        missing = str(sidecar.get("MissingValues", MISSING))
+        values = _numbers(path, [row.text("name") for row in rows] or ["none"], missing)
         latency = next(
             (i for i, row in enumerate(rows) if row.cells["type"].upper() == "LATENCY"), None
         )
+        _blank_missing(path, values, missing, latency, note)
         if latency is None:
             stated = (
                 sidecar.get(key) for key in ("SamplingFrequencyEffective", "SamplingFrequency")
@@ -229,7 +265,7 @@ class BidsDataset:
                 f"{folder} is a BIDS dataset with no sub-*/motion/*_motion.tsv. Name one with "
                 "motion data."
             )
-        found = []
+        found, spelt = [], Spellings()
         for path in files:
             with _explained(path):
                 ours = _sidecar(root, path, "motion.json").get(OURS, {})
@@ -244,7 +280,7 @@ class BidsDataset:
                 "subject": entities["sub"],
                 "task": entities.get("task", ""),
             }
-            name, subject, task = (str(ours.get(key, value)) for key, value in plain.items())
+            name, subject, task = (spelt(str(ours.get(k, value))) for k, value in plain.items())
             self.entries.setdefault(name, BidsEntry(name, subject, task, root=root)).files[
                 system
             ] = path
@@ -259,18 +295,35 @@ class BidsDataset:
         """The schema that an export left, if any."""
         return SchemaFile.read(self.folder / SCHEMA) if (self.folder / SCHEMA).is_file() else None
 
-    def annotation(self, name: str, schema: Schema, whole: Span) -> Annotation | None:
-        """A recording's events. Those of others' datasets go on the track `events`."""
-        entry, labels = self.entries[name], list[Label]()
-        tables: dict[Path, float] = {}
+    def _events(self, name: str) -> dict[Path, float]:
+        """A recording's tables of events, each with the start of its tracking system."""
+        entry, tables = self.entries[name], dict[Path, float]()
         for system, path in entry.files.items():
             for table in _inherited(self.folder, path, "events.tsv")[-1:]:
                 tables.setdefault(table, entry.offsets[system])
+        return tables
+
+    def label_file(self, name: str) -> Path | None:
+        """A recording's first table of events, if it has any."""
+        return next(iter(self._events(name)), None)
+
+    def annotation(
+        self, name: str, schema: Schema, whole: Span, counts: ImportCounts | None = None
+    ) -> Annotation | None:
+        """A recording's events. Those of others' datasets go on the track `events`."""
+        entry, labels, tables = self.entries[name], list[Label](), self._events(name)
+        counts = counts or ImportCounts()
         for table, offset in tables.items():
-            labels += labels_of_rows(
-                [_as_label_row(row, offset) for row in read_rows(table, ("onset", "duration"))],
-                schema,
-            )
+            rows = read_rows(table, ("onset", "duration"), MISSING)
+            timed = [row for row in rows if row.cells.get("onset")]
+            counts.leave_out(len(rows) - len(timed), "Their onset is n/a.")
+            if nameless := sum(
+                not (r.cells.get("trial_type") or r.cells.get("value")) for r in timed
+            ):
+                counts.say(
+                    f"{nameless:,} rows have no trial_type or value, and were called 'event'."
+                )
+            labels += labels_of_rows([_as_label_row(row, offset) for row in timed], schema)
         first = next(iter(entry.files.values()))
         with _explained(first):
             given = _sidecar(self.folder, first, "events.json").get(OURS, {}).get("reviewed")
@@ -285,7 +338,9 @@ class BidsDataset:
 
 
 def _as_label_row(row: Row, offset: float) -> Row:
-    cells = {key: cell for key, cell in row.cells.items() if cell not in _NOTHING}
+    cells = {key: cell for key, cell in row.cells.items() if cell}
+    if "label" in cells:
+        cells["other label"] = cells.pop("label")
     name = cells.pop("trial_type", None) or cells.pop("value", "event")
     onset = repr(round(row.number("onset") + offset, 9)) if offset else row.cells["onset"]
     return Row(

@@ -1,6 +1,6 @@
 """Label files: `onset`, `duration`, `track`, `label`, and any further columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -27,24 +27,30 @@ def _label(row: Row, schema: Schema) -> Label:
     track = row.text("track")
     if track not in schema.tracks and schema.track(track.lower()).role:
         track = track.lower()
+    extra = extra_columns({k: v for k, v in row.cells.items() if v and k not in _COLUMNS})
+    end = round(onset + duration, 9) if duration else onset
+    return with_provenance(Label(track, onset, end, row.text("label"), extra=extra or None), row)
+
+
+def extra_columns(cells: Mapping[str, str]) -> dict[str, str]:
+    """Further columns, under headings that no export would take for its own."""
+    return {
+        f"other {key}" if key.lower() in (*_COLUMNS, "trial_type") else key: cell
+        for key, cell in cells.items()
+        if key not in _PROVENANCE
+    }
+
+
+def with_provenance(label: Label, row: Row) -> Label:
+    """With the state, source, author and confidences that an export wrote in its row."""
     wanted = row.cells.get(_STATE) or "imported"
     state = next((known for known in STATES if known == wanted), None)
     if state is None:
         raise row.error(f"{_STATE} is {wanted!r}. Write one of {listing(STATES)}.")
-    extra = {k: v for k, v in row.cells.items() if v and k not in _COLUMNS + _PROVENANCE}
     whole, start, end = (row.number(c) if row.cells.get(c) else None for c in _CONFIDENCES)
+    source, author = (row.cells.get(column, "") for column in (_SOURCE, _AUTHOR))
     return Label(
-        track,
-        onset,
-        round(onset + duration, 9) if duration else onset,
-        row.text("label"),
-        state,
-        row.cells.get(_SOURCE, ""),
-        row.cells.get(_AUTHOR, ""),
-        whole,
-        start,
-        end,
-        extra or None,
+        label.track, *label.span, label.name, state, source, author, whole, start, end, label.extra
     )
 
 
@@ -98,14 +104,15 @@ def implied_review(labels: Sequence[Label], schema: Schema, whole: Span) -> dict
 
 def label_rows(labels: Sequence[Label], *, provenance: bool = False) -> list[Sequence[str | float]]:
     """Headings and rows, with the labels' origin if that is asked for or more than an import."""
-    extras = list(dict.fromkeys(key for label in labels for key in label.extra or ()))
+    further = [extra_columns(label.extra or {}) for label in labels]
+    extras = list(dict.fromkeys(key for own in further for key in own))
     origins = [["" if (v := getattr(x, name)) is None else v for name in _ORIGIN] for x in labels]
     plain = not provenance and all(
         origin[0] == "imported" and set(origin[1:]) == {""} for origin in origins
     )
     rows: list[Sequence[str | float]] = [(*_COLUMNS, *extras, *(() if plain else _PROVENANCE))]
-    for label, origin in zip(labels, origins, strict=True):
-        more = [(label.extra or {}).get(key, "") for key in extras]
+    for label, origin, own in zip(labels, origins, further, strict=True):
+        more = [own.get(key, "") for key in extras]
         core = (label.start_s, _duration(label), label.track, label.name)
         rows.append((*core, *more, *(() if plain else origin)))
     return rows

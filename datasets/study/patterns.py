@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.names import composed
 from stridemark.datasets.study.reader import VIDEO_SUFFIXES, Entry
 
 
@@ -17,7 +18,7 @@ def names_in(path: Path) -> tuple[str, str]:
 
 def add_file(entries: dict[str, Entry], entry: Entry, stream: str, path: Path) -> None:
     """Put a file in its recording's entry, which is made if need be."""
-    files = entries.setdefault(entry.name, entry).files
+    files = entries.setdefault(composed(entry.name), entry).files
     if stream in files:
         raise StridemarkError(
             f"{path} and {files[stream]} would both be the stream {stream!r} of {entry.name!r}. "
@@ -49,12 +50,12 @@ def entries_by_pattern(folder: Path, pattern: str, task: str) -> tuple[list[Entr
     The fields `subject`, `task`, `recording`, `stream` and `side` mean what they say. Without
     `recording`, it is named after all fields but the last two.
     """
-    strict = _expression(pattern)
+    strict = _expression(composed(pattern))
     loose = re.compile(strict.pattern.replace("[^/_]+?", "[^/]+?"), re.IGNORECASE)
     entries: dict[str, Entry] = {}
     unfit = []
     for path in sorted(p for p in folder.rglob("[!.]*") if p.is_file()):
-        relative = path.relative_to(folder).as_posix()
+        relative = composed(path.relative_to(folder).as_posix())
         match = strict.fullmatch(relative) or loose.fullmatch(relative)
         if match is None:
             unfit += [relative] if pattern.lower().endswith(path.suffix.lower()) else []
@@ -65,7 +66,8 @@ def entries_by_pattern(folder: Path, pattern: str, task: str) -> tuple[list[Entr
             stream = f"{'left' if side[0] == 'l' else 'right'}_{stream or 'foot'}"
         owner = (
             [fields["subject"]]
-            if "subject" in fields and not fields.get("recording", "").startswith(fields["subject"])
+            if "subject" in fields
+            and not re.match(rf"{re.escape(fields['subject'])}(?!\d)", fields.get("recording", ""))
             else []
         )
         name = "-".join(

@@ -10,6 +10,7 @@ import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files import stems_of
+from stridemark.datasets.import_counts import ImportCounts
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.names import Spellings, composed
 from stridemark.datasets.schema import Schema
@@ -128,13 +129,21 @@ class Study:
         path = self.folder / SCHEMA
         return SchemaFile.read(path) if path.is_file() else None
 
-    def annotation(self, name: str, schema: Schema, whole: Span) -> Annotation | None:
+    def label_file(self, name: str) -> Path | None:
+        """A recording's, if it has one."""
+        return self._file("labels", name)
+
+    def annotation(
+        self, name: str, schema: Schema, whole: Span, counts: ImportCounts | None = None
+    ) -> Annotation | None:
         """A recording's labels and reviewed spans; None if it has no label file."""
-        path = self._file("labels", name)
+        path = self.label_file(name)
         if path is None:
             return None
         labels = read_label_file(path, schema)
         explicit = self._file("reviewed", name)
+        if counts and not labels and not explicit:
+            counts.say("it has headings and no rows, so it brings no labels.")
         return Annotation(
             labels,
             read_review_file(explicit) if explicit else implied_review(labels, schema, whole),

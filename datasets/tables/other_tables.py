@@ -3,7 +3,9 @@
 import csv
 import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -49,28 +51,56 @@ def _damaged(path: Path, kind: str, error: Exception) -> StridemarkError:
     return StridemarkError(f"{path} cannot be read as {kind} ({error}). Save the table as CSV.")
 
 
-def _workbook(path: Path, note: Note) -> Table:
+@contextmanager
+def _worksheets(path: Path) -> Iterator[list[Any]]:
     import openpyxl
 
-    text = io.StringIO()
     try:
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
         check_size(path, "bytes once unpacked", unpacked, MOST_WORKBOOK_BYTES)
         with path.open("rb") as file:
-            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-            sheet = max(sheets, key=lambda each: each.max_row or 0)
-            check_size(path, "columns", sheet.max_column or 0, MOST_COLUMNS)
-            csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
-                sheet.iter_rows(values_only=True)
-            )
+            yield openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
     except StridemarkError:
         raise
     except Exception as error:  # openpyxl lets through whatever its XML and zip layers raise.
         raise _damaged(path, "a workbook", error) from error
+
+
+def workbook_sheets(path: Path, most_rows: int | None = None) -> dict[str, list[Sequence[object]]]:
+    """Each sheet's rows, by its title."""
+    with _worksheets(path) as sheets:
+        for sheet in sheets:
+            check_size(path, "columns", sheet.max_column or 0, MOST_COLUMNS)
+        return {s.title: list(islice(s.iter_rows(values_only=True), most_rows)) for s in sheets}
+
+
+def _workbook(path: Path, note: Note) -> Table:
+    text = io.StringIO()
+    with _worksheets(path) as sheets:
+        sheet = max(sheets, key=lambda each: each.max_row or 0)
+        check_size(path, "columns", sheet.max_column or 0, MOST_COLUMNS)
+        csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+            sheet.iter_rows(values_only=True)
+        )
     if len(sheets) > 1:
         note(f"{path} has {len(sheets)} sheets; the longest, {sheet.title!r}, was read.")
     return open_text_table(path, note, iter([text.getvalue().encode()]))
+
+
+def parquet_rows(path: Path, most_rows: int | None = None) -> list[Sequence[object]]:
+    """The headings and rows of a small Parquet file."""
+    from pyarrow import parquet
+
+    try:
+        with parquet.ParquetFile(path) as file:
+            cells = file.metadata.num_columns * (most_rows or file.metadata.num_rows)
+            check_size(path, "bytes once unpacked", 8 * cells, MOST_WORKBOOK_BYTES)
+            batches = file.iter_batches(most_rows or 10_000)
+            rows = ([*row.values()] for batch in batches for row in batch.to_pylist())
+            return [file.schema_arrow.names, *islice(rows, most_rows)]
+    except (pa.ArrowException, OSError) as error:
+        raise _damaged(path, "Parquet", error) from error
 
 
 def _parquet(path: Path, note: Note) -> Table:

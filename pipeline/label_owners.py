@@ -1,0 +1,127 @@
+"""Deciding which recording each part of a label file is for. Only whole names match."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from stridemark.datasets.annotations.parts import Part
+from stridemark.datasets.annotations.timing import file_name
+from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.files import stems_of
+from stridemark.datasets.names import composed, names_another, whole_word
+from stridemark.datasets.store import streams
+from stridemark.datasets.store.project import Listed, Project
+
+_NO_FURTHER_NUMBER = r"(?![-_.]\d)"
+"""`s1-2` is another recording than `s1`."""
+
+
+@dataclass
+class Sharing:
+    """Each recording's parts, those that are for none, and any that was taken on trust."""
+
+    owned: dict[str, list[Part]] = field(default_factory=dict)
+    foreign: list[Part] = field(default_factory=list)
+    trusted: str = ""
+
+
+class Owners:
+    """A project's recordings, by all that a file may call them."""
+
+    def __init__(self, project: Project) -> None:
+        self._rows = project._listed()
+        self._names = {composed(row.name): row for row in self._rows}
+        self._stems: dict[str, Listed] = {}
+        for rank in range(4):  # A name as an export writes it comes before a like one by hand.
+            for row in self._rows:
+                for stem in stems_of(row.name)[rank : rank + 1]:
+                    self._stems.setdefault(stem, row)
+        self._videos: dict[str, list[Listed]] = {}
+        for row in self._rows:
+            for file in streams.video_files(project._database, row.id):
+                self._videos.setdefault(file_name(file), []).append(row)
+
+    def of_file(self, name: str) -> Listed | None:
+        """The recording with the longest name that a file's name starts with."""
+        name = composed(name)
+        starts = [
+            name[:end] for end in range(len(name), 0, -1) if not name[end : end + 1].isalnum()
+        ]
+        for start in starts:
+            alike = {
+                row for stem, row in self._stems.items() if stem.casefold() == start.casefold()
+            }
+            if start in self._stems or len(alike) == 1:
+                return self._stems.get(start) or alike.pop()
+        return None
+
+    def _of_mention(self, text: str) -> Listed | None:
+        text, file = composed(text), file_name(text)
+        exact = self._names.get(text) or self._stems.get(Path(file).stem)
+        if exact or len(self._videos.get(file, [])) == 1:
+            return exact or self._videos[file][0]
+        within = (name for name in self._names if name in file)
+        found = [name for name in within if re.search(whole_word(name) + _NO_FURTHER_NUMBER, file)]
+        longest = [name for name in found if not any(name in other != name for other in found)]
+        return self._names[longest[0]] if len(longest) == 1 else None
+
+    def of_part(self, part: Part) -> list[Listed]:
+        """The recordings that a part may be for, by what it says itself."""
+        if part.recording:
+            return [row for row in [self._names.get(composed(part.recording))] if row]
+        if part.subject:
+            return [row for row in self._rows if composed(row.subject) == composed(part.subject)]
+        for mention in part.mentions:
+            if row := self._of_mention(mention):
+                return [row]
+            if any(names_another(file_name(mention), name) for name in self._names):
+                break  # It is for a recording that the project lacks, whatever its video is.
+        return []
+
+    def share_out(
+        self, path: Path, parts: Sequence[Part], told: Listed | None, likely: Listed | None
+    ) -> Sharing:
+        """A recording that is `told` gets its parts alone. One that is `likely` gets what names
+        no recording, unless the file is named like another."""
+        if likely and names_another(path.name, likely.name):
+            likely = None
+        target = told or self.of_file(path.name) or likely
+        named = [(part, self.of_part(part)) for part in parts]
+        if target and any(target in rows for _, rows in named):
+            own = [target in rows or _is_any_sheet(part, rows, target) for part, rows in named]
+            return _shared(parts, [target if is_own else None for is_own in own])
+        if not told and any(len(rows) == 1 for _, rows in named):
+            return _shared(parts, [rows[0] if len(rows) == 1 else None for _, rows in named])
+        if target is None:
+            raise StridemarkError(
+                f"Which recording is {path} for? Give --recording with one of: "
+                f"{listing(row.name for row in self._rows)}."
+            )
+        if all(_is_any_sheet(part, rows, target) for part, rows in named):
+            return Sharing({target.name: list(parts)})
+        [(part, rows), *others] = named
+        if others or (_is_anothers(part, rows, target) and (part.subject or not told)):
+            raise StridemarkError(
+                f"{path} has nothing for {target.name!r}: it holds "
+                f"{listing((part.title or 'a part with no name' for part in parts), 5)}. Name the "
+                "right one as its recording, or put it in a file of its own and give --recording."
+            )
+        return Sharing({target.name: [part]}, trusted=part.title)
+
+
+def _is_anothers(part: Part, rows: list[Listed], target: Listed) -> bool:
+    texts = [part.recording, *map(file_name, part.mentions[:1])]
+    sibling = any(names_another(text, target.name) for text in texts)
+    return bool(rows) or sibling or names_another(part.subject, target.subject)
+
+
+def _is_any_sheet(part: Part, rows: list[Listed], target: Listed) -> bool:
+    return part.sheets and not _is_anothers(part, rows, target)
+
+
+def _shared(parts: Sequence[Part], owners: Sequence[Listed | None]) -> Sharing:
+    sharing = Sharing()
+    for part, owner in zip(parts, owners, strict=True):
+        (sharing.owned.setdefault(owner.name, []) if owner else sharing.foreign).append(part)
+    return sharing
