@@ -20,7 +20,7 @@ from stridemark.datasets.labels import Label
 from stridemark.datasets.names import Spellings
 from stridemark.datasets.schema import Kind, LabelSpec, Role, Schema, Track, track_named
 from stridemark.datasets.text import read_text
-from stridemark.datasets.toml_edits import add_entries
+from stridemark.datasets.toml_edits import add_entries, apply_difference
 from stridemark.datasets.usage import Usage
 
 FORMAT_VERSION = 1
@@ -159,6 +159,10 @@ class SchemaFile:
             self.add_labels(tracks(label_set), {names(n): entry for n, entry in entries.items()})
         for name, groups in other.values().get("groupings", {}).items():
             self.add_grouping(name, groups)
+
+    def apply_difference(self, before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
+        """Make the changes that lead from one schema's values to another's."""
+        self._document = apply_difference(self.document, before, after)
 
     def _table(self, *keys: str) -> Any:
         table: Any = self.document

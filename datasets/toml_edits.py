@@ -9,7 +9,8 @@ from typing import Any
 
 import tomlkit
 from tomlkit import TOMLDocument
-from tomlkit.items import InlineTable
+from tomlkit.container import Container
+from tomlkit.items import InlineTable, Table
 
 Keys = tuple[str, ...]
 _ONE_BY_ONE = 50
@@ -43,3 +44,58 @@ def add_entries(
         )
 
     return tomlkit.parse(re.sub(rf"(?m)^(.*){place} = 0", lines, tomlkit.dumps(document)))
+
+
+def _renamed_keys(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, str]:
+    """Keys that have another name in the same place."""
+    pairs = zip(before, after, strict=False)
+    return {old: new for old, new in pairs if old not in after and new not in before}
+
+
+def _rename_keys(container: Container, before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
+    """In place, which tomlkit has no public way to do. The result must be parsed again."""
+    renamed = _renamed_keys(before, after)
+    for index, (key, item) in enumerate(container.body):
+        if key is None or key.key not in before:
+            continue
+        if (name := renamed.get(key.key, key.key)) != key.key and name not in container:
+            new = tomlkit.key(name)
+            if key.is_dotted():  # Only a parser makes such keys.
+                [(new, _)] = tomlkit.parse(f"{new.as_string()}.a = 0").body  # type: ignore[assignment]
+            container.body[index] = (new, item)
+        if isinstance(item, Table | InlineTable) and isinstance(after.get(name), dict):
+            _rename_keys(item.value, before[key.key], after[name])
+        if isinstance(item, Table):
+            item.display_name = None  # Its header is written anew from the keys.
+
+
+def _set_values(table: Any, before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
+    renamed = _renamed_keys(before, after)
+    earlier = {renamed.get(key, key): value for key, value in before.items()}
+    for key in earlier.keys() - after.keys():
+        table.pop(key, None)
+    for key, value in after.items():
+        if earlier.get(key) == value and (key in table or key in before):
+            continue
+        if isinstance(value, dict) and key in table:
+            _set_values(table[key], earlier.get(key, {}), value)
+        elif isinstance(value, list):  # What someone has added to it since stays.
+            known = (*earlier.get(key, []), *value)
+            table[key] = value + [each for each in table.get(key, []) if each not in known]
+        else:
+            is_entry = isinstance(value, dict) and not any(
+                isinstance(v, dict) for v in value.values()
+            )
+            table[key] = (
+                _inline(value) if is_entry and not isinstance(table, TOMLDocument) else value
+            )
+
+
+def apply_difference(
+    document: TOMLDocument, before: Mapping[str, Any], after: Mapping[str, Any]
+) -> TOMLDocument:
+    """A document with the changes that lead from one set of values to another, and no others."""
+    _rename_keys(document, before, after)
+    changed = tomlkit.parse(tomlkit.dumps(document))
+    _set_values(changed, before, after)
+    return tomlkit.parse(tomlkit.dumps(changed))

@@ -58,9 +58,24 @@ class PressureEdges(Engine):
     rest_energy: float = 0.05
 
     def problem(self, limb: Limb) -> str | None:
-        """An insole is needed."""
+        """An insole is needed, and a schema that has a place for the swings in each task."""
         if _insole(limb) is None:
             return "it has no pressure channels. Head them like pressure_1 [N], or use hhmm."
+        schema, swing = limb.schema, limb.schema.bout_phase or "swing"
+        for task in dict.fromkeys(task.name for task in limb.task_ranges):
+            listed = schema.spec("task", task).activities
+            if unknown := [
+                name for name in listed if name not in schema.labels.get("activity", {})
+            ]:
+                return (
+                    f"stridemark.toml allows {unknown[0]!r} in the task {task!r}, but has no such "
+                    "activity. Mend the task's `activities`."
+                )
+        if schema.activity_for("", swing) is None:
+            return (
+                f"no activity in stridemark.toml has the phase {swing!r}. List it under one's "
+                "`phases`, or set `bout_phase` to the name that swings have."
+            )
         return None
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:

@@ -25,6 +25,17 @@ if TYPE_CHECKING:
     from stridemark.pipeline.sharing import merge, split
     from stridemark.pipeline.streaming.capture import live, record, scan
     from stridemark.pipeline.syncing import calibrate, sync
+    from stridemark.pipeline.vocabulary import (
+        delete_label,
+        delete_track,
+        merge_labels,
+        merge_tracks,
+        redo,
+        relist_labels,
+        rename_label,
+        rename_track,
+        undo,
+    )
 
 __all__ = [
     "Progress",
@@ -33,15 +44,23 @@ __all__ = [
     "calibrate",
     "chain_features",
     "check",
+    "delete_label",
+    "delete_track",
     "demo",
     "export",
     "import_data",
     "inspect_file",
     "live",
     "merge",
+    "merge_labels",
+    "merge_tracks",
     "name_cluster",
     "next_batch",
     "record",
+    "redo",
+    "relist_labels",
+    "rename_label",
+    "rename_track",
     "replay",
     "report",
     "restore",
@@ -53,6 +72,7 @@ __all__ = [
     "sync",
     "train",
     "train_chain",
+    "undo",
 ]
 
 _HOMES = {
@@ -73,6 +93,9 @@ _HOMES = {
     "replay": ".rehearsal",
     "score": ".scoring",
     "status": ".overview",
+    **dict.fromkeys(["rename_label", "merge_labels", "delete_label"], ".vocabulary"),
+    **dict.fromkeys(["rename_track", "merge_tracks", "delete_track"], ".vocabulary"),
+    **dict.fromkeys(["relist_labels", "undo", "redo"], ".vocabulary"),
 }
 
 

@@ -15,7 +15,7 @@ from stridemark.datasets.store.project import Project
 from stridemark.datasets.store.sheet import Sheet
 from stridemark.models.engine import Limb, Suggestion
 from stridemark.pipeline.access import subject_limbs
-from stridemark.pipeline.engines import model_file_of
+from stridemark.pipeline.engines import model_file_of, model_number_of
 from stridemark.pipeline.storing import store
 
 _BEHIND_S, _AHEAD_S = 120.0, 1200.0
@@ -36,6 +36,7 @@ def propose(
 ) -> Proposal | None:
     """Suggest the next twenty minutes again, if the default model suggested them before."""
     from stridemark.models.hhmm.model_file import load_model
+    from stridemark.pipeline.following import as_engine
 
     row, reach = project._row(recording), (near_s - _BEHIND_S, near_s + _AHEAD_S)
     with project._database.transaction(write=False):
@@ -44,8 +45,9 @@ def propose(
         sources = (x.source for track in tracks for x in sheet.labels(track, reach, "originals"))
         source = next((s for s in dict.fromkeys(sources) if model_file_of(project, s)), None)
     path = model_file_of(project, source) if source else None
-    if source is None or path is None or (model := load_model(path)).preset == "paper":
+    if source is None or path is None or (loaded := load_model(path)).preset == "paper":
         return None
+    model = as_engine(project, loaded, model_number_of(source))
 
     def wanted(limb: Limb) -> list[Span]:
         if limb.recording.name != recording or limb.side not in sides:

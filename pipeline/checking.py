@@ -12,7 +12,14 @@ from stridemark.datasets.errors import StridemarkError, command
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.signals import Clock
 from stridemark.datasets.spans import EPSILON_S
-from stridemark.datasets.store import backups, registry, restoring, signal_arrays, streams
+from stridemark.datasets.store import (
+    backups,
+    consistency,
+    registry,
+    restoring,
+    signal_arrays,
+    streams,
+)
 from stridemark.datasets.store.database import LockedStoreError
 from stridemark.datasets.store.history import Journal
 from stridemark.datasets.store.project import Project, is_project
@@ -44,8 +51,8 @@ def _labels(project: Project, name: str, warn: Callable[[str], None]) -> Iterato
     for track in sheet.tracks():
         spec, ranges = sheet.schema.tracks.get(track), sheet.ranges(track)
         if spec is None:
-            warn(f"{name} has labels on {track!r}, which stridemark.toml does not list. Add it.")
-        elif spec.role and (
+            continue
+        if spec.role and (
             clash := [b for a, b in pairwise(ranges) if b.start_s < a.end_s - EPSILON_S]
         ):
             yield (
@@ -85,6 +92,7 @@ def _learnt(project: Project, warn: Callable[[str], None]) -> Iterator[str]:
 
 def _problems(project: Project, warn: Callable[[str], None], progress: Progress) -> Iterator[str]:
     project._database.verify()
+    yield from consistency.disagreements(project._database, project._schema)
     names = project.recordings()
     for index, name in enumerate(names):
         progress.update("Checking", index, len(names))

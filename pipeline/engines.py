@@ -48,6 +48,7 @@ def make_engine(
     settings: Mapping[str, Any] | None = None,
 ) -> tuple[Engine, str]:
     """An engine, and the name that its labels will carry as their source."""
+    project._check_agreement()
     if name not in engine_names():
         raise StridemarkError(
             f"There is no engine {name!r}. Choose from: {listing(engine_names())}."
@@ -114,17 +115,24 @@ def load_registered(project: Project, entry: registry.Registered) -> "Model":
 
 def _model_engine(project: Project, file: PathLike | None) -> tuple[Engine, str]:
     from stridemark.models.hhmm.model_file import load_model
+    from stridemark.pipeline.following import as_engine
 
     if file is not None:  # The project keeps a copy, so that the viewer can go on adapting it.
-        model = load_model(Path(file))
-        return model, f"hhmm (file {store_model(project, Path(file).read_bytes()).stem})"
+        model, copy = load_model(Path(file)), store_model(project, Path(file).read_bytes())
+        return as_engine(project, model, None), f"hhmm (file {copy.stem})"
     models = registry.models(project)
     if not models:
         raise StridemarkError(
             f"{project.path} has no model yet. Run `{command('train', project.path)}`, "
             "or give a model file with --model."
         )
-    return load_registered(project, models[-1]), f"hhmm (model {models[-1].number})"
+    model, number = load_registered(project, models[-1]), models[-1].number
+    return as_engine(project, model, number), f"hhmm (model {number})"
+
+
+def model_number_of(source: str) -> int | None:
+    """The number of the registered model that a label's source names."""
+    return int(match[1]) if (match := re.fullmatch(r"hhmm \(model (\d+)\)", source)) else None
 
 
 def model_file_of(project: Project, source: str) -> Path | None:

@@ -18,7 +18,7 @@ from stridemark.datasets.progress import Progress
 from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.store import signal_arrays, streams
-from stridemark.datasets.store.intake import add_recording, stage
+from stridemark.datasets.store.intake import add_recording, merge_schema, stage
 from stridemark.datasets.store.label_files import Origin
 from stridemark.datasets.store.ledger import Ledger
 from stridemark.datasets.store.project import Project, is_project
@@ -154,9 +154,8 @@ def import_items(
             project = stack.enter_context(
                 Project._create(target, schemas[0] if schemas else SchemaFile.gait())
             )
-            with project._changing_schema() as ours:
-                for theirs in schemas:
-                    ours.merge(theirs)
+            for theirs in schemas:
+                merge_schema(project, theirs)
             return project, Ledger(
                 project._database, "import", hints, [item.entry.name for item in items]
             )

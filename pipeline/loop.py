@@ -8,7 +8,7 @@ from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.files import whole_file
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store import registry
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project import SCHEMA, Project
 from stridemark.models import archive
 from stridemark.models.edges import PressureEdges
 from stridemark.models.hhmm.model_file import load_model, preset_named, to_bytes
@@ -23,6 +23,7 @@ from stridemark.pipeline.access import (
     subject_names,
 )
 from stridemark.pipeline.engines import load_registered, make_engine, store_model
+from stridemark.pipeline.following import renamed
 from stridemark.pipeline.picking import check_pick, most_doubtful_first
 from stridemark.pipeline.suggesting import note_skipped, run_engine
 from stridemark.pipeline.workers import Workers
@@ -38,6 +39,7 @@ def teaching_subjects(project: Project, subjects: Subjects = None) -> list[str]:
 
 def usable_teachers(project: Project, subjects: Subjects, progress: Progress) -> list[str]:
     """The subjects that a model can learn from; an error that says why, if there are none."""
+    project._check_agreement()
     names = teaching_subjects(project, subjects)
     if not names:
         raise StridemarkError(
@@ -80,7 +82,9 @@ def train(
         earlier = [m for m in registry.models(source) if m.preset == preset and m.path.is_file()]
         warm = earlier[-1] if earlier and set(earlier[-1].subjects) <= set(names) else None
         try:
-            previous = load_registered(source, warm) if warm else None
+            previous = (
+                renamed(source, load_registered(source, warm), warm.number)[0] if warm else None
+            )
         except StridemarkError:
             progress.note("The model before cannot be read, so training starts afresh.")
             previous = warm = None
@@ -149,6 +153,7 @@ def next_batch(
     if batch < 1:
         raise StridemarkError(f"The batch size is {batch}. Give 1 or more.")
     with opened(project) as target, Workers(jobs, scheduler) as workers:
+        target._check_agreement()
         latest = registry.models(target)[-1:]
         preset = preset or (latest[0].preset if latest else "default")
         preset_named(preset)
@@ -160,6 +165,9 @@ def next_batch(
         problem = motion_problem if learns else PressureEdges().problem
         able = [n for n in waiting if None in map(problem, subject_limbs(target, n))]
         if waiting and not able:
+            found = (problem(limb) for name in waiting for limb in subject_limbs(target, name))
+            if in_schema := next((text for text in found if text and SCHEMA in text), None):
+                raise StridemarkError(f"Nothing can be suggested: {in_schema}")
             lack = "gyroscope" if learns else "pressure, and nothing is reviewed to learn from"
             raise StridemarkError(
                 f"The remaining subjects ({listing(waiting, 4)}) have no {lack}. Label a few "

@@ -30,6 +30,7 @@ def name_cluster(
         raise StridemarkError("The activity has no name. Give one, such as walk.")
     run, count = uuid.uuid4().hex, 0
     with opened(project) as target:
+        target._check_agreement()
         tracks = list(filter(is_cluster_track, target._schema.tracks))
         members = {
             (recording, track): found
@@ -72,7 +73,8 @@ def name_cluster(
                     ]
                     within = spans.union(label.span for label in found)
                     count += store_suggestions(edit, parent, labels, within) if found else 0
-                    for span in within:
+                    phases = hierarchy.child_of(edit, parent) if found else None
+                    for span in spans.subtract(within, edit.spans(phases)) if phases else []:
                         hierarchy.prune(edit, parent, span)
                     for label in found:
                         edit.remove(label)

@@ -5,20 +5,23 @@ changed what: their change to what we left alone is taken, and two changes to on
 """
 
 import uuid
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from stridemark.datasets import spans
 from stridemark.datasets.differences import POINT_S, differing
 from stridemark.datasets.editing.adoption import take_over
-from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.files import copy_whole, whole_folder
 from stridemark.datasets.labels import Annotation, Sorted, clip
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.spans import Span
-from stridemark.datasets.store import backups, registry, signal_arrays, streams
+from stridemark.datasets.store import backups, registry, schema_log, signal_arrays, streams
+from stridemark.datasets.store.consistency import usage_of
 from stridemark.datasets.store.history import Journal
+from stridemark.datasets.store.intake import list_usage, merge_schema
 from stridemark.datasets.store.project import SCHEMA, Project
 from stridemark.datasets.store.sheet import ALWAYS, Edit, Sheet
 from stridemark.pipeline.access import PathLike, Subjects, opened
@@ -92,6 +95,9 @@ def split(
                     _copy_recording(source, target, row.name, blank)
             for row in rows:  # Only now, or its new ids could be those of rows still to come.
                 _keep_base(target, row.name)
+            if source._database.version > 1:
+                _copy_rows(source, target, "schema_changes", "1")
+                target._database.run("UPDATE schema_changes SET last_chain = 0")  # None is copied.
             for model in registry.models(source)[-1:] * (not blank):
                 try:
                     load_registered(source, model)
@@ -172,6 +178,30 @@ def _copy_time_spent(source: Project, target: Project, name: str) -> None:
     )
 
 
+def _check_renamed_too(project: Project, other: Project) -> None:
+    """Refuse if the other still has labels under a name that this project has changed."""
+    theirs = [(x.old, x.new, x.label_set) for x in schema_log.in_force(other._database)]
+    used = usage_of(other._database, other._schema).names
+    for step in schema_log.in_force(project._database):
+        if (key := (step.old, step.new, step.label_set)) in theirs:
+            theirs.remove(key)
+        elif step.new and (
+            any(step.old in used.get(t, ()) for t in step.tracks)
+            if step.label_set
+            else step.old in used
+        ):
+            listed = (
+                other._schema.labels.get(step.label_set, {})
+                if step.label_set
+                else other._schema.tracks
+            )
+            same = command(*replace(step, merges=step.new in listed).words(other.path))
+            raise StridemarkError(
+                f"{project.path} has had the change {step.description!r}, and {other.path} has "
+                f"not. Make it there too, and merge again: {same}"
+            )
+
+
 def merge(
     project: Project | PathLike, other: Project | PathLike, *, progress: Progress = SILENT
 ) -> dict[str, Any]:
@@ -195,12 +225,11 @@ def merge(
                 f"{source.path} shares no recording with {target.path}. Merge a project that "
                 "`split` made from it."
             )
+        for one, another in ((target, source), (source, target)):
+            one._check_agreement()
+            _check_renamed_too(one, another)
         backups.back_up(target.path)
-        with target._changing_schema() as file:
-            file.merge(SchemaFile.read(source.path / SCHEMA))
-            for activity, spec in source._schema.labels.get("activity", {}).items():
-                for phase in spec.phases:
-                    file.add_phase(activity, phase)
+        merge_schema(target, SchemaFile.read(source.path / SCHEMA))
         for index, name in enumerate(names):
             progress.update("Merging", index, len(names))
             theirs = source._annotation(name).reviewed_only()
@@ -218,6 +247,7 @@ def merge(
                     for track, found in clashes.items():
                         conflicts += described(name, track, found, mine, theirs)
                 _copy_time_spent(source, target, name)
+                list_usage(target, usage_of(target._database, edit.schema, target._row(name).id))
             if taken:
                 merged[name] = round(spans.total(taken), 6)
             if streams.clocks(source._database, source._row(name).id) != streams.clocks(

@@ -11,6 +11,7 @@ from stridemark.datasets.spans import Span
 from stridemark.datasets.store.history import EditKind
 from stridemark.datasets.store.project import Project
 from stridemark.datasets.store.suggestions import store_suggestions
+from stridemark.datasets.usage import Usage
 from stridemark.models.engine import Suggestion
 
 
@@ -31,15 +32,13 @@ def store(
     Returns the number of labels.
     """
     schema = project._schema
-    names = {(label.track, label.name) for each in suggestions for label in each.labels}
+    usage = Usage.of((label for each in suggestions for label in each.labels), schema)
     tracks = {track: each.kind for each in suggestions for track in each.tracks}
-    if tracks.keys() - schema.tracks or any(
-        t not in tracks or name not in schema.choices(t) for t, name in names
-    ):
+    if tracks.keys() - schema.tracks or not usage.fits(schema):
         with project._changing_schema() as file:
             for track, holds in tracks.items():
                 file.add_track(track_named(track, holds))
-            file.add_missing(label for each in suggestions for label in each.labels)
+            file.add_usage(usage)
     with project._edit(
         suggestions[0].limb.recording.name, f"Suggest with {source}", kind, run
     ) as edit:

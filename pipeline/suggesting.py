@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.store.ledger import Ledger
@@ -62,6 +62,8 @@ def run_engine(
     waiting = [subject for subject in subjects if not ledger.has(state(subject))]
     if resumed := len(subjects) - len(waiting):
         progress.note(f"Resuming: {resumed} of {len(subjects)} subjects were done before.")
+    if deleted := getattr(engine, "deleted", None):
+        progress.note(f"What the model takes for {listing(deleted)}, now deleted, gets no label.")
     everyone = LimbsBySubject(project, project.subjects(), engine.problem)
     prepared = engine.prepare(
         LimbsBySubject(project, subjects, engine.problem, only), everyone, progress

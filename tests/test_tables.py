@@ -366,7 +366,7 @@ def test_inspect_names_gaps_clipping_and_stuck_sensors(tmp_path):
     [
         (("1," * 2000 + "1\n") * 3, "more than 1,000 columns"),
         ("1" * 3_000_000, "bytes in a line"),
-        (gzip.compress(b"0,0\n" * 12_000_000, 9), "unpacks to more than"),
+        (gzip.compress(b"0,0\n" * 12_000_000, 9, mtime=0), "unpacks to more than"),
         (bytes(range(256)) + bytes(500), "it is binary"),
         (b"PK\x03\x04 broken", "cannot be read as a workbook"),
         (b"PAR1 broken", "cannot be read as Parquet"),

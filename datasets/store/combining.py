@@ -104,7 +104,8 @@ class Combination:
         self.counts.leave_out(self._kept_out, _KEPT)
         if self._shortened:
             self.counts.say(f"shortened {self._shortened:,} of its labels. {_KEPT}")
-        return Annotation(sorted(brought.labels, key=_key), brought.reviewed)
+        same = sorted(brought.labels, key=_key) == sorted(self.before.labels, key=_key)
+        return Annotation(self.before.labels if same else brought.labels, brought.reviewed)
 
     def _replacement(self, stored: list[Label], new: list[Label], old: list[Label]) -> _Plan:
         pairs, fresh, rest = _paired(new, stored)

@@ -1,8 +1,17 @@
 """Whether the stored labels and `stridemark.toml`, which anyone may edit, still agree."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from stridemark.datasets.errors import StridemarkError, command
+from stridemark.datasets.renamings import Renaming
 from stridemark.datasets.schema import Kind, Schema
+from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.spans import EPSILON_S
-from stridemark.datasets.store.database import Database
+from stridemark.datasets.store import backups
+from stridemark.datasets.store.database import SCHEMA, Database
 from stridemark.datasets.usage import Usage
 
 _NAMES = (
@@ -19,7 +28,11 @@ _NESTED = (
 
 
 def usage_of(database: Database, schema: Schema, recording: int | None = None) -> Usage:
-    """What the labels of one recording, or of all, need. Suggestions may nest as they like."""
+    """What the labels of one recording, or of all, need.
+
+    Suggestions may nest as they like. So may phases in rest, which come from accepting a suggested
+    rest over imported phases; `check` names those.
+    """
     kinds: dict[str, Kind] = {}
     names: dict[str, dict[str, None]] = {}
     nested = []
@@ -30,5 +43,48 @@ def usage_of(database: Database, schema: Schema, recording: int | None = None) -
             names.setdefault(track, {})[name] = None
         for track in (track for track in schema.tracks.values() if track.role == "phase"):
             parent = schema.track_for("activity", track.side)
-            nested += database.rows(_NESTED, number, parent, track.name, EPSILON_S)
+            pairs = database.rows(_NESTED, number, parent, track.name, EPSILON_S)
+            nested += [pair for pair in pairs if pair[0] != schema.rest_activity]
     return Usage(kinds, {t: list(own) for t, own in names.items()}, list(dict.fromkeys(nested)))
+
+
+def list_all(file: SchemaFile, database: Database) -> None:
+    """Add to a schema all that the stored labels need."""
+    for _ in range(2):  # Which phases lie in which activity is known once their tracks are.
+        file.add_usage(usage_of(database, file.schema()))
+
+
+def _newly_listed(project: Path, schema: Schema, label_set: str | None) -> str:
+    """The one name that a schema has gained since its latest backup, if it is just one."""
+    for backup in backups.listed(project)[-1:]:
+        with suppress(StridemarkError):
+            both = (schema, SchemaFile.read(backup / SCHEMA).schema())
+            now, then = ({*(s.labels.get(label_set, {}) if label_set else s.tracks)} for s in both)
+            if len(gained := now - then) == 1:
+                return gained.pop()
+    return "NEW"
+
+
+def disagreements(
+    database: Database, schema: Schema, recording: int | None = None
+) -> Iterator[str]:
+    """What the labels need and the schema lacks, each with its remedies."""
+    usage, project = usage_of(database, schema, recording), database.path.parent
+    relist = command("label", "relist", project)
+    lacking = [Renaming(track, None) for track in usage.unlisted_tracks(schema)]
+    by_set = {(schema.tracks[t].label_set, name): t for t, name in usage.unlisted_names(schema)}
+    lacking += [Renaming(name, None, own, (track,)) for (own, name), track in by_set.items()]
+    for step in lacking:
+        what = f"named {step.old!r} on {step.tracks[0]}" if step.tracks else f"on {step.old!r}"
+        rename = replace(step, new=_newly_listed(project, schema, step.label_set))
+        yield (
+            f"There are labels {what}, which {project / SCHEMA} does not list.\n"
+            f"If it was renamed there, let them follow: {command(*rename.words(project))}\n"
+            f"To list it again: {relist}\n"
+            f"To delete them: {command(*step.words(project))}"
+        )
+    for activity, phase in usage.unlisted_phases(schema) if not lacking else []:
+        yield (
+            f"Reviewed phases named {phase!r} lie in {activity!r}, but {project / SCHEMA} does "
+            f"not list them under its `phases`. To list them again: {relist}"
+        )

@@ -11,11 +11,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.spans import Span, hull
 from stridemark.datasets.store import streams
 from stridemark.datasets.store.database import Database
 
-EditKind = Literal["person", "engine", "import", "merge", "follow-up"]
+EditKind = Literal["person", "engine", "import", "merge", "schema", "follow-up"]
 Row = Sequence[Any]
 
 _SIDES = ("removed", "added")
@@ -88,6 +89,15 @@ class Journal:
             self._removed[table][row_id] = row
         self._database.run(f"DELETE FROM {table} WHERE id = ?", row_id)
 
+    def exchange(self, table: str, old: Sequence[Row], new: Sequence[Row]) -> None:
+        """Delete many rows as they are stored, and insert others that have their ids."""
+        for row in old:
+            if self._added[table].pop(row[0], None) is None:
+                self._removed[table][row[0]] = row
+        self._added[table] |= {row[0]: row for row in new}
+        self._database.run_many(f"DELETE FROM {table} WHERE id = ?", (row[:1] for row in old))
+        self._database.run_many(_insert_sql(table), new)
+
     def record(
         self, recording: int, kind: EditKind, run: str | None, description: str, author: str
     ) -> Change | None:
@@ -101,7 +111,7 @@ class Journal:
             for table, columns in COLUMNS.items()
             if self._removed[table] != self._added[table]
         }
-        if not patch:
+        if not patch and kind != "schema":
             return None
         database = self._database
         if "adjustments" in patch:
@@ -136,11 +146,34 @@ def step(database: Database, recording: int, *, undo: bool) -> list[Change]:
         changes = _follow_ups(database, recording, undo) if undo else []
         edit = _next_edit(database, recording, undo)
         run = database.value("SELECT run FROM edits WHERE id = ?", edit)
+        _check_all_or_none(database, run, undo)
         sql = "SELECT id, recording FROM edits WHERE run = ? OR id = ? ORDER BY id"
         for other, its_recording in database.rows(sql, run, edit)[:: -1 if undo else 1]:
             if _next_edit(database, its_recording, undo) == other:
                 changes.append(_replay(database, other, undo))
         return changes if undo else changes + _follow_ups(database, recording, undo)
+
+
+def _check_all_or_none(database: Database, run: str | None, undo: bool) -> None:
+    """There is one schema, so a change to it cannot be taken back in some recordings only."""
+    rows = database.rows(
+        "SELECT edits.id, recording, name, description FROM edits JOIN recordings ON "
+        "recordings.id = recording WHERE run = ? AND kind = 'schema'",
+        run,
+    )
+    if later := [name for edit, own, name, _ in rows if _next_edit(database, own, undo) != edit]:
+        remedy = f"Take that back first: {command('undo', database.path.parent)}"
+        raise StridemarkError(
+            f"{rows[0][3]!r} changed the whole project, and {listing(later, 4)} has been edited "
+            f"since. {remedy if undo else 'Run its command again instead.'}"
+        )
+
+
+def next_in_project(database: Database, *, undo: bool) -> int | None:
+    """The recording with the latest edit in force, or with the one that was undone after that."""
+    latest = "SELECT coalesce(max(id), 0) FROM edits WHERE undone = 0"
+    edit = latest if undo else f"SELECT min(id) FROM edits WHERE undone = 1 AND id > ({latest})"
+    return database.value(f"SELECT recording FROM edits WHERE id = ({edit})")
 
 
 def _follow_ups(database: Database, recording: int, undo: bool) -> list[Change]:

@@ -8,14 +8,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.import_counts import ImportCounts
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.names import Spellings
 from stridemark.datasets.progress import SILENT, Note
 from stridemark.datasets.schema import track_named
+from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema_renaming import rename_in
 from stridemark.datasets.signals import Recording
-from stridemark.datasets.store import history, label_files, signal_arrays, streams
+from stridemark.datasets.store import history, label_files, schema_log, signal_arrays, streams
 from stridemark.datasets.store.combining import Combination
 from stridemark.datasets.store.consistency import usage_of
 from stridemark.datasets.store.history import Journal
@@ -71,6 +73,10 @@ def add_recording(
 def _as_spelt_here(project: Project, recording: Recording, row: Listed | None) -> Recording:
     known = Spellings(streams.clocks(project._database, row.id) if row else ())
     subjects = () if recording.subject.isascii() else project.subjects()
+    if row and row.task != recording.task:
+        renamings = schema_log.since(project._database, project._schema, ("change", 0))
+        if renamings.name("task", recording.task) == row.task:
+            recording = replace(recording, task=row.task)
     return Recording(
         row.name if row else recording.name,
         Spellings([row.subject] if row else subjects)(recording.subject),
@@ -131,7 +137,17 @@ def extend_schema(project: Project, recording: Recording) -> None:
                 file.add_track(track_named("activity"))
 
 
-def _list_usage(project: Project, usage: Usage, reviewed: Iterable[str] = ()) -> None:
+def merge_schema(project: Project, theirs: SchemaFile) -> None:
+    """List another schema's tracks and labels, less those that were renamed or deleted here."""
+    theirs = SchemaFile(theirs.text, "the other schema")
+    for step in schema_log.since(project._database, project._schema).steps:
+        rename_in(theirs, step)
+    with project._changing_schema() as file:
+        file.merge(theirs)
+
+
+def list_usage(project: Project, usage: Usage, reviewed: Iterable[str] = ()) -> None:
+    """Add to the schema what some labels need, and some `reviewed` tracks."""
     schema = project._schema
     if not (usage.fits(schema) and schema.tracks.keys() >= {*reviewed}):
         with project._changing_schema() as file:
@@ -172,7 +188,8 @@ def add_labels(
             and original.path != label_files.places(origin.path, project.path)[0]
         ):
             counts.say(f"taken for a copy of {original.path}.")
-        _list_usage(project, Usage.of(annotation.labels, project._schema), annotation.reviewed)
+        annotation = _under_todays_names(project, annotation, original, counts)
+        list_usage(project, Usage.of(annotation.labels, project._schema), annotation.reviewed)
         if is_new:
             digest = hashlib.sha256(repr(annotation).encode()).hexdigest()
             sql = "UPDATE recordings SET imported_labels = ? WHERE id = ?"
@@ -183,9 +200,33 @@ def add_labels(
         with editing as edit:
             _combine(project, edit, row, annotation, origin, files, original, counts)
         if not is_new:  # Its phases may lie in activities that were there before.
-            usage, rest = usage_of(database, edit.schema, row.id), edit.schema.rest_activity
-            _list_usage(project, replace(usage, nested=[n for n in usage.nested if n[0] != rest]))
+            list_usage(project, usage_of(database, edit.schema, row.id))
         return is_new or history.position(database, row.id) != position
+
+
+def _under_todays_names(
+    project: Project, annotation: Annotation, original: Brought | None, counts: ImportCounts
+) -> Annotation:
+    """A copy follows what was renamed since its file first came. A new file means what it says."""
+    age: schema_log.Age | None = ("change", original.since) if original else None
+    renamings = schema_log.since(project._database, project._schema, age)
+    used = dict.fromkeys((x.track, x.name) for x in annotation.labels) if renamings.steps else {}
+    changed = {key: now for key in used if (now := renamings.label(*key)) != key}
+    said = listing(
+        (
+            f"{name} on {track} is {' on '.join(now[::-1]) if now else 'deleted'}"
+            for (track, name), now in changed.items()
+        ),
+        3,
+    )
+    if changed and not original:
+        counts.say(f"it brings back names that were changed here, where {said}.")
+    if not (changed and original):
+        return annotation
+    followed = renamings.annotation(annotation)
+    counts.say(f"it follows the changes made here, where {said}.")
+    counts.leave_out(len(annotation.labels) - len(followed.labels), "Their kind was deleted here.")
+    return followed
 
 
 def _combine(
@@ -210,6 +251,8 @@ def _combine(
     )
     brought = combination.apply(replacing=origin.replace)
     if origin.path and (not original or original.annotation != brought):
-        number, since = (original.id, original.since) if original else (None, 0)
+        number, since = (
+            (original.id, original.since) if original else (None, schema_log.latest(database))
+        )
         where = label_files.places(origin.path, project.path)
         label_files.put(edit._journal, row.id, Brought(number, *where, since, brought))

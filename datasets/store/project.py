@@ -16,7 +16,7 @@ from stridemark.datasets.schema import Schema
 from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.spans import Span
-from stridemark.datasets.store import backups, history, streams
+from stridemark.datasets.store import backups, consistency, history, schema_log, streams
 from stridemark.datasets.store.database import DATABASE, SCHEMA, Database, create_database
 from stridemark.datasets.store.history import Change, EditKind, Journal
 from stridemark.datasets.store.sheet import Edit, Sheet
@@ -67,6 +67,8 @@ class Project:
         self._author = _login()
         self._listeners: list[Callable[[Change], None]] = []
         self._database = Database(self.path / DATABASE)
+        self._on_broken_schema: Callable[[StridemarkError], None] | None = None
+        self._agreed: dict[str | None, Schema] = {}
         self._parsed: tuple[tuple[int, ...], Schema] | None = None
         try:
             _ = self._schema
@@ -151,7 +153,9 @@ class Project:
         return bool(self._step(recording, undo=False))
 
     def _step(self, recording: str, *, undo: bool) -> list[Change]:
-        changes = history.step(self._database, self._row(recording).id, undo=undo)
+        with schema_log.with_schema(self._database):
+            changes = history.step(self._database, self._row(recording).id, undo=undo)
+            schema_log.follow_history(self._database)
         self._announce(changes)
         return changes
 
@@ -162,7 +166,16 @@ class Project:
 
     @property
     def _schema(self) -> Schema:
-        """The schema as the file stands now."""
+        """The schema as the file stands now; with `_on_broken_schema`, as it last could be read."""
+        try:
+            return self._read_schema()
+        except StridemarkError as error:
+            if self._on_broken_schema is None or self._parsed is None:
+                raise
+            self._on_broken_schema(error)
+            return self._parsed[1]
+
+    def _read_schema(self) -> Schema:
         path = self.path / SCHEMA
         try:
             status = path.stat()
@@ -186,6 +199,18 @@ class Project:
             if file.text != before:
                 SchemaFile(file.text, self.path / SCHEMA).schema()
                 file.write(self.path / SCHEMA)
+
+    def _check_agreement(self, recording: str | None = None) -> None:
+        """Refuse to go on if the schema does not fit the labels, of one recording or of all.
+
+        Nothing here makes labels that do not fit, so it is checked once for each schema.
+        """
+        schema = self._schema
+        if schema is not self._agreed.get(recording) and schema is not self._agreed.get(None):
+            number = None if recording is None else self._row(recording).id
+            if problem := next(consistency.disagreements(self._database, schema, number), None):
+                raise StridemarkError(problem)
+            self._agreed[recording] = schema
 
     def _listed(self, subjects: Iterable[str] | None = None) -> list[Listed]:
         rows = self._select("ORDER BY id")
@@ -229,6 +254,8 @@ class Project:
     ) -> Iterator[Edit]:
         """One transaction, and one step of the recording's history."""
         with self._database.transaction():
+            if kind != "schema":
+                self._check_agreement(recording)
             journal = Journal(self._database)
             yield Edit(self._sheet(recording), journal, self._author)
             change = journal.record(self._row(recording).id, kind, run, description, self._author)

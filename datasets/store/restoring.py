@@ -9,7 +9,7 @@ from stridemark.datasets.files import cannot_write, copy_whole, whole_file, whol
 from stridemark.datasets.progress import Note
 from stridemark.datasets.schema_file import SchemaFile
 from stridemark.datasets.store import backups
-from stridemark.datasets.store.consistency import usage_of
+from stridemark.datasets.store.consistency import list_all
 from stridemark.datasets.store.database import DATABASE, SCHEMA, DamagedStoreError, Database
 
 _JOURNAL = f"{DATABASE}-journal"
@@ -53,8 +53,7 @@ def _made_to_fit(project: Path, store: Database, note: Note) -> str:
     found = filter(None, map(_sound_schema, reversed(backups.listed(project))))
     file = next(found, None) or SchemaFile.gait()
     before = file.text
-    for _ in range(2):  # Which phases lie in which activity is known once their tracks are.
-        file.add_usage(usage_of(store, file.schema()))
+    list_all(file, store)
     if file.text != before:
         note(f"{SCHEMA} lacked tracks or labels that are in use; they were added to it.")
     return file.text

@@ -10,7 +10,7 @@ from stridemark.datasets.labels import Label
 from stridemark.datasets.schema import Schema
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store.database import Database
-from stridemark.datasets.store.history import Journal
+from stridemark.datasets.store.history import COLUMNS, Journal
 
 Layer = Literal["labels", "originals", "hints", "base"]
 SpanKind = Literal["reviewed", "suggested", "base"]
@@ -110,6 +110,20 @@ class Edit(Sheet):
             self.remove(label)
             self._store(label.id, changed, layer)
         return changed
+
+    def rewrite(self, track: str, name: str | None, column: str, value: str | None) -> int:
+        """Set a column of a track's labels in all layers, or of those with a name; None deletes.
+
+        Returns how many of them are the labels as they stand.
+        """
+        sql = "SELECT * FROM labels WHERE recording = ? AND track = ? AND name = coalesce(?, name)"
+        old, at = (
+            self._database.rows(sql, self._recording, track, name),
+            COLUMNS["labels"].index(column),
+        )
+        new = [(*row[:at], value, *row[at + 1 :]) for row in old if value is not None]
+        self._journal.exchange("labels", old, new)
+        return sum(row[2] == "labels" for row in old)
 
     def clear(self, track: str, span: Span, layer: Layer = "labels") -> None:
         """Cut a span out of a track, shortening or splitting the labels that cross its ends."""

@@ -70,8 +70,8 @@ CREATE TABLE spans (
 );
 CREATE INDEX spans_by_time ON spans (recording, kind, track, start_s);
 
--- `kind` is 'person', 'engine', 'import', 'merge', or 'follow-up' for suggestions renewed after
--- the edit before, and undone with it. The edits of one run of an engine share `run`.
+-- `kind` is 'person', 'engine', 'import', 'merge', 'schema', or 'follow-up' for suggestions renewed
+-- after the edit before, and undone with it. The edits of one run of an engine share `run`.
 -- `undone` is 1 while an edit can be redone and 2 once a later edit has replaced it.
 CREATE TABLE edits (
     id INTEGER PRIMARY KEY AUTOINCREMENT,

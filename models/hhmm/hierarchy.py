@@ -1,7 +1,7 @@
 """The upper levels of the model: which activities and phases exist, and what follows what."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -69,6 +69,14 @@ class Hierarchy:
         matrix = np.diag(stay) + np.diag(onward[:-1], 1)
         matrix[np.ix_(lasts, firsts)] += (1 - stay[lasts, None]) * self.follows
         return matrix
+
+    def renamed(self, now: Callable[[str, str], str]) -> "Hierarchy":
+        """With the names that `now` gives for a role and a name. Two units may then be alike."""
+        seen: dict[str, list[str]] = {}
+        for task, activities in self.seen_in_task.items():
+            seen.setdefault(now("task", task), []).extend(now("activity", a) for a in activities)
+        units = [(now("activity", activity), now("phase", phase)) for activity, phase in self.units]
+        return Hierarchy(units, self.follows, seen)
 
     def describe(self) -> dict[str, Any]:
         """The hierarchy as JSON values."""

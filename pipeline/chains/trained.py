@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,9 @@ from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.files import file_stem, stems_of, whole_file
 from stridemark.datasets.labels import Annotation, Label, join_equal
 from stridemark.datasets.names import composed
+from stridemark.datasets.renamings import Renamings
+from stridemark.datasets.schema import Schema
+from stridemark.datasets.store import schema_log
 from stridemark.datasets.store.project import Project
 from stridemark.models import archive
 from stridemark.models.engine import Engine, Limb, Suggestion
@@ -51,6 +54,29 @@ class TrainedChain(Engine):
     columns: Mapping[str, Sequence[str]]
     energy: Mapping[str, Sequence[float]]
     groupings: Mapping[str, Groups]
+    renamings: Renamings = field(default_factory=Renamings)
+
+    def following(self, renamings: Renamings) -> "TrainedChain":
+        """Under the names that its classes have been given since it was trained."""
+        chain = replace(self, renamings=renamings)
+        return replace(chain, energy={chain._now("", n): own for n, own in self.energy.items()})
+
+    def _now(self, side: str, name: str) -> str:
+        for track in (f"{side}.{self.chain.track}", self.chain.track):
+            if (found := self.renamings.label(track, name)) != (track, name):
+                return found[1] if found else NULL
+        return name
+
+    def track_now(self, track: str, schema: Schema) -> str | None:
+        """The track that takes its labels today; one with a role is found by that."""
+        is_by_role = track in schema.tracks and schema.tracks[track].role
+        return track if is_by_role else self.renamings.track(track)
+
+    @property
+    def deleted(self) -> list[str]:
+        """The classes that it no longer suggests."""
+        names = (state.get("classes", ()) for state in self.states.values())
+        return [str(n) for own in names for n in own if n != NULL and self._now("", n) == NULL]
 
     def problem(self, limb: Limb) -> str | None:
         return problem_of(self.chain, limb)
@@ -69,18 +95,22 @@ class TrainedChain(Engine):
                     "uses whole spectra, set `bins` and train it again."
                 )
         values = run_nodes(chain, [*plan.fitted, *plan.after], values, context, self.states)
-        return values[chain.last(Predictions) or ""]
+        found = values[chain.last(Predictions) or ""]
+        now = {name: self._now(limb.side, name) for name in set(found.names)}
+        return replace(found, names=np.array([now[name] for name in found.names], dtype=object))
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         for limb in limbs:
             track = Context(limb, self.chain.track).track_name()
             name = self.chain.track
+            if (now := self.track_now(track, limb.schema)) is None:
+                continue
             if limb.wanted != [] and (track != limb.track(name) or limb.unreviewed(name)):
                 # Segments cut by another track's labels need those; the chain's own stay unseen.
-                others = [label for label in limb.known.labels if label.track != track]
-                labels = labels_of(self.predict(replace(limb, known=Annotation(others, {}))), track)
+                others = [label for label in limb.known.labels if label.track != now]
+                labels = labels_of(self.predict(replace(limb, known=Annotation(others, {}))), now)
                 events = any(c.name == "event_segments" for c in self.chain.components())
-                yield Suggestion(limb, [track], labels, "events" if events else "ranges")
+                yield Suggestion(limb, [now], labels, "events" if events else "ranges")
 
     def to_bytes(self) -> bytes:
         """The content of its file."""
@@ -140,17 +170,26 @@ def store(project: Project, trained: TrainedChain) -> Path:
     return path
 
 
+def _following(
+    project: Project | None, chain: TrainedChain, age: schema_log.Age | None
+) -> TrainedChain:
+    if project is None:
+        return chain
+    return chain.following(schema_log.since(project._database, project._schema, age))
+
+
 def find(project: Project | None, wanted: PathLike | None) -> TrainedChain:
     """A trained chain from its file, or the project's latest of that name or of any."""
     if wanted is not None and Path(wanted).is_file() and Path(wanted).suffix != ".toml":
-        return TrainedChain.read(Path(wanted))
+        return _following(project, TrainedChain.read(Path(wanted)), None)
     known = stored(project) if project else []
     stems = None if wanted is None else stems_of(Path(wanted).stem)
-    fitting = [(name, path) for _, name, path in known if not stems or composed(name) in stems]
+    fitting = [each for each in known if not stems or composed(each[1]) in stems]
     if not (project and fitting):
         raise StridemarkError(
             f"There is no trained chain{f' {str(wanted)!r}' if wanted else ''}; the project has: "
             f"{listing(dict.fromkeys(name for _, name, _ in known))}. Name its file, or run: "
             + command("chain", "train", project.path if project else "PROJECT", wanted or "default")
         )
-    return read_stored(project, *fitting[-1])
+    number, name, path = fitting[-1]
+    return _following(project, read_stored(project, name, path), ("chain", number))

@@ -147,6 +147,7 @@ def live(
     feed: Feed
     if replay or is_project(take.project):
         with opened(project) as source:
+            source._check_agreement()
             chains = _chains(source, chain, exercises, switch)
             feed = (
                 Playback(source.recording(replay), speed)

@@ -64,7 +64,8 @@ class Session:
             track = self._schema.usual_track(chain.track, result["side"])
             name = NULL if result["rejected"] else answer.name
             label = Label(track, *answer.owned, name, source=f"chain ({chain.name})")
-            self._archivist.suggest(replace(label, confidence=result["confidence"]))
+            if now := chains[result["mode"]].track_now(track, self._schema):
+                self._archivist.suggest(replace(label, track=now, confidence=result["confidence"]))
 
         problems = []
         for side in dict.fromkeys(map(side_of, self._feed.channels)):
@@ -94,7 +95,9 @@ class Session:
             progress.note(self._key_help())
         start_s = self._feed.clock()
         take = replace(self._take, epoch_s=time.time() - start_s)
-        archivist = self._archivist = Archivist(take, self._feed.channels if stores else {})
+        archivist = self._archivist = Archivist(
+            take, self._feed.channels if stores else {}, progress.note
+        )
         failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
         def deliver(stream: str, batch: Batch) -> None:

@@ -1,0 +1,85 @@
+"""Trained models under the names that a project has now."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from stridemark.datasets import spans
+from stridemark.datasets.errors import StridemarkError, command
+from stridemark.datasets.labels import clip
+from stridemark.datasets.renamings import Renaming, Renamings
+from stridemark.datasets.schema import Schema
+from stridemark.datasets.store import schema_log
+from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.sheet import ALWAYS
+from stridemark.models.engine import Engine, Limb, Suggestion
+from stridemark.models.hhmm.model_file import Model
+
+_DELETED = "\0deleted "
+"""Starts the name under which a model still decodes a label that is gone."""
+
+
+@dataclass(frozen=True)
+class WithoutDeleted(Engine):
+    """Leaves unlabelled what a model takes for something deleted, since any other name is wrong."""
+
+    model: Model
+    renamings: Renamings
+
+    @property
+    def deleted(self) -> list[str]:
+        """The labels that it leaves out."""
+        names = {name for unit in self.model.hierarchy.units for name in unit}
+        return sorted(name.removeprefix(_DELETED) for name in names if name.startswith(_DELETED))
+
+    def problem(self, limb: Limb) -> str | None:
+        return self.model.problem(limb)
+
+    def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
+        for each in self.model.suggest(limbs):
+            listed = each.limb.schema.tracks
+            tracks = [t for t in each.tracks if t in listed or self.renamings.track(t)]
+            gone = (x.span for x in each.labels if x.name.startswith(_DELETED))
+            free = spans.subtract([ALWAYS], gone)
+            activities = [x for x in each.labels if x.track == each.limb.track("activity")]
+            phases = clip((x for x in each.labels if x.track != each.limb.track("activity")), free)
+            kept = [x for x in activities + phases if x.track in tracks and _DELETED not in x.name]
+            hints = [hint for hint in each.hints if hint.track in tracks]
+            yield replace(each, tracks=tracks, labels=kept, hints=clip(hints, free))
+
+
+def renamed(project: Project, model: Model, number: int | None) -> tuple[Model, Renamings]:
+    """A registered model by its number, or one from a file, with its labels' names of today."""
+    age: schema_log.Age | None = None if number is None else ("model", number)
+    renamings = schema_log.since(project._database, project._schema, age)
+
+    def now(label_set: str, name: str) -> str:
+        return name and (renamings.name(label_set, name) or _DELETED + name)
+
+    if renamings.steps:
+        model = replace(model, hierarchy=model.hierarchy.renamed(now))
+    return model, renamings
+
+
+def as_engine(project: Project, model: Model, number: int | None) -> Engine:
+    """A model that suggests in the project's names; an error if the schema rules that out."""
+    model, renamings = renamed(project, model, number)
+    _check_phases(project, project._schema, model)
+    deletes = any(step.new is None for step in renamings.steps)
+    return WithoutDeleted(model, renamings) if deletes else model
+
+
+def _check_phases(project: Project, schema: Schema, model: Model) -> None:
+    """The label rules would turn into rest every bout that lacks the schema's bout phase."""
+    units, listed = model.hierarchy.units, schema.labels.get("phase", {})
+    for activity, phase in units:
+        lacks = (
+            schema.bout_phase in schema.phases_of(activity)
+            and (activity, schema.bout_phase) not in units
+        )
+        if lacks and phase and phase not in listed and not phase.startswith(_DELETED):
+            tracks = tuple(t.name for t in schema.tracks.values() if t.role == "phase")
+            step = Renaming(phase, schema.bout_phase, "phase", tracks)
+            raise StridemarkError(
+                f"The model knows the phase {phase!r}, which stridemark.toml does not list. If it "
+                f"was renamed there, let the model follow: {command(*step.words(project.path))}"
+            )

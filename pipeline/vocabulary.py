@@ -1,0 +1,178 @@
+"""Renaming, merging and deleting labels and tracks, and taking edits back."""
+
+from contextlib import suppress
+from typing import Any
+
+from stridemark.datasets.editing import renaming
+from stridemark.datasets.errors import StridemarkError, command, listing
+from stridemark.datasets.names import Spellings
+from stridemark.datasets.renamings import Renaming
+from stridemark.datasets.store import history, registry
+from stridemark.datasets.store.consistency import list_all, usage_of
+from stridemark.datasets.store.project import Project
+from stridemark.pipeline.access import PathLike, opened
+
+
+def _known_labels(project: Project) -> dict[str, set[str]]:
+    """Each label set's names: in the schema, on labels, and as recordings' tasks."""
+    schema = project._schema
+    known = {t.label_set: set(schema.choices(t.name)) for t in schema.tracks.values()}
+    for track, names in usage_of(project._database, schema).names.items():
+        if track in schema.tracks:
+            known[schema.tracks[track].label_set] |= {*names}
+    known.setdefault("task", set()).update(row.task for row in project._listed() if row.task)
+    return known
+
+
+def _in_models(project: Project) -> dict[str, set[str]]:
+    from stridemark.models.hhmm.model_file import load_model
+
+    units = []
+    for path in (project.path / registry.MODELS).glob("*.npz"):
+        with suppress(StridemarkError):
+            units += load_model(path).hierarchy.units
+    return {"activity": {activity for activity, _ in units}, "phase": {phase for _, phase in units}}
+
+
+def _label_step(project: Project, old: str, new: str | None, track: str | None) -> Renaming:
+    """It `merges` if both names are in the schema; after a renaming by hand, only the new is."""
+    schema, known = project._schema, _known_labels(project)
+    wanted = None if track is None else schema.track(Spellings(schema.tracks)(track)).label_set
+
+    def having(sets: dict[str, set[str]]) -> list[str]:
+        return [
+            name for name, own in sets.items() if old in Spellings(own) and wanted in (None, name)
+        ]
+
+    if not (sets := having(known) or having(_in_models(project))):
+        choices = known.get(wanted, ()) if wanted else {n for own in known.values() for n in own}
+        raise StridemarkError(
+            f"There is no label {old!r}. Choose from: {listing(sorted(choices), 30)}."
+        )
+    tracks = {s: tuple(t.name for t in schema.tracks.values() if t.label_set == s) for s in sets}
+    if len(sets) > 1:
+        examples = [(own or [name])[0] for name, own in tracks.items()]
+        raise StridemarkError(
+            f"{old!r} is a label of several kinds. Give a --track: {listing(examples)}."
+        )
+    spelt, listed = Spellings(known.get(sets[0], ())), schema.labels.get(sets[0], {})
+    old, new = spelt(old), new and spelt(new)
+    return Renaming(old, new, sets[0], tracks[sets[0]], old in listed and new in listed)
+
+
+def _track_step(project: Project, old: str, new: str | None) -> Renaming:
+    listed = project._schema.tracks
+    known = [
+        *listed,
+        *usage_of(project._database, project._schema).unlisted_tracks(project._schema),
+    ]
+    spelt = Spellings(known)
+    if (old := spelt(old)) not in known:
+        raise StridemarkError(f"There is no track {old!r}. Choose from: {listing(known, 30)}.")
+    new = new and spelt(new)
+    if (
+        new in ("task", "activity", "phase")
+        and new not in listed
+        and not project._schema.track(old).role
+    ):
+        raise StridemarkError(f"{new!r} is the name of a role. Choose another.")
+    return Renaming(old, new, merges=old in listed and new in listed)
+
+
+def _apply(project: Project, step: Renaming, verb: str) -> dict[str, Any]:
+    from stridemark.pipeline.chains import trained
+
+    if step.new in ("", step.old):
+        raise StridemarkError(f"The new name of {step.old!r} is {step.new!r}. Give another.")
+    listed = (
+        project._schema.labels.get(step.label_set, {}) if step.label_set else project._schema.tracks
+    )
+    if (verb == "rename" and step.merges) or (verb == "merge" and step.new not in listed):
+        raise StridemarkError(
+            f"{step.new!r} {'exists already' if step.merges else 'does not exist'}. Check the "
+            f"name, or {step.verb} with: {command(*step.words(project.path))}"
+        )
+    last_chain = max((number for number, _, _ in trained.stored(project)), default=0)
+    counts = renaming.apply(project, step, last_chain)
+    return {
+        "project": str(project.path),
+        "description": step.description,
+        "labels": sum(counts.values()),
+        "recordings": sum(map(bool, counts.values())),
+    }
+
+
+def rename_label(
+    project: Project | PathLike, old: str, new: str, *, track: str | None = None
+) -> dict[str, Any]:
+    """Rename a label in the schema and every recording; models and chains follow.
+
+    `track` says which is meant, if tracks of several kinds have that name.
+    """
+    with opened(project) as target:
+        return _apply(target, _label_step(target, old, new, track), "rename")
+
+
+def merge_labels(
+    project: Project | PathLike, old: str, into: str, *, track: str | None = None
+) -> dict[str, Any]:
+    """Give every label of one name another that exists, and take the first out of the schema."""
+    with opened(project) as target:
+        return _apply(target, _label_step(target, old, into, track), "merge")
+
+
+def delete_label(
+    project: Project | PathLike, name: str, *, track: str | None = None
+) -> dict[str, Any]:
+    """Delete a label from the schema and every recording; an activity takes its phases along."""
+    with opened(project) as target:
+        return _apply(target, _label_step(target, name, None, track), "delete")
+
+
+def rename_track(project: Project | PathLike, old: str, new: str) -> dict[str, Any]:
+    """Rename a track, which keeps its role, side, labels and reviewed spans."""
+    with opened(project) as target:
+        return _apply(target, _track_step(target, old, new), "rename")
+
+
+def merge_tracks(project: Project | PathLike, old: str, into: str) -> dict[str, Any]:
+    """Move a track's labels to another, which is then reviewed wherever either was."""
+    with opened(project) as target:
+        return _apply(target, _track_step(target, old, into), "merge")
+
+
+def delete_track(project: Project | PathLike, name: str) -> dict[str, Any]:
+    """Delete a track with its labels."""
+    with opened(project) as target:
+        return _apply(target, _track_step(target, name, None), "delete")
+
+
+def relist_labels(project: Project | PathLike) -> dict[str, Any]:
+    """Put back in the schema every track and label that is in use, with the phases they hold."""
+    with opened(project) as target, target._changing_schema() as file:
+        before = file.text
+        list_all(file, target._database)
+        return {"project": str(target.path), "changed": file.text != before}
+
+
+def _step(project: Project | PathLike, recording: str | None, *, undo: bool) -> dict[str, Any]:
+    with opened(project) as target:
+        names = {row.id: row.name for row in target._listed()}
+        name = recording or names.get(history.next_in_project(target._database, undo=undo) or 0)
+        if not (changes := target._step(name, undo=undo) if name else []):
+            raise StridemarkError(f"There is nothing to {'undo' if undo else 'redo'}.")
+        return {
+            "project": str(target.path),
+            "description": changes[-1 if undo else 0].description,
+            "recordings": list(dict.fromkeys(names[change.recording] for change in changes)),
+        }
+
+
+def undo(project: Project | PathLike, *, recording: str | None = None) -> dict[str, Any]:
+    """Take back the latest edit, import, run or renaming: of the project, or of one recording."""
+    return _step(project, recording, undo=True)
+
+
+def redo(project: Project | PathLike, *, recording: str | None = None) -> dict[str, Any]:
+    """Apply again what was last undone."""
+    return _step(project, recording, undo=False)
