@@ -1,8 +1,10 @@
 """Live recognition by replay, with no radio."""
 
+import asyncio
 import json
 import queue
 import shutil
+import sqlite3
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -10,15 +12,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import cli, limbs, plain, project_with, refused
+from support import SCHEMA, cli, follow, limbs, plain, project_with, refused
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from stridemark import pipeline
-from stridemark.datasets import Project
+from stridemark.datasets import Channel, Project
 from stridemark.datasets.simulator.study import simulate_subject
 from stridemark.pipeline.chains import Chain, trained
+from stridemark.pipeline.streaming.archivist import Take
 from stridemark.pipeline.streaming.repetitions import repetitions
+from stridemark.pipeline.streaming.session import Controls, Session
 
 DAY = (("daily", "rest", 8), ("daily", "walk", 12), ("daily", "jump", 6))
 GYM = (("gym", "run", 15), ("gym", "jog", 15))
@@ -143,3 +147,56 @@ def test_live_needs_neither_qt_nor_the_heavy_libraries(lab):
         ).returncode
         == 0
     )
+
+
+class Typist:
+    """A feed of one second, during which the schema is broken and keys are pressed."""
+
+    channels = {"wrist": (Channel("acc_x", "acceleration", "g"),)}  # noqa: RUF012
+
+    def __init__(self, meanwhile):
+        self.meanwhile, self.now_s = meanwhile, 0.0
+
+    def clock(self):
+        return self.now_s
+
+    def status(self):
+        return []
+
+    async def run(self, deliver):
+        for step in range(10):
+            deliver("wrist", (step / 10 + np.arange(10) / 100, np.ones((10, 1))))
+            self.now_s += 0.1
+            await asyncio.sleep(0.15)
+            self.meanwhile(step)
+
+
+@pytest.mark.parametrize("harm", ["typo", "typo, mended", "deleted", "locked"])
+def test_a_recording_outlasts_a_broken_schema_and_a_locked_store(tmp_path, monkeypatch, harm):
+    monkeypatch.setattr("stridemark.pipeline.streaming.archivist._LABELS_EVERY_S", 0.1)
+    monkeypatch.setattr("stridemark.datasets.store.database._WAIT_FOR_LOCK_S", 0.05)
+    Project.create(path := tmp_path / "p").close()
+    file, controls, notes = path / "stridemark.toml", Controls(events={"f": "fall"}), []
+    text, other = file.read_text(), sqlite3.connect(path / "labels.sqlite", isolation_level=None)
+
+    def meanwhile(step):
+        if step == 1 and harm == "locked":
+            other.execute("BEGIN EXCLUSIVE")
+        elif step == 1:
+            file.unlink() if harm == "deleted" else file.write_text(text + "\ntrip = {")
+        elif step == 3:
+            controls.keys.put("f")
+        elif step == 7:
+            other.close()
+            harm == "typo, mended" and file.write_text(text)
+
+    progress = pipeline.Progress()
+    progress.note = notes.append
+    session = Session(Typist(meanwhile), Take(path, "r", "s", ""), SCHEMA, controls)
+    assert asyncio.run(session.run(progress))["duration_s"] == 1
+    assert "The recording goes on" in notes[0] and len(notes) <= 3
+    if harm in ("typo", "deleted"):
+        file.write_text(text)
+        follow(notes[-1])
+    with Project(path) as project:
+        assert [x.name for x in project.labels("r")] == ["fall"] and pipeline.check(project)["ok"]

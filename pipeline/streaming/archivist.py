@@ -13,20 +13,24 @@ import numpy as np
 from stridemark.datasets import spans
 from stridemark.datasets.ble.timing import Batch
 from stridemark.datasets.editing import hierarchy
+from stridemark.datasets.errors import StridemarkError, command
 from stridemark.datasets.labels import Label, join_equal
+from stridemark.datasets.progress import Note
 from stridemark.datasets.signals import Channel, Stream
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store import streams
 from stridemark.datasets.store.growing import GrowingArrays
 from stridemark.datasets.store.history import Journal
-from stridemark.datasets.store.intake import extend_schema, list_recording
+from stridemark.datasets.store.intake import extend_schema, list_recording, list_usage
 from stridemark.datasets.store.project import Project
 from stridemark.datasets.store.sheet import Edit
 from stridemark.datasets.store.suggestions import store_suggestions
+from stridemark.datasets.usage import Usage
 from stridemark.pipeline.chains.values import NULL
 
 _SAMPLES_EVERY_S = 0.25
 _LABELS_EVERY_S = 1.0
+_GOES_ON = "The recording goes on."
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Archivist:
     `channels` lists the streams to store; there are none when a stored recording is played.
     """
 
-    def __init__(self, take: Take, channels: Mapping[str, tuple[Channel, ...]]) -> None:
+    def __init__(self, take: Take, channels: Mapping[str, tuple[Channel, ...]], note: Note) -> None:
         self._take, self._channels, self._run = take, channels, uuid.uuid4().hex
         self._arrays = {name: GrowingArrays(take.project / streams.SIGNALS) for name in channels}
         self._waiting: dict[str, list[Batch]] = {name: [] for name in channels}
@@ -57,6 +61,9 @@ class Archivist:
         self._disk, self._database = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._project: Project | None = None
         self._closing = asyncio.Event()
+        self._note, self._said = note, set[str]()
+        self._to_list: dict[tuple[str, str], Label] = {}
+        self._unlisted = False
         self.marked = 0
 
     @property
@@ -93,6 +100,7 @@ class Archivist:
                 await asyncio.wait([closing], timeout=seconds)
                 await work()
 
+        self._database.submit(self._open)
         closing = asyncio.create_task(self._closing.wait())
         labels = asyncio.create_task(every(_LABELS_EVERY_S, self._store_labels))
         labels.add_done_callback(lambda _: self.close())
@@ -100,7 +108,10 @@ class Archivist:
             await every(_SAMPLES_EVERY_S, self._store_samples)
             await self._store_samples()
             await labels
-            await self._store_labels()
+            await self._store_labels(last=True)
+            if self._to_list:
+                relist = command("label", "relist", self._take.project)
+                self._note(f"Once stridemark.toml is mended, list what was marked: {relist}")
         finally:
             self.close()
             await asyncio.gather(labels, return_exceptions=True)
@@ -125,7 +136,7 @@ class Archivist:
         if len(self._spans) > known:  # At once, so that a kill in the first second leaves it too.
             self._database.submit(self._write, dict(self._spans), [], [])
 
-    async def _store_labels(self) -> None:
+    async def _store_labels(self, *, last: bool = False) -> None:
         if self._channels and not self._spans:
             return
         if (
@@ -135,36 +146,61 @@ class Archivist:
             self._marks.append(replace(self._task, end_s=end))
         taken = dict(self._spans), self._marks, self._suggestions
         self._marks, self._suggestions = [], []
-        await asyncio.get_running_loop().run_in_executor(self._database, self._write, *taken)
+        try:
+            await asyncio.get_running_loop().run_in_executor(self._database, self._write, *taken)
+        except StridemarkError as error:  # The samples are safe, and a lock may pass.
+            if last:
+                raise
+            self._marks[:0], self._suggestions[:0] = taken[1:]
+            self._say(f"{error} {_GOES_ON}")
+
+    def _open(self) -> Project:
+        """The project, which keeps the last schema that could be read if someone breaks it."""
+        if self._project is None:
+            self._project = Project(self._take.project)
+            self._project._on_broken_schema = lambda error: self._say(f"{error} {_GOES_ON}")
+        return self._project
+
+    def _say(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self._note(message)
 
     def _write(
         self, covered: dict[str, Span], marks: list[Label], suggestions: list[Label]
     ) -> None:
-        project = self._project = self._project or Project(self._take.project)
-        take, database, schema = self._take, project._database, project._schema
-        labels = [label for label in (*marks, *suggestions) if label.name != NULL]
+        project, take = self._open(), self._take
+        database = project._database
         with database.transaction():
-            if any(
-                x.track not in schema.tracks or x.name not in schema.choices(x.track)
-                for x in labels
-            ):
-                with project._changing_schema() as file:
-                    file.add_missing(labels)
             for name, span in covered.items():
                 number = list_recording(project, take.name, take.subject, take.task).id
                 stream = Stream(
                     name, np.array(span), np.empty(0), self._channels[name], epoch_s=take.epoch_s
                 )
-                if streams.put_recorded(database, number, stream, self._arrays[name].name, span):
-                    extend_schema(project, project.recording(take.name))
+                self._unlisted |= streams.put_recorded(
+                    database, number, stream, self._arrays[name].name, span
+                )
             # Like imported labels, these are where the recording's history starts.
             edit = Edit(project._sheet(take.name), Journal(database), project._author)
             for label in marks:
                 _mark(edit, replace(label, author=edit.author))
+        self._to_list |= {(x.track, x.name): x for x in (*marks, *suggestions) if x.name != NULL}
+        try:
+            self._list_names(project)
             if suggestions:
                 with project._edit(take.name, "Recognise live", "engine", self._run) as edit:
                     for track in {label.track for label in suggestions} & edit.schema.tracks.keys():
                         _suggest(edit, track, [x for x in suggestions if x.track == track])
+        except StridemarkError as error:
+            lost = " No suggestions are stored until then." * bool(suggestions)
+            self._say(f"{error} {_GOES_ON}{lost}")
+
+    def _list_names(self, project: Project) -> None:
+        """Put in the schema what has been marked; what fails is tried again with the next write."""
+        if self._unlisted:
+            extend_schema(project, project.recording(self._take.name))
+        list_usage(project, replace(Usage.of(self._to_list.values(), project._schema), nested=[]))
+        self._unlisted, self._to_list = False, {}
 
 
 def _mark(edit: Edit, label: Label) -> None:
