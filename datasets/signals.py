@@ -14,6 +14,8 @@ from stridemark.datasets.spans import Span, hull
 if TYPE_CHECKING:
     from stridemark.datasets.imu_calibration import Calibration
 
+_ROWS_AT_ONCE = 1_000_000
+
 
 def side_of(name: str) -> str:
     """The side, `left` or `right`, that a stream or track is named for; else empty."""
@@ -117,6 +119,16 @@ class Stream:
         """From the first sample to one period after the last."""
         first, last = self.clock.to_recording(self.timestamps[[0, -1]])
         return float(first), round(float(last) + (1 / self.rate_hz if self.rate_hz else 0), 6)
+
+    def stretches(self, gap_s: float) -> list[Span]:
+        """From the first to the last sample of each run that has no gap longer than some time."""
+        ends = [0]
+        for first in range(0, len(self.timestamps), _ROWS_AT_ONCE):
+            steps = np.diff(self.timestamps[first : first + _ROWS_AT_ONCE + 1])
+            ends += [first + i + k for i in np.flatnonzero(steps > gap_s).tolist() for k in (0, 1)]
+            self.release_pages()
+        times = self.clock.to_recording(self.timestamps[[*ends, -1]]).tolist()
+        return list(zip(times[::2], times[1::2], strict=True))
 
     def columns(self, *quantities: str) -> list[int]:
         """The indices of the channels that measure one of these quantities."""

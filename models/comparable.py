@@ -24,7 +24,7 @@ def read_comparable(limbs: Sequence[Limb], rate_hz: float) -> list[Motion]:
 
 
 def _standardised(limb: Limb, rate_hz: float) -> Motion:
-    stream, grid = limb.streams[0], Grid(limb.span, rate_hz)
+    stream, grid = limb.streams[0], Grid.over(limb.streams[:1], limb.span, rate_hz)
     values, valid = resample(stream, range(len(stream.channels)), grid)
     if valid.any():
         spread = values[valid].std(axis=0)

@@ -90,7 +90,7 @@ class PressureEdges(Engine):
         found = _insole(limb)
         assert found is not None
         stream, columns = found
-        grid = Grid(limb.span, _RATE_HZ if stream.rate_hz > 150 else _RATE_HZ / 2)
+        grid = Grid.over([stream], limb.span, _RATE_HZ if stream.rate_hz > 150 else _RATE_HZ / 2)
         raw, valid = resample(stream, columns, grid)
         if not valid.any():
             return Load(grid, raw, raw[:, 0], valid)

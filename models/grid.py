@@ -1,6 +1,7 @@
 """Putting jittered, gapped streams on an even time grid."""
 
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,9 @@ from stridemark.datasets.spans import Span
 
 _LONGEST_BRIDGED_GAP_S = 0.3
 _FRAMES_AT_ONCE = 200_000
+_LONG_GAP_S = 20.0
+_KEPT_OF_A_GAP_S = 5.0
+"""At each end; more than any filter or feature reaches."""
 
 
 def longest_bridged_s(rate_hz: float) -> float:
@@ -21,22 +25,56 @@ def longest_bridged_s(rate_hz: float) -> float:
 
 @dataclass(frozen=True)
 class Grid:
-    """Evenly spaced frames over a span. Frame `i` stands for `[time(i), time(i + 1))`."""
+    """Evenly spaced frames over a span. Frame `i` stands for `[time(i), time(i + 1))`.
+
+    The middle of a long gap has no frames: before each of `skips` a number of them is left out,
+    and `skipped` counts those so far, from 0.
+    """
 
     span: Span
     rate_hz: float
+    skips: tuple[int, ...] = ()
+    skipped: tuple[int, ...] = (0,)
+
+    @classmethod
+    def over(cls, streams: Iterable[Stream], span: Span, rate_hz: float) -> "Grid":
+        """With frames only near the samples of some streams."""
+        stretches = (own for stream in streams for own in stream.stretches(_LONG_GAP_S))
+        near = ((start - _KEPT_OF_A_GAP_S, end + _KEPT_OF_A_GAP_S) for start, end in stretches)
+        skips, skipped = [], [0]
+        for gap in spans.subtract([span], near):
+            first, last = (round((time_s - span[0]) * rate_hz) for time_s in gap)
+            if gap[1] - gap[0] > _LONG_GAP_S - 2 * _KEPT_OF_A_GAP_S:
+                skips.append(first + 1 - skipped[-1])
+                skipped.append(skipped[-1] + last - first - 2)
+        return cls(span, rate_hz, tuple(skips), tuple(skipped))
 
     def __len__(self) -> int:
-        return max(1, round((self.span[1] - self.span[0]) * self.rate_hz))
+        return max(1, round((self.span[1] - self.span[0]) * self.rate_hz) - self.skipped[-1])
 
     def time(self, frame: float) -> float:
         """When a frame, or a fraction of one, starts."""
         if frame >= len(self):
             return self.span[1]
-        return round(self.span[0] + frame / self.rate_hz, 6) if frame > 0 else self.span[0]
+        counted = frame + self.skipped[bisect_right(self.skips, frame)]
+        return round(self.span[0] + counted / self.rate_hz, 6) if frame > 0 else self.span[0]
+
+    def times(self, frames: np.ndarray) -> np.ndarray:
+        """When each of some frames starts."""
+        skipped = np.take(self.skipped, np.searchsorted(self.skips, frames, side="right"))
+        return self.span[0] + (frames + skipped) / self.rate_hz
+
+    def frames_at(self, times: np.ndarray) -> np.ndarray:
+        """The frame boundary nearest to each time."""
+        counted = np.round((times - self.span[0]) * self.rate_hz).astype(np.int64)
+        part = np.searchsorted(np.add(self.skips, self.skipped[1:]), counted, side="right")
+        last = np.take([*self.skips, len(self)], part)
+        return np.clip(counted - np.take(self.skipped, part), 0, last)
 
     def frame(self, time_s: float) -> int:
-        """The frame boundary nearest to a time."""
+        """The same for one."""
+        if self.skips:
+            return int(self.frames_at(np.array([time_s]))[0])
         return min(max(round((time_s - self.span[0]) * self.rate_hz), 0), len(self))
 
     def frames(self, span: Span) -> slice:
@@ -59,7 +97,7 @@ def resample(stream: Stream, columns: Sequence[int], grid: Grid) -> tuple[np.nda
     longest = longest_bridged_s(stream.rate_hz)
     for first in range(0, len(grid), _FRAMES_AT_ONCE):
         frames = slice(first, min(first + _FRAMES_AT_ONCE, len(grid)))
-        wanted = grid.span[0] + np.arange(frames.start, frames.stop) / grid.rate_hz
+        wanted = grid.times(np.arange(frames.start, frames.stop))
         rows = slice(stream.index_at(wanted[0] - 1), stream.index_at(wanted[-1] + 1))
         times = np.asarray(stream.clock.to_recording(stream.timestamps[rows]))
         block = stream.read(rows)[:, list(columns)]

@@ -95,7 +95,8 @@ def native_rate_hz(limb: Limb) -> float:
 
 
 def _read(limb: Limb, rate_hz: float) -> Motion:
-    grid = Grid(limb.span, rate_hz)
+    sources = {_source(limb, quantity) for quantity in _LIMITS}
+    grid = Grid.over(filter(None, sources), limb.span, rate_hz)
     values = np.zeros((len(grid), 6), dtype=np.float32)
     valid = np.ones(len(grid), dtype=bool)
     for offset, (quantity, limit) in zip((0, 3), _LIMITS.items(), strict=True):

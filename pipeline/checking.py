@@ -7,6 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from stridemark.datasets import spans
 from stridemark.datasets.editing import hierarchy
 from stridemark.datasets.errors import StridemarkError, command
 from stridemark.datasets.progress import SILENT, Progress
@@ -27,6 +28,8 @@ from stridemark.datasets.store.sheet import Edit
 from stridemark.pipeline.access import PathLike, opened
 from stridemark.pipeline.engines import load_registered
 
+_A_GAP_S = 3600.0
+
 
 def _signals(project: Project, name: str, warn: Callable[[str], None]) -> Iterator[str]:
     recording, number = project.recording(name), project._row(name).id
@@ -39,6 +42,12 @@ def _signals(project: Project, name: str, warn: Callable[[str], None]) -> Iterat
             yield str(signal_arrays.damaged(project.path / streams.SIGNALS, file, title, cause))
         elif (lost_s := stored[stream.name][1] - replace(stream, clock=Clock()).span[1]) > 1:
             warn(f"{title} has lost its last {lost_s:.0f} s. Only a copy of your own has them.")
+    covered_s = spans.total(own for s in recording.streams for own in s.stretches(_A_GAP_S))
+    if (length_s := recording.span[1] - recording.span[0]) > max(_A_GAP_S, 1000 * covered_s):
+        warn(
+            f"{name} has samples for {covered_s:,.0f} s of its {length_s:,.0f} s. If that is no "
+            "real gap, mend the times in its source and import it under a new name."
+        )
     for video in (video for video in recording.videos if not video.path.is_file()):
         relink = command(
             "import", project.path, "VIDEO", "--recording", name, "--stream", video.name

@@ -1,12 +1,13 @@
 """The ways to sync: by points, by correlation, by gestures and by motion in the picture."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage, signal
 
+from stridemark.datasets import spans
 from stridemark.datasets.alignment import correlation
 from stridemark.datasets.alignment.activity import QUANTITIES, Curve, activity, video_activity
 from stridemark.datasets.alignment.correlation import COARSE_S, Lock, sampled
@@ -20,6 +21,7 @@ _NEAR_ONE = np.linspace(0.992, 1.008, 9)
 _WIDE = np.exp(np.arange(-1.22, 1.22, 0.002))
 _EXCERPTS = 3
 _GESTURES = 3
+_LONG_GAP_S, _MOST_IN_GAPS_S = 600.0, 86400.0
 
 
 class Ambiguous(StridemarkError):
@@ -54,6 +56,17 @@ def by_points(pairs: Sequence[tuple[float, float]]) -> Alignment:
             "Both times of the points must rise from one pair to the next. Check them."
         )
     return Alignment(Clock(tuple((own, shared) for own, shared in knots.tolist())), 1.0, "points")
+
+
+def without_long_gaps(stream: Stream, progress: Progress) -> Stream:
+    """Matching works on even steps, so a stream with days of gaps is cut to its longest stretch."""
+    stretches = stream.stretches(_LONG_GAP_S)
+    if stream.span[1] - stream.span[0] - spans.total(stretches) < _MOST_IN_GAPS_S:
+        return stream
+    start, end = max(stretches, key=lambda span: span[1] - span[0])
+    progress.note(f"{stream.name} has gaps of days, so only its longest stretch is matched.")
+    rows = slice(stream.index_at(start), stream.index_at(end) + 1)
+    return replace(stream, timestamps=stream.timestamps[rows], values=stream.values[rows])
 
 
 def _tamed(curve: Curve) -> Curve:
@@ -99,6 +112,7 @@ def _declined(lock: Lock) -> Ambiguous:
 
 def by_correlation(stream: Stream, reference: Stream, progress: Progress = SILENT) -> Alignment:
     """Sensor to sensor: lag and rate ratio from 0.3 to 3.4, piecewise for drift and restarts."""
+    stream, reference = (without_long_gaps(each, progress) for each in (stream, reference))
     quantity = next((q for q in QUANTITIES if stream.columns(q) and reference.columns(q)), None)
     own, fixed = _tamed(activity(stream, quantity=quantity)), _tamed(_fixed(reference, quantity))
     centres, locks = _distinctive(own), []
@@ -116,6 +130,7 @@ def by_correlation(stream: Stream, reference: Stream, progress: Progress = SILEN
 
 def by_video_motion(path: Path, reference: Stream, progress: Progress = SILENT) -> Alignment:
     """Video to IMU: an offset, or with matches a minute apart or more, a drift too."""
+    reference = without_long_gaps(reference, progress)
     picture = _tamed(video_activity(path, progress))
     curves = [_fixed(reference, q) for q in QUANTITIES if reference.columns(q)] or [
         _fixed(reference, None)
@@ -180,8 +195,11 @@ def _gestures(curve: Curve) -> list[np.ndarray]:
 
 def by_gestures(source: Stream | Path, reference: Stream, progress: Progress = SILENT) -> Alignment:
     """From groups of three jumps or claps; two groups or more also give drift."""
-    own = video_activity(source, progress) if isinstance(source, Path) else activity(source)
-    fixed = _fixed(reference, None)
+    if isinstance(source, Path):
+        own = video_activity(source, progress)
+    else:
+        own = activity(without_long_gaps(source, progress))
+    fixed = _fixed(without_long_gaps(reference, progress), None)
     ours, theirs = _gestures(own), _gestures(fixed)
     if not ours or len(ours) != len(theirs):
         raise Ambiguous(

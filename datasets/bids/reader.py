@@ -32,7 +32,7 @@ from stridemark.datasets.spans import Span
 from stridemark.datasets.study.label_file import implied_review, labels_of_rows
 from stridemark.datasets.study.reader import Entry
 from stridemark.datasets.tables.model import MOST_BYTES, Hints, Table
-from stridemark.datasets.tables.timebase import mended
+from stridemark.datasets.tables.timebase import mended, plausible
 from stridemark.datasets.text import Row, open_bytes, read_rows
 
 _QUANTITIES = {kind: quantity for quantity, kind in TYPES.items()}
@@ -229,7 +229,10 @@ class BidsEntry(Entry):
         if len(times) < 2:
             raise StridemarkError(f"{path} has fewer than two samples. Remove it.")
         if not (ours and (np.diff(times) >= 0).all()):
-            times, order = mended(times, Table(path, [], iter(())), note)
+            table = Table(path, [], iter(()))
+            if (kept := plausible(times, table, note)) is not None:
+                times, values = times[kept], values[kept]
+            times, order = mended(times, table, note)
             values = values if order is None else values[order]
         points: dict[str, list[int]] = {}
         for index, row in enumerate(rows):

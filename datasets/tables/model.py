@@ -47,6 +47,7 @@ class Table:
 
     Each batch is `[row, column]` numbers. Dates are seconds after `epoch_s`, which is known once
     the first batch is read. Senders are their codes in `senders`, and other text is NaN.
+    `late_text` has the columns that looked empty, and turned out to hold some.
     """
 
     path: Path
@@ -57,6 +58,7 @@ class Table:
     has_headings: bool = True
     epoch_s: dict[int, float] = field(default_factory=dict)
     senders: dict[str, int] = field(default_factory=dict)
+    late_text: set[int] = field(default_factory=set)
 
     def heading(self, index: int) -> str:
         """A column's name, or one made of its number."""

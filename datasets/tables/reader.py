@@ -137,6 +137,10 @@ def read_signals(
         if len(parts) > 1:  # One side is blank while only the other is sending.
             sending = ~np.isnan(values).all(axis=1)
             times, values = times[sending], values[sending]
+        if late := [index for index in columns if index in table.late_text]:
+            note(f"{path}: left out the text in {listing(map(table.heading, late))}.")
+            used = ~(np.isin(list(columns), late) & np.isnan(values).all(axis=0))
+            columns, values = dict(compress(columns.items(), used)), values[:, used]
         if len(table.senders) > 1:
             used = ~np.isnan(values).all(axis=0)
             columns, values = dict(compress(columns.items(), used)), values[:, used]
@@ -177,8 +181,12 @@ def _times(
         or column.unit
         or vendor.units.get("time", "") * is_time
     )
+    kept = timebase.plausible(stamps, table, note)
+    stamps = stamps if kept is None else stamps[kept]
     base = timebase.from_column(table, when, stamps, unit, rate_hz, note)
     seconds, order = timebase.mended(base.seconds, table, note)
+    if kept is not None:
+        order = kept if order is None else kept[order]
     return timebase.Timebase(seconds, base.epoch_s, base.scale_s), order
 
 

@@ -184,6 +184,8 @@ class _Parser:
                 f"{self._table.path}, line {line}: {column.name or f'column {index + 1}'} is "
                 f"{cell!r}. Write a plain number, or leave the cell empty for a missing value."
             )
+        if value is None:
+            self._table.late_text.add(index)
         return np.nan if value is None else value
 
     def _with_texts(self, values: np.ndarray, texts: dict[int, Any]) -> np.ndarray:

@@ -9,6 +9,7 @@ from stridemark.datasets import units
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import Note
 from stridemark.datasets.tables.model import Column, Hints, Table
+from stridemark.datasets.tables.wild_times import wild_rows
 
 _TIME = re.compile(
     r"time|epoc|elapsed|^(t(_[mun]?s)?|ts|secs?|seconds|millis\w*|micros\w*)$"
@@ -100,6 +101,17 @@ def evenly(table: Table, count: int, rate_hz: float | None) -> Timebase:
     return Timebase(np.arange(count) / rate_hz, scale_s=1 / rate_hz)
 
 
+def plausible(raw: np.ndarray, table: Table, note: Note) -> np.ndarray | None:
+    """The rows whose times are not wild, or None if that is all of them."""
+    if not len(wild := wild_rows(raw)):
+        return None
+    note(
+        f"{table.path}: left out {len(wild):,} row{'s' * (len(wild) > 1)} with a time far from "
+        f"those around it, first in line {table.first_line + int(wild[0])} or soon after."
+    )
+    return np.delete(np.arange(len(raw)), wild)
+
+
 def from_column(
     table: Table, index: int, raw: np.ndarray, unit: str, rate_hz: float | None, note: Note
 ) -> Timebase:
@@ -109,6 +121,8 @@ def from_column(
         seconds = _without_clock_changes(raw, table, note)
         if column.holds == "times":  # Files of one day can still be lined up by it.
             return Timebase((seconds - seconds[0]).round(9), float(seconds[0]))
+        if abs(first_s := float(seconds[0])) > _DAY_S:  # The first date was wild.
+            return Timebase((seconds - first_s).round(6), table.epoch_s[index] + first_s)
         return Timebase(seconds, table.epoch_s[index])
     if (column.name.lower(), unit) == ("time", "s") and column.unit:
         return Timebase(raw)

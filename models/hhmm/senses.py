@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from stridemark.datasets.spans import EPSILON_S
 from stridemark.models.edges import relative_load
 from stridemark.models.engine import Limb
 from stridemark.models.motion import GYR_SAGITTAL, Motion, read_motions
@@ -61,8 +62,8 @@ class Senses:
         raw = np.zeros((len(frames), _WIDTH), dtype=np.float32)
         raw[:, OWN] = self.motion.values[frames]
         if self.other is not None:
-            lag = round((self.motion.grid.span[0] - self.other.grid.span[0]) * RATE_HZ)
-            theirs = np.clip(frames + lag, 0, len(self.other.valid) - 1)
+            times = self.motion.grid.times(frames) + EPSILON_S  # So that a half rounds one way.
+            theirs = np.minimum(self.other.grid.frames_at(times), len(self.other.valid) - 1)
             turning = self.other.values[theirs, 3:]
             columns = [turning[:, 1], np.linalg.norm(turning, axis=1), self.other.valid[theirs]]
             raw[:, OTHER] = np.column_stack(columns)

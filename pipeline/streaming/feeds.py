@@ -7,12 +7,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from stridemark.datasets import spans
 from stridemark.datasets.ble.profile import Profile, load_profile
 from stridemark.datasets.ble.timing import Batch
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.signals import Channel, Recording
 
 Deliver = Callable[[str, Batch], None]
+_LONGEST_WAIT_S = 20.0
 _STEP_S = 0.05
 
 
@@ -106,8 +108,13 @@ class Playback:
     async def run(self, deliver: Deliver) -> None:
         (first, last), begun = self._recording.span, time.monotonic()
         done = dict.fromkeys(self.channels, 0)
+        stretches = (own for s in self._recording.streams for own in s.stretches(_LONGEST_WAIT_S))
+        gaps = spans.subtract([(first, last)], ((a, b + _LONGEST_WAIT_S) for a, b in stretches))
         while self._now < last:
             self._now += _STEP_S
+            while gaps and self._now >= gaps[0][0]:  # Waiting would show nothing new.
+                skipped_s = max(0.0, gaps.pop(0)[1] - self._now)
+                self._now, first = self._now + skipped_s, first + skipped_s
             due = begun + (self._now - first) / self._speed if self._speed else 0
             await asyncio.sleep(max(0, due - time.monotonic()))
             for stream in self._recording.streams:
