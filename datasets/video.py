@@ -1,14 +1,16 @@
-"""Frames of a video file, found by their timestamps."""
+"""Any frame of a video file, exactly."""
 
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain, dropwhile
 from pathlib import Path
 
 import av
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.frame_index import NoFramesError, decoded, index_of, open_video
 from stridemark.datasets.spans import EPSILON_S
 
 _CACHE_BYTES = 96 << 20
@@ -18,9 +20,9 @@ _DECODE_RATHER_THAN_SEEK = 12
 class VideoReader:
     """Reads any frame exactly, with variable frame rate, B-frames and rotation.
 
-    Frames are indexed by the timestamps of their packets. A read seeks to the keyframe before the
-    frame and decodes forward, keeping what it passes so that stepping back is quick. `times` has
-    each frame's start in seconds from the first. One thread at a time may read.
+    A read seeks to the keyframe before the frame and decodes forward, keeping what it passes so
+    that stepping back is quick. `times` has each frame's start in seconds from the first. One
+    thread at a time may read.
     """
 
     def __init__(self, path: Path, longest_side: int = 1280) -> None:
@@ -29,33 +31,16 @@ class VideoReader:
         if not path.is_file():
             raise StridemarkError(f"The video {path} is not there. Relink it.")
         try:
-            self._open()
-            packets = [
-                (packet.dts if packet.pts is None else packet.pts, packet.is_keyframe)
-                for packet in self._container.demux(self._stream)
-                if packet.size and not packet.is_discard
-            ]
-            self._stamps = np.unique([stamp for stamp, _ in packets if stamp is not None])
-            self._keys = np.unique(
-                [stamp for stamp, is_key in packets if is_key and stamp is not None]
-            )
-            self.times = (self._stamps - self._stamps[0]) * float(self._stream.time_base or 0)
-        except (av.FFmpegError, IndexError) as error:
+            self._index = index_of(path)
+            self._container, self._stream = open_video(path)
+        except (av.FFmpegError, NoFramesError) as error:
             raise self._unreadable(error) from error
+        self.times = self._index.times
         last_step = self.times[-1] - self.times[-2] if len(self.times) > 1 else 1.0
         self.duration_s = float(self.times[-1] + last_step)
         self._cache: OrderedDict[int, av.VideoFrame] = OrderedDict()
-        self._frames: Iterator[av.VideoFrame] = iter(())
+        self._frames: Iterator[tuple[int, av.VideoFrame]] = iter(())
         self._position: int | None = None
-
-    def _open(self) -> None:
-        # A playlist under a video's name must not make the viewer fetch anything.
-        options = {"protocol_whitelist": "file"}
-        self._container = av.open(
-            str(self.path.resolve()), options=options, metadata_errors="ignore"
-        )
-        self._stream = self._container.streams.video[0]
-        self._stream.thread_type = "AUTO"
 
     def close(self) -> None:
         """Release the file."""
@@ -83,35 +68,68 @@ class VideoReader:
         return np.rot90(pixels, round(frame.rotation / 90))
 
     def _decode(self, index: int) -> av.VideoFrame:
-        key = int(np.searchsorted(self._keys, self._stamps[index], side="right")) - 1
+        keys = self._index.keys
+        key = int(np.searchsorted(keys, index, side="right")) - 1
         if self._position is not None and self._position < index:
-            same_group = key < 0 or self._keys[key] <= self._stamps[self._position]
+            same_group = key < 0 or keys[key] <= self._position
             near = same_group or index - self._position <= _DECODE_RATHER_THAN_SEEK
             if near and (frame := self._run_to(index)):
                 return frame
         # Some containers land after the keyframe asked for, and an open group of pictures needs
         # the one before it; so go further back until the frame turns up.
-        for back in (0, 1, 3, len(self._keys)):
-            if key - back <= 0:  # Some files refuse a seek to their own start.
+        for back in (0, 1, 3, len(keys)):
+            if from_start := key - back <= 0:  # Some files refuse a seek to their own start.
                 self._container.close()
-                self._open()
+                self._container, self._stream = open_video(self.path)
             else:
                 with suppress(av.FFmpegError):
-                    self._container.seek(int(self._keys[key - back]), stream=self._stream)
-            self._frames = self._container.decode(self._stream)
+                    self._container.seek(self._index.seeks[key - back], stream=self._stream)
+            packets, stamps = self._container.demux(self._stream), self._index.stamps
+            if stamps is not None:
+                self._frames = self._stamped(packets, stamps)
+            else:
+                self._frames = (
+                    enumerate(decoded(packets)) if from_start else self._counted(packets, key)
+                )
             if frame := self._run_to(index):
                 return frame
         raise self._unreadable(f"frame {index} does not decode")
 
+    def _stamped(
+        self, packets: Iterator[av.Packet], stamps: np.ndarray
+    ) -> Iterator[tuple[int, av.VideoFrame]]:
+        last = -1
+        for frame in decoded(packets):
+            found = int(np.searchsorted(stamps, frame.pts or 0))
+            if found < len(stamps) and stamps[found] == frame.pts:
+                if found <= last:
+                    self._cache.clear()
+                    raise self._unreadable(f"its timestamps are out of order near frame {last}")
+                yield (last := found), frame
+
+    def _counted(
+        self, packets: Iterator[av.Packet], latest: int
+    ) -> Iterator[tuple[int, av.VideoFrame]]:
+        """From the first keyframe that comes, if it is not after the `latest`."""
+        first = next((packet for packet in packets if packet.is_keyframe), None)
+        if first is None or (place := self._index.key_of(first)) is None or place > latest:
+            return
+
+        def tagged() -> Iterator[av.Packet]:
+            for number, packet in enumerate(chain([first], packets)):
+                packet.pts = number if packet.size else None
+                yield packet
+
+        # Frames that are shown before the key would need the group before it.
+        frames = dropwhile(lambda frame: frame.pts != 0, decoded(tagged()))
+        yield from enumerate(frames, int(self._index.keys[place]))
+
     def _run_to(self, index: int) -> av.VideoFrame | None:
-        for frame in self._frames:
-            stamp = frame.dts if frame.pts is None else frame.pts
-            found = int(np.searchsorted(self._stamps, stamp or 0))
-            if found < len(self._stamps) and self._stamps[found] == stamp:
-                self._position = found
-                self._remember(found, frame)
-                if found >= index:
-                    return frame if found == index else None
+        for found, frame in self._frames:
+            self._position = found
+            self._remember(found, frame)
+            if found >= index:
+                return frame if found == index else None
         self._position = None
         return None
 
@@ -122,8 +140,7 @@ class VideoReader:
             self._cache.popitem(last=False)
 
     def _unreadable(self, cause: object) -> StridemarkError:
-        reason = "it holds no pictures" if isinstance(cause, IndexError) else cause
         return StridemarkError(
-            f"{self.path} cannot be read as a video: {getattr(reason, 'strerror', reason)}. "
+            f"{self.path} cannot be read as a video: {getattr(cause, 'strerror', cause)}. "
             "Copy it again or convert it to MP4, then relink it."
         )

@@ -7,6 +7,8 @@ from support import DATA
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.video import VideoReader
 
+EVEN = {"variable": False}
+
 
 @pytest.mark.parametrize(
     ("name", "options"),
@@ -14,7 +16,15 @@ from stridemark.datasets.video import VideoReader
         ("h264.mp4", {}),
         ("hevc.mp4", {"codec": "libx265"}),
         ("late.mkv", {"first_ms": 5000}),
-        ("camcorder.ts", {"variable": False}),
+        ("camcorder.ts", EVEN),
+        ("h264.avi", EVEN),
+        ("open-groups.avi", EVEN | {"x264-params": "open-gop=1:b-adapt=0:keyint=26:scenecut=0"}),
+        ("mpeg4.avi", EVEN | {"codec": "mpeg4"}),
+        ("mpeg1.avi", EVEN | {"codec": "mpeg1video"}),
+        ("h264.wmv", EVEN),
+        ("h264.mpg", EVEN),
+        ("mpeg1.mpg", EVEN | {"codec": "mpeg1video"}),
+        ("h264.flv", EVEN),
     ],
 )
 def test_any_frame_is_found_by_its_time(tmp_path, monkeypatch, name, options):
@@ -27,6 +37,24 @@ def test_any_frame_is_found_by_its_time(tmp_path, monkeypatch, name, options):
         assert reader.index_at(times[index]) == reader.index_at(times[index] + 0.014) == index
         assert number_on(reader.frame(index)) == index
     assert reader.index_at(-0.01) is None and reader.index_at(times[-1] + 1) is None
+
+
+@pytest.mark.parametrize("harm", ["starts in a group", "joined"])
+def test_a_stream_that_was_cut_or_joined_gives_the_frames_of_a_straight_read(tmp_path, harm):
+    numbered_video(path := tmp_path / "a.ts", **EVEN)
+    data = path.read_bytes()
+    path.write_bytes(data * 2 if harm == "joined" else data[188 * 30 :])
+    with av.open(str(path)) as container:
+        straight = [number_on(f.to_ndarray(format="rgb24")) for f in container.decode(video=0)]
+    reader = VideoReader(path)
+    np.testing.assert_allclose(reader.times, np.arange(len(straight)) / 25)
+    assert [number_on(reader.frame(i)) for i in reversed(range(len(straight)))] == straight[::-1]
+
+
+def test_a_bare_stream_with_no_times_is_refused(tmp_path):
+    numbered_video(tmp_path / "a.h264", **EVEN)
+    with pytest.raises(StridemarkError, match=r"a\.h264.*does not say when"):
+        VideoReader(tmp_path / "a.h264")
 
 
 @pytest.mark.parametrize("rotation", [90, 180, -90])

@@ -26,6 +26,7 @@ INDEX = "recordings.csv"
 INDEX_COLUMNS = ("recording", "subject", "task", "stream", "file")
 SCHEMA = "study.toml"
 VIDEO_SUFFIXES = {".mp4", ".mov", ".mkv", ".avi", ".m4v", ".webm", ".mts", ".mpg", ".wmv"}
+VIDEO_SUFFIXES |= {".m2ts", ".ts", ".mpeg", ".flv", ".ogv", ".mxf", ".3gp"}
 
 
 @dataclass
