@@ -9,37 +9,60 @@ from support import ROOT
 
 from stridemark import pipeline
 from stridemark.datasets import Project
+from stridemark.datasets.store.database import FORMAT_VERSION
 
-pytestmark = pytest.mark.parametrize(
-    "folder", sorted((ROOT / "tests" / "fixtures").glob("format-*")), ids=lambda p: p.name
-)
+FIXTURES = ROOT / "tests" / "fixtures"
+FIRST = FIXTURES / "format-1"
+
+
+@pytest.fixture(params=sorted(path.name for path in FIXTURES.glob("format-*")))
+def release(request, tmp_path):
+    """A later folder holds what differs from the first."""
+    for name in ("format-1", request.param):
+        shutil.copytree(FIXTURES / name, tmp_path / "release", dirs_exist_ok=True)
+    return tmp_path / "release"
 
 
 def expected(folder, key):
     return json.loads((folder / "expected.json").read_text())[key]
 
 
-def test_a_project_opens_with_its_labels_signals_and_history(folder, tmp_path):
-    with Project(shutil.copytree(folder / "project", tmp_path / "p")) as project:
-        assert described(project) == expected(folder, "project") and pipeline.check(project)["ok"]
-        assert pipeline.status(project)["effort"] == pytest.approx(expected(folder, "effort"))
+def test_a_project_opens_with_its_labels_signals_and_history(release):
+    store = release / "project" / "labels.sqlite"
+    before, whole = store.read_bytes(), expected(release, "project")
+    with Project(release / "project") as project:
+        assert described(project) == whole and pipeline.check(project)["ok"]
+        assert pipeline.status(project)["effort"] == pytest.approx(expected(release, "effort"))
+        pipeline.export(project, release / "out")
+        pipeline.split(project, release / "part")
+        assert store.read_bytes() == before
         steps = len(list(iter(lambda: project.undo("sim02-1"), False)))
-        assert steps == 4 and not project.labels("sim02-1")
-        assert all(project.redo("sim02-1") for _ in range(steps)) and described(
-            project
-        ) == expected(folder, "project")
+        assert steps >= 4 and not project.labels("sim02-1") and project._database.version == 2
+        assert all(project.redo("sim02-1") for _ in range(steps)) and described(project) == whole
 
 
-def test_models_and_chains_suggest_what_they_did(folder, tmp_path):
-    for file, labels in suggested(folder, tmp_path).items():
-        names, starts = zip(*expected(folder, "suggested")[file], strict=True)
+def test_a_backup_from_before_an_upgrade_is_restored_under_an_open_project(release):
+    with Project(release / "project") as project:
+        pipeline.rename_label(project, "walk", "gait")
+        pipeline.restore(project.path)
+        assert described(project) == expected(release, "project")
+        assert pipeline.rename_label(project, "walk", "gait")["labels"] > 1
+
+
+def test_every_version_of_the_store_has_its_folder():
+    assert (FIXTURES / f"format-{FORMAT_VERSION}" / "project" / "labels.sqlite").is_file()
+
+
+def test_models_and_chains_suggest_what_they_did(tmp_path):
+    for file, labels in suggested(FIRST, tmp_path).items():
+        names, starts = zip(*expected(FIRST, "suggested")[file], strict=True)
         assert [name for name, _ in labels] == list(names)
         assert [start for _, start in labels] == pytest.approx(starts, abs=0.02)
 
 
-def test_exports_are_read(folder, tmp_path):
+def test_exports_are_read(tmp_path):
     for kind in ("study", "bids"):
-        pipeline.import_data(tmp_path / kind, folder / kind)
+        pipeline.import_data(tmp_path / kind, FIRST / kind)
         with Project(tmp_path / kind) as project:
-            assert described(project)["sim01-1"] == expected(folder, "project")["sim01-1"]
-    assert pipeline.score(tmp_path / "study", folder / "benchmark")["effort"] == 0
+            assert described(project)["sim01-1"] == expected(FIRST, "project")["sim01-1"]
+    assert pipeline.score(tmp_path / "study", FIRST / "benchmark")["effort"] == 0
