@@ -1,8 +1,10 @@
 import numpy as np
 from driver import wait_until
 
+from stridemark import pipeline
+from stridemark.annotator.viewer.session import Session
 from stridemark.datasets import Channel, Project, Stream
-from stridemark.datasets.store import streams
+from stridemark.datasets.store import backups, streams
 from stridemark.datasets.store.growing import GrowingArrays
 from stridemark.datasets.store.intake import list_recording
 
@@ -35,3 +37,28 @@ def test_the_window_keeps_up_with_a_recording_unless_one_looks_back(open_window,
         ui.keys("End")
         record(5)
         wait_until(lambda: ui.session.view == (33, 45))
+
+
+def test_the_window_backs_up_while_one_edits_and_on_closing(half_labelled, monkeypatch, qtbot):
+    monkeypatch.setattr(backups, "EVERY_S", 0.05)
+    session, made = Session(Project(half_labelled), "sim03-1"), backups.listed(half_labelled)
+    qtbot.wait(200)
+    assert backups.listed(half_labelled) == made
+    session.editor.add("left.activity", 1, 2, "sit")
+    wait_until(lambda: len(backups.listed(half_labelled)) == len(made) + 1)
+    session.editor.add("left.activity", 3, 4, "sit")
+    session.close()
+    assert len(backups.listed(half_labelled)) == len(made) + 2
+
+
+def test_the_window_follows_a_renaming_and_says_why_it_cannot_edit(ui):
+    path, said = ui.session.project.path, []
+    pipeline.rename_label(path, "swing", "sw")
+    wait_until(lambda: "sw" in ui.session.state.columns("left.phase").names)
+    ui.keys("Ctrl+Z")
+    assert "swing" in ui.session.schema.choices("left.phase")
+    file = path / "stridemark.toml"
+    file.write_text(file.read_text().replace("\nwalk = ", "\ngait = "))
+    ui.session.said.connect(lambda message, _: said.append(message))
+    ui.keys("V")
+    assert "label rename" in said[-1] and not ui.session.project.reviewed("sim01-1", "left.phase")
