@@ -1,5 +1,6 @@
 """Reading JSON, XML and TOML that anyone may have written, within a limit on nesting."""
 
+import io
 import json
 import re
 from pathlib import Path
@@ -12,7 +13,7 @@ from defusedxml.ElementTree import iterparse
 from tomlkit.exceptions import TOMLKitError
 
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.text import open_bytes, read_text
+from stridemark.datasets.text import encoding_of, open_bytes, read_text
 
 DEEPEST = 100
 """Levels of nesting. No format that is read here needs ten."""
@@ -48,7 +49,9 @@ def read_xml(path: Path) -> Element:
     """The root of an XML document with no entities; a ParseError or ValueError otherwise."""
     depth = 0
     with open_bytes(path, _LARGEST_XML_BYTES) as file:
-        events = iterparse(file, ("start", "end"))
+        encoding = encoding_of(file.peek(4)[:4])  # An editor leaves the declaration as it was.
+        source = file if encoding == "utf-8-sig" else io.TextIOWrapper(file, encoding)
+        events = iterparse(source, ("start", "end"))
         for event, _ in events:
             depth += 1 if event == "start" else -1
             if depth > DEEPEST:

@@ -43,3 +43,8 @@ def test_brackets_in_text_are_no_nesting_and_half_a_character_is_no_text(tmp_pat
         documents.read_json(tmp_path / "a")
     with pytest.raises(StridemarkError, match="does not exist"):
         documents.read_xml(tmp_path / "b")
+
+
+def test_xml_that_an_editor_saved_as_utf_16_is_read(tmp_path):
+    (tmp_path / "a").write_text('<?xml version="1.0" encoding="UTF-8"?><a>é</a>', "utf-16")
+    assert documents.read_xml(tmp_path / "a").text == "é"

@@ -15,6 +15,7 @@ from stridemark.datasets.annotations.parts import imported
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.import_counts import ImportCounts
 from stridemark.datasets.labels import Label
+from stridemark.datasets.names import composed
 from stridemark.datasets.signals import Recording, Video
 from stridemark.datasets.spans import Span
 
@@ -74,9 +75,9 @@ def modifiers_of(sets: Iterable[str]) -> str:
 
 def paired(marks: Iterable[tuple[Event, str]]) -> list[Event]:
     """Points and states from events that are a POINT, a START, a STOP, or EITHER of those two."""
-    events, running = [], dict[tuple[str, str, str], Event]()
+    events, running = [], dict[tuple[str, ...], Event]()
     for event, status in marks:
-        key = (event.subject, event.behavior, event.modifiers)
+        key = tuple(map(composed, (event.subject, event.behavior, event.modifiers)))
         if status == "POINT":
             events.append(event)
         elif key in running and status in ("STOP", "EITHER"):

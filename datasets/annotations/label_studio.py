@@ -94,7 +94,9 @@ def _from_rows(rows: list[Json]) -> list[Json]:
             for value in values
         ]
         data = {k: v for k, v in row.items() if k not in controls and k not in _OF_THE_ANNOTATION}
-        task = tasks.setdefault(str(row.get("id", number)), {"data": data, "annotations": []})
+        task = tasks.setdefault(
+            str(row.get("id", f"row {number}")), {"data": data, "annotations": []}
+        )
         task["annotations"].append({"result": regions, "updated_at": row.get("updated_at")})
     return list(tasks.values())
 
