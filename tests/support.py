@@ -1,5 +1,6 @@
 """What the tests and the benchmarks share."""
 
+import inspect
 import json
 import os
 import re
@@ -27,10 +28,12 @@ COMMAND = [sys.executable, "-P", "-m", "stridemark.annotator.cli"]
 SCHEMA = SchemaFile.gait().schema()
 WALK = (("walking", "rest", 3), ("walking", "walk", 14), ("walking", "rest", 3))
 NOTHING = Annotation([], {})
+# Before Click 8.2, standard error has to be kept apart on request.
+_APART = {"mix_stderr": False} if "mix_stderr" in inspect.signature(CliRunner).parameters else {}
 
 
 def cli(*arguments, status=0):
-    result = CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
+    result = CliRunner(**_APART).invoke(app, [str(a) for a in arguments], catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result
 

@@ -165,11 +165,16 @@ def rewritten(model, path, change):
 
 
 def test_a_model_file_with_a_pickle_or_a_newer_format_is_refused(model, tmp_path):
+    class Marker:
+        def __reduce__(self):
+            return (tmp_path / "unpickled").touch, ()
+
     pickled = io.BytesIO()
-    np.save(pickled, np.array([{}], dtype=object))
+    np.save(pickled, np.array([Marker()], dtype=object))
     path = rewritten(model, tmp_path / "a", lambda n, c: pickled.getvalue() if "npy" in n else c)
     with pytest.raises(StridemarkError, match="not a Stridemark model"):
         load_model(path)
+    assert not (tmp_path / "unpickled").exists()
     newer = json.dumps({"format_version": 7})
     with pytest.raises(StridemarkError, match="format version 7"):
         load_model(rewritten(model, tmp_path / "b", lambda n, c: newer if "json" in n else c))

@@ -148,10 +148,11 @@ def test_one_bad_recording_does_not_lose_the_rest(walk_study, tmp_path):
         "was not written" in refused("export", path, tmp_path / "out")
         and not (tmp_path / "out").exists()
     )
-    finished = {p.stat().st_ino for p in tmp_path.glob(".*.partial/*/signals/*")}
+    finished = {(p.name, p.stat().st_mtime_ns) for p in tmp_path.glob(".*.partial/*/signals/*")}
     shutil.move(tmp_path / "aside", array)
     cli("export", path, tmp_path / "out")
-    assert len(finished & {p.stat().st_ino for p in (tmp_path / "out" / "signals").iterdir()}) == 12
+    written = {(p.name, p.stat().st_mtime_ns) for p in (tmp_path / "out" / "signals").iterdir()}
+    assert len(finished & written) == 12
     assert cli_json("suggest", path, "--engine", "edges")["subjects"] == ["sim03"]
     assert len(cli_json("suggest", path, "--engine", "edges")["subjects"]) == 4
 

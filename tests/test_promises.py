@@ -59,6 +59,13 @@ def test_a_person_can_review_while_an_engine_computes_and_it_stands(project, mon
     ]
 
 
+def test_an_engine_knows_only_the_reviewed_part_of_the_labels(project):
+    Editor(project, "r1").mark_reviewed(1, 2.2)
+    known = []
+    run(project, lambda limbs: known.extend(limbs[0].known.labels) or ())
+    assert plain(known) == [(1, 2, "rest"), (2, 2.2, "walk"), (2, 2.2, "swing")]
+
+
 def test_an_engine_sees_a_whole_subject_and_no_other(project):
     for name, subject in (("r2", "s2"), ("r3", "s1")):
         add_recording(project, flat_recording(name, subject))

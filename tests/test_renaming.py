@@ -65,6 +65,7 @@ def by_hand(path, old, new):
     ],
 )
 def test_a_change_leaves_no_trace_of_the_name_and_can_be_undone(lab, words, count, gone):
+    Editor(lab, "r2").mark_reviewed(0, 1, ["task"])  # Since the latest backup.
     before, (kind, verb, *given) = state(lab), words.split()
     assert cli_json(kind, verb, lab.path, *given)["labels"] == count
     after = state(lab)

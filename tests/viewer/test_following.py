@@ -56,6 +56,7 @@ def test_the_window_follows_a_renaming_and_says_why_it_cannot_edit(ui):
     pipeline.rename_label(path, "swing", "sw")
     wait_until(lambda: "sw" in ui.session.state.columns("left.phase").names)
     ui.keys("Ctrl+Z")
+    assert "swing" in ui.session.state.columns("left.phase").names
     assert "swing" in ui.session.schema.choices("left.phase")
     file = path / "stridemark.toml"
     file.write_text(file.read_text().replace("\nwalk = ", "\ngait = "))
