@@ -58,7 +58,7 @@ def open_video(path: Path) -> tuple[InputContainer, av.VideoStream]:
     """A file and its first stream of pictures."""
     # A playlist under a video's name must not make the viewer fetch anything.
     options = {"protocol_whitelist": "file"}
-    container = av.open(str(path.resolve()), options=options, metadata_errors="ignore")
+    container = av.open(str(path.resolve()), container_options=options, metadata_errors="ignore")
     if not container.streams.video:
         container.close()
         raise NoFramesError("it holds no pictures")

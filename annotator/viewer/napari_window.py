@@ -62,9 +62,11 @@ class Arrangement:
 
     def dock(self, widget: QWidget, name: str, area: str) -> QDockWidget:
         """Add a dock that cannot be lost by a stray click."""
+        policy = widget.sizePolicy()
         dock = self._viewer.window.add_dock_widget(
             widget, name=name, area=area, add_vertical_stretch=False
         )
+        widget.setSizePolicy(policy)  # napari 0.9.0 keeps a docked widget from growing.
         dock.setFeatures(QDockWidget.DockWidgetFeature.NoDockWidgetFeatures)
         dock.visibilityChanged.connect(lambda _: _drop_title(dock))  # napari keeps adding it back.
         _drop_title(dock)

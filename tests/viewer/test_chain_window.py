@@ -61,7 +61,8 @@ def test_a_chain_is_edited_with_the_mouse_and_saved_as_the_same_toml(ui, tmp_pat
         assert ("Give a number" in editor.form.problem.text()) == (text == "soon")
     click_node(editor, "normalise")
     editor.menu.aboutToShow.emit()
-    offered = {a.text(): a for stage in editor.menu.actions() for a in stage.menu().actions()}
+    stages = editor.menu.actions()  # PySide6 6.8 drops their entries along with them.
+    offered = {a.text(): a for stage in stages for a in stage.menu().actions()}
     assert {"pca", "svm"} <= offered.keys() and not {"low_pass", "majority"} & offered.keys()
     offered["pca"].trigger()
     click_node(editor, "classifier")
