@@ -11,6 +11,8 @@ from support import cli, cli_json, contents, flat_recording, plain, refused
 
 from stridemark import pipeline
 from stridemark.datasets import Editor, Label, Project
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.schema import Track
 from stridemark.datasets.signals import Clock
 from stridemark.datasets.store import streams
 from stridemark.datasets.store.adjustments import adjust
@@ -194,3 +196,12 @@ def test_a_finished_run_leaves_no_notes(half_labelled):
     pipeline.suggest(half_labelled, "edges")
     with closing(sqlite3.connect(half_labelled / "labels.sqlite")) as database:
         assert database.execute("SELECT count(*) FROM unfinished").fetchone() == (0,)
+
+
+def test_a_schema_that_is_saved_while_we_extend_it_is_not_overwritten(project):
+    file = project.path / "stridemark.toml"
+    saved = file.read_text() + "# mine\n"
+    with pytest.raises(StridemarkError, match="meanwhile"), project._changing_schema() as schema:
+        schema.add_track(Track("notes", "events"))
+        file.write_text(saved)
+    assert file.read_text() == saved

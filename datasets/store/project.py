@@ -193,12 +193,14 @@ class Project:
     def _changing_schema(self) -> Iterator[SchemaFile]:
         """Change the schema file, holding the database's lock against other writers."""
         with self._database.transaction():
-            file = SchemaFile.read(self.path / SCHEMA)
+            file = SchemaFile.read(path := self.path / SCHEMA)
             before = file.text
             yield file
             if file.text != before:
-                SchemaFile(file.text, self.path / SCHEMA).schema()
-                file.write(self.path / SCHEMA)
+                SchemaFile(file.text, path).schema()
+                if SchemaFile.read(path).text != before:  # A text editor takes no lock.
+                    raise StridemarkError(f"{path} was saved by someone meanwhile. Try again.")
+                file.write(path)
 
     def _check_agreement(self, recording: str | None = None) -> None:
         """Refuse to go on if the schema does not fit the labels, of one recording or of all.
