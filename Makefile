@@ -1,12 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: help install system demo test lint bench screenshots docs
+.PHONY: help install system demo test test-lowest lint bench screenshots docs
 
 help:
 	@echo "make demo    install into .venv, run the loop on simulated data, open the viewer"
 	@echo "make test    install, then run the tests"
+	@echo "make test-lowest  the same, with the lowest version that pyproject.toml allows of each library"
 	@echo "make lint    ruff and mypy"
 	@echo "make bench   measure the figures in docs/benchmarks.md (ONLY=name picks some)"
 
@@ -16,7 +18,7 @@ system:
 	@sh .ci/system-packages
 
 $(INSTALLED): pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Stridemark needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14) and "Stridemark needs Python 3.11 to 3.13. Try: make PYTHON=python3.11")'
 	@PYTHON="$(PYTHON)" sh .ci/system-packages venv
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
@@ -27,7 +29,14 @@ demo: install
 	@echo "To use the stridemark command in this shell, run: . $(BIN)/activate"
 
 test: install
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(ONE_THREAD) $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+# In an environment of its own. The tools of the tests may have any version.
+test-lowest: system
+	$(PYTHON) -m venv build/lowest
+	sed -n '/^dependencies/,/^]/s/^ *"\([^>]*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > build/lowest.txt
+	build/lowest/bin/python -m pip install --quiet --constraint build/lowest.txt --editable ".[dev]"
+	$(ONE_THREAD) build/lowest/bin/pytest -n 2 --dist loadfile $(ARGS)
 
 # mypy cannot follow setuptools' package-dir, so it reads the four packages through links.
 lint: $(INSTALLED)

@@ -1,5 +1,6 @@
 """Videos whose frames carry their own number, as a row of black and white bars."""
 
+import struct
 from fractions import Fraction
 
 import av
@@ -22,15 +23,23 @@ def numbered_video(
         stream.width, stream.height = 16 * BITS, 96
         tick = Fraction(1, 1000 if variable else 25)
         stream.codec_context.time_base = stream.time_base = tick
-        if rotation:
-            stream.set_display_rotation(rotation)
         for number, time_ms in enumerate(times_ms):
             bars = np.repeat((number >> np.arange(BITS)) & 1, 16).astype(np.uint8) * 255
             frame = av.VideoFrame.from_ndarray(np.tile(bars[:, None], (96, 1, 3)), format="rgb24")
             frame.pts, frame.time_base = int(Fraction(int(time_ms) + first_ms, 1000) / tick), tick
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
+    if rotation:
+        rotate(path, rotation)
     return times_ms / 1000
+
+
+def rotate(path, degrees):
+    """Set the matrix in an MP4's track header, which older releases of PyAV cannot."""
+    data = bytearray(path.read_bytes())
+    cos, sin = (round(f(np.radians(degrees))) << 16 for f in (np.cos, np.sin))
+    struct.pack_into(">5i", data, data.rindex(b"tkhd") + 44, cos, -sin, 0, sin, cos)
+    path.write_bytes(data)
 
 
 def number_on(pixels):

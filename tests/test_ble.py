@@ -273,7 +273,8 @@ def test_a_liara_subject_gives_the_offline_predictions_and_switches_both_ways(bl
     results = [m for m in messages if m["type"] == "result"]
     turns = [i for i, m in enumerate(results) if m["mode"] != m["next_mode"]]
     assert [results[i]["next_mode"] for i in turns] == ["exercises", "daily"]
-    assert [summary["repetitions"][name] for name in ("squat", "lunge")] == [10, 10]
+    counted = [summary["repetitions"][name] for name in ("squat", "lunge")]
+    assert counted == pytest.approx([10, 10], abs=1)  # The fit varies with libraries' versions.
     assert summary["seconds"]["run"] > 20
     quantised = np.concatenate([Decoder(profile).decode(packet)[0].values for packet in packets])
     with Project(path) as project:
