@@ -1,5 +1,6 @@
 """Drives the real window with mouse and key events, as a person would."""
 
+import gc
 import time
 from contextlib import contextmanager
 
@@ -110,6 +111,7 @@ class Driver:
 
 @contextmanager
 def window(path=None, recording=None, size=(1366, 768)):
+    gc.freeze()  # As `application.run` does, but leaving this window to be collected.
     viewer = new_viewer(size)
     try:
         show(viewer, path, recording)

@@ -1,5 +1,6 @@
 """Stridemark as a program of its own: a napari window with a project, or the start panel."""
 
+import gc
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,7 @@ def run(
 ) -> None:
     """Show the window until it is closed."""
     viewer = new_viewer()
+    gc.freeze()  # napari collects garbage at each removal of a layer: let that skip the libraries.
     show(viewer, path, recording)
     if compare and (bench := workbench_of(viewer)):
         bench.runs.compare(compare, tolerance_ms)
