@@ -26,7 +26,7 @@ from stridemark.datasets import Project, StridemarkError
 from stridemark.datasets.store.label_files import Origin
 from stridemark.datasets.study.patterns import names_in
 from stridemark.datasets.study.reader import VIDEO_SUFFIXES, Entry
-from stridemark.pipeline.importing import hints_of
+from stridemark.pipeline.importing import hints_of, label_counts
 from stridemark.pipeline.loading import Item, import_items
 from stridemark.pipeline.workers import Workers, raise_together
 
@@ -190,11 +190,10 @@ class ImportDialog(QDialog):
                 done = import_items(target, [Item(entry)], hints, [], Workers(), progress, Origin())
                 raise_together(done.failures, "")
                 return entry.name
-            subjects = pipeline.import_data(target, study or [], progress=progress, **options)[
-                "subjects"
-            ]
+            result = pipeline.import_data(target, study or [], progress=progress, **options)
+            progress.note(label_counts(result))
             with Project(target) as project:
-                return project.recordings(subjects)[0]
+                return project.recordings(result["subjects"] or None)[0]
 
         self.problem.clear()
         self.jobs.start("Importing", work, lambda name: self._done(target, name))

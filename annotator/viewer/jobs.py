@@ -96,7 +96,7 @@ class Jobs(QObject):
             return
         self.ended.emit()
         if problem:
-            self.failed.emit(problem)
+            self.failed.emit(" ".join([problem, *notes]))
             return
         then(result)
         if notes:

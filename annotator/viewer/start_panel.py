@@ -1,5 +1,6 @@
 """What the window offers before a project is open."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.import_dialog import ImportDialog
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.napari_window import main_window, unwrapped
-from stridemark.annotator.viewer.workbench import Workbench, new_session
+from stridemark.annotator.viewer.workbench import Workbench, new_session, workbench_of
 from stridemark.datasets import StridemarkError
 from stridemark.pipeline.demonstration import sample_project
 
@@ -19,6 +20,11 @@ def sample_folder() -> Path:
     """Where the sample project is kept, with whatever was done to it."""
     cache = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericCacheLocation)
     return Path(cache, "stridemark", "simulated-sample")
+
+
+def _say(viewer: Any, message: str) -> None:
+    if bench := workbench_of(viewer):
+        bench.session.say(message)
 
 
 class StartPanel(QWidget):
@@ -65,6 +71,7 @@ class StartPanel(QWidget):
     def _new(self) -> None:
         dialog = ImportDialog(main_window(self._viewer))
         dialog.imported.connect(self.open)
+        dialog.jobs.noted.connect(partial(_say, self._viewer))
         dialog.open()
 
     def _browse(self) -> None:

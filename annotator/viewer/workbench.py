@@ -232,6 +232,7 @@ class Workbench(QObject):
         """Ask for files to add to this project."""
         dialog = ImportDialog(self.window, self.session.project.path)
         dialog.imported.connect(lambda _, name: self.session.open(name))
+        dialog.jobs.noted.connect(self.session.say)
         _open(dialog)
 
     def ask_matches(self) -> None:

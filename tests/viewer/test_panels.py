@@ -136,6 +136,17 @@ def test_a_project_is_started_from_a_csv_and_a_video(open_window, tmp_path):
     assert [x.name for x in ui.labels(PHASE)] == ["swing"]
 
 
+def test_an_import_says_what_became_of_the_labels(open_window, project, walk_study):
+    (walk_study / "labels" / "nobody.tsv").write_text("onset\tduration\tlabel\n")
+    ui = open_window(project.path)
+    ui.bench.add_recording()
+    dialog = QApplication.activeModalWidget()
+    dialog.set_study(walk_study)
+    dialog.ok_button.click()
+    wait_until(lambda: ui.session.recording.name == "sim01-1")
+    assert "added, 0 replaced, 0 left out" in ui.message and "nobody.tsv" in ui.message
+
+
 def test_the_manifest_is_valid():
     manifest = ROOT / "annotator" / "viewer" / "napari.yaml"
     command = [sys.executable, "-P", "-m", "npe2", "validate", manifest, "--imports"]
