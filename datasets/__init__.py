@@ -1,4 +1,7 @@
-"""Recordings, labels and the project that stores them."""
+"""Recordings, labels and the project that stores them.
+
+The value types are at the top. The folders store, edit, read, write, sync and simulate them.
+"""
 
 from stridemark.datasets.editing.editor import Editor
 from stridemark.datasets.errors import StridemarkError

@@ -12,7 +12,7 @@ import numpy as np
 from stridemark.datasets.spans import Span, hull
 
 if TYPE_CHECKING:
-    from stridemark.datasets.imu_calibration import Calibration
+    from stridemark.datasets.analysis.imu_calibration import Calibration
 
 _ROWS_AT_ONCE = 1_000_000
 

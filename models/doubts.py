@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from stridemark.datasets.columns import Columns
-from stridemark.datasets.schema import Schema
+from stridemark.datasets.analysis.label_arrays import Columns
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S, Span
 
 CONFIDENT = 0.85

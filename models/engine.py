@@ -9,7 +9,7 @@ from typing import TypeVar
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation, Label, in_order
 from stridemark.datasets.progress import Progress
-from stridemark.datasets.schema import Kind, Schema
+from stridemark.datasets.schema.values import Kind, Schema
 from stridemark.datasets.signals import Recording, Stream
 from stridemark.datasets.spans import Span
 

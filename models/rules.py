@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from stridemark.datasets.labels import Label, join_equal
-from stridemark.datasets.schema import Schema
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S
 from stridemark.models.engine import Limb, Suggestion
 

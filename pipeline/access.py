@@ -13,8 +13,9 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.spans import Span
-from stridemark.datasets.store import history, streams
+from stridemark.datasets.store import history
 from stridemark.datasets.store.project import Listed, Project
+from stridemark.datasets.store.signals import streams
 from stridemark.models.engine import Limb, limbs_of
 from stridemark.pipeline.workers import Workers
 

@@ -12,7 +12,7 @@ from stridemark.datasets.labels import Label
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store import history
 from stridemark.datasets.store.project import Project
-from stridemark.datasets.store.sheet import Sheet
+from stridemark.datasets.store.stored_labels import Sheet
 from stridemark.models.engine import Limb, Suggestion
 from stridemark.pipeline.access import subject_limbs
 from stridemark.pipeline.engines import model_file_of, model_number_of

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stridemark.datasets import spans
-from stridemark.datasets.differences import differing, pieces
+from stridemark.datasets.analysis.differences import differing, pieces
 from stridemark.datasets.errors import StridemarkError, chosen_subjects
 from stridemark.datasets.labels import Annotation, Label, Sorted
 from stridemark.datasets.progress import SILENT, Progress

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.files import whole_file
+from stridemark.datasets.files.atomic import whole_file
 from stridemark.models import archive
 
 FOLDER = "cache"

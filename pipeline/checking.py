@@ -13,18 +13,12 @@ from stridemark.datasets.errors import StridemarkError, command
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.signals import Clock
 from stridemark.datasets.spans import EPSILON_S
-from stridemark.datasets.store import (
-    backups,
-    consistency,
-    registry,
-    restoring,
-    signal_arrays,
-    streams,
-)
+from stridemark.datasets.store import backups, consistency, model_registry, restoring
 from stridemark.datasets.store.database import LockedStoreError
 from stridemark.datasets.store.history import Journal
 from stridemark.datasets.store.project import Project, is_project
-from stridemark.datasets.store.sheet import Edit
+from stridemark.datasets.store.signals import signal_arrays, streams
+from stridemark.datasets.store.stored_labels import Edit
 from stridemark.pipeline.access import PathLike, opened
 from stridemark.pipeline.engines import load_registered
 
@@ -82,7 +76,7 @@ def _learnt(project: Project, warn: Callable[[str], None]) -> Iterator[str]:
     from stridemark.pipeline.chains import trained
 
     files: list[tuple[str, Path, Callable[[], object]]] = [
-        ("", m.path, partial(load_registered, project, m)) for m in registry.models(project)
+        ("", m.path, partial(load_registered, project, m)) for m in model_registry.models(project)
     ]
     for _, name, path in trained.stored(project):
         files.append((f"chain {name}", path, partial(trained.read_stored, project, name, path)))

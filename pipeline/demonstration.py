@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.files import is_free
+from stridemark.datasets.files.atomic import is_free
+from stridemark.datasets.formats.study.reader import INDEX, Study
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.simulator.study import simulate_subject, write_simulated_study
-from stridemark.datasets.store import registry
-from stridemark.datasets.store.intake import add_recording
+from stridemark.datasets.store import model_registry
+from stridemark.datasets.store.importing.recordings import add_recording
 from stridemark.datasets.store.project import Project
-from stridemark.datasets.study.reader import INDEX, Study
 from stridemark.pipeline.access import PathLike
 from stridemark.pipeline.importing import import_data
 from stridemark.pipeline.loop import next_batch, teaching_subjects
@@ -36,11 +36,11 @@ def demo(folder: PathLike, *, progress: Progress = SILENT) -> dict[str, Any]:
         if not (study / INDEX).exists():
             study.rmdir()
             write_simulated_study(study, _SUBJECTS, progress=progress)
-        if not registry.batches(project):
+        if not model_registry.batches(project):
             _import_with_tasks(project, Study(study), progress)
             first = next_batch(project, batch=_BATCH, progress=progress)
             progress.note(f"Batch 1 ({', '.join(first['subjects'])}) was labelled from pressure.")
-        batches = registry.batches(project)
+        batches = model_registry.batches(project)
         if max(batches.values()) == 1:
             if len(teaching_subjects(project)) < len(batches):
                 import_data(project, study, subjects=list(batches))

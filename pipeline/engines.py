@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stridemark.datasets.errors import StridemarkError, command, listing
-from stridemark.datasets.files import whole_file
-from stridemark.datasets.store import registry
+from stridemark.datasets.files.atomic import whole_file
+from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project import Project
 from stridemark.models.engine import Engine
 from stridemark.pipeline.access import PathLike
@@ -92,7 +92,7 @@ def _setting(engine: str, known: Mapping[str, inspect.Parameter], key: str, valu
 
 def store_model(project: Project, content: bytes) -> Path:
     """Put a model file in the project, under a name that its content gives."""
-    path = project.path / registry.MODELS / f"{hashlib.sha256(content).hexdigest()[:16]}.npz"
+    path = project.path / model_registry.MODELS / f"{hashlib.sha256(content).hexdigest()[:16]}.npz"
     with whole_file(path) as file:
         file.write(content)
     return path
@@ -105,7 +105,7 @@ def _chain_engine(project: Project, wanted: PathLike | None) -> tuple[Engine, st
     return trained, f"chain ({trained.chain.name})"
 
 
-def load_registered(project: Project, entry: registry.Registered) -> "Model":
+def load_registered(project: Project, entry: model_registry.Registered) -> "Model":
     """One of the project's own models."""
     from stridemark.models.hhmm.model_file import load_model
 
@@ -120,7 +120,7 @@ def _model_engine(project: Project, file: PathLike | None) -> tuple[Engine, str]
     if file is not None:  # The project keeps a copy, so that the viewer can go on adapting it.
         model, copy = load_model(Path(file)), store_model(project, Path(file).read_bytes())
         return as_engine(project, model, None), f"hhmm (file {copy.stem})"
-    models = registry.models(project)
+    models = model_registry.models(project)
     if not models:
         raise StridemarkError(
             f"{project.path} has no model yet. Run `{command('train', project.path)}`, "
@@ -137,7 +137,7 @@ def model_number_of(source: str) -> int | None:
 
 def model_file_of(project: Project, source: str) -> Path | None:
     """The file of the model that a label's source names, if the project has it."""
-    paths = {f"hhmm (model {model.number})": model.path for model in registry.models(project)}
+    paths = {f"hhmm (model {model.number})": model.path for model in model_registry.models(project)}
     if match := re.fullmatch(r"hhmm \(file ([0-9a-f]+)\)", source):
-        paths[source] = project.path / registry.MODELS / f"{match[1]}.npz"
+        paths[source] = project.path / model_registry.MODELS / f"{match[1]}.npz"
     return paths[source] if source in paths and paths[source].is_file() else None

@@ -16,17 +16,23 @@ from typing import Any
 
 import tomlkit
 
-from stridemark.datasets.annotations import label_studio_export, registry
 from stridemark.datasets.errors import StridemarkError, listing
-from stridemark.datasets.files import PARTIAL, cannot_write, check_free, copy_whole, whole_folder
+from stridemark.datasets.files.atomic import (
+    PARTIAL,
+    cannot_write,
+    check_free,
+    copy_whole,
+    whole_folder,
+)
+from stridemark.datasets.formats.label_files import label_studio_export, registry
+from stridemark.datasets.formats.publishing.anonymity import Aliases
+from stridemark.datasets.formats.publishing.exporter import Layout, Outline, Receipt, put
+from stridemark.datasets.formats.study.writer import StudyLayout
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Note, Progress
-from stridemark.datasets.publishing.anonymity import Aliases
-from stridemark.datasets.publishing.layout import Layout, Outline, Receipt, put
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.store.project import SCHEMA, Project
-from stridemark.datasets.study.writer import StudyLayout
 from stridemark.pipeline.access import PathLike, Subjects, opened, state_of
 from stridemark.pipeline.cache import code_of, digest
 from stridemark.pipeline.workers import Workers
@@ -65,11 +71,11 @@ class _LabelFiles(Layout):
 
 def _layout(kind: str, schema_text: str, title: str, licence: str) -> Layout:
     if kind == "bids":
-        from stridemark.datasets.bids.writer import BidsLayout
+        from stridemark.datasets.formats.bids.writer import BidsLayout
 
         return BidsLayout(schema_text, title, licence)
     if kind == "benchmark":
-        from stridemark.datasets.publishing.benchmark import BenchmarkLayout
+        from stridemark.datasets.formats.publishing.benchmark import BenchmarkLayout
 
         return BenchmarkLayout(schema_text, title, licence)
     if kind == "study":

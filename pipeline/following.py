@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError, command
 from stridemark.datasets.labels import clip
-from stridemark.datasets.renamings import Renaming, Renamings
-from stridemark.datasets.schema import Schema
+from stridemark.datasets.schema.renamings import Renaming, Renamings
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.store import schema_log
 from stridemark.datasets.store.project import Project
-from stridemark.datasets.store.sheet import ALWAYS
+from stridemark.datasets.store.stored_labels import ALWAYS
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.hhmm.model_file import Model
 

@@ -10,22 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from stridemark.datasets import units as unit_table
-from stridemark.datasets.annotations import registry
-from stridemark.datasets.annotations.wdk import is_wdk_folder
-from stridemark.datasets.bids.reader import BidsDataset, is_bids
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
-from stridemark.datasets.files import check_finished
-from stridemark.datasets.import_counts import ImportCounts
+from stridemark.datasets.files.atomic import check_finished
+from stridemark.datasets.formats.bids.reader import BidsDataset, is_bids
+from stridemark.datasets.formats.import_counts import ImportCounts
+from stridemark.datasets.formats.label_files import registry
+from stridemark.datasets.formats.label_files.wdk import is_wdk_folder
+from stridemark.datasets.formats.signal_tables.health import problems_of
+from stridemark.datasets.formats.signal_tables.reader import read_signals
+from stridemark.datasets.formats.signal_tables.table import Hints
+from stridemark.datasets.formats.study.patterns import add_file, entries_by_pattern, names_in
+from stridemark.datasets.formats.study.reader import INDEX, Entry, Study
 from stridemark.datasets.progress import SILENT, Note, Progress
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording
-from stridemark.datasets.store.label_files import Origin
+from stridemark.datasets.store.importing.file_records import Origin
 from stridemark.datasets.store.project import Project, is_project
-from stridemark.datasets.study.patterns import add_file, entries_by_pattern, names_in
-from stridemark.datasets.study.reader import INDEX, Entry, Study
-from stridemark.datasets.tables.health import problems_of
-from stridemark.datasets.tables.model import Hints
-from stridemark.datasets.tables.reader import read_signals
 from stridemark.pipeline.access import PathLike, Subjects, opened
 from stridemark.pipeline.label_files import LabelImport, is_companion, label_files_in, wdk_items
 from stridemark.pipeline.loading import Item, Labelled, Outcome, import_items

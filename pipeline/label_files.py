@@ -5,19 +5,19 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from stridemark.datasets.annotations import label_studio_export, registry, timing, wdk
-from stridemark.datasets.annotations.parts import Part
 from stridemark.datasets.errors import StridemarkError, listing
-from stridemark.datasets.import_counts import ImportCounts
+from stridemark.datasets.formats.import_counts import ImportCounts
+from stridemark.datasets.formats.label_files import label_studio_export, registry, timing, wdk
+from stridemark.datasets.formats.label_files.parts import Part
+from stridemark.datasets.formats.study.label_file import implied_review
+from stridemark.datasets.formats.study.reader import Entry
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.progress import Note
-from stridemark.datasets.schema import Track
+from stridemark.datasets.schema.values import Track
 from stridemark.datasets.signals import Recording
-from stridemark.datasets.store.intake import add_labels
-from stridemark.datasets.store.label_files import Origin
+from stridemark.datasets.store.importing.file_records import Origin
+from stridemark.datasets.store.importing.recordings import add_labels
 from stridemark.datasets.store.project import Project
-from stridemark.datasets.study.label_file import implied_review
-from stridemark.datasets.study.reader import Entry
 from stridemark.pipeline.label_owners import Owners
 from stridemark.pipeline.loading import Item, Labelled, Outcome
 

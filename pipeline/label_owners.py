@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from stridemark.datasets.annotations.parts import Part
-from stridemark.datasets.annotations.timing import file_name
 from stridemark.datasets.errors import StridemarkError, listing
-from stridemark.datasets.files import stems_of
+from stridemark.datasets.files.atomic import stems_of
+from stridemark.datasets.formats.label_files.parts import Part
+from stridemark.datasets.formats.label_files.timing import file_name
 from stridemark.datasets.names import composed, names_another, whole_word
-from stridemark.datasets.store import streams
 from stridemark.datasets.store.project import Listed, Project
+from stridemark.datasets.store.signals import streams
 
 _NO_FURTHER_NUMBER = r"(?![-_.]\d)"
 """`s1-2` is another recording than `s1`."""

@@ -5,19 +5,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from stridemark.datasets.bids.reader import BidsDataset, is_bids
 from stridemark.datasets.errors import StridemarkError, listing
-from stridemark.datasets.files import check_finished
+from stridemark.datasets.files.atomic import check_finished
+from stridemark.datasets.files.text import Row, read_rows
+from stridemark.datasets.formats.bids.reader import BidsDataset, is_bids
+from stridemark.datasets.formats.study.label_file import implied_review, labels_of_rows
+from stridemark.datasets.formats.study.reader import INDEX, SCHEMA, Study
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.names import Spellings
-from stridemark.datasets.schema import Schema
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema.file import SchemaFile
+from stridemark.datasets.schema.usage import respelt
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.store.project import Project, is_project
-from stridemark.datasets.store.sheet import ALWAYS
-from stridemark.datasets.study.label_file import implied_review, labels_of_rows
-from stridemark.datasets.study.reader import INDEX, SCHEMA, Study
-from stridemark.datasets.text import Row, read_rows
-from stridemark.datasets.usage import respelt
+from stridemark.datasets.store.stored_labels import ALWAYS
 from stridemark.pipeline.access import PathLike, opened
 
 
@@ -44,7 +44,7 @@ def _folder(path: Path, source: Study | BidsDataset) -> Labelled:
 
 
 def _benchmark(path: Path) -> Labelled:
-    from stridemark.datasets.publishing.benchmark import read_benchmark
+    from stridemark.datasets.formats.publishing.benchmark import read_benchmark
 
     rows, annotations = read_benchmark(path)
     recordings = {row["recording"]: (row["subject"], row["task"]) for row in rows}
@@ -57,7 +57,7 @@ def _benchmark(path: Path) -> Labelled:
 def _table(path: Path) -> Labelled:
     needed = ("recording", "track", "label")
     if path.suffix.lower() == ".parquet":
-        from stridemark.datasets.publishing.benchmark import read_table
+        from stridemark.datasets.formats.publishing.benchmark import read_table
 
         rows = [
             Row(path, n, {k: str(v) for k, v in row.items() if v is not None})

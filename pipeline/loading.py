@@ -11,19 +11,19 @@ from pathlib import Path
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.files import PARTIAL
-from stridemark.datasets.import_counts import ImportCounts
+from stridemark.datasets.files.atomic import PARTIAL
+from stridemark.datasets.formats.import_counts import ImportCounts
+from stridemark.datasets.formats.signal_tables.table import Hints
+from stridemark.datasets.formats.study.reader import Entry
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Progress
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording
-from stridemark.datasets.store import signal_arrays, streams
-from stridemark.datasets.store.intake import add_recording, merge_schema, stage
-from stridemark.datasets.store.label_files import Origin
-from stridemark.datasets.store.ledger import Ledger
+from stridemark.datasets.store.checkpoints import Ledger
+from stridemark.datasets.store.importing.file_records import Origin
+from stridemark.datasets.store.importing.recordings import add_recording, merge_schema, stage
 from stridemark.datasets.store.project import Project, is_project
-from stridemark.datasets.study.reader import Entry
-from stridemark.datasets.tables.model import Hints
+from stridemark.datasets.store.signals import signal_arrays, streams
 from stridemark.pipeline.workers import Workers
 
 Labelled = tuple[Recording, Annotation | None, Path | None]

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from stridemark.datasets.errors import StridemarkError, command, listing
-from stridemark.datasets.files import whole_file
+from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.progress import SILENT, Progress
-from stridemark.datasets.store import registry
+from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project import SCHEMA, Project
 from stridemark.models import archive
 from stridemark.models.edges import PressureEdges
@@ -79,7 +79,9 @@ def train(
         archive.check_replaceable(Path(out), load_model, "model")
     with opened(project) as source, Workers(jobs, scheduler) as workers:
         names = usable_teachers(source, subjects, progress)
-        earlier = [m for m in registry.models(source) if m.preset == preset and m.path.is_file()]
+        earlier = [
+            m for m in model_registry.models(source) if m.preset == preset and m.path.is_file()
+        ]
         warm = earlier[-1] if earlier and set(earlier[-1].subjects) <= set(names) else None
         try:
             previous = (
@@ -96,7 +98,7 @@ def train(
         if out is not None:
             with whole_file(Path(out)) as file:
                 file.write(content)
-        entry = registry.register(source, path, preset, names)
+        entry = model_registry.register(source, path, preset, names)
     return {
         "model": entry.number,
         "preset": preset,
@@ -154,7 +156,7 @@ def next_batch(
         raise StridemarkError(f"The batch size is {batch}. Give 1 or more.")
     with opened(project) as target, Workers(jobs, scheduler) as workers:
         target._check_agreement()
-        latest = registry.models(target)[-1:]
+        latest = model_registry.models(target)[-1:]
         preset = preset or (latest[0].preset if latest else "default")
         preset_named(preset)
         check_pick(pick, preset)

@@ -9,7 +9,7 @@ import numpy as np
 
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation, Label, join_equal, names_at
-from stridemark.datasets.schema import Schema
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S, Span
 
 RATES = ("effort", "f1", "miss_rate", "false_discovery_rate", "timing_error_ms", "timing_bias_ms")

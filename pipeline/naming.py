@@ -7,7 +7,7 @@ from typing import Any
 from stridemark.datasets import spans
 from stridemark.datasets.editing import hierarchy
 from stridemark.datasets.errors import StridemarkError, listing
-from stridemark.datasets.schema import track_named
+from stridemark.datasets.schema.values import track_named
 from stridemark.datasets.store.project import Project
 from stridemark.datasets.store.suggestions import store_suggestions
 from stridemark.pipeline.access import PathLike, Subjects, opened

@@ -5,7 +5,7 @@ from typing import Any
 from stridemark.datasets import spans
 from stridemark.datasets.errors import command
 from stridemark.datasets.labels import Annotation, Label
-from stridemark.datasets.store import registry
+from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project import Listed, Project
 from stridemark.pipeline import cache
 from stridemark.pipeline.access import PathLike, Subjects, opened, side_states, state_of
@@ -81,7 +81,7 @@ def status(project: Project | PathLike, *, subjects: Subjects = None) -> dict[st
             board.add_counts(summary["counts"])
             recordings.setdefault(row.subject, []).append(summary["progress"])
         scores = board.result()
-        batches, times = registry.batches(source), registry.review_time_s(source)
+        batches, times = model_registry.batches(source), model_registry.review_time_s(source)
         people = [
             {"subject": name, "batch": batches.get(name), **_progress(own)}
             | {"effort": scores["subjects"].get(name, {}).get("effort")}
@@ -90,7 +90,7 @@ def status(project: Project | PathLike, *, subjects: Subjects = None) -> dict[st
         ]
         models = [
             {"model": m.number, "preset": m.preset, "subjects": m.subjects}
-            for m in registry.models(source)
+            for m in model_registry.models(source)
         ]
         return {
             "project": str(source.path),

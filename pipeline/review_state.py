@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from stridemark.datasets import spans
-from stridemark.datasets.columns import FIELDS, Columns
+from stridemark.datasets.analysis.label_arrays import FIELDS, Columns
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store import history
 from stridemark.datasets.store.history import Change
 from stridemark.datasets.store.project import Project
-from stridemark.datasets.store.sheet import ALWAYS, Layer
+from stridemark.datasets.store.stored_labels import ALWAYS, Layer
 from stridemark.models import doubts
 from stridemark.models.doubts import CONTEXT_S, Doubt
 

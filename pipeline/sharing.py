@@ -10,20 +10,21 @@ from pathlib import Path
 from typing import Any
 
 from stridemark.datasets import spans
-from stridemark.datasets.differences import POINT_S, differing
-from stridemark.datasets.editing.adoption import take_over
+from stridemark.datasets.analysis.differences import POINT_S, differing
+from stridemark.datasets.editing.take_over import take_over
 from stridemark.datasets.errors import StridemarkError, command, listing
-from stridemark.datasets.files import copy_whole, whole_folder
+from stridemark.datasets.files.atomic import copy_whole, whole_folder
 from stridemark.datasets.labels import Annotation, Sorted, clip
 from stridemark.datasets.progress import SILENT, Progress
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.spans import Span
-from stridemark.datasets.store import backups, registry, schema_log, signal_arrays, streams
+from stridemark.datasets.store import backups, model_registry, schema_log
 from stridemark.datasets.store.consistency import usage_of
 from stridemark.datasets.store.history import Journal
-from stridemark.datasets.store.intake import list_usage, merge_schema
+from stridemark.datasets.store.importing.recordings import list_usage, merge_schema
 from stridemark.datasets.store.project import SCHEMA, Project
-from stridemark.datasets.store.sheet import ALWAYS, Edit, Sheet
+from stridemark.datasets.store.signals import signal_arrays, streams
+from stridemark.datasets.store.stored_labels import ALWAYS, Edit, Sheet
 from stridemark.pipeline.access import PathLike, Subjects, opened
 from stridemark.pipeline.agreement import described
 from stridemark.pipeline.engines import load_registered
@@ -98,13 +99,13 @@ def split(
             if source._database.version > 1:
                 _copy_rows(source, target, "schema_changes", "1")
                 target._database.run("UPDATE schema_changes SET last_chain = 0")  # None is copied.
-            for model in registry.models(source)[-1:] * (not blank):
+            for model in model_registry.models(source)[-1:] * (not blank):
                 try:
                     load_registered(source, model)
                 except StridemarkError as error:
                     progress.note(f"{out} is without a model. {error}")
                     break
-                copy_whole(model.path, draft / registry.MODELS / model.path.name)
+                copy_whole(model.path, draft / model_registry.MODELS / model.path.name)
                 _copy_rows(source, target, "models", "id = ?", model.number)
     return {
         "out": str(out),

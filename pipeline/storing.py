@@ -6,12 +6,12 @@ from dataclasses import replace
 from stridemark.datasets import spans
 from stridemark.datasets.editing import hierarchy
 from stridemark.datasets.labels import Label
-from stridemark.datasets.schema import track_named
+from stridemark.datasets.schema.usage import Usage
+from stridemark.datasets.schema.values import track_named
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.history import EditKind
 from stridemark.datasets.store.project import Project
 from stridemark.datasets.store.suggestions import store_suggestions
-from stridemark.datasets.usage import Usage
 from stridemark.models.engine import Suggestion
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Progress
-from stridemark.datasets.store.ledger import Ledger
+from stridemark.datasets.store.checkpoints import Ledger
 from stridemark.datasets.store.project import Project
 from stridemark.models.engine import Engine, Suggestion
 from stridemark.pipeline.access import LimbsBySubject, state_of, subject_limbs

@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from stridemark.datasets.alignment import methods
-from stridemark.datasets.alignment.methods import Alignment, Ambiguous
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.signals import Recording, Stream, Video
-from stridemark.datasets.store.adjustments import adjust
 from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.signals.adjustments import adjust
+from stridemark.datasets.sync import methods
+from stridemark.datasets.sync.methods import Alignment, Ambiguous
 from stridemark.pipeline.access import PathLike, Subjects, opened
 
 METHODS = ("auto", "gestures")
@@ -153,8 +153,8 @@ def calibrate(
 
     The calibration is stored with the stream in each recording, and applied whenever it is read.
     """
-    from stridemark.datasets import imu_calibration
-    from stridemark.datasets.tables.reader import read_signals
+    from stridemark.datasets.analysis import imu_calibration
+    from stridemark.datasets.formats.signal_tables.reader import read_signals
     from stridemark.pipeline.importing import hints_of
 
     hints = hints_of(rate_hz, time_column, units)

@@ -6,8 +6,8 @@ from typing import Any
 from stridemark.datasets.editing import renaming
 from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.names import Spellings
-from stridemark.datasets.renamings import Renaming
-from stridemark.datasets.store import history, registry
+from stridemark.datasets.schema.renamings import Renaming
+from stridemark.datasets.store import history, model_registry
 from stridemark.datasets.store.consistency import list_all, usage_of
 from stridemark.datasets.store.project import Project
 from stridemark.pipeline.access import PathLike, opened
@@ -28,7 +28,7 @@ def _in_models(project: Project) -> dict[str, set[str]]:
     from stridemark.models.hhmm.model_file import load_model
 
     units = []
-    for path in (project.path / registry.MODELS).glob("*.npz"):
+    for path in (project.path / model_registry.MODELS).glob("*.npz"):
         with suppress(StridemarkError):
             units += load_model(path).hierarchy.units
     return {"activity": {activity for activity, _ in units}, "phase": {phase for _, phase in units}}

@@ -7,10 +7,10 @@ from hypothesis import HealthCheck, settings
 from support import DATA, WALK, bout, flat_recording, project_with, virtual_screen
 
 from stridemark import pipeline
+from stridemark.datasets.formats.study.writer import write_study
 from stridemark.datasets.labels import Annotation
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.datasets.study.writer import write_study
 
 # Before napari is imported, so that its settings and caches stay out of the user's home.
 HOME = tempfile.TemporaryDirectory(prefix="stridemark-home-")

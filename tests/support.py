@@ -17,8 +17,8 @@ from typer.testing import CliRunner
 from stridemark.annotator.cli.options import app
 from stridemark.datasets import Channel, Label, Project, Recording, Stream
 from stridemark.datasets.labels import Annotation
-from stridemark.datasets.schema_file import SchemaFile
-from stridemark.datasets.store.intake import add_recording
+from stridemark.datasets.schema.file import SchemaFile
+from stridemark.datasets.store.importing.recordings import add_recording
 from stridemark.models.engine import limbs_of
 from stridemark.pipeline.metrics import Scoreboard
 

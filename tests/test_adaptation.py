@@ -13,7 +13,7 @@ from stridemark import pipeline
 from stridemark.datasets import Editor, Project
 from stridemark.datasets.labels import Annotation, clip
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.datasets.store import registry
+from stridemark.datasets.store import model_registry
 from stridemark.models.hhmm import adaptation, confidence
 from stridemark.models.hhmm.model_file import load_model
 from stridemark.pipeline.adapting import adopt, propose
@@ -41,7 +41,7 @@ def suggested(tmp_path_factory):
     path = tmp_path_factory.mktemp("adaptation") / "p"
     with project_with(path, simulate_subject(1), (RECORDING, None)) as project:
         pipeline.next_batch(project)
-        return path, load_model(registry.models(project)[0].path)
+        return path, load_model(model_registry.models(project)[0].path)
 
 
 def test_a_few_reviewed_strides_teach_a_subjects_habit(suggested):

@@ -6,11 +6,11 @@ from scipy.spatial.transform import Rotation
 from support import cli, flat_recording, project_with, refused
 
 from stridemark.datasets import Channel, Stream, StridemarkError
-from stridemark.datasets.alignment import methods
-from stridemark.datasets.simulator.film import write_video
+from stridemark.datasets.formats.study.writer import write_signal_file
 from stridemark.datasets.simulator.protocol import PROTOCOL
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.datasets.study.writer import write_signal_file
+from stridemark.datasets.simulator.video import write_video
+from stridemark.datasets.sync import methods
 
 FOOT = simulate_subject(1, protocol=PROTOCOL * 2)[0].streams[0]
 

@@ -14,8 +14,8 @@ from films import numbered_video
 from support import DATA, SCHEMA, imported, plain
 
 from stridemark.datasets import Channel, Recording, Stream, StridemarkError
-from stridemark.datasets.annotations import registry, timing, wdk
-from stridemark.datasets.import_counts import ImportCounts
+from stridemark.datasets.formats.import_counts import ImportCounts
+from stridemark.datasets.formats.label_files import registry, timing, wdk
 from stridemark.datasets.signals import Clock, Video
 
 STREAM = Stream("a", np.arange(20_000) / 200, np.zeros((20_000, 1)), (Channel("x", "other", ""),))

@@ -3,7 +3,8 @@ import json
 import pytest
 from support import cli, refused
 
-from stridemark.datasets import StridemarkError, documents
+from stridemark.datasets import StridemarkError
+from stridemark.datasets.files import documents
 
 
 @pytest.mark.parametrize(

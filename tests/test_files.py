@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import cli, refused
 
-from stridemark.datasets import StridemarkError, files
+from stridemark.datasets import StridemarkError
+from stridemark.datasets.files import atomic
 
 # Runs an export, and kills itself at the nth change to the folder that it writes.
 KILLED_EXPORT = """
@@ -85,14 +86,14 @@ def test_a_file_is_flushed_before_it_gets_its_name_and_its_folder_after(tmp_path
         flushed.append(("folder" if is_folder else status.st_size, path.exists()))
 
     monkeypatch.setattr(os, "fsync", fsync)
-    with files.whole_file(path) as file:
+    with atomic.whole_file(path) as file:
         file.write(b"12345")
     assert flushed == [(5, False), ("folder", True)]
 
 
 def test_a_failed_write_leaves_what_was_there(tmp_path):
     (tmp_path / "a").write_text("before")
-    with pytest.raises(KeyError), files.whole_file(tmp_path / "a") as file:
+    with pytest.raises(KeyError), atomic.whole_file(tmp_path / "a") as file:
         file.write(b"half")
         raise KeyError
     assert [path.read_text() for path in tmp_path.iterdir()] == ["before"]
@@ -105,14 +106,17 @@ def test_a_file_that_windows_has_open_elsewhere_is_not_a_full_disk(tmp_path, mon
         raise error
 
     monkeypatch.setattr(Path, "replace", replace)
-    with pytest.raises(StridemarkError, match="Close the viewer"), files.whole_file(tmp_path / "a"):
+    with (
+        pytest.raises(StridemarkError, match="Close the viewer"),
+        atomic.whole_file(tmp_path / "a"),
+    ):
         pass
 
 
 @given(st.text(min_size=1), st.sampled_from([1, 100]))
 def test_a_stem_suits_any_disk_and_leads_back_to_its_name(text, repeats):
     name = text * repeats
-    for stem in (files.file_stem(name), files.file_stem(name, marked=True)):
+    for stem in (atomic.file_stem(name), atomic.file_stem(name, marked=True)):
         assert len(stem.encode()) <= 180 and not set(stem) & set('<>:"/\\|?*\0')
-        assert stem[0] != "." and stem[-1] not in ". " and stem in files.stems_of(name)
-        assert stem not in files.stems_of(name + "x")
+        assert stem[0] != "." and stem[-1] not in ". " and stem in atomic.stems_of(name)
+        assert stem not in atomic.stems_of(name + "x")

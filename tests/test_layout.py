@@ -13,7 +13,8 @@ MAY_IMPORT = {
     "pipeline": {"pipeline", "models", "datasets"},
     "annotator": {"annotator", "pipeline", "models", "datasets"},
 }
-VALUE_TYPES = {"columns", "errors", "labels", "progress", "schema", "signals", "spans", "units"}
+VALUE_TYPES = {"errors", "labels", "progress", "signals", "spans", "units"}
+VALUE_TYPES |= {"analysis.label_arrays", "schema.values"}
 WINDOWING = {"PySide6", "qtpy", "napari", "pyqtgraph", "vispy", "superqt"}
 
 
@@ -36,7 +37,7 @@ def test_each_layer_imports_only_what_it_may(package):
         if parts[0] == "stridemark":
             assert parts[1] in MAY_IMPORT[package], (file, parts)
             if (package, parts[1]) == ("models", "datasets"):
-                assert parts[2] in VALUE_TYPES, (file, parts)
+                assert {parts[2], ".".join(parts[2:4])} & VALUE_TYPES, (file, parts)
 
 
 def test_every_package_is_shipped():

@@ -9,8 +9,8 @@ from support import cli, cli_json, flat_recording, imported, project_with
 
 from stridemark import pipeline
 from stridemark.datasets import Editor, Project, names
-from stridemark.datasets.annotations import registry
-from stridemark.datasets.import_counts import ImportCounts
+from stridemark.datasets.formats.import_counts import ImportCounts
+from stridemark.datasets.formats.label_files import registry
 from stridemark.datasets.labels import Annotation
 
 AWKWARD = [

@@ -13,8 +13,9 @@ from support import ROOT, cli
 
 from stridemark import pipeline
 from stridemark.annotator.cli import keyboard
-from stridemark.datasets import errors, files
+from stridemark.datasets import errors
 from stridemark.datasets.ble import link
+from stridemark.datasets.files import atomic
 from stridemark.datasets.store import backups
 
 
@@ -70,8 +71,8 @@ def test_no_text_of_the_viewer_says_ctrl_without_asking_the_system():
 
 @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="needs Linux to see mappings")
 def test_no_file_is_deleted_or_replaced_while_it_is_mapped(walk_study, tmp_path, monkeypatch):
-    monkeypatch.setattr("stridemark.datasets.tables.spool._IN_MEMORY_BYTES", 0)
-    monkeypatch.setattr("stridemark.datasets.store.signal_arrays._MAP_ABOVE_BYTES", 0)
+    monkeypatch.setattr("stridemark.datasets.formats.signal_tables.spool._IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr("stridemark.datasets.store.signals.signal_arrays._MAP_ABOVE_BYTES", 0)
     touched = []
 
     def watched(function, position):
@@ -103,6 +104,6 @@ def test_a_file_that_a_virus_scanner_holds_for_a_moment_is_still_replaced(tmp_pa
         return replace(draft, path)
 
     monkeypatch.setattr(Path, "replace", busy)
-    with files.whole_file(tmp_path / "a") as file:
+    with atomic.whole_file(tmp_path / "a") as file:
         file.write(b"new")
     assert (tmp_path / "a").read_text() == "new"

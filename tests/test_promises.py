@@ -12,12 +12,12 @@ from support import cli, cli_json, contents, flat_recording, plain, refused
 from stridemark import pipeline
 from stridemark.datasets import Editor, Label, Project
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.schema import Track
+from stridemark.datasets.schema.values import Track
 from stridemark.datasets.signals import Clock
-from stridemark.datasets.store import streams
-from stridemark.datasets.store.adjustments import adjust
-from stridemark.datasets.store.growing import GrowingArrays
-from stridemark.datasets.store.intake import add_recording
+from stridemark.datasets.store.importing.recordings import add_recording
+from stridemark.datasets.store.signals import streams
+from stridemark.datasets.store.signals.adjustments import adjust
+from stridemark.datasets.store.signals.growing_arrays import GrowingArrays
 from stridemark.models import Engine, Suggestion
 from stridemark.pipeline.suggesting import run_engine
 from stridemark.pipeline.workers import Workers
@@ -100,7 +100,9 @@ def test_the_store_is_one_file_that_reading_leaves_alone(half_labelled):
 @pytest.mark.parametrize("spooled", [False, True])
 def test_arrays_are_on_the_disk_before_they_are_listed(walk_study, tmp_path, monkeypatch, spooled):
     flushed, add_signal, listed = set(), streams.add_signal, []
-    monkeypatch.setattr("stridemark.datasets.tables.spool._IN_MEMORY_BYTES", 1e9 * (not spooled))
+    monkeypatch.setattr(
+        "stridemark.datasets.formats.signal_tables.spool._IN_MEMORY_BYTES", 1e9 * (not spooled)
+    )
     monkeypatch.setattr(os, "fsync", lambda descriptor: flushed.add(os.fstat(descriptor).st_ino))
 
     def listing(database, recording, stream, digest):

@@ -19,7 +19,7 @@ from stridemark.datasets import Editor, Project
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.signals import Clock, Video
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.datasets.store.adjustments import adjust
+from stridemark.datasets.store.signals.adjustments import adjust
 
 ODD = "Jo Müller/<b>2024-03-01"
 

@@ -13,9 +13,9 @@ from support import cli, cli_json, contents, flat_recording, follow, refused
 from stridemark import pipeline
 from stridemark.datasets import Editor, Project
 from stridemark.datasets.signals import Video
-from stridemark.datasets.store import streams
-from stridemark.datasets.store.growing import GrowingArrays
-from stridemark.datasets.store.intake import add_recording
+from stridemark.datasets.store.importing.recordings import add_recording
+from stridemark.datasets.store.signals import streams
+from stridemark.datasets.store.signals.growing_arrays import GrowingArrays
 
 
 @pytest.fixture

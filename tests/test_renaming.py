@@ -9,12 +9,12 @@ from support import bout, cli, cli_json, contents, flat_recording, follow, impor
 from stridemark import pipeline
 from stridemark.datasets import Editor, Project, StridemarkError
 from stridemark.datasets.labels import Annotation
-from stridemark.datasets.renamings import Renaming
-from stridemark.datasets.schema_file import SchemaFile
-from stridemark.datasets.schema_renaming import rename_in
+from stridemark.datasets.schema.file import SchemaFile
+from stridemark.datasets.schema.file_renaming import rename_in
+from stridemark.datasets.schema.renamings import Renaming
 from stridemark.datasets.store import backups
 from stridemark.datasets.store.database import Database
-from stridemark.datasets.store.intake import add_recording
+from stridemark.datasets.store.importing.recordings import add_recording
 from stridemark.pipeline.adapting import propose
 
 ACTIVITY, PHASE = "left.activity", "left.phase"

@@ -13,9 +13,9 @@ from support import COMMAND, bout, contents, flat_recording, imported, plain, re
 from stridemark import pipeline
 from stridemark.datasets import Editor, Label, Project, StridemarkError
 from stridemark.datasets.labels import Annotation
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Clock, Video
-from stridemark.datasets.store.intake import add_recording
+from stridemark.datasets.store.importing.recordings import add_recording
 from stridemark.datasets.store.suggestions import store_suggestions
 
 # Runs an import, and kills itself at the nth flush to disk or SQL statement that writes.

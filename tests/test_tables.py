@@ -11,10 +11,10 @@ from scipy.io import savemat
 from support import DATA, WALK, cli, cli_json, plain, refused
 
 from stridemark.datasets import Project, StridemarkError
+from stridemark.datasets.formats.signal_tables import spool, text_table
+from stridemark.datasets.formats.signal_tables.reader import read_signals
+from stridemark.datasets.formats.signal_tables.table import Hints
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.datasets.tables import spool, text_table
-from stridemark.datasets.tables.model import Hints
-from stridemark.datasets.tables.reader import read_signals
 
 ROWS = [(i / 100, round(np.sin(i), 3), round(-np.cos(i), 3)) for i in range(50)]
 HEAD = "time [s],acc_x [g],gyr_y [deg/s]"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from stridemark.datasets import Channel, Recording, Stream, StridemarkError
+from stridemark.datasets.analysis.traces import traces_of
 from stridemark.datasets.editing.snapping import snap
-from stridemark.datasets.traces import traces_of
 
 
 def traces(times, values, quantity="angular_velocity", unit="deg/s"):

@@ -5,7 +5,7 @@ from films import number_on, numbered_video
 from support import DATA
 
 from stridemark.datasets import StridemarkError
-from stridemark.datasets.video import VideoReader
+from stridemark.datasets.formats.video.reader import VideoReader
 
 EVEN = {"variable": False}
 
@@ -28,7 +28,7 @@ EVEN = {"variable": False}
     ],
 )
 def test_any_frame_is_found_by_its_time(tmp_path, monkeypatch, name, options):
-    monkeypatch.setattr("stridemark.datasets.video._CACHE_BYTES", 200_000)
+    monkeypatch.setattr("stridemark.datasets.formats.video.reader._CACHE_BYTES", 200_000)
     times = numbered_video(tmp_path / name, **options)
     reader = VideoReader(tmp_path / name)
     np.testing.assert_allclose(reader.times, times, atol=1e-9)

@@ -10,9 +10,9 @@ from PySide6.QtCore import QObject, Signal
 from stridemark.annotator.viewer.napari_window import remove_layers
 from stridemark.annotator.viewer.session import Session
 from stridemark.datasets import StridemarkError
+from stridemark.datasets.formats.video.reader import VideoReader
 from stridemark.datasets.signals import Video
-from stridemark.datasets.store import streams
-from stridemark.datasets.video import VideoReader
+from stridemark.datasets.store.signals import streams
 
 _HEIGHT = 720
 """Cameras are scaled to this height in napari's world, and stand side by side."""

@@ -10,7 +10,7 @@ import numpy as np
 from stridemark.annotator.wording import shortcut
 from stridemark.datasets import Label, StridemarkError, spans
 from stridemark.datasets.editing import hierarchy, review
-from stridemark.datasets.editing.adoption import take_over
+from stridemark.datasets.editing.take_over import take_over
 from stridemark.datasets.errors import listing
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.spans import Span

@@ -12,7 +12,7 @@ from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.wording import count, duration
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.errors import listing
-from stridemark.datasets.text import open_text
+from stridemark.datasets.files.text import open_text
 
 
 def _first_lines(path: Path) -> str:

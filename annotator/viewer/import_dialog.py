@@ -23,9 +23,9 @@ from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.file_preview import FilePreview
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.datasets import Project, StridemarkError
-from stridemark.datasets.store.label_files import Origin
-from stridemark.datasets.study.patterns import names_in
-from stridemark.datasets.study.reader import VIDEO_SUFFIXES, Entry
+from stridemark.datasets.formats.study.patterns import names_in
+from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES, Entry
+from stridemark.datasets.store.importing.file_records import Origin
 from stridemark.pipeline.importing import hints_of, label_counts
 from stridemark.pipeline.loading import Item, import_items
 from stridemark.pipeline.workers import Workers, raise_together

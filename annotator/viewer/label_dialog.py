@@ -6,8 +6,8 @@ from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.commands import RESERVED_KEYS
 from stridemark.annotator.viewer.session import Session
 from stridemark.datasets import StridemarkError
-from stridemark.datasets.editing.vocabulary import define_label
-from stridemark.datasets.schema import Kind
+from stridemark.datasets.editing.new_labels import define_label
+from stridemark.datasets.schema.values import Kind
 
 
 class LabelDialog(QDialog):

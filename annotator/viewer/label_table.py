@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QHeaderView, QLineEdit, QTableView, QVBoxLayout, Q
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count, percent
-from stridemark.datasets.columns import Columns
+from stridemark.datasets.analysis.label_arrays import Columns
 from stridemark.datasets.labels import STATES
 
 _HEADINGS = ("Start", "Label", "Track", "Length", "State", "Confidence")

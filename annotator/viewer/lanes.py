@@ -10,7 +10,7 @@ from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.rows import Row, Scale
 from stridemark.annotator.viewer.session import Session
 from stridemark.datasets import spans
-from stridemark.datasets.columns import Columns
+from stridemark.datasets.analysis.label_arrays import Columns
 
 _PIXELS_A_LABEL = 3
 """With fewer, labels are drawn as a density."""

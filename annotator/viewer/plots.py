@@ -13,8 +13,8 @@ from PySide6.QtGui import QImage, QPainter
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.rows import GUTTER_PX, RULER_PX, Row, Scale
 from stridemark.annotator.viewer.session import Session
+from stridemark.datasets.analysis.traces import GAP_PERIODS, Trace
 from stridemark.datasets.spans import Span
-from stridemark.datasets.traces import GAP_PERIODS, Trace
 
 _TICK_STEPS_S = (
     *(0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30),

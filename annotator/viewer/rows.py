@@ -6,8 +6,8 @@ from typing import Any
 from PySide6.QtCore import QRectF
 
 from stridemark.annotator.viewer.session import Session
+from stridemark.datasets.analysis.traces import Trace
 from stridemark.datasets.spans import Span
-from stridemark.datasets.traces import Trace
 
 GUTTER_PX = 124
 RULER_PX = 20

@@ -10,7 +10,7 @@ from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count, shortcut
 from stridemark.datasets import StridemarkError, spans
 from stridemark.datasets.errors import listing
-from stridemark.datasets.store import registry
+from stridemark.datasets.store import model_registry
 
 
 class Runs:
@@ -31,9 +31,9 @@ class Runs:
         session = self._session
         has_pressure = any(trace.quantity in ("pressure", "force") for trace in session.traces)
         name = engine or (
-            "edges" if has_pressure and not registry.models(session.project) else "hhmm"
+            "edges" if has_pressure and not model_registry.models(session.project) else "hhmm"
         )
-        untrained = name == "hhmm" and not registry.models(session.project)
+        untrained = name == "hhmm" and not model_registry.models(session.project)
         subjects = [session.recording.subject]
         if name == "dtw" and (session.range or session.selection):
             return self.find_similar(everywhere=False)

@@ -10,12 +10,13 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from stridemark.annotator.viewer.comparison import Comparison
 from stridemark.annotator.wording import clock
 from stridemark.datasets import Editor, Label, Project, StridemarkError
+from stridemark.datasets.analysis.traces import Trace, traces_of
 from stridemark.datasets.editing.snapping import Target
-from stridemark.datasets.schema import Schema
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S, Span
-from stridemark.datasets.store import backups, streams
+from stridemark.datasets.store import backups
 from stridemark.datasets.store.history import Change
-from stridemark.datasets.traces import Trace, traces_of
+from stridemark.datasets.store.signals import streams
 from stridemark.pipeline.access import side_states
 from stridemark.pipeline.review_state import ReviewState
 

@@ -11,11 +11,11 @@ from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import percent, shortcut
 from stridemark.datasets import StridemarkError
-from stridemark.datasets.alignment import methods
-from stridemark.datasets.alignment.activity import Curve, activity, video_activity
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.signals import Stream, Video
-from stridemark.datasets.store.adjustments import adjust
+from stridemark.datasets.store.signals.adjustments import adjust
+from stridemark.datasets.sync import methods
+from stridemark.datasets.sync.intensity import Curve, activity, video_activity
 from stridemark.pipeline.syncing import align, reference_for, source_named
 
 _SHOWN_S = 1800.0

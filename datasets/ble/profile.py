@@ -10,10 +10,10 @@ from typing import Any
 from tomlkit.exceptions import TOMLKitError
 
 from stridemark.datasets import units
-from stridemark.datasets.documents import parse_toml
 from stridemark.datasets.errors import StridemarkError, listing, newer_format
+from stridemark.datasets.files.documents import parse_toml
+from stridemark.datasets.files.text import read_text
 from stridemark.datasets.signals import Channel
-from stridemark.datasets.text import read_text
 
 FORMAT_VERSION = 1
 ROLES = ("sample_counter", "packet_counter", "clock")

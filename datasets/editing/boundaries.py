@@ -3,7 +3,7 @@
 from stridemark.datasets.editing.hierarchy import child_of, parent_of
 from stridemark.datasets.labels import Label
 from stridemark.datasets.spans import EPSILON_S, Span
-from stridemark.datasets.store.sheet import Edit, Sheet
+from stridemark.datasets.store.stored_labels import Edit, Sheet
 
 SHORTEST_S = 0.001
 _PHASE_FOLLOWS_S = 0.5

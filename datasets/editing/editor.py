@@ -12,7 +12,7 @@ from stridemark.datasets.labels import Label, in_order
 from stridemark.datasets.names import Spellings
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.project import Project
-from stridemark.datasets.store.sheet import Edit
+from stridemark.datasets.store.stored_labels import Edit
 
 _VOUCH_AROUND_BOUNDARY_S = 2.0
 _VOUCH_AROUND_EVENT_S = 0.05

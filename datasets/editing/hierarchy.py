@@ -6,7 +6,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label, touching
 from stridemark.datasets.spans import EPSILON_S, Span
-from stridemark.datasets.store.sheet import Edit, Sheet
+from stridemark.datasets.store.stored_labels import Edit, Sheet
 
 
 def parent_of(sheet: Sheet, track: str) -> str | None:

@@ -9,14 +9,15 @@ from stridemark.datasets import spans
 from stridemark.datasets.editing import hierarchy
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import clip
-from stridemark.datasets.renamings import Renaming, Renamings
-from stridemark.datasets.schema_renaming import rename_in
+from stridemark.datasets.schema.file_renaming import rename_in
+from stridemark.datasets.schema.renamings import Renaming, Renamings
+from stridemark.datasets.schema.usage import Usage
 from stridemark.datasets.spans import EPSILON_S
-from stridemark.datasets.store import backups, label_files, schema_log
+from stridemark.datasets.store import backups, schema_log
 from stridemark.datasets.store.consistency import usage_of
+from stridemark.datasets.store.importing import file_records
 from stridemark.datasets.store.project import Project
-from stridemark.datasets.store.sheet import ALWAYS, Edit, SpanKind
-from stridemark.datasets.usage import Usage
+from stridemark.datasets.store.stored_labels import ALWAYS, Edit, SpanKind
 
 
 def _label(edit: Edit, step: Renaming) -> int:
@@ -75,10 +76,10 @@ def apply(project: Project, step: Renaming, last_chain: int) -> dict[str, int]:
                 counts[row.name] = (
                     _label(edit, step) if step.label_set else _track(edit, step, row.name)
                 )
-                for brought in label_files.brought_to(database, row.id):
+                for brought in file_records.brought_to(database, row.id):
                     now = Renamings((step,)).annotation(brought.annotation)
                     if now != brought.annotation:
-                        label_files.put(edit._journal, row.id, replace(brought, annotation=now))
+                        file_records.put(edit._journal, row.id, replace(brought, annotation=now))
         rename_in(file, step)
         if step.new is not None:
             file.add_usage(_of_the_new(usage_of(database, file.schema()), step))

@@ -3,7 +3,7 @@
 from stridemark.datasets import spans
 from stridemark.datasets.labels import touching
 from stridemark.datasets.spans import Span
-from stridemark.datasets.store.sheet import Edit
+from stridemark.datasets.store.stored_labels import Edit
 
 
 def accept(edit: Edit, track: str, span: Span) -> None:

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from scipy import signal
 
+from stridemark.datasets.analysis.traces import Trace
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.traces import Trace
 
 Target = Literal["peak", "zero crossing", "pressure edge"]
 _REACH_S = 0.25

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from stridemark.datasets.formats.study.writer import write_study
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording, Video
-from stridemark.datasets.simulator.film import draw_frames, write_video
 from stridemark.datasets.simulator.protocol import PROTOCOL, SIDES, Step, perform
 from stridemark.datasets.simulator.sensors import body_imus, imu_of, insole_of, pose_of
-from stridemark.datasets.study.writer import write_study
+from stridemark.datasets.simulator.video import draw_frames, write_video
 
 RATE_HZ = 200.0
 

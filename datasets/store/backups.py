@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.files import copy_whole, whole_file, whole_folder
+from stridemark.datasets.files.atomic import copy_whole, whole_file, whole_folder
 from stridemark.datasets.store.database import DATABASE, SCHEMA, Database
 
 FOLDER = "backups"

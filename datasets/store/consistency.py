@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from stridemark.datasets.errors import StridemarkError, command
-from stridemark.datasets.renamings import Renaming
-from stridemark.datasets.schema import Kind, Schema
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema.file import SchemaFile
+from stridemark.datasets.schema.renamings import Renaming
+from stridemark.datasets.schema.usage import Usage
+from stridemark.datasets.schema.values import Kind, Schema
 from stridemark.datasets.spans import EPSILON_S
 from stridemark.datasets.store import backups
 from stridemark.datasets.store.database import SCHEMA, Database
-from stridemark.datasets.usage import Usage
 
 _NAMES = (
     "SELECT track, name, max(end_s > start_s) FROM labels WHERE recording = ? AND layer = 'labels' "

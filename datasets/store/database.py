@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from stridemark.datasets.errors import StridemarkError, command, newer_format
-from stridemark.datasets.files import cannot_write, whole_file
+from stridemark.datasets.files.atomic import cannot_write, whole_file
 
 _SCRIPTS = ("tables.sql", "tables-2.sql")
 """What each format version adds to the one before."""

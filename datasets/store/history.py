@@ -13,8 +13,8 @@ from typing import Any, Literal
 
 from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.spans import Span, hull
-from stridemark.datasets.store import streams
 from stridemark.datasets.store.database import Database
+from stridemark.datasets.store.signals import streams
 
 EditKind = Literal["person", "engine", "import", "merge", "schema", "follow-up"]
 Row = Sequence[Any]

@@ -9,17 +9,18 @@ from pathlib import Path
 from typing import Self
 
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, command, listing
-from stridemark.datasets.files import CLUTTER, whole_folder
+from stridemark.datasets.files.atomic import CLUTTER, whole_folder
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.names import Spellings, composed
-from stridemark.datasets.schema import Schema
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema.file import SchemaFile
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.spans import Span
-from stridemark.datasets.store import backups, consistency, history, schema_log, streams
+from stridemark.datasets.store import backups, consistency, history, schema_log
 from stridemark.datasets.store.database import DATABASE, SCHEMA, Database, create_database
 from stridemark.datasets.store.history import Change, EditKind, Journal
-from stridemark.datasets.store.sheet import Edit, Sheet
+from stridemark.datasets.store.signals import streams
+from stridemark.datasets.store.stored_labels import Edit, Sheet
 
 
 @dataclass(frozen=True)

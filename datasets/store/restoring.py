@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stridemark.datasets.errors import NewerFormatError, StridemarkError, listing
-from stridemark.datasets.files import cannot_write, copy_whole, whole_file, whole_folder
+from stridemark.datasets.files.atomic import cannot_write, copy_whole, whole_file, whole_folder
 from stridemark.datasets.progress import Note
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.store import backups
 from stridemark.datasets.store.consistency import list_all
 from stridemark.datasets.store.database import DATABASE, SCHEMA, DamagedStoreError, Database

@@ -7,10 +7,10 @@ from dataclasses import asdict, replace
 from typing import Any, Literal
 
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.files import whole_file
-from stridemark.datasets.renamings import Renaming, Renamings
-from stridemark.datasets.schema import Schema
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.files.atomic import whole_file
+from stridemark.datasets.schema.file import SchemaFile
+from stridemark.datasets.schema.renamings import Renaming, Renamings
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.store.consistency import usage_of
 from stridemark.datasets.store.database import SCHEMA, Database
 

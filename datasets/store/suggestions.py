@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Label, clip, touching
 from stridemark.datasets.spans import Span
-from stridemark.datasets.store.sheet import Edit, Layer
+from stridemark.datasets.store.stored_labels import Edit, Layer
 
 
 def store_suggestions(

@@ -11,8 +11,8 @@ from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.progress import SILENT, Progress
-from stridemark.datasets.store import streams
 from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.signals import streams
 from stridemark.pipeline import cache
 from stridemark.pipeline.access import PathLike, Subjects, opened
 from stridemark.pipeline.chains import figures

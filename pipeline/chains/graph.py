@@ -12,9 +12,9 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from stridemark.datasets.documents import parse_toml
 from stridemark.datasets.errors import StridemarkError, listing, newer_format
-from stridemark.datasets.text import read_text
+from stridemark.datasets.files.documents import parse_toml
+from stridemark.datasets.files.text import read_text
 from stridemark.pipeline.chains.component import Component, Setting, make, ports_of
 
 FORMAT_VERSION = 1

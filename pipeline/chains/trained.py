@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError, command, listing
-from stridemark.datasets.files import file_stem, stems_of, whole_file
+from stridemark.datasets.files.atomic import file_stem, stems_of, whole_file
 from stridemark.datasets.labels import Annotation, Label, join_equal
 from stridemark.datasets.names import composed
-from stridemark.datasets.renamings import Renamings
-from stridemark.datasets.schema import Schema
+from stridemark.datasets.schema.renamings import Renamings
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.store import schema_log
 from stridemark.datasets.store.project import Project
 from stridemark.models import archive

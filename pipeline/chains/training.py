@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.files import whole_file
+from stridemark.datasets.files.atomic import whole_file
+from stridemark.datasets.files.text import write_rows
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.project import Project
-from stridemark.datasets.text import write_rows
 from stridemark.models import archive
 from stridemark.pipeline.access import PathLike, Subjects, opened
 from stridemark.pipeline.chains import trained

@@ -11,11 +11,11 @@ from typing import Any
 import pandas as pd
 
 from stridemark.datasets import spans
-from stridemark.datasets.cycles import Cycle, cycles_of
+from stridemark.datasets.analysis.cycles import Cycle, cycles_of
+from stridemark.datasets.formats.signal_tables.health import problems_of
 from stridemark.datasets.progress import Progress
-from stridemark.datasets.store import registry
+from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project import Project
-from stridemark.datasets.tables.health import problems_of
 from stridemark.models.hhmm.model_file import load_model
 from stridemark.pipeline.metrics import Scoreboard
 from stridemark.pipeline.overview import corrections
@@ -105,7 +105,7 @@ def _models_on_last(
     last = list(errors[errors.batch == errors.batch.max()].subject.unique())
     unseen = {
         len(m.subjects): m
-        for m in registry.models(project)
+        for m in model_registry.models(project)
         if last and m.path.is_file() and not set(m.subjects) & set(last)
     }
     return [
@@ -149,7 +149,7 @@ def gather(
             on_last += _scored(project, last, trained_on=trained_on)
         errors = pd.DataFrame(rows, columns=[*_COUNTS, "engine", "batch"])
     else:
-        batches = registry.batches(project)
+        batches = model_registry.batches(project)
         errors = tables["errors"].assign(
             batch=[batches.get(name, 1) for name in tables["errors"].subject]
         )

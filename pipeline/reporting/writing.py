@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.files import whole_file
+from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.project import Project
 from stridemark.pipeline.access import PathLike, Subjects, opened

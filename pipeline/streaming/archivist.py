@@ -16,16 +16,16 @@ from stridemark.datasets.editing import hierarchy
 from stridemark.datasets.errors import StridemarkError, command
 from stridemark.datasets.labels import Label, join_equal
 from stridemark.datasets.progress import Note
+from stridemark.datasets.schema.usage import Usage
 from stridemark.datasets.signals import Channel, Stream
 from stridemark.datasets.spans import Span
-from stridemark.datasets.store import streams
-from stridemark.datasets.store.growing import GrowingArrays
 from stridemark.datasets.store.history import Journal
-from stridemark.datasets.store.intake import extend_schema, list_recording, list_usage
+from stridemark.datasets.store.importing.recordings import extend_schema, list_recording, list_usage
 from stridemark.datasets.store.project import Project
-from stridemark.datasets.store.sheet import Edit
+from stridemark.datasets.store.signals import streams
+from stridemark.datasets.store.signals.growing_arrays import GrowingArrays
+from stridemark.datasets.store.stored_labels import Edit
 from stridemark.datasets.store.suggestions import store_suggestions
-from stridemark.datasets.usage import Usage
 from stridemark.pipeline.chains.values import NULL
 
 _SAMPLES_EVERY_S = 0.25

@@ -12,8 +12,8 @@ from typing import Any
 from stridemark.datasets.ble.profile import built_in, load_profile
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import SILENT, Progress
-from stridemark.datasets.schema import Schema
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.schema.file import SchemaFile
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.store.project import Project, is_project
 from stridemark.pipeline.access import PathLike, opened
 from stridemark.pipeline.chains import trained

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stridemark.datasets.ble.timing import Batch
-from stridemark.datasets.schema import Schema
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import Channel
 from stridemark.datasets.spans import Span
 from stridemark.pipeline.chains.trained import TrainedChain

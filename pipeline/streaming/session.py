@@ -13,7 +13,7 @@ from stridemark.datasets.ble.timing import Batch
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.labels import Label
 from stridemark.datasets.progress import Progress
-from stridemark.datasets.schema import Schema
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import side_of
 from stridemark.datasets.store.project import Project
 from stridemark.pipeline.chains import trained

@@ -10,7 +10,7 @@ import numpy as np
 from stridemark.datasets.ble.timing import Batch
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Annotation
-from stridemark.datasets.schema import Schema
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import Channel, Recording, Stream
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.models.engine import Limb

@@ -11,10 +11,10 @@ from benchmarks.recordings import scratch
 from benchmarks.tables import benchmark, in_own_process, peak_memory_gb, table, timed
 from stridemark import pipeline
 from stridemark.datasets import Editor, Project
-from stridemark.datasets.schema_file import SchemaFile
+from stridemark.datasets.formats.study.writer import write_study
+from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.simulator.protocol import PROTOCOL
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.datasets.study.writer import write_study
 
 SIZES = (8, 80)
 SESSION = (*PROTOCOL * 5, ("walking", "walk", 380), ("walking", "rest", 3), *PROTOCOL * 5)

@@ -17,7 +17,7 @@ from stridemark import pipeline
 from stridemark.datasets import Editor
 from stridemark.datasets.simulator.protocol import PROTOCOL
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.datasets.store.intake import add_recording
+from stridemark.datasets.store.importing.recordings import add_recording
 from stridemark.models.comparable import read_comparable
 from stridemark.models.hhmm.decoding import FRAMES_AT_ONCE
 from stridemark.models.hhmm.hierarchy import Hierarchy

@@ -8,7 +8,7 @@ from support import DATA
 from benchmarks.recordings import public, scratch
 from benchmarks.tables import benchmark, table
 from stridemark import pipeline
-from stridemark.datasets.alignment import methods
+from stridemark.datasets.sync import methods
 
 
 def distorted(stream, random, ratio):

@@ -8,9 +8,9 @@ from films import number_on, numbered_video
 from PySide6.QtWidgets import QFileDialog
 from support import bout, flat_recording, project_with
 
+from stridemark.datasets.formats.video.reader import VideoReader
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.signals import Clock, Video
-from stridemark.datasets.video import VideoReader
 
 
 @pytest.fixture

@@ -4,9 +4,10 @@ from driver import wait_until
 from stridemark import pipeline
 from stridemark.annotator.viewer.session import Session
 from stridemark.datasets import Channel, Project, Stream
-from stridemark.datasets.store import backups, streams
-from stridemark.datasets.store.growing import GrowingArrays
-from stridemark.datasets.store.intake import list_recording
+from stridemark.datasets.store import backups
+from stridemark.datasets.store.importing.recordings import list_recording
+from stridemark.datasets.store.signals import streams
+from stridemark.datasets.store.signals.growing_arrays import GrowingArrays
 
 
 def test_the_window_keeps_up_with_a_recording_unless_one_looks_back(open_window, tmp_path):

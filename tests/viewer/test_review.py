@@ -9,9 +9,9 @@ from support import DATA, ROOT, WALK, cli, contents, project_with
 
 from stridemark import pipeline
 from stridemark.datasets import Editor, Project
+from stridemark.datasets.formats.study.reader import Study
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.datasets.study.reader import Study
 from stridemark.pipeline.metrics import match
 
 PHASE = "left.phase"

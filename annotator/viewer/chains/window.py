@@ -26,9 +26,9 @@ from stridemark.annotator.viewer.comparison import Case, Comparison, show_case, 
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
 from stridemark.datasets import Project, StridemarkError
-from stridemark.datasets.files import whole_file
+from stridemark.datasets.files.atomic import whole_file
+from stridemark.datasets.files.text import read_text
 from stridemark.datasets.progress import Progress
-from stridemark.datasets.text import read_text
 from stridemark.pipeline.chains import Chain
 from stridemark.pipeline.chains.assessment import Method, assessed
 from stridemark.pipeline.chains.gathering import Selection, select

@@ -1,0 +1,42 @@
+"""Adding labels, keys and tracks to a project's schema."""
+
+from collections.abc import Sequence
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.schema.values import Kind, track_named
+from stridemark.datasets.store.project import Project
+
+
+def define_label(
+    project: Project,
+    track: str,
+    name: str,
+    key: str = "",
+    kind: Kind = "ranges",
+    phases: Sequence[str] = (),
+) -> None:
+    """Add a label, or set the key of one that exists; the track is created if need be.
+
+    A new activity gets the given phases. A new phase joins every activity that has phases.
+    """
+    if not track or not name:
+        raise StridemarkError("A label needs a name and a track. Fill in both.")
+    with project._changing_schema() as file:
+        file.add_track(track_named(track, kind))
+        schema = file.schema()
+        spec = schema.tracks[track]
+        for label_set, choices in schema.labels.items():
+            for other in choices.values():
+                is_itself = (label_set, other.name) == (spec.label_set, name)
+                if key and other.key.lower() == key.lower() and not is_itself:
+                    raise StridemarkError(f"{other.name} has the key {key}. Choose another.")
+        is_new = name not in schema.choices(track)
+        file.add_label(spec.label_set, name)
+        if key or not is_new:
+            file.set_label(spec.label_set, name, key=key)
+        for phase in phases if spec.role == "activity" else []:
+            file.add_label("phase", phase)
+            file.add_phase(name, phase)
+        for activity in schema.labels.get("activity", {}).values():
+            if is_new and spec.role == "phase" and activity.phases:
+                file.add_phase(activity.name, name)

@@ -1,0 +1,138 @@
+"""Telling label formats apart, and reading and writing any of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.files.text import Header
+from stridemark.datasets.formats.label_files import (
+    boris_project,
+    boris_tables,
+    elan,
+    label_studio,
+    label_studio_export,
+    tables,
+    wdk,
+)
+from stridemark.datasets.formats.label_files.parts import Part
+from stridemark.datasets.formats.label_files.sheets import Sheet, sheets_of
+from stridemark.datasets.labels import Label, in_order
+from stridemark.datasets.progress import Note
+from stridemark.datasets.schema.values import Schema
+from stridemark.datasets.signals import Recording
+
+_TableReader = Callable[[Sheet, Header], list[Part]]
+
+
+@dataclass(frozen=True)
+class Writer:
+    """A format's file ending, its function, and the further columns that it holds; None for all.
+
+    The function returns how many labels it wrote.
+    """
+
+    ending: str
+    write: Callable[[Path, Sequence[Label], Recording, Note], int]
+    columns: tuple[str, ...] | None = ()
+
+
+WRITERS = {
+    "elan": Writer(".eaf", elan.write),
+    "boris": Writer(".boris", boris_project.write, ("modifiers", "comment", "comment_stop")),
+    "label-studio": Writer(".json", label_studio_export.write, ("comment",)),
+    "bids-events": Writer("_events.tsv", tables.write, None),
+    "wdk": Writer(wdk.ENDING, wdk.write),
+    "csv": Writer(".csv", tables.write, None),
+}
+_BY_ENDING: dict[str, Callable[[Path], list[Part]]] = {
+    ".eaf": elan.read,
+    ".json": label_studio.read,
+    ".edl": wdk.read_markers,
+    ".boris": boris_project.read,
+    wdk.ENDING: wdk.read,
+}
+_BY_HEADINGS: dict[Callable[[set[str]], bool], _TableReader] = {
+    boris_tables.is_export: boris_tables.read,
+    tables.is_gaitmap: tables.read_gaitmap,
+    tables.is_table: tables.read_table,
+    tables.is_protocol: tables.read_protocol,
+    label_studio.is_csv_export: label_studio.read_csv,
+}
+_ROUNDING_S = 0.0015
+_MOST_TRACKS = 1000
+_ROWS_OF_A_SIGNAL = 50
+
+
+def _by_ending(path: Path) -> Callable[[Path], list[Part]] | None:
+    name = path.name.lower().removesuffix(".gz")
+    return next((read for ending, read in _BY_ENDING.items() if name.endswith(ending)), None)
+
+
+def _by_headings(cells: list[str]) -> _TableReader | None:
+    names = {cell.lower() for cell in cells}
+    return next((read for fits, read in _BY_HEADINGS.items() if fits(names)), None)
+
+
+def contents_of(path: Path) -> tuple[bool, bool]:
+    """Whether a file holds labels, and whether anything else; a workbook may hold both."""
+    if _by_ending(path):
+        return True, False
+    try:
+        sheets = sheets_of(path, opening=True)
+        others = [s for s in sheets if not (s.header(_by_headings) or wdk.is_annotations(s.text))]
+    except (StridemarkError, OSError, ValueError):  # The signal's reader will say what is wrong.
+        return False, True
+    has_labels = len(others) < len(sheets)
+    return has_labels, not has_labels or any(s.text.count("\n") > _ROWS_OF_A_SIGNAL for s in others)
+
+
+def parts_of(path: Path, note: Note) -> list[Part]:
+    """What a label file holds for each recording."""
+    if read := _by_ending(path):
+        return read(path)
+    parts = []
+    for sheet in sheets_of(path):
+        if (header := sheet.header(_by_headings)) and (reader := _by_headings(header.cells)):
+            parts += reader(sheet, header)
+        elif not sheet.title:
+            parts += wdk.read(path)
+        elif sheet.text.strip():
+            note(f"{sheet.path} has no headings of labels, so no labels were read from it.")
+    return [part for part in parts if part.size]
+
+
+def tidied(path: Path, labels: Sequence[Label], schema: Schema) -> list[Label]:
+    """A file's labels in order. On a track with a role, ranges must not overlap."""
+    ordered, tracks = in_order(labels), {label.track for label in labels}
+    if len(tracks) > _MOST_TRACKS:
+        raise StridemarkError(
+            f"{path} has more than {_MOST_TRACKS:,} tracks, which is the limit. Split it."
+        )
+    for track in (track for track in tracks if schema.track(track).role):
+        own = [i for i, label in enumerate(ordered) if label.track == track and not label.is_event]
+        for i, j in pairwise(own):
+            overlap = ordered[i].end_s - ordered[j].start_s
+            if overlap > _ROUNDING_S:
+                raise StridemarkError(
+                    f"{path}: {ordered[j].name!r} at {ordered[j].start_s:g} s overlaps "
+                    f"{ordered[i].name!r} on {track}. Shorten one, or move it to another track."
+                )
+            if overlap > -_ROUNDING_S:
+                ordered[i] = replace(ordered[i], end_s=ordered[j].start_s)
+    return ordered
+
+
+def write_labels(
+    path: Path, kind: str, labels: Sequence[Label], recording: Recording, note: Note
+) -> int:
+    """Write labels, note what the format cannot hold, and return how many were written."""
+    writer = WRITERS[kind]
+    count = writer.write(path, labels, recording, note)
+    if any(label.state != "imported" for label in labels):
+        note(f"The {kind} files do not say who made a label, or whether it is reviewed.")
+    columns = {key for label in labels for key in label.extra or ()}
+    for column in sorted(columns - {*writer.columns}) if writer.columns is not None else []:
+        note(f"The {kind} files leave out the labels' column {column!r}.")
+    return count

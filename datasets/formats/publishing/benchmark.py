@@ -1,0 +1,242 @@
+"""The benchmark format: Parquet tables that pandas alone can load."""
+
+import hashlib
+import shutil
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
+
+from stridemark.datasets.analysis.cycles import cycles_of
+from stridemark.datasets.errors import StridemarkError, newer_format
+from stridemark.datasets.files.atomic import whole_file
+from stridemark.datasets.files.documents import read_json
+from stridemark.datasets.formats.publishing import card
+from stridemark.datasets.formats.publishing.exporter import (
+    Layout,
+    Names,
+    Outline,
+    Receipt,
+    blocks_of,
+    put,
+)
+from stridemark.datasets.formats.publishing.sample_labels import SampleLabels
+from stridemark.datasets.labels import Annotation, Label
+from stridemark.datasets.progress import Note
+from stridemark.datasets.signals import Recording, Stream
+
+FORMAT_VERSION = 1
+MANIFEST = "benchmark.json"
+_PARTS = "parts"
+_TEXT, _NUMBER, _WHOLE = pa.string(), pa.float64(), pa.int64()
+_OWNER = {"recording": _TEXT, "subject": _TEXT}
+_SPAN = {"start_s": _NUMBER, "end_s": _NUMBER}
+TABLES = {
+    "recordings": {**_OWNER, "task": _TEXT, "split": _TEXT, "stream": _TEXT, "file": _TEXT}
+    | {"rate_hz": _NUMBER, "samples": _WHOLE},
+    "splits": {"subject": _TEXT, "split": _TEXT, "fold": _WHOLE},
+    "labels": {**_OWNER, "track": _TEXT, **_SPAN}
+    | dict.fromkeys(("label", "state", "source", "author"), _TEXT)
+    | {"confidence": _NUMBER},
+    "reviewed": {**_OWNER, "track": _TEXT, **_SPAN},
+    "cycles": {
+        **_OWNER,
+        **dict.fromkeys(("side", "activity", "task"), _TEXT),
+        "bout": _WHOLE,
+        **_SPAN,
+    }
+    | dict.fromkeys(("duration_s", "swing_s", "swing_share"), _NUMBER),
+}
+
+
+def splits_of(subjects: Sequence[str]) -> list[dict[str, Any]]:
+    """Subjects are dealt into five folds in the order of their names' digests. The first is the
+    test set, and the second the validation set if any are left to train on."""
+    ranked = sorted(subjects, key=lambda name: hashlib.sha256(name.encode()).digest())
+    names = ["test", "validation"][: len(ranked) - 1] + ["train"] * 5
+    folds = {subject: index % 5 for index, subject in enumerate(ranked)}
+    return [{"subject": s, "split": names[folds[s]], "fold": folds[s]} for s in subjects]
+
+
+def _table(name: str, rows: list[dict[str, Any]]) -> pa.Table:
+    return pa.Table.from_pylist(rows, pa.schema(TABLES[name]))
+
+
+def _save(path: Path, table: pa.Table) -> None:
+    with whole_file(path) as file:
+        parquet.write_table(table, file)
+
+
+class BenchmarkLayout(Layout):
+    """A folder for each stream, with a file for each recording, beside tables of the whole."""
+
+    def plan(self, outline: Outline) -> dict[str, str]:
+        stem = self.files.of(outline.name).lstrip("_")  # Readers of a folder skip such files.
+        stem = (
+            stem
+            if stem == self.files.of(outline.name)
+            else self.files.of(f"r{outline.name}", outline.name)
+        )
+        return {s: f"signals/{self.files.of(s)}/{stem}.parquet" for s in outline.streams} | {
+            "": stem
+        }
+
+    def write(
+        self,
+        folder: Path,
+        stems: dict[str, str],
+        recording: Recording,
+        annotation: Annotation,
+        note: Note,
+    ) -> Receipt:
+        owner = {"recording": recording.name, "subject": recording.subject}
+        cycles = [asdict(cycle) for cycle in cycles_of(annotation, self.schema, recording.task)]
+        for cycle in cycles:
+            cycle["duration_s"] = round(cycle["end_s"] - cycle["start_s"], 9)
+            cycle["swing_share"] = cycle["swing_s"] and cycle["swing_s"] / cycle["duration_s"]
+        rows = {
+            "labels": [
+                {key: getattr(x, key, x.name) for key in list(TABLES["labels"])[2:]}
+                for x in annotation.labels
+            ],
+            "reviewed": [
+                {"track": t, "start_s": a, "end_s": b}
+                for t, own in annotation.reviewed.items()
+                for a, b in own
+            ],
+            "cycles": cycles,
+        }
+        for name, own in rows.items():
+            _save(
+                folder / _PARTS / f"{stems['']}.{name}", _table(name, [owner | row for row in own])
+            )
+        per_sample = SampleLabels(annotation, self.schema, recording)
+        streams = [
+            owner
+            | {
+                "task": recording.task,
+                "stream": s.name,
+                "file": stems[s.name],
+                "rate_hz": round(s.rate_hz, 3),
+            }
+            | {
+                "samples": len(s.timestamps),
+                "columns": _write_signals(folder / stems[s.name], recording.name, s, per_sample),
+            }
+            for s in recording.streams
+        ]
+        return {
+            "stem": stems[""],
+            "streams": streams,
+            "duration_s": recording.span[1] - recording.span[0],
+            "states": Counter(label.state for label in annotation.labels),
+            "cycles": len(cycles),
+        }
+
+    def finish(self, folder: Path, receipts: Sequence[Receipt]) -> None:
+        streams = [stream for receipt in receipts for stream in receipt["streams"]]
+        splits = splits_of(list(dict.fromkeys(stream["subject"] for stream in streams)))
+        split_of = {row["subject"]: row["split"] for row in splits}
+        _save(folder / "splits.parquet", _table("splits", splits))
+        _save(
+            folder / "recordings.parquet",
+            _table("recordings", [s | {"split": split_of[s["subject"]]} for s in streams]),
+        )
+        for name in ("labels", "reviewed", "cycles"):
+            schema = pa.schema(TABLES[name])
+            with (
+                whole_file(folder / f"{name}.parquet") as file,
+                parquet.ParquetWriter(file, schema) as writer,
+            ):
+                for receipt in receipts:
+                    writer.write_table(
+                        parquet.read_table(folder / _PARTS / f"{receipt['stem']}.{name}")
+                    )
+        put(folder / "study.toml", self.schema_text)
+        put(folder / MANIFEST, {"format_version": FORMAT_VERSION})
+        put(folder / "README.md", card.readme(self, receipts, splits))
+        files = sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+        sums = {
+            name: _sha256(folder / name)
+            for name in files
+            if not name.startswith((f"{_PARTS}/", ".", "croissant", "SHA"))
+        }
+        columns = {
+            name: {key: str(kind) for key, kind in own.items()} for name, own in TABLES.items()
+        }
+        put(folder / "croissant.json", card.croissant(self, columns, streams, sums))
+        sums["croissant.json"] = _sha256(folder / "croissant.json")
+        put(
+            folder / "SHA256SUMS",
+            "".join(f"{digest}  {name}\n" for name, digest in sorted(sums.items())),
+        )
+        shutil.rmtree(folder / _PARTS)
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _write_signals(
+    path: Path, recording: str, stream: Stream, labels: SampleLabels
+) -> dict[str, str]:
+    """Write a stream with its labels, and return each column's unit; None is text."""
+    names = Names(str, "_")
+    units: dict[str, Any] = {names.of("recording"): None, names.of("time_s"): "s"}
+    label_columns = [names.of(name) for name in labels.at(stream.side, np.empty(0))]
+    units |= {names.of(c.name, index): c.unit for index, c in enumerate(stream.channels)}
+    units |= dict.fromkeys(label_columns)
+    schema = pa.schema(
+        [
+            pa.field(n, _TEXT) if u is None else pa.field(n, _NUMBER, metadata={"unit": u})
+            for n, u in units.items()
+        ]
+    )
+    with (
+        whole_file(path) as file,
+        parquet.ParquetWriter(file, schema, compression="zstd") as writer,
+    ):
+        for times, values in blocks_of(stream):
+            columns = [pa.repeat(recording, len(times)), times, *np.ascontiguousarray(values.T)]
+            writer.write_table(
+                pa.table([*columns, *labels.at(stream.side, times).values()], schema=schema)
+            )
+    return units
+
+
+def read_table(path: Path) -> list[dict[str, Any]]:
+    """The rows of a Parquet file."""
+    try:
+        return parquet.read_table(path).to_pylist()
+    except (OSError, pa.ArrowException) as error:
+        raise StridemarkError(
+            f"{path} is missing, or is no Parquet table ({error}). Copy it again."
+        ) from error
+
+
+def read_benchmark(folder: Path) -> tuple[list[dict[str, Any]], dict[str, Annotation]]:
+    """The rows of an export's recordings, and each recording's labels."""
+    try:
+        if (version := read_json(folder / MANIFEST)["format_version"]) > FORMAT_VERSION:
+            raise newer_format(folder, version, FORMAT_VERSION)
+        rows = read_table(folder / "recordings.parquet")
+        found = {row["recording"]: Annotation([], {}) for row in rows}
+        for x in read_table(folder / "labels.parquet"):
+            found[x["recording"]].labels.append(
+                Label(x["track"], x["start_s"], x["end_s"], x["label"], x["state"])
+            )
+        for x in read_table(folder / "reviewed.parquet"):
+            found[x["recording"]].reviewed.setdefault(x["track"], []).append(
+                (x["start_s"], x["end_s"])
+            )
+    except (ValueError, KeyError, TypeError) as error:
+        raise StridemarkError(
+            f"{folder} is not a whole export ({error!r}). Copy it again."
+        ) from error
+    return rows, found

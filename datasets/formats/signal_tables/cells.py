@@ -1,0 +1,77 @@
+"""Single cells and headings: what they hold, and their values."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from stridemark.datasets import units
+from stridemark.datasets.formats.signal_tables.table import Column
+
+MISSING = ("", "nan", "NaN", "NAN", "na", "NA", "n/a", "N/A", "#N/A", "null", "NULL", "None", "-")
+_NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf(inity)?", re.I | re.A)
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
+_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T _]\d\d?[:.]\d\d[:.]\d\d")
+_TIME_OF_DAY = r"(\d{1,3}):(\d\d?):(\d\d?)(?:([.,:])(\d+))?\s*([AaPp][Mm])?"
+_DAY = r"([\d./-]+|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4})"
+
+
+def kind_of(cell: str) -> str:
+    """What a cell holds: nothing, numbers, dates, times (of day) or text."""
+    if cell in MISSING:
+        return ""
+    if _NUMBER.fullmatch(cell):
+        return "numbers"
+    if _DATE.match(cell):
+        return "dates"
+    return "times" if re.fullmatch(rf"({_DAY}[T ]+)?{_TIME_OF_DAY}", cell) else "text"
+
+
+def number(cell: str, *, decimal_comma: bool) -> float | None:
+    """A cell's value; NaN if it is missing, and None if it is not clearly a number."""
+    if cell in MISSING:
+        return np.nan
+    if not _NUMBER.fullmatch(cell) or (not decimal_comma and _THOUSANDS.fullmatch(cell)):
+        return None
+    return float(cell.replace(",", ".").replace("−", "-"))
+
+
+def dates_ns(cells: Sequence[str | None]) -> np.ndarray:
+    """Nanoseconds since 1970, in UTC where a zone is given; the lowest integer for no date."""
+    text = pd.Series(list(cells), dtype="string").str.strip()
+    parsed = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
+    if (parsed.isna() & text.notna()).any():
+        unpadded = r"(\d:\d\d:\d\d:)(\d\d?)$"
+        text = text.str.replace(unpadded, lambda found: found[1] + found[2].zfill(3), regex=True)
+        plain = r"^(\d{4})[-/](\d\d)[-/](\d\d)[T _](\d\d?)[:.](\d\d)[:.](\d\d)(?:[.,:_](\d+))?\s*"
+        text = text.str.replace(plain, r"\1-\2-\3T\4:\5:\6.\g<7>0", regex=True)
+        parsed = pd.to_datetime(
+            text.str.replace("UTC", "Z"), format="ISO8601", utc=True, errors="coerce"
+        )
+    return parsed.dt.tz_localize(None).dt.as_unit("ns").to_numpy().view(np.int64)
+
+
+def seconds_of_day(cells: Sequence[str | None]) -> np.ndarray:
+    """The time of day in each cell. A date beside it is not read: 01/02 could be two days."""
+    parts = pd.Series(list(cells), dtype="string").str.extract(_TIME_OF_DAY)
+    hours, minutes, seconds = (parts[i].astype(float).to_numpy() for i in range(3))
+    digits = parts[4].fillna("0")
+    digits = digits.mask(parts[3].fillna("") == ":", digits.str.zfill(3))  # 9:41:07:5 is 5 ms.
+    fraction = ("0." + digits).astype(float).to_numpy()
+    half = parts[5].fillna("").str.lower().to_numpy()
+    hours = np.where(half == "", hours, hours % 12 + 12 * (half == "pm"))
+    return hours * 3600 + minutes * 60 + seconds + fraction
+
+
+def column_headed(heading: str) -> Column:
+    """Split `name [unit]` or `name (unit)`. In `name_unit`, the name stays whole."""
+    match = re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]", heading) or re.fullmatch(
+        r"(.+?)\s*\((.*)\)", heading
+    )
+    if match:
+        return Column(match[1], match[2].strip())
+    suffix = re.fullmatch(r".+?[_ ](?:in[_ ])?([^_ ]+)", heading)
+    is_known = suffix and len(suffix[1]) > 1 and units.quantity_of_unit(suffix[1], with_time=True)
+    is_short = suffix and suffix[1] in ("s", "g") and re.match("t_|time|acc", heading, re.I)
+    return Column(heading, suffix[1] if suffix and (is_known or is_short) else "")

@@ -1,0 +1,155 @@
+"""Finding a text table's separator, preamble, headings and first row from its opening lines."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from stridemark.datasets import units
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.files.text import unguard
+from stridemark.datasets.formats.signal_tables import cells
+from stridemark.datasets.formats.signal_tables.parts import names_senders
+from stridemark.datasets.formats.signal_tables.table import MOST_COLUMNS, Column, check_size
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`skip` lines come before the data. A space as `separator` stands for any run of them."""
+
+    separator: str
+    decimal_comma: bool
+    skip: int
+    preamble: str
+    columns: list[Column]
+    has_headings: bool
+
+
+def split(line: str, separator: str) -> list[str]:
+    """A line's cells."""
+    if separator == " ":
+        return line.lstrip("#%/").split()
+    try:
+        row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        row = line.split(separator)
+    return [cell.strip() for cell in row]
+
+
+def _is_data(row: list[str]) -> bool:
+    kinds = [kind for kind in map(cells.kind_of, row) if kind]
+    return bool(kinds) and kinds.count("text") < len(kinds) / 2 + (len(kinds) > 3)
+
+
+def _width(row: list[str]) -> int:
+    return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
+
+
+def _first_data_line(rows: list[list[str]]) -> int | None:
+    """The start of the run of data rows that the sample ends in, past a few broken ones."""
+    first, broken = None, 0
+    for index in reversed(range(len(rows))):
+        row = rows[index]
+        if _is_data(row) and (len(row) > 1 or first is None or len(rows[first]) == 1):
+            first, broken = index, 0
+        elif any(row) and first is not None:
+            is_headings = not any(cells.kind_of(cell) == "numbers" for cell in row) and _width(
+                row
+            ) >= min(2, len(rows[first]))
+            broken += 1
+            if broken > 2 or (is_headings and row not in rows[:index]):
+                break
+    return first
+
+
+def _separator(lines: list[str]) -> str:
+    """The first that gives most of the last lines the same number of cells, of data."""
+    filled = [line for line in lines if line.strip()][-60:]
+    for separator in _SEPARATORS:
+        rows = [row for line in filled if len(row := split(line, separator)) > 1 and _is_data(row)]
+        if len(rows) > (0.3 * len(filled) if len(filled) > 30 else separator == " "):
+            return separator
+    return ","
+
+
+def _is_units(row: list[str]) -> bool:
+    named = [cell.strip("[]() ") for cell in row if cell]
+    known = sum(cell == "-" or bool(units.quantity_of_unit(cell, with_time=True)) for cell in named)
+    return known >= max(1, len(named) / 2) or all(
+        re.fullmatch(r"\[.*\]|\(.*\)", cell) for cell in row if cell
+    )
+
+
+def _headings(above: list[tuple[int, list[str]]], width: int) -> tuple[list[Column], int] | None:
+    """The columns that the lines above the data name, and the first line used."""
+    fitting: list[tuple[int, list[str]]] = []
+    for index, row in reversed(above[-3:]):
+        if _width(row) < max(1, width - 1, min(width, 2)) and not (
+            len(row) >= width > 2 and _width(row) > 1
+        ):
+            break
+        fitting.insert(0, (index, [unguard(re.sub(r"^(#|//|%)\s*", "", cell)) for cell in row]))
+    if not fitting:
+        return None
+    unit_row = fitting.pop()[1] if len(fitting) > 1 and _is_units(fitting[-1][1]) else []
+    first, names = fitting[-1]
+    named = [name for name in names if name]
+    if len(fitting) > 1 and len(set(named)) < len(named):  # Groups above repeated names.
+        (first, groups), group = fitting[-2], ""
+        names = [
+            f"{(group := above_it or group)} {name}".strip() if name else ""
+            for above_it, name in zip(groups + [""] * len(names), names, strict=False)
+        ]
+    if len(names) == width + 1 and re.fullmatch(r"\W*(header|column|field)s?\W*", names[0], re.I):
+        names = names[1:]
+    columns = [cells.column_headed(name) for name in names]
+    for column, unit in zip(columns, unit_row, strict=False):
+        if unit not in ("", "-", "no_units"):
+            column.unit = re.sub(r"^[\[(](.*)[\])]$", r"\1", unit)
+    return columns, first
+
+
+def find_layout(path: Path, lines: list[str]) -> Layout:
+    """Understand the opening lines of a file."""
+    separator = _separator(lines)
+    check_size(
+        path,
+        "columns",
+        max((line.count(separator) for line in lines[-3:] if separator != " "), default=0),
+        MOST_COLUMNS,
+    )
+    rows = [split(line, separator) for line in lines]
+    first = _first_data_line(rows)
+    if first is None:
+        start = repr(lines[0][:80]) if lines else "nothing"
+        raise StridemarkError(
+            f"{path} holds no rows of numbers; it starts with {start}. Export the signal as a "
+            "table with a column for each channel, such as: time [s],acc_x [m/s^2]"
+        )
+    data = [row for row in rows[first:] if _is_data(row)]
+    width = Counter(map(_width, data)).most_common(1)[0][0]
+    found = _headings([(i, row) for i, row in enumerate(rows[:first]) if any(row)], width)
+    columns, top = found or ([], first)
+    count = max(
+        width if found else max(map(_width, data)),
+        max((i + 1 for i, c in enumerate(columns) if c.name), default=0),
+    )
+    check_size(path, "columns", count, MOST_COLUMNS)
+    columns = (columns + [Column("") for _ in range(count)])[:count]
+    for index, column in enumerate(columns):
+        own = [row[index] for row in data if index < len(row)]
+        kinds = Counter(filter(None, map(cells.kind_of, own)))
+        column.holds = kinds.most_common(1)[0][0] if kinds else "nothing"
+        is_first = all(other.holds != "senders" for other in columns)
+        if is_first and names_senders(column.name, column.holds, own):
+            column.holds = "senders"
+    numbers = [cell for row in data for cell in row if cells.kind_of(cell) == "numbers"]
+    decimal_comma = any("," in cell for cell in numbers) and not any(
+        "." in cell for cell in numbers
+    )
+    return Layout(
+        separator, decimal_comma, first, "\n".join(lines[:top]), columns, found is not None
+    )

@@ -1,0 +1,132 @@
+"""Telling apart the sensors that share a table: by side, by time column, or row by row."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from stridemark.datasets import units
+from stridemark.datasets.formats.signal_tables.table import MOST_SENDERS, Table
+from stridemark.datasets.signals import side_of
+
+_LEADING_SIDE = re.compile(r"(left|right)(?:_sensor)?[ _.]+.+", re.I)
+_SIDE = re.compile(r"(?<![^ _.-])(left|right|lt|rt|l|r)(?:_sensor)?(?:[ _.-]+|$)", re.I)
+_SENDER = re.compile(r"(sensor|device|node|imu)[ _]?(name|type|id|address|mac)?", re.I)
+_PLACE = re.compile(r"side|foot|location|position|placement", re.I)
+
+
+@dataclass(frozen=True)
+class Part:
+    """The columns of one stream with their channels' names, and their time column."""
+
+    stream: str
+    when: int | None
+    columns: dict[int, str]
+
+
+def names_senders(heading: str, holds: str, cells: Sequence[str]) -> bool:
+    """Whether a column says which sensor each row is from, going by its first cells."""
+    distinct = set(cells)
+    if "" in distinct or len(distinct) > MOST_SENDERS:
+        return False
+    named = _SENDER.fullmatch(heading)
+    takes_turns = sum(a != b for a, b in pairwise(cells)) > max(10, 0.2 * len(cells))
+    if holds != "text":  # A column of numbers called "sensor" may as well be a signal.
+        return bool(named and named[2]) and takes_turns
+    kinds = {units.quantity_of(cell, "") for cell in distinct}
+    return bool(named) or (takes_turns and (len(kinds) > 1 or bool(_PLACE.fullmatch(heading))))
+
+
+def by_sender(table: Table, batch: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """Each sender's rows. A table that names none has one, with no name."""
+    column = next((i for i, c in enumerate(table.columns) if c.holds == "senders"), None)
+    if column is None:
+        yield "", batch
+        return
+    for sender, code in table.senders.items():
+        if len(rows := batch[batch[:, column] == code]):
+            yield sender, rows
+
+
+def sender_stream(stream: str, sender: str, channel_names: Sequence[str]) -> str:
+    """What one of several senders' streams is called."""
+    side, rest = _side_and_rest(sender)
+    if side and not side_of(stream):
+        return f"{side}_{_slug(rest) or _place(channel_names)}"
+    return f"{stream}_{_slug(sender) or 'unnamed'}"
+
+
+def _slug(text: str) -> str:
+    return "_".join(re.findall(r"[^\W_]+", text.lower()))
+
+
+def _side_and_rest(text: str) -> tuple[str, str]:
+    match = _SIDE.search(text)
+    if match is None:
+        return "", text
+    rest = (text[: match.start()] + text[match.end() :]).strip(" _.-")
+    return "left" if match[1][0] in "lL" else "right", rest
+
+
+def _place(names: Sequence[str]) -> str:
+    quantities = {units.quantity_of(text, "") for text in names}
+    return "insole" if "pressure" in quantities or quantities == {"force"} else "foot"
+
+
+def _by_side(names: dict[int, str], stream: str, place: str) -> dict[str, dict[int, str]]:
+    """Each stream's columns. A side counts if it leads the name, or if most names have twins."""
+    found = {i: _side_and_rest(text) for i, text in names.items()}
+    twins = {
+        i
+        for i, (side, rest) in found.items()
+        if side and ("left" if side == "right" else "right", rest) in found.values()
+    }
+    if side_of(stream) or len(twins) <= len(names) / 2:  # One insole may have heel_l and heel_r.
+        twins = set()
+    sided = {
+        i: (side, rest)
+        for i, (side, rest) in found.items()
+        if rest and (i in twins or _LEADING_SIDE.fullmatch(names[i]))
+    }
+    if len({side for side, _ in sided.values()}) < 2 and not (sided and place):
+        return {stream: names}
+    place = place or _place([rest for _, rest in sided.values()])
+    groups: dict[str, dict[int, str]] = {}
+    for index, text in names.items():
+        side, rest = sided.get(index, ("", text))
+        if side_of(stream) in ("", side) or not side:
+            own = f"{side}_{place}" if side and not side_of(stream) else stream
+            groups.setdefault(own, {})[index] = rest
+    return groups
+
+
+def time_columns(table: Table, when: int | None) -> list[int]:
+    """The time column and any with the same heading, each of which times the columns after it."""
+    if when is None or not table.columns[when].name:
+        return [] if when is None else [when]
+    return [i for i, column in enumerate(table.columns) if column == table.columns[when]]
+
+
+def parts_of(
+    table: Table, sample: np.ndarray, clocks: list[int], kept: list[int], stream: str, place: str
+) -> list[Part]:
+    """The parts that the kept columns fall into. Time columns that agree count as one."""
+
+    def clock_of(index: int) -> int | None:
+        if not clocks:
+            return None
+        own = sample[:, max((c for c in clocks if c < index), default=clocks[0])]
+        return next(c for c in clocks if np.array_equal(sample[:, c], own, equal_nan=True))
+
+    parts = []
+    for name, columns in _by_side({i: table.heading(i) for i in kept}, stream, place).items():
+        blocks: dict[int | None, dict[int, str]] = {}
+        for index, text in columns.items():
+            blocks.setdefault(clock_of(index), {})[index] = text
+        parts += [
+            Part(f"{name}_{number}" if len(blocks) > 1 else name, when, block)
+            for number, (when, block) in enumerate(blocks.items(), 1)
+        ]
+    return parts

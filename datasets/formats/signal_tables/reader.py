@@ -1,0 +1,227 @@
+"""From any table to streams."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from itertools import chain, compress, product
+from pathlib import Path
+
+import numpy as np
+
+from stridemark.datasets import units
+from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.formats.signal_tables import timebase
+from stridemark.datasets.formats.signal_tables.other_tables import open_table
+from stridemark.datasets.formats.signal_tables.parts import (
+    Part,
+    by_sender,
+    parts_of,
+    sender_stream,
+    time_columns,
+)
+from stridemark.datasets.formats.signal_tables.spool import Spool
+from stridemark.datasets.formats.signal_tables.table import Column, Hints, Table
+from stridemark.datasets.formats.signal_tables.vendors import Vendor, recognise, stated_rate_hz
+from stridemark.datasets.progress import Note
+from stridemark.datasets.signals import Channel, Stream
+
+_INERTIAL = {"acceleration": "acc=g", "angular_velocity": "gyr=deg/s"}
+
+
+@dataclass(frozen=True)
+class SignalFile:
+    """The streams of a file, the device that it was recognised as, and its time column."""
+
+    streams: list[Stream]
+    vendor: str
+    time_column: str | None
+
+
+def _unit(given: Mapping[str, str], name: str, quantity: str) -> str:
+    by_quantity = (
+        u
+        for key, u in given.items()
+        if units.quantity_of(key, "") == quantity != "other" and not units.axis_of(key)
+    )
+    return next((u for key, u in given.items() if key.lower() == name.lower()), "") or next(
+        by_quantity, ""
+    )
+
+
+def _channel(source: str, column: Column, name: str, hints: Hints, vendor: Vendor) -> Channel:
+    quantity = units.quantity_of(name, _unit(hints.units, name, "other") or column.unit)
+    if name.lower() in ("x", "y", "z") and quantity == "other":  # As in Gyroscope.csv.
+        quantity = units.quantity_of(source, "")
+    unit = _unit(hints.units, name, quantity) or column.unit or _unit(vendor.units, name, quantity)
+    return Channel(name, quantity, unit)
+
+
+def _check_hints(table: Table, hints: Hints) -> None:
+    names = table.headings
+    for key, unit in hints.units.items():
+        quantity = "time" if key == "time" else units.quantity_of(key, "")
+        if quantity == "other" and key.lower() not in map(str.lower, names):
+            raise StridemarkError(
+                f"{table.path} has no column {key!r} to give a unit. Name acc, gyr, mag, pressure "
+                f"or time, or one of: {listing(names, 60)}."
+            )
+        if quantity in ("time", *_INERTIAL) and units.si_factor(quantity, unit) is None:
+            raise StridemarkError(
+                f"{unit!r} is no unit of {key}. Choose from: "
+                f"{listing(units.known_units(quantity))}."
+            )
+
+
+def _signal_columns(table: Table, clocks: list[int], note: Note) -> list[int]:
+    """The columns that are channels. Beside a plain `time [s]`, other times are channels too."""
+    others = {
+        i: c
+        for i, c in enumerate(table.columns)
+        if i not in clocks and (c.name or c.holds != "nothing")
+    }
+    if text := [table.heading(i) for i, column in others.items() if column.holds == "text"]:
+        note(f"{table.path}: left out the text in {listing(text)}.")
+    plain = any(table.columns[i] == Column("time", "s") for i in clocks)
+    return [
+        i
+        for i, c in others.items()
+        if c.holds in ("numbers", "nothing") and (plain or not timebase.is_timing(c))
+    ]
+
+
+def _gather(
+    table: Table, sample: np.ndarray, parts: list[Part], scratch: Path | None
+) -> Iterator[tuple[str, Part, np.ndarray, np.ndarray]]:
+    """Read the whole table: each sender's parts, with their raw times and their values."""
+    spools: dict[tuple[str, int], Spool] = {}
+    stamps: dict[tuple[str, int], list[np.ndarray]] = defaultdict(list)
+    for batch in chain([sample], table.batches):
+        if not np.isfinite(batch.sum()):
+            batch[np.isinf(batch)] = np.nan
+        for (sender, rows), (number, part) in product(by_sender(table, batch), enumerate(parts)):
+            first, count = next(iter(part.columns)), len(part.columns)
+            adjacent = list(part.columns) == list(range(first, first + count))
+            values = rows[:, first : first + count] if adjacent else rows[:, list(part.columns)]
+            times = rows[:, part.when or 0].copy()
+            if part.when is not None and np.isnan(times).any():
+                filled = np.isfinite(times) | np.isfinite(values).any(axis=1)
+                times, values = times[filled], values[filled]
+            spools.setdefault((sender, number), Spool(count, scratch)).add(values)
+            stamps[sender, number].append(times)
+    for (sender, number), spool in spools.items():
+        yield sender, parts[number], np.concatenate(stamps.pop((sender, number))), spool.finish()
+
+
+def read_signals(
+    path: Path, name: str, hints: Hints, note: Note, scratch: Path | None = None
+) -> SignalFile:
+    """Read a table, telling `note` of all that was assumed or mended.
+
+    The stream is called `name`, unless the file holds several. A long one is kept in `scratch`.
+    """
+    note = cache(note)  # What holds for every stream is said once.
+    table = open_table(path, note)
+    sample = next(table.batches, np.empty((0, len(table.columns))))
+    vendor = recognise(table, sample)
+    _check_hints(table, hints)
+    busiest = max((rows for _, rows in by_sender(table, sample)), key=len, default=sample)
+    when = timebase.time_column(table, hints, busiest[:2000])
+    clocks = time_columns(table, when)
+    parts = parts_of(
+        table, sample, clocks, _signal_columns(table, clocks, note), name, vendor.place
+    )
+    streams, has_rows = [], False
+    for sender, part, stamps, values in _gather(table, sample, parts, scratch):
+        if len(stamps) < 2:
+            if sender:
+                note(f"{path}: {sender!r} has only one row, which was left out.")
+            continue
+        has_rows, stream, columns = True, part.stream, part.columns
+        base, order = _times(table, part.when, stamps, hints, vendor, note)
+        times, values = base.seconds, values if order is None else values[order]
+        if len(parts) > 1:  # One side is blank while only the other is sending.
+            sending = ~np.isnan(values).all(axis=1)
+            times, values = times[sending], values[sending]
+        if late := [index for index in columns if index in table.late_text]:
+            note(f"{path}: left out the text in {listing(map(table.heading, late))}.")
+            used = ~(np.isin(list(columns), late) & np.isnan(values).all(axis=0))
+            columns, values = dict(compress(columns.items(), used)), values[:, used]
+        if len(table.senders) > 1:
+            used = ~np.isnan(values).all(axis=0)
+            columns, values = dict(compress(columns.items(), used)), values[:, used]
+            stream = sender_stream(stream, sender, list(columns.values()))
+        if len(times) > 1 and columns:
+            channels = _channels(table, columns, sender, hints, vendor, note)
+            streams.append(
+                Stream(stream, times, values, channels, epoch_s=base.epoch_s, tick_s=base.scale_s)
+            )
+    if not streams:
+        raise StridemarkError(
+            f"{path} holds no signal: all its channels are empty. Export it again."
+            if has_rows
+            else f"{path} holds no signal: it needs two rows or more, and a column beside the time."
+        )
+    if len(table.senders) > 1:
+        note(f"{path}: each sensor's rows were made a stream: {listing(s.name for s in streams)}.")
+    return SignalFile(streams, vendor.name, None if when is None else table.columns[when].name)
+
+
+def _times(
+    table: Table, when: int | None, stamps: np.ndarray, hints: Hints, vendor: Vendor, note: Note
+) -> tuple[timebase.Timebase, np.ndarray | None]:
+    rate_hz = hints.rate_hz or stated_rate_hz(table.preamble)
+    if when is None:
+        return timebase.evenly(table, len(stamps), rate_hz), None
+    missing = np.flatnonzero(np.isnan(stamps))
+    if len(missing):
+        raise StridemarkError(
+            f"{table.path}, line {table.first_line + int(missing[0])} or soon after: no time that "
+            "can be read. Fill it in or delete the row."
+        )
+    column = table.columns[when]
+    is_time = column.name.lower().startswith(("time", "sampletime"))
+    unit = (
+        hints.units.get("time")
+        or _unit(hints.units, column.name, "other")
+        or column.unit
+        or vendor.units.get("time", "") * is_time
+    )
+    kept = timebase.plausible(stamps, table, note)
+    stamps = stamps if kept is None else stamps[kept]
+    base = timebase.from_column(table, when, stamps, unit, rate_hz, note)
+    seconds, order = timebase.mended(base.seconds, table, note)
+    if kept is not None:
+        order = kept if order is None else kept[order]
+    return timebase.Timebase(seconds, base.epoch_s, base.scale_s), order
+
+
+def _channels(
+    table: Table, columns: dict[int, str], sender: str, hints: Hints, vendor: Vendor, note: Note
+) -> tuple[Channel, ...]:
+    names = list(columns.values())
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise StridemarkError(f"{table.path} has two columns named {repeated[0]!r}. Rename one.")
+    source = table.path.name if units.quantity_of(sender, "") == "other" else sender
+    channels = [
+        _channel(source, table.columns[i], name, hints, vendor) for i, name in columns.items()
+    ]
+    inertial = [channel for channel in channels if channel.quantity in _INERTIAL]
+    unclear = {
+        _INERTIAL[c.quantity]: c.name
+        for c in reversed(inertial)
+        if units.si_factor(c.quantity, c.unit) is None
+    }
+    if unclear:
+        options = " ".join(f"--unit {example}" for example in sorted(unclear))
+        note(
+            f"{table.path}: the unit of {listing(sorted(unclear.values()))} and the like is not "
+            f"known, and engines need it. Import it again with the right units, as in: {options}"
+        )
+    # Beside an IMU, one unnumbered pressure is the air's and not the foot's.
+    return tuple(
+        Channel(c.name, "other", c.unit)
+        if inertial and c.name.lower() == "pressure" and c.unit != "N"
+        else c
+        for c in channels
+    )

@@ -1,0 +1,214 @@
+"""Reading a text table in blocks: with Arrow while all is well, and cell by cell where not."""
+
+import codecs
+import re
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.files.text import encoding_of, open_bytes
+from stridemark.datasets.formats.signal_tables import cells
+from stridemark.datasets.formats.signal_tables.layout import Layout, find_layout, split
+from stridemark.datasets.formats.signal_tables.table import MOST_BYTES, Table, check_size
+from stridemark.datasets.progress import Note
+
+_BLOCK_BYTES = 4 << 20
+_LONGEST_LINE = 1 << 20
+_SAMPLE_LINES = 400
+_THREADS = 2
+_KEPT_AS_TEXT = ("dates", "times", "senders")
+_NO_DATE = np.iinfo(np.int64).min
+
+
+def blocks_of(path: Path) -> Iterator[bytes]:
+    """The file as whole lines that end in a line feed; UTF-16 and UTF-32 become UTF-8."""
+    with open_bytes(path, MOST_BYTES) as file:
+        block, rest = file.read(_BLOCK_BYTES), b""
+        encoding = encoding_of(block[:4])
+        decoder = None if encoding == "utf-8-sig" else codecs.getincrementaldecoder(encoding)()
+        block = block.removeprefix(codecs.BOM_UTF8)
+        old_mac = b"\r" in block[:_LONGEST_LINE] and b"\n" not in block[:_LONGEST_LINE]
+        while block:
+            block = decoder.decode(block).encode() if decoder else block
+            block = block.replace(b"\r", b"\n") if old_mac else block
+            cut = block.rfind(b"\n") + 1
+            check_size(
+                path, "bytes in a line", len(block) - cut + len(rest) * (not cut), _LONGEST_LINE
+            )
+            if cut:
+                yield b"".join((rest, memoryview(block)[:cut]))
+            rest = block[cut:] if cut else rest + block
+            block = file.read(_BLOCK_BYTES)
+        if rest:
+            yield rest
+
+
+def _decoded(path: Path, lines: list[bytes], note: Note) -> list[str]:
+    try:
+        return [line.decode().rstrip("\r") for line in lines]
+    except UnicodeError:
+        text = [line.decode("cp1252", "replace").rstrip("\r") for line in lines]
+    if re.search(r"[^\x00-\x7f°²³µ©]", "".join(text)):
+        note(
+            f"{path} is not UTF-8; its headings were read as Windows-1252. If they look wrong, "
+            "save it as CSV UTF-8."
+        )
+    return text
+
+
+def open_text_table(path: Path, note: Note, blocks: Iterator[bytes] | None = None) -> Table:
+    """Find a table's layout, and get ready to read it."""
+    blocks = blocks_of(path) if blocks is None else blocks
+    opening = next(blocks, b"")
+    if len(opening) < _BLOCK_BYTES // 2:
+        opening += next(blocks, b"")
+    if opening[:4096].count(b"\0") > 8:
+        raise StridemarkError(
+            f"{path} is not a table: it is binary. Export it as CSV from its own software."
+        )
+    lines = opening.split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    layout = find_layout(path, _decoded(path, lines, note))
+    data = opening[sum(len(line) + 1 for line in lines[: layout.skip]) :]
+    table = Table(
+        path, layout.columns, iter(()), layout.preamble, layout.skip + 1, layout.has_headings
+    )
+    headings = {line.strip() for line in lines[: layout.skip]}
+    table.batches = _Parser(table, layout, headings, note).batches(chain([data], blocks))
+    return table
+
+
+class _Parser:
+    def __init__(self, table: Table, layout: Layout, headings: set[bytes], note: Note) -> None:
+        self._table, self._layout, self._headings, self._note = table, layout, headings, note
+        self._origins_ns: dict[int, int] = {}
+
+    def batches(self, blocks: Iterator[bytes]) -> Iterator[np.ndarray]:
+        pending: deque[Future[Any]] = deque()
+        line = self._table.first_line
+        with ThreadPoolExecutor(_THREADS) as pool:
+            for block, is_last in _with_end(blocks):
+                pending.append(pool.submit(self._parse, block, line, is_last))
+                line += block.count(b"\n")
+                while pending and (is_last or len(pending) > _THREADS):
+                    yield self._with_texts(*pending.popleft().result())
+
+    def _parse(self, block: bytes, line: int, is_last: bool) -> tuple[np.ndarray, dict[int, Any]]:
+        """The numbers, and the cells of the columns that hold dates, times or senders."""
+        try:
+            return self._fast(block)
+        except (pa.ArrowInvalid, UnicodeError):
+            return self._careful(block, line, is_last)
+
+    def _fast(self, block: bytes) -> tuple[np.ndarray, dict[int, Any]]:
+        layout, columns = self._layout, self._layout.columns
+        if layout.separator == " ":
+            block = re.sub(rb"(?m)^ +| +(?=\r?$)", b"", re.sub(rb"[ \t]+", b" ", block))
+        width = max(
+            len(columns),
+            len(split(block[: block.find(b"\n")].decode(errors="replace"), layout.separator)),
+        )
+        kinds = [
+            pa.float64() if c.holds in ("numbers", "nothing") else pa.string() for c in columns
+        ]
+        kinds += [pa.null()] * (width - len(columns))
+        names = [str(index) for index in range(width)]
+        parsed = csv.read_csv(
+            pa.BufferReader(block),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
+            csv.ParseOptions(delimiter=layout.separator),
+            csv.ConvertOptions(
+                column_types=dict(zip(names, kinds, strict=True)),
+                null_values=cells.MISSING,
+                strings_can_be_null=True,
+                decimal_point="," if layout.decimal_comma else ".",
+            ),
+        )
+        values, texts = np.empty((parsed.num_rows, len(columns))), {}
+        for index, column in enumerate(columns):
+            values[:, index] = parsed[index].to_numpy() if kinds[index] == pa.float64() else np.nan
+            if column.holds in _KEPT_AS_TEXT:
+                texts[index] = parsed[index].to_pylist()
+        return values, texts
+
+    def _careful(
+        self, block: bytes, first: int, is_last: bool
+    ) -> tuple[np.ndarray, dict[int, Any]]:
+        layout, path, width = self._layout, self._table.path, len(self._layout.columns)
+        lines = block.rstrip().split(b"\n")
+        rows: list[list[float]] = []
+        texts: dict[int, Any] = {
+            i: [] for i, c in enumerate(layout.columns) if c.holds in _KEPT_AS_TEXT
+        }
+        for number, raw in enumerate(lines, first):
+            row = split(raw.decode(errors="replace").strip("\r\0\x1a"), layout.separator)
+            is_comment = raw.startswith((b"#", b"//", b";")) and len(row) < width
+            if not any(row) or raw.strip() in self._headings or is_comment:
+                continue
+            if any(row[width:]):
+                raise StridemarkError(
+                    f"{path}, line {number}: there are more cells than the {width} columns. "
+                    "Give every column a heading, or mend the row."
+                )
+            at_end = is_last and number == first + len(lines) - 1
+            if (
+                at_end
+                and len(row) < width
+                and (
+                    len(lines) < 2
+                    or len(row) < len(split(lines[-2].decode(errors="replace"), layout.separator))
+                )
+            ):
+                self._note(f"{path}: the last row, line {number}, is cut short and was left out.")
+                continue
+            row += [""] * (width - len(row))
+            rows.append([self._number(row[i], i, number) for i in range(width)])
+            for index, found in texts.items():
+                found.append(row[index] or None)
+        return np.array(rows, dtype=float).reshape(-1, width), texts
+
+    def _number(self, cell: str, index: int, line: int) -> float:
+        column = self._layout.columns[index]
+        if column.holds not in ("numbers", "nothing"):
+            return np.nan
+        value = cells.number(cell, decimal_comma=self._layout.decimal_comma)
+        if value is None and column.holds == "numbers":
+            raise StridemarkError(
+                f"{self._table.path}, line {line}: {column.name or f'column {index + 1}'} is "
+                f"{cell!r}. Write a plain number, or leave the cell empty for a missing value."
+            )
+        if value is None:
+            self._table.late_text.add(index)
+        return np.nan if value is None else value
+
+    def _with_texts(self, values: np.ndarray, texts: dict[int, Any]) -> np.ndarray:
+        for index, found in texts.items() if len(values) else []:
+            if (holds := self._layout.columns[index].holds) != "dates":
+                convert = cells.seconds_of_day if holds == "times" else self._table.sender_codes
+                values[:, index] = convert(found)
+                continue
+            stamps = cells.dates_ns(found)
+            known = stamps != _NO_DATE
+            if known.any():
+                origin = self._origins_ns.setdefault(index, int(stamps[known][0]))
+                self._table.epoch_s[index] = origin / 1e9
+                values[known, index] = (stamps[known] - origin) / 1e9
+        return values
+
+
+def _with_end(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """Each block and whether it is the last; a final piece of a line joins the block before it."""
+    held = next(blocks)
+    for block in blocks:
+        if block.endswith(b"\n"):
+            yield held, False
+            held = b""
+        held += block
+    yield held, True

@@ -1,0 +1,230 @@
+"""Finding a table's time column, and turning it into seconds that run forwards."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from stridemark.datasets import units
+from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.formats.signal_tables.table import Column, Hints, Table
+from stridemark.datasets.formats.signal_tables.wild_times import wild_rows
+from stridemark.datasets.progress import Note
+
+_TIME = re.compile(
+    r"time|epoc|elapsed|^(t(_[mun]?s)?|ts|secs?|seconds|millis\w*|micros\w*)$"
+    r"|^(date|zeit|tiempo|temps)$",
+    re.I,
+)
+_COUNTER = re.compile(
+    r"counter|^(packet|sample|frame)([ _]?(number|index|no|nr|id|count))?$"
+    r"|^(index|idx|n|sensor axis|)$",
+    re.I,
+)
+_NAMED_UNITS = {"millis": "ms", "micros": "us", "nanos": "ns", "second": "s"}
+_SCALES_S = (1.0, 1e-3, 1e-6, 1e-9)
+_UNIX_S = (0.9e9, 4.2e9)
+_LATE_START_S = 600.0
+_HOUR_S, _DAY_S = 3600.0, 86400.0
+
+
+@dataclass(frozen=True)
+class Timebase:
+    """Seconds for each row, their zero on the file's clock if far off, and the column's unit."""
+
+    seconds: np.ndarray
+    epoch_s: float | None = None
+    scale_s: float = 1.0
+
+
+def is_timing(column: Column) -> bool:
+    """Whether a column tells when, and is no channel."""
+    counts = bool(column.name and _COUNTER.search(column.name)) and not column.unit
+    timed = bool(_TIME.search(column.name)) and not re.search(
+        "(stride|step|swing|stance|contact)", column.name, re.I
+    )
+    return column.holds in ("dates", "times") or timed or counts
+
+
+def time_column(table: Table, hints: Hints, sample: np.ndarray) -> int | None:
+    """The column asked for; else the best that tells the time; else a counter."""
+    columns = table.columns
+    names = table.headings
+    if wanted := hints.time_column:
+        for index, name in enumerate(names):
+            spellings = (
+                name,
+                f"{name} [{columns[index].unit}]",
+                f"{name} ({columns[index].unit})",
+                str(index + 1),
+            )
+            is_text = columns[index].holds in ("text", "senders")
+            if wanted.lower() in map(str.lower, spellings) and not is_text:
+                return index
+        raise StridemarkError(
+            f"{table.path} has no time column {wanted!r}. Its columns are: {listing(names, 60)}."
+        )
+
+    def rank(index: int) -> int:
+        column, values = columns[index], sample[:, index]
+        steps = np.diff(values[np.isfinite(values)])
+        if (column.name.lower(), column.unit) == ("time", "s") and column.holds == "numbers":
+            return 0
+        if not len(steps) or not steps.any():
+            return 9
+        fine = np.mean(steps != 0) > 0.5
+        if _TIME.search(column.name) and is_timing(column) and column.holds == "numbers":
+            return (1 if units.si_factor("time", column.unit) else 3) if fine else 5
+        if column.holds in ("dates", "times"):
+            return 2 if fine else 5
+        unnamed = units.si_factor("time", column.unit) or (not column.name and index == 0)
+        if unnamed and np.mean(steps > 0) > 0.95:
+            return 4
+        return 6 if _COUNTER.search(column.name) and column.name and np.mean(steps > 0) > 0.9 else 9
+
+    best = min(range(len(columns)), key=rank)
+    return best if rank(best) < 9 else None
+
+
+def _ask_for_rate(table: Table, why: str) -> StridemarkError:
+    names = listing(table.headings)
+    return StridemarkError(
+        f"{table.path} {why}. Give its sampling rate with --rate-hz, or name the time column with "
+        f"--time-column (columns: {names}) and its unit with --unit time=ms."
+    )
+
+
+def evenly(table: Table, count: int, rate_hz: float | None) -> Timebase:
+    """Times for a table that has none."""
+    if rate_hz is None:
+        raise _ask_for_rate(table, "has no time column and states no rate")
+    return Timebase(np.arange(count) / rate_hz, scale_s=1 / rate_hz)
+
+
+def plausible(raw: np.ndarray, table: Table, note: Note) -> np.ndarray | None:
+    """The rows whose times are not wild, or None if that is all of them."""
+    if not len(wild := wild_rows(raw)):
+        return None
+    note(
+        f"{table.path}: left out {len(wild):,} row{'s' * (len(wild) > 1)} with a time far from "
+        f"those around it, first in line {table.first_line + int(wild[0])} or soon after."
+    )
+    return np.delete(np.arange(len(raw)), wild)
+
+
+def from_column(
+    table: Table, index: int, raw: np.ndarray, unit: str, rate_hz: float | None, note: Note
+) -> Timebase:
+    """Convert a time column that has no missing values."""
+    column = table.columns[index]
+    if column.holds != "numbers":
+        seconds = _without_clock_changes(raw, table, note)
+        if column.holds == "times":  # Files of one day can still be lined up by it.
+            return Timebase((seconds - seconds[0]).round(9), float(seconds[0]))
+        if abs(first_s := float(seconds[0])) > _DAY_S:  # The first date was wild.
+            return Timebase((seconds - first_s).round(6), table.epoch_s[index] + first_s)
+        return Timebase(seconds, table.epoch_s[index])
+    if (column.name.lower(), unit) == ("time", "s") and column.unit:
+        return Timebase(raw)
+    raw = _unwrapped(raw, table, note)
+    steps = np.diff(raw[:100_000])
+    step = float(np.median(np.abs(steps[steps != 0]))) if steps.any() else 1.0
+    unit = unit or next((u for word, u in _NAMED_UNITS.items() if word in column.name.lower()), "")
+    scale_s = units.si_factor("time", unit) or _scale(
+        table, column, float(raw[0]), step, rate_hz, note
+    )
+    if scale_s is None:
+        assert rate_hz is not None
+        tick = step if step > 1 and _TIME.search(column.name) else 1.0
+        return Timebase((raw - raw[0]) / tick / rate_hz, scale_s=1 / tick / rate_hz)
+    ticks = round(1 / scale_s) if scale_s <= 1 else 1 / scale_s
+    if raw[0] * scale_s > _LATE_START_S:  # Since 1970, or since the device was switched on.
+        return Timebase(((raw - raw[0]) / ticks).round(6), float(raw[0]) / ticks, scale_s)
+    return Timebase(raw / ticks, scale_s=scale_s)
+
+
+def _scale(
+    table: Table, column: Column, first: float, step: float, rate_hz: float | None, note: Note
+) -> float | None:
+    """The unit of a column that states none; None if it counts samples at the known rate."""
+    name = column.name or "the first column"
+    for scale in _SCALES_S:
+        if _UNIX_S[0] < first * scale < _UNIX_S[1] and 1e-4 <= step * scale <= 60:
+            return scale
+    counts = step == int(step) and not _TIME.search(column.name) and step < 8
+    if rate_hz is not None:
+        fitting = [scale for scale in _SCALES_S if 0.45 < step * scale * rate_hz < 2.2]
+        return fitting[0] if fitting and not counts else None
+    if step < 0.3:
+        note(
+            f"{table.path}: {name} has no unit; it was read as seconds, which gives {1 / step:.4g} "
+            "Hz. If that is wrong, give --unit time=ms."
+        )
+        return 1.0
+    raise _ask_for_rate(table, f"counts in {name}, by {step:g} a row, but states no unit or rate")
+
+
+def _unwrapped(raw: np.ndarray, table: Table, note: Note) -> np.ndarray:
+    """Undo the wrapping of a counter of 8, 16, 24 or 32 bits."""
+    steps, top = np.diff(raw), float(raw.max())
+    limit = next((2.0**bits for bits in (8, 16, 24, 32) if top < 2**bits), np.inf)
+    wraps = steps < -0.75 * limit
+    if not wraps.any() or (raw[:1000] % 1).any():
+        return raw
+    note(f"{table.path}: the counter wraps at {limit:.0f}; time was carried on.")
+    return raw + limit * np.r_[0, np.cumsum(wraps)]
+
+
+def _without_clock_changes(seconds: np.ndarray, table: Table, note: Note) -> np.ndarray:
+    """Carry time on over midnight, and over the hour that daylight saving adds or takes."""
+    steps = np.diff(seconds)
+    midnights = _DAY_S * (steps < -_DAY_S / 2)
+    hours = _HOUR_S * np.sign(steps) * (np.abs(np.abs(steps) - _HOUR_S) < 1.5)
+    if hours.any():
+        note(
+            f"{table.path}: a jump of exactly one hour was taken for daylight saving, and removed."
+        )
+    return seconds + np.r_[0, np.cumsum(midnights - hours)]
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count:,} times"
+
+
+def mended(seconds: np.ndarray, table: Table, note: Note) -> tuple[np.ndarray, np.ndarray | None]:
+    """Times that never run backwards, and the order to put the rows in, if it changes."""
+    steps, order = np.diff(seconds), None
+    if (steps > 0).all():
+        return seconds, None
+    if not steps.any():
+        raise StridemarkError(f"{table.path}: every row has the same time. Check the time column.")
+    usual = float(np.median(np.abs(steps[steps != 0])))
+    jumps = np.flatnonzero(np.abs(steps) > max(1.0, 20 * usual))
+    alone = np.diff(jumps, prepend=-99).clip(max=np.diff(jumps, append=len(steps) + 99)) > 20
+    restarts = jumps[alone & (steps[jumps] < 0)]
+    overlapping = [i for i in restarts if seconds[: i + 1].min() < seconds[i + 1 :].max()]
+    if overlapping:
+        note(f"{table.path}: the clock restarts {_times(len(overlapping))}; time was carried on.")
+        lift = np.zeros(len(seconds))
+        lift[np.array(overlapping) + 1] = usual - steps[overlapping]
+        seconds = seconds + np.cumsum(lift)
+    if backward := int((np.diff(seconds) < 0).sum()):
+        note(f"{table.path}: time runs backwards {_times(backward)}; the rows were sorted by time.")
+        order = np.argsort(seconds, kind="stable")
+        seconds = seconds[order]
+    distinct, firsts = np.unique(seconds, return_index=True)
+    repeats = len(seconds) - len(distinct)
+    if repeats > 0.3 * len(seconds) and len(distinct) > 2:
+        note(f"{table.path}: {repeats} rows repeat a time; they were spread evenly up to the next.")
+        period = float(np.median(np.diff(distinct) / np.diff(firsts)))
+        counts = np.diff(firsts, append=len(seconds))
+        each = np.minimum(
+            np.diff(distinct, append=np.inf) / counts,
+            np.where(np.arange(len(counts)) == len(counts) - 1, 1, 1.5) * period,
+        )
+        seconds = seconds + (np.arange(len(seconds)) - np.repeat(firsts, counts)) * np.repeat(
+            each, counts
+        )
+    elif repeats:
+        note(f"{table.path}: rows repeat the time before them {_times(repeats)}; all were kept.")
+    return seconds, order

@@ -1,0 +1,84 @@
+"""Naming loose files' recordings and streams, from their own names or from a pattern."""
+
+import re
+from pathlib import Path
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES, Entry
+from stridemark.datasets.names import composed
+
+
+def names_in(path: Path) -> tuple[str, str]:
+    """The recording and stream that a file's name implies, as in `s01_left_foot.csv`."""
+    stem = Path(path.name.removesuffix(".gz")).stem
+    if match := re.fullmatch(r"(?:(.+)[_-])?((?:left|right)_.+)", stem, re.IGNORECASE):
+        return match[1] or path.resolve().parent.name, match[2]
+    return stem, "camera" if path.suffix.lower() in VIDEO_SUFFIXES else "sensor"
+
+
+def add_file(entries: dict[str, Entry], entry: Entry, stream: str, path: Path) -> None:
+    """Put a file in its recording's entry, which is made if need be."""
+    files = entries.setdefault(composed(entry.name), entry).files
+    if stream in files:
+        raise StridemarkError(
+            f"{path} and {files[stream]} would both be the stream {stream!r} of {entry.name!r}. "
+            "Rename one, or tell them apart in a pattern with a field such as {trial}."
+        )
+    files[stream] = path
+
+
+def _expression(pattern: str) -> re.Pattern[str]:
+    parts, seen = [], set()
+    for index, part in enumerate(re.split(r"\{([A-Za-z_]\w*)\}", pattern.replace("\\", "/"))):
+        if index % 2 == 0:
+            parts.append(re.escape(part).replace(r"\*", "[^/]*"))
+        elif part in seen:
+            parts.append(f"(?P={part})")
+        else:  # A stream's side is part of its name, so `left_foot` is never split.
+            text = {
+                "side": "left|right|[lr]",
+                "stream": "(?:left|right)_[^/]+?|(?<!left_)(?<!right_)[^/_]+?",
+            }.get(part, "[^/]+?")
+            parts.append(f"(?P<{part}>{text})")
+            seen.add(part)
+    return re.compile("".join(parts), re.IGNORECASE)
+
+
+def entries_by_pattern(folder: Path, pattern: str, task: str) -> tuple[list[Entry], list[str]]:
+    """The recordings among a folder's files, and the files of the same kind that do not fit.
+
+    The fields `subject`, `task`, `recording`, `stream` and `side` mean what they say. Without
+    `recording`, it is named after all fields but the last two.
+    """
+    strict = _expression(composed(pattern))
+    loose = re.compile(strict.pattern.replace("[^/_]+?", "[^/]+?"), re.IGNORECASE)
+    entries: dict[str, Entry] = {}
+    unfit = []
+    for path in sorted(p for p in folder.rglob("[!.]*") if p.is_file()):
+        relative = composed(path.relative_to(folder).as_posix())
+        match = strict.fullmatch(relative) or loose.fullmatch(relative)
+        if match is None:
+            unfit += [relative] if pattern.lower().endswith(path.suffix.lower()) else []
+            continue
+        fields = match.groupdict()
+        stream, side = fields.pop("stream", None), fields.pop("side", "").lower()
+        if side:
+            stream = f"{'left' if side[0] == 'l' else 'right'}_{stream or 'foot'}"
+        owner = (
+            [fields["subject"]]
+            if "subject" in fields
+            and not re.match(rf"{re.escape(fields['subject'])}(?!\d)", fields.get("recording", ""))
+            else []
+        )
+        name = "-".join(
+            dict.fromkeys(
+                [*owner, *([fields["recording"]] if "recording" in fields else fields.values())]
+            )
+        )
+        name = name or names_in(path)[0]
+        entry = Entry(name, fields.get("subject", name), fields.get("task", task))
+        add_file(entries, entry, stream or names_in(path)[1], path)
+    if not entries:
+        example = f" It holds files such as {unfit[0]}." if unfit else ""
+        raise StridemarkError(f"No file in {folder} fits {pattern!r}.{example} Check the pattern.")
+    return list(entries.values()), unfit

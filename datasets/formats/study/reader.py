@@ -1,0 +1,164 @@
+"""Reading a study folder."""
+
+import os
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.files.atomic import stems_of
+from stridemark.datasets.files.text import Row, read_rows
+from stridemark.datasets.formats.import_counts import ImportCounts
+from stridemark.datasets.formats.signal_tables.reader import read_signals
+from stridemark.datasets.formats.signal_tables.table import Hints
+from stridemark.datasets.formats.study.label_file import (
+    implied_review,
+    read_label_file,
+    read_review_file,
+)
+from stridemark.datasets.labels import Annotation
+from stridemark.datasets.names import Spellings, composed
+from stridemark.datasets.schema.file import SchemaFile
+from stridemark.datasets.schema.values import Schema
+from stridemark.datasets.signals import Clock, Recording, Stream, Video
+from stridemark.datasets.spans import Span
+
+INDEX = "recordings.csv"
+INDEX_COLUMNS = ("recording", "subject", "task", "stream", "file")
+SCHEMA = "study.toml"
+VIDEO_SUFFIXES = {".mp4", ".mov", ".mkv", ".avi", ".m4v", ".webm", ".mts", ".mpg", ".wmv"}
+VIDEO_SUFFIXES |= {".m2ts", ".ts", ".mpeg", ".flv", ".ogv", ".mxf", ".3gp"}
+
+
+@dataclass
+class Entry:
+    """A recording's files, before they are read."""
+
+    name: str
+    subject: str
+    task: str
+    files: dict[str, Path] = field(default_factory=dict)
+    clocks: dict[str, Clock] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def load(
+        self, note: Callable[[str], None], hints: Hints | None = None, scratch: Path | None = None
+    ) -> Recording:
+        """Read the signals; videos are only referred to."""
+        streams: list[Stream] = []
+        videos = []
+        for name, path in self.files.items():
+            clock = self.clocks.get(name, Clock())
+            if path.suffix.lower() in VIDEO_SUFFIXES:
+                if not path.is_file():
+                    note(f"The video {path} is missing; it can be relinked in the viewer.")
+                videos.append(Video(name, path.absolute(), clock))
+            else:
+                found = read_signals(path, name, hints or Hints(), note, scratch).streams
+                streams += [replace(stream, clock=clock) for stream in found]
+        names = [stream.name for stream in streams]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise StridemarkError(
+                f"Two files of {self.name!r} hold a stream {repeated[0]!r}. Import them as "
+                "separate recordings."
+            )
+        return Recording(self.name, self.subject, self.task, tuple(streams), tuple(videos))
+
+
+def _clock(row: Row) -> Clock:
+    text = row.cells.get("clock", "")
+    try:
+        knots = np.array([pair.split(">") for pair in text.split()], dtype=float).reshape(-1, 2)
+    except ValueError:
+        knots = np.array([[np.nan, np.nan]])
+    if not np.isfinite(knots).all() or (np.diff(knots, axis=0) <= 0).any():
+        raise row.error(
+            f"the clock is {text!r}. Write rising pairs of the stream's time and the "
+            "recording's, such as 0>3.4 60>63.5, or leave it empty."
+        )
+    return Clock(tuple((own, shared) for own, shared in knots.tolist()))
+
+
+def _as_on_disk(path: Path) -> Path:
+    """A file that came from another system may have its accents written the other way."""
+    forms = (Path(unicodedata.normalize(form, str(path))) for form in ("NFC", "NFD"))
+    return next(filter(os.path.exists, (path, *forms)), path)
+
+
+class Study:
+    """A study folder, with its list of recordings read and checked."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        if not (folder / INDEX).is_file():
+            raise StridemarkError(
+                f"{folder} is not a study folder: it has no {INDEX}. Add one with the columns "
+                f"{','.join(INDEX_COLUMNS)}, or give a --pattern such as "
+                f"{{subject}}/{{task}}_{{stream}}.csv."
+            )
+        self.entries: dict[str, Entry] = {}
+        self._spelt = Spellings()
+        # Listed, not looked up: some disks would give `a` the labels of `A`.
+        self._files = {
+            name: {composed(p.name): p for p in (folder / name).glob("[!.]*.*") if p.is_file()}
+            for name in ("labels", "reviewed")
+        }
+        for row in read_rows(folder / INDEX, INDEX_COLUMNS):
+            self._add(row)
+        if not self.entries:
+            raise StridemarkError(f"{folder / INDEX} lists no recordings. Add a row per stream.")
+
+    def _add(self, row: Row) -> None:
+        name, stream, subject = (
+            self._spelt(row.text(column)) for column in ("recording", "stream", "subject")
+        )
+        task = self._spelt(row.cells.get("task", ""))
+        entry = self.entries.setdefault(name, Entry(name, subject, task))
+        if (entry.subject, entry.task) != (subject, task):
+            raise row.error(
+                f"{name!r} has subject {subject!r} and task {task!r} here, but {entry.subject!r} "
+                f"and {entry.task!r} above. Make them agree, or rename one recording."
+            )
+        if stream in entry.files:
+            raise row.error(f"{name!r} has the stream {stream!r} twice. Delete or rename one.")
+        entry.files[stream] = _as_on_disk(self.folder / row.text("file").replace("\\", "/"))
+        entry.clocks[stream] = _clock(row)
+
+    def schema_file(self) -> SchemaFile | None:
+        """The schema that an export left in the folder, if any."""
+        path = self.folder / SCHEMA
+        return SchemaFile.read(path) if path.is_file() else None
+
+    def label_file(self, name: str) -> Path | None:
+        """A recording's, if it has one."""
+        return self._file("labels", name)
+
+    def annotation(
+        self, name: str, schema: Schema, whole: Span, counts: ImportCounts | None = None
+    ) -> Annotation | None:
+        """A recording's labels and reviewed spans; None if it has no label file."""
+        path = self.label_file(name)
+        if path is None:
+            return None
+        labels = read_label_file(path, schema)
+        explicit = self._file("reviewed", name)
+        if counts and not labels and not explicit:
+            counts.say("it has headings and no rows, so it brings no labels.")
+        return Annotation(
+            labels,
+            read_review_file(explicit) if explicit else implied_review(labels, schema, whole),
+        )
+
+    def stray_label_files(self) -> list[Path]:
+        """Label files that belong to no listed recording."""
+        used = {self._file("labels", name) for name in self.entries}
+        return sorted(set(self._files["labels"].values()) - used)
+
+    def _file(self, folder: str, recording: str) -> Path | None:
+        names = (f"{stem}.tsv" for stem in stems_of(recording))
+        return next(filter(None, map(self._files[folder].get, names)), None)

@@ -1,0 +1,220 @@
+"""Reading and extending `stridemark.toml`, keeping the user's comments and layout."""
+
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from importlib import resources
+from pathlib import Path
+from typing import Any, get_args
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from stridemark.datasets.errors import StridemarkError, newer_format
+from stridemark.datasets.files.atomic import whole_file
+from stridemark.datasets.files.documents import parse_toml
+from stridemark.datasets.files.text import read_text
+from stridemark.datasets.labels import Label
+from stridemark.datasets.names import Spellings
+from stridemark.datasets.schema.toml_edits import add_entries, apply_difference
+from stridemark.datasets.schema.usage import Usage
+from stridemark.datasets.schema.values import Kind, LabelSpec, Role, Schema, Track, track_named
+
+FORMAT_VERSION = 1
+PALETTE = (  # Okabe and Ito's colour-blind-safe set, then three that stay apart from it.
+    *("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7"),
+    *("#9C8CE0", "#B5895A", "#44AA99"),
+)
+
+
+class SchemaFile:
+    """A schema as TOML text, which additions change as little as they can."""
+
+    def __init__(self, text: str, origin: object) -> None:
+        self._origin, self._text = origin, text
+        self._document: tomlkit.TOMLDocument | None = None
+        version = self._get(self.values(), "format_version", int, FORMAT_VERSION)
+        if version > FORMAT_VERSION:
+            raise newer_format(origin, version, FORMAT_VERSION)
+
+    @classmethod
+    def gait(cls) -> "SchemaFile":
+        """The schema that a new project starts with."""
+        source = resources.files("stridemark.datasets.schema") / "gait.toml"
+        return cls(source.read_text(encoding="utf-8"), "the gait schema")
+
+    @classmethod
+    def read(cls, path: Path) -> "SchemaFile":
+        """Parse a file."""
+        return cls(read_text(path), path)
+
+    @property
+    def text(self) -> str:
+        """The document as it would be written."""
+        return self._text if self._document is None else tomlkit.dumps(self._document)
+
+    @property
+    def document(self) -> tomlkit.TOMLDocument:
+        """The text in a form that can be changed."""
+        if self._document is None:
+            try:
+                self._document = parse_toml(self._text)
+            except TOMLKitError as error:
+                raise StridemarkError(
+                    f"{self._origin} is not valid TOML: {error}. Mend it."
+                ) from error
+        return self._document
+
+    def values(self) -> dict[str, Any]:
+        """The text as plain values; tomllib reads them ten times faster than tomlkit."""
+        if self._document is None:
+            with suppress(tomllib.TOMLDecodeError, RecursionError):
+                return tomllib.loads(self._text)
+        return self.document.unwrap()
+
+    def write(self, path: Path) -> None:
+        """Replace a file with this document."""
+        with whole_file(path) as file:
+            file.write(self.text.encode())
+
+    def schema(self) -> Schema:
+        """Check the document and return its values."""
+        data = self.values()
+        rules = self._get(data, "rules", dict, {})
+        axes = self._get(data, "sagittal_axes", dict, {})
+        tracks = self._get(data, "tracks", dict, {})
+        sets = self._get(data, "labels", dict, {})
+        groupings = self._get(data, "groupings", dict, {})
+        return Schema(
+            tracks={name: self._track(name, self._get(tracks, name, dict, {})) for name in tracks},
+            labels={name: self._specs(self._get(sets, name, dict, {})) for name in sets},
+            rest_activity=self._get(rules, "rest_activity", str, "rest"),
+            bout_phase=self._get(rules, "bout_phase", str, "swing"),
+            max_pause_s=self._get(rules, "max_pause_s", float, 2.0),
+            sagittal_axes={name: self._get(axes, name, str, "") for name in axes},
+            groupings={
+                name: self._groups(self._get(groupings, name, dict, {})) for name in groupings
+            },
+        )
+
+    def add_track(self, track: Track) -> None:
+        """List a track, unless it is listed."""
+        entry = {"kind": track.kind, "role": track.role, "side": track.side}
+        self._add(("tracks",), {track.name: entry})
+
+    def add_label(self, label_set: str, name: str) -> None:
+        """List a label, unless it is listed."""
+        self.add_labels(label_set, {name: {}})
+
+    def add_labels(self, label_set: str, entries: Mapping[str, Mapping[str, Any]]) -> None:
+        """List those that are not; each gets the least used colour of the palette."""
+        listed = self._table("labels", label_set).unwrap()
+        used, new = Counter(entry.get("color") for entry in listed.values()), {}
+        for name in (name for name in entries if name not in listed):
+            new[name] = {"color": min(PALETTE, key=used.__getitem__), **entries[name]}
+            used[new[name]["color"]] += 1
+        self._add(("labels", label_set), new)
+
+    def set_label(self, label_set: str, name: str, **settings: Any) -> None:
+        """Change settings of a listed label."""
+        self._table("labels", label_set)[name].update(settings)
+
+    def add_grouping(self, name: str, groups: Mapping[str, list[str]]) -> None:
+        """Keep a way of gathering labels into groups, unless one has that name."""
+        self._add(("groupings",), {name: groups})
+
+    def add_phase(self, activity: str, phase: str) -> None:
+        """Let a listed activity hold a phase."""
+        phases = list(self._table("labels", "activity")[activity].get("phases", []))
+        if phase not in phases:
+            self.set_label("activity", activity, phases=[*phases, phase])
+
+    def add_missing(self, labels: Iterable[Label]) -> None:
+        """List the tracks and names of these labels, and the phases seen in each activity."""
+        self.add_usage(Usage.of(labels, self.schema()))
+
+    def add_usage(self, usage: Usage) -> None:
+        """List what some labels need."""
+        for name, kind in usage.kinds.items():
+            self.add_track(track_named(name, kind))
+            if kind == "ranges" and self._table("tracks")[name].get("kind") == "events":
+                self._table("tracks")[name]["kind"] = kind
+        tracks = self.schema().tracks
+        for track, names in usage.names.items():
+            self.add_labels(tracks[track].label_set, {name: {} for name in names})
+        for activity, phase in usage.nested:
+            self.add_phase(activity, phase)
+
+    def merge(self, other: "SchemaFile") -> None:
+        """Take over the tracks and labels of another schema that this one lacks."""
+        ours = self.schema()
+        tracks = Spellings(ours.tracks)
+        for track in other.schema().tracks.values():
+            self.add_track(replace(track, name=tracks(track.name)))
+        for label_set, entries in other.values().get("labels", {}).items():
+            names = Spellings(ours.labels.get(tracks(label_set), {}))
+            self.add_labels(tracks(label_set), {names(n): entry for n, entry in entries.items()})
+        for name, groups in other.values().get("groupings", {}).items():
+            self.add_grouping(name, groups)
+
+    def apply_difference(self, before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
+        """Make the changes that lead from one schema's values to another's."""
+        self._document = apply_difference(self.document, before, after)
+
+    def _table(self, *keys: str) -> Any:
+        table: Any = self.document
+        for key in keys:
+            if key not in table:
+                table[key] = tomlkit.table()
+            table = table[key]
+        return table
+
+    def _add(self, keys: tuple[str, ...], entries: Mapping[str, Mapping[str, Any]]) -> None:
+        table = self._table(*keys)
+        new = {
+            name: {key: value for key, value in settings.items() if value}
+            for name, settings in entries.items()
+            if name not in table
+        }
+        self._document = add_entries(self.document, keys, new)
+
+    def _track(self, name: str, entry: dict[str, Any]) -> Track:
+        kind = self._get(entry, "kind", str, "ranges")
+        role = self._get(entry, "role", str, "")
+        for key, value, options in (("kind", kind, get_args(Kind)), ("role", role, get_args(Role))):
+            if value not in options:
+                raise self._wrong(f"{key} of track {name!r}", value, f"one of {options}")
+        return Track(name, kind, role, self._get(entry, "side", str, ""))
+
+    def _groups(self, groups: dict[str, Any]) -> dict[str, list[str]]:
+        return {name: [*map(str, self._get(groups, name, list, []))] for name in groups}
+
+    def _specs(self, entries: dict[str, Any]) -> dict[str, LabelSpec]:
+        specs = {}
+        for name in entries:
+            entry = self._get(entries, name, dict, {})
+            color = self._get(entry, "color", str, LabelSpec.color)
+            if not re.fullmatch(r"#[0-9a-fA-F]{6}", color):
+                raise self._wrong(f"color of {name!r}", color, 'written like "#56B4E9"')
+            specs[name] = LabelSpec(
+                name,
+                color,
+                self._get(entry, "key", str, ""),
+                tuple(map(str, self._get(entry, "phases", list, []))),
+                tuple(map(str, self._get(entry, "activities", list, []))),
+                self._get(entry, "min_duration_s", float, 0.0),
+            )
+        return specs
+
+    def _get(self, table: Mapping[str, Any], key: str, kind: type, default: Any) -> Any:
+        value = table.get(key, default)
+        if not isinstance(value, (int, float) if kind is float else kind):
+            names: dict[type, str] = {dict: "a table", list: "a list", str: "text in quotes"}
+            raise self._wrong(key, value, names.get(kind, "a number"))
+        return value
+
+    def _wrong(self, what: str, value: object, expected: str) -> StridemarkError:
+        return StridemarkError(f"{self._origin}: {what} is {value!r}, but must be {expected}.")

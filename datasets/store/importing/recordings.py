@@ -1,0 +1,260 @@
+"""Adding a recording and its imported labels to a project, whole and only once."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.formats.import_counts import ImportCounts
+from stridemark.datasets.labels import Annotation
+from stridemark.datasets.names import Spellings
+from stridemark.datasets.progress import SILENT, Note
+from stridemark.datasets.schema.file import SchemaFile
+from stridemark.datasets.schema.file_renaming import rename_in
+from stridemark.datasets.schema.usage import Usage, respelt
+from stridemark.datasets.schema.values import track_named
+from stridemark.datasets.signals import Recording
+from stridemark.datasets.store import history, schema_log
+from stridemark.datasets.store.consistency import usage_of
+from stridemark.datasets.store.history import Journal
+from stridemark.datasets.store.importing import file_records
+from stridemark.datasets.store.importing.combining import Combination
+from stridemark.datasets.store.importing.file_records import Brought, Origin
+from stridemark.datasets.store.project import Listed, Project
+from stridemark.datasets.store.signals import signal_arrays, streams
+from stridemark.datasets.store.stored_labels import Edit
+
+_NO_FILE = Origin()
+
+
+def stage(folder: Path, recording: Recording) -> list[str]:
+    """Save a recording's arrays in a folder, and return their digests."""
+    digests = [signal_arrays.digest_of(stream) for stream in recording.streams]
+    for stream, digest in zip(recording.streams, digests, strict=True):
+        signal_arrays.save(folder, digest, stream)
+    return digests
+
+
+def add_recording(
+    project: Project,
+    recording: Recording,
+    annotation: Annotation | None = None,
+    note: Note = SILENT.note,
+    digests: list[str] | None = None,
+    origin: Origin = _NO_FILE,
+    counts: ImportCounts | None = None,
+) -> bool:
+    """Store what the project lacks of a recording; False if it lacked nothing.
+
+    The arrays reach the disk before the one transaction that lists them, so an interruption
+    leaves the recording absent or complete. `digests` spares working them out again.
+    """
+    folder = project.path / streams.SIGNALS
+    for place in (project.path, folder):
+        signal_arrays.remove_abandoned(place)
+    digests = digests or [signal_arrays.digest_of(stream) for stream in recording.streams]
+    pairs = zip(digests, recording.streams, strict=True)
+    written = {digest for digest, stream in pairs if signal_arrays.save(folder, digest, stream)}
+    with project._database.transaction():
+        row = project._find(recording.name)
+        if mended := row and written & {*streams.signal_files(project._database, row.id).values()}:
+            note(f"The stored signals of {recording.name} were mended.")
+        recording = _as_spelt_here(project, recording, row)
+        changed = _list_streams(project, recording, digests) or bool(mended)
+        extend_schema(project, recording)
+        if annotation is not None:
+            counts = counts or ImportCounts(recording=recording.name, note=note)
+            changed |= add_labels(project, recording.name, annotation, origin, counts, not row)
+    return changed
+
+
+def _as_spelt_here(project: Project, recording: Recording, row: Listed | None) -> Recording:
+    known = Spellings(streams.clocks(project._database, row.id) if row else ())
+    subjects = () if recording.subject.isascii() else project.subjects()
+    if row and row.task != recording.task:
+        renamings = schema_log.since(project._database, project._schema, ("change", 0))
+        if renamings.name("task", recording.task) == row.task:
+            recording = replace(recording, task=row.task)
+    return Recording(
+        row.name if row else recording.name,
+        Spellings([row.subject] if row else subjects)(recording.subject),
+        Spellings([row.task] if row else project._schema.labels.get("task", {}))(recording.task),
+        tuple(replace(stream, name=known(stream.name)) for stream in recording.streams),
+        tuple(replace(video, name=known(video.name)) for video in recording.videos),
+    )
+
+
+def list_recording(project: Project, name: str, subject: str, task: str) -> Listed:
+    """A recording's row, made if need be; its span is set when it gets a stream."""
+    project._database.run(
+        "INSERT OR IGNORE INTO recordings (name, subject, task, start_s, end_s) VALUES (?, ?, ?, "
+        "0, 0)",
+        *(name, subject, task),
+    )
+    return project._row(name)
+
+
+def _list_streams(project: Project, recording: Recording, digests: list[str]) -> bool:
+    database = project._database
+    if project._find(recording.name) is None and not recording.streams:
+        raise StridemarkError(
+            f"The recording {recording.name!r} has a video but no signal. Import it together "
+            "with a signal file, or add it to an existing recording with --recording."
+        )
+    row = list_recording(project, recording.name, recording.subject, recording.task)
+    try:
+        if (row.subject, row.task) != (recording.subject, recording.task):
+            raise StridemarkError(f"it has subject {row.subject!r} and task {row.task!r}")
+        added = [
+            streams.add_signal(database, row.id, stream, digest)
+            for stream, digest in zip(recording.streams, digests, strict=True)
+        ]
+        added += [streams.link_video(database, project.path, row.id, v) for v in recording.videos]
+    except StridemarkError as error:
+        if error.__cause__ is not None:
+            raise
+        raise StridemarkError(
+            f"{project.path} already has a recording named {recording.name!r}, and {error}. "
+            "Give the new one another name, or import it into another project."
+        ) from error
+    if any(added):
+        streams.update_span(database, row.id)
+    return any(added)
+
+
+def extend_schema(project: Project, recording: Recording) -> None:
+    """List a recording's task, and a track for its activities if it has no sides."""
+    schema = project._schema
+    sideless = bool(recording.streams) and not any(stream.side for stream in recording.streams)
+    lacks_track = sideless and schema.track_for("activity") is None
+    if lacks_track or recording.task not in ("", *schema.labels.get("task", {})):
+        with project._changing_schema() as file:
+            if recording.task:
+                file.add_label("task", recording.task)
+            if lacks_track:
+                file.add_track(track_named("activity"))
+
+
+def merge_schema(project: Project, theirs: SchemaFile) -> None:
+    """List another schema's tracks and labels, less those that were renamed or deleted here."""
+    theirs = SchemaFile(theirs.text, "the other schema")
+    for step in schema_log.since(project._database, project._schema).steps:
+        rename_in(theirs, step)
+    with project._changing_schema() as file:
+        file.merge(theirs)
+
+
+def list_usage(project: Project, usage: Usage, reviewed: Iterable[str] = ()) -> None:
+    """Add to the schema what some labels need, and some `reviewed` tracks."""
+    schema = project._schema
+    if not (usage.fits(schema) and schema.tracks.keys() >= {*reviewed}):
+        with project._changing_schema() as file:
+            file.add_usage(usage)
+            for track in reviewed:
+                file.add_track(track_named(track))
+
+
+def add_labels(
+    project: Project,
+    name: str,
+    annotation: Annotation,
+    origin: Origin,
+    counts: ImportCounts,
+    is_new: bool = False,
+) -> bool:
+    """Combine a file's labels with a recording's, as one edit; False if that changed nothing.
+
+    Those that a new recording comes with are where its history starts, so undo leaves them.
+    """
+    database, row = project._database, project._row(name)
+    start, end = row.span
+    if outside := sum(x.start_s > end + 1 or x.end_s < start - 1 for x in annotation.labels):
+        counts.say(
+            f"{outside} labels of {name} lie outside its signals, which run from {start:g} to "
+            f"{end:g} s. Check that their times are in seconds on the same clock."
+        )
+    with database.transaction():
+        annotation, position = (
+            respelt(annotation, project._schema),
+            history.position(database, row.id),
+        )
+        files = file_records.brought_to(database, row.id)
+        original = file_records.original_of(files, origin, annotation, project.path)
+        if (
+            origin.path
+            and original
+            and original.path != file_records.places(origin.path, project.path)[0]
+        ):
+            counts.say(f"taken for a copy of {original.path}.")
+        annotation = _under_todays_names(project, annotation, original, counts)
+        list_usage(project, Usage.of(annotation.labels, project._schema), annotation.reviewed)
+        if is_new:
+            digest = hashlib.sha256(repr(annotation).encode()).hexdigest()
+            sql = "UPDATE recordings SET imported_labels = ? WHERE id = ?"
+            database.run(sql, json.dumps({"\n": digest}), row.id)
+            editing: Any = nullcontext(Edit(project._sheet(name), Journal(database), ""))
+        else:
+            editing = project._edit(name, "Import labels", "import")
+        with editing as edit:
+            _combine(project, edit, row, annotation, origin, files, original, counts)
+        if not is_new:  # Its phases may lie in activities that were there before.
+            list_usage(project, usage_of(database, edit.schema, row.id))
+        return is_new or history.position(database, row.id) != position
+
+
+def _under_todays_names(
+    project: Project, annotation: Annotation, original: Brought | None, counts: ImportCounts
+) -> Annotation:
+    """A copy follows what was renamed since its file first came. A new file means what it says."""
+    age: schema_log.Age | None = ("change", original.since) if original else None
+    renamings = schema_log.since(project._database, project._schema, age)
+    used = dict.fromkeys((x.track, x.name) for x in annotation.labels) if renamings.steps else {}
+    changed = {key: now for key in used if (now := renamings.label(*key)) != key}
+    said = listing(
+        (
+            f"{name} on {track} is {' on '.join(now[::-1]) if now else 'deleted'}"
+            for (track, name), now in changed.items()
+        ),
+        3,
+    )
+    if changed and not original:
+        counts.say(f"it brings back names that were changed here, where {said}.")
+    if not (changed and original):
+        return annotation
+    followed = renamings.annotation(annotation)
+    counts.say(f"it follows the changes made here, where {said}.")
+    counts.leave_out(len(annotation.labels) - len(followed.labels), "Their kind was deleted here.")
+    return followed
+
+
+def _combine(
+    project: Project,
+    edit: Edit,
+    row: Listed,
+    annotation: Annotation,
+    origin: Origin,
+    files: list[Brought],
+    original: Brought | None,
+    counts: ImportCounts,
+) -> None:
+    database = project._database
+    before = original.annotation if original else None
+    if not files:
+        before = file_records.brought_in_version_1(database, edit, row.id, annotation)
+    sql = "SELECT 1 FROM edits WHERE recording = ? AND kind IN ('person', 'merge') AND undone = 0"
+    others = [file.annotation for file in files if file is not original]
+    by_people = bool(database.value(sql, row.id))
+    combination = Combination(
+        edit, annotation, before or Annotation([], {}), others, by_people, counts
+    )
+    brought = combination.apply(replacing=origin.replace)
+    if origin.path and (not original or original.annotation != brought):
+        number, since = (
+            (original.id, original.since) if original else (None, schema_log.latest(database))
+        )
+        where = file_records.places(origin.path, project.path)
+        file_records.put(edit._journal, row.id, Brought(number, *where, since, brought))

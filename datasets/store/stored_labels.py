@@ -1,0 +1,161 @@
+"""One recording's labels and spans in the database: reading them, and the primitive changes."""
+
+import json
+import math
+from dataclasses import replace
+from typing import Any, Literal
+
+from stridemark.datasets import spans
+from stridemark.datasets.labels import Label
+from stridemark.datasets.schema.values import Schema
+from stridemark.datasets.spans import EPSILON_S, Span
+from stridemark.datasets.store.database import Database
+from stridemark.datasets.store.history import COLUMNS, Journal
+
+Layer = Literal["labels", "originals", "hints", "base"]
+SpanKind = Literal["reviewed", "suggested", "base"]
+ALWAYS: Span = (-math.inf, math.inf)
+
+
+def _label(row: Any) -> Label:
+    extra = json.loads(row[-1]) if row[-1] else None
+    return Label(*row[3:-1], extra=extra, id=row[0])  # type: ignore[misc]
+
+
+class Sheet:
+    """Reads one recording's labels and spans by time."""
+
+    def __init__(self, database: Database, recording: int, schema: Schema, span: Span) -> None:
+        self._database = database
+        self._recording = recording
+        self.schema = schema
+        self.span = span
+
+    def tracks(self) -> list[str]:
+        """The schema's tracks, then any that hold labels but were taken out of it."""
+        sql = "SELECT DISTINCT track FROM labels WHERE recording = ? AND layer = 'labels'"
+        stored = [track for (track,) in self._database.rows(sql, self._recording)]
+        return list(dict.fromkeys([*self.schema.tracks, *stored]))
+
+    def labels(self, track: str, within: Span = ALWAYS, layer: Layer = "labels") -> list[Label]:
+        """The labels that overlap a span, in order of time."""
+        return [_label(row) for row in self.rows("*", track, within, layer)]
+
+    def rows(self, columns: str, track: str, within: Span, layer: Layer = "labels") -> list[Any]:
+        """Some columns of the same, as plain rows."""
+        start, end = within
+        where = "FROM labels WHERE recording = ? AND layer = ? AND track = ?"
+        key = (self._recording, layer, track)
+        longest = self._database.value(f"SELECT max(end_s - start_s) {where}", *key) or 0.0
+        return self._database.rows(
+            f"SELECT {columns} {where} AND start_s >= ? AND start_s < ? "
+            "AND (end_s > ? OR start_s >= ?) ORDER BY start_s, end_s, id",
+            *(*key, start - longest - EPSILON_S, end, start, start),
+        )
+
+    def ranges(self, track: str, within: Span = ALWAYS) -> list[Label]:
+        """The ranges that overlap a span by more than rounding."""
+        inner = (within[0] + EPSILON_S, within[1] - EPSILON_S)
+        return [label for label in self.labels(track, inner) if not label.is_event]
+
+    def label(self, label_id: int | None) -> Label | None:
+        """A label by its id, if it still exists."""
+        sql = "SELECT * FROM labels WHERE id = ? AND recording = ? AND layer = 'labels'"
+        return next(map(_label, self._database.rows(sql, label_id, self._recording)), None)
+
+    def at(self, track: str, time_s: float) -> Label | None:
+        """The range that covers a time."""
+        found = self.ranges(track, (time_s, time_s + 3 * EPSILON_S))
+        return found[-1] if found else None
+
+    def before(self, track: str, time_s: float) -> Label | None:
+        """The range that covers the moment just before a time."""
+        return self.at(track, time_s - 3 * EPSILON_S)
+
+    def spans(self, track: str, within: Span = ALWAYS, kind: SpanKind = "reviewed") -> list[Span]:
+        """The spans of a track that touch `within`, uncut."""
+        return [(start, end) for _, start, end in self._span_rows(track, within, kind)]
+
+    def _span_rows(self, track: str, within: Span, kind: SpanKind) -> list[Any]:
+        """Spans never overlap, so of those that start earlier only the last can reach in."""
+        own = "FROM spans WHERE recording = ?1 AND kind = ?2 AND track = ?3"
+        return self._database.rows(
+            f"SELECT id, start_s, end_s {own} AND start_s <= ?5 AND end_s >= ?4 AND start_s >= "
+            f"coalesce((SELECT max(start_s) {own} AND start_s <= ?4), ?4) ORDER BY start_s",
+            *(self._recording, kind, track, within[0] - EPSILON_S, within[1] + EPSILON_S),
+        )
+
+
+class Edit(Sheet):
+    """A sheet inside a transaction. These primitives know nothing of the hierarchy."""
+
+    def __init__(self, sheet: Sheet, journal: Journal, author: str) -> None:
+        super().__init__(sheet._database, sheet._recording, sheet.schema, sheet.span)
+        self._journal = journal
+        self.author = author
+
+    def insert(self, label: Label, layer: Layer = "labels") -> Label:
+        """Store a label under a new id."""
+        return replace(label, id=self._store(None, label, layer))
+
+    def remove(self, label: Label) -> None:
+        """Delete a stored label."""
+        assert label.id is not None
+        self._journal.remove("labels", label.id)
+
+    def update(self, label: Label, layer: Layer = "labels", **changes: Any) -> Label:
+        """Change fields of a stored label, keeping its id."""
+        changed = replace(label, **changes)
+        if changed != label:
+            self.remove(label)
+            self._store(label.id, changed, layer)
+        return changed
+
+    def rewrite(self, track: str, name: str | None, column: str, value: str | None) -> int:
+        """Set a column of a track's labels in all layers, or of those with a name; None deletes.
+
+        Returns how many of them are the labels as they stand.
+        """
+        sql = "SELECT * FROM labels WHERE recording = ? AND track = ? AND name = coalesce(?, name)"
+        old, at = (
+            self._database.rows(sql, self._recording, track, name),
+            COLUMNS["labels"].index(column),
+        )
+        new = [(*row[:at], value, *row[at + 1 :]) for row in old if value is not None]
+        self._journal.exchange("labels", old, new)
+        return sum(row[2] == "labels" for row in old)
+
+    def clear(self, track: str, span: Span, layer: Layer = "labels") -> None:
+        """Cut a span out of a track, shortening or splitting the labels that cross its ends."""
+        for label in self.labels(track, span, layer):
+            self.cut(label, span, layer)
+
+    def cut(self, label: Label, span: Span, layer: Layer = "labels") -> None:
+        """Cut a span out of one label that overlaps it."""
+        inside = span[0] <= label.start_s and label.end_s <= span[1]
+        outside = [] if inside else spans.subtract([label.span], [span])
+        if not outside:
+            return self.remove(label)
+        self.update(label, layer, start_s=outside[0][0], end_s=outside[0][1])
+        for start, end in outside[1:]:
+            self.insert(replace(label, start_s=start, end_s=end), layer)
+        return None
+
+    def mark(self, track: str, span: Span, kind: SpanKind = "reviewed", *, on: bool = True) -> None:
+        """Add a span to a track's reviewed or suggested spans, or take it out."""
+        rows = self._span_rows(track, span, kind)
+        old = [(start, end) for _, start, end in rows]
+        new = spans.union([*old, span]) if on else spans.subtract(old, [span])
+        if new != old:
+            for row in rows:
+                self._journal.remove("spans", row[0])
+            for start, end in new:
+                row = (None, self._recording, kind, track, float(start), float(end))
+                self._journal.add("spans", row)
+
+    def _store(self, label_id: int | None, x: Label, layer: Layer) -> int:
+        extra = json.dumps(dict(x.extra)) if x.extra else None
+        odds = [c and float(c) for c in (x.confidence, x.start_confidence, x.end_confidence)]
+        where = (self._recording, layer, x.track, float(x.start_s), float(x.end_s))
+        what = (x.name, x.state, x.source, x.author, *odds, extra)
+        return self._journal.add("labels", (label_id, *where, *what))

@@ -1,0 +1,57 @@
+"""How lively a stream or a video is over time, in a way that does not depend on mounting."""
+
+from pathlib import Path
+
+import numpy as np
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.signals import Stream
+from stridemark.datasets.spans import Span
+
+Curve = tuple[np.ndarray, np.ndarray]
+"""Times and values, with nothing missing."""
+
+QUANTITIES = ("acceleration", "angular_velocity")
+_ROWS_AT_ONCE = 500_000
+
+
+def activity(stream: Stream, span: Span = (-np.inf, np.inf), quantity: str | None = None) -> Curve:
+    """The size of a quantity's vector on the stream's own clock; without an IMU, of all slopes."""
+    quantity = quantity or next((q for q in QUANTITIES if stream.columns(q)), None)
+    columns = stream.columns(quantity)[:3] if quantity else list(range(len(stream.channels)))
+    first, last = np.searchsorted(stream.timestamps, span)
+    parts = [np.empty(0)]
+    for start in range(first, last, _ROWS_AT_ONCE):
+        block = stream.read(slice(start, min(start + _ROWS_AT_ONCE, last)))[:, columns]
+        parts.append(
+            np.linalg.norm(
+                block if quantity else np.nan_to_num(np.diff(block, axis=0, prepend=block[:1])),
+                axis=1,
+            )
+        )
+    values = np.concatenate(parts)
+    known = np.isfinite(values)
+    if known.sum() < 10:
+        raise StridemarkError(f"{stream.name} has too few samples to match. Sync it by points.")
+    return np.asarray(stream.timestamps[first:last])[known], values[known]
+
+
+def video_activity(path: Path, progress: Progress = SILENT) -> Curve:
+    """How fast the picture changes between each two frames, in seconds from the first."""
+    from stridemark.datasets.formats.video.reader import VideoReader
+
+    reader = VideoReader(path, longest_side=96)
+    try:
+        changes, before = [], reader.frame(0).mean(axis=2)
+        for index in range(1, len(reader.times)):
+            if index % 100 == 1:
+                progress.update("Reading the video", index, len(reader.times))
+            frame = reader.frame(index).mean(axis=2)
+            changes.append(np.abs(frame - before).mean())
+            before = frame
+    finally:
+        reader.close()
+    if len(changes) < 10:
+        raise StridemarkError(f"{path} has too few frames to match. Sync it by points.")
+    return (reader.times[1:] + reader.times[:-1]) / 2, np.array(changes) / np.diff(reader.times)
