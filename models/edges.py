@@ -14,7 +14,7 @@ from scipy import ndimage, signal
 from stridemark.datasets import spans
 from stridemark.datasets.signals import Stream
 from stridemark.models.engine import Engine, Limb, Suggestion
-from stridemark.models.grid import Grid, resample
+from stridemark.models.preprocessing.grid import Grid, resample
 from stridemark.models.rules import Segment, apply_rules, as_suggestion
 
 _RATE_HZ = 200.0

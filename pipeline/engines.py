@@ -23,10 +23,10 @@ GROUP = "stridemark.engines"
 _TRAINED = ("hhmm", "chain")
 _OURS = {
     "edges": "stridemark.models.edges:PressureEdges",
-    "peaks": "stridemark.models.cycles:MidSwingPeaks",
-    "cyclicity": "stridemark.models.cycles:LocalCyclicity",
-    "dtw": "stridemark.models.similar:SimilarRanges",
-    "kmeans": "stridemark.models.clusters:Clusters",
+    "peaks": "stridemark.models.cycle_events:MidSwingPeaks",
+    "cyclicity": "stridemark.models.cycle_events:LocalCyclicity",
+    "dtw": "stridemark.models.dtw.search:SimilarRanges",
+    "kmeans": "stridemark.models.kmeans:Clusters",
 }
 
 

@@ -12,7 +12,7 @@ from stridemark.datasets.store.project import SCHEMA, Project
 from stridemark.models import archive
 from stridemark.models.edges import PressureEdges
 from stridemark.models.hhmm.model_file import load_model, preset_named, to_bytes
-from stridemark.models.motion import motion_problem
+from stridemark.models.preprocessing.motion import motion_problem
 from stridemark.pipeline.access import (
     LimbsBySubject,
     PathLike,

@@ -12,7 +12,7 @@ from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.project import Project
 from stridemark.models.engine import Engine
 from stridemark.models.hhmm.model_file import preset_named
-from stridemark.models.motion import motion_problem
+from stridemark.models.preprocessing.motion import motion_problem
 from stridemark.pipeline.access import LimbsBySubject, PathLike, Subjects, opened, subject_limbs
 from stridemark.pipeline.loop import usable_teachers
 from stridemark.pipeline.metrics import RATES, Scoreboard

@@ -14,8 +14,8 @@ from stridemark.datasets import Editor, Project
 from stridemark.datasets.labels import Annotation, clip
 from stridemark.datasets.simulator.study import simulate_subject
 from stridemark.datasets.store import model_registry
-from stridemark.models.hhmm import adaptation, confidence
 from stridemark.models.hhmm.model_file import load_model
+from stridemark.models.hhmm.neural import adaptation, confidence
 from stridemark.pipeline.adapting import adopt, propose
 
 PHASE = "left.phase"

@@ -4,7 +4,7 @@ from support import labels_by, limbs
 
 from stridemark.datasets import Channel, Recording, Stream
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.models.cycles import LocalCyclicity, MidSwingPeaks
+from stridemark.models.cycle_events import LocalCyclicity, MidSwingPeaks
 
 ENGINES = [MidSwingPeaks(), LocalCyclicity()]
 

@@ -4,11 +4,11 @@ from hmmlearn.hmm import GMMHMM
 from support import WALK, limbs
 
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.models.hhmm.chain import fit_chain
-from stridemark.models.hhmm.mixtures import linear_start
-from stridemark.models.hhmm.paper import PaperModel, PersonFeatures
+from stridemark.models.hhmm.paper.baum_welch import fit_chain
+from stridemark.models.hhmm.paper.mixtures import linear_start
+from stridemark.models.hhmm.paper.model import PaperModel, PersonFeatures
 from stridemark.models.hhmm.viterbi import Graph, viterbi
-from stridemark.models.motion import read_motions
+from stridemark.models.preprocessing.motion import read_motions
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ from stridemark.datasets import StridemarkError, spans
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.simulator.study import simulate_subject
 from stridemark.models.hhmm.model_file import PRESETS, load_model, to_bytes
-from stridemark.models.motion import GYR_SAGITTAL, motion_problem, read_motions
+from stridemark.models.preprocessing.motion import GYR_SAGITTAL, motion_problem, read_motions
 
 RECORDING, TRUTH = simulate_subject(9)
 

@@ -10,7 +10,7 @@ from tslearn.metrics import dtw_subsequence_path
 
 from stridemark.datasets import Editor, spans
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.models.warping import best_matches, warp_ends
+from stridemark.models.dtw.warping import best_matches, warp_ends
 
 SUBJECTS = [simulate_subject(number) for number in (1, 2)]
 

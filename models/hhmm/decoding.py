@@ -8,7 +8,7 @@ import numpy as np
 from stridemark.datasets import spans
 from stridemark.models.hhmm.hierarchy import Hierarchy
 from stridemark.models.hhmm.viterbi import Graph, viterbi
-from stridemark.models.motion import Motion
+from stridemark.models.preprocessing.motion import Motion
 from stridemark.models.rules import Segment, apply_rules
 
 FRAMES_AT_ONCE = 4096

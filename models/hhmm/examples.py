@@ -7,7 +7,7 @@ import numpy as np
 
 from stridemark.datasets import spans
 from stridemark.models.hhmm.hierarchy import reviewed_segments
-from stridemark.models.motion import Motion
+from stridemark.models.preprocessing.motion import Motion
 from stridemark.models.rules import Segment
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.models import archive
-from stridemark.models.hhmm.neural import NeuralModel
-from stridemark.models.hhmm.paper import PaperModel
+from stridemark.models.hhmm.neural.model import NeuralModel
+from stridemark.models.hhmm.paper.model import PaperModel
 
 FORMAT_VERSION = 1
 Model = NeuralModel | PaperModel

@@ -11,7 +11,7 @@ from stridemark.datasets import units
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.signals import Stream
 from stridemark.models.engine import Limb
-from stridemark.models.grid import longest_bridged_s
+from stridemark.models.preprocessing.grid import longest_bridged_s
 from stridemark.pipeline.chains.component import Component, Names, NotNegative
 from stridemark.pipeline.chains.context import Context
 from stridemark.pipeline.chains.values import Signal, matching

@@ -14,7 +14,7 @@ from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import Channel, Recording, Stream
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.models.engine import Limb
-from stridemark.models.grid import longest_bridged_s
+from stridemark.models.preprocessing.grid import longest_bridged_s
 from stridemark.pipeline.chains.extraction import Extract
 from stridemark.pipeline.chains.postprocessing import Majority
 from stridemark.pipeline.chains.segmenting import EventSegments, SlidingWindow

@@ -12,11 +12,11 @@ from benchmarks.tables import benchmark, percent, table, timed
 from stridemark import pipeline
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation
-from stridemark.models.cycles import LocalCyclicity, MidSwingPeaks
+from stridemark.models.cycle_events import LocalCyclicity, MidSwingPeaks
 from stridemark.models.edges import PressureEdges
 from stridemark.models.hhmm.model_file import PRESETS
-from stridemark.models.hhmm.paper import PaperModel
-from stridemark.models.motion import motion_problem
+from stridemark.models.hhmm.paper.model import PaperModel
+from stridemark.models.preprocessing.motion import motion_problem
 from stridemark.pipeline.access import LimbsBySubject, subject_limbs
 from stridemark.pipeline.metrics import Scoreboard, match
 from stridemark.pipeline.rehearsal import predict_blind, score_predictions

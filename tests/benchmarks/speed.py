@@ -18,13 +18,13 @@ from stridemark.datasets import Editor
 from stridemark.datasets.simulator.protocol import PROTOCOL
 from stridemark.datasets.simulator.study import simulate_subject
 from stridemark.datasets.store.importing.recordings import add_recording
-from stridemark.models.comparable import read_comparable
+from stridemark.models.dtw.warping import best_matches
 from stridemark.models.hhmm.decoding import FRAMES_AT_ONCE
 from stridemark.models.hhmm.hierarchy import Hierarchy
-from stridemark.models.hhmm.mixtures import Mixtures
-from stridemark.models.hhmm.paper import PaperModel
+from stridemark.models.hhmm.paper.mixtures import Mixtures
+from stridemark.models.hhmm.paper.model import PaperModel
 from stridemark.models.hhmm.viterbi import Graph, viterbi
-from stridemark.models.warping import best_matches
+from stridemark.models.preprocessing.scaling import read_comparable
 from stridemark.pipeline.adapting import adopt, propose
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from stridemark.models.engine import Limb
-from stridemark.models.grid import Grid, resample
-from stridemark.models.motion import Motion, motion_problem, read_motions
+from stridemark.models.preprocessing.grid import Grid, resample
+from stridemark.models.preprocessing.motion import Motion, motion_problem, read_motions
 
 _SCALE = np.array([1 / 10] * 3 + [1 / 3] * 3, dtype=np.float32)
 """About one g, and about three radians a second, count as one."""

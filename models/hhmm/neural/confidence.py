@@ -10,8 +10,8 @@ from scipy import ndimage, special
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Label
 from stridemark.models.engine import Suggestion
-from stridemark.models.grid import Grid
-from stridemark.models.hhmm.states import EDGE_FRAMES, States
+from stridemark.models.hhmm.neural.states import EDGE_FRAMES, States
+from stridemark.models.preprocessing.grid import Grid
 from stridemark.models.rules import Segment
 
 CUES = 5

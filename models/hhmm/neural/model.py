@@ -12,17 +12,17 @@ from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.spans import Span
 from stridemark.models.engine import Engine, Limb, Subjects, Suggestion
-from stridemark.models.hhmm import adaptation, confidence
-from stridemark.models.hhmm.adaptation import Turn
-from stridemark.models.hhmm.confidence import CUES, Beliefs
 from stridemark.models.hhmm.decoding import decode
 from stridemark.models.hhmm.examples import usable_segments
 from stridemark.models.hhmm.hierarchy import Hierarchy, reviewed_segments
-from stridemark.models.hhmm.lessons import Lessons
-from stridemark.models.hhmm.network import Network, fit_network, softmax
-from stridemark.models.hhmm.senses import FEATURES, RATE_HZ, Senses, read_senses
-from stridemark.models.hhmm.states import States
-from stridemark.models.motion import has_accelerometer, motion_problem
+from stridemark.models.hhmm.neural import adaptation, confidence
+from stridemark.models.hhmm.neural.adaptation import Turn
+from stridemark.models.hhmm.neural.confidence import CUES, Beliefs
+from stridemark.models.hhmm.neural.features import FEATURES, RATE_HZ, Senses, read_senses
+from stridemark.models.hhmm.neural.network import Network, fit_network, softmax
+from stridemark.models.hhmm.neural.states import States
+from stridemark.models.hhmm.neural.training_set import Lessons
+from stridemark.models.preprocessing.motion import has_accelerometer, motion_problem
 from stridemark.models.rules import Segment, as_suggestion
 
 _EVIDENCE = 0.25
@@ -75,7 +75,7 @@ class NeuralModel(Engine):
         cls, subjects: Subjects, previous: object = None, progress: Progress = SILENT
     ) -> "NeuralModel":
         """Fit to the reviewed spans, from the previous model's weights if it has the same units."""
-        from stridemark.models.hhmm.schooling import train_neural
+        from stridemark.models.hhmm.neural.training import train_neural
 
         return train_neural(subjects, previous if isinstance(previous, cls) else None, progress)
 

@@ -13,15 +13,15 @@ from threadpoolctl import threadpool_limits
 from stridemark.datasets import spans
 from stridemark.datasets.progress import Progress
 from stridemark.models.engine import Limb, Subjects, read_each
-from stridemark.models.hhmm import confidence
 from stridemark.models.hhmm.examples import usable_segments
 from stridemark.models.hhmm.hierarchy import Census, Unit, reviewed_segments
-from stridemark.models.hhmm.lessons import Lessons
-from stridemark.models.hhmm.network import Network, fit_network
-from stridemark.models.hhmm.neural import NeuralModel, sample_of
-from stridemark.models.hhmm.senses import Senses, read_senses
-from stridemark.models.hhmm.states import EDGE_FRAMES, States
-from stridemark.models.motion import Motion
+from stridemark.models.hhmm.neural import confidence
+from stridemark.models.hhmm.neural.features import Senses, read_senses
+from stridemark.models.hhmm.neural.model import NeuralModel, sample_of
+from stridemark.models.hhmm.neural.network import Network, fit_network
+from stridemark.models.hhmm.neural.states import EDGE_FRAMES, States
+from stridemark.models.hhmm.neural.training_set import Lessons
+from stridemark.models.preprocessing.motion import Motion
 from stridemark.models.rules import Segment
 
 _MEMBERS = 3

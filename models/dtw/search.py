@@ -11,11 +11,11 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label, in_order
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.spans import Span
-from stridemark.models.comparable import read_comparable
+from stridemark.models.dtw.warping import barycentre, best_matches, claim
 from stridemark.models.engine import Engine, Limb, Subjects, Suggestion
-from stridemark.models.motion import Motion
+from stridemark.models.preprocessing.motion import Motion
+from stridemark.models.preprocessing.scaling import read_comparable
 from stridemark.models.rules import Segment, apply_rules, as_suggestion
-from stridemark.models.warping import barycentre, best_matches, claim
 
 _RATE_HZ = 50.0
 _LONGEST_EXAMPLE_S = 20.0

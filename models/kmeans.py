@@ -15,9 +15,9 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.spans import Span
-from stridemark.models.comparable import read_comparable
 from stridemark.models.engine import Engine, Limb, Subjects, Suggestion
-from stridemark.models.motion import Motion
+from stridemark.models.preprocessing.motion import Motion
+from stridemark.models.preprocessing.scaling import read_comparable
 
 TRACK = "cluster"
 _RATE_HZ = 50.0

@@ -13,9 +13,9 @@ from stridemark.models.engine import Engine, Limb, Subjects, Suggestion, read_ea
 from stridemark.models.hhmm.decoding import FRAMES_AT_ONCE, decode
 from stridemark.models.hhmm.examples import Reservoir, usable_segments
 from stridemark.models.hhmm.hierarchy import Census, Hierarchy, Unit
-from stridemark.models.hhmm.mixtures import Mixtures, linear_start
+from stridemark.models.hhmm.paper.mixtures import Mixtures, linear_start
 from stridemark.models.hhmm.viterbi import Graph
-from stridemark.models.motion import (
+from stridemark.models.preprocessing.motion import (
     ACC_UP,
     GYR_SAGITTAL,
     Motion,
@@ -99,7 +99,7 @@ class PaperModel(Engine):
         window_s: float = WINDOW_S,
     ) -> "PaperModel":
         """Fit to the reviewed spans, starting from the previous model's chains where it has any."""
-        from stridemark.models.hhmm.chain import fit_chain  # hmmlearn is slow to import.
+        from stridemark.models.hhmm.paper.baum_welch import fit_chain
 
         rates = [native_rate_hz(limb) for limbs in subjects for limb in limbs]
         rate_hz = float(min(round(np.median(rates)), _HIGHEST_RATE_HZ))

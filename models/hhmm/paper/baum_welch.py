@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from hmmlearn.base import BaseHMM, ConvergenceMonitor
 
-from stridemark.models.hhmm.mixtures import Mixtures
+from stridemark.models.hhmm.paper.mixtures import Mixtures
 
 
 class _FixedIterations(ConvergenceMonitor):

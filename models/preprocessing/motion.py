@@ -16,7 +16,7 @@ from stridemark.datasets import units
 from stridemark.datasets.errors import listing
 from stridemark.datasets.signals import Stream
 from stridemark.models.engine import Limb
-from stridemark.models.grid import Grid, resample
+from stridemark.models.preprocessing.grid import Grid, resample
 
 ACC_UP, GYR_SAGITTAL = 2, 4
 

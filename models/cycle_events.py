@@ -9,7 +9,12 @@ from scipy import ndimage, signal
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label
 from stridemark.models.engine import Engine, Limb, Suggestion
-from stridemark.models.motion import GYR_SAGITTAL, Motion, motion_problem, read_motions
+from stridemark.models.preprocessing.motion import (
+    GYR_SAGITTAL,
+    Motion,
+    motion_problem,
+    read_motions,
+)
 
 _RATE_HZ = 100.0
 _SMOOTHING_S = 0.03

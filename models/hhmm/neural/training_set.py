@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from stridemark.models.hhmm.examples import Reservoir
 from stridemark.models.hhmm.hierarchy import Unit
-from stridemark.models.hhmm.senses import CONTEXT, LOAD, OTHER, OWN, Senses, features
-from stridemark.models.hhmm.states import States
+from stridemark.models.hhmm.neural.features import CONTEXT, LOAD, OTHER, OWN, Senses, features
+from stridemark.models.hhmm.neural.states import States
 from stridemark.models.rules import Segment
 
 _LESSON = 500
