@@ -9,23 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stridemark.datasets.progress import Progress
-    from stridemark.pipeline.agreement import agree
-    from stridemark.pipeline.chains.assessment import assess_chain
-    from stridemark.pipeline.chains.training import chain_features, train_chain
-    from stridemark.pipeline.checking import check, restore
-    from stridemark.pipeline.demonstration import demo
-    from stridemark.pipeline.exporting import export
-    from stridemark.pipeline.importing import import_data, inspect_file
-    from stridemark.pipeline.loop import next_batch, suggest, train
-    from stridemark.pipeline.naming import name_cluster
-    from stridemark.pipeline.overview import status
-    from stridemark.pipeline.rehearsal import replay
-    from stridemark.pipeline.reporting.writing import report
-    from stridemark.pipeline.scoring import score
-    from stridemark.pipeline.sharing import merge, split
-    from stridemark.pipeline.streaming.capture import live, record, scan
-    from stridemark.pipeline.syncing import calibrate, sync
-    from stridemark.pipeline.vocabulary import (
+    from stridemark.pipeline.chains.assessment.assess import assess_chain
+    from stridemark.pipeline.chains.train import chain_features, train_chain
+    from stridemark.pipeline.editing.rename import (
         delete_label,
         delete_track,
         merge_labels,
@@ -36,6 +22,20 @@ if TYPE_CHECKING:
         rename_track,
         undo,
     )
+    from stridemark.pipeline.evaluation.agree import agree
+    from stridemark.pipeline.evaluation.report.command import report
+    from stridemark.pipeline.evaluation.score import score
+    from stridemark.pipeline.exchange.export import export
+    from stridemark.pipeline.exchange.import_data import import_data, inspect_file
+    from stridemark.pipeline.exchange.sync import calibrate, sync
+    from stridemark.pipeline.loop.demo import demo
+    from stridemark.pipeline.loop.name_cluster import name_cluster
+    from stridemark.pipeline.loop.replay import replay
+    from stridemark.pipeline.loop.status import status
+    from stridemark.pipeline.loop.train import next_batch, suggest, train
+    from stridemark.pipeline.streaming.record import live, record, scan
+    from stridemark.pipeline.team.check import check, restore
+    from stridemark.pipeline.team.merge import merge, split
 
 __all__ = [
     "Progress",
@@ -77,25 +77,40 @@ __all__ = [
 
 _HOMES = {
     "Progress": "stridemark.datasets.progress",
-    "agree": ".agreement",
-    **dict.fromkeys(["check", "restore"], ".checking"),
-    **dict.fromkeys(["merge", "split"], ".sharing"),
-    "report": ".reporting.writing",
-    "assess_chain": ".chains.assessment",
-    **dict.fromkeys(["chain_features", "train_chain"], ".chains.training"),
-    "demo": ".demonstration",
-    "export": ".exporting",
-    **dict.fromkeys(["import_data", "inspect_file"], ".importing"),
-    **dict.fromkeys(["calibrate", "sync"], ".syncing"),
-    **dict.fromkeys(["next_batch", "suggest", "train"], ".loop"),
-    "name_cluster": ".naming",
-    **dict.fromkeys(["live", "record", "scan"], ".streaming.capture"),
-    "replay": ".rehearsal",
-    "score": ".scoring",
-    "status": ".overview",
-    **dict.fromkeys(["rename_label", "merge_labels", "delete_label"], ".vocabulary"),
-    **dict.fromkeys(["rename_track", "merge_tracks", "delete_track"], ".vocabulary"),
-    **dict.fromkeys(["relist_labels", "undo", "redo"], ".vocabulary"),
+    "assess_chain": ".chains.assessment.assess",
+    "chain_features": ".chains.train",
+    "train_chain": ".chains.train",
+    "delete_label": ".editing.rename",
+    "delete_track": ".editing.rename",
+    "merge_labels": ".editing.rename",
+    "merge_tracks": ".editing.rename",
+    "redo": ".editing.rename",
+    "relist_labels": ".editing.rename",
+    "rename_label": ".editing.rename",
+    "rename_track": ".editing.rename",
+    "undo": ".editing.rename",
+    "agree": ".evaluation.agree",
+    "report": ".evaluation.report.command",
+    "score": ".evaluation.score",
+    "export": ".exchange.export",
+    "import_data": ".exchange.import_data",
+    "inspect_file": ".exchange.import_data",
+    "calibrate": ".exchange.sync",
+    "sync": ".exchange.sync",
+    "demo": ".loop.demo",
+    "name_cluster": ".loop.name_cluster",
+    "replay": ".loop.replay",
+    "status": ".loop.status",
+    "next_batch": ".loop.train",
+    "suggest": ".loop.train",
+    "train": ".loop.train",
+    "live": ".streaming.record",
+    "record": ".streaming.record",
+    "scan": ".streaming.record",
+    "check": ".team.check",
+    "restore": ".team.check",
+    "merge": ".team.merge",
+    "split": ".team.merge",
 }
 
 

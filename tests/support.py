@@ -20,7 +20,7 @@ from stridemark.datasets.labels import Annotation
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.store.importing.recordings import add_recording
 from stridemark.models.engine import limbs_of
-from stridemark.pipeline.metrics import Scoreboard
+from stridemark.pipeline.evaluation.metrics import Scoreboard
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("STRIDEMARK_DATA", ROOT.parent / "shared" / "data"))

@@ -16,7 +16,7 @@ from stridemark.datasets.simulator.study import simulate_subject
 from stridemark.datasets.store import model_registry
 from stridemark.models.hhmm.model_file import load_model
 from stridemark.models.hhmm.neural import adaptation, confidence
-from stridemark.pipeline.adapting import adopt, propose
+from stridemark.pipeline.loop.adaptation import adopt, propose
 
 PHASE = "left.phase"
 LONG_WALK = (("walking", "rest", 2), ("walking", "walk", 50), ("walking", "rest", 2))

@@ -12,7 +12,7 @@ from stridemark import pipeline
 from stridemark.datasets import Editor, Project, StridemarkError
 from stridemark.datasets.simulator.study import simulate_subject
 from stridemark.pipeline.chains import Chain, Component, Features, Signal, feature
-from stridemark.pipeline.chains.figures import class_figures
+from stridemark.pipeline.chains.assessment.metrics import class_figures
 from stridemark.pipeline.chains.graph import built_in
 from stridemark.pipeline.chains.manual import reference
 

@@ -15,9 +15,9 @@ from stridemark.datasets import Channel, Recording, Stream
 from stridemark.datasets.labels import Annotation
 from stridemark.pipeline.chains import Events, Features, Predictions, Signal
 from stridemark.pipeline.chains.component import make
+from stridemark.pipeline.chains.components.features import FEATURES, Windows
+from stridemark.pipeline.chains.components.reduction import mutual_information
 from stridemark.pipeline.chains.context import Context
-from stridemark.pipeline.chains.features import FEATURES, Windows
-from stridemark.pipeline.chains.reduction import mutual_information
 from stridemark.pipeline.chains.values import Cases
 
 RATE = 50.0

@@ -6,7 +6,7 @@ from support import flat_recording, project_with
 
 from stridemark.datasets import Editor, Label
 from stridemark.datasets.labels import Annotation
-from stridemark.pipeline.review_state import ReviewState
+from stridemark.pipeline.loop.review_state import ReviewState
 
 PHASE = "left.phase"
 

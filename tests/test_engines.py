@@ -13,7 +13,7 @@ from stridemark import pipeline
 from stridemark.datasets import Editor, Project, spans
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.pipeline.engines import engine_names
+from stridemark.pipeline.loop.engines import engine_names
 
 GAP = (12, 14)
 

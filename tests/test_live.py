@@ -20,7 +20,7 @@ from stridemark import pipeline
 from stridemark.datasets import Channel, Project
 from stridemark.datasets.simulator.study import simulate_subject
 from stridemark.pipeline.chains import Chain, trained
-from stridemark.pipeline.streaming.archivist import Take
+from stridemark.pipeline.streaming.recorder import Take
 from stridemark.pipeline.streaming.repetitions import repetitions
 from stridemark.pipeline.streaming.session import Controls, Session
 
@@ -173,7 +173,7 @@ class Typist:
 
 @pytest.mark.parametrize("harm", ["typo", "typo, mended", "deleted", "locked"])
 def test_a_recording_outlasts_a_broken_schema_and_a_locked_store(tmp_path, monkeypatch, harm):
-    monkeypatch.setattr("stridemark.pipeline.streaming.archivist._LABELS_EVERY_S", 0.1)
+    monkeypatch.setattr("stridemark.pipeline.streaming.recorder._LABELS_EVERY_S", 0.1)
     monkeypatch.setattr("stridemark.datasets.store.database._WAIT_FOR_LOCK_S", 0.05)
     Project.create(path := tmp_path / "p").close()
     file, controls, notes = path / "stridemark.toml", Controls(events={"f": "fall"}), []

@@ -9,7 +9,7 @@ from support import SCHEMA, bout, cli, flat_recording, imported, project_with, s
 from stridemark import pipeline
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation
-from stridemark.pipeline.metrics import Scoreboard, boundaries, match
+from stridemark.pipeline.evaluation.metrics import Scoreboard, boundaries, match
 
 TRUTH = Annotation(bout(state="imported"), {"left.phase": [(0, 20)], "left.activity": [(0, 20)]})
 some_times = st.lists(st.integers(0, 60), unique=True, min_size=1).map(lambda x: np.sort(x) / 100)

@@ -19,7 +19,7 @@ from stridemark.datasets.store.signals import streams
 from stridemark.datasets.store.signals.adjustments import adjust
 from stridemark.datasets.store.signals.growing_arrays import GrowingArrays
 from stridemark.models import Engine, Suggestion
-from stridemark.pipeline.suggesting import run_engine
+from stridemark.pipeline.loop.suggest import run_engine
 from stridemark.pipeline.workers import Workers
 
 ACTIVITY, PHASE = "left.activity", "left.phase"

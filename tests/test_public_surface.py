@@ -11,8 +11,8 @@ import typer
 from stridemark import pipeline
 from stridemark.annotator.cli.options import app
 from stridemark.pipeline.chains.component import kinds
-from stridemark.pipeline.chains.features import FEATURES
-from stridemark.pipeline.engines import _entry_points, engine_names
+from stridemark.pipeline.chains.components.features import FEATURES
+from stridemark.pipeline.loop.engines import _entry_points, engine_names
 
 PACKAGES = ("annotator.cli", "datasets", "models", "pipeline", "pipeline.chains")
 

@@ -15,7 +15,7 @@ from stridemark.datasets.schema.renamings import Renaming
 from stridemark.datasets.store import backups
 from stridemark.datasets.store.database import Database
 from stridemark.datasets.store.importing.recordings import add_recording
-from stridemark.pipeline.adapting import propose
+from stridemark.pipeline.loop.adaptation import propose
 
 ACTIVITY, PHASE = "left.activity", "left.phase"
 

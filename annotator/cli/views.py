@@ -32,7 +32,7 @@ def table(
 
 def imported(out: Console, result: Result) -> None:
     """After `import`."""
-    from stridemark.pipeline.importing import label_counts
+    from stridemark.pipeline.exchange.import_data import label_counts
 
     known = f" {result['unchanged']} were there already." if result["unchanged"] else ""
     people = count(len(result["subjects"]), "subject")

@@ -59,8 +59,8 @@ def comparison_with(
     project: Path, other: Path, tolerance_ms: float, progress: Progress
 ) -> Comparison:
     """Another project's reviewed labels, with the disagreements as cases."""
-    from stridemark.pipeline.agreement import agree
-    from stridemark.pipeline.labelled import labelled, spelt_like
+    from stridemark.pipeline.evaluation.agree import agree
+    from stridemark.pipeline.evaluation.label_sources import labelled, spelt_like
 
     places = agree(project, other, tolerance_ms=tolerance_ms, progress=progress)["disagreements"]
     cases = [

@@ -7,7 +7,7 @@ from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count
 from stridemark.datasets import Label, StridemarkError, spans
 from stridemark.datasets.editing.snapping import Target, snap
-from stridemark.pipeline.naming import is_cluster_track
+from stridemark.pipeline.loop.name_cluster import is_cluster_track
 
 
 class Editing:

@@ -26,8 +26,8 @@ from stridemark.datasets import Project, StridemarkError
 from stridemark.datasets.formats.study.patterns import names_in
 from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES, Entry
 from stridemark.datasets.store.importing.file_records import Origin
-from stridemark.pipeline.importing import hints_of, label_counts
-from stridemark.pipeline.loading import Item, import_items
+from stridemark.pipeline.exchange.import_data import hints_of, label_counts
+from stridemark.pipeline.exchange.import_signals import Item, import_items
 from stridemark.pipeline.workers import Workers, raise_together
 
 _STREAMS = (

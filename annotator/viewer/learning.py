@@ -7,7 +7,7 @@ from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
 from stridemark.datasets import Project, spans
 from stridemark.datasets.spans import Span
-from stridemark.pipeline.adapting import Proposal, adopt, propose
+from stridemark.pipeline.loop.adaptation import Proposal, adopt, propose
 
 _PAUSE_MS = 200
 _WIDEST_KEPT_VIEW_S = 60.0

@@ -9,7 +9,7 @@ from stridemark.annotator.viewer.rows import GUTTER_PX, Scale
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import percent
 from stridemark.datasets import spans
-from stridemark.pipeline.overview import recording_progress
+from stridemark.pipeline.loop.status import recording_progress
 
 
 class Overview(QWidget):

@@ -23,7 +23,7 @@ from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.runs import Runs
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count, duration, percent
-from stridemark.pipeline.overview import summarise
+from stridemark.pipeline.loop.status import summarise
 
 _RECORDING = Qt.ItemDataRole.UserRole
 _SETTLE_MS = 1200

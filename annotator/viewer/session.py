@@ -18,7 +18,7 @@ from stridemark.datasets.store import backups
 from stridemark.datasets.store.history import Change
 from stridemark.datasets.store.signals import streams
 from stridemark.pipeline.access import side_states
-from stridemark.pipeline.review_state import ReviewState
+from stridemark.pipeline.loop.review_state import ReviewState
 
 _FIRST_VIEW_S = 12.0
 _NARROWEST_S = 0.05

@@ -13,7 +13,7 @@ from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.napari_window import main_window, unwrapped
 from stridemark.annotator.viewer.workbench import Workbench, new_session, workbench_of
 from stridemark.datasets import StridemarkError
-from stridemark.pipeline.demonstration import sample_project
+from stridemark.pipeline.loop.demo import sample_project
 
 
 def sample_folder() -> Path:

@@ -16,7 +16,7 @@ from stridemark.datasets.signals import Stream, Video
 from stridemark.datasets.store.signals.adjustments import adjust
 from stridemark.datasets.sync import methods
 from stridemark.datasets.sync.intensity import Curve, activity, video_activity
-from stridemark.pipeline.syncing import align, reference_for, source_named
+from stridemark.pipeline.exchange.sync import align, reference_for, source_named
 
 _SHOWN_S = 1800.0
 _HOW = (

@@ -36,8 +36,8 @@ from stridemark.annotator.viewer.timeline import Timeline
 from stridemark.annotator.viewer.track_layers import TrackLayers
 from stridemark.datasets import Project, StridemarkError
 from stridemark.pipeline.access import first_to_review
-from stridemark.pipeline.engines import engine_names
-from stridemark.pipeline.naming import is_cluster_track
+from stridemark.pipeline.loop.engines import engine_names
+from stridemark.pipeline.loop.name_cluster import is_cluster_track
 
 
 def new_session(path: Path, recording: str | None = None) -> Session:

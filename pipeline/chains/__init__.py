@@ -1,7 +1,7 @@
 """Recognition chains: graphs of small typed components, from signals to predictions."""
 
 from stridemark.pipeline.chains.component import Component
-from stridemark.pipeline.chains.features import feature
+from stridemark.pipeline.chains.components.features import feature
 from stridemark.pipeline.chains.graph import Chain
 from stridemark.pipeline.chains.values import Events, Features, Predictions, Segments, Signal
 

@@ -36,7 +36,9 @@ Groups = dict[str, list[str]]
 State = dict[str, np.ndarray]
 
 _Found = TypeVar("_Found")
-_OURS = "source preprocessing segmenting labelling extraction reduction classifiers postprocessing"
+_OURS = (
+    "source preprocessing segmentation labelling extraction reduction classifiers postprocessing"
+)
 _KINDS: dict[str, type["Component"]] = {}
 
 
@@ -161,7 +163,7 @@ def ports_of(kind: type[Any]) -> Ports:
 @cache
 def _load() -> None:
     for module in _OURS.split():
-        import_module(f"{__package__}.{module}")
+        import_module(f"{__package__}.components.{module}")
     for entry in metadata.entry_points(group=GROUP):
         try:
             entry.load()

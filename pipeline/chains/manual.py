@@ -4,7 +4,7 @@ import inspect
 import json
 
 from stridemark.pipeline.chains.component import Setting, kinds, ports_of, settings_of
-from stridemark.pipeline.chains.features import FEATURES
+from stridemark.pipeline.chains.components.features import FEATURES
 
 STAGES = (
     *("source", "preprocessing", "detection", "segmentation", "labelling", "features"),

@@ -20,9 +20,9 @@ from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.pipeline.access import PathLike
 from stridemark.pipeline.chains.component import Groups
 from stridemark.pipeline.chains.context import Context
-from stridemark.pipeline.chains.gathering import problem_of
 from stridemark.pipeline.chains.graph import Chain, built_in
 from stridemark.pipeline.chains.running import Plan, States, run_nodes
+from stridemark.pipeline.chains.samples import problem_of
 from stridemark.pipeline.chains.values import NULL, Cases, Features, Predictions
 
 FORMAT_VERSION = 1

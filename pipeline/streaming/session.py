@@ -18,9 +18,9 @@ from stridemark.datasets.signals import side_of
 from stridemark.datasets.store.project import Project
 from stridemark.pipeline.chains import trained
 from stridemark.pipeline.chains.values import NULL
-from stridemark.pipeline.streaming.archivist import Archivist, Take
 from stridemark.pipeline.streaming.feeds import Devices, Feed, Playback
 from stridemark.pipeline.streaming.recogniser import Recogniser, Rules
+from stridemark.pipeline.streaming.recorder import Archivist, Take
 from stridemark.pipeline.streaming.windows import Answer
 
 Listener = Callable[[dict[str, Any]], None]

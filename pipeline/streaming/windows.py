@@ -15,10 +15,10 @@ from stridemark.datasets.signals import Channel, Recording, Stream
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.models.engine import Limb
 from stridemark.models.preprocessing.grid import longest_bridged_s
-from stridemark.pipeline.chains.extraction import Extract
-from stridemark.pipeline.chains.postprocessing import Majority
-from stridemark.pipeline.chains.segmenting import EventSegments, SlidingWindow
-from stridemark.pipeline.chains.source import Source
+from stridemark.pipeline.chains.components.extraction import Extract
+from stridemark.pipeline.chains.components.postprocessing import Majority
+from stridemark.pipeline.chains.components.segmentation import EventSegments, SlidingWindow
+from stridemark.pipeline.chains.components.source import Source
 from stridemark.pipeline.chains.trained import TrainedChain
 
 _EVENTS_EVERY_S = 0.25

@@ -20,8 +20,8 @@ from stridemark.datasets.ble.codec import Packet, encode
 from stridemark.datasets.ble.profile import load_profile
 from stridemark.datasets.ble.timing import Timekeeper
 from stridemark.pipeline.chains.trained import TrainedChain
-from stridemark.pipeline.streaming.archivist import Take
 from stridemark.pipeline.streaming.recogniser import Recogniser, Rules
+from stridemark.pipeline.streaming.recorder import Take
 from stridemark.pipeline.streaming.session import Controls, Session
 
 PAPER = load_profile("chapron-9")

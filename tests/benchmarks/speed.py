@@ -25,7 +25,7 @@ from stridemark.models.hhmm.paper.mixtures import Mixtures
 from stridemark.models.hhmm.paper.model import PaperModel
 from stridemark.models.hhmm.viterbi import Graph, viterbi
 from stridemark.models.preprocessing.scaling import read_comparable
-from stridemark.pipeline.adapting import adopt, propose
+from stridemark.pipeline.loop.adaptation import adopt, propose
 
 
 @benchmark

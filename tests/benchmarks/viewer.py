@@ -142,7 +142,7 @@ def segments():
     from driver import pause
 
     from stridemark.annotator.viewer.chains.segments_view import SegmentsView
-    from stridemark.pipeline.chains.shapes import Shapes
+    from stridemark.pipeline.chains.assessment.segment_shapes import Shapes
 
     curves = np.random.default_rng(0).normal(size=(5000, 1, 100)).cumsum(axis=2).astype(np.float32)
     view, peer = SegmentsView(), pg.PlotWidget()

@@ -8,7 +8,7 @@ from support import WALK, project_with
 
 from stridemark.datasets.simulator.study import simulate_subject
 from stridemark.pipeline.chains import Chain
-from stridemark.pipeline.chains.shapes import oddest
+from stridemark.pipeline.chains.assessment.segment_shapes import oddest
 
 pytestmark = pytest.mark.viewer
 

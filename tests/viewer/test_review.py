@@ -12,7 +12,7 @@ from stridemark.datasets import Editor, Project
 from stridemark.datasets.formats.study.reader import Study
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.pipeline.metrics import match
+from stridemark.pipeline.evaluation.metrics import match
 
 PHASE = "left.phase"
 

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QComboBox, QHBoxLayout, QPushButton, QScrollArea, 
 
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.comparison import Case
-from stridemark.pipeline.chains.shapes import POINTS, Shapes, oddest
+from stridemark.pipeline.chains.assessment.segment_shapes import POINTS, Shapes, oddest
 
 _MOST_LINES = 100
 _MOST_CLASSES = 24

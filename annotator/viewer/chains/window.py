@@ -30,10 +30,10 @@ from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.files.text import read_text
 from stridemark.datasets.progress import Progress
 from stridemark.pipeline.chains import Chain
-from stridemark.pipeline.chains.assessment import Method, assessed
-from stridemark.pipeline.chains.gathering import Selection, select
+from stridemark.pipeline.chains.assessment.assess import Method, assessed
+from stridemark.pipeline.chains.assessment.segment_shapes import chain_of_labels, shapes_of
 from stridemark.pipeline.chains.graph import built_in
-from stridemark.pipeline.chains.shapes import chain_of_labels, shapes_of
+from stridemark.pipeline.chains.samples import Selection, select
 from stridemark.pipeline.workers import Workers
 
 _FILES = "Chains (*.toml)"

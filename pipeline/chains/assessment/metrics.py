@@ -1,0 +1,92 @@
+"""The figures of an assessment: of classes, of detected events and of cost."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.pipeline.chains.graph import Chain
+from stridemark.pipeline.chains.running import Costs
+from stridemark.pipeline.chains.samples import Sample
+from stridemark.pipeline.chains.values import IGNORE, NULL
+from stridemark.pipeline.evaluation.metrics import kappa
+
+
+def class_figures(truth: np.ndarray, predicted: np.ndarray) -> dict[str, Any]:
+    """Pooled figures. The means are over every class that is true or predicted somewhere."""
+    classes, codes = np.unique(np.concatenate([truth, predicted]).astype(str), return_inverse=True)
+    matrix = np.zeros((len(classes), len(classes)), dtype=int)
+    np.add.at(matrix, (codes[: len(truth)], codes[len(truth) :]), 1)
+    right, true, said = np.diag(matrix), matrix.sum(axis=1), matrix.sum(axis=0)
+    rates = {
+        "precision": right / np.maximum(said, 1),
+        "recall": right / np.maximum(true, 1),
+        "f1": 2 * right / (true + said),
+    }
+    return {
+        "accuracy": float(right.sum() / len(truth)),
+        "macro_f1": float(rates["f1"].mean()),
+        "kappa": kappa(matrix),
+        "precision": float(rates["precision"].mean()),
+        "recall": float(rates["recall"].mean()),
+        "segments": len(truth),
+        "classes": {
+            name: {key: float(rate[i]) for key, rate in rates.items()} | {"segments": int(true[i])}
+            for i, name in enumerate(classes.tolist())
+        },
+        "confusion": {"labels": classes.tolist(), "matrix": matrix.tolist()},
+    }
+
+
+def event_figures(samples: Sequence[Sample], *, by_recording: bool = True) -> dict[str, Any] | None:
+    """Reviewed events that were detected or missed, and detections where there is none."""
+    if samples[0].events is None:
+        return None
+    found: Counter[str] = Counter()
+    marked: Counter[str] = Counter()
+    for sample in samples:
+        if sample.events is None or sample.events.truth is None:
+            return None
+        found.update(sample.events.truth)
+        marked.update(sample.marked)
+    classes = {
+        name: {"reference": count, "detected": found[name], "missed": count - found[name]}
+        for name, count in sorted(marked.items())
+        if name not in (IGNORE, NULL)
+    }
+    totals = {
+        k: sum(each[k] for each in classes.values()) for k in ("reference", "detected", "missed")
+    }
+    figures = totals | {"false": found[NULL], "ignored": found[IGNORE], "classes": classes}
+    if by_recording:
+        figures["recordings"] = {
+            name: event_figures([s for s in samples if s.recording == name], by_recording=False)
+            for name in dict.fromkeys(sample.recording for sample in samples)
+        }
+    return figures
+
+
+def cost_figures(chain: Chain, costs: Costs) -> list[dict[str, Any]]:
+    """A row for each node that a device would run, in order."""
+    return [
+        {"node": name, "stage": node.component.stage, "time_s": costs.nodes[name][3]}
+        | dict(
+            zip(
+                ("operations", "memory_bytes", "bytes_sent"),
+                map(round, costs.nodes[name]),
+                strict=False,
+            )
+        )
+        for name, node in chain.nodes.items()
+        if name in costs.nodes and node.component.stage != "labelling"
+    ]
+
+
+def nothing_to_assess(chain: Chain) -> StridemarkError:
+    """The error for a chain that ends too early."""
+    return StridemarkError(
+        f"{chain.name} has nothing to assess. End it with a classifier, or with a detector and "
+        "label_events."
+    )

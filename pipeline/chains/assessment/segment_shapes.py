@@ -1,0 +1,69 @@
+"""A project's segments stretched to one length, to be looked at class by class."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.progress import Progress
+from stridemark.datasets.store.project import Project
+from stridemark.pipeline.chains.graph import Chain
+from stridemark.pipeline.chains.running import run_nodes
+from stridemark.pipeline.chains.samples import Selection, contexts, in_tasks, is_known, problem_of
+from stridemark.pipeline.chains.values import Segments
+
+POINTS = 100
+_MOST_SEGMENTS = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """`values[segment, channel, point]`; `places` holds each one's recording, track and span."""
+
+    values: np.ndarray
+    channels: tuple[str, ...]
+    classes: np.ndarray
+    places: list[tuple[str, str, tuple[float, float]]]
+
+
+def chain_of_labels(track: str) -> Chain:
+    """The chain that cuts a segment for each label of a track, in the signals' own units."""
+    chain = Chain(f"the labels of {track}", track)
+    chain.add("source", channels=["*"], si_units=False)
+    chain.add("magnitude", keep=True)
+    chain.add("label_segments")
+    return chain
+
+
+def shapes_of(project: Project, selection: Selection, progress: Progress) -> Shapes:
+    """The labelled segments of the chain's last segmentation; beyond 40,000, an even sample."""
+    chain, last = selection.chain, selection.chain.last(Segments)
+    if last is None:
+        raise StridemarkError(f"{chain.name} cuts no segments. Add a node such as sliding_window.")
+    needed = [name for name in chain.nodes if last in chain.downstream([name])]
+    values, classes, places, channels = [], [], [], ()
+    for index, name in enumerate(selection.recordings):
+        progress.update("Cutting segments", index, len(selection.recordings))
+        sides = [c for c in contexts(project, selection, name) if not problem_of(chain, c.limb)]
+        for context in sides:
+            found = run_nodes(chain, needed, {}, context)[last]
+            cases, channels = found.cases, found.signal.names
+            wanted = is_known(cases.truth) & in_tasks(selection, context, cases.spans.mean(axis=1))
+            share = wanted.sum() * len(selection.recordings) * len(sides) // _MOST_SEGMENTS
+            rows = np.flatnonzero(wanted)[:: 1 + share]
+            at = np.linspace(found.bounds[rows, 0], found.bounds[rows, 1] - 1, POINTS, axis=1)
+            below, part = found.signal.values[at.astype(int)], (at % 1)[..., None]
+            stretched = below + part * (found.signal.values[np.ceil(at).astype(int)] - below)
+            values.append(stretched.swapaxes(1, 2).astype(np.float32))
+            classes.append(cases.truth[rows])
+            places += [(name, context.track_name(), (a, b)) for a, b in cases.spans[rows].tolist()]
+    if not places:
+        raise StridemarkError(
+            f"There are no labelled segments in {chain.name}. Review some labels."
+        )
+    return Shapes(np.concatenate(values), channels, np.concatenate(classes), places)
+
+
+def oddest(curves: np.ndarray, count: int) -> np.ndarray:
+    """The rows that lie furthest from the median curve, the furthest first."""
+    return np.argsort(-np.square(curves - np.median(curves, axis=0)).sum(axis=1))[:count]

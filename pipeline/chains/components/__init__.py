@@ -1,0 +1,1 @@
+"""The components that come with Stridemark, a module for each stage of a chain."""

@@ -1,0 +1,1 @@
+"""The commands that change a whole project's labels: rename, merge, delete, undo and redo."""

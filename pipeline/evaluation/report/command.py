@@ -1,0 +1,56 @@
+"""`report`."""
+
+from pathlib import Path
+from typing import Any
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.files.atomic import whole_file
+from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.store.project import Project
+from stridemark.pipeline.access import PathLike, Subjects, opened
+from stridemark.pipeline.evaluation.report import page, tables
+from stridemark.pipeline.loop.replay import Plan
+from stridemark.pipeline.loop.status import status
+from stridemark.pipeline.workers import Workers
+
+
+def _is_report(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b'<meta name="generator" content="Stridemark">' in file.read(600)
+
+
+def report(
+    project: Project | PathLike,
+    out: PathLike | None = None,
+    *,
+    replay: bool = False,
+    first: int = 20,
+    batch: int = 10,
+    preset: str = "default",
+    subjects: Subjects = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = SILENT,
+) -> dict[str, Any]:
+    """Write one HTML page, by default `report.html` in the project. Its effort is that of the real
+    corrections, or with `replay` what the loop would have cost."""
+    with opened(project) as source, Workers(jobs, scheduler) as workers:
+        path = Path(out) if out is not None else source.path / "report.html"
+        if path.is_dir() or (path.exists() and path.stat().st_size and not _is_report(path)):
+            raise StridemarkError(
+                f"{path} exists and is not a report, so it was not replaced. Name another file."
+            )
+        plan = Plan(first, batch, preset, "order", subjects) if replay else None
+        found = tables.gather(source, source.recordings(subjects), plan, workers, progress)
+        how = f"From a replay of the {preset} model, first trained on {first} subjects" * replay
+        text = page.render(
+            source.path.resolve().name, status(source, subjects=subjects), found, how
+        )
+    with whole_file(path) as file:
+        file.write(text.encode())
+    effort = tables.rates(found.errors).effort
+    return {
+        "out": str(path),
+        "cycles": len(found.cycles),
+        "effort": float(effort.mean() / 100) if len(effort) else None,
+    }

@@ -1,0 +1,195 @@
+"""What the report says, as tables."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stridemark.datasets import spans
+from stridemark.datasets.analysis.cycles import Cycle, cycles_of
+from stridemark.datasets.formats.signal_tables.health import problems_of
+from stridemark.datasets.progress import Progress
+from stridemark.datasets.store import model_registry
+from stridemark.datasets.store.project import Project
+from stridemark.models.hhmm.model_file import load_model
+from stridemark.pipeline.evaluation.metrics import Scoreboard
+from stridemark.pipeline.loop.replay import (
+    Plan,
+    Predictions,
+    predict_blind,
+    rehearse,
+    scoreboard_of,
+)
+from stridemark.pipeline.loop.status import corrections
+from stridemark.pipeline.workers import Workers
+
+_OWNER = ["subject", "recording"]
+_COUNTS = ["subject", "track", "activity", "task", "hits", "false", "missed"]
+_COLUMNS = {
+    "time": [*_OWNER, "side", "activity", "seconds"],
+    "cycles": [*_OWNER, *(field.name for field in fields(Cycle))],
+    "quality": [*_OWNER, "stream", "message"],
+    "errors": [*_COUNTS, "engine"],
+}
+
+
+@dataclass(frozen=True)
+class Facts:
+    """`errors` counts boundaries by batch and engine, and `on_last` by model on the last batch."""
+
+    time: pd.DataFrame
+    cycles: pd.DataFrame
+    quality: pd.DataFrame
+    errors: pd.DataFrame
+    on_last: pd.DataFrame
+
+
+def _counts(board: Scoreboard) -> list[dict[str, Any]]:
+    return [dict(zip(_COUNTS, row, strict=True)) for row in board.counts()]
+
+
+def _of_recording(path: Path, name: str) -> dict[str, list[dict[str, Any]]]:
+    with Project(path) as project:
+        schema, row, recording = project._schema, project._row(name), project.recording(name)
+        annotation, owner = (
+            project._annotation(name).reviewed_only(),
+            {"subject": row.subject, "recording": name},
+        )
+        originals, final = corrections(project, row)
+    board = Scoreboard(schema)
+    board.compare(row.subject, row.task, originals, final)
+    engines = Counter((x.track, re.sub(r" \(.*", "", x.source)) for x in originals)
+    engine_of = {track: engine for (track, engine), _ in reversed(engines.most_common())}
+    tracks = [track for track in schema.tracks.values() if track.role == "activity"]
+    return {
+        "time": [
+            owner
+            | {
+                "side": track.side,
+                "activity": activity,
+                "seconds": spans.total(x.span for x in own if x.name == activity),
+            }
+            for track in tracks
+            for own in [annotation.track(track.name)]
+            for activity in dict.fromkeys(label.name for label in own)
+        ],
+        "cycles": [owner | asdict(cycle) for cycle in cycles_of(annotation, schema, row.task)],
+        "quality": [
+            owner | {"stream": s.name, "message": p["message"]}
+            for s in recording.streams
+            for p in problems_of(s)
+        ],
+        "errors": [
+            each | {"engine": engine_of.get(each["track"]) or next(iter(engine_of.values()), "")}
+            for each in _counts(board)
+        ],
+    }
+
+
+def _headline(project: Project, errors: pd.DataFrame) -> pd.DataFrame:
+    """As in every score: the phases, or without any the activities, or else all."""
+    roles = errors.track.map(lambda track: project._schema.track(track).role)
+    for role in ("phase", "activity"):
+        if (errors[roles == role].hits + errors[roles == role].missed).sum():
+            return errors[roles == role]
+    return errors
+
+
+def _scored(project: Project, predictions: Predictions, **more: Any) -> list[dict[str, Any]]:
+    return [row | more for row in _counts(scoreboard_of(project, predictions, 50))]
+
+
+def _models_on_last(
+    project: Project, errors: pd.DataFrame, workers: Workers, progress: Progress
+) -> list[dict[str, Any]]:
+    """Every stored model that has seen nobody of the last corrected batch, on that batch."""
+    last = list(errors[errors.batch == errors.batch.max()].subject.unique())
+    unseen = {
+        len(m.subjects): m
+        for m in model_registry.models(project)
+        if last and m.path.is_file() and not set(m.subjects) & set(last)
+    }
+    return [
+        row
+        for count, model in unseen.items()
+        for row in _scored(
+            project,
+            predict_blind(project, load_model(model.path), last, workers, progress),
+            trained_on=count,
+        )
+    ]
+
+
+def gather(
+    project: Project,
+    names: Sequence[str],
+    replay: Plan | None,
+    workers: Workers,
+    progress: Progress,
+) -> Facts:
+    """Read some recordings. With a plan, the errors are those of a replay."""
+    parts = [
+        part
+        for _, part in workers.map(
+            partial(_of_recording, project.path.resolve()), names, "Reading", progress
+        )
+    ]
+    tables = {
+        key: pd.DataFrame([row for part in parts for row in part[key]], columns=own)
+        for key, own in _COLUMNS.items()
+    }
+    for message in workers.take_failures():
+        tables["quality"].loc[len(tables["quality"])] = ["", "", "", message]
+    on_last: list[dict[str, Any]] = []
+    if replay:
+        rows = []
+        for number, (trained_on, _, own, last) in enumerate(
+            rehearse(project, replay, workers, progress), 2
+        ):
+            rows += _scored(project, own, engine="hhmm", batch=number)
+            on_last += _scored(project, last, trained_on=trained_on)
+        errors = pd.DataFrame(rows, columns=[*_COUNTS, "engine", "batch"])
+    else:
+        batches = model_registry.batches(project)
+        errors = tables["errors"].assign(
+            batch=[batches.get(name, 1) for name in tables["errors"].subject]
+        )
+        on_last = _models_on_last(project, errors, workers, progress)
+    last_table = pd.DataFrame(on_last, columns=[*_COUNTS, "trained_on"])
+    return Facts(
+        tables["time"],
+        tables["cycles"],
+        tables["quality"],
+        _headline(project, errors),
+        _headline(project, last_table),
+    )
+
+
+def rates(errors: pd.DataFrame) -> pd.DataFrame:
+    """Each subject's rates in percent, for those with a true boundary."""
+    own = errors.groupby("subject")[["hits", "false", "missed"]].sum()
+    own = own[own.hits + own.missed > 0]
+    true = own.hits + own.missed
+    return 100 * pd.DataFrame(
+        {
+            "effort": (own.false + own.missed) / true,
+            "f1": 2 * own.hits / (true + own.hits + own.false),
+            "miss": own.missed / true,
+            "false": (own.false / (own.hits + own.false)).fillna(0),
+        }
+    )
+
+
+def outliers(cycles: pd.DataFrame) -> pd.DataFrame:
+    """Cycles over five robust deviations from their subject's activity, the furthest first."""
+    measures = cycles[["duration_s", "swing_share"]]
+    groups = [cycles.subject, cycles.activity]
+    away = (measures - measures.groupby(groups).transform("median")).abs()
+    spread = (1.4826 * away.groupby(groups).transform("median")).clip(lower=0.02)
+    scored = cycles.assign(deviations=(away / spread).max(axis=1))
+    return scored[scored.deviations > 5].sort_values("deviations", ascending=False, kind="stable")

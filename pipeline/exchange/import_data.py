@@ -1,0 +1,274 @@
+"""Bringing study folders, devices' files, videos and label files into a project."""
+
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from stridemark.datasets import units as unit_table
+from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
+from stridemark.datasets.files.atomic import check_finished
+from stridemark.datasets.formats.bids.reader import BidsDataset, is_bids
+from stridemark.datasets.formats.import_counts import ImportCounts
+from stridemark.datasets.formats.label_files import registry
+from stridemark.datasets.formats.label_files.wdk import is_wdk_folder
+from stridemark.datasets.formats.signal_tables.health import problems_of
+from stridemark.datasets.formats.signal_tables.reader import read_signals
+from stridemark.datasets.formats.signal_tables.table import Hints
+from stridemark.datasets.formats.study.patterns import add_file, entries_by_pattern, names_in
+from stridemark.datasets.formats.study.reader import INDEX, Entry, Study
+from stridemark.datasets.progress import SILENT, Note, Progress
+from stridemark.datasets.schema.file import SchemaFile
+from stridemark.datasets.signals import Recording
+from stridemark.datasets.store.importing.file_records import Origin
+from stridemark.datasets.store.project import Project, is_project
+from stridemark.pipeline.access import PathLike, Subjects, opened
+from stridemark.pipeline.exchange.import_labels import (
+    LabelImport,
+    is_companion,
+    label_files_in,
+    wdk_items,
+)
+from stridemark.pipeline.exchange.import_signals import Item, Labelled, Outcome, import_items
+from stridemark.pipeline.workers import Workers, raise_together
+
+_ALWAYS_SAID = ("added", "replaced", "left_out")
+
+
+def hints_of(
+    rate_hz: float | None, time_column: str | None, units: Mapping[str, str] | Iterable[str] | None
+) -> Hints:
+    """Gather a user's hints. Units may be written `acc=g`, or just `g` for what that measures."""
+    if not isinstance(units, Mapping):
+        pairs = [
+            text.rpartition("=")[::2]
+            for text in ([units] if isinstance(units, str) else units or [])
+        ]
+        units = {
+            key or unit_table.quantity_of_unit(unit, with_time=True) or unit: unit
+            for key, unit in pairs
+        }
+    return Hints(rate_hz, time_column, units)
+
+
+def _study_labels(
+    study: Study | BidsDataset, project: Project, recording: Recording, counts: ImportCounts
+) -> Labelled:
+    path = study.label_file(recording.name)
+    counts.file = str(path or "")
+    return (
+        recording,
+        study.annotation(recording.name, project._schema, recording.span, counts),
+        path,
+    )
+
+
+@dataclass
+class _Sources:
+    """What the paths of an import turn out to be."""
+
+    items: list[Item] = field(default_factory=list)
+    schemas: list[SchemaFile] = field(default_factory=list)
+    signal_files: list[Path] = field(default_factory=list)
+    label_files: list[Path] = field(default_factory=list)
+
+    def add(self, path: Path, pattern: str | None, task: str, labels: bool, note: Note) -> None:
+        if not path.exists():
+            raise StridemarkError(f"{path} does not exist. Check the path.")
+        check_finished(path)
+        if is_companion(path):
+            note(f"{path} is only for Label Studio, and was passed over.")
+        elif path.is_file():
+            has_labels, has_more = registry.contents_of(path)
+            self.label_files += [path] * has_labels
+            self.signal_files += [path] * has_more
+        elif pattern:
+            entries, unfit = entries_by_pattern(path, pattern, task)
+            self.items += map(Item, entries)
+            if unfit:
+                note(f"These do not fit the pattern, and were left out: {listing(unfit, 5)}.")
+        elif (path / INDEX).exists():
+            self._add_study(study := Study(path), labels)
+            if labels and (stray := study.stray_label_files()):
+                note(
+                    f"No recording in {path / INDEX} matches {listing(p.name for p in stray)}. "
+                    "Label files are named <recording>.tsv."
+                )
+        elif is_bids(path):
+            self._add_study(BidsDataset(path), labels)
+        elif is_wdk_folder(path):
+            self.items += wdk_items(path, labels, note)
+        elif found := label_files_in(path):
+            self.label_files += found
+        else:
+            Study(path)  # It says what a folder needs.
+
+    def _add_study(self, study: Study | BidsDataset, labels: bool) -> None:
+        self.schemas += filter(None, [study.schema_file()])
+        labeller = partial(_study_labels, study) if labels else None
+        self.items += [Item(entry, labeller) for entry in study.entries.values()]
+
+
+def _loose_items(
+    files: list[Path],
+    target: Path,
+    recording: str | None,
+    subject: str | None,
+    task: str | None,
+    stream: str | None,
+) -> list[Item]:
+    entries: dict[str, Entry] = {}
+    for path in files:
+        name, own = names_in(path)
+        own = name if recording and own in ("camera", "sensor") else own
+        name = recording or name
+        add_file(entries, Entry(name, subject or name, task or ""), stream or own, path)
+    if is_project(target):  # A file added to a recording takes its subject and task.
+        with Project(target) as project:
+            for entry in entries.values():
+                if row := project._find(entry.name):
+                    entry.subject, entry.task = subject or row.subject, task or row.task
+    return [Item(entry) for entry in entries.values()]
+
+
+def _with_pattern(source: Path, pattern: str | None) -> tuple[Path, str | None]:
+    """A source may hold its pattern, as in `data/{subject}/{task}.csv`."""
+    fields = [i for i, part in enumerate(source.parts) if re.search(r"\{\w+\}", part)]
+    if fields and not source.exists():
+        return Path(*source.parts[: fields[0]]), "/".join(source.parts[fields[0] :])
+    return (source.parent if source.name == INDEX else source), pattern
+
+
+def import_data(
+    project: Project | PathLike,
+    sources: PathLike | Iterable[PathLike],
+    *,
+    labels: bool = True,
+    replace: bool = False,
+    subjects: Subjects = None,
+    pattern: str | None = None,
+    recording: str | None = None,
+    subject: str | None = None,
+    task: str | None = None,
+    stream: str | None = None,
+    rate_hz: float | None = None,
+    time_column: str | None = None,
+    units: Mapping[str, str] | Iterable[str] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = SILENT,
+) -> dict[str, Any]:
+    """Create or extend a project from folders, signal files, videos and label files.
+
+    Each recording is stored whole or not at all, and what is there already is left alone, so an
+    interrupted import is finished by running it again. `recording`, `subject`, `task` and `stream`
+    name loose files, and `pattern` those in a folder; `subjects` picks among them all.
+
+    Label files combine, and a changed copy of one replaces what that brought. With `replace`, a
+    file's labels also take the place of any others where it has some.
+    """
+    target = project.path if isinstance(project, Project) else Path(project)
+    paths = [Path(sources)] if isinstance(sources, str | os.PathLike) else [*map(Path, sources)]
+    hints = hints_of(rate_hz, time_column, units)
+    found = _Sources()
+    for path, own_pattern in (_with_pattern(path, pattern) for path in paths):
+        found.add(path, own_pattern, task or "", labels, progress.note)
+    items = found.items + _loose_items(found.signal_files, target, recording, subject, task, stream)
+    wanted = chosen_subjects(subjects, (item.entry.subject for item in items), "the sources")
+    items = [item for item in items if item.entry.subject in wanted]
+    if not items and not found.label_files:
+        raise StridemarkError("There is nothing to import. Name a study folder or a signal file.")
+    origin, outcome = Origin(beside=found.label_files, replace=replace), Outcome()
+    if items:
+        with Workers(jobs, scheduler) as workers:
+            outcome = import_items(target, items, hints, found.schemas, workers, progress, origin)
+    stored = len(outcome.named)
+    if not stored:
+        raise_together(outcome.failures, "")
+    with opened(target) as open_project:
+        if found.label_files and not labels:
+            progress.note(f"Left out as asked: {listing(map(str, found.label_files), 5)}.")
+        elif found.label_files:
+            loose = LabelImport(open_project, origin, progress.note, outcome)
+            known = list(outcome.named) or open_project.recordings()
+            likely = known[0] if len(known) == 1 and len(items) <= 1 else None
+            for path in dict.fromkeys(found.label_files):
+                loose.add(path, recording, likely)
+        people = list(dict.fromkeys(open_project._row(name).subject for name in outcome.named))
+    result = _result(target, people, outcome)
+    kept = [
+        f"{'The other ' * (stored < len(items))}{stored} of {len(items)} recordings are imported."
+    ]
+    kept = kept * bool(items) + [label_counts(result)] * bool(outcome.counts)
+    raise_together(outcome.failures, " ".join(kept))
+    return result
+
+
+def _result(target: Path, subjects: list[str], outcome: Outcome) -> dict[str, Any]:
+    files = [counts.values() for counts in outcome.counts]
+    totals = {
+        f"labels_{key}": sum(getattr(counts, key) for counts in outcome.counts)
+        for key in ("added", "replaced", "unchanged", "left_out")
+    }
+    return {
+        "project": str(target),
+        "subjects": subjects,
+        "recordings": len(outcome.named),
+        "imported": len(outcome.changed),
+        "unchanged": len(outcome.named) - len(outcome.changed),
+        **totals,
+        "suggestions_replaced": sum(counts.suggestions_replaced for counts in outcome.counts),
+        "label_files": files,
+    }
+
+
+def label_counts(result: Mapping[str, Any]) -> str:
+    """What became of an import's labels, as a sentence."""
+    said = [f"{result[f'labels_{key}']:,} {key.replace('_', ' ')}" for key in _ALWAYS_SAID]
+    said += [f"{result['labels_unchanged']:,} there already"] * bool(result["labels_unchanged"])
+    gave_way = f" {result['suggestions_replaced']:,} suggestions made way for them."
+    return f"Labels: {', '.join(said)}.{gave_way * bool(result['suggestions_replaced'])}"
+
+
+def inspect_file(
+    path: PathLike,
+    *,
+    rate_hz: float | None = None,
+    time_column: str | None = None,
+    units: Mapping[str, str] | Iterable[str] | None = None,
+    progress: Progress = SILENT,
+) -> dict[str, Any]:
+    """What the import would understand of a signal file, and what looks wrong in it."""
+    progress.update("Reading", 0, 1)
+    hints = hints_of(rate_hz, time_column, units)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        # In a function of its own, which unmaps the scratch files: Windows would keep them.
+        return _described(Path(path), hints, Path(scratch))
+
+
+def _described(path: Path, hints: Hints, scratch: Path) -> dict[str, Any]:
+    notes: list[str] = []
+    found = read_signals(path, names_in(path)[1], hints, notes.append, scratch)
+    streams = [
+        {
+            "name": stream.name,
+            "samples": len(stream.timestamps),
+            "rate_hz": round(stream.rate_hz, 4),
+            "duration_s": round(stream.span[1] - stream.span[0], 6),
+            "channels": [
+                {"name": c.name, "unit": c.unit, "quantity": c.quantity} for c in stream.channels
+            ],
+            "problems": problems_of(stream),
+        }
+        for stream in found.streams
+    ]
+    return {
+        "streams": streams,
+        "device": found.vendor or None,
+        "time_column": found.time_column,
+        "notes": notes,
+    }

@@ -1,0 +1,176 @@
+"""Putting a recording's streams on one clock, and calibrating its IMUs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.signals import Recording, Stream, Video
+from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.signals.adjustments import adjust
+from stridemark.datasets.sync import methods
+from stridemark.datasets.sync.methods import Alignment, Ambiguous
+from stridemark.pipeline.access import PathLike, Subjects, opened
+
+METHODS = ("auto", "gestures")
+
+
+def source_named(recording: Recording, name: str) -> Stream | Video:
+    """A stream or video of a recording."""
+    sources: list[Stream | Video] = [*recording.streams, *recording.videos]
+    found = next((source for source in sources if source.name == name), None)
+    if found is None:
+        names = listing(source.name for source in sources)
+        raise StridemarkError(f"{recording.name} has no stream {name!r}. Choose from: {names}.")
+    return found
+
+
+def reference_for(recording: Recording, source: Stream | Video, name: str | None) -> Stream:
+    """The stream named, or else the first other one: of the same side, and an IMU, if possible."""
+    others = [stream for stream in recording.streams if stream.name != source.name]
+    side = source.side if isinstance(source, Stream) else ""
+    others.sort(key=lambda s: (bool(side) and s.side != side, not s.columns("acceleration")))
+    found = source_named(recording, name) if name else next(iter(others), None)
+    if not isinstance(found, Stream) or found is source:
+        raise StridemarkError(
+            f"{source.name} needs another signal of {recording.name} to be synced to. Name one "
+            "with --to, or give pairs of times with --point."
+        )
+    return found
+
+
+def align(
+    source: Stream | Video, reference: Stream, method: str, progress: Progress = SILENT
+) -> Alignment:
+    """Find a clock for a stream or video, without storing it."""
+    if method not in METHODS:
+        raise StridemarkError(
+            f"There is no sync method {method!r}. Choose from: {listing(METHODS)}."
+        )
+    if method == "gestures":
+        moving = source.path if isinstance(source, Video) else source
+        return methods.by_gestures(moving, reference, progress=progress)
+    if isinstance(source, Video):
+        return methods.by_video_motion(source.path, reference, progress=progress)
+    return methods.by_correlation(source, reference, progress=progress)
+
+
+def sync(
+    project: Project | PathLike,
+    stream: str,
+    *,
+    to: str | None = None,
+    method: str = "auto",
+    points: Sequence[tuple[float, float]] = (),
+    recordings: Iterable[str] | None = None,
+    subjects: Subjects = None,
+    progress: Progress = SILENT,
+) -> dict[str, Any]:
+    """Set the clock of a stream or video in each recording that has it; each can be undone.
+
+    `points` pairs its own times with the recording's, and needs one recording. Otherwise it is
+    matched `to` another stream. Recordings where the match is ambiguous are listed as declined.
+    """
+    with opened(project) as target:
+        chosen = _having(target, stream, recordings, subjects)
+        if points and len(chosen) > 1:
+            raise StridemarkError(
+                f"Points belong to one recording. Give --recording with one of: {listing(chosen)}."
+            )
+        synced, declined = [], []
+        for index, name in enumerate(chosen):
+            progress.update("Syncing", index, len(chosen))
+            recording = target.recording(name)
+            source = source_named(recording, stream)
+            reference = None if points else reference_for(recording, source, to)
+            try:
+                found = (
+                    align(source, reference, method, progress)
+                    if reference
+                    else methods.by_points(points)
+                )
+            except Ambiguous as error:
+                declined.append({"recording": name, "reason": str(error)})
+                continue
+            adjust(target, name, stream, clock=found.clock)
+            synced.append(
+                {
+                    "recording": name,
+                    "to": reference.name if reference else None,
+                    "method": found.method,
+                }
+                | {
+                    "offset_s": found.offset_s,
+                    "rate_ratio": found.rate_ratio,
+                    "confidence": found.confidence,
+                }
+                | {"knots": [list(knot) for knot in found.clock.knots]}
+            )
+            if isinstance(source, Stream) and target.labels(name):
+                progress.note(
+                    f"The labels of {name} stay where they are; check any made from {stream}."
+                )
+    if not synced:
+        raise StridemarkError(
+            f"{stream} of {declined[0]['recording']} was not synced. {declined[0]['reason']}"
+        )
+    return {"stream": stream, "synced": synced, "declined": declined}
+
+
+def _having(
+    project: Project, stream: str, recordings: Iterable[str] | None, subjects: Subjects
+) -> list[str]:
+    asked = (
+        [recordings]
+        if isinstance(recordings, str)
+        else list(recordings or project.recordings(subjects))
+    )
+    sql = "SELECT 1 FROM streams WHERE recording = ? AND name = ?"
+    found = [name for name in asked if project._database.value(sql, project._row(name).id, stream)]
+    if not found:
+        names = (name for (name,) in project._database.rows("SELECT DISTINCT name FROM streams"))
+        raise StridemarkError(
+            f"None of these recordings has a stream {stream!r}. Choose from: {listing(names)}."
+        )
+    return found
+
+
+def calibrate(
+    project: Project | PathLike,
+    stream: str,
+    session: PathLike,
+    *,
+    recordings: Iterable[str] | None = None,
+    subjects: Subjects = None,
+    rate_hz: float | None = None,
+    time_column: str | None = None,
+    units: Mapping[str, str] | Iterable[str] | None = None,
+    progress: Progress = SILENT,
+) -> dict[str, Any]:
+    """Calibrate an IMU from a file of six static positions and a turn about each axis.
+
+    The calibration is stored with the stream in each recording, and applied whenever it is read.
+    """
+    from stridemark.datasets.analysis import imu_calibration
+    from stridemark.datasets.formats.signal_tables.reader import read_signals
+    from stridemark.pipeline.exchange.import_data import hints_of
+
+    hints = hints_of(rate_hz, time_column, units)
+    [poses, *_] = read_signals(Path(session), stream, hints, progress.note).streams
+    found = imu_calibration.calibrate(replace(poses, name=str(session)))
+    with opened(project) as target:
+        chosen = _having(target, stream, recordings, subjects)
+        for name in chosen:
+            source = source_named(target.recording(name), stream)
+            if isinstance(source, Video) or not source.columns("acceleration", "angular_velocity"):
+                raise StridemarkError(
+                    f"{stream} of {name} is no IMU. Name the stream of the sensor that was turned."
+                )
+            found.apply(
+                source.values[:1], source.channels
+            )  # It refuses units that it cannot convert.
+        for name in chosen:
+            adjust(target, name, stream, calibration=found)
+    return {"stream": stream, "recordings": chosen, "residual_m_s2": found.residual_m_s2}

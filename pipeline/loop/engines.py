@@ -1,0 +1,143 @@
+"""Finding an engine by its name, among ours and those that other packages register."""
+
+import hashlib
+import inspect
+import math
+import re
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from stridemark.datasets.errors import StridemarkError, command, listing
+from stridemark.datasets.files.atomic import whole_file
+from stridemark.datasets.store import model_registry
+from stridemark.datasets.store.project import Project
+from stridemark.models.engine import Engine
+from stridemark.pipeline.access import PathLike
+
+if TYPE_CHECKING:
+    from stridemark.models.hhmm.model_file import Model
+
+GROUP = "stridemark.engines"
+_TRAINED = ("hhmm", "chain")
+_OURS = {
+    "edges": "stridemark.models.edges:PressureEdges",
+    "peaks": "stridemark.models.cycle_events:MidSwingPeaks",
+    "cyclicity": "stridemark.models.cycle_events:LocalCyclicity",
+    "dtw": "stridemark.models.dtw.search:SimilarRanges",
+    "kmeans": "stridemark.models.kmeans:Clusters",
+}
+
+
+def _entry_points() -> dict[str, metadata.EntryPoint]:
+    ours = {name: metadata.EntryPoint(name, target, GROUP) for name, target in _OURS.items()}
+    others = metadata.entry_points(group=GROUP)
+    return ours | {entry.name: entry for entry in others if entry.name not in (*ours, *_TRAINED)}
+
+
+def engine_names() -> list[str]:
+    """The engines that can be run."""
+    return [*_TRAINED, *_entry_points()]
+
+
+def make_engine(
+    project: Project,
+    name: str,
+    model: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> tuple[Engine, str]:
+    """An engine, and the name that its labels will carry as their source."""
+    project._check_agreement()
+    if name not in engine_names():
+        raise StridemarkError(
+            f"There is no engine {name!r}. Choose from: {listing(engine_names())}."
+        )
+    if name in _TRAINED:
+        if settings:
+            raise StridemarkError(f"{name} has no setting {listing(settings)}. Leave it out.")
+        return (_model_engine if name == "hhmm" else _chain_engine)(project, model)
+    if model is not None:
+        raise StridemarkError(f"The {name} engine takes no model. Leave it out, or use hhmm.")
+    entry = _entry_points()[name]
+    try:
+        kind = entry.load()
+    except (ImportError, AttributeError) as error:
+        raise StridemarkError(
+            f"The engine {name!r} ({entry.value}) could not be loaded: {error}. "
+            "Reinstall the package that provides it."
+        ) from error
+    known = inspect.signature(kind).parameters
+    return kind(**{key: _setting(name, known, key, v) for key, v in (settings or {}).items()}), name
+
+
+def _setting(engine: str, known: Mapping[str, inspect.Parameter], key: str, value: Any) -> Any:
+    """A value as the type of the setting's default; numbers must not be negative."""
+    if key not in known:
+        raise StridemarkError(f"{engine} has no setting {key!r}. It has: {listing(known)}.")
+    kind = type(known[key].default)
+    if kind is bool and isinstance(value, str):
+        return value.lower() in ("1", "true", "yes")
+    if kind not in (int, float):
+        return value
+    try:
+        number = kind(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not 0 <= number < math.inf:
+        wanted = "whole number" if kind is int else "number"
+        raise StridemarkError(f"{key} is {value!r}. Give a {wanted} that is not negative.")
+    return number
+
+
+def store_model(project: Project, content: bytes) -> Path:
+    """Put a model file in the project, under a name that its content gives."""
+    path = project.path / model_registry.MODELS / f"{hashlib.sha256(content).hexdigest()[:16]}.npz"
+    with whole_file(path) as file:
+        file.write(content)
+    return path
+
+
+def _chain_engine(project: Project, wanted: PathLike | None) -> tuple[Engine, str]:
+    from stridemark.pipeline.chains.trained import find
+
+    trained = find(project, wanted)
+    return trained, f"chain ({trained.chain.name})"
+
+
+def load_registered(project: Project, entry: model_registry.Registered) -> "Model":
+    """One of the project's own models."""
+    from stridemark.models.hhmm.model_file import load_model
+
+    again = command("train", project.path, "--preset", entry.preset)
+    return load_model(entry.path, f"Train again: {again}")
+
+
+def _model_engine(project: Project, file: PathLike | None) -> tuple[Engine, str]:
+    from stridemark.models.hhmm.model_file import load_model
+    from stridemark.pipeline.loop.renamed_models import as_engine
+
+    if file is not None:  # The project keeps a copy, so that the viewer can go on adapting it.
+        model, copy = load_model(Path(file)), store_model(project, Path(file).read_bytes())
+        return as_engine(project, model, None), f"hhmm (file {copy.stem})"
+    models = model_registry.models(project)
+    if not models:
+        raise StridemarkError(
+            f"{project.path} has no model yet. Run `{command('train', project.path)}`, "
+            "or give a model file with --model."
+        )
+    model, number = load_registered(project, models[-1]), models[-1].number
+    return as_engine(project, model, number), f"hhmm (model {number})"
+
+
+def model_number_of(source: str) -> int | None:
+    """The number of the registered model that a label's source names."""
+    return int(match[1]) if (match := re.fullmatch(r"hhmm \(model (\d+)\)", source)) else None
+
+
+def model_file_of(project: Project, source: str) -> Path | None:
+    """The file of the model that a label's source names, if the project has it."""
+    paths = {f"hhmm (model {model.number})": model.path for model in model_registry.models(project)}
+    if match := re.fullmatch(r"hhmm \(file ([0-9a-f]+)\)", source):
+        paths[source] = project.path / model_registry.MODELS / f"{match[1]}.npz"
+    return paths[source] if source in paths and paths[source].is_file() else None

@@ -1,0 +1,162 @@
+"""The loop replayed on a labelled project, with its labels standing in for the person."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.labels import Label
+from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.store.project import Project
+from stridemark.models.engine import Engine
+from stridemark.models.hhmm.model_file import preset_named
+from stridemark.models.preprocessing.motion import motion_problem
+from stridemark.pipeline.access import LimbsBySubject, PathLike, Subjects, opened, subject_limbs
+from stridemark.pipeline.evaluation.metrics import RATES, Scoreboard
+from stridemark.pipeline.evaluation.score import check_tolerance
+from stridemark.pipeline.loop.next_batch import check_pick, most_doubtful_first
+from stridemark.pipeline.loop.train import usable_teachers
+from stridemark.pipeline.workers import Workers
+
+_ALSO_AT_MS = (50.0, 100.0)
+Predictions = dict[str, list[Label]]
+
+
+def _blind(path: Path, engine: Engine, subject: str) -> Predictions:
+    with Project(path) as project:
+        limbs = subject_limbs(project, subject, blind=True)
+    predictions = {limb.recording.name: list(limb.tasks) for limb in limbs}
+    for suggestion in engine.suggest([limb for limb in limbs if engine.problem(limb) is None]):
+        predictions[suggestion.limb.recording.name] += suggestion.labels
+    return predictions
+
+
+def predict_blind(
+    project: Project,
+    engine: Engine,
+    subjects: Sequence[str],
+    workers: Workers | None = None,
+    progress: Progress = SILENT,
+) -> Predictions:
+    """What an engine would suggest for each recording, had only its tasks been labelled."""
+    workers, work = workers or Workers(), partial(_blind, project.path.resolve(), engine)
+    found = [own for _, own in workers.map(work, subjects, "Suggesting", progress)]
+    workers.raise_failures("Leave that subject out with --subjects.")
+    return {name: labels for own in found for name, labels in own.items()}
+
+
+def scoreboard_of(project: Project, predictions: Predictions, tolerance_ms: float) -> Scoreboard:
+    """Compare predictions with the project's reviewed labels."""
+    board = Scoreboard(project._schema, tolerance_ms)
+    for name, labels in predictions.items():
+        row = project._row(name)
+        board.compare(row.subject, row.task, labels, project._annotation(name))
+    return board
+
+
+def score_predictions(
+    project: Project, predictions: Predictions, tolerance_ms: float
+) -> dict[str, Any]:
+    """The figures of that."""
+    return scoreboard_of(project, predictions, tolerance_ms).result()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a replay goes through the subjects."""
+
+    first: int
+    batch: int
+    preset: str
+    pick: str
+    subjects: Subjects
+
+    def __post_init__(self) -> None:
+        preset_named(self.preset)
+        check_pick(self.pick, self.preset)
+        if self.first < 1 or self.batch < 1:
+            raise StridemarkError(
+                f"--first is {self.first} and --batch is {self.batch}. Both must be 1 or more."
+            )
+
+
+def rehearse(
+    project: Project, plan: Plan, workers: Workers, progress: Progress
+) -> Iterator[tuple[int, list[str], Predictions, Predictions]]:
+    """For each batch: how many trained its model, its subjects, and the model's predictions for
+    them and for the last batch."""
+    names = usable_teachers(project, plan.subjects, progress)
+    if len(names) <= plan.first:
+        raise StridemarkError(
+            f"{project.path} has {len(names)} labelled subjects, so none is left to suggest "
+            f"after the first {plan.first}. Lower --first, or label more subjects."
+        )
+    starts, model = range(plan.first, len(names), plan.batch), None
+    for index, start in enumerate(starts):
+        progress.update("Replaying batches", index, len(starts))
+        teachers = LimbsBySubject(project, names[:start], motion_problem, workers=workers)
+        model = preset_named(plan.preset).train(teachers, model, progress)
+        if plan.pick == "doubtful" and start + plan.batch < starts[-1]:
+            waiting = slice(start, starts[-1])
+            names[waiting] = most_doubtful_first(project, model, names[waiting], progress)
+        members = names[start : start + plan.batch]
+        own = last = predict_blind(project, model, members, workers, progress)
+        if start != starts[-1]:
+            last = predict_blind(project, model, names[starts[-1] :], workers, progress)
+        yield start, members, own, last
+
+
+def _figures(project: Project, predictions: Predictions, tolerance_ms: float) -> dict[str, Any]:
+    results = {
+        tolerance: score_predictions(project, predictions, tolerance)
+        for tolerance in sorted({tolerance_ms, *_ALSO_AT_MS})
+    }
+    main = results[tolerance_ms]
+    return {rate: main[rate] for rate in RATES} | {
+        "effort_by_tolerance_ms": {f"{t:g}": result["effort"] for t, result in results.items()},
+        "review_curve": main["review_curve"],
+        "effort_by_subject": {name: each["effort"] for name, each in main["subjects"].items()},
+    }
+
+
+def replay(
+    project: Project | PathLike,
+    *,
+    first: int = 20,
+    batch: int = 10,
+    preset: str = "default",
+    pick: str = "order",
+    tolerance_ms: float = 50.0,
+    subjects: Subjects = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = SILENT,
+) -> dict[str, Any]:
+    """Train on the `first` subjects, suggest a batch, add its labels, and so on; change nothing.
+
+    Each batch reports its own effort, and that of its model on the last batch, which no model has
+    seen: figure 6 of Martindale et al., Sensors 19:1820 (2019).
+    """
+    check_tolerance(tolerance_ms)
+    plan, batches = Plan(first, batch, preset, pick, subjects), []
+    everything: Predictions = {}
+    with opened(project) as source, Workers(jobs, scheduler) as workers:
+        for index, (start, members, own, last) in enumerate(
+            rehearse(source, plan, workers, progress)
+        ):
+            everything |= own
+            batches.append(
+                {"batch": index + 2, "trained_on": start, "subjects": members}
+                | _figures(source, own, tolerance_ms)
+                | {"last_batch": _figures(source, last, tolerance_ms)}
+            )
+        settings = {
+            "preset": preset,
+            "pick": pick,
+            "tolerance_ms": tolerance_ms,
+            "first": first,
+            "batch": batch,
+        }
+        return _figures(source, everything, tolerance_ms) | settings | {"batches": batches}

@@ -1,0 +1,136 @@
+"""Where a project stands: progress, the real effort so far, and what to do next."""
+
+from typing import Any
+
+from stridemark.datasets import spans
+from stridemark.datasets.errors import command
+from stridemark.datasets.labels import Annotation, Label
+from stridemark.datasets.store import model_registry
+from stridemark.datasets.store.project import Listed, Project
+from stridemark.pipeline import cache
+from stridemark.pipeline.access import PathLike, Subjects, opened, side_states, state_of
+from stridemark.pipeline.evaluation.metrics import Scoreboard
+
+_BEYOND_S = 1.0
+"""A boundary near the end of a reviewed span may have its partner beyond it."""
+
+
+def corrections(project: Project, row: Listed) -> tuple[list[Label], Annotation]:
+    """The suggestions as they were made, and the labels where a person has reviewed those."""
+    sheet = project._sheet(row.name)
+    scored, originals, final = {}, [], []
+    for track in sheet.schema.tracks:
+        both = spans.intersect(sheet.spans(track), sheet.spans(track, kind="suggested"))
+        if both:
+            scored[track], hull = both, (both[0][0] - _BEYOND_S, both[-1][1] + _BEYOND_S)
+            originals += sheet.labels(track, hull, "originals")
+            final += sheet.labels(track, hull)
+    return originals, Annotation(final, scored)
+
+
+def _summary(project: Project, row: Listed) -> dict[str, Any]:
+    """A recording's progress and corrections; these are cached, as they need all of its labels."""
+
+    def counts() -> cache.Entry:
+        board = Scoreboard(project._schema)
+        board.compare(row.subject, row.task, *corrections(project, row))
+        return {"counts": board.counts()}, {}
+
+    def key() -> str:
+        state = state_of(project, row.name)
+        return cache.digest(cache.code_of(Scoreboard), state, project._schema.tracks)
+
+    sql = "SELECT count(DISTINCT kind) FROM spans WHERE recording = ? AND kind != 'base'"
+    with project._database.transaction(write=False):
+        corrected = project._database.value(sql, row.id) == 2
+        store = cache.Cache(project.path / cache.FOLDER / f"status-{row.id}", keeps=1)
+        found = store.get(key, counts)[0][0]["counts"] if corrected else []
+        return {"counts": found, "progress": recording_progress(project, row)}
+
+
+def recording_progress(project: Project, row: Listed) -> dict[str, Any]:
+    """A recording's length, and the shares of it that are reviewed and that wait for review."""
+    sides = side_states(project, row).values()
+    whole = sum(side.span[1] - side.span[0] for side in sides)
+    unreviewed = sum(spans.total(side.unreviewed) for side in sides) / whole
+    blank = sum(spans.total(side.blank) for side in sides) / whole
+    return {
+        "recording": row.name,
+        "duration_s": row.span[1] - row.span[0],
+        "reviewed": round(1 - unreviewed, 9),
+        "suggested": round(unreviewed - blank, 9),
+    }
+
+
+def _progress(recordings: list[dict[str, Any]]) -> dict[str, float]:
+    duration = sum(each["duration_s"] for each in recordings)
+    shares = {
+        key: sum(each[key] * each["duration_s"] for each in recordings) / (duration or 1)
+        for key in ("reviewed", "suggested")
+    }
+    return {"duration_s": duration} | {key: round(share, 9) for key, share in shares.items()}
+
+
+def status(project: Project | PathLike, *, subjects: Subjects = None) -> dict[str, Any]:
+    """Progress as shares of time, and the effort that the person's corrections amount to."""
+    with opened(project) as source:
+        board = Scoreboard(source._schema)
+        recordings: dict[str, list[dict[str, Any]]] = {}
+        for row in source._listed(subjects):
+            summary = _summary(source, row)
+            board.add_counts(summary["counts"])
+            recordings.setdefault(row.subject, []).append(summary["progress"])
+        scores = board.result()
+        batches, times = model_registry.batches(source), model_registry.review_time_s(source)
+        people = [
+            {"subject": name, "batch": batches.get(name), **_progress(own)}
+            | {"effort": scores["subjects"].get(name, {}).get("effort")}
+            | {"review_time_s": times.get(name, 0.0), "recordings": own}
+            for name, own in recordings.items()
+        ]
+        models = [
+            {"model": m.number, "preset": m.preset, "subjects": m.subjects}
+            for m in model_registry.models(source)
+        ]
+        return {
+            "project": str(source.path),
+            **summarise(people),
+            "subjects": people,
+            "models": models,
+            "next_step": _next_step(source, people),
+        }
+
+
+def summarise(people: list[dict[str, Any]]) -> dict[str, Any]:
+    """Totals over the subjects of a status, and the same for each batch."""
+    numbers = sorted({person["batch"] for person in people} - {None})
+    members = {n: [person for person in people if person["batch"] == n] for n in numbers}
+    batches = [
+        {"batch": number, "subjects": [person["subject"] for person in own], **_totals(own)}
+        for number, own in members.items()
+    ]
+    return _totals(people) | {"batches": batches}
+
+
+def _totals(people: list[dict[str, Any]]) -> dict[str, Any]:
+    efforts = [person["effort"] for person in people if person["effort"] is not None]
+    return _progress(people) | {
+        "effort": sum(efforts) / len(efforts) if efforts else None,
+        "review_time_s": sum(person["review_time_s"] for person in people),
+    }
+
+
+def _next_step(project: Project, people: list[dict[str, Any]]) -> str:
+    path = project.path
+    if not people:
+        return f"Import recordings: {command('import', path, 'SOURCE')}"
+    if any(person["suggested"] for person in people):
+        return f"Review the suggestions: {command('open', path)}"
+    if all(person["reviewed"] == 1 for person in people):
+        return f"Everything is reviewed: {command('export', path, 'OUT', '--format', 'study')}"
+    if any(person["reviewed"] for person in people):
+        return f"Retrain and suggest the next batch: {command('next', path)}"
+    streams = project.recording(people[0]["recordings"][0]["recording"]).streams
+    if any(stream.columns("pressure", "force") for stream in streams):
+        return f"Suggest the first batch from pressure: {command('next', path)}"
+    return f"Label a few strides to learn from: {command('open', path)}"

@@ -1,0 +1,103 @@
+"""Running an engine over subjects, and storing what it suggests subject by subject."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, is_dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.labels import Annotation
+from stridemark.datasets.progress import Progress
+from stridemark.datasets.store.checkpoints import Ledger
+from stridemark.datasets.store.project import Project
+from stridemark.models.engine import Engine, Suggestion
+from stridemark.pipeline.access import LimbsBySubject, state_of, subject_limbs
+from stridemark.pipeline.loop.store_suggestions import store
+from stridemark.pipeline.workers import Workers
+
+
+@dataclass
+class _Outcome:
+    """`problems` are limbs that do not suit the engine, and `failures` broken recordings."""
+
+    suggestions: dict[str, list[Suggestion]] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    usable: bool = False
+
+
+def _suggest(
+    path: Path, engine: Engine, prepared: Engine, only: Sequence[str] | None, subject: str
+) -> _Outcome:
+    outcome = _Outcome()
+    with Project(path) as project:
+        limbs = subject_limbs(project, subject, only=only, failed=outcome.failures.append)
+    checked = [(limb, engine.problem(limb)) for limb in limbs]
+    outcome.problems = [f"{limb.title}: {problem}" for limb, problem in checked if problem]
+    limbs = [limb for limb, problem in checked if problem is None]
+    outcome.usable = bool(limbs)
+    for each in prepared.suggest(limbs) if limbs else []:
+        bare = replace(each.limb.without_signals(), known=Annotation([], {}))
+        outcome.suggestions.setdefault(bare.recording.name, []).append(replace(each, limb=bare))
+    return outcome
+
+
+def run_engine(
+    project: Project,
+    engine: Engine,
+    source: str,
+    subjects: Sequence[str],
+    workers: Workers,
+    progress: Progress,
+    only: Sequence[str] | None = None,
+) -> dict[str, Any]:
+    """Suggest for some subjects, less those that an interrupted run of the same has finished."""
+
+    def state(subject: str) -> list[str]:
+        return [state_of(project, name) for name in project.recordings([subject])]
+
+    settings = repr(engine) if is_dataclass(engine) else sorted(vars(engine).items())
+    ledger = Ledger(project._database, source, settings, subjects, only)
+    waiting = [subject for subject in subjects if not ledger.has(state(subject))]
+    if resumed := len(subjects) - len(waiting):
+        progress.note(f"Resuming: {resumed} of {len(subjects)} subjects were done before.")
+    if deleted := getattr(engine, "deleted", None):
+        progress.note(f"What the model takes for {listing(deleted)}, now deleted, gets no label.")
+    everyone = LimbsBySubject(project, project.subjects(), engine.problem)
+    prepared = engine.prepare(
+        LimbsBySubject(project, subjects, engine.problem, only), everyone, progress
+    )
+    problems, usable, count, done = [], bool(resumed), 0, {}
+    work = partial(_suggest, project.path.resolve(), engine, prepared, only)
+    for subject, outcome in workers.map(work, waiting, "Suggesting", progress):
+        progress.update("Suggesting", waiting.index(subject), len(waiting))  # A chance to cancel.
+        problems += outcome.problems
+        usable |= outcome.usable
+        with project._database.transaction():
+            for name, suggestions in outcome.suggestions.items():
+                count += store(project, suggestions, source, ledger.run)
+                done[name] = subject
+            if outcome.suggestions and not outcome.failures:
+                ledger.tick(state(subject))
+        for message in outcome.failures:
+            workers.fail(message)
+    workers.raise_failures("The other recordings have their suggestions." * usable)
+    ledger.close()
+    if problems and not usable:
+        raise StridemarkError(f"{source} cannot label {problems[0]}")
+    note_skipped(problems, progress)
+    return {
+        "engine": source,
+        "subjects": list(dict.fromkeys(done.values())),
+        "recordings": len(done),
+        "labels": count,
+        "skipped": problems,
+    }
+
+
+def note_skipped(problems: Sequence[str], progress: Progress) -> None:
+    """Say what was left out."""
+    if problems:
+        more = f" ({len(problems) - 1} more were skipped.)" if len(problems) > 1 else ""
+        progress.note(f"Skipped {problems[0]}{more}")

@@ -1,0 +1,1 @@
+"""Working together and keeping a project safe: split, merge, check and restore."""

@@ -1,0 +1,145 @@
+"""Verifying a project, and putting a backup in place."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from stridemark.datasets import spans
+from stridemark.datasets.editing import hierarchy
+from stridemark.datasets.errors import StridemarkError, command
+from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.signals import Clock
+from stridemark.datasets.spans import EPSILON_S
+from stridemark.datasets.store import backups, consistency, model_registry, restoring
+from stridemark.datasets.store.database import LockedStoreError
+from stridemark.datasets.store.history import Journal
+from stridemark.datasets.store.project import Project, is_project
+from stridemark.datasets.store.signals import signal_arrays, streams
+from stridemark.datasets.store.stored_labels import Edit
+from stridemark.pipeline.access import PathLike, opened
+from stridemark.pipeline.loop.engines import load_registered
+
+_A_GAP_S = 3600.0
+
+
+def _signals(project: Project, name: str, warn: Callable[[str], None]) -> Iterator[str]:
+    recording, number = project.recording(name), project._row(name).id
+    files = streams.signal_files(project._database, number)
+    stored = streams.own_spans(project._database, number)
+    for stream in recording.streams:
+        file, title = files[stream.name], f"{stream.name} in {name}"
+        if not signal_arrays.is_intact(file, stream):
+            cause = "its samples have changed on the disk"
+            yield str(signal_arrays.damaged(project.path / streams.SIGNALS, file, title, cause))
+        elif (lost_s := stored[stream.name][1] - replace(stream, clock=Clock()).span[1]) > 1:
+            warn(f"{title} has lost its last {lost_s:.0f} s. Only a copy of your own has them.")
+    covered_s = spans.total(own for s in recording.streams for own in s.stretches(_A_GAP_S))
+    if (length_s := recording.span[1] - recording.span[0]) > max(_A_GAP_S, 1000 * covered_s):
+        warn(
+            f"{name} has samples for {covered_s:,.0f} s of its {length_s:,.0f} s. If that is no "
+            "real gap, mend the times in its source and import it under a new name."
+        )
+    for video in (video for video in recording.videos if not video.path.is_file()):
+        relink = command(
+            "import", project.path, "VIDEO", "--recording", name, "--stream", video.name
+        )
+        warn(f"The video {video.path} is missing. Relink it in the viewer, or with: {relink}")
+
+
+def _labels(project: Project, name: str, warn: Callable[[str], None]) -> Iterator[str]:
+    sheet = Edit(project._sheet(name), Journal(project._database), "")
+    for track in sheet.tracks():
+        spec, ranges = sheet.schema.tracks.get(track), sheet.ranges(track)
+        if spec is None:
+            continue
+        if spec.role and (
+            clash := [b for a, b in pairwise(ranges) if b.start_s < a.end_s - EPSILON_S]
+        ):
+            yield (
+                f"Labels overlap on {track} of {name}, first at {clash[0].start_s:g} s. Delete one "
+                f"in the viewer, or put back a backup: {command('restore', project.path)}"
+            )
+        elif spec.role == "phase" and (parent := sheet.schema.track_for("activity", spec.side)):
+            stray = [x for x in ranges if hierarchy.unsupported(sheet, parent, x)]
+            if stray:
+                warn(
+                    f"{len(stray)} phases on {track} of {name} lie in no fitting activity, first "
+                    f"at {stray[0].start_s:g} s. Label the activity there, or delete them."
+                )
+
+
+def _learnt(project: Project, warn: Callable[[str], None]) -> Iterator[str]:
+    """Only the latest model, and the latest chain of each name, are needed."""
+    from stridemark.pipeline.chains import trained
+
+    files: list[tuple[str, Path, Callable[[], object]]] = [
+        ("", m.path, partial(load_registered, project, m)) for m in model_registry.models(project)
+    ]
+    for _, name, path in trained.stored(project):
+        files.append((f"chain {name}", path, partial(trained.read_stored, project, name, path)))
+    latest = {kind: path for kind, path, _ in files}.values()
+    for path, load in {path: load for _, path, load in files}.items():
+        try:
+            load()
+        except StridemarkError as error:
+            if path in latest and path.exists():
+                yield str(error)
+            elif path in latest:
+                warn(str(error))
+            elif path.exists():
+                warn(f"{path} cannot be read, but a later one has taken its place. Delete it.")
+
+
+def _problems(project: Project, warn: Callable[[str], None], progress: Progress) -> Iterator[str]:
+    project._database.verify()
+    yield from consistency.disagreements(project._database, project._schema)
+    names = project.recordings()
+    for index, name in enumerate(names):
+        progress.update("Checking", index, len(names))
+        for part in (_signals, _labels):
+            try:
+                yield from part(project, name, warn)
+            except StridemarkError as error:
+                yield str(error)
+    yield from _learnt(project, warn)
+
+
+def check(project: Project | PathLike, *, progress: Progress = SILENT) -> dict[str, Any]:
+    """Read everything and change nothing. `problems` are damage; `warnings` are worth a look."""
+    path, warnings = project.path if isinstance(project, Project) else Path(project), list[str]()
+    saved = [backup.name for backup in backups.listed(path)]
+    try:
+        with opened(project) as source:
+            problems = list(_problems(source, warnings.append, progress))
+    except StridemarkError as error:
+        if isinstance(error, LockedStoreError) or not (is_project(path) or saved):
+            raise
+        problems = [str(error)]
+    return {
+        "project": str(path),
+        "ok": not problems,
+        "problems": problems,
+        "warnings": warnings,
+        "backups": saved,
+        "set_aside": [folder.name for folder in backups.set_aside(path)],
+    }
+
+
+def restore(
+    project: PathLike, backup: str | None = None, *, progress: Progress = SILENT
+) -> dict[str, Any]:
+    """Put back a backup, by default the latest, or something that an earlier restore set aside.
+
+    What was there is `kept`, and `changed` names the files that were replaced. If only the schema
+    is missing or invalid and no backup is named, the labels stay as they are.
+    """
+    done = restoring.restore(Path(project), backup, progress.note)
+    return {
+        "project": str(project),
+        "restored": done.source.name,
+        "kept": str(done.kept),
+        "changed": done.changed,
+    }
