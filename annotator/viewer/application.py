@@ -7,7 +7,7 @@ from typing import Any
 import napari
 
 from stridemark.annotator.viewer.napari_window import Arrangement, main_window
-from stridemark.annotator.viewer.start_panel import StartPanel
+from stridemark.annotator.viewer.panels.start import StartPanel
 from stridemark.annotator.viewer.workbench import Workbench, new_session, workbench_of
 
 

@@ -7,7 +7,7 @@ contributions:
       python_name: stridemark.annotator.viewer.plugin:get_reader
       title: Open a Stridemark project
     - id: stridemark.start
-      python_name: stridemark.annotator.viewer.start_panel:StartPanel
+      python_name: stridemark.annotator.viewer.panels.start:StartPanel
       title: Start or open a project
     - id: stridemark.keys
       python_name: stridemark.annotator.viewer.plugin:keys_widget

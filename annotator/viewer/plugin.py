@@ -37,7 +37,7 @@ def _read(path: str | list[str]) -> list[Any]:
 
 def open_sample() -> list[Any]:
     """Open a simulated recording with suggestions to review."""
-    from stridemark.annotator.viewer.start_panel import sample_folder
+    from stridemark.annotator.viewer.panels.start import sample_folder
     from stridemark.pipeline.loop.demo import sample_project
 
     _show(sample_project(sample_folder()))
@@ -49,7 +49,7 @@ def keys_widget() -> Any:
     """The sheet of keys, to keep beside the timeline."""
     from PySide6.QtWidgets import QTextBrowser
 
-    from stridemark.annotator.viewer.help_overlay import help_html
+    from stridemark.annotator.viewer.panels.key_help import help_html
 
     sheet = QTextBrowser()
     sheet.setHtml(help_html([], columns=1))

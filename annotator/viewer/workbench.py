@@ -9,31 +9,31 @@ from PySide6.QtCore import QEvent, QObject, QPoint, Qt, QTimer
 from PySide6.QtWidgets import QFileDialog, QInputDialog, QMenu, QTabWidget, QWidget
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.cameras import Cameras
-from stridemark.annotator.viewer.channel_picker import ChannelPicker
-from stridemark.annotator.viewer.commands import Command
-from stridemark.annotator.viewer.editing import Editing
-from stridemark.annotator.viewer.help_overlay import HelpOverlay
-from stridemark.annotator.viewer.import_dialog import ImportDialog
-from stridemark.annotator.viewer.keys import Keys
-from stridemark.annotator.viewer.label_dialog import LabelDialog
-from stridemark.annotator.viewer.label_table import LabelTable
-from stridemark.annotator.viewer.learning import Learning
+from stridemark.annotator.viewer.actions.adaptation import Learning
+from stridemark.annotator.viewer.actions.commands import Command
+from stridemark.annotator.viewer.actions.editing import Editing
+from stridemark.annotator.viewer.actions.keys import Keys
+from stridemark.annotator.viewer.actions.navigation import Navigation
+from stridemark.annotator.viewer.actions.reviewing import Reviewing
+from stridemark.annotator.viewer.actions.runs import Runs
+from stridemark.annotator.viewer.dialogs.import_files import ImportDialog
+from stridemark.annotator.viewer.dialogs.new_label import LabelDialog
+from stridemark.annotator.viewer.dialogs.sync import SyncDialog
 from stridemark.annotator.viewer.napari_window import (
     Arrangement,
     bypass_opengl,
     main_window,
     on_canvas_resized,
 )
-from stridemark.annotator.viewer.navigation import Navigation
-from stridemark.annotator.viewer.playback import Playback
-from stridemark.annotator.viewer.project_panel import ProjectPanel
-from stridemark.annotator.viewer.reviewing import Reviewing
-from stridemark.annotator.viewer.runs import Runs
+from stridemark.annotator.viewer.panels.channel_picker import ChannelPicker
+from stridemark.annotator.viewer.panels.key_help import HelpOverlay
+from stridemark.annotator.viewer.panels.label_table import LabelTable
+from stridemark.annotator.viewer.panels.project import ProjectPanel
+from stridemark.annotator.viewer.panels.track_layers import TrackLayers
 from stridemark.annotator.viewer.session import Session
-from stridemark.annotator.viewer.sync_dialog import SyncDialog
-from stridemark.annotator.viewer.timeline import Timeline
-from stridemark.annotator.viewer.track_layers import TrackLayers
+from stridemark.annotator.viewer.timeline.dock import Timeline
+from stridemark.annotator.viewer.video.cameras import Cameras
+from stridemark.annotator.viewer.video.playback import Playback
 from stridemark.datasets import Project, StridemarkError
 from stridemark.pipeline.access import first_to_review
 from stridemark.pipeline.loop.engines import engine_names

@@ -67,7 +67,7 @@ def test_stepping_and_the_slider_move_the_cursor(open_window, filmed):
 def test_playing_follows_the_wall_clock_and_loops(open_window, filmed, monkeypatch):
     ui, now = open_window(filmed[0]), [0.0]
     clock = type("Clock", (), {"monotonic": staticmethod(lambda: now[0])})
-    monkeypatch.setattr("stridemark.annotator.viewer.playback.time", clock)
+    monkeypatch.setattr("stridemark.annotator.viewer.video.playback.time", clock)
 
     def after(seconds, cursor):
         now[0] += seconds

@@ -5,7 +5,7 @@ from PySide6.QtCore import QPoint
 from PySide6.QtWidgets import QApplication
 from support import contents, plain
 
-from stridemark.annotator.viewer.commands import COMMANDS
+from stridemark.annotator.viewer.actions.commands import COMMANDS
 from stridemark.datasets import Editor, Project
 
 PHASE = "left.phase"

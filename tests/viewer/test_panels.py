@@ -11,9 +11,9 @@ from PySide6.QtWidgets import QApplication
 from support import ROOT, bout, flat_recording, project_with
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.commands import MENUS, key_table
-from stridemark.annotator.viewer.help_overlay import help_html
-from stridemark.annotator.viewer.start_panel import StartPanel
+from stridemark.annotator.viewer.actions.commands import MENUS, key_table
+from stridemark.annotator.viewer.panels.key_help import help_html
+from stridemark.annotator.viewer.panels.start import StartPanel
 from stridemark.datasets.labels import Annotation
 
 PHASE = "left.phase"

@@ -5,7 +5,7 @@ import pytest
 from driver import wait_until
 from support import project_with
 
-from stridemark.annotator.viewer.sync_dialog import SyncDialog
+from stridemark.annotator.viewer.dialogs.sync import SyncDialog
 from stridemark.datasets.simulator.study import simulate_subject
 
 

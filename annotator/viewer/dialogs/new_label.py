@@ -3,7 +3,7 @@
 from PySide6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFormLayout, QLineEdit, QWidget
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.commands import RESERVED_KEYS
+from stridemark.annotator.viewer.actions.commands import RESERVED_KEYS
 from stridemark.annotator.viewer.session import Session
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.editing.new_labels import define_label

@@ -8,7 +8,7 @@ from PySide6.QtCore import QStandardPaths, Qt, Signal
 from PySide6.QtWidgets import QFileDialog, QPushButton, QVBoxLayout, QWidget
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.import_dialog import ImportDialog
+from stridemark.annotator.viewer.dialogs.import_files import ImportDialog
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.napari_window import main_window, unwrapped
 from stridemark.annotator.viewer.workbench import Workbench, new_session, workbench_of

@@ -4,9 +4,10 @@ from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPixmap
 from PySide6.QtWidgets import QWidget
 
-from stridemark.annotator.viewer import lanes, style
-from stridemark.annotator.viewer.rows import GUTTER_PX, Scale
+from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.viewer.timeline import lanes
+from stridemark.annotator.viewer.timeline.rows import GUTTER_PX, Scale
 from stridemark.annotator.wording import percent
 from stridemark.datasets import spans
 from stridemark.pipeline.loop.status import recording_progress

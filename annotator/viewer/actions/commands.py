@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from stridemark.annotator.viewer.comparison import Comparison, step_case, take_compared
+from stridemark.annotator.viewer.actions.comparison import Comparison, step_case, take_compared
 
 if TYPE_CHECKING:
     from stridemark.annotator.viewer.workbench import Workbench

@@ -7,7 +7,7 @@ from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QLabel, QWidget
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.commands import MENUS, key_table
+from stridemark.annotator.viewer.actions.commands import MENUS, key_table
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import shortcut
 

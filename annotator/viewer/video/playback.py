@@ -5,8 +5,8 @@ import time
 import numpy as np
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
-from stridemark.annotator.viewer.cameras import Cameras
 from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.viewer.video.cameras import Cameras
 from stridemark.datasets import spans
 from stridemark.datasets.spans import EPSILON_S, Span
 

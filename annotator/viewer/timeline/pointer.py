@@ -8,10 +8,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
-from stridemark.annotator.viewer.editing import Editing
-from stridemark.annotator.viewer.lanes import is_dense
-from stridemark.annotator.viewer.rows import GUTTER_PX, Row, Scale
+from stridemark.annotator.viewer.actions.editing import Editing
 from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.viewer.timeline.lanes import is_dense
+from stridemark.annotator.viewer.timeline.rows import GUTTER_PX, Row, Scale
 from stridemark.datasets import Label, StridemarkError, spans
 from stridemark.datasets.editing import boundaries
 from stridemark.datasets.spans import Span

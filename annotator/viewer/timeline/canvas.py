@@ -15,11 +15,19 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QWidget
 
-from stridemark.annotator.viewer import lanes, plots, style
-from stridemark.annotator.viewer.editing import Editing
-from stridemark.annotator.viewer.pointer import Pointer
-from stridemark.annotator.viewer.rows import GUTTER_PX, RULER_PX, Row, Scale, lay_out, least_height
+from stridemark.annotator.viewer import style
+from stridemark.annotator.viewer.actions.editing import Editing
 from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.viewer.timeline import lanes, plots
+from stridemark.annotator.viewer.timeline.pointer import Pointer
+from stridemark.annotator.viewer.timeline.rows import (
+    GUTTER_PX,
+    RULER_PX,
+    Row,
+    Scale,
+    lay_out,
+    least_height,
+)
 
 
 class Canvas(QWidget):

@@ -14,12 +14,12 @@ from PySide6.QtWidgets import (
 )
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.cameras import Cameras
-from stridemark.annotator.viewer.canvas import Canvas
-from stridemark.annotator.viewer.editing import Editing
-from stridemark.annotator.viewer.overview import Overview
-from stridemark.annotator.viewer.playback import SPEEDS, Playback
+from stridemark.annotator.viewer.actions.editing import Editing
 from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.viewer.timeline.canvas import Canvas
+from stridemark.annotator.viewer.timeline.overview import Overview
+from stridemark.annotator.viewer.video.cameras import Cameras
+from stridemark.annotator.viewer.video.playback import SPEEDS, Playback
 from stridemark.annotator.wording import percent
 
 _BUTTONS = {

@@ -19,8 +19,8 @@ from PySide6.QtWidgets import (
 
 from stridemark import pipeline
 from stridemark.annotator.viewer import style
+from stridemark.annotator.viewer.actions.runs import Runs
 from stridemark.annotator.viewer.jobs import Jobs
-from stridemark.annotator.viewer.runs import Runs
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count, duration, percent
 from stridemark.pipeline.loop.status import summarise

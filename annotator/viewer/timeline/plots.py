@@ -11,8 +11,8 @@ from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QImage, QPainter
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.rows import GUTTER_PX, RULER_PX, Row, Scale
 from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.viewer.timeline.rows import GUTTER_PX, RULER_PX, Row, Scale
 from stridemark.datasets.analysis.traces import GAP_PERIODS, Trace
 from stridemark.datasets.spans import Span
 

@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from stridemark.annotator.viewer.commands import MENUS, RESERVED_KEYS, Command
+from stridemark.annotator.viewer.actions.commands import MENUS, RESERVED_KEYS, Command
 from stridemark.annotator.viewer.session import Session
 
 _K = Qt.Key

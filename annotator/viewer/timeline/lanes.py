@@ -7,8 +7,8 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QBrush, QImage, QPainter, QPolygonF
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.rows import Row, Scale
 from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.viewer.timeline.rows import Row, Scale
 from stridemark.datasets import spans
 from stridemark.datasets.analysis.label_arrays import Columns
 

@@ -20,7 +20,7 @@ from PySide6.QtWidgets import (
 
 from stridemark import pipeline
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.file_preview import FilePreview
+from stridemark.annotator.viewer.dialogs.file_preview import FilePreview
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.datasets import Project, StridemarkError
 from stridemark.datasets.formats.study.patterns import names_in

@@ -1,0 +1,1 @@
+"""What the menus and keys do. `commands` lists them all; none of them paints."""

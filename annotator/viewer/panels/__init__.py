@@ -1,0 +1,1 @@
+"""What is docked beside the timeline or laid over it."""

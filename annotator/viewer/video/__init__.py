@@ -1,0 +1,1 @@
+"""Videos as napari layers, and playing them with the signals."""
