@@ -14,7 +14,7 @@ from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store import history
-from stridemark.datasets.store.project import Listed, Project
+from stridemark.datasets.store.project import Project, RecordingRow
 from stridemark.datasets.store.signals import streams
 from stridemark.models.engine import Limb, limbs_of
 from stridemark.pipeline.workers import Workers
@@ -119,18 +119,18 @@ def _read_subject(
         return read(LimbsBySubject(project, [subject], problem)[0])
 
 
-def side_states(project: Project, row: Listed) -> dict[str, SideState]:
+def side_states(project: Project, row: RecordingRow) -> dict[str, SideState]:
     """How far each side of a recording has come. Streams without a side count only when alone."""
-    sheet, covered = project._sheet(row.name), streams.side_spans(project._database, row.id)
+    stored, covered = project._sheet(row.name), streams.side_spans(project._database, row.id)
     states = {}
     for side in sorted(covered.keys() - {""} or covered):
         unreviewed: list[Span] = []
         blank: list[Span] = []
-        activity = sheet.schema.track_for("activity", side)
-        for track in sheet.schema.side_tracks(activity) if activity else [""]:
-            left = spans.subtract([covered[side]], sheet.spans(track))
+        activity = stored.schema.track_for("activity", side)
+        for track in stored.schema.side_tracks(activity) if activity else [""]:
+            left = spans.subtract([covered[side]], stored.spans(track))
             unreviewed += left
-            blank += spans.subtract(left, sheet.spans(track, kind="suggested"))
+            blank += spans.subtract(left, stored.spans(track, kind="suggested"))
         states[side] = SideState(covered[side], *map(spans.without_slivers, (unreviewed, blank)))
     return states
 

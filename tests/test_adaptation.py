@@ -132,12 +132,12 @@ def test_calibration_finds_the_true_odds():
 
 def test_a_swing_that_was_nearly_suggested_is_hinted(suggested):
     [limb, _] = limbs(RECORDING)
-    senses = suggested[1].senses([limb])[0]
+    inputs = suggested[1].inputs([limb])[0]
     [suggestion] = suggested[1].suggest([limb])
     missed = [x for x in suggestion.labels if x.name == "swing"][5]
     without = replace(suggestion, labels=[x for x in suggestion.labels if x != missed])
-    beliefs = suggested[1]._decode(senses, [limb.span])[1]
-    [hint] = confidence.missing_swings(without, beliefs, senses.motion.grid)
+    posteriors = suggested[1]._decode(inputs, [limb.span])[1]
+    [hint] = confidence.missing_swings(without, posteriors, inputs.motion.grid)
     assert hint.span == pytest.approx(missed.span, abs=0.1) and hint.confidence > 0.5
 
 
@@ -167,8 +167,8 @@ def test_a_foot_with_no_accelerometer_is_refused_until_training_has_seen_one(sug
         return replace(recording, streams=tuple(streams))
 
     assert "no accelerometer" in suggested[1].problem(limbs(gyroscopes(RECORDING))[0])
-    teacher, truth = simulate_subject(1, protocol=LONG_WALK)
-    with project_with(tmp_path / "p", (gyroscopes(teacher), truth)) as project:
+    trained_on, truth = simulate_subject(1, protocol=LONG_WALK)
+    with project_with(tmp_path / "p", (gyroscopes(trained_on), truth)) as project:
         model = load_model(Path(pipeline.train(project)["file"]))
     for recording in (gyroscopes(RECORDING), RECORDING):
         assert model.problem(limbs(recording)[0]) is None

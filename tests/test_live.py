@@ -20,7 +20,7 @@ from stridemark import pipeline
 from stridemark.datasets import Channel, Project
 from stridemark.datasets.simulator.study import simulate_subject
 from stridemark.pipeline.chains import Chain, trained
-from stridemark.pipeline.streaming.recorder import Take
+from stridemark.pipeline.streaming.recorder import RecordingTarget
 from stridemark.pipeline.streaming.repetitions import repetitions
 from stridemark.pipeline.streaming.session import Controls, Session
 
@@ -37,8 +37,10 @@ def original(tmp_path_factory):
     keep = np.ones(len(foot.times), dtype=bool)
     keep[[700, 701, *range(9000, 9300), *range(9600, 9900)]] = False
     foot = replace(foot, timestamps=foot.timestamps[keep], values=foot.values[keep])
-    taught = (simulate_subject(number, protocol=DAY + GYM) for number in (1, 2, 3))
-    project_with(path, *taught, (replace(recording, name="new", streams=(foot,)), None)).close()
+    reviewed_ones = (simulate_subject(number, protocol=DAY + GYM) for number in (1, 2, 3))
+    project_with(
+        path, *reviewed_ones, (replace(recording, name="new", streams=(foot,)), None)
+    ).close()
     for name, task in (
         ("chapron-daily", "daily"),
         ("chapron-exercises", "gym"),
@@ -192,7 +194,7 @@ def test_a_recording_outlasts_a_broken_schema_and_a_locked_store(tmp_path, monke
 
     progress = pipeline.Progress()
     progress.note = notes.append
-    session = Session(Typist(meanwhile), Take(path, "r", "s", ""), SCHEMA, controls)
+    session = Session(Typist(meanwhile), RecordingTarget(path, "r", "s", ""), SCHEMA, controls)
     assert asyncio.run(session.run(progress))["duration_s"] == 1
     assert "The recording goes on" in notes[0] and len(notes) <= 3
     if harm in ("typo", "deleted"):

@@ -51,7 +51,7 @@ def keys_widget() -> Any:
 
     from stridemark.annotator.viewer.panels.key_help import help_html
 
-    sheet = QTextBrowser()
-    sheet.setHtml(help_html([], columns=1))
-    sheet.setMinimumWidth(380)
-    return sheet
+    stored = QTextBrowser()
+    stored.setHtml(help_html([], columns=1))
+    stored.setMinimumWidth(380)
+    return stored

@@ -313,8 +313,8 @@ class Session(QObject):
             self.lane = next(iter(self.tracks()), "")
         if (self.tracks(), self.schema) != before:
             self.rows_changed.emit()
-        sheet = self.project._sheet(self.recording.name)
-        self.selection = [found for x in self.selection if (found := sheet.label(x.id))]
+        stored = self.project._sheet(self.recording.name)
+        self.selection = [found for x in self.selection if (found := stored.label(x.id))]
         if self.edge is not None and not len(self.edges(self.lane, (self.edge, self.edge))):
             self.edge = None
         self.labels_changed.emit()

@@ -9,7 +9,7 @@ from PySide6.QtCore import QEvent, QObject, QPoint, Qt, QTimer
 from PySide6.QtWidgets import QFileDialog, QInputDialog, QMenu, QTabWidget, QWidget
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.actions.adaptation import Learning
+from stridemark.annotator.viewer.actions.adaptation import Adaptation
 from stridemark.annotator.viewer.actions.commands import Command
 from stridemark.annotator.viewer.actions.editing import Editing
 from stridemark.annotator.viewer.actions.keys import Keys
@@ -78,7 +78,7 @@ class Workbench(QObject):
         self.viewer, self.session, self.is_open = viewer, session, True
         self.editing, self.navigation = Editing(session), Navigation(session)
         self.reviewing, self.runs = Reviewing(session), Runs(session)
-        self.learning = Learning(session)
+        self.adaptation = Adaptation(session)
         self.cameras = Cameras(session, viewer)
         self.playback = Playback(session, self.cameras)
         self.keys = Keys(self.window, session, self._run, self._label_with_key)
@@ -119,7 +119,7 @@ class Workbench(QObject):
             "Review", "Visit doubts in order of time", partial(setattr, self.reviewing, "by_time")
         )
         self.keys.add_switch("Review", "Doubt reviewed labels too", doubts_in_reviewed)
-        learn = partial(setattr, self.learning, "enabled")
+        learn = partial(setattr, self.adaptation, "enabled")
         self.keys.add_switch("Review", "Adapt suggestions to my corrections", learn, on=True)
         self.keys.menus["Project"].addSeparator()
         pick = partial(setattr, self.runs, "doubtful_first")
@@ -294,7 +294,7 @@ class Workbench(QObject):
         self._settle.stop()
         self.playback.pause()
         self.runs.jobs.close()
-        self.learning.close()
+        self.adaptation.close()
         if self.chains:
             self.chains.stop()
         self.project_panel.stop()

@@ -3,47 +3,47 @@
 from stridemark.datasets.editing.hierarchy import child_of, parent_of
 from stridemark.datasets.labels import Label
 from stridemark.datasets.spans import EPSILON_S, Span
-from stridemark.datasets.store.stored_labels import Edit, Sheet
+from stridemark.datasets.store.stored_labels import Edit, StoredLabels
 
 SHORTEST_S = 0.001
 _PHASE_FOLLOWS_S = 0.5
 _LOOK_AHEAD_S = 60.0
 
 
-def sharing(sheet: Sheet, track: str, time_s: float) -> tuple[list[Label], list[Label]]:
+def sharing(stored: StoredLabels, track: str, time_s: float) -> tuple[list[Label], list[Label]]:
     """The ranges that end at a time, and those that start there."""
-    near = sheet.ranges(track, (time_s - 3 * EPSILON_S, time_s + 3 * EPSILON_S))
+    near = stored.ranges(track, (time_s - 3 * EPSILON_S, time_s + 3 * EPSILON_S))
     return (
         [label for label in near if abs(label.end_s - time_s) <= EPSILON_S],
         [label for label in near if abs(label.start_s - time_s) <= EPSILON_S],
     )
 
 
-def _own_limits(sheet: Sheet, track: str, time_s: float) -> Span:
-    ending, starting = sharing(sheet, track, time_s)
-    lows = [sheet.span[0], *(label.start_s + SHORTEST_S for label in ending)]
-    highs = [sheet.span[1], *(label.end_s - SHORTEST_S for label in starting)]
-    if sheet.schema.tracks[track].role:  # Across a hole, the next range is in the way.
+def _own_limits(stored: StoredLabels, track: str, time_s: float) -> Span:
+    ending, starting = sharing(stored, track, time_s)
+    lows = [stored.span[0], *(label.start_s + SHORTEST_S for label in ending)]
+    highs = [stored.span[1], *(label.end_s - SHORTEST_S for label in starting)]
+    if stored.schema.tracks[track].role:  # Across a hole, the next range is in the way.
         if not ending:
-            found = sheet.ranges(track, (time_s - _LOOK_AHEAD_S, time_s))
-            found = found or sheet.ranges(track, (sheet.span[0], time_s))
+            found = stored.ranges(track, (time_s - _LOOK_AHEAD_S, time_s))
+            found = found or stored.ranges(track, (stored.span[0], time_s))
             lows += [label.end_s for label in found[-1:]]
         if not starting:
-            found = sheet.ranges(track, (time_s, time_s + _LOOK_AHEAD_S))
-            found = found or sheet.ranges(track, (time_s, sheet.span[1]))
+            found = stored.ranges(track, (time_s, time_s + _LOOK_AHEAD_S))
+            found = found or stored.ranges(track, (time_s, stored.span[1]))
             highs += [label.start_s for label in found[:1]]
     return min(max(lows), time_s), max(min(highs), time_s)
 
 
-def _linked(sheet: Sheet, other: str | None, time_s: float) -> str | None:
-    return other if other and any(sharing(sheet, other, time_s)) else None
+def _linked(stored: StoredLabels, other: str | None, time_s: float) -> str | None:
+    return other if other and any(sharing(stored, other, time_s)) else None
 
 
-def limits(sheet: Sheet, track: str, time_s: float) -> Span:
+def limits(stored: StoredLabels, track: str, time_s: float) -> Span:
     """How far a boundary can go before a label that moves with it would vanish."""
-    low, high = _own_limits(sheet, track, time_s)
-    if parent := _linked(sheet, parent_of(sheet, track), time_s):
-        above = _own_limits(sheet, parent, time_s)
+    low, high = _own_limits(stored, track, time_s)
+    if parent := _linked(stored, parent_of(stored, track), time_s):
+        above = _own_limits(stored, parent, time_s)
         low, high = max(low, above[0]), min(high, above[1])
     return low, high
 

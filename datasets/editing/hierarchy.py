@@ -6,19 +6,19 @@ from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label, touching
 from stridemark.datasets.spans import EPSILON_S, Span
-from stridemark.datasets.store.stored_labels import Edit, Sheet
+from stridemark.datasets.store.stored_labels import Edit, StoredLabels
 
 
-def parent_of(sheet: Sheet, track: str) -> str | None:
+def parent_of(stored: StoredLabels, track: str) -> str | None:
     """The activity track above a phase track."""
-    spec = sheet.schema.tracks[track]
-    return sheet.schema.track_for("activity", spec.side) if spec.role == "phase" else None
+    spec = stored.schema.tracks[track]
+    return stored.schema.track_for("activity", spec.side) if spec.role == "phase" else None
 
 
-def child_of(sheet: Sheet, track: str) -> str | None:
+def child_of(stored: StoredLabels, track: str) -> str | None:
     """The phase track below an activity track."""
-    spec = sheet.schema.tracks[track]
-    return sheet.schema.track_for("phase", spec.side) if spec.role == "activity" else None
+    spec = stored.schema.tracks[track]
+    return stored.schema.track_for("phase", spec.side) if spec.role == "activity" else None
 
 
 def paint(edit: Edit, track: str, span: Span, name: str) -> Label:
@@ -42,10 +42,10 @@ def paint_joined(edit: Edit, track: str, span: Span, name: str) -> Label:
     return label
 
 
-def unsupported(sheet: Sheet, parent: str, phase: Label) -> list[Span]:
+def unsupported(stored: StoredLabels, parent: str, phase: Label) -> list[Span]:
     """The parts of a phase that lie in no activity with that phase."""
-    activities = sheet.ranges(parent, phase.span)
-    able = [a.span for a in activities if phase.name in sheet.schema.phases_of(a.name)]
+    activities = stored.ranges(parent, phase.span)
+    able = [a.span for a in activities if phase.name in stored.schema.phases_of(a.name)]
     return spans.subtract([phase.span], able)
 
 
@@ -59,17 +59,17 @@ def support(edit: Edit, track: str, span: Span, task: str) -> None:
             paint_joined(edit, parent, piece, _activity_for(edit, parent, phase, task))
 
 
-def _activity_for(sheet: Sheet, parent: str, phase: Label, task: str) -> str:
-    schema, reach = sheet.schema, sheet.schema.max_pause_s
+def _activity_for(stored: StoredLabels, parent: str, phase: Label, task: str) -> str:
+    schema, reach = stored.schema, stored.schema.max_pause_s
     nearby = [
         activity
-        for activity in sheet.ranges(parent, (phase.start_s - reach, phase.end_s + reach))
+        for activity in stored.ranges(parent, (phase.start_s - reach, phase.end_s + reach))
         if phase.name in schema.phases_of(activity.name)
     ]
     if nearby:
         return min(nearby, key=lambda a: max(a.start_s - phase.end_s, phase.start_s - a.end_s)).name
     task_track = schema.track_for("task")
-    marked = sheet.at(task_track, phase.start_s) if task_track else None
+    marked = stored.at(task_track, phase.start_s) if task_track else None
     found = schema.activity_for(marked.name if marked else task, phase.name)
     found = found or schema.activity_for("", phase.name)
     if found is None:
@@ -135,22 +135,22 @@ def close_over(edit: Edit, gone: Label) -> Span:
     return gone.span
 
 
-def _ends_bout(sheet: Sheet, parent: str, phase: Label, first: bool, last: bool) -> bool:
-    activity = sheet.at(parent, phase.start_s)
-    if activity is None or sheet.schema.rest_activity not in sheet.schema.choices(parent):
+def _ends_bout(stored: StoredLabels, parent: str, phase: Label, first: bool, last: bool) -> bool:
+    activity = stored.at(parent, phase.start_s)
+    if activity is None or stored.schema.rest_activity not in stored.schema.choices(parent):
         return False
     starts = first and abs(activity.start_s - phase.start_s) <= EPSILON_S
     ends = last and abs(activity.end_s - phase.end_s) <= EPSILON_S
     return (starts and ends) if first and last else (starts or ends)
 
 
-def _up_to_swing(sheet: Sheet, label: Label | None, *, forward: bool) -> Iterator[Label]:
+def _up_to_swing(stored: StoredLabels, label: Label | None, *, forward: bool) -> Iterator[Label]:
     if label is None:
         return
-    activity = sheet.at(parent_of(sheet, label.track) or "", label.start_s)
-    if activity is None or sheet.schema.bout_phase not in sheet.schema.phases_of(activity.name):
+    activity = stored.at(parent_of(stored, label.track) or "", label.start_s)
+    if activity is None or stored.schema.bout_phase not in stored.schema.phases_of(activity.name):
         return
-    while label and label.name != sheet.schema.bout_phase:
+    while label and label.name != stored.schema.bout_phase:
         yield label
         track = label.track
-        label = sheet.at(track, label.end_s) if forward else sheet.before(track, label.start_s)
+        label = stored.at(track, label.end_s) if forward else stored.before(track, label.start_s)

@@ -76,7 +76,7 @@ def apply(project: Project, step: Renaming, last_chain: int) -> dict[str, int]:
                 counts[row.name] = (
                     _label(edit, step) if step.label_set else _track(edit, step, row.name)
                 )
-                for brought in file_records.brought_to(database, row.id):
+                for brought in file_records.records_of(database, row.id):
                     now = Renamings((step,)).annotation(brought.annotation)
                     if now != brought.annotation:
                         file_records.put(edit._journal, row.id, replace(brought, annotation=now))

@@ -60,7 +60,7 @@ GAITS = {
 
 @dataclass(frozen=True)
 class Swing:
-    """One foot's time in the air; `vigour` scales its movement.
+    """One foot's time in the air; `amplitude` scales its movement.
 
     A shuffle is a shift of the foot while standing. It is in no bout, and is labelled rest.
     """
@@ -68,7 +68,7 @@ class Swing:
     start_s: float
     end_s: float
     activity: str
-    vigour: float
+    amplitude: float
     shuffle: bool = False
 
 
@@ -102,7 +102,7 @@ class Performance:
 
 def perform(protocol: Sequence[Step], random: np.random.Generator) -> Performance:
     """Time a protocol for a subject with a pace and a style of their own."""
-    pace, share, vigour = random.normal(1, [0.06, 0.04, 0.1])
+    pace, share, amplitude = random.normal(1, [0.06, 0.04, 0.1])
     result, now = Performance(), 0.0
     for index, (task, activity, about_s) in enumerate(protocol):
         start, end = now, now + about_s * random.uniform(0.9, 1.2)
@@ -115,7 +115,7 @@ def perform(protocol: Sequence[Step], random: np.random.Generator) -> Performanc
                     on = round(
                         off + stride_s * gait.swing_share * share * random.normal(1, 0.03), 3
                     )
-                    effort = vigour * random.normal(1, 0.05) * (1 if strides else 0.7)
+                    effort = amplitude * random.normal(1, 0.05) * (1 if strides else 0.7)
                     result.swings[side].append(Swing(off, on, activity, effort))
                 now, strides = now + stride_s, strides + 1
             if not any(step[1] in GAITS for step in protocol[index + 1 : index + 2]):

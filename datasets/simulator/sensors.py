@@ -55,8 +55,11 @@ def pose_of(performance: Performance, side: str, rate_hz: float) -> Pose:
         gait, off, on = GAITS[swing.activity], swing.start_s, swing.end_s
         air, ground = on - off, gait.stride_s * (1 - gait.swing_share)
         ahead, level = forward[-1][1], up[-1][1]
-        down, toes_up = np.radians([gait.toes_down_deg, gait.toes_up_deg]) * swing.vigour
-        forward += [(off - 0.1 * ground, ahead), (on + 0.03, ahead + gait.length_m * swing.vigour)]
+        down, toes_up = np.radians([gait.toes_down_deg, gait.toes_up_deg]) * swing.amplitude
+        forward += [
+            (off - 0.1 * ground, ahead),
+            (on + 0.03, ahead + gait.length_m * swing.amplitude),
+        ]
         up += [(off - 0.3 * ground, level), (off + 0.4 * air, level + gait.lift_m + gait.climb_m)]
         up += [(on + 0.02, level + gait.climb_m)]
         pitch += [(off - 0.45 * ground, 0), (off + 0.1 * air, -down), (on - 0.02, toes_up)]

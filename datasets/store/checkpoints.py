@@ -10,7 +10,7 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
-class Ledger:
+class Checkpoint:
     """A job is known by what was asked, and an item by all that its result depends on.
 
     `run` names the job's edits, and stays the same when it is resumed.

@@ -12,7 +12,7 @@ _IDLE_AFTER_S = 60.0
 
 
 @dataclass(frozen=True)
-class Registered:
+class RegisteredModel:
     """A model in the registry."""
 
     number: int
@@ -21,22 +21,24 @@ class Registered:
     subjects: list[str]
 
 
-def models(project: Project) -> list[Registered]:
+def models(project: Project) -> list[RegisteredModel]:
     """The registered models, oldest first."""
     rows = project._database.rows("SELECT id, file, preset, subjects FROM models ORDER BY id")
     return [
-        Registered(number, project.path / MODELS / Path(file).name, preset, json.loads(subjects))
+        RegisteredModel(
+            number, project.path / MODELS / Path(file).name, preset, json.loads(subjects)
+        )
         for number, file, preset, subjects in rows
     ]
 
 
-def register(project: Project, path: Path, preset: str, subjects: list[str]) -> Registered:
+def register(project: Project, path: Path, preset: str, subjects: list[str]) -> RegisteredModel:
     """List a model file that lies complete in the project's folder of models."""
     number = project._database.run(
         "INSERT INTO models VALUES (NULL, ?, ?, ?, ?)",
         *(path.name, preset, json.dumps(subjects), time.time()),
     )
-    return Registered(number, path, preset, subjects)
+    return RegisteredModel(number, path, preset, subjects)
 
 
 def batches(project: Project) -> dict[str, int]:

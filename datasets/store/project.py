@@ -20,11 +20,11 @@ from stridemark.datasets.store import backups, consistency, history, schema_log
 from stridemark.datasets.store.database import DATABASE, SCHEMA, Database, create_database
 from stridemark.datasets.store.history import Change, EditKind, Journal
 from stridemark.datasets.store.signals import streams
-from stridemark.datasets.store.stored_labels import Edit, Sheet
+from stridemark.datasets.store.stored_labels import Edit, StoredLabels
 
 
 @dataclass(frozen=True)
-class Listed:
+class RecordingRow:
     """A recording's row in the project, without its signals."""
 
     id: int
@@ -135,15 +135,15 @@ class Project:
 
     def labels(self, recording: str, track: str | None = None) -> list[Label]:
         """A recording's labels, on one track or all, in order of track and time."""
-        sheet = self._sheet(recording)
+        stored = self._sheet(recording)
         with self._database.transaction(write=False):
-            tracks = sheet.tracks() if track is None else [Spellings(sheet.schema.tracks)(track)]
-            return [label for name in tracks for label in sheet.labels(name)]
+            tracks = stored.tracks() if track is None else [Spellings(stored.schema.tracks)(track)]
+            return [label for name in tracks for label in stored.labels(name)]
 
     def reviewed(self, recording: str, track: str) -> list[Span]:
         """The spans of a track that a person vouches for, as (start, end) in seconds."""
-        sheet = self._sheet(recording)
-        return sheet.spans(Spellings(sheet.schema.tracks)(track))
+        stored = self._sheet(recording)
+        return stored.spans(Spellings(stored.schema.tracks)(track))
 
     def undo(self, recording: str) -> bool:
         """Take back the latest edit of a recording; False if there is none."""
@@ -215,18 +215,18 @@ class Project:
                 raise StridemarkError(problem)
             self._agreed[recording] = schema
 
-    def _listed(self, subjects: Iterable[str] | None = None) -> list[Listed]:
+    def _listed(self, subjects: Iterable[str] | None = None) -> list[RecordingRow]:
         rows = self._select("ORDER BY id")
         wanted = set(chosen_subjects(subjects, (row.subject for row in rows), self.path))
         return [row for row in rows if row.subject in wanted]
 
-    def _find(self, recording: str) -> Listed | None:
+    def _find(self, recording: str) -> RecordingRow | None:
         found = self._select("WHERE name = ?", recording)
         if not found and not recording.isascii():
             found = [row for row in self._select("") if composed(row.name) == composed(recording)]
         return next(iter(found), None)
 
-    def _row(self, recording: str) -> Listed:
+    def _row(self, recording: str) -> RecordingRow:
         if row := self._find(recording):
             return row
         raise StridemarkError(
@@ -234,21 +234,21 @@ class Project:
             f"Choose from: {listing(self.recordings())}."
         )
 
-    def _select(self, clause: str, *parameters: str) -> list[Listed]:
+    def _select(self, clause: str, *parameters: str) -> list[RecordingRow]:
         sql = f"SELECT id, name, subject, task, start_s, end_s FROM recordings {clause}"
         return [
-            Listed(number, name, subject, task, (start, end))
+            RecordingRow(number, name, subject, task, (start, end))
             for number, name, subject, task, start, end in self._database.rows(sql, *parameters)
         ]
 
-    def _sheet(self, recording: str) -> Sheet:
+    def _sheet(self, recording: str) -> StoredLabels:
         row = self._row(recording)
-        return Sheet(self._database, row.id, self._schema, row.span)
+        return StoredLabels(self._database, row.id, self._schema, row.span)
 
     def _annotation(self, recording: str) -> Annotation:
         with self._database.transaction(write=False):
-            sheet = self._sheet(recording)
-            reviewed = {track: found for track in sheet.tracks() if (found := sheet.spans(track))}
+            stored = self._sheet(recording)
+            reviewed = {track: found for track in stored.tracks() if (found := stored.spans(track))}
             return Annotation(self.labels(recording), reviewed)
 
     @contextmanager

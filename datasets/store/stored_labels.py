@@ -22,7 +22,7 @@ def _label(row: Any) -> Label:
     return Label(*row[3:-1], extra=extra, id=row[0])  # type: ignore[misc]
 
 
-class Sheet:
+class StoredLabels:
     """Reads one recording's labels and spans by time."""
 
     def __init__(self, database: Database, recording: int, schema: Schema, span: Span) -> None:
@@ -86,11 +86,11 @@ class Sheet:
         )
 
 
-class Edit(Sheet):
+class Edit(StoredLabels):
     """A sheet inside a transaction. These primitives know nothing of the hierarchy."""
 
-    def __init__(self, sheet: Sheet, journal: Journal, author: str) -> None:
-        super().__init__(sheet._database, sheet._recording, sheet.schema, sheet.span)
+    def __init__(self, stored: StoredLabels, journal: Journal, author: str) -> None:
+        super().__init__(stored._database, stored._recording, stored.schema, stored.span)
         self._journal = journal
         self.author = author
 

@@ -90,7 +90,7 @@ class Hierarchy:
         return cls(units, follows, {task: list(seen) for task, seen in data["tasks"].items()})
 
 
-class Census:
+class TransitionCounts:
     """Counts what was labelled, limb by limb, to make a hierarchy."""
 
     def __init__(self) -> None:

@@ -14,7 +14,7 @@ from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store.project import Project
 from stridemark.pipeline.access import PathLike, Subjects
-from stridemark.pipeline.evaluation.label_sources import labelled, shared_recordings, spelt_like
+from stridemark.pipeline.evaluation.label_sources import label_source, shared_recordings, spelt_like
 from stridemark.pipeline.evaluation.metrics import Scoreboard, kappa, match
 from stridemark.pipeline.evaluation.score import check_tolerance
 
@@ -81,7 +81,7 @@ def agree(
     check_tolerance(tolerance_ms)
     seconds: dict[str, Any] = defaultdict(Counter)
     places = []
-    with labelled(ours) as first, labelled(theirs) as other:
+    with label_source(ours) as first, label_source(theirs) as other:
         second = spelt_like(first, other)
         wanted = chosen_subjects(subjects, (s for s, _ in first.recordings.values()), first.path)
         names = shared_recordings(

@@ -22,7 +22,7 @@ from stridemark.pipeline.access import PathLike, opened
 
 
 @dataclass(frozen=True)
-class Labelled:
+class LabelSource:
     """`recordings` maps a name to its subject and task, and `splits` a subject to its split."""
 
     path: Path
@@ -32,10 +32,10 @@ class Labelled:
     splits: dict[str, str] = field(default_factory=dict)
 
 
-def _folder(path: Path, source: Study | BidsDataset) -> Labelled:
+def _folder(path: Path, source: Study | BidsDataset) -> LabelSource:
     schema = (source.schema_file() or SchemaFile.gait()).schema()
     recordings = {entry.name: (entry.subject, entry.task) for entry in source.entries.values()}
-    return Labelled(
+    return LabelSource(
         path,
         schema,
         recordings,
@@ -43,18 +43,18 @@ def _folder(path: Path, source: Study | BidsDataset) -> Labelled:
     )
 
 
-def _benchmark(path: Path) -> Labelled:
+def _benchmark(path: Path) -> LabelSource:
     from stridemark.datasets.formats.publishing.benchmark import read_benchmark
 
     rows, annotations = read_benchmark(path)
     recordings = {row["recording"]: (row["subject"], row["task"]) for row in rows}
     splits = {row["subject"]: row["split"] for row in rows}
-    return Labelled(
+    return LabelSource(
         path, SchemaFile.read(path / SCHEMA).schema(), recordings, annotations.__getitem__, splits
     )
 
 
-def _table(path: Path) -> Labelled:
+def _table(path: Path) -> LabelSource:
     needed = ("recording", "track", "label")
     if path.suffix.lower() == ".parquet":
         from stridemark.datasets.formats.publishing.benchmark import read_table
@@ -87,10 +87,10 @@ def _table(path: Path) -> Labelled:
     recordings = {
         name: (own[0].cells.get("subject") or name, "") for name, own in by_recording.items()
     }
-    return Labelled(path, schema, recordings, annotation)
+    return LabelSource(path, schema, recordings, annotation)
 
 
-def spelt_like(model: Labelled, source: Labelled) -> Labelled:
+def spelt_like(model: LabelSource, source: LabelSource) -> LabelSource:
     """A source with the accents in its names written as another has them, for comparing."""
     spelt = Spellings(model.recordings)
     own = {spelt(name): name for name in source.recordings}
@@ -102,14 +102,14 @@ def spelt_like(model: Labelled, source: Labelled) -> Labelled:
 
 
 @contextmanager
-def labelled(source: Project | PathLike) -> Iterator[Labelled]:
+def label_source(source: Project | PathLike) -> Iterator[LabelSource]:
     """Open a source of labels of any kind."""
     path = source.path if isinstance(source, Project) else Path(source)
     check_finished(path)
     if is_project(path):
         with opened(source) as project:
             rows = {row.name: (row.subject, row.task) for row in project._listed()}
-            yield Labelled(path, project._schema, rows, project._annotation)
+            yield LabelSource(path, project._schema, rows, project._annotation)
     elif (path / INDEX).is_file():
         yield _folder(path, Study(path))
     elif is_bids(path):
@@ -125,7 +125,7 @@ def labelled(source: Project | PathLike) -> Iterator[Labelled]:
         )
 
 
-def shared_recordings(ours: Labelled, theirs: Labelled, names: list[str]) -> list[str]:
+def shared_recordings(ours: LabelSource, theirs: LabelSource, names: list[str]) -> list[str]:
     """Those of their recordings that we have too; an error if there are none."""
     shared = [name for name in names if name in ours.recordings]
     if not shared:

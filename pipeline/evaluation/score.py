@@ -10,7 +10,7 @@ from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.project import Project
 from stridemark.pipeline.access import PathLike, Subjects
-from stridemark.pipeline.evaluation.label_sources import labelled, shared_recordings, spelt_like
+from stridemark.pipeline.evaluation.label_sources import label_source, shared_recordings, spelt_like
 from stridemark.pipeline.evaluation.metrics import Scoreboard
 
 
@@ -41,7 +41,7 @@ def score(
     that only the reference has are `unscored`, unless a benchmark's `split` is asked for.
     """
     check_tolerance(tolerance_ms)
-    with labelled(predicted) as predictions, labelled(reference) as theirs:
+    with label_source(predicted) as predictions, label_source(reference) as theirs:
         ours = spelt_like(theirs, predictions)
         known = (subject for subject, _ in theirs.recordings.values())
         wanted = chosen_subjects(subjects, known, theirs.path)

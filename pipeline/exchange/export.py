@@ -26,8 +26,8 @@ from stridemark.datasets.files.atomic import (
 )
 from stridemark.datasets.formats.label_files import label_studio_export, registry
 from stridemark.datasets.formats.publishing.anonymity import Aliases
-from stridemark.datasets.formats.publishing.exporter import Layout, Outline, Receipt, put
-from stridemark.datasets.formats.study.writer import StudyLayout
+from stridemark.datasets.formats.publishing.exporter import Exporter, Outline, Receipt, put
+from stridemark.datasets.formats.study.writer import StudyExporter
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Note, Progress
 from stridemark.datasets.schema.file import SchemaFile
@@ -40,7 +40,7 @@ from stridemark.pipeline.workers import Workers
 _RECEIPT = ".receipt.json"
 
 
-class _LabelFiles(Layout):
+class _LabelFiles(Exporter):
     """A file of some other tool's for each recording."""
 
     kind = ""
@@ -69,29 +69,29 @@ class _LabelFiles(Layout):
             label_studio_export.write_interfaces(folder, self.schema, tasks)
 
 
-def _layout(kind: str, schema_text: str, title: str, licence: str) -> Layout:
+def _exporter(kind: str, schema_text: str, title: str, licence: str) -> Exporter:
     if kind == "bids":
-        from stridemark.datasets.formats.bids.writer import BidsLayout
+        from stridemark.datasets.formats.bids.writer import BidsExporter
 
-        return BidsLayout(schema_text, title, licence)
+        return BidsExporter(schema_text, title, licence)
     if kind == "benchmark":
-        from stridemark.datasets.formats.publishing.benchmark import BenchmarkLayout
+        from stridemark.datasets.formats.publishing.benchmark import BenchmarkExporter
 
-        return BenchmarkLayout(schema_text, title, licence)
+        return BenchmarkExporter(schema_text, title, licence)
     if kind == "study":
-        return StudyLayout(schema_text)
+        return StudyExporter(schema_text)
     if kind not in registry.WRITERS:
         choices = listing(["study", "bids", "benchmark", *registry.WRITERS])
         raise StridemarkError(f"There is no export format {kind!r}. Choose from: {choices}.")
-    layout = _LabelFiles(schema_text)
-    layout.kind = kind
-    return layout
+    exporter = _LabelFiles(schema_text)
+    exporter.kind = kind
+    return exporter
 
 
 @dataclass(frozen=True)
 class _Job:
     project: Path
-    layout: Layout
+    exporter: Exporter
     stems: dict[str, dict[str, str]]
     parts: dict[str, Path]
     suggested: bool
@@ -117,7 +117,7 @@ def _write(job: _Job, name: str) -> Receipt:
         part.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=part.parent) as scratch:
             own = Path(scratch, "files")
-            receipt = job.layout.write(own, job.stems[name], published, annotation, notes.append)
+            receipt = job.exporter.write(own, job.stems[name], published, annotation, notes.append)
             counts = {"labels": len(annotation.labels), "left_out": len(left_out)}
             receipt = counts | receipt | {"notes": notes}
             put(own / _RECEIPT, receipt)
@@ -142,7 +142,7 @@ def _outlines(project: Project) -> list[Outline]:
 
 
 def _assemble(
-    out: Path, scratch: Path, layout: Layout, parts: Sequence[Path], receipts: Sequence[Receipt]
+    out: Path, scratch: Path, exporter: Exporter, parts: Sequence[Path], receipts: Sequence[Receipt]
 ) -> None:
     """By links where the disk has them, so that the parts survive a failure here."""
     with whole_folder(out, scratch / "whole") as draft:
@@ -156,7 +156,7 @@ def _assemble(
                     os.link(file, target)
                 except OSError:
                     copy_whole(file, target)
-        layout.finish(draft, receipts)
+        exporter.finish(draft, receipts)
 
 
 def export(
@@ -193,7 +193,7 @@ def export(
         )
         if not names:
             raise StridemarkError(f"{source.path} has no recordings to export. Import some first.")
-        layout = _layout(
+        exporter = _exporter(
             format,
             tomlkit.dumps(file.values()) if anonymise else file.text,
             title,
@@ -204,7 +204,7 @@ def export(
             Aliases.of(outlines, (a for (a,) in source._database.rows(sql))) if anonymise else None
         )
         stems = {
-            o.name: layout.plan(aliases.outline(o) if aliases else o)
+            o.name: exporter.plan(aliases.outline(o) if aliases else o)
             for o in outlines
             if o.name in names
         }
@@ -217,12 +217,12 @@ def export(
             include_suggested,
             video,
             aliases,
-            layout.schema_text,
+            exporter.schema_text,
         )
         parts = {
             name: scratch / digest(asked, stems[name], state_of(source, name)) for name in names
         }
-        job = _Job(source.path.resolve(), layout, stems, parts, include_suggested, video, aliases)
+        job = _Job(source.path.resolve(), exporter, stems, parts, include_suggested, video, aliases)
         try:
             receipts = [
                 r for _, r in workers.map(partial(_write, job), names, "Exporting", progress)
@@ -232,7 +232,7 @@ def export(
         finally:
             if not any(part.exists() for part in parts.values()):
                 shutil.rmtree(scratch, ignore_errors=True)
-    _assemble(Path(out), scratch, layout, list(parts.values()), receipts)
+    _assemble(Path(out), scratch, exporter, list(parts.values()), receipts)
     shutil.rmtree(scratch, ignore_errors=True)
     for text in dict.fromkeys(text for receipt in receipts for text in receipt["notes"]):
         progress.note(text)

@@ -33,7 +33,12 @@ from stridemark.pipeline.exchange.import_labels import (
     label_files_in,
     wdk_items,
 )
-from stridemark.pipeline.exchange.import_signals import Item, Labelled, Outcome, import_items
+from stridemark.pipeline.exchange.import_signals import (
+    Item,
+    LabelledRecording,
+    Outcome,
+    import_items,
+)
 from stridemark.pipeline.workers import Workers, raise_together
 
 _ALWAYS_SAID = ("added", "replaced", "left_out")
@@ -57,7 +62,7 @@ def hints_of(
 
 def _study_labels(
     study: Study | BidsDataset, project: Project, recording: Recording, counts: ImportCounts
-) -> Labelled:
+) -> LabelledRecording:
     path = study.label_file(recording.name)
     counts.file = str(path or "")
     return (

@@ -18,8 +18,8 @@ from stridemark.datasets.signals import Recording
 from stridemark.datasets.store.importing.file_records import Origin
 from stridemark.datasets.store.importing.recordings import add_labels
 from stridemark.datasets.store.project import Project
-from stridemark.pipeline.exchange.import_signals import Item, Labelled, Outcome
-from stridemark.pipeline.exchange.recording_matcher import Owners
+from stridemark.pipeline.exchange.import_signals import Item, LabelledRecording, Outcome
+from stridemark.pipeline.exchange.recording_matcher import RecordingMatcher
 
 
 def is_companion(path: Path) -> bool:
@@ -55,10 +55,10 @@ class LabelImport:
     origin: Origin
     note: Note
     outcome: Outcome
-    owners: Owners = field(init=False)
+    owners: RecordingMatcher = field(init=False)
 
     def __post_init__(self) -> None:
-        self.owners = Owners(self.project)
+        self.owners = RecordingMatcher(self.project)
 
     def add(self, path: Path, told: str | None, likely: str | None) -> None:
         """Add a file's labels to the recordings that they are for."""
@@ -123,7 +123,7 @@ def _wdk_labels(
     project: Project,
     recording: Recording,
     counts: ImportCounts,
-) -> Labelled:
+) -> LabelledRecording:
     schema, source = project._schema, found.annotations
     counts.file = str(source or found.markers or "")
     labels = _read(project, source, wdk.read(source), recording, counts) if source else []

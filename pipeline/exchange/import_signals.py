@@ -19,16 +19,16 @@ from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording
-from stridemark.datasets.store.checkpoints import Ledger
+from stridemark.datasets.store.checkpoints import Checkpoint
 from stridemark.datasets.store.importing.file_records import Origin
 from stridemark.datasets.store.importing.recordings import add_recording, merge_schema, stage
 from stridemark.datasets.store.project import Project, is_project
 from stridemark.datasets.store.signals import signal_arrays, streams
 from stridemark.pipeline.workers import Workers
 
-Labelled = tuple[Recording, Annotation | None, Path | None]
+LabelledRecording = tuple[Recording, Annotation | None, Path | None]
 """A recording, its labels, and the file that they are from."""
-Labeller = Callable[[Project, Recording, ImportCounts], Labelled]
+Labeller = Callable[[Project, Recording, ImportCounts], LabelledRecording]
 
 
 @dataclass
@@ -150,24 +150,24 @@ def import_items(
     outcome = Outcome()
     with ExitStack() as stack:
 
-        def open_project() -> tuple[Project, Ledger]:
+        def open_project() -> tuple[Project, Checkpoint]:
             project = stack.enter_context(
                 Project._create(target, schemas[0] if schemas else SchemaFile.gait())
             )
             for theirs in schemas:
                 merge_schema(project, theirs)
-            return project, Ledger(
+            return project, Checkpoint(
                 project._database, "import", hints, [item.entry.name for item in items]
             )
 
-        project, ledger = open_project() if is_project(target) else (None, None)
+        project, checkpoint = open_project() if is_project(target) else (None, None)
         waiting = {
             id(i.entry): i
             for i in items
             if not (
                 project
-                and ledger
-                and ledger.has(_state(i.entry))
+                and checkpoint
+                and checkpoint.has(_state(i.entry))
                 and _is_intact(project, i.entry.name)
             )
         }
@@ -199,12 +199,12 @@ def import_items(
         for entry, read in workers.map(work, entries, "Importing", progress):
             for text in read.notes:
                 progress.note(text)
-            if project is None or ledger is None:
-                project, ledger = open_project()
+            if project is None or checkpoint is None:
+                project, checkpoint = open_project()
             if store(waiting[id(entry)], read.whole, read.digests):
-                ledger.tick(_state(entry))
+                checkpoint.tick(_state(entry))
             read.discard()
         outcome.failures = workers.take_failures()
-        if ledger and not outcome.failures:
-            ledger.close()
+        if checkpoint and not outcome.failures:
+            checkpoint.close()
     return outcome

@@ -10,7 +10,7 @@ from stridemark.datasets.files.atomic import stems_of
 from stridemark.datasets.formats.label_files.parts import Part
 from stridemark.datasets.formats.label_files.timing import file_name
 from stridemark.datasets.names import composed, names_another, whole_word
-from stridemark.datasets.store.project import Listed, Project
+from stridemark.datasets.store.project import Project, RecordingRow
 from stridemark.datasets.store.signals import streams
 
 _NO_FURTHER_NUMBER = r"(?![-_.]\d)"
@@ -26,23 +26,23 @@ class Sharing:
     trusted: str = ""
 
 
-class Owners:
+class RecordingMatcher:
     """A project's recordings, by all that a file may call them."""
 
     def __init__(self, project: Project) -> None:
         self._rows = project._listed()
         self._names = {composed(row.name): row for row in self._rows}
-        self._stems: dict[str, Listed] = {}
+        self._stems: dict[str, RecordingRow] = {}
         for rank in range(4):  # A name as an export writes it comes before a like one by hand.
             for row in self._rows:
                 for stem in stems_of(row.name)[rank : rank + 1]:
                     self._stems.setdefault(stem, row)
-        self._videos: dict[str, list[Listed]] = {}
+        self._videos: dict[str, list[RecordingRow]] = {}
         for row in self._rows:
             for file in streams.video_files(project._database, row.id):
                 self._videos.setdefault(file_name(file), []).append(row)
 
-    def of_file(self, name: str) -> Listed | None:
+    def of_file(self, name: str) -> RecordingRow | None:
         """The recording with the longest name that a file's name starts with."""
         name = composed(name)
         starts = [
@@ -56,7 +56,7 @@ class Owners:
                 return self._stems.get(start) or alike.pop()
         return None
 
-    def _of_mention(self, text: str) -> Listed | None:
+    def _of_mention(self, text: str) -> RecordingRow | None:
         text, file = composed(text), file_name(text)
         exact = self._names.get(text) or self._stems.get(Path(file).stem)
         if exact or len(self._videos.get(file, [])) == 1:
@@ -66,7 +66,7 @@ class Owners:
         longest = [name for name in found if not any(name in other != name for other in found)]
         return self._names[longest[0]] if len(longest) == 1 else None
 
-    def of_part(self, part: Part) -> list[Listed]:
+    def of_part(self, part: Part) -> list[RecordingRow]:
         """The recordings that a part may be for, by what it says itself."""
         if part.recording:
             return [row for row in [self._names.get(composed(part.recording))] if row]
@@ -80,7 +80,11 @@ class Owners:
         return []
 
     def share_out(
-        self, path: Path, parts: Sequence[Part], told: Listed | None, likely: Listed | None
+        self,
+        path: Path,
+        parts: Sequence[Part],
+        told: RecordingRow | None,
+        likely: RecordingRow | None,
     ) -> Sharing:
         """A recording that is `told` gets its parts alone. One that is `likely` gets what names
         no recording, unless the file is named like another."""
@@ -110,17 +114,17 @@ class Owners:
         return Sharing({target.name: [part]}, trusted=part.title)
 
 
-def _is_anothers(part: Part, rows: list[Listed], target: Listed) -> bool:
+def _is_anothers(part: Part, rows: list[RecordingRow], target: RecordingRow) -> bool:
     texts = [part.recording, *map(file_name, part.mentions[:1])]
     sibling = any(names_another(text, target.name) for text in texts)
     return bool(rows) or sibling or names_another(part.subject, target.subject)
 
 
-def _is_any_sheet(part: Part, rows: list[Listed], target: Listed) -> bool:
+def _is_any_sheet(part: Part, rows: list[RecordingRow], target: RecordingRow) -> bool:
     return part.sheets and not _is_anothers(part, rows, target)
 
 
-def _shared(parts: Sequence[Part], owners: Sequence[Listed | None]) -> Sharing:
+def _shared(parts: Sequence[Part], owners: Sequence[RecordingRow | None]) -> Sharing:
     sharing = Sharing()
     for part, owner in zip(parts, owners, strict=True):
         (sharing.owned.setdefault(owner.name, []) if owner else sharing.foreign).append(part)

@@ -12,7 +12,7 @@ from stridemark.datasets.labels import Label
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store import history
 from stridemark.datasets.store.project import Project
-from stridemark.datasets.store.stored_labels import Sheet
+from stridemark.datasets.store.stored_labels import StoredLabels
 from stridemark.models.engine import Limb, Suggestion
 from stridemark.pipeline.access import subject_limbs
 from stridemark.pipeline.loop.engines import model_file_of, model_number_of
@@ -40,9 +40,9 @@ def propose(
 
     row, reach = project._row(recording), (near_s - _BEHIND_S, near_s + _AHEAD_S)
     with project._database.transaction(write=False):
-        position, sheet = history.position(project._database, row.id), project._sheet(recording)
-        tracks = [sheet.schema.usual_track("activity", side) for side in sides]
-        sources = (x.source for track in tracks for x in sheet.labels(track, reach, "originals"))
+        position, stored = history.position(project._database, row.id), project._sheet(recording)
+        tracks = [stored.schema.usual_track("activity", side) for side in sides]
+        sources = (x.source for track in tracks for x in stored.labels(track, reach, "originals"))
         source = next((s for s in dict.fromkeys(sources) if model_file_of(project, s)), None)
     path = model_file_of(project, source) if source else None
     if source is None or path is None or (loaded := load_model(path)).preset == "paper":
@@ -52,7 +52,7 @@ def propose(
     def wanted(limb: Limb) -> list[Span]:
         if limb.recording.name != recording or limb.side not in sides:
             return []
-        made = sheet.labels(limb.track("activity"), reach, "originals")
+        made = stored.labels(limb.track("activity"), reach, "originals")
         return spans.intersect([reach], (x.span for x in made if x.source.startswith("hhmm")))
 
     limbs = [
@@ -72,23 +72,23 @@ def adopt(project: Project, proposal: Proposal, keep: Span) -> bool:
     name = proposal.suggestions[0].limb.recording.name
     if history.position(project._database, project._row(name).id) != proposal.position:
         return False
-    sheet, within = project._sheet(name), {}
+    stored, within = project._sheet(name), {}
     for each in proposal.suggestions:
         free = spans.subtract(each.limb.wanted or [], [keep])
-        inner = ((_seam(sheet, each, a, 1), _seam(sheet, each, b, -1)) for a, b in free)
+        inner = ((_seam(stored, each, a, 1), _seam(stored, each, b, -1)) for a, b in free)
         within[each.limb.side] = spans.union(inner)
     store(project, proposal.suggestions, proposal.source, None, "follow-up", within)
     return True
 
 
-def _seam(sheet: Sheet, suggestion: Suggestion, time_s: float, direction: int) -> float:
+def _seam(stored: StoredLabels, suggestion: Suggestion, time_s: float, direction: int) -> float:
     """The nearest time inwards at which old and new labels agree, so the seam is no boundary."""
     limb = suggestion.limb
     if not limb.span[0] < time_s < limb.span[1]:
         return time_s
     low, high = sorted((time_s, time_s + direction * _SEAM_WITHIN_S))
     new = [label for label in suggestion.labels if label.end_s > low and label.start_s < high]
-    old = [label for track in suggestion.tracks for label in sheet.labels(track, (low, high))]
+    old = [label for track in suggestion.tracks for label in stored.labels(track, (low, high))]
 
     def names(labels: list[Label], at_s: float) -> set[tuple[str, str]]:
         return {(x.track, x.name) for x in labels if x.start_s + 0.05 < at_s < x.end_s - 0.05}

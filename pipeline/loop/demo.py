@@ -15,7 +15,7 @@ from stridemark.datasets.store.project import Project
 from stridemark.pipeline.access import PathLike
 from stridemark.pipeline.exchange.import_data import import_data
 from stridemark.pipeline.loop.status import status
-from stridemark.pipeline.loop.train import next_batch, teaching_subjects
+from stridemark.pipeline.loop.train import next_batch, reviewed_subjects
 
 STUDY = "simulated-study"
 _SUBJECTS, _BATCH = 6, 2
@@ -42,7 +42,7 @@ def demo(folder: PathLike, *, progress: Progress = SILENT) -> dict[str, Any]:
             progress.note(f"Batch 1 ({', '.join(first['subjects'])}) was labelled from pressure.")
         batches = model_registry.batches(project)
         if max(batches.values()) == 1:
-            if len(teaching_subjects(project)) < len(batches):
+            if len(reviewed_subjects(project)) < len(batches):
                 import_data(project, study, subjects=list(batches))
                 progress.note("The simulator's true labels stood in for a person's corrections.")
             second = next_batch(project, batch=_BATCH, progress=progress)

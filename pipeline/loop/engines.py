@@ -105,7 +105,7 @@ def _chain_engine(project: Project, wanted: PathLike | None) -> tuple[Engine, st
     return trained, f"chain ({trained.chain.name})"
 
 
-def load_registered(project: Project, entry: model_registry.Registered) -> "Model":
+def load_registered(project: Project, entry: model_registry.RegisteredModel) -> "Model":
     """One of the project's own models."""
     from stridemark.models.hhmm.model_file import load_model
 

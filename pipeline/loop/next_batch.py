@@ -29,7 +29,7 @@ def most_doubtful_first(
     project: Project, model: Engine, subjects: Sequence[str], progress: Progress
 ) -> list[str]:
     """Order subjects by the model's mean confidence on two minutes of each recording."""
-    sureness = {}
+    confidence_of_each = {}
     for index, subject in enumerate(subjects):
         progress.update("Picking subjects", index, len(subjects))
         limbs = [
@@ -45,5 +45,5 @@ def most_doubtful_first(
             for x in s.labels
             if x.start_confidence is not None
         ]
-        sureness[subject] = float(np.mean(found)) if found else 0.0
-    return sorted(subjects, key=sureness.__getitem__)
+        confidence_of_each[subject] = float(np.mean(found)) if found else 0.0
+    return sorted(subjects, key=confidence_of_each.__getitem__)

@@ -17,7 +17,7 @@ from stridemark.pipeline.access import LimbsBySubject, PathLike, Subjects, opene
 from stridemark.pipeline.evaluation.metrics import RATES, Scoreboard
 from stridemark.pipeline.evaluation.score import check_tolerance
 from stridemark.pipeline.loop.next_batch import check_pick, most_doubtful_first
-from stridemark.pipeline.loop.train import usable_teachers
+from stridemark.pipeline.loop.train import training_subjects
 from stridemark.pipeline.workers import Workers
 
 _ALSO_AT_MS = (50.0, 100.0)
@@ -82,12 +82,12 @@ class Plan:
             )
 
 
-def rehearse(
+def replay_batches(
     project: Project, plan: Plan, workers: Workers, progress: Progress
 ) -> Iterator[tuple[int, list[str], Predictions, Predictions]]:
     """For each batch: how many trained its model, its subjects, and the model's predictions for
     them and for the last batch."""
-    names = usable_teachers(project, plan.subjects, progress)
+    names = training_subjects(project, plan.subjects, progress)
     if len(names) <= plan.first:
         raise StridemarkError(
             f"{project.path} has {len(names)} labelled subjects, so none is left to suggest "
@@ -96,8 +96,8 @@ def rehearse(
     starts, model = range(plan.first, len(names), plan.batch), None
     for index, start in enumerate(starts):
         progress.update("Replaying batches", index, len(starts))
-        teachers = LimbsBySubject(project, names[:start], motion_problem, workers=workers)
-        model = preset_named(plan.preset).train(teachers, model, progress)
+        training_limbs = LimbsBySubject(project, names[:start], motion_problem, workers=workers)
+        model = preset_named(plan.preset).train(training_limbs, model, progress)
         if plan.pick == "doubtful" and start + plan.batch < starts[-1]:
             waiting = slice(start, starts[-1])
             names[waiting] = most_doubtful_first(project, model, names[waiting], progress)
@@ -144,7 +144,7 @@ def replay(
     everything: Predictions = {}
     with opened(project) as source, Workers(jobs, scheduler) as workers:
         for index, (start, members, own, last) in enumerate(
-            rehearse(source, plan, workers, progress)
+            replay_batches(source, plan, workers, progress)
         ):
             everything |= own
             batches.append(

@@ -28,11 +28,11 @@ class ReviewState:
     def reload(self) -> None:
         """Read everything again."""
         with self._project._database.transaction(write=False):
-            sheet = self._project._sheet(self.row.name)
-            self.schema = sheet.schema
+            stored = self._project._sheet(self.row.name)
+            self.schema = stored.schema
             self._layers: dict[Layer, dict[str, Columns]] = {
                 layer: {
-                    t: Columns.of(sheet.rows(FIELDS, t, ALWAYS, layer)) for t in self.schema.tracks
+                    t: Columns.of(stored.rows(FIELDS, t, ALWAYS, layer)) for t in self.schema.tracks
                 }
                 for layer in ("labels", "hints")
             }
@@ -47,12 +47,12 @@ class ReviewState:
     def apply(self, change: Change) -> None:
         """Follow an edit made through the same project."""
         with self._project._database.transaction(write=False):
-            sheet = self._project._sheet(self.row.name)
-            if change.previous != self._position or sheet.schema != self.schema:
+            stored = self._project._sheet(self.row.name)
+            if change.previous != self._position or stored.schema != self.schema:
                 return self.reload()
             for track, (start, end) in change.labels.items():
                 for layer, tracks in self._layers.items():
-                    rows = sheet.rows(FIELDS, track, (start, end + EPSILON_S), layer)
+                    rows = stored.rows(FIELDS, track, (start, end + EPSILON_S), layer)
                     tracks[track] = tracks.get(track, _NOTHING).replaced((start, end), rows)
             self._read_spans()
         if change.labels:
@@ -63,8 +63,8 @@ class ReviewState:
         return None
 
     def _read_spans(self) -> None:
-        sheet = self._project._sheet(self.row.name)
-        self.reviewed = {track: sheet.spans(track) for track in self.schema.tracks}
+        stored = self._project._sheet(self.row.name)
+        self.reviewed = {track: stored.spans(track) for track in self.schema.tracks}
         self._position = history.position(self._project._database, self.row.id)
 
     def columns(self, track: str | None, layer: Layer = "labels") -> Columns:

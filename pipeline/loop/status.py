@@ -6,7 +6,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.errors import command
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.store import model_registry
-from stridemark.datasets.store.project import Listed, Project
+from stridemark.datasets.store.project import Project, RecordingRow
 from stridemark.pipeline import cache
 from stridemark.pipeline.access import PathLike, Subjects, opened, side_states, state_of
 from stridemark.pipeline.evaluation.metrics import Scoreboard
@@ -15,20 +15,20 @@ _BEYOND_S = 1.0
 """A boundary near the end of a reviewed span may have its partner beyond it."""
 
 
-def corrections(project: Project, row: Listed) -> tuple[list[Label], Annotation]:
+def corrections(project: Project, row: RecordingRow) -> tuple[list[Label], Annotation]:
     """The suggestions as they were made, and the labels where a person has reviewed those."""
-    sheet = project._sheet(row.name)
+    stored = project._sheet(row.name)
     scored, originals, final = {}, [], []
-    for track in sheet.schema.tracks:
-        both = spans.intersect(sheet.spans(track), sheet.spans(track, kind="suggested"))
+    for track in stored.schema.tracks:
+        both = spans.intersect(stored.spans(track), stored.spans(track, kind="suggested"))
         if both:
             scored[track], hull = both, (both[0][0] - _BEYOND_S, both[-1][1] + _BEYOND_S)
-            originals += sheet.labels(track, hull, "originals")
-            final += sheet.labels(track, hull)
+            originals += stored.labels(track, hull, "originals")
+            final += stored.labels(track, hull)
     return originals, Annotation(final, scored)
 
 
-def _summary(project: Project, row: Listed) -> dict[str, Any]:
+def _summary(project: Project, row: RecordingRow) -> dict[str, Any]:
     """A recording's progress and corrections; these are cached, as they need all of its labels."""
 
     def counts() -> cache.Entry:
@@ -48,7 +48,7 @@ def _summary(project: Project, row: Listed) -> dict[str, Any]:
         return {"counts": found, "progress": recording_progress(project, row)}
 
 
-def recording_progress(project: Project, row: Listed) -> dict[str, Any]:
+def recording_progress(project: Project, row: RecordingRow) -> dict[str, Any]:
     """A recording's length, and the shares of it that are reviewed and that wait for review."""
     sides = side_states(project, row).values()
     whole = sum(side.span[1] - side.span[0] for side in sides)

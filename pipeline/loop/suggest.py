@@ -9,7 +9,7 @@ from typing import Any
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Progress
-from stridemark.datasets.store.checkpoints import Ledger
+from stridemark.datasets.store.checkpoints import Checkpoint
 from stridemark.datasets.store.project import Project
 from stridemark.models.engine import Engine, Suggestion
 from stridemark.pipeline.access import LimbsBySubject, state_of, subject_limbs
@@ -58,8 +58,8 @@ def run_engine(
         return [state_of(project, name) for name in project.recordings([subject])]
 
     settings = repr(engine) if is_dataclass(engine) else sorted(vars(engine).items())
-    ledger = Ledger(project._database, source, settings, subjects, only)
-    waiting = [subject for subject in subjects if not ledger.has(state(subject))]
+    checkpoint = Checkpoint(project._database, source, settings, subjects, only)
+    waiting = [subject for subject in subjects if not checkpoint.has(state(subject))]
     if resumed := len(subjects) - len(waiting):
         progress.note(f"Resuming: {resumed} of {len(subjects)} subjects were done before.")
     if deleted := getattr(engine, "deleted", None):
@@ -76,14 +76,14 @@ def run_engine(
         usable |= outcome.usable
         with project._database.transaction():
             for name, suggestions in outcome.suggestions.items():
-                count += store(project, suggestions, source, ledger.run)
+                count += store(project, suggestions, source, checkpoint.run)
                 done[name] = subject
             if outcome.suggestions and not outcome.failures:
-                ledger.tick(state(subject))
+                checkpoint.tick(state(subject))
         for message in outcome.failures:
             workers.fail(message)
     workers.raise_failures("The other recordings have their suggestions." * usable)
-    ledger.close()
+    checkpoint.close()
     if problems and not usable:
         raise StridemarkError(f"{source} cannot label {problems[0]}")
     note_skipped(problems, progress)

@@ -29,18 +29,18 @@ from stridemark.pipeline.loop.suggest import note_skipped, run_engine
 from stridemark.pipeline.workers import Workers
 
 
-def teaching_subjects(project: Project, subjects: Subjects = None) -> list[str]:
+def reviewed_subjects(project: Project, subjects: Subjects = None) -> list[str]:
     """Those of the subjects who have a reviewed span on an activity or phase track."""
     tracks = [t.name for t in project._schema.tracks.values() if t.role in ("activity", "phase")]
     rows = project._listed(subjects)
-    taught = (r for r in rows if any(project.reviewed(r.name, track) for track in tracks))
-    return list(dict.fromkeys(row.subject for row in taught))
+    reviewed_ones = (r for r in rows if any(project.reviewed(r.name, track) for track in tracks))
+    return list(dict.fromkeys(row.subject for row in reviewed_ones))
 
 
-def usable_teachers(project: Project, subjects: Subjects, progress: Progress) -> list[str]:
+def training_subjects(project: Project, subjects: Subjects, progress: Progress) -> list[str]:
     """The subjects that a model can learn from; an error that says why, if there are none."""
     project._check_agreement()
-    names = teaching_subjects(project, subjects)
+    names = reviewed_subjects(project, subjects)
     if not names:
         raise StridemarkError(
             f"{project.path} has no reviewed labels to train on. Import a study with labels, or "
@@ -78,7 +78,7 @@ def train(
     if out is not None:
         archive.check_replaceable(Path(out), load_model, "model")
     with opened(project) as source, Workers(jobs, scheduler) as workers:
-        names = usable_teachers(source, subjects, progress)
+        names = training_subjects(source, subjects, progress)
         earlier = [
             m for m in model_registry.models(source) if m.preset == preset and m.path.is_file()
         ]
@@ -162,8 +162,8 @@ def next_batch(
         check_pick(pick, preset)
         allowed = subject_names(target, subjects)
         waiting = [name for name in pending_subjects(target) if name in allowed]
-        taught = teaching_subjects(target)
-        learns = any(LimbsBySubject(target, taught, motion_problem))
+        reviewed_ones = reviewed_subjects(target)
+        learns = any(LimbsBySubject(target, reviewed_ones, motion_problem))
         problem = motion_problem if learns else PressureEdges().problem
         able = [n for n in waiting if None in map(problem, subject_limbs(target, n))]
         if waiting and not able:

@@ -19,7 +19,7 @@ from stridemark.pipeline.access import PathLike, opened
 from stridemark.pipeline.chains import trained
 from stridemark.pipeline.streaming.feeds import Devices, Feed, Playback
 from stridemark.pipeline.streaming.recogniser import DAILY, EXERCISES, Rules
-from stridemark.pipeline.streaming.recorder import Take
+from stridemark.pipeline.streaming.recorder import RecordingTarget
 from stridemark.pipeline.streaming.session import Controls, Listener, Session
 
 
@@ -39,10 +39,10 @@ def scan(*, scan_s: float = 5.0) -> dict[str, Any]:
 
 def _new_take(
     project: Project | PathLike, recording: str | None, subject: str | None, task: str | None
-) -> tuple[Take, Schema]:
+) -> tuple[RecordingTarget, Schema]:
     path = project.path if isinstance(project, Project) else Path(project)
     name = recording or "-".join(filter(None, (subject, time.strftime("%Y-%m-%d-%H%M%S"))))
-    take = Take(path, name, subject or name, task or "")
+    take = RecordingTarget(path, name, subject or name, task or "")
     if not is_project(path):
         return take, SchemaFile.gait().schema()
     with Project(path) as target:

@@ -34,7 +34,7 @@ _GOES_ON = "The recording goes on."
 
 
 @dataclass(frozen=True)
-class Take:
+class RecordingTarget:
     """A recording's place and names. `epoch_s` is its zero in Unix time."""
 
     project: Path
@@ -44,13 +44,15 @@ class Take:
     epoch_s: float | None = None
 
 
-class Archivist:
+class Recorder:
     """Samples and the database each have a thread, so a locked database cannot hold up the disk.
 
     `channels` lists the streams to store; there are none when a stored recording is played.
     """
 
-    def __init__(self, take: Take, channels: Mapping[str, tuple[Channel, ...]], note: Note) -> None:
+    def __init__(
+        self, take: RecordingTarget, channels: Mapping[str, tuple[Channel, ...]], note: Note
+    ) -> None:
         self._take, self._channels, self._run = take, channels, uuid.uuid4().hex
         self._arrays = {name: GrowingArrays(take.project / streams.SIGNALS) for name in channels}
         self._waiting: dict[str, list[Batch]] = {name: [] for name in channels}

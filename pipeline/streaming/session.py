@@ -20,7 +20,7 @@ from stridemark.pipeline.chains import trained
 from stridemark.pipeline.chains.values import NULL
 from stridemark.pipeline.streaming.feeds import Devices, Feed, Playback
 from stridemark.pipeline.streaming.recogniser import Recogniser, Rules
-from stridemark.pipeline.streaming.recorder import Archivist, Take
+from stridemark.pipeline.streaming.recorder import Recorder, RecordingTarget
 from stridemark.pipeline.streaming.windows import Answer
 
 Listener = Callable[[dict[str, Any]], None]
@@ -50,7 +50,9 @@ class Controls:
 class Session:
     """One run of a feed. Each of `listeners` gets every result, and the devices' status."""
 
-    def __init__(self, feed: Feed, take: Take, schema: Schema, controls: Controls) -> None:
+    def __init__(
+        self, feed: Feed, take: RecordingTarget, schema: Schema, controls: Controls
+    ) -> None:
         self._feed, self._take, self._schema, self._controls = feed, take, schema, controls
         self._recognisers: list[Recogniser] = []
         self.listeners: list[Listener] = []
@@ -65,7 +67,7 @@ class Session:
             name = NULL if result["rejected"] else answer.name
             label = Label(track, *answer.owned, name, source=f"chain ({chain.name})")
             if now := chains[result["mode"]].track_now(track, self._schema):
-                self._archivist.suggest(replace(label, track=now, confidence=result["confidence"]))
+                self._recorder.suggest(replace(label, track=now, confidence=result["confidence"]))
 
         problems = []
         for side in dict.fromkeys(map(side_of, self._feed.channels)):
@@ -95,13 +97,13 @@ class Session:
             progress.note(self._key_help())
         start_s = self._feed.clock()
         take = replace(self._take, epoch_s=time.time() - start_s)
-        archivist = self._archivist = Archivist(
+        recorder = self._recorder = Recorder(
             take, self._feed.channels if stores else {}, progress.note
         )
         failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
         def deliver(stream: str, batch: Batch) -> None:
-            archivist.add(stream, batch)
+            recorder.add(stream, batch)
             try:
                 for recogniser in self._recognisers:
                     recogniser.push(stream, batch)
@@ -109,7 +111,7 @@ class Session:
                 if not failure.done():
                     failure.set_exception(error)
 
-        storing = asyncio.create_task(archivist.run())
+        storing = asyncio.create_task(recorder.run())
         others = [
             asyncio.create_task(self._feed.run(deliver)),
             asyncio.create_task(self._steer(stores)),
@@ -127,11 +129,11 @@ class Session:
                 for recogniser in self._recognisers:
                     recogniser.finish()
             finally:
-                archivist.close()
+                recorder.close()
                 await storing
-        if stores and not archivist.duration_s:
+        if stores and not recorder.duration_s:
             raise StridemarkError("No samples came, so nothing was recorded. Record for longer.")
-        summary = self._summary(archivist, self._feed.clock() - start_s)
+        summary = self._summary(recorder, self._feed.clock() - start_s)
         self._tell({"type": "summary", **summary})
         return summary
 
@@ -158,18 +160,18 @@ class Session:
     def _key(self, key: str, now: float) -> None:
         tasks = {"0": None} | {str(i): name for i, name in enumerate(self._controls.tasks[:9], 1)}
         if key in tasks:
-            self._archivist.set_task(self._schema.track_for("task") or "task", tasks[key], now)
+            self._recorder.set_task(self._schema.track_for("task") or "task", tasks[key], now)
             self._tell({"type": "task", "time_s": now, "label": tasks[key]})
         elif name := self._controls.events.get(key):
-            self._archivist.mark("events", name, now)
+            self._recorder.mark("events", name, now)
             self._tell({"type": "event", "time_s": now, "label": name})
 
-    def _summary(self, archivist: Archivist, elapsed_s: float) -> dict[str, Any]:
+    def _summary(self, recorder: Recorder, elapsed_s: float) -> dict[str, Any]:
         summary = {
             "project": str(self._take.project),
             "recording": self._take.name,
-            "duration_s": round(archivist.duration_s or elapsed_s, 3),
-            "marks": archivist.marked,
+            "duration_s": round(recorder.duration_s or elapsed_s, 3),
+            "marks": recorder.marked,
             "devices": self._feed.status(),
         }
         if not self._recognisers:

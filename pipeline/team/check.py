@@ -50,9 +50,9 @@ def _signals(project: Project, name: str, warn: Callable[[str], None]) -> Iterat
 
 
 def _labels(project: Project, name: str, warn: Callable[[str], None]) -> Iterator[str]:
-    sheet = Edit(project._sheet(name), Journal(project._database), "")
-    for track in sheet.tracks():
-        spec, ranges = sheet.schema.tracks.get(track), sheet.ranges(track)
+    stored = Edit(project._sheet(name), Journal(project._database), "")
+    for track in stored.tracks():
+        spec, ranges = stored.schema.tracks.get(track), stored.ranges(track)
         if spec is None:
             continue
         if spec.role and (
@@ -62,8 +62,8 @@ def _labels(project: Project, name: str, warn: Callable[[str], None]) -> Iterato
                 f"Labels overlap on {track} of {name}, first at {clash[0].start_s:g} s. Delete one "
                 f"in the viewer, or put back a backup: {command('restore', project.path)}"
             )
-        elif spec.role == "phase" and (parent := sheet.schema.track_for("activity", spec.side)):
-            stray = [x for x in ranges if hierarchy.unsupported(sheet, parent, x)]
+        elif spec.role == "phase" and (parent := stored.schema.track_for("activity", spec.side)):
+            stray = [x for x in ranges if hierarchy.unsupported(stored, parent, x)]
             if stray:
                 warn(
                     f"{len(stray)} phases on {track} of {name} lie in no fitting activity, first "

@@ -24,7 +24,7 @@ from stridemark.datasets.store.history import Journal
 from stridemark.datasets.store.importing.recordings import list_usage, merge_schema
 from stridemark.datasets.store.project import SCHEMA, Project
 from stridemark.datasets.store.signals import signal_arrays, streams
-from stridemark.datasets.store.stored_labels import ALWAYS, Edit, Sheet
+from stridemark.datasets.store.stored_labels import ALWAYS, Edit, StoredLabels
 from stridemark.pipeline.access import PathLike, Subjects, opened
 from stridemark.pipeline.evaluation.agree import described
 from stridemark.pipeline.loop.engines import load_registered
@@ -125,12 +125,12 @@ def _changes(now: Annotation, base: Annotation, tracks: list[str]) -> list[Span]
 
 
 def _merge_tracks(
-    edit: Edit, sheet: Sheet, ours: Annotation, theirs: Annotation, tracks: list[str]
+    edit: Edit, stored: StoredLabels, ours: Annotation, theirs: Annotation, tracks: list[str]
 ) -> tuple[list[Span], dict[str, list[Span]]]:
     """A side's tracks go together, so the hierarchy holds. Returns the taken and conflicts."""
     base = Annotation(
-        [label for track in tracks for label in sheet.labels(track, ALWAYS, "base")],
-        {track: sheet.spans(track, kind="base") for track in tracks},
+        [label for track in tracks for label in stored.labels(track, ALWAYS, "base")],
+        {track: stored.spans(track, kind="base") for track in tracks},
     )
     mine, yours = (
         spans.union(s for t in tracks for s in own.reviewed.get(t, [])) for own in (ours, theirs)
@@ -154,11 +154,11 @@ def _merge_tracks(
             edit.mark(track, span)
         # The suggestions that they corrected, so that their effort counts here.
         for span in spans.intersect(
-            spans.subtract(taken, mine), sheet.spans(track, kind="suggested")
+            spans.subtract(taken, mine), stored.spans(track, kind="suggested")
         ):
             edit.clear(track, span, "originals")
             edit.mark(track, span, "suggested")
-            for label in clip(sheet.labels(track, span, "originals"), [span]):
+            for label in clip(stored.labels(track, span, "originals"), [span]):
                 edit.insert(label, "originals")
     return taken, {track: spans.intersect(own, conflicts) for track, own in apart.items()}
 

@@ -21,7 +21,7 @@ from stridemark.datasets.ble.profile import load_profile
 from stridemark.datasets.ble.timing import Timekeeper
 from stridemark.pipeline.chains.trained import TrainedChain
 from stridemark.pipeline.streaming.recogniser import Recogniser, Rules
-from stridemark.pipeline.streaming.recorder import Take
+from stridemark.pipeline.streaming.recorder import RecordingTarget
 from stridemark.pipeline.streaming.session import Controls, Session
 
 PAPER = load_profile("chapron-9")
@@ -138,7 +138,9 @@ class Day:
 def _day(folder):
     Project.create(folder / "day").close()
     feed = Day(np.load(folder / "routine.npy"))
-    session = Session(feed, Take(folder / "day", "r", "s", ""), SCHEMA, Controls(24 * 3600 + 1))
+    session = Session(
+        feed, RecordingTarget(folder / "day", "r", "s", ""), SCHEMA, Controls(24 * 3600 + 1)
+    )
     session.recognise(chains_in(folder), Rules())
     return asyncio.run(session.run(pipeline.Progress())), feed.memory_mb
 

@@ -14,7 +14,7 @@ _WIDEST_KEPT_VIEW_S = 60.0
 _AROUND_WORK_S = 5.0
 
 
-class Learning(QObject):
+class Adaptation(QObject):
     """After a correction, renews that side's suggestions, except for those on screen."""
 
     adapted = Signal()

@@ -60,7 +60,7 @@ def comparison_with(
 ) -> Comparison:
     """Another project's reviewed labels, with the disagreements as cases."""
     from stridemark.pipeline.evaluation.agree import agree
-    from stridemark.pipeline.evaluation.label_sources import labelled, spelt_like
+    from stridemark.pipeline.evaluation.label_sources import label_source, spelt_like
 
     places = agree(project, other, tolerance_ms=tolerance_ms, progress=progress)["disagreements"]
     cases = [
@@ -73,7 +73,7 @@ def comparison_with(
         for p in places
     ]
     lanes = {}
-    with labelled(project) as ours, labelled(other) as found:
+    with label_source(project) as ours, label_source(other) as found:
         theirs = spelt_like(ours, found)
         for name in dict.fromkeys(case.recording for case in cases):
             annotation, own = (

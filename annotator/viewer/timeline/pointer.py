@@ -85,8 +85,8 @@ class Pointer:
         elif edge is not None and not event.modifiers() & _CONTROL:
             gesture, time_s = "edge", edge
             session.select(lane=row.track, edge=edge)
-            sheet = session.project._sheet(session.recording.name)
-            self._limits = boundaries.limits(sheet, row.track, edge)
+            stored = session.project._sheet(session.recording.name)
+            self._limits = boundaries.limits(stored, row.track, edge)
         elif row.trace is not None:
             gesture = "stretch" if event.modifiers() & _SHIFT else "pan"
         elif label and not event.modifiers() and (label.is_event or label in session.selection):

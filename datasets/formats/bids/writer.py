@@ -12,7 +12,7 @@ from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.files.text import write_rows
 from stridemark.datasets.formats.publishing.card import plain
 from stridemark.datasets.formats.publishing.exporter import (
-    Layout,
+    Exporter,
     Names,
     Outline,
     Receipt,
@@ -50,7 +50,7 @@ def _label(text: str) -> str:
     return (first + "".join(word[0].upper() + word[1:] for word in rest))[:40]
 
 
-class BidsLayout(Layout):
+class BidsExporter(Exporter):
     """A recording is a run of its subject's task."""
 
     def __init__(self, schema_text: str, title: str = "", licence: str = "") -> None:

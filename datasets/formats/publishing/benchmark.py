@@ -18,7 +18,7 @@ from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.files.documents import read_json
 from stridemark.datasets.formats.publishing import card
 from stridemark.datasets.formats.publishing.exporter import (
-    Layout,
+    Exporter,
     Names,
     Outline,
     Receipt,
@@ -72,7 +72,7 @@ def _save(path: Path, table: pa.Table) -> None:
         parquet.write_table(table, file)
 
 
-class BenchmarkLayout(Layout):
+class BenchmarkExporter(Exporter):
     """A folder for each stream, with a file for each recording, beside tables of the whole."""
 
     def plan(self, outline: Outline) -> dict[str, str]:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from stridemark.datasets.formats.publishing.exporter import Layout, Names, Receipt
+from stridemark.datasets.formats.publishing.exporter import Exporter, Names, Receipt
 
 _ORIGINS = {
     "imported": "imported from label files; their origin is that of those files",
@@ -53,7 +53,9 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     )
 
 
-def readme(layout: Layout, receipts: Sequence[Receipt], splits: Sequence[Mapping[str, Any]]) -> str:
+def readme(
+    exporter: Exporter, receipts: Sequence[Receipt], splits: Sequence[Mapping[str, Any]]
+) -> str:
     """The dataset card."""
     streams = {stream["stream"]: stream for receipt in receipts for stream in receipt["streams"]}
     states = sum((Counter(receipt["states"]) for receipt in receipts), Counter[str]())
@@ -77,12 +79,12 @@ def readme(layout: Layout, receipts: Sequence[Receipt], splits: Sequence[Mapping
     origins = [
         (state, f"{states[state]:,}", text) for state, text in _ORIGINS.items() if states[state]
     ]
-    return f"""# {plain(layout.title)}
+    return f"""# {plain(exporter.title)}
 
 Subjects: {len(splits)}. Recordings: {len(receipts)}, {seconds / 3600:.2f} h in all.
 Labels: {states.total():,}. Cycles: {cycles:,}.
 
-Licence: {plain(layout.licence or "not stated")}.
+Licence: {plain(exporter.licence or "not stated")}.
 
 ```python
 import pandas as pd
@@ -151,7 +153,7 @@ def _record_set(
 
 
 def croissant(
-    layout: Layout,
+    exporter: Exporter,
     tables: Mapping[str, Mapping[str, str]],
     streams: Sequence[Mapping[str, Any]],
     sums: Mapping[str, str],
@@ -206,10 +208,10 @@ def croissant(
         "@context": _CONTEXT,
         "@type": "sc:Dataset",
         "conformsTo": "http://mlcommons.org/croissant/1.0",
-        "name": layout.title,
+        "name": exporter.title,
         "description": "Wearable sensor recordings with labels, cycles and splits by subject.",
         "version": "1.0.0",
-        **({"license": layout.licence} if layout.licence else {}),
+        **({"license": exporter.licence} if exporter.licence else {}),
         "distribution": files,
         "recordSet": records,
     }

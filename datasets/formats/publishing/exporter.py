@@ -58,7 +58,7 @@ class Names:
         return self._given[text, owner]
 
 
-class Layout:
+class Exporter:
     """`plan` names a recording's files, in order. `write` may then run in any process, and
     `finish` gets what each returned as JSON."""
 

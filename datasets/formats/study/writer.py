@@ -9,7 +9,7 @@ from pathlib import Path
 from stridemark.datasets.files.atomic import whole_file, whole_folder
 from stridemark.datasets.files.text import guard, write_rows
 from stridemark.datasets.formats.publishing.exporter import (
-    Layout,
+    Exporter,
     Outline,
     Receipt,
     copy_video,
@@ -39,7 +39,7 @@ def write_signal_file(path: Path, stream: Stream) -> None:
         packed.writelines(text_of(stream, ",", ""))
 
 
-class StudyLayout(Layout):
+class StudyExporter(Exporter):
     """Label files are found by their recording's name; see `files.stems_of`."""
 
     def write(
@@ -82,9 +82,10 @@ def write_study(
     note: Note,
 ) -> None:
     """Write recordings as they come to a new study folder, which appears whole or not at all."""
-    layout = StudyLayout(schema_file.text)
+    exporter = StudyExporter(schema_file.text)
     with whole_folder(folder) as draft:
         receipts = [
-            layout.write(draft, layout.plan(Outline.of(r)), r, own, note) for r, own in recordings
+            exporter.write(draft, exporter.plan(Outline.of(r)), r, own, note)
+            for r, own in recordings
         ]
-        layout.finish(draft, receipts)
+        exporter.finish(draft, receipts)

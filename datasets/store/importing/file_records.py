@@ -12,7 +12,7 @@ from stridemark.datasets.labels import Annotation, Label, Sorted
 from stridemark.datasets.names import composed
 from stridemark.datasets.store.database import Database
 from stridemark.datasets.store.history import Journal
-from stridemark.datasets.store.stored_labels import Sheet
+from stridemark.datasets.store.stored_labels import StoredLabels
 
 _FIELDS = [field.name for field in fields(Label) if field.compare]
 _ALIKE_WITHIN_S = 0.1
@@ -31,7 +31,7 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class Brought:
+class FileRecord:
     """One file's row."""
 
     id: int | None
@@ -46,7 +46,7 @@ def _content(annotation: Annotation) -> str:
     return json.dumps({"labels": rows, "reviewed": annotation.reviewed}, default=dict)
 
 
-def brought_to(database: Database, recording: int) -> list[Brought]:
+def records_of(database: Database, recording: int) -> list[FileRecord]:
     """The files of a recording, oldest first."""
     found = []
     sql = "SELECT id, path, relative, since, content FROM label_files WHERE recording = ?"
@@ -54,11 +54,11 @@ def brought_to(database: Database, recording: int) -> list[Brought]:
         content = json.loads(text)
         reviewed = {track: [*map(tuple, own)] for track, own in content["reviewed"].items()}
         annotation = Annotation([Label(*row) for row in content["labels"]], reviewed)
-        found.append(Brought(number, path, relative, since, annotation))
+        found.append(FileRecord(number, path, relative, since, annotation))
     return found
 
 
-def put(journal: Journal, recording: int, file: Brought) -> None:
+def put(journal: Journal, recording: int, file: FileRecord) -> None:
     """Store a row, in the place of the one with its id."""
     if file.id is not None:
         journal.remove("label_files", file.id)
@@ -88,8 +88,8 @@ def _resembles(earlier: list[Label], later: list[Label]) -> bool:
 
 
 def original_of(
-    files: list[Brought], origin: Origin, annotation: Annotation, project: Path
-) -> Brought | None:
+    files: list[FileRecord], origin: Origin, annotation: Annotation, project: Path
+) -> FileRecord | None:
     """The file that came from the same place; or one of that name, with much the same labels."""
     if origin.path is None:
         return None
@@ -105,7 +105,7 @@ def original_of(
 
 
 def brought_in_version_1(
-    database: Database, sheet: Sheet, recording: int, annotation: Annotation
+    database: Database, stored: StoredLabels, recording: int, annotation: Annotation
 ) -> Annotation | None:
     """Version 1 kept only a digest for each set of tracks, so the rest has to be inferred."""
     known = database.value("SELECT imported_labels FROM recordings WHERE id = ?", recording)
@@ -115,6 +115,6 @@ def brought_in_version_1(
     if digest == hashlib.sha256(repr(annotation).encode()).hexdigest():
         return annotation
     reach = {t: spans.union(annotation.reviewed.get(t, [])) for t in tracks}
-    stored = [x for track in tracks for x in sheet.labels(track) if x.state == "imported"]
-    within = [x for x in stored if spans.pieces((x.start_s, x.end_s + 0.001), reach[x.track])]
+    imported = [x for track in tracks for x in stored.labels(track) if x.state == "imported"]
+    within = [x for x in imported if spans.pieces((x.start_s, x.end_s + 0.001), reach[x.track])]
     return Annotation(within, {}) if _resembles(within, annotation.labels) else None

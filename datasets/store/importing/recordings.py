@@ -23,8 +23,8 @@ from stridemark.datasets.store.consistency import usage_of
 from stridemark.datasets.store.history import Journal
 from stridemark.datasets.store.importing import file_records
 from stridemark.datasets.store.importing.combining import Combination
-from stridemark.datasets.store.importing.file_records import Brought, Origin
-from stridemark.datasets.store.project import Listed, Project
+from stridemark.datasets.store.importing.file_records import FileRecord, Origin
+from stridemark.datasets.store.project import Project, RecordingRow
 from stridemark.datasets.store.signals import signal_arrays, streams
 from stridemark.datasets.store.stored_labels import Edit
 
@@ -72,7 +72,7 @@ def add_recording(
     return changed
 
 
-def _as_spelt_here(project: Project, recording: Recording, row: Listed | None) -> Recording:
+def _as_spelt_here(project: Project, recording: Recording, row: RecordingRow | None) -> Recording:
     known = Spellings(streams.clocks(project._database, row.id) if row else ())
     subjects = () if recording.subject.isascii() else project.subjects()
     if row and row.task != recording.task:
@@ -88,7 +88,7 @@ def _as_spelt_here(project: Project, recording: Recording, row: Listed | None) -
     )
 
 
-def list_recording(project: Project, name: str, subject: str, task: str) -> Listed:
+def list_recording(project: Project, name: str, subject: str, task: str) -> RecordingRow:
     """A recording's row, made if need be; its span is set when it gets a stream."""
     project._database.run(
         "INSERT OR IGNORE INTO recordings (name, subject, task, start_s, end_s) VALUES (?, ?, ?, "
@@ -182,7 +182,7 @@ def add_labels(
             respelt(annotation, project._schema),
             history.position(database, row.id),
         )
-        files = file_records.brought_to(database, row.id)
+        files = file_records.records_of(database, row.id)
         original = file_records.original_of(files, origin, annotation, project.path)
         if (
             origin.path
@@ -207,7 +207,7 @@ def add_labels(
 
 
 def _under_todays_names(
-    project: Project, annotation: Annotation, original: Brought | None, counts: ImportCounts
+    project: Project, annotation: Annotation, original: FileRecord | None, counts: ImportCounts
 ) -> Annotation:
     """A copy follows what was renamed since its file first came. A new file means what it says."""
     age: schema_log.Age | None = ("change", original.since) if original else None
@@ -234,11 +234,11 @@ def _under_todays_names(
 def _combine(
     project: Project,
     edit: Edit,
-    row: Listed,
+    row: RecordingRow,
     annotation: Annotation,
     origin: Origin,
-    files: list[Brought],
-    original: Brought | None,
+    files: list[FileRecord],
+    original: FileRecord | None,
     counts: ImportCounts,
 ) -> None:
     database = project._database
@@ -257,4 +257,4 @@ def _combine(
             (original.id, original.since) if original else (None, schema_log.latest(database))
         )
         where = file_records.places(origin.path, project.path)
-        file_records.put(edit._journal, row.id, Brought(number, *where, since, brought))
+        file_records.put(edit._journal, row.id, FileRecord(number, *where, since, brought))

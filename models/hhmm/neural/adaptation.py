@@ -12,7 +12,7 @@ from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.models.hhmm.hierarchy import Unit
 from stridemark.models.rules import Segment
 
-Turn = tuple[str, str]
+BoundaryKind = tuple[str, str]
 """A kind of boundary: the phases before and after it."""
 
 _MATCH_WITHIN_S = 0.3
@@ -23,7 +23,7 @@ _MODEL_LENGTHS_WEIGHT = 5
 _SHORTEST_S = 0.06
 
 
-def _turn(a: Segment, b: Segment, swing: str) -> Turn | None:
+def _kind_of(a: Segment, b: Segment, swing: str) -> BoundaryKind | None:
     """Lifting off is the same kind of boundary after rest as after stance, and so is landing."""
     if abs(b.start_s - a.end_s) > EPSILON_S or not (a.phase or b.phase):
         return None
@@ -32,11 +32,11 @@ def _turn(a: Segment, b: Segment, swing: str) -> Turn | None:
     )
 
 
-def boundaries_by_turn(segments: Sequence[Segment], swing: str) -> dict[Turn, np.ndarray]:
+def boundaries_by_kind(segments: Sequence[Segment], swing: str) -> dict[BoundaryKind, np.ndarray]:
     """The times of each kind of boundary. A swing at the edge of what is known counts too."""
-    found: dict[Turn, list[float]] = defaultdict(list)
+    found: dict[BoundaryKind, list[float]] = defaultdict(list)
     for a, b in pairwise(segments):
-        if swing not in (a.phase, b.phase) and (turn := _turn(a, b, swing)):
+        if swing not in (a.phase, b.phase) and (turn := _kind_of(a, b, swing)):
             found[turn].append(b.start_s)
     for segment in segments:
         if swing and segment.phase == swing:
@@ -47,10 +47,10 @@ def boundaries_by_turn(segments: Sequence[Segment], swing: str) -> dict[Turn, np
 
 def corrections(
     decoded: Sequence[Segment], reviewed: Sequence[Segment], swing: str
-) -> dict[Turn, np.ndarray]:
+) -> dict[BoundaryKind, np.ndarray]:
     """For each kind of boundary, how much later than the model's the reviewed ones are."""
-    ours, found = boundaries_by_turn(decoded, swing), {}
-    for turn, theirs in boundaries_by_turn(reviewed, swing).items():
+    ours, found = boundaries_by_kind(decoded, swing), {}
+    for turn, theirs in boundaries_by_kind(reviewed, swing).items():
         if turn in ours:
             later = np.searchsorted(ours[turn], theirs).clip(0, len(ours[turn]) - 1)
             both = theirs[:, None] - ours[turn][np.column_stack([np.maximum(later - 1, 0), later])]
@@ -60,8 +60,8 @@ def corrections(
 
 
 def offsets(
-    own: dict[Turn, np.ndarray], others: Iterable[dict[Turn, np.ndarray]]
-) -> dict[Turn, float]:
+    own: dict[BoundaryKind, np.ndarray], others: Iterable[dict[BoundaryKind, np.ndarray]]
+) -> dict[BoundaryKind, float]:
     """The weighted median correction, shrunk as far as chance could explain it.
 
     A limb's own corrections outweigh the subject's others, since sensors and references differ
@@ -85,13 +85,13 @@ def offsets(
 
 
 def shifted(
-    segments: Sequence[Segment], by_s: dict[Turn, float], fixed: Sequence[Span], swing: str
+    segments: Sequence[Segment], by_s: dict[BoundaryKind, float], fixed: Sequence[Span], swing: str
 ) -> list[Segment]:
     """Move boundaries by their offsets, never into or out of a `fixed` span or past others."""
     moved = list(segments)
     for i in range(1, len(moved)):
         a, b = moved[i - 1], moved[i]
-        offset = by_s.get(_turn(a, b, swing) or ("", ""), 0.0)
+        offset = by_s.get(_kind_of(a, b, swing) or ("", ""), 0.0)
         if offset and a.duration_s + b.duration_s > 2 * _SHORTEST_S:
             time_s = round(
                 min(max(b.start_s + offset, a.start_s + _SHORTEST_S), b.end_s - _SHORTEST_S), 4

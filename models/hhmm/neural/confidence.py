@@ -24,7 +24,7 @@ _NEAR_MISS_S = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Beliefs:
+class Posteriors:
     """The network's probabilities for a limb, pooled over the activities that share a phase.
 
     Each array is `[frame, group]`: a group is a phase, or else a simple activity.
@@ -51,7 +51,7 @@ class Beliefs:
         return self.groups.index(name) if name in self.groups else -1
 
 
-def boundary_cues(segments: Sequence[Segment], beliefs: Beliefs, grid: Grid) -> np.ndarray:
+def boundary_cues(segments: Sequence[Segment], posteriors: Posteriors, grid: Grid) -> np.ndarray:
     """Evidence on the boundary after each segment but the last: `[boundary, cue]`.
 
     The cues are the belief that a boundary is near, how sharply the belief turns there, the
@@ -60,13 +60,13 @@ def boundary_cues(segments: Sequence[Segment], beliefs: Beliefs, grid: Grid) -> 
     """
     if len(segments) < 2:
         return np.empty((0, CUES))
-    count = len(beliefs.inside)
+    count = len(posteriors.inside)
     starts, ends = np.array([(grid.frame(s.start_s), grid.frame(s.end_s)) for s in segments]).T
-    groups = np.array([beliefs.group(segment) for segment in segments])
+    groups = np.array([posteriors.group(segment) for segment in segments])
     phased = np.array([bool(segment.phase) for segment in segments])
 
     def at(frames: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return beliefs.inside[np.clip(frames, 0, count - 1), columns].astype(float)
+        return posteriors.inside[np.clip(frames, 0, count - 1), columns].astype(float)
 
     probes = (starts[:, None] + np.outer(ends - starts, [0.2, 0.35, 0.5, 0.65, 0.8])).astype(int)
     held = at(probes, groups[:, None]).mean(axis=1)
@@ -76,7 +76,7 @@ def boundary_cues(segments: Sequence[Segment], beliefs: Beliefs, grid: Grid) -> 
     own = groups[np.arange(len(frame)) + lead]
     turn = np.abs(at(frame + EDGE_FRAMES, own) - at(frame - EDGE_FRAMES - 1, own))
     window = np.clip(frame[:, None] + np.arange(-2, 2), 0, count - 1)
-    near = beliefs.at_edge[window].sum(axis=2, dtype=float).mean(axis=1)
+    near = posteriors.at_edge[window].sum(axis=2, dtype=float).mean(axis=1)
     odd = np.zeros(len(segments))
     for group in np.unique(groups[phased]):
         same = np.flatnonzero(groups == group)
@@ -114,12 +114,12 @@ def confidences(cues: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def with_confidence(
-    suggestion: Suggestion, segments: Sequence[Segment], sureness: np.ndarray
+    suggestion: Suggestion, segments: Sequence[Segment], confidence_of_each: np.ndarray
 ) -> Suggestion:
     """Put each boundary's confidence on the labels that meet there, on the finest track."""
     limb, pairs = suggestion.limb, list(pairwise(segments))
     fine: dict[str, dict[float, float]] = {limb.track("phase"): {}, limb.track("activity"): {}}
-    for (a, b), value in zip(pairs, sureness.round(3).tolist(), strict=True):
+    for (a, b), value in zip(pairs, confidence_of_each.round(3).tolist(), strict=True):
         if a.end_s == b.start_s:
             fine[limb.track("phase" if a.phase or b.phase else "activity")][b.start_s] = value
 
@@ -131,18 +131,18 @@ def with_confidence(
     return replace(suggestion, labels=[marked(label) for label in suggestion.labels])
 
 
-def missing_swings(suggestion: Suggestion, beliefs: Beliefs, grid: Grid) -> list[Label]:
+def missing_swings(suggestion: Suggestion, posteriors: Posteriors, grid: Grid) -> list[Label]:
     """Stretches that the network takes for part of a swing, where none was decoded."""
     limb = suggestion.limb
     swing, track = limb.schema.bout_phase, limb.track("phase")
-    if swing not in beliefs.groups:
+    if swing not in posteriors.groups:
         return []
-    belief = ndimage.uniform_filter1d(
-        beliefs.inside[:, beliefs.groups.index(swing)].astype(np.float32), 15
+    posterior = ndimage.uniform_filter1d(
+        posteriors.inside[:, posteriors.groups.index(swing)].astype(np.float32), 15
     )
     for label in suggestion.labels:
         if (label.track, label.name) == (track, swing):
-            belief[
+            posterior[
                 grid.frames((label.start_s - 3 * _NEAR_MISS_S, label.end_s + 3 * _NEAR_MISS_S))
             ] = 0
     return [
@@ -151,8 +151,8 @@ def missing_swings(suggestion: Suggestion, beliefs: Beliefs, grid: Grid) -> list
             grid.time(first),
             grid.time(last),
             swing,
-            confidence=round(float(belief[first:last].mean()), 2),
+            confidence=round(float(posterior[first:last].mean()), 2),
         )
-        for first, last in spans.runs(belief > _HINT_ABOVE)
+        for first, last in spans.runs(posterior > _HINT_ABOVE)
         if last - first >= 15
     ]

@@ -49,7 +49,7 @@ FEATURES = len(_FLAT_TAPS)
 
 
 @dataclass(frozen=True, eq=False)
-class Senses:
+class Inputs:
     """A limb's motion, with the other foot's and its insole's load where there are any."""
 
     motion: Motion
@@ -78,13 +78,13 @@ class Senses:
         return features(raw, np.arange(CONTEXT, len(raw) - CONTEXT))
 
 
-def read_senses(limbs: Sequence[Limb], *, other: bool = True, load: bool = True) -> list[Senses]:
+def read_inputs(limbs: Sequence[Limb], *, other: bool = True, load: bool = True) -> list[Inputs]:
     """The senses of one subject's limbs; the flags leave out what a model has never seen."""
     motions = read_motions(limbs, RATE_HZ)
     feet = {(m.limb.recording.name, m.limb.side): m for m in motions}
     opposite = {"left": "right", "right": "left"} if other else {}
     return [
-        Senses(
+        Inputs(
             motion,
             feet.get((motion.limb.recording.name, opposite.get(motion.limb.side, "none"))),
             relative_load(motion.limb, motion.grid) if load else None,

@@ -16,12 +16,12 @@ from stridemark.models.hhmm.decoding import decode
 from stridemark.models.hhmm.examples import usable_segments
 from stridemark.models.hhmm.hierarchy import Hierarchy, reviewed_segments
 from stridemark.models.hhmm.neural import adaptation, confidence
-from stridemark.models.hhmm.neural.adaptation import Turn
-from stridemark.models.hhmm.neural.confidence import CUES, Beliefs
-from stridemark.models.hhmm.neural.features import FEATURES, RATE_HZ, Senses, read_senses
+from stridemark.models.hhmm.neural.adaptation import BoundaryKind
+from stridemark.models.hhmm.neural.confidence import CUES, Posteriors
+from stridemark.models.hhmm.neural.features import FEATURES, RATE_HZ, Inputs, read_inputs
 from stridemark.models.hhmm.neural.network import Network, fit_network, softmax
 from stridemark.models.hhmm.neural.states import States
-from stridemark.models.hhmm.neural.training_set import Lessons
+from stridemark.models.hhmm.neural.training_set import TrainingSet
 from stridemark.models.preprocessing.motion import has_accelerometer, motion_problem
 from stridemark.models.rules import Segment, as_suggestion
 
@@ -47,7 +47,7 @@ _NO_ACCELEROMETER = (
 
 
 @dataclass(frozen=True, eq=False)
-class Tuned:
+class FineTuned:
     """A network tuned to one subject, and the state columns that it was tuned on."""
 
     network: Network
@@ -66,7 +66,7 @@ class NeuralModel(Engine):
     uses_load: bool
     needs_acceleration: bool
     uses_acceleration: bool
-    tuned: Tuned | None = None
+    fine_tuned: FineTuned | None = None
 
     preset = "default"
 
@@ -90,37 +90,39 @@ class NeuralModel(Engine):
             return problem
         return _NO_ACCELEROMETER if self.needs_acceleration else None
 
-    def senses(self, limbs: Sequence[Limb]) -> list[Senses]:
+    def inputs(self, limbs: Sequence[Limb]) -> list[Inputs]:
         """Read those of a subject's sensors that the model was trained with."""
-        found = read_senses(limbs, other=self.uses_other_foot, load=self.uses_load)
-        for senses in [] if self.uses_acceleration else found:
-            senses.motion.values[:, :3] = 0
+        found = read_inputs(limbs, other=self.uses_other_foot, load=self.uses_load)
+        for inputs in [] if self.uses_acceleration else found:
+            inputs.motion.values[:, :3] = 0
         return found
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         """Activities and phases with confidences, adapted to what is reviewed of this subject."""
         if not any(limb.unreviewed("activity", "phase") for limb in limbs):
             return
-        everything = self.senses(limbs)
-        taught = [
-            senses
-            for senses in everything
-            if senses.motion.limb.ranges("activity") or senses.motion.limb.ranges("phase")
+        everything = self.inputs(limbs)
+        reviewed_ones = [
+            inputs
+            for inputs in everything
+            if inputs.motion.limb.ranges("activity") or inputs.motion.limb.ranges("phase")
         ]
-        taught.sort(key=lambda senses: not senses.motion.limb.unreviewed("activity", "phase"))
-        known = {senses: reviewed_segments(senses.motion.limb) for senses in taught}
-        for senses in everything:
-            limb = senses.motion.limb
+        reviewed_ones.sort(
+            key=lambda inputs: not inputs.motion.limb.unreviewed("activity", "phase")
+        )
+        known = {inputs: reviewed_segments(inputs.motion.limb) for inputs in reviewed_ones}
+        for inputs in everything:
+            limb = inputs.motion.limb
             if todo := limb.unreviewed("activity", "phase"):
-                nearest = sorted(taught, key=lambda other: other is not senses)[
+                nearest = sorted(reviewed_ones, key=lambda other: other is not inputs)[
                     :_LIMBS_TO_LEARN_FROM
                 ]
-                model, by_s = self._adapted(senses, {other: known[other] for other in nearest})
-                yield model._label(senses, todo, by_s)
+                model, by_s = self._adapted(inputs, {other: known[other] for other in nearest})
+                yield model._label(inputs, todo, by_s)
 
     def _adapted(
-        self, senses: Senses, known: dict[Senses, list[Segment]]
-    ) -> tuple["NeuralModel", dict[Turn, float]]:
+        self, inputs: Inputs, known: dict[Inputs, list[Segment]]
+    ) -> tuple["NeuralModel", dict[BoundaryKind, float]]:
         """The model with this subject's lengths and emissions, and the offsets that then remain."""
         if not known:
             return self, {}
@@ -128,65 +130,67 @@ class NeuralModel(Engine):
         lengths = adaptation.adapted_lengths(
             self.mean_frames, self.hierarchy.units, everything, RATE_HZ
         )
-        model = replace(self, mean_frames=lengths, tuned=self._tune(senses, list(known)))
-        swing = senses.motion.limb.schema.bout_phase
+        model = replace(self, mean_frames=lengths, fine_tuned=self._fine_tune(inputs, list(known)))
+        swing = inputs.motion.limb.schema.bout_phase
         found = {
             other: adaptation.corrections(
-                model.rehearse(other)[0], within_sample(segments, other), swing
+                model.decode_blind(other)[0], within_sample(segments, other), swing
             )
             for other, segments in known.items()
         }
-        own = found.pop(senses, {})
+        own = found.pop(inputs, {})
         return model, adaptation.offsets(own, found.values())
 
-    def _tune(self, senses: Senses, taught: Sequence[Senses]) -> Tuned | None:
-        lessons, seen = Lessons(), {senses.motion.limb.schema.rest_activity}
-        for other in taught:
+    def _fine_tune(self, inputs: Inputs, reviewed_ones: Sequence[Inputs]) -> FineTuned | None:
+        training_set, seen = TrainingSet(), {inputs.motion.limb.schema.rest_activity}
+        for other in reviewed_ones:
             found = [
                 f
                 for f in usable_segments(other.motion, 2)
                 if (f[0].activity, f[0].phase) in self.hierarchy.units
             ]
             seen |= {segment.activity for segment, _ in found}
-            for _ in range(3 if other is senses else 1):
-                lessons.add(other, found)
-        if lessons.frames < _TUNING_FRAMES:
+            for _ in range(3 if other is inputs else 1):
+                training_set.add(other, found)
+        if training_set.frames < _TUNING_FRAMES:
             return None
         random = np.random.default_rng(0)
         network = fit_network(
-            lambda: lessons.draw(self.states, _TUNING_DRAW, random, variety=_TUNING_VARIETY),
+            lambda: training_set.draw(self.states, _TUNING_DRAW, random, strength=_TUNING_VARIETY),
             len(self.states),
             _TUNING_ROUNDS,
             0,
             self.networks[0],
             _TUNING_RATE,
         )
-        return Tuned(
+        return FineTuned(
             network,
             np.flatnonzero([self.hierarchy.units[u][0] in seen for u in self.states.unit_of]),
         )
 
     def _probabilities(self, features: np.ndarray) -> np.ndarray:
         # A tuned network grew out of the first, and takes its place.
-        members = self.networks[1:] if self.tuned and len(self.networks) > 1 else self.networks
-        belief = np.mean([softmax(network.logits(features)) for network in members], axis=0)
-        if self.tuned:  # It only shares out the activities that it saw, so it forgets no other.
-            columns = self.tuned.columns
-            own = softmax(self.tuned.network.logits(features)[:, columns]) * belief[:, columns].sum(
-                1, keepdims=True
-            )
-            belief[:, columns] += _TUNED_SHARE * (own - belief[:, columns])
-        return belief
+        members = self.networks[1:] if self.fine_tuned and len(self.networks) > 1 else self.networks
+        posterior = np.mean([softmax(network.logits(features)) for network in members], axis=0)
+        if (
+            self.fine_tuned
+        ):  # It only shares out the activities that it saw, so it forgets no other.
+            columns = self.fine_tuned.columns
+            own = softmax(self.fine_tuned.network.logits(features)[:, columns]) * posterior[
+                :, columns
+            ].sum(1, keepdims=True)
+            posterior[:, columns] += _TUNED_SHARE * (own - posterior[:, columns])
+        return posterior
 
     def _decode(
-        self, senses: Senses, within: Sequence[Span], *, blind: bool = False
-    ) -> tuple[list[Segment], Beliefs]:
-        motion, states = senses.motion, self.states
+        self, inputs: Inputs, within: Sequence[Span], *, blind: bool = False
+    ) -> tuple[list[Segment], Posteriors]:
+        motion, states = inputs.motion, self.states
         wanted = np.zeros_like(motion.valid)
         for start, end in within:
             wanted[motion.grid.frames((start - _AROUND_S, end + _AROUND_S))] = True
         limb = replace(motion.limb, known=Annotation([], {})) if blind else motion.limb
-        groups, pooling = Beliefs.pooling(states)
+        groups, pooling = Posteriors.pooling(states)
         pooled = np.zeros((len(wanted), 2 * len(groups)), dtype=np.float16)
         prior = _PRIOR * np.log(self.networks[0].prior + 1e-4)
 
@@ -194,31 +198,33 @@ class NeuralModel(Engine):
         evidence = _EVIDENCE if phased else _EVIDENCE_WITHOUT_PHASES
 
         def score(frames: slice) -> np.ndarray:
-            belief = self._probabilities(senses.features(frames))
-            pooled[frames] = belief @ pooling
-            return evidence * (np.log(belief + 1e-6) - prior)
+            posterior = self._probabilities(inputs.features(frames))
+            pooled[frames] = posterior @ pooling
+            return evidence * (np.log(posterior + 1e-6) - prior)
 
         part = replace(motion, limb=limb, valid=motion.valid & wanted)
         segments = decode(
             part, self.hierarchy, states.graph(self.mean_frames), states.unit_of, score
         )
-        return segments, Beliefs(groups, pooled[:, : len(groups)], pooled[:, len(groups) :])
+        return segments, Posteriors(groups, pooled[:, : len(groups)], pooled[:, len(groups) :])
 
-    def rehearse(self, senses: Senses) -> tuple[list[Segment], Beliefs]:
+    def decode_blind(self, inputs: Inputs) -> tuple[list[Segment], Posteriors]:
         """Decode a sample of a limb's reviewed spans as if they had no labels."""
-        return self._decode(senses, sample_of(senses), blind=True)
+        return self._decode(inputs, sample_of(inputs), blind=True)
 
-    def _label(self, senses: Senses, todo: list[Span], by_s: dict[Turn, float]) -> Suggestion:
-        limb, grid = senses.motion.limb, senses.motion.grid
-        segments, beliefs = self._decode(senses, todo)
-        cues = confidence.boundary_cues(segments, beliefs, grid)
-        hints = confidence.missing_swings(as_suggestion(limb, segments), beliefs, grid)
+    def _label(
+        self, inputs: Inputs, todo: list[Span], by_s: dict[BoundaryKind, float]
+    ) -> Suggestion:
+        limb, grid = inputs.motion.limb, inputs.motion.grid
+        segments, posteriors = self._decode(inputs, todo)
+        cues = confidence.boundary_cues(segments, posteriors, grid)
+        hints = confidence.missing_swings(as_suggestion(limb, segments), posteriors, grid)
         segments = adaptation.shifted(
             segments, by_s, limb.reviewed("phase"), limb.schema.bout_phase
         )
-        sureness = confidence.confidences(cues, self.calibration)
+        confidence_of_each = confidence.confidences(cues, self.calibration)
         return replace(
-            confidence.with_confidence(as_suggestion(limb, segments), segments, sureness),
+            confidence.with_confidence(as_suggestion(limb, segments), segments, confidence_of_each),
             hints=hints,
         )
 
@@ -264,9 +270,9 @@ class NeuralModel(Engine):
         return cls(hierarchy, networks, lengths, calibration, **sensors)
 
 
-def sample_of(senses: Senses) -> list[Span]:
+def sample_of(inputs: Inputs) -> list[Span]:
     """Up to a minute of a limb's reviewed spans, where it moves; the latest come first."""
-    limb = senses.motion.limb
+    limb = inputs.motion.limb
     busy = [x.span for x in limb.ranges("phase")] or [x.span for x in limb.ranges("activity")]
     sample, left = [], _SAMPLE_S
     for start, end in reversed(spans.union(busy)):
@@ -276,7 +282,7 @@ def sample_of(senses: Senses) -> list[Span]:
     return spans.union(sample)
 
 
-def within_sample(segments: Sequence[Segment], senses: Senses) -> list[Segment]:
+def within_sample(segments: Sequence[Segment], inputs: Inputs) -> list[Segment]:
     """The segments in that sample."""
-    sample = sample_of(senses)
+    sample = sample_of(inputs)
     return [s for s in segments if spans.covers(sample, (s.start_s, s.end_s))]

@@ -14,13 +14,13 @@ from stridemark.datasets import spans
 from stridemark.datasets.progress import Progress
 from stridemark.models.engine import Limb, Subjects, read_each
 from stridemark.models.hhmm.examples import usable_segments
-from stridemark.models.hhmm.hierarchy import Census, Unit, reviewed_segments
+from stridemark.models.hhmm.hierarchy import TransitionCounts, Unit, reviewed_segments
 from stridemark.models.hhmm.neural import confidence
-from stridemark.models.hhmm.neural.features import Senses, read_senses
+from stridemark.models.hhmm.neural.features import Inputs, read_inputs
 from stridemark.models.hhmm.neural.model import NeuralModel, sample_of
 from stridemark.models.hhmm.neural.network import Network, fit_network
 from stridemark.models.hhmm.neural.states import EDGE_FRAMES, States
-from stridemark.models.hhmm.neural.training_set import Lessons
+from stridemark.models.hhmm.neural.training_set import TrainingSet
 from stridemark.models.preprocessing.motion import Motion
 from stridemark.models.rules import Segment
 
@@ -32,22 +32,22 @@ _FEWEST_ROUNDS, _MOST_ROUNDS = 6, 40
 _STILL_RAD_S = 0.15
 
 
-class _Material:
+class _TrainingData:
     """What training needs of the subjects, gathered one subject at a time."""
 
     def __init__(self) -> None:
-        self.lessons, self.census = Lessons(), Census()
+        self.training_set, self.transitions = TrainingSet(), TransitionCounts()
         self.lengths: dict[Unit, list[int]] = defaultdict(list)
         self.has_other_foot = self.has_load = False
         self.accelerometers: set[bool] = set()
 
-    def add(self, senses: Senses, found: Sequence[tuple[Segment, slice]], subject: int) -> None:
-        self.census.add(senses.motion.limb, [segment for segment, _ in found])
-        self.lessons.add(senses, found, subject)
-        self.has_other_foot |= bool(found) and senses.other is not None
-        self.has_load |= bool(found) and senses.load is not None
+    def add(self, inputs: Inputs, found: Sequence[tuple[Segment, slice]], subject: int) -> None:
+        self.transitions.add(inputs.motion.limb, [segment for segment, _ in found])
+        self.training_set.add(inputs, found, subject)
+        self.has_other_foot |= bool(found) and inputs.other is not None
+        self.has_load |= bool(found) and inputs.load is not None
         if found:
-            self.accelerometers.add(bool(senses.motion.values[:, :3].any()))
+            self.accelerometers.add(bool(inputs.motion.values[:, :3].any()))
         for segment, frames in found:
             self.lengths[segment.activity, segment.phase].append(frames.stop - frames.start)
 
@@ -67,30 +67,30 @@ def _stillness(motion: Motion) -> Iterator[tuple[Segment, slice]]:
             )
 
 
-def _read(limbs: Sequence[Limb]) -> list[tuple[Senses, list[tuple[Segment, slice]]]]:
+def _read(limbs: Sequence[Limb]) -> list[tuple[Inputs, list[tuple[Segment, slice]]]]:
     return [
         (
-            Senses(
-                senses.motion.without_signals(),
-                senses.other and senses.other.without_signals(),
-                senses.load,
+            Inputs(
+                inputs.motion.without_signals(),
+                inputs.other and inputs.other.without_signals(),
+                inputs.load,
             ),
-            list(usable_segments(senses.motion, shortest=2)),
+            list(usable_segments(inputs.motion, shortest=2)),
         )
-        for senses in read_senses(limbs)
+        for inputs in read_inputs(limbs)
     ]
 
 
-def _gather(subjects: Subjects, progress: Progress) -> _Material:
-    material = _Material()
+def _gather(subjects: Subjects, progress: Progress) -> _TrainingData:
+    data = _TrainingData()
     for index, limbs in enumerate(read_each(subjects, _read, progress)):
-        for senses, found in limbs:
-            material.add(senses, found, index)
-    if all(phase for _, phase in material.census.hierarchy().units):
+        for inputs, found in limbs:
+            data.add(inputs, found, index)
+    if all(phase for _, phase in data.transitions.hierarchy().units):
         # A few strides drawn by hand say nothing of standing, so stillness stands in for it.
-        for senses in read_senses(subjects[0]):
-            material.add(senses, list(_stillness(senses.motion)), 0)
-    return material
+        for inputs in read_inputs(subjects[0]):
+            data.add(inputs, list(_stillness(inputs.motion)), 0)
+    return data
 
 
 def _spared(member: int, subjects: int) -> range:
@@ -99,14 +99,14 @@ def _spared(member: int, subjects: int) -> range:
 
 
 def _fit_members(
-    lessons: Lessons,
+    training_set: TrainingSet,
     states: States,
     subjects: int,
     starts: Sequence[Network | None],
     progress: Progress,
 ) -> list[Network]:
-    count = int(np.clip(2 * lessons.frames, 8_000, 40_000))
-    rounds = int(np.clip(_FEWEST_ROUNDS + lessons.frames / 25_000, 0, _MOST_ROUNDS))
+    count = int(np.clip(2 * training_set.frames, 8_000, 40_000))
+    rounds = int(np.clip(_FEWEST_ROUNDS + training_set.frames / 25_000, 0, _MOST_ROUNDS))
     done, stop = [0] * _MEMBERS, threading.Event()
 
     def fit(member: int) -> Network:
@@ -116,7 +116,7 @@ def _fit_members(
             if stop.is_set():
                 raise InterruptedError
             done[member] += 1
-            return lessons.draw(states, count, random, _spared(member, subjects))
+            return training_set.draw(states, count, random, _spared(member, subjects))
 
         return fit_network(draw, len(states), rounds, member, starts[member])
 
@@ -130,46 +130,46 @@ def _fit_members(
         return [future.result() for future in fits]
 
 
-def _checked_boundaries(model: NeuralModel, senses: Senses) -> tuple[np.ndarray, np.ndarray]:
+def _checked_boundaries(model: NeuralModel, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
     """The cues of the boundaries decoded in a reviewed sample, and whether each was right."""
-    segments, beliefs = model.rehearse(senses)
-    cues = confidence.boundary_cues(segments, beliefs, senses.motion.grid)
+    segments, posteriors = model.decode_blind(inputs)
+    cues = confidence.boundary_cues(segments, posteriors, inputs.motion.grid)
     times = np.array([segment.end_s for segment in segments[:-1]])
     true = np.array(
-        [t for s in reviewed_segments(senses.motion.limb) for t in (s.start_s, s.end_s)] + [np.inf]
+        [t for s in reviewed_segments(inputs.motion.limb) for t in (s.start_s, s.end_s)] + [np.inf]
     )
     later = np.searchsorted(true, times)
     error = np.minimum(np.abs(true[later] - times), np.abs(true[later - 1] - times))
-    limb, near = senses.motion.limb, [(start - 2, end + 2) for start, end in sample_of(senses)]
+    limb, near = inputs.motion.limb, [(start - 2, end + 2) for start, end in sample_of(inputs)]
     scored = spans.inside(
         times, spans.intersect(near, limb.reviewed("phase") or limb.reviewed("activity")), 0.05
     )
-    return cues[scored], error[scored] <= EDGE_FRAMES / senses.motion.grid.rate_hz + 1e-6
+    return cues[scored], error[scored] <= EDGE_FRAMES / inputs.motion.grid.rate_hz + 1e-6
 
 
 def train_neural(
     subjects: Subjects, previous: NeuralModel | None, progress: Progress
 ) -> NeuralModel:
     """Train the default model."""
-    material = _gather(subjects, progress)
-    hierarchy = material.census.hierarchy()
+    data = _gather(subjects, progress)
+    hierarchy = data.transitions.hierarchy()
     warm = (
         previous
         and previous.hierarchy.units == hierarchy.units
         and len(previous.networks) == _MEMBERS
     )
     starts: Sequence[Network | None] = previous.networks if previous and warm else [None] * _MEMBERS
-    networks = _fit_members(material.lessons, States(hierarchy), len(subjects), starts, progress)
-    lengths = np.array([np.mean(material.lengths[unit]) for unit in hierarchy.units])
+    networks = _fit_members(data.training_set, States(hierarchy), len(subjects), starts, progress)
+    lengths = np.array([np.mean(data.lengths[unit]) for unit in hierarchy.units])
     model = NeuralModel(
         hierarchy,
         networks,
         lengths,
         np.empty(0),
-        material.has_other_foot,
-        material.has_load,
-        needs_acceleration=all(material.accelerometers),
-        uses_acceleration=any(material.accelerometers),
+        data.has_other_foot,
+        data.has_load,
+        needs_acceleration=all(data.accelerometers),
+        uses_acceleration=any(data.accelerometers),
     )
     checked = [(np.empty((0, confidence.CUES)), np.empty(0))]
     alone, spared = (
@@ -179,7 +179,7 @@ def train_neural(
     for done, index in enumerate(spared):
         progress.update("Calibrating", done, len(spared))
         checked += [
-            _checked_boundaries(alone, senses) for senses in alone.senses(subjects[index])[:8]
+            _checked_boundaries(alone, inputs) for inputs in alone.inputs(subjects[index])[:8]
         ]
     cues, right = map(np.concatenate, zip(*checked, strict=True))
     return replace(model, calibration=confidence.calibrate(cues, right))

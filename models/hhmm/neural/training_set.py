@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from stridemark.models.hhmm.examples import Reservoir
 from stridemark.models.hhmm.hierarchy import Unit
-from stridemark.models.hhmm.neural.features import CONTEXT, LOAD, OTHER, OWN, Senses, features
+from stridemark.models.hhmm.neural.features import CONTEXT, LOAD, OTHER, OWN, Inputs, features
 from stridemark.models.hhmm.neural.states import States
 from stridemark.models.rules import Segment
 
@@ -23,7 +23,7 @@ _VIGOUR = 0.25
 _KEEP = 0.35
 
 
-class Lessons:
+class TrainingSet:
     """Five-second pieces with their surroundings, pooled by activity so that rare ones count."""
 
     def __init__(self) -> None:
@@ -31,7 +31,7 @@ class Lessons:
         self._codes: dict[Unit, int] = {}
         self.frames = 0
 
-    def add(self, senses: Senses, found: Sequence[tuple[Segment, slice]], subject: int = 0) -> None:
+    def add(self, inputs: Inputs, found: Sequence[tuple[Segment, slice]], subject: int = 0) -> None:
         """Take in a limb's reviewed segments."""
         if not found:
             return
@@ -47,7 +47,7 @@ class Lessons:
             first = max(first, int(starts[index]))
             middle = max(index, int(np.searchsorted(starts, first + _LESSON // 2)) - 1)
             pool = self._pools.setdefault(found[middle][0].activity, Reservoir(_FRAMES_AN_ACTIVITY))
-            pool.offer(slice(first, first + _LESSON), partial(_lesson, senses, table, subject))
+            pool.offer(slice(first, first + _LESSON), partial(_example, inputs, table, subject))
             first += _LESSON
 
     def draw(
@@ -56,11 +56,11 @@ class Lessons:
         count: int,
         random: np.random.Generator,
         without: Sequence[int] = (),
-        variety: float = 1.0,
+        strength: float = 1.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Features and target columns of about `count` varied frames, less some subjects'."""
         pools = [
-            [lesson for lesson in pool.items() if lesson[0, _SUBJECT] not in without]
+            [example for example in pool.items() if example[0, _SUBJECT] not in without]
             or pool.items()
             for pool in self._pools.values()
         ]
@@ -69,7 +69,7 @@ class Lessons:
             len(pools), -(-count // round(_KEEP * _LESSON)), p=weights / weights.sum()
         )
         rows = np.concatenate(
-            [_varied(pools[p][random.integers(len(pools[p]))], random, variety) for p in picks]
+            [augmented(pools[p][random.integers(len(pools[p]))], random, strength) for p in picks]
         )
         known = states.hierarchy.units
         units = np.array([known.index(u) if u in known else -1 for u in self._codes] + [-1])
@@ -80,7 +80,7 @@ class Lessons:
         return features(rows[:, :_UNIT], frames), targets
 
 
-def _lesson(senses: Senses, table: np.ndarray, subject: int, frames: slice) -> np.ndarray:
+def _example(inputs: Inputs, table: np.ndarray, subject: int, frames: slice) -> np.ndarray:
     """Raw columns, then each frame's unit (or -1), its place in the unit, and the subject."""
     first, last = frames.start - _MARGIN, frames.stop + _MARGIN
     index = np.arange(first, last)
@@ -92,27 +92,27 @@ def _lesson(senses: Senses, table: np.ndarray, subject: int, frames: slice) -> n
         np.where(closes, stop - index - 0.5, _FAR),
     )
     columns = [np.where(inside, code, -1), since, until, np.full(len(index), subject)]
-    return np.column_stack([senses.raw(first, last), *columns]).astype(np.float32)
+    return np.column_stack([inputs.raw(first, last), *columns]).astype(np.float32)
 
 
-def _varied(lesson: np.ndarray, random: np.random.Generator, variety: float) -> np.ndarray:
+def augmented(example: np.ndarray, random: np.random.Generator, strength: float) -> np.ndarray:
     """At another pace and vigour, tilted, perhaps mirrored, and perhaps without some sensors."""
-    pace, vigour = np.exp(random.uniform(-1, 1, 2) * [_PACE, _VIGOUR] * variety)
-    places = np.arange(random.random(), len(lesson) - 1, pace)
+    pace, amplitude = np.exp(random.uniform(-1, 1, 2) * [_PACE, _VIGOUR] * strength)
+    places = np.arange(random.random(), len(example) - 1, pace)
     lower, share = places.astype(int), (places % 1).astype(np.float32)[:, None]
-    rows = lesson[np.rint(places).astype(int)]
-    rows[:, OWN] = lesson[lower, OWN] * (1 - share) + lesson[lower + 1, OWN] * share
+    rows = example[np.rint(places).astype(int)]
+    rows[:, OWN] = example[lower, OWN] * (1 - share) + example[lower + 1, OWN] * share
     drift = (places - np.rint(places)).astype(np.float32)
     rows[:, _SINCE], rows[:, _UNTIL] = (
         (rows[:, _SINCE] + drift) / pace,
         (rows[:, _UNTIL] - drift) / pace,
     )
-    turn = Rotation.from_rotvec(random.normal(0, np.radians(_TILT_DEG) * variety, 3)).as_matrix()
+    turn = Rotation.from_rotvec(random.normal(0, np.radians(_TILT_DEG) * strength, 3)).as_matrix()
     side = random.choice([-1, 1])
     gravity = np.array([0, 0, rows[:, 2].mean()])
-    rows[:, :3] = (gravity + (rows[:, :3] - gravity) * vigour * pace) * [1, side, 1] @ turn
-    rows[:, 3:6] = rows[:, 3:6] * vigour * pace * [side, 1, side] @ turn
-    rows[:, OTHER.start : OTHER.stop - 1] *= vigour * pace
+    rows[:, :3] = (gravity + (rows[:, :3] - gravity) * amplitude * pace) * [1, side, 1] @ turn
+    rows[:, 3:6] = rows[:, 3:6] * amplitude * pace * [side, 1, side] @ turn
+    rows[:, OTHER.start : OTHER.stop - 1] *= amplitude * pace
     rows[:, OTHER] *= random.random() > 0.25
     rows[:, LOAD] *= random.random() > 0.5
     return rows

@@ -12,7 +12,7 @@ from stridemark.datasets.progress import SILENT, Progress
 from stridemark.models.engine import Engine, Limb, Subjects, Suggestion, read_each
 from stridemark.models.hhmm.decoding import FRAMES_AT_ONCE, decode
 from stridemark.models.hhmm.examples import Reservoir, usable_segments
-from stridemark.models.hhmm.hierarchy import Census, Hierarchy, Unit
+from stridemark.models.hhmm.hierarchy import Hierarchy, TransitionCounts, Unit
 from stridemark.models.hhmm.paper.mixtures import Mixtures, linear_start
 from stridemark.models.hhmm.viterbi import Graph
 from stridemark.models.preprocessing.motion import (
@@ -103,17 +103,17 @@ class PaperModel(Engine):
 
         rates = [native_rate_hz(limb) for limbs in subjects for limb in limbs]
         rate_hz = float(min(round(np.median(rates)), _HIGHEST_RATE_HZ))
-        census = Census()
+        transitions = TransitionCounts()
         examples: dict[Unit, Reservoir] = {}
         for motions, features in read_each(subjects, partial(_read, rate_hz, window_s), progress):
             for motion in motions:
                 found = list(usable_segments(motion, shortest=4))
-                census.add(motion.limb, [segment for segment, _ in found])
+                transitions.add(motion.limb, [segment for segment, _ in found])
                 for segment, frames in found:
                     unit = (segment.activity, segment.phase)
                     pool = examples.setdefault(unit, Reservoir(_FRAMES_A_UNIT))
                     pool.offer(frames, partial(features, motion))
-        hierarchy = census.hierarchy()
+        hierarchy = transitions.hierarchy()
         warm = (
             previous._chains() if isinstance(previous, cls) and previous.rate_hz == rate_hz else {}
         )

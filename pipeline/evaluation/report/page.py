@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from stridemark.pipeline.evaluation.report import charts
-from stridemark.pipeline.evaluation.report.tables import Facts, outliers, rates
+from stridemark.pipeline.evaluation.report.tables import ReportTables, outliers, rates
 
 _MOST_ROWS = 25
 _HEAD = """<!doctype html>
@@ -44,7 +44,7 @@ def _time(seconds: float) -> str:
     return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-def _activities(facts: Facts, cycles: pd.DataFrame) -> Iterator[str]:
+def _activities(facts: ReportTables, cycles: pd.DataFrame) -> Iterator[str]:
     yield _tag("h2", "Activities")
     if facts.time.empty:
         yield _tag("p", "No activity has been reviewed yet.")
@@ -117,7 +117,7 @@ def _rows_of(errors: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
             )
 
 
-def _effort(facts: Facts, replayed: str) -> Iterator[str]:
+def _effort(facts: ReportTables, replayed: str) -> Iterator[str]:
     errors = facts.errors
     yield _tag("h2", "Labelling effort")
     if rates(errors).empty:
@@ -214,7 +214,7 @@ def _listing(
         yield f"<details>{summary}{_table(headings, rest, kind)}</details>"
 
 
-def render(title: str, status: dict[str, Any], facts: Facts, replayed: str) -> str:
+def render(title: str, status: dict[str, Any], facts: ReportTables, replayed: str) -> str:
     """The whole page. It has no script and loads nothing."""
     cycles = facts.cycles.assign(
         duration_s=(facts.cycles.end_s - facts.cycles.start_s).astype(float)

@@ -22,7 +22,7 @@ from stridemark.pipeline.loop.replay import (
     Plan,
     Predictions,
     predict_blind,
-    rehearse,
+    replay_batches,
     scoreboard_of,
 )
 from stridemark.pipeline.loop.status import corrections
@@ -39,7 +39,7 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True)
-class Facts:
+class ReportTables:
     """`errors` counts boundaries by batch and engine, and `on_last` by model on the last batch."""
 
     time: pd.DataFrame
@@ -131,7 +131,7 @@ def gather(
     replay: Plan | None,
     workers: Workers,
     progress: Progress,
-) -> Facts:
+) -> ReportTables:
     """Read some recordings. With a plan, the errors are those of a replay."""
     parts = [
         part
@@ -149,7 +149,7 @@ def gather(
     if replay:
         rows = []
         for number, (trained_on, _, own, last) in enumerate(
-            rehearse(project, replay, workers, progress), 2
+            replay_batches(project, replay, workers, progress), 2
         ):
             rows += _scored(project, own, engine="hhmm", batch=number)
             on_last += _scored(project, last, trained_on=trained_on)
@@ -161,7 +161,7 @@ def gather(
         )
         on_last = _models_on_last(project, errors, workers, progress)
     last_table = pd.DataFrame(on_last, columns=[*_COUNTS, "trained_on"])
-    return Facts(
+    return ReportTables(
         tables["time"],
         tables["cycles"],
         tables["quality"],
