@@ -4,7 +4,7 @@ from pathlib import Path
 
 from stridemark.annotator.display import display_problem
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 
 
 def open_viewer(
@@ -15,7 +15,7 @@ def open_viewer(
 ) -> None:
     """Show a project, or the start screen, until the window is closed."""
     if path is not None:
-        with Project(path) as project:
+        with ProjectStore(path) as project:
             if recording is not None:
                 project.recording(recording)
     if compare is not None and (path is None or not compare.exists()):

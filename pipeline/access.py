@@ -13,13 +13,14 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.spans import Span
-from stridemark.datasets.store import history
-from stridemark.datasets.store.project import Project, RecordingRow
+from stridemark.datasets.store.project import Project, store_of
+from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.datasets.store.signals import streams
 from stridemark.models.engine import Limb, limbs_of
 from stridemark.pipeline.workers import Workers
 
 PathLike = str | os.PathLike[str]
+ProjectLike = Project | ProjectStore | PathLike
 Subjects = Iterable[str] | None
 
 
@@ -33,31 +34,27 @@ class SideState:
 
 
 @contextmanager
-def opened(project: Project | PathLike) -> Iterator[Project]:
-    """An open project, closed afterwards if it was opened here."""
-    if isinstance(project, Project):
-        yield project
+def opened(project: ProjectLike) -> Iterator[ProjectStore]:
+    """A project's store, closed afterwards if it was opened here."""
+    if isinstance(project, Project | ProjectStore):
+        yield store_of(project)
     else:
-        with Project(project) as ours:
+        with ProjectStore(project) as ours:
             yield ours
 
 
-def subject_names(project: Project, subjects: Subjects) -> list[str]:
+def path_of(project: ProjectLike) -> Path:
+    """A project's folder, which need not exist yet."""
+    return project.path if isinstance(project, Project | ProjectStore) else Path(project)
+
+
+def subject_names(project: ProjectStore, subjects: Subjects) -> list[str]:
     """The chosen subjects, or all, in the project's order."""
-    return list(dict.fromkeys(row.subject for row in project._listed(subjects)))
-
-
-def state_of(project: Project, name: str) -> str:
-    """Something that differs whenever a recording's labels, spans or streams do."""
-    database, number = project._database, project._row(name).id
-    sql = "SELECT id, time FROM edits WHERE id = ?"
-    edit = database.rows(sql, history.position(database, number))
-    imported = database.value("SELECT imported_labels FROM recordings WHERE id = ?", number)
-    return repr((name, edit, imported, streams.stamp(database, number)))
+    return list(dict.fromkeys(row.subject for row in project.rows(subjects)))
 
 
 def subject_limbs(
-    project: Project,
+    project: ProjectStore,
     subject: str,
     *,
     blind: bool = False,
@@ -69,14 +66,14 @@ def subject_limbs(
     With `only`, those of other recordings are there as context, and get no suggestions. A recording
     whose signals cannot be opened is left out, and `failed` is told why.
     """
-    schema, limbs = project._schema, []
+    schema, limbs = project.schema, []
     for name in project.recordings([subject]):
         try:
             recording = project.recording(name)
         except StridemarkError as error:
             failed(f"{name}: {error}")
             continue
-        own = limbs_of(recording, schema, project._annotation(name))
+        own = limbs_of(recording, schema, project.annotation(name))
         limbs += [
             limb if only is None or name in only else replace(limb, wanted=[]) for limb in own
         ]
@@ -87,7 +84,7 @@ def subject_limbs(
 class LimbsBySubject(Sequence[list[Limb]]):
     """Each subject's limbs that have no `problem`, loaded only while they are used."""
 
-    project: Project
+    project: ProjectStore
     subjects: Sequence[str]
     problem: Callable[[Limb], str | None]
     only: Sequence[str] | None = None
@@ -115,13 +112,13 @@ def _read_subject(
     read: Callable[[list[Limb]], Any],
     subject: str,
 ) -> Any:
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         return read(LimbsBySubject(project, [subject], problem)[0])
 
 
-def side_states(project: Project, row: RecordingRow) -> dict[str, SideState]:
+def side_states(project: ProjectStore, row: RecordingRow) -> dict[str, SideState]:
     """How far each side of a recording has come. Streams without a side count only when alone."""
-    stored, covered = project._sheet(row.name), streams.side_spans(project._database, row.id)
+    stored, covered = project.stored_labels(row.name), streams.side_spans(project.database, row.id)
     states = {}
     for side in sorted(covered.keys() - {""} or covered):
         unreviewed: list[Span] = []
@@ -135,22 +132,20 @@ def side_states(project: Project, row: RecordingRow) -> dict[str, SideState]:
     return states
 
 
-def pending_subjects(project: Project) -> list[str]:
+def pending_subjects(project: ProjectStore) -> list[str]:
     """The subjects with stretches that are neither reviewed nor suggested."""
-    waiting = (
-        r for r in project._listed() if any(s.blank for s in side_states(project, r).values())
-    )
+    waiting = (r for r in project.rows() if any(s.blank for s in side_states(project, r).values()))
     return list(dict.fromkeys(row.subject for row in waiting))
 
 
-def awaiting_review(project: Project) -> Iterator[str]:
+def awaiting_review(project: ProjectStore) -> Iterator[str]:
     """The recordings that hold suggestions which nobody has reviewed."""
-    for row in project._listed():
+    for row in project.rows():
         if any(side.unreviewed != side.blank for side in side_states(project, row).values()):
             yield row.name
 
 
-def first_to_review(project: Project) -> str:
+def first_to_review(project: ProjectStore) -> str:
     """The recording to open a project on."""
     found = next(awaiting_review(project), None) or next(iter(project.recordings()), None)
     if found is None:

@@ -124,3 +124,14 @@ def window(path=None, recording=None, size=(1366, 768)):
         main_window(viewer).close()
         viewer.close()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+def picture_of(layer):
+    """What an image layer shows now."""
+    return layer._data_view
+
+
+def console_of(viewer):
+    """napari's console, and the widget that holds its text."""
+    console = viewer.window._qt_viewer.console
+    return console, console._control

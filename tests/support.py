@@ -15,10 +15,11 @@ import numpy as np
 from typer.testing import CliRunner
 
 from stridemark.annotator.cli.options import app
-from stridemark.datasets import Channel, Label, Project, Recording, Stream
+from stridemark.datasets import Channel, Label, Recording, Stream
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.store.importing.recordings import add_recording
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import limbs_of
 from stridemark.pipeline.evaluation.metrics import Scoreboard
 
@@ -79,7 +80,7 @@ def bout(side="left", state="suggested"):
 
 
 def project_with(path, *recordings):
-    project = Project.create(path)
+    project = ProjectStore.create(path)
     for recording, annotation in recordings:
         add_recording(project, recording, annotation)
     return project
@@ -91,7 +92,7 @@ def plain(labels):
 
 def contents(project):
     """Every label and reviewed span of a project."""
-    return {name: project._annotation(name) for name in project.recordings()}
+    return {name: project.annotation(name) for name in project.recordings()}
 
 
 def limbs(recording, annotation=NOTHING, schema=SCHEMA):

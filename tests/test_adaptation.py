@@ -10,10 +10,11 @@ from scipy.special import expit
 from support import DATA, cli, cli_json, contents, labels_by, limbs, project_with, scored
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project
+from stridemark.datasets import Editor
 from stridemark.datasets.labels import Annotation, clip
 from stridemark.datasets.simulator.study import simulate_subject
 from stridemark.datasets.store import model_registry
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.hhmm.model_file import load_model
 from stridemark.models.hhmm.neural import adaptation, confidence
 from stridemark.pipeline.loop.adaptation import adopt, propose
@@ -83,7 +84,7 @@ def test_a_project_starts_from_a_few_swings_drawn_by_hand(tmp_path):
 
 def test_corrections_renew_the_suggestions_but_not_those_in_use(suggested, tmp_path):
     name = RECORDING.name
-    with Project(shutil.copytree(suggested[0], tmp_path / "p")) as project:
+    with ProjectStore(shutil.copytree(suggested[0], tmp_path / "p")) as project:
         editor = Editor(project, name)
         for label in reversed(project.labels(name, PHASE)[:16]):
             before_last = contents(project)
@@ -136,7 +137,7 @@ def test_a_swing_that_was_nearly_suggested_is_hinted(suggested):
     [suggestion] = suggested[1].suggest([limb])
     missed = [x for x in suggestion.labels if x.name == "swing"][5]
     without = replace(suggestion, labels=[x for x in suggestion.labels if x != missed])
-    posteriors = suggested[1]._decode(inputs, [limb.span])[1]
+    posteriors = suggested[1].decode_spans(inputs, [limb.span])[1]
     [hint] = confidence.missing_swings(without, posteriors, inputs.motion.grid)
     assert hint.span == pytest.approx(missed.span, abs=0.1) and hint.confidence > 0.5
 

@@ -16,9 +16,10 @@ import pytest
 from support import COMMAND, DATA, cli, cli_json, limbs, plain, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Project, Recording, Stream
+from stridemark.datasets import Recording, Stream
 from stridemark.datasets.ble.codec import Decoder, encode
 from stridemark.datasets.ble.profile import load_profile
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.chains import trained
 
 pytestmark = [pytest.mark.ble, pytest.mark.skipif(sys.platform != "linux", reason="needs D-Bus")]
@@ -78,7 +79,7 @@ def finish(process, keys="q"):
 
 def samples(path):
     """Each stream's times, and the numbers that its samples carry."""
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         return [
             (s.times, np.round(s.values[:, 3] * 10).astype(int))
             for s in project.recording("r").streams
@@ -100,7 +101,7 @@ def test_four_devices_at_60_hz_lose_nothing_and_share_a_clock(bluez, tmp_path):
         (0, 0, 87)
     ] * 4
     assert "0.0 % lost, battery 87 %" in log
-    with Project(tmp_path / "p") as project:
+    with ProjectStore(tmp_path / "p") as project:
         streams = {stream.name: stream for stream in project.recording("r").streams}
         assert [x.name for x in project.labels("r", "events")] == ["fall", "mark"]
         (start, middle, first), (same, end, second) = plain(project.labels("r", "task"))
@@ -213,7 +214,7 @@ def test_each_thing_that_can_be_missing_has_its_own_message(bus, bluez, tmp_path
 def test_a_liara_subject_gives_the_offline_predictions_and_switches_both_ways(bluez, tmp_path):
     path = tmp_path / "p"
     cli("import", path, DATA / "liara")
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         others = ",".join(project.subjects()[1:])
         for task in ("daily", "exercises"):
             cli(
@@ -277,7 +278,7 @@ def test_a_liara_subject_gives_the_offline_predictions_and_switches_both_ways(bl
     assert counted == pytest.approx([10, 10], abs=1)  # The fit varies with libraries' versions.
     assert summary["seconds"]["run"] > 20
     quantised = np.concatenate([Decoder(profile).decode(packet)[0].values for packet in packets])
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         [stream] = project.recording("r").streams
         assert {"walk", "squat", "run"} <= {x.name for x in project.labels("r", "activity")}
     assert (stream.values == quantised).all()

@@ -9,8 +9,9 @@ from sklearn import metrics
 from support import DATA, ROOT, cli, cli_json, project_with, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project, StridemarkError
+from stridemark.datasets import Editor, StridemarkError
 from stridemark.datasets.simulator.study import simulate_subject
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.chains import Chain, Component, Features, Signal, feature
 from stridemark.pipeline.chains.assessment.metrics import class_figures
 from stridemark.pipeline.chains.graph import built_in
@@ -137,8 +138,11 @@ def test_a_label_edit_renews_only_what_depends_on_it(lab):
 
     first, _ = assess()
     assert assess() == (first | {"cached": True}, 0) and assess(within_labels=True)[1] >= 6
-    with Project(lab) as project:
-        editor, bout = Editor(project, "sim01-1"), project._sheet("sim01-1").at("left.activity", 30)
+    with ProjectStore(lab) as project:
+        editor, bout = (
+            Editor(project, "sim01-1"),
+            project.stored_labels("sim01-1").at("left.activity", 30),
+        )
         editor.relabel([bout], "walk")
         changed, computed = assess()
         assert not changed["cached"] and changed["accuracy"] < first["accuracy"] and computed == 0
@@ -171,7 +175,7 @@ def test_a_trained_chain_labels_another_project_and_holds_no_pickle(lab, origina
     other = shutil.copytree(original, tmp_path / "other")
     assert "stridemark chain train" in refused("suggest", other, "--engine", "chain")
     assert cli_json("suggest", other, "--engine", "chain", "--model", file)["subjects"] == ["sim04"]
-    with Project(other) as project:
+    with ProjectStore(other) as project:
         found = [x for x in project.labels("sim04-1", "left.activity") if x.duration_s > 3]
     assert [x.name for x in found] == ["rest", "walk", "run"] and found[0].confidence > 0.5
     file.write_bytes(file.read_bytes()[:-2000])

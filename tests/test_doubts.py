@@ -72,7 +72,7 @@ def test_following_edits_gives_the_same_as_reading_afresh(tmp_path):
     recording = flat_recording(seconds=200), Annotation(walking(list(range(1, 190))), {})
     with project_with(tmp_path / "p", recording) as project:
         state, editor = ReviewState(project, "r1"), Editor(project, "r1")
-        project._listeners.append(state.apply)
+        project.listeners.append(state.apply)
         for index in (300, 20, 0, 150):
             editor.delete([project.labels("r1", PHASE)[index]])
         editor.add(PHASE, 195, 195.05, "swing")
@@ -81,7 +81,7 @@ def test_following_edits_gives_the_same_as_reading_afresh(tmp_path):
         fresh = ReviewState(project, "r1")
         assert len(state.doubts()) == 1 and len(state.doubts(reviewed_too=True)) == 3
         assert state.doubts(reviewed_too=True) == fresh.doubts(reviewed_too=True)
-        for track in project._schema.tracks:
+        for track in project.schema.tracks:
             ours, theirs = state.columns(track), fresh.columns(track)
             assert (
                 ours.rows[["id", "start", "end", "state"]].tolist()

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from support import bout, contents, flat_recording, imported, plain, project_with
 
-from stridemark.datasets import Editor, Project, StridemarkError, spans
+from stridemark.datasets import Editor, StridemarkError, spans
 from stridemark.datasets.labels import Annotation
+from stridemark.datasets.store.project_store import ProjectStore
 
 ACTIVITY, PHASE = "left.activity", "left.phase"
 
@@ -109,7 +110,7 @@ def test_history_outlives_the_process_and_a_new_edit_ends_redo(project, editor):
     start = contents(project)
     editor.delete([phases(project)[2]])
     edited = contents(project)
-    with Project(project.path) as again:
+    with ProjectStore(project.path) as again:
         assert again.undo("r1") and contents(again) == start and not again.undo("r1")
         assert again.redo("r1") and contents(again) == edited
         again.undo("r1")
@@ -147,7 +148,7 @@ class AnyEdits(RuleBasedStateMachine):
         self.folder = tempfile.TemporaryDirectory()
         labels = Annotation([*bout(), imported("marks", 3, 3, "clap")], {})
         self.project = project_with(Path(self.folder.name, "p"), (flat_recording(), labels))
-        self.project._database.run("PRAGMA synchronous = OFF")
+        self.project.database.run("PRAGMA synchronous = OFF")
         self.editor = Editor(self.project, "r1")
         self.start = contents(self.project)
 
@@ -156,7 +157,7 @@ class AnyEdits(RuleBasedStateMachine):
         return [labels[index % len(labels)] for index in indices] if labels else []
 
     def name(self, track, index):
-        names = list(self.project._schema.choices(track))
+        names = list(self.project.schema.choices(track))
         return names[index % len(names)]
 
     @rule(track=tracks, start=times, end=times, index=st.integers(0, 7))
@@ -212,7 +213,7 @@ class AnyEdits(RuleBasedStateMachine):
             assert self.project.reviewed("r1", track) == spans.union(
                 self.project.reviewed("r1", track)
             )
-        schema, parents = self.project._schema, self.project.labels("r1", ACTIVITY)
+        schema, parents = self.project.schema, self.project.labels("r1", ACTIVITY)
         for phase in self.project.labels("r1", PHASE):
             able = spans.union(a.span for a in parents if phase.name in schema.phases_of(a.name))
             assert spans.covers(able, phase.span)

@@ -10,9 +10,10 @@ import pytest
 from support import WALK, cli, cli_json, contents, plain, project_with, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project, spans
+from stridemark.datasets import Editor, spans
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.simulator.study import simulate_subject
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.loop.engines import engine_names
 
 GAP = (12, 14)
@@ -61,7 +62,7 @@ def trained(tmp_path_factory):
 
 @pytest.mark.parametrize("engine", engine_names())
 def test_every_engine_keeps_the_contract(trained, tmp_path, engine):
-    with Project(shutil.copytree(trained, tmp_path / "p")) as project:
+    with ProjectStore(shutil.copytree(trained, tmp_path / "p")) as project:
         before = contents(project)
         assert cli_json("suggest", project.path, "--engine", engine)["labels"] > 5
         after = contents(project)
@@ -76,7 +77,7 @@ def test_every_engine_keeps_the_contract(trained, tmp_path, engine):
         for track in {label.track for label in new}:
             labels = project.labels("sim02-1", track)
             assert all(a.end_s <= b.start_s + 1e-6 for a, b in pairwise(labels))
-            assert {label.name for label in labels} <= set(project._schema.choices(track))
+            assert {label.name for label in labels} <= set(project.schema.choices(track))
         cli("suggest", project.path, "--engine", engine)
         assert contents(project) == after
         while project.undo("sim02-1"):
@@ -139,7 +140,7 @@ def test_a_mistaken_setting_is_named(project, arguments, message):
 def test_an_event_is_not_suggested_at_the_start_of_a_reviewed_span(walk_study, tmp_path):
     pipeline.import_data(tmp_path / "p", walk_study, labels=False, subjects=["sim01"])
     pipeline.suggest(tmp_path / "p", "peaks")
-    with Project(tmp_path / "p") as project:
+    with ProjectStore(tmp_path / "p") as project:
         editor, event = Editor(project, "sim01-1"), project.labels("sim01-1", "left.cycle")[3]
         editor.delete([event])
         editor.mark_unreviewed(0, event.start_s, ["left.cycle"])

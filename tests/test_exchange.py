@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from support import DATA, cli, cli_json, plain, project_with, refused
 
-from stridemark.datasets import Project
 from stridemark.datasets.simulator.study import simulate_subject
+from stridemark.datasets.store.project_store import ProjectStore
 
 FORMATS = DATA / "formats"
 
@@ -27,7 +27,7 @@ def test_a_label_file_must_say_whose_it_is(half_labelled, tmp_path):
     (tmp_path / "notes.csv").write_text("onset,duration,label,track\n1,2,trip,notes\n")
     assert "Give --recording" in refused("import", half_labelled, tmp_path / "notes.csv")
     cli("import", half_labelled, tmp_path / "notes.csv", "--recording", "sim03-1")
-    with Project(half_labelled) as project:
+    with ProjectStore(half_labelled) as project:
         assert plain(project.labels("sim03-1")) == [(1, 3, "trip")]
 
 
@@ -38,7 +38,7 @@ def test_a_wdk_folder_imports_whole(tmp_path):
         "S2 has no signal"
         in cli("import", tmp_path / "p", FORMATS / "wdk", "--rate-hz", 200).stderr
     )
-    with Project(tmp_path / "p") as project:
+    with ProjectStore(tmp_path / "p") as project:
         [stream] = project.recording("S1").streams
         events = [stream.index_at(x.start_s) for x in project.labels("S1") if x.is_event]
         size = np.linalg.norm(stream.values[:, :3], axis=1)
@@ -67,18 +67,18 @@ def times_of(project):
 
 def test_a_sync_is_found_outlasts_engines_is_exported_and_can_be_undone(unsynced, tmp_path):
     project, true_times = unsynced
-    before = times_of(project), project._row("sim01-1").span
+    before = times_of(project), project.row("sim01-1").span
     [found] = cli_json("sync", project.path, "left_shank")["synced"]
     assert (found["to"], found["rate_ratio"]) == ("left_foot", pytest.approx(1.5, abs=1e-3))
     assert np.abs(times_of(project) - true_times).max() < 0.01
-    assert project._row("sim01-1").span == pytest.approx(project.recording("sim01-1").span)
+    assert project.row("sim01-1").span == pytest.approx(project.recording("sim01-1").span)
     synced = times_of(project)
     cli("suggest", project.path, "--engine", "peaks")
     cli("export", project.path, tmp_path / "out")
     exported = pd.read_csv(tmp_path / "out" / "signals" / "sim01-1_left_shank.csv.gz")
     assert (times_of(project) == synced).all() and np.allclose(exported["time [s]"], synced)
     assert project.undo("sim01-1") and project.undo("sim01-1")
-    assert (times_of(project) == before[0]).all() and project._row("sim01-1").span == before[1]
+    assert (times_of(project) == before[0]).all() and project.row("sim01-1").span == before[1]
 
 
 def test_a_sync_by_hand(unsynced):

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from support import ROOT, cli, cli_json, contents, flat_recording, plain, project_with, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project
+from stridemark.datasets import Editor
+from stridemark.datasets.store.project_store import ProjectStore
 
 ACTIVITY, PHASE = "left.activity", "left.phase"
 
@@ -107,7 +108,7 @@ def test_a_study_folder_counts_too_and_its_changed_file_replaces(half_labelled, 
     path.write_text("\n".join(row for row in rows if "right." not in row))
     moved = walk_study.rename(walk_study.with_name("moved"))
     result = cli_json("import", half_labelled, moved, "--subjects", "sim01")
-    with Project(half_labelled) as project:
+    with ProjectStore(half_labelled) as project:
         assert result["labels_replaced"] == sum("right." in row for row in rows)
         assert not project.reviewed("sim01-1", "right.phase") and project.reviewed("sim01-1", PHASE)
 
@@ -123,7 +124,7 @@ def test_a_project_of_version_1_takes_a_changed_copy_of_its_first_labels(tmp_pat
     study = shutil.copytree(fixtures / "study", tmp_path / "study")
     path = study / "labels" / "sim01-1.tsv"
     path.write_text(path.read_text().replace("\twalk\n", "\tjog\n").replace("\twalk\t", "\tjog\t"))
-    with Project(shutil.copytree(fixtures / "project", tmp_path / "p")) as project:
+    with ProjectStore(shutil.copytree(fixtures / "project", tmp_path / "p")) as project:
         before = project.labels("sim01-1")
         result = pipeline.import_data(project, path, recording="sim01-1")
         assert (result["labels_added"], result["labels_replaced"]) == (1, 1)
@@ -257,5 +258,5 @@ def test_a_pattern_does_not_take_s10_for_a_recording_of_s1(tmp_path):
         (tmp_path / "in" / subject).mkdir(parents=True)
         (tmp_path / "in" / subject / "s10.csv").write_text("time [s],x\n0,1\n1,2\n")
     cli("import", tmp_path / "p", tmp_path / "in", "--pattern", "{subject}/{recording}.csv")
-    with Project(tmp_path / "p") as project:
+    with ProjectStore(tmp_path / "p") as project:
         assert project.recordings() == ["s1-s10", "s10"]

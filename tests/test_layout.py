@@ -1,5 +1,6 @@
 import ast
 import importlib
+import re
 import tomllib
 
 import pytest
@@ -59,3 +60,14 @@ def test_the_public_names_exist_and_are_documented(package):
 def test_the_viewer_and_the_makefile_name_the_same_debian_packages():
     script = (ROOT / ".ci" / "system-packages").read_text().replace('"', " ").split()
     assert set(DEBIAN_PACKAGES.split()) <= set(script)
+
+
+def test_only_the_store_speaks_sql():
+    statement = re.compile(r"\b(SELECT .+ FROM|INSERT INTO|UPDATE \w+ SET|DELETE FROM|PRAGMA) ")
+    speaking = {
+        file.relative_to(ROOT).parts[:2]
+        for package in MAY_IMPORT
+        for file in (ROOT / package).rglob("*.py")
+        if statement.search(file.read_text(encoding="utf-8"))
+    }
+    assert speaking == {("datasets", "store")}

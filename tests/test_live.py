@@ -17,8 +17,9 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from stridemark import pipeline
-from stridemark.datasets import Channel, Project
+from stridemark.datasets import Channel
 from stridemark.datasets.simulator.study import simulate_subject
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.chains import Chain, trained
 from stridemark.pipeline.streaming.recorder import RecordingTarget
 from stridemark.pipeline.streaming.repetitions import repetitions
@@ -62,7 +63,7 @@ def lab(original, tmp_path):
 def test_a_replay_gives_the_offline_answers_through_losses_and_gaps(lab, name):
     messages = []
     pipeline.live(lab, chain=name, replay="new", speed=0, port=None, listener=messages.append)
-    with Project(lab) as project:
+    with ProjectStore(lab) as project:
         offline = trained.find(project, name).predict(limbs(project.recording("new"))[0])
         stored = plain(project.labels("new", "left.activity"))
         assert project.undo("new") and not project.labels("new")
@@ -177,7 +178,7 @@ class Typist:
 def test_a_recording_outlasts_a_broken_schema_and_a_locked_store(tmp_path, monkeypatch, harm):
     monkeypatch.setattr("stridemark.pipeline.streaming.recorder._LABELS_EVERY_S", 0.1)
     monkeypatch.setattr("stridemark.datasets.store.database._WAIT_FOR_LOCK_S", 0.05)
-    Project.create(path := tmp_path / "p").close()
+    ProjectStore.create(path := tmp_path / "p").close()
     file, controls, notes = path / "stridemark.toml", Controls(events={"f": "fall"}), []
     text, other = file.read_text(), sqlite3.connect(path / "labels.sqlite", isolation_level=None)
 
@@ -200,5 +201,5 @@ def test_a_recording_outlasts_a_broken_schema_and_a_locked_store(tmp_path, monke
     if harm in ("typo", "deleted"):
         file.write_text(text)
         follow(notes[-1])
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         assert [x.name for x in project.labels("r")] == ["fall"] and pipeline.check(project)["ok"]

@@ -7,7 +7,8 @@ import pytest
 from support import COMMAND, DATA, cli, cli_json, contents, plain, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project
+from stridemark.datasets import Editor
+from stridemark.datasets.store.project_store import ProjectStore
 
 
 def test_the_loop_from_pressure_to_export(walk_study, tmp_path):
@@ -27,7 +28,7 @@ def test_the_loop_from_pressure_to_export(walk_study, tmp_path):
     assert second["subjects"] == ["sim03", "sim04"]
     assert cli_json("score", path, walk_study, "--subjects", "sim03,sim04")["effort"] < 0.15
     assert "No batch is left" in cli("next", path).stdout
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         for name in ("sim03-1", "sim04-1"):
             Editor(project, name).mark_reviewed(0, 100)
     status = cli_json("status", path)
@@ -39,7 +40,7 @@ def test_the_loop_from_pressure_to_export(walk_study, tmp_path):
 
 def test_status_gives_the_effort_of_real_corrections(half_labelled):
     pipeline.suggest(half_labelled, "edges")
-    with Project(half_labelled) as project:
+    with ProjectStore(half_labelled) as project:
         phases = project.labels("sim03-1", "left.phase")
         editor = Editor(project, "sim03-1")
         editor.move_boundary("left.phase", phases[4].end_s, phases[4].end_s + 0.1)
@@ -55,7 +56,7 @@ def test_status_gives_the_effort_of_real_corrections(half_labelled):
 def test_only_reviewed_spans_train_and_edits_reach_the_next_training(half_labelled):
     alone = pipeline.train(half_labelled, preset="paper")
     pipeline.suggest(half_labelled, "edges")
-    with Project(half_labelled) as project:
+    with ProjectStore(half_labelled) as project:
         assert pipeline.train(project, preset="paper")["subjects"] == alone["subjects"]
         Editor(project, "sim03-1").add("left.activity", 0, 2, "sit")
         again = pipeline.train(project, preset="paper")
@@ -76,7 +77,7 @@ def test_a_partly_labelled_recording_keeps_its_labels_and_gets_the_rest(walk_stu
     ]
     file.write_text("\n".join(map("\t".join, [rows[0], *cut])))
     cli("import", tmp_path / "p", walk_study)
-    with Project(tmp_path / "p") as project:
+    with ProjectStore(tmp_path / "p") as project:
         before = contents(project)
         cli("train", project.path, "--preset", "paper")
         assert cli_json("suggest", project.path, "--engine", "hhmm")["subjects"] == ["sim03"]
@@ -177,6 +178,6 @@ def test_activities_without_phases_on_hugadb(tmp_path):
     cli("import", tmp_path / "p", DATA / "hugadb", "--subjects", "s02,s09")
     cli("import", tmp_path / "p", DATA / "hugadb", "--subjects", "s05", "--no-labels")
     cli("next", tmp_path / "p", "--preset", "paper")
-    with Project(tmp_path / "p") as project:
+    with ProjectStore(tmp_path / "p") as project:
         labels = project.labels(project.recordings(["s05"])[0])
     assert "walk" in {x.name for x in labels} and all("activity" in x.track for x in labels)

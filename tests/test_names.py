@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from support import cli, cli_json, flat_recording, imported, project_with
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project, names
+from stridemark.datasets import Editor, names
 from stridemark.datasets.formats.import_counts import ImportCounts
 from stridemark.datasets.formats.label_files import registry
 from stridemark.datasets.labels import Annotation
+from stridemark.datasets.store.project_store import ProjectStore
 
 AWKWARD = [
     *("NA", "n/a", "nan", "None", "-1", "1e3", "=A1", "'=A1", " a ", " ", "a|b", "$csv", "a@b"),
@@ -33,7 +34,7 @@ def awkward(tmp_path_factory):
     labelled = [Annotation([imported(t, 0.5, 1, t)], {t: [(0.5, 1)]}) for t in AWKWARD]
     project_with(folder / "full", *zip(recordings, labelled, strict=True)).close()
     pipeline.split(folder / "full", folder / "bare", blank=True)
-    with Project(folder / "full") as project:
+    with ProjectStore(folder / "full") as project:
         yield project
 
 
@@ -46,9 +47,9 @@ def test_awkward_names_survive_every_export(awkward, tmp_path, kind):
     expected = found_in(awkward)
     if kind == "wdk":
         expected = {name: [("ranges", *own[0][1:])] for name, own in expected.items()}
-    with Project(tmp_path / "back") as back:
+    with ProjectStore(tmp_path / "back") as back:
         assert found_in(back) == expected
-        assert [(r.subject, r.task) for r in back._listed()] == [(t, t) for t in AWKWARD]
+        assert [(r.subject, r.task) for r in back.rows()] == [(t, t) for t in AWKWARD]
 
 
 def test_awkward_names_survive_a_benchmark_and_stay_out_of_the_terminal(awkward, tmp_path):
@@ -90,7 +91,7 @@ def test_composed_and_decomposed_accents_are_one_name(tmp_path, first, second):
     cli("import", lab, study / f"{first}.csv", "--recording", "other", "--subject", second)
     (tmp_path / f"{second}.tsv").write_text(f"{head}2\t0\t{second}\t{second}\n")
     cli("import", lab, tmp_path / f"{second}.tsv")
-    with Project(lab) as project:
+    with ProjectStore(lab) as project:
         Editor(project, second).add(second, 3, 3, second)
         assert (project.recordings(), project.subjects()) == ([first, "other"], [first])
         assert [(x.track, x.name) for x in project.labels(second, second)] == [(first, first)] * 3

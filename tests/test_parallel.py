@@ -12,7 +12,8 @@ import pytest
 from support import cli, cli_json, contents, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Project, StridemarkError
+from stridemark.datasets import StridemarkError
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.workers import Workers
 
 
@@ -24,7 +25,7 @@ def whole_loop(study, folder, **how):
     pipeline.suggest(path, **how)
     assessed = pipeline.assess_chain(path, "chapron-daily", **how)
     pipeline.export(path, folder / "out", format="benchmark", include_suggested=True, **how)
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         return (
             contents(project),
             (folder / "model").read_bytes(),
@@ -133,8 +134,8 @@ def test_one_bad_recording_does_not_lose_the_rest(walk_study, tmp_path):
     assert (
         "Resuming: the signals of 3 of 4" in cli("import", path, walk_study, "--no-labels").stderr
     )
-    with Project(path) as project:
-        digest = project._database.value("SELECT file FROM streams WHERE recording = 2")
+    with ProjectStore(path) as project:
+        digest = project.database.value("SELECT file FROM streams WHERE recording = 2")
     array = path / "signals" / f"{digest}.values.npy"
     shutil.move(array, tmp_path / "aside")
     assert "sim03-1" in refused("suggest", path, "--engine", "edges")
@@ -174,6 +175,6 @@ def test_a_killed_suggest_resumes_and_one_undo_takes_both_parts_back(
     )
     assert cli_json("suggest", path, *options)["subjects"] == ["sim03", "sim04"]
     cli("suggest", clean, *options)
-    with Project(path) as resumed, Project(clean) as whole:
+    with ProjectStore(path) as resumed, ProjectStore(clean) as whole:
         assert contents(resumed) == contents(whole)
         assert resumed.undo("sim04-1") and not resumed.labels("sim01-1")

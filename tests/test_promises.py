@@ -10,11 +10,12 @@ import pytest
 from support import cli, cli_json, contents, flat_recording, plain, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Label, Project
+from stridemark.datasets import Editor, Label
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.schema.values import Track
 from stridemark.datasets.signals import Clock
 from stridemark.datasets.store.importing.recordings import add_recording
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.signals import streams
 from stridemark.datasets.store.signals.adjustments import adjust
 from stridemark.datasets.store.signals.growing_arrays import GrowingArrays
@@ -38,18 +39,18 @@ def test_moving_a_boundary_vouches_for_two_seconds_each_way(project):
 
 def test_a_deleted_label_does_not_come_back(half_labelled):
     pipeline.suggest(half_labelled, "edges")
-    with Project(half_labelled) as project:
+    with ProjectStore(half_labelled) as project:
         swing = project.labels("sim03-1", PHASE)[4]
         Editor(project, "sim03-1").delete([swing])
         pipeline.suggest(project, "edges")
-        assert project._sheet("sim03-1").at(PHASE, sum(swing.span) / 2).name == "stance"
+        assert project.stored_labels("sim03-1").at(PHASE, sum(swing.span) / 2).name == "stance"
 
 
 def test_a_person_can_review_while_an_engine_computes_and_it_stands(project, monkeypatch):
     monkeypatch.setattr("stridemark.datasets.store.database._WAIT_FOR_LOCK_S", 0.05)
 
     def suggest(limbs):
-        with Project(project.path) as other:
+        with ProjectStore(project.path) as other:
             Editor(other, "r1").add(ACTIVITY, 10, 12, "sit")
         yield Suggestion(limbs[0], [ACTIVITY], [Label(ACTIVITY, 0, 20, "run")])
 
@@ -82,17 +83,17 @@ def test_an_engine_sees_a_whole_subject_and_no_other(project):
 def test_an_undo_leaves_what_another_program_did_to_another_recording(project):
     add_recording(project, flat_recording("r2"))
     Editor(project, "r1").add(ACTIVITY, 10, 12, "sit")
-    with Project(project.path) as other:
+    with ProjectStore(project.path) as other:
         Editor(other, "r2").add(ACTIVITY, 1, 2, "sit")
     assert project.undo("r1") and not project.undo("r1") and project.labels("r2")
 
 
 def test_the_store_is_one_file_that_reading_leaves_alone(half_labelled):
-    with Project(half_labelled) as project:
+    with ProjectStore(half_labelled) as project:
         Editor(project, "sim01-1").add(ACTIVITY, 0, 1, "sit")
         assert [p.name for p in half_labelled.glob("labels.*")] == ["labels.sqlite"]
-    with Project(half_labelled) as project:
-        project._database.run("PRAGMA query_only = ON")
+    with ProjectStore(half_labelled) as project:
+        project.database.run("PRAGMA query_only = ON")
         assert pipeline.status(project)["subjects"] and pipeline.check(project)["ok"]
         assert pipeline.export(project, half_labelled.with_name("out"))["labels"]
 
@@ -130,7 +131,7 @@ def test_recorded_rows_are_flushed_before_the_header_counts_them(tmp_path, monke
 
 def test_the_cache_is_safe_to_delete_or_spoil(half_labelled):
     pipeline.suggest(half_labelled, "edges")
-    with Project(half_labelled) as project:
+    with ProjectStore(half_labelled) as project:
         Editor(project, "sim03-1").add(ACTIVITY, 5, 9, "rest")
         Editor(project, "sim03-1").mark_reviewed(0, 20)
     before = cli_json("status", half_labelled)
@@ -160,10 +161,10 @@ def test_a_newer_export_is_refused_by_name(half_labelled, tmp_path, kind, file, 
 
 def test_the_author_is_the_option_the_variable_or_the_login(half_labelled, monkeypatch):
     def author(start_s):
-        with Project(half_labelled) as project:
+        with ProjectStore(half_labelled) as project:
             label = Editor(project, "sim03-1").add(ACTIVITY, start_s, start_s + 1, "sit")
             sql = "SELECT author FROM edits ORDER BY id DESC"
-            assert project._database.value(sql) == label.author
+            assert project.database.value(sql) == label.author
             return label.author
 
     monkeypatch.setenv("LOGNAME", "login")
@@ -182,7 +183,7 @@ def test_a_split_has_the_latest_model_and_one_undo_takes_its_whole_merge_back(
         cli("train", half_labelled, "--preset", "paper", "--subjects", subjects)
     cli("split", half_labelled, tmp_path / "theirs", "--subjects", "sim03,sim04")
     assert cli_json("suggest", tmp_path / "theirs")["engine"] == "hhmm (model 2)"
-    with Project(half_labelled) as ours, Project(tmp_path / "theirs") as theirs:
+    with ProjectStore(half_labelled) as ours, ProjectStore(tmp_path / "theirs") as theirs:
         before = contents(ours)
         for name in theirs.recordings():
             Editor(theirs, name).mark_reviewed(0, 10)
@@ -203,7 +204,7 @@ def test_a_finished_run_leaves_no_notes(half_labelled):
 def test_a_schema_that_is_saved_while_we_extend_it_is_not_overwritten(project):
     file = project.path / "stridemark.toml"
     saved = file.read_text() + "# mine\n"
-    with pytest.raises(StridemarkError, match="meanwhile"), project._changing_schema() as schema:
+    with pytest.raises(StridemarkError, match="meanwhile"), project.changing_schema() as schema:
         schema.add_track(Track("notes", "events"))
         file.write_text(saved)
     assert file.read_text() == saved

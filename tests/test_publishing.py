@@ -15,10 +15,11 @@ import pytest
 from support import WALK, cli, cli_json, contents, imported, project_with, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project
+from stridemark.datasets import Editor
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.signals import Clock, Video
 from stridemark.datasets.simulator.study import simulate_subject
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.signals.adjustments import adjust
 
 ODD = "Jo Müller/<b>2024-03-01"
@@ -40,7 +41,7 @@ def original(tmp_path_factory):
         Annotation([*truth.labels, noted], truth.reviewed | {"notes": [(0.0, 5.0)]}),
     )
     with project_with(folder / "p", *subjects[:3], (subjects[3][0], None)) as project:
-        project._author = "ann"
+        project.author = "ann"
         adjust(project, "sim01-1", "left_wrist", clock=Clock(((0.0, 0.25),)))
         pipeline.suggest(project, "edges")
         Editor(project, "sim04-1").mark_reviewed(0, 8)
@@ -93,9 +94,9 @@ def test_a_bids_export_reads_back_whole(original, tmp_path):
         "--include-video",
     )
     cli("import", tmp_path / "back", tmp_path / "out")
-    with Project(original) as before, Project(tmp_path / "back") as after:
+    with ProjectStore(original) as before, ProjectStore(tmp_path / "back") as after:
         assert list(contents(after).items()) == list(contents(before).items())
-        assert (after.subjects(), after._schema) == (before.subjects(), before._schema)
+        assert (after.subjects(), after.schema) == (before.subjects(), before.schema)
         for name in before.recordings():
             for a, b in zip(
                 before.recording(name).streams, after.recording(name).streams, strict=True
@@ -119,7 +120,7 @@ def test_a_bids_sidecars_missing_values_are_missing(tmp_path, marker):
     (folder / f"{stem}channels.tsv").write_text(channels + "g\ty\tGYRO\tLeftFoot\trad/s\n")
     (folder / f"{stem}events.tsv").write_text("onset\tduration\ttrial_type\n1\t0\tNA\nn/a\t0\tb\n")
     assert "1 added, 0 replaced, 1 left out" in cli("import", tmp_path / "p", tmp_path / "b").stdout
-    with Project(tmp_path / "p") as project:
+    with ProjectStore(tmp_path / "p") as project:
         [name] = project.recordings()
         np.testing.assert_array_equal(project.recording(name).streams[0].values.T, [[1, np.nan, 2]])
         assert [label.name for label in project.labels(name)] == ["NA"]
@@ -152,7 +153,7 @@ def test_someone_elses_motion_bids_is_read(tmp_path):
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / name).write_text(text)
     assert "no latency (1)" in cli("import", tmp_path / "p", root).stderr
-    with Project(tmp_path / "p") as project:
+    with ProjectStore(tmp_path / "p") as project:
         recording = project.recording("sub-7_ses-a_task-walk")
         [event] = project.labels(recording.name)
     left, right, head = recording.streams
@@ -198,7 +199,7 @@ def test_pandas_alone_loads_a_benchmark(original, benchmark):
     wrist, foot, pocket = (
         pd.read_parquet(benchmark / first.file[s]) for s in ("left_wrist", "left_foot", "pocket")
     )
-    with Project(original) as project:
+    with ProjectStore(original) as project:
         swings = [x for x in project.labels("sim01-1", "left.phase") if x.name == "swing"]
     in_swing = [any(x.start_s <= t + 1e-7 < x.end_s for x in swings) for t in wrist.time_s]
     assert wrist.time_s[0] == 0.25 and ((wrist.label_phase == "swing") == in_swing).all()

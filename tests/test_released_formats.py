@@ -8,8 +8,8 @@ from fixtures.make import described, suggested
 from support import ROOT
 
 from stridemark import pipeline
-from stridemark.datasets import Project
 from stridemark.datasets.store.database import FORMAT_VERSION
+from stridemark.datasets.store.project_store import ProjectStore
 
 FIXTURES = ROOT / "tests" / "fixtures"
 FIRST = FIXTURES / "format-1"
@@ -30,19 +30,19 @@ def expected(folder, key):
 def test_a_project_opens_with_its_labels_signals_and_history(release):
     store = release / "project" / "labels.sqlite"
     before, whole = store.read_bytes(), expected(release, "project")
-    with Project(release / "project") as project:
+    with ProjectStore(release / "project") as project:
         assert described(project) == whole and pipeline.check(project)["ok"]
         assert pipeline.status(project)["effort"] == pytest.approx(expected(release, "effort"))
         pipeline.export(project, release / "out")
         pipeline.split(project, release / "part")
         assert store.read_bytes() == before
         steps = len(list(iter(lambda: project.undo("sim02-1"), False)))
-        assert steps >= 4 and not project.labels("sim02-1") and project._database.version == 2
+        assert steps >= 4 and not project.labels("sim02-1") and project.database.version == 2
         assert all(project.redo("sim02-1") for _ in range(steps)) and described(project) == whole
 
 
 def test_a_backup_from_before_an_upgrade_is_restored_under_an_open_project(release):
-    with Project(release / "project") as project:
+    with ProjectStore(release / "project") as project:
         pipeline.rename_label(project, "walk", "gait")
         pipeline.restore(project.path)
         assert described(project) == expected(release, "project")
@@ -63,6 +63,6 @@ def test_models_and_chains_suggest_what_they_did(tmp_path):
 def test_exports_are_read(tmp_path):
     for kind in ("study", "bids"):
         pipeline.import_data(tmp_path / kind, FIRST / kind)
-        with Project(tmp_path / kind) as project:
+        with ProjectStore(tmp_path / kind) as project:
             assert described(project)["sim01-1"] == expected(FIRST, "project")["sim01-1"]
     assert pipeline.score(tmp_path / "study", FIRST / "benchmark")["effort"] == 0

@@ -11,9 +11,10 @@ import pytest
 from support import cli, cli_json, contents, flat_recording, follow, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project
+from stridemark.datasets import Editor
 from stridemark.datasets.signals import Video
 from stridemark.datasets.store.importing.recordings import add_recording
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.signals import streams
 from stridemark.datasets.store.signals.growing_arrays import GrowingArrays
 
@@ -43,15 +44,15 @@ HARMS = {
 
 @pytest.mark.parametrize("harm", HARMS)
 def test_a_damaged_signal_comes_back_with_its_import(lab, walk_study, harm):
-    with Project(lab) as project:
+    with ProjectStore(lab) as project:
         Editor(project, "sim01-1").add("left.activity", 0, 1, "sit")
-        before, files = contents(project), streams.signal_files(project._database, 1)
+        before, files = contents(project), streams.signal_files(project.database, 1)
     file = lab / "signals" / f"{files['left_foot']}.values.npy"
     file.write_bytes(HARMS[harm](file.read_bytes())) if HARMS[harm] else file.unlink()
     said = cli("check", lab, status=1).stdout
     assert "sim01-1" in said and "Import its source again" in said
     assert "were mended" in cli("import", lab, walk_study, "--subjects", "sim01").stderr
-    with Project(lab) as project:
+    with ProjectStore(lab) as project:
         assert is_sound(lab) and contents(project) == before
 
 
@@ -59,7 +60,7 @@ def test_a_recorded_signal_has_no_source_so_what_is_left_of_it_opens(project):
     arrays, stream = GrowingArrays(project.path / "signals"), flat_recording().streams[0]
     arrays.append(stream.timestamps, stream.values)
     wrist = replace(stream, name="wrist")
-    streams.put_recorded(project._database, 1, wrist, arrays.name, stream.span)
+    streams.put_recorded(project.database, 1, wrist, arrays.name, stream.span)
     file = project.path / "signals" / f"{arrays.name}.values.npy"
     os.truncate(file, file.stat().st_size - 8 * 500 - 3)
     np.testing.assert_array_equal(project.recording("r1").streams[2].values, stream.values[:1499])
@@ -100,7 +101,7 @@ def test_overlapping_labels_are_mended_by_deleting_one_or_by_a_backup(project):
         database.execute("UPDATE labels SET end_s = 2.6 WHERE end_s = 2.4")
     copy = shutil.copytree(project.path, project.path.with_name("copy"))
     follow(cli("check", copy, status=1).stdout)
-    with Project(project.path) as damaged:
+    with ProjectStore(project.path) as damaged:
         Editor(damaged, "r1").delete(damaged.labels("r1", "left.phase")[1:2])
     assert is_sound(copy) and is_sound(project.path)
 

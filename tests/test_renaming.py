@@ -7,7 +7,7 @@ import pytest
 from support import bout, cli, cli_json, contents, flat_recording, follow, imported, plain, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project, StridemarkError
+from stridemark.datasets import Editor, StridemarkError
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.schema.file_renaming import rename_in
@@ -15,6 +15,7 @@ from stridemark.datasets.schema.renamings import Renaming
 from stridemark.datasets.store import backups
 from stridemark.datasets.store.database import Database
 from stridemark.datasets.store.importing.recordings import add_recording
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.loop.adaptation import propose
 
 ACTIVITY, PHASE = "left.activity", "left.phase"
@@ -33,7 +34,7 @@ def lab(project):
 
 
 def state(project):
-    tasks = [row.task for row in project._listed()]
+    tasks = [row.task for row in project.rows()]
     return contents(project), tasks, (project.path / "stridemark.toml").read_text()
 
 
@@ -69,7 +70,7 @@ def test_a_change_leaves_no_trace_of_the_name_and_can_be_undone(lab, words, coun
     before, (kind, verb, *given) = state(lab), words.split()
     assert cli_json(kind, verb, lab.path, *given)["labels"] == count
     after = state(lab)
-    assert f"'{gone}'" not in repr((after[:2], lab._schema)) and after[2].count("#") >= 30
+    assert f"'{gone}'" not in repr((after[:2], lab.schema)) and after[2].count("#") >= 30
     checked = pipeline.check(lab)
     assert checked["problems"] + checked["warnings"] == []
     cli("undo", lab.path)
@@ -115,7 +116,7 @@ def test_an_undo_is_whole_or_refused_and_keeps_what_the_schema_has_gained(lab):
         lab.undo("r1")
     follow(str(refusal.value))
     assert lab.undo("r1") and names(lab)["walk"] == 1 and "gait" not in file.read_text()
-    assert lab._schema.spec("activity", "sit").key == "s" and lab._schema.phases_of("walk")
+    assert lab.schema.spec("activity", "sit").key == "s" and lab.schema.phases_of("walk")
     assert lab.redo("r1")
     add_recording(lab, flat_recording("r3"), Annotation([imported(ACTIVITY, 1, 2, "gait")], {}))
     before = state(lab)
@@ -193,7 +194,7 @@ def test_label_files_and_colleagues_after_a_renaming(half_labelled, walk_study, 
     cli("split", half_labelled, tmp_path / "theirs", "--subjects", "sim01")
     cli("label", "rename", half_labelled, "walk", "gait")
     cli("label", "rename", half_labelled, "walking", "strolling")
-    with Project(half_labelled) as ours, Project(tmp_path / "theirs") as theirs:
+    with ProjectStore(half_labelled) as ours, ProjectStore(tmp_path / "theirs") as theirs:
         before = state(ours)
         assert cli_json("import", half_labelled, walk_study, "--subjects", "sim01")["imported"] == 0
         assert state(ours) == before
@@ -227,7 +228,7 @@ def suggested(project, engine="hhmm", **options):
     ("engine", "file"), [("hhmm", None), ("hhmm", "paper.npz"), ("chain", None)]
 )
 def test_models_and_chains_follow(trained, tmp_path, engine, file):
-    with Project(shutil.copytree(trained, tmp_path / "p")) as project:
+    with ProjectStore(shutil.copytree(trained, tmp_path / "p")) as project:
         options = {"model": file and project.path / file}
         before = suggested(project, engine, **options)
         now = {"walk": "gait", "swing": "sw", "rest": "still", "left.activity": "L"}
@@ -244,7 +245,7 @@ def test_models_and_chains_follow(trained, tmp_path, engine, file):
 
 
 def test_a_model_follows_a_swap_a_merge_and_an_undo_and_training_goes_on_from_it(trained, tmp_path):
-    with Project(shutil.copytree(trained, tmp_path / "p")) as project:
+    with ProjectStore(shutil.copytree(trained, tmp_path / "p")) as project:
         before = suggested(project)
         for old, new in (("walk", "x"), ("run", "walk"), ("x", "run")):
             pipeline.rename_label(project, old, new)
@@ -269,7 +270,7 @@ def test_engines_refuse_a_schema_changed_by_hand_though_no_label_is_stored(
     by_hand(path, "swing", "sw")
     follow(refused("suggest", path, "--model", trained / "paper.npz"))
     cli("suggest", path, "--model", trained / "paper.npz")
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         assert names(project, "sim02-1")["sw"] > 10 and project.undo("sim02-1")
         Editor(project, "sim02-1").add("task", 0, 20, "walking")
     file = path / "stridemark.toml"

@@ -8,13 +8,14 @@ import pytest
 from support import cli, cli_json, contents, follow, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project, StridemarkError
+from stridemark.datasets import Editor, StridemarkError
 from stridemark.datasets.store import backups
 from stridemark.datasets.store.database import Database
+from stridemark.datasets.store.project_store import ProjectStore
 
 
 def state(path):
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         return contents(project)
 
 
@@ -67,7 +68,7 @@ def test_a_locked_store_is_not_damaged_and_its_writer_can_finish(lab, monkeypatc
         assert "locked by another program" in refused("restore", lab)
         cli("check", lab, status=2 if lock == "EXCLUSIVE" else 0)
         other.execute("COMMIT")
-    with Project(lab) as project:
+    with ProjectStore(lab) as project:
         assert project.subjects() == ["changed"] and not backups.set_aside(lab)
 
 
@@ -84,7 +85,7 @@ def test_nobody_can_write_between_setting_aside_and_restoring(lab, monkeypatch):
         take_from(store, saved)
 
     monkeypatch.setattr(Database, "take_from", after_a_writer)
-    with Project(lab) as watching:
+    with ProjectStore(lab) as watching:
         cli("restore", lab)
         assert tried and "cycle" not in {x.name for x in watching.labels("r1")}
         Editor(watching, "r1").add("left.activity", 1, 1.5, "cycle")
@@ -112,14 +113,14 @@ def test_a_damaged_store_is_set_aside_as_it_is_and_never_backed_up(lab, harm):
     assert backups.listed(lab) == made
     follow(cli("check", lab, status=1).stdout)
     assert activities(lab) == {"sit"} and pipeline.check(lab)["ok"]
-    with Project(lab) as project:
+    with ProjectStore(lab) as project:
         assert project.undo("r1")
     cli("restore", lab, "damaged")
     assert harm == "deleted" or store.read_bytes() == damaged
 
 
 def test_a_program_that_had_the_damaged_store_open_is_told(lab):
-    with Project(lab) as project:
+    with ProjectStore(lab) as project:
         with closing(sqlite3.connect(lab / "labels.sqlite")) as other, other:
             other.execute("INSERT INTO patches VALUES (99, '')")
         cli("restore", lab)
@@ -143,7 +144,7 @@ def test_closing_backs_up_a_change_once_the_latest_copy_is_ten_minutes_old(lab):
     [made] = backups.listed(lab)
 
     def edit():
-        with Project(lab) as project:
+        with ProjectStore(lab) as project:
             project.undo("r1")
         return len(backups.listed(lab))
 

@@ -11,11 +11,12 @@ import pytest
 from support import COMMAND, bout, contents, flat_recording, imported, plain, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Label, Project, StridemarkError
+from stridemark.datasets import Editor, Label, StridemarkError
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Clock, Video
 from stridemark.datasets.store.importing.recordings import add_recording
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.suggestions import store_suggestions
 
 # Runs an import, and kills itself at the nth flush to disk or SQL statement that writes.
@@ -43,17 +44,17 @@ pipeline.import_data(sys.argv[1], sys.argv[2])
 @pytest.mark.parametrize("moment", [1, 3, 9, 14, 35, 70, 130, 200])
 def test_a_killed_import_is_finished_by_running_it_again(walk_study, tmp_path, moment):
     pipeline.import_data(tmp_path / "clean", walk_study)
-    with Project(tmp_path / "clean") as clean:
+    with ProjectStore(tmp_path / "clean") as clean:
         expected = contents(clean)
     path = tmp_path / "killed"
     arguments = [sys.executable, "-P", "-c", KILLED_IMPORT, path, walk_study, str(moment)]
     assert subprocess.run(arguments).returncode == -signal.SIGKILL
     if path.exists():
-        with Project(path) as partial:
+        with ProjectStore(path) as partial:
             assert all(found == expected[name] for name, found in contents(partial).items())
             assert all(len(partial.recording(n).streams) == 4 for n in partial.recordings())
     pipeline.import_data(path, walk_study)
-    with Project(path) as finished:
+    with ProjectStore(path) as finished:
         assert contents(finished) == expected
 
 
@@ -75,17 +76,17 @@ def test_an_import_that_runs_out_of_space_says_so_and_can_be_finished(walk_study
 
 def test_an_edit_on_a_full_database_changes_nothing(project):
     before = contents(project)
-    project._database.run(f"PRAGMA max_page_count = {project._database.value('PRAGMA page_count')}")
+    project.database.run(f"PRAGMA max_page_count = {project.database.value('PRAGMA page_count')}")
     many = [Label("right.phase", i / 100, (i + 1) / 100, "swing") for i in range(1500)]
     with pytest.raises(StridemarkError, match="Free some disk space"):  # noqa: SIM117
-        with project._edit("r1", "Too much") as edit:
+        with project.edit("r1", "Too much") as edit:
             store_suggestions(edit, "right.phase", many, [edit.span])
     assert contents(project) == before
     assert not project.undo("r1")
 
 
 def test_two_programs_share_a_project(half_labelled):
-    with Project(half_labelled) as project:
+    with ProjectStore(half_labelled) as project:
         Editor(project, "sim03-1").add("left.activity", 0, 1, "sit")
         subprocess.run([*COMMAND, "suggest", half_labelled, "--engine", "edges"], check=True)
         assert plain(project.labels("sim03-1", "left.activity"))[0] == (0, 1, "sit")
@@ -94,7 +95,7 @@ def test_two_programs_share_a_project(half_labelled):
 
 def test_one_undo_takes_back_a_run_except_where_work_went_on(half_labelled):
     pipeline.suggest(half_labelled, "edges")
-    with Project(half_labelled) as project:
+    with ProjectStore(half_labelled) as project:
         assert project.undo("sim03-1")
         assert project.labels("sim03-1") == project.labels("sim04-1") == []
         assert project.redo("sim04-1")
@@ -126,12 +127,15 @@ def test_a_damaged_database_is_named(project):
 
 def test_a_project_can_be_moved_with_or_without_its_video(tmp_path):
     video = tmp_path / "lab" / "clip.mp4"
-    with Project.create(tmp_path / "lab" / "p") as project:
+    with ProjectStore.create(tmp_path / "lab" / "p") as project:
         video.write_bytes(b"video")
         add_recording(project, replace(flat_recording(), videos=(Video("camera", video),)))
     shutil.copytree(tmp_path / "lab", tmp_path / "elsewhere")
     shutil.move(tmp_path / "lab" / "p", tmp_path / "alone")
-    with Project(tmp_path / "elsewhere" / "p") as both, Project(tmp_path / "alone") as alone:
+    with (
+        ProjectStore(tmp_path / "elsewhere" / "p") as both,
+        ProjectStore(tmp_path / "alone") as alone,
+    ):
         assert both.recording("r1").videos[0].path == tmp_path / "elsewhere" / "clip.mp4"
         assert alone.recording("r1").videos[0].path == video
         assert len(alone.recording("r1").streams[0].values) == 2000
@@ -154,14 +158,14 @@ def test_importing_again_never_overwrites_a_persons_work(project):
 
 
 def test_suggestions_leave_reviewed_spans_and_their_originals_alone(project):
-    with project._edit("r1", "First run", "engine") as edit:
+    with project.edit("r1", "First run", "engine") as edit:
         store_suggestions(edit, "left.phase", bout()[3:], [edit.span])
     Editor(project, "r1").mark_reviewed(0, 3.2)
-    with project._edit("r1", "Second run", "engine") as edit:
+    with project.edit("r1", "Second run", "engine") as edit:
         store_suggestions(edit, "left.phase", [Label("left.phase", 1, 5, "swing")], [edit.span])
     kept = [(2, 2.4, "swing"), (2.4, 3, "stance")]
     assert plain(project.labels("r1", "left.phase")) == [*kept, (3, 5, "swing")]
-    assert plain(project._sheet("r1").labels("left.phase", layer="originals"))[:2] == kept
+    assert plain(project.stored_labels("r1").labels("left.phase", layer="originals"))[:2] == kept
 
 
 def test_the_schema_keeps_a_users_comments_when_it_grows(project):
@@ -170,8 +174,8 @@ def test_the_schema_keeps_a_users_comments_when_it_grows(project):
     labels = [imported('it\'s "odd"', 1, 1, "a.b = [c]")]
     add_recording(project, flat_recording("r2"), Annotation(labels, {}))
     assert "# Ours." in file.read_text()
-    assert project._schema.tracks['it\'s "odd"'].kind == "events"
-    assert list(project._schema.choices('it\'s "odd"')) == ["a.b = [c]"]
+    assert project.schema.tracks['it\'s "odd"'].kind == "events"
+    assert list(project.schema.choices('it\'s "odd"')) == ["a.b = [c]"]
 
 
 @pytest.mark.parametrize("layout", ["[labels.notes]\nx = {}", "[labels]\nnotes.x = {}"])
@@ -185,12 +189,14 @@ def test_many_names_are_added_at_once_however_the_schema_is_laid_out(layout):
 
 
 def test_finding_a_span_does_not_go_through_the_earlier_ones(project):
-    with project._edit("r1", "Many spans") as edit:
+    with project.edit("r1", "Many spans") as edit:
         for start in np.arange(2000) / 100:
             edit.mark("task", (start, start + 0.005))
     steps = []
-    project._database._connection.set_progress_handler(lambda: steps.append(1), 1)
-    assert project._sheet("r1").spans("task", (19.991, 19.992)) == [pytest.approx((19.99, 19.995))]
+    project.database.connection.set_progress_handler(lambda: steps.append(1), 1)
+    assert project.stored_labels("r1").spans("task", (19.991, 19.992)) == [
+        pytest.approx((19.99, 19.995))
+    ]
     assert len(steps) < 300
 
 

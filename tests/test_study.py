@@ -7,7 +7,8 @@ import pytest
 from support import DATA, cli, cli_json, contents, plain, refused
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project
+from stridemark.datasets import Editor
+from stridemark.datasets.store.project_store import ProjectStore
 
 INDEX = "recording,subject,task,stream,file\nr1,s1,walking,left_foot,a.csv\n"
 SIGNAL = "time [s],gyr_y [deg/s],acc_z [g]\n0,1.5,1\n0.5,,2\n1,-0.1,3\n1.5,4,4\n"
@@ -25,9 +26,9 @@ def study(tmp_path):
 
 
 def assert_same_projects(first, second):
-    with Project(first) as a, Project(second) as b:
+    with ProjectStore(first) as a, ProjectStore(second) as b:
         assert contents(a) == contents(b)
-        assert a._schema == b._schema
+        assert a.schema == b.schema
         for name in a.recordings():
             ours, theirs = a.recording(name), b.recording(name)
             assert (ours.subject, ours.task) == (theirs.subject, theirs.task)
@@ -69,7 +70,7 @@ def test_events_extra_columns_clocks_and_missing_values_survive(study, tmp_path)
         INDEX.replace("file", "file,clock").replace("a.csv", "a.csv,0>0.1 1>1.2")
     )
     round_trip(study, tmp_path)
-    with Project(tmp_path / "second") as project:
+    with ProjectStore(tmp_path / "second") as project:
         assert project.labels("r1", "marks")[0].extra == {"comment": "sée video"}
         assert plain(project.labels("r1", "notes")) == [(0, 1, "a"), (0.5, 1.5, "b")]
         [stream] = project.recording("r1").streams
@@ -78,7 +79,7 @@ def test_events_extra_columns_clocks_and_missing_values_survive(study, tmp_path)
 
 def test_partial_review_and_suggestions_survive(half_labelled, tmp_path):
     pipeline.suggest(half_labelled, "edges")
-    with Project(half_labelled) as project:
+    with ProjectStore(half_labelled) as project:
         Editor(project, "sim03-1").mark_reviewed(1, 7.77)
     cli("export", half_labelled, tmp_path / "out", "--include-suggested")
     assert "still need review" in cli("import", tmp_path / "copy", tmp_path / "out").stderr
@@ -91,7 +92,7 @@ def test_partial_review_and_suggestions_survive(half_labelled, tmp_path):
 
 def test_labels_are_reviewed_as_far_as_the_activity_track_goes(study, tmp_path):
     cli("import", tmp_path / "p", study)
-    with Project(tmp_path / "p") as project:
+    with ProjectStore(tmp_path / "p") as project:
         assert project.reviewed("r1", "left.phase") == [(0, 1)]
         assert project.reviewed("r1", "right.phase") == []
 
@@ -107,7 +108,7 @@ def test_awkward_names_stay_text(study, tmp_path):
     assert "\t'=SUM(A1)" in written.read_text()
     assert sorted(p.name for p in tmp_path.iterdir()) == ["first", "in", "out", "second"]
     assert "[bold]s1" in cli("status", tmp_path / "second").stdout
-    with Project(tmp_path / "second") as project:
+    with ProjectStore(tmp_path / "second") as project:
         assert project.labels("../../r'1")[0].name == "=SUM(A1)"
 
 
@@ -160,7 +161,7 @@ def test_a_bad_file_is_named_with_its_cause(study, tmp_path, file, content, mess
 def test_rows_out_of_order_are_sorted_and_reported(tmp_path):
     (tmp_path / "a.csv").write_text("time [ms],x [g]\n0,0\n20,2\n10,1\n30,3\n")
     assert "sorted by time" in cli("import", tmp_path / "p", tmp_path / "a.csv").stderr
-    with Project(tmp_path / "p") as project:
+    with ProjectStore(tmp_path / "p") as project:
         [stream] = project.recording("a").streams
         assert stream.times.tolist() == [0, 0.01, 0.02, 0.03]
         assert stream.values[:, 0].tolist() == [0, 1, 2, 3]
@@ -171,7 +172,7 @@ def test_loose_files_group_into_a_recording_by_name(tmp_path):
     for file in files:
         file.write_text(SIGNAL)
     cli("import", tmp_path / "p", *files, "--subject", "ada", "--task", "walking")
-    with Project(tmp_path / "p") as project:
+    with ProjectStore(tmp_path / "p") as project:
         recording = project.recording("trial")
         assert (recording.subject, [s.side for s in recording.streams]) == (
             "ada",

@@ -19,10 +19,11 @@ from support import (
 )
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project
+from stridemark.datasets import Editor
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.store import backups
 from stridemark.datasets.store.database import Database
+from stridemark.datasets.store.project_store import ProjectStore
 
 TRACKS = ("left.activity", "left.phase")
 
@@ -36,8 +37,8 @@ def labelled(name, subject):
 def two_people(folder, blank=False):
     ours = project_with(folder / "ours", labelled("r1", "s1"), labelled("r2", "s2"))
     pipeline.split(ours, folder / "theirs", subjects=["s1"], blank=blank)
-    theirs = Project(folder / "theirs")
-    ours._author, theirs._author = "ann", "bo"
+    theirs = ProjectStore(folder / "theirs")
+    ours.author, theirs.author = "ann", "bo"
     return ours, theirs
 
 
@@ -92,7 +93,7 @@ def test_several_recordings_are_split_off_and_split_again(tmp_path):
     with project_with(tmp_path / "all", *recordings) as ours:
         cli("split", ours.path, tmp_path / "most", "--subjects", "s0,s1")
         cli("split", tmp_path / "most", tmp_path / "few", "--subjects", "s0")
-        with Project(tmp_path / "few") as theirs:
+        with ProjectStore(tmp_path / "few") as theirs:
             assert theirs.recordings() == ["r0", "r1"]
             Editor(theirs, "r1").move_boundary("left.phase", 3.4, 3.3)
             assert list(pipeline.merge(ours, theirs)["merged_s"]) == ["r1"]
@@ -123,7 +124,9 @@ def test_a_merge_keeps_the_hierarchy_and_leaves_only_conflicts_and_our_changes(
                 elif kind == "add":
                     editor.add("left.phase", 7 + index, 7.3 + index, "swing")
                 elif kind == "jog":
-                    editor.relabel([project._sheet("r1").at("left.activity", swing.start_s)], "jog")
+                    editor.relabel(
+                        [project.stored_labels("r1").at("left.activity", swing.start_s)], "jog"
+                    )
                 else:
                     editor.delete([swing])
         before = plain(ours.labels("r1"))
@@ -141,7 +144,7 @@ def test_a_merge_keeps_the_hierarchy_and_leaves_only_conflicts_and_our_changes(
 def test_a_colleagues_review_brings_its_effort_and_time_along(half_labelled, tmp_path):
     cli("suggest", half_labelled, "--engine", "edges")
     cli("split", half_labelled, tmp_path / "theirs", "--subjects", "sim03")
-    with Project(tmp_path / "theirs") as theirs:
+    with ProjectStore(tmp_path / "theirs") as theirs:
         editor, swing = Editor(theirs, "sim03-1"), theirs.labels("sim03-1", "left.phase")[4]
         editor.move_boundary("left.phase", swing.end_s, swing.end_s + 0.1)
         editor.mark_reviewed(0, 30)

@@ -27,6 +27,11 @@ def remove_layers(viewer: Any, layers: Iterable[Any]) -> None:
         viewer.layers.remove(layer)
 
 
+def keep_thumbnail(layer: Any) -> None:
+    """Stop napari from drawing a layer's thumbnail anew."""
+    layer._update_thumbnail = lambda: None
+
+
 def on_canvas_resized(viewer: Any, callback: Any) -> None:
     """Call back whenever the video's area changes size."""
     viewer.window._qt_viewer.canvas.native.resized.connect(callback)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from stridemark.datasets.store.project import DATABASE, SCHEMA, is_project
+from stridemark.datasets.store.project_store import DATABASE, SCHEMA, is_project
 
 _NO_LAYERS: list[Any] = [(None,)]
 """Tells napari that the reader succeeded, and has added its layers itself."""

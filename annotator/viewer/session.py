@@ -9,13 +9,14 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from stridemark.annotator.viewer.actions.comparison import Comparison
 from stridemark.annotator.wording import clock
-from stridemark.datasets import Editor, Label, Project, StridemarkError
+from stridemark.datasets import Editor, Label, StridemarkError
 from stridemark.datasets.analysis.traces import Trace, traces_of
 from stridemark.datasets.editing.snapping import Target
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store import backups
 from stridemark.datasets.store.history import Change
+from stridemark.datasets.store.project import Project, store_of
 from stridemark.datasets.store.signals import streams
 from stridemark.pipeline.access import side_states
 from stridemark.pipeline.loop.review_state import ReviewState
@@ -46,7 +47,7 @@ class Session(QObject):
 
     def __init__(self, project: Project, recording: str) -> None:
         super().__init__()
-        self.project = project
+        self.console_project, self.project = project, store_of(project)
         self.shown: dict[str, bool] = {}
         self.hidden_lines: set[tuple[str, str]] = set()
         self.hidden_tracks: set[str] = set()
@@ -58,8 +59,8 @@ class Session(QObject):
         self.comparison = Comparison()
         self._places: dict[str, tuple[Span, float]] = {}
         self._load(recording)
-        self._version = project._database.value("PRAGMA data_version")
-        project._listeners.append(self._follow)
+        self._version = self.project.database.data_version
+        self.project.listeners.append(self._follow)
         self._watch = QTimer(self, interval=_WATCH_MS)
         self._watch.timeout.connect(self.refresh)
         self._watch.start()
@@ -77,7 +78,7 @@ class Session(QObject):
         """Stop following the project, and close it."""
         self._watch.stop()
         self._backups.stop()
-        self.project._listeners.remove(self._follow)
+        self.project.listeners.remove(self._follow)
         if self._edited:
             backups.back_up_if_due(self.project.path, 0)
         self.project.close()
@@ -101,7 +102,7 @@ class Session(QObject):
         recording, state = self.project.recording(name), ReviewState(self.project, name)
         self.recording, self.state, self.editor = recording, state, Editor(self.project, name)
         self.span = state.row.span
-        self._streams = streams.stamp(self.project._database, state.row.id)
+        self._streams = streams.stamp(self.project.database, state.row.id)
         self.traces = traces_of(recording)
         self.selection: list[Label] = []
         self.edge: float | None = None
@@ -231,11 +232,11 @@ class Session(QObject):
     def labels_in(self, track: str, span: Span) -> list[Label]:
         """The stored labels that overlap a span."""
         inner = (span[0] + EPSILON_S, max(span[1] - EPSILON_S, span[0] + 2 * EPSILON_S))
-        return self.project._sheet(self.recording.name).labels(track, inner)
+        return self.project.stored_labels(self.recording.name).labels(track, inner)
 
     def label(self, label_id: int | None) -> Label | None:
         """A stored label by its id."""
-        return self.project._sheet(self.recording.name).label(label_id)
+        return self.project.stored_labels(self.recording.name).label(label_id)
 
     def label_at(self, track: str, time_s: float, reach_s: float = EPSILON_S) -> Label | None:
         """The event within reach of a time, or else the range over it."""
@@ -268,11 +269,11 @@ class Session(QObject):
         if self.dragging:
             return
         with self.guarded():
-            version = self.project._database.value("PRAGMA data_version")
-            if version == self._version and self.project._schema == self.schema:
+            version = self.project.database.data_version
+            if version == self._version and self.project.schema == self.schema:
                 return
             self._version = version
-            stamp = streams.stamp(self.project._database, self.state.row.id)
+            stamp = streams.stamp(self.project.database, self.state.row.id)
             if stamp[0] != self._streams[0]:
                 self.open(self.recording.name)
             elif stamp != self._streams:
@@ -289,7 +290,7 @@ class Session(QObject):
         following = self.view[1] >= self.span[1] - EPSILON_S or self.view == self._first_view
         width = _FIRST_VIEW_S if self.view == self.span else self.view[1] - self.view[0]
         before, name = (self.tracks(), self.schema), self.recording.name
-        self.recording, self.state.row = self.project.recording(name), self.project._row(name)
+        self.recording, self.state.row = self.project.recording(name), self.project.row(name)
         self.span, self.traces = self.state.row.span, traces_of(self.recording)
         self.state.reload()
         self._labels_changed(before)
@@ -313,7 +314,7 @@ class Session(QObject):
             self.lane = next(iter(self.tracks()), "")
         if (self.tracks(), self.schema) != before:
             self.rows_changed.emit()
-        stored = self.project._sheet(self.recording.name)
+        stored = self.project.stored_labels(self.recording.name)
         self.selection = [found for x in self.selection if (found := stored.label(x.id))]
         if self.edge is not None and not len(self.edges(self.lane, (self.edge, self.edge))):
             self.edge = None

@@ -34,7 +34,8 @@ from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.viewer.timeline.dock import Timeline
 from stridemark.annotator.viewer.video.cameras import Cameras
 from stridemark.annotator.viewer.video.playback import Playback
-from stridemark.datasets import Project, StridemarkError
+from stridemark.datasets import StridemarkError
+from stridemark.datasets.store.project import Project, store_of
 from stridemark.pipeline.access import first_to_review
 from stridemark.pipeline.loop.engines import engine_names
 from stridemark.pipeline.loop.name_cluster import is_cluster_track
@@ -44,7 +45,7 @@ def new_session(path: Path, recording: str | None = None) -> Session:
     """Open a project on a recording, by default the first that waits for review."""
     project = Project(path)
     try:
-        return Session(project, recording or first_to_review(project))
+        return Session(project, recording or first_to_review(store_of(project)))
     except StridemarkError:
         project.close()
         raise
@@ -94,7 +95,7 @@ class Workbench(QObject):
         self.cameras.changed.connect(self._place_timeline)
         session.opened.connect(self._opened)
         self.window.installEventFilter(self)
-        viewer.update_console({"project": session.project})
+        viewer.update_console({"project": session.console_project})
         self._opened()
         self.cameras.load()
         session.say("N goes to the next doubtful place, Enter accepts, F1 shows all keys.")

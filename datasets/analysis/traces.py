@@ -34,7 +34,7 @@ class Trace:
     stream: Stream
     columns: tuple[int, ...]
     form: Form = "channels"
-    _levels: list[_Level] = field(default_factory=list, repr=False)
+    levels: list[_Level] = field(default_factory=list, repr=False)
     _building: bool = False
 
     @property
@@ -119,9 +119,9 @@ class Trace:
         per_column = (last - first) / len(edges)
         if per_column >= _BIN:
             self._summarise(when_ready)
-        if per_column >= _BIN and self._levels:
+        if per_column >= _BIN and self.levels:
             depth = int(np.log(per_column / _BIN) / np.log(_BINS_A_LEVEL))
-            starts, low, high = self._levels[min(depth, len(self._levels) - 1)]
+            starts, low, high = self.levels[min(depth, len(self.levels) - 1)]
         elif per_column >= _BIN:
             return None
         else:
@@ -151,7 +151,7 @@ class Trace:
         levels = [(starts, low, high)]
         while len(levels[-1][0]) > 4096:
             levels.append(_coarser(levels[-1], _BINS_A_LEVEL))
-        self._levels = levels
+        self.levels = levels
         when_ready()
 
 

@@ -11,7 +11,8 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.labels import Label, in_order
 from stridemark.datasets.names import Spellings
 from stridemark.datasets.spans import Span
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project import Project, store_of
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import Edit
 
 _VOUCH_AROUND_BOUNDARY_S = 2.0
@@ -26,14 +27,14 @@ class Editor:
     an activity that has it.
     """
 
-    def __init__(self, project: Project, recording: str) -> None:
-        self._project = project
+    def __init__(self, project: Project | ProjectStore, recording: str) -> None:
+        self._project = store_of(project)
         self._recording = recording
-        self._task = project._row(recording).task
+        self._task = self._project.row(recording).task
 
     def add(self, track: str, start_s: float, end_s: float, name: str) -> Label:
         """Add a range, which replaces what it covers on a track with a role; or an event."""
-        with self._project._edit(self._recording, f"Add {name}") as edit:
+        with self._project.edit(self._recording, f"Add {name}") as edit:
             track = Spellings(edit.schema.tracks)(track)
             name = _listed_name(edit, track, name)
             start, end = span = _within(edit, start_s, end_s)
@@ -53,7 +54,7 @@ class Editor:
 
     def move_boundary(self, track: str, time_s: float, to_s: float) -> float:
         """Move a boundary, with the ranges on both sides; return where it came to rest."""
-        with self._project._edit(self._recording, "Move boundary") as edit:
+        with self._project.edit(self._recording, "Move boundary") as edit:
             _check_track(edit, track)
             if not any(boundaries.sharing(edit, track, time_s)):
                 raise StridemarkError(
@@ -63,7 +64,7 @@ class Editor:
 
     def shift(self, labels: Iterable[Label], by_s: float) -> None:
         """Move labels in time, as far as their neighbours can give way."""
-        with self._project._edit(self._recording, "Move") as edit:
+        with self._project.edit(self._recording, "Move") as edit:
             _check_times(by_s)
             found = _current(edit, labels)
             shared = [x for x in found if edit.schema.tracks[x.track].role and not x.is_event]
@@ -79,7 +80,7 @@ class Editor:
 
     def relabel(self, labels: Iterable[Label], name: str) -> None:
         """Give labels another name."""
-        with self._project._edit(self._recording, f"Relabel as {name}") as edit:
+        with self._project.edit(self._recording, f"Relabel as {name}") as edit:
             found = _current(edit, labels)
             for label in found:
                 _by_hand(edit, label, name=_listed_name(edit, label.track, name))
@@ -88,7 +89,7 @@ class Editor:
 
     def split(self, label: Label, at_s: float) -> None:
         """Cut a range in two."""
-        with self._project._edit(self._recording, f"Split {label.name}") as edit:
+        with self._project.edit(self._recording, f"Split {label.name}") as edit:
             [label] = _current(edit, [label])
             if not label.start_s + SHORTEST_S <= at_s <= label.end_s - SHORTEST_S:
                 raise StridemarkError(f"{at_s:g} s is not inside that range. Split it further in.")
@@ -98,7 +99,7 @@ class Editor:
 
     def merge(self, labels: Iterable[Label]) -> Label:
         """Make one range of several on a track, and of all between; the first gives the name."""
-        with self._project._edit(self._recording, "Merge") as edit:
+        with self._project.edit(self._recording, "Merge") as edit:
             found = [label for label in _current(edit, labels) if not label.is_event]
             if len(found) < 2 or len({label.track for label in found}) > 1:
                 raise StridemarkError("Merging needs two or more ranges of one track. Select them.")
@@ -113,7 +114,7 @@ class Editor:
 
     def delete(self, labels: Iterable[Label]) -> None:
         """Delete labels. On a track with a role, the neighbours close the hole where they can."""
-        with self._project._edit(self._recording, "Delete") as edit:
+        with self._project.edit(self._recording, "Delete") as edit:
             found = _current(edit, labels)
             for label in found:
                 edit.remove(label)
@@ -134,26 +135,21 @@ class Editor:
 
         The activities and phases of a side go together.
         """
-        self._review(self._on_tracks(tracks, (start_s, end_s)), on=True)
+        mark_spans(
+            self._project, self._recording, self._on_tracks(tracks, (start_s, end_s)), on=True
+        )
 
     def mark_unreviewed(
         self, start_s: float, end_s: float, tracks: Iterable[str] | None = None
     ) -> None:
         """Stop vouching for a stretch, so that engines may replace its labels."""
-        self._review(self._on_tracks(tracks, (start_s, end_s)), on=False)
+        mark_spans(
+            self._project, self._recording, self._on_tracks(tracks, (start_s, end_s)), on=False
+        )
 
     def _on_tracks(self, tracks: Iterable[str] | None, span: Span) -> dict[str, list[Span]]:
-        names = self._project._schema.tracks if tracks is None else tracks
+        names = self._project.schema.tracks if tracks is None else tracks
         return {track: [span] for track in ([names] if isinstance(names, str) else names)}
-
-    def _review(self, chosen: dict[str, list[Span]], *, on: bool) -> None:
-        """Mark any number of stretches as one step."""
-        with self._project._edit(self._recording, f"Mark {'' if on else 'un'}reviewed") as edit:
-            for track, found in chosen.items():
-                _check_track(edit, track)
-                for span in spans.union(_within(edit, *span) for span in found):
-                    for name in edit.schema.side_tracks(track):
-                        (review.accept if on else review.reopen)(edit, name, span)
 
     def _slide(self, edit: Edit, track: str, time_s: float, to_s: float) -> float:
         to_s, moved = boundaries.slide(edit, track, time_s, to_s)
@@ -175,6 +171,18 @@ class Editor:
             phased = [a.span for a in edit.ranges(track, span) if edit.schema.phases_of(a.name)]
             for piece in spans.subtract([span], phased):
                 review.accept(edit, child, piece)
+
+
+def mark_spans(
+    project: ProjectStore, recording: str, chosen: dict[str, list[Span]], *, on: bool
+) -> None:
+    """Mark any number of stretches, by track, as reviewed or not, in one step."""
+    with project.edit(recording, f"Mark {'' if on else 'un'}reviewed") as edit:
+        for track, found in chosen.items():
+            _check_track(edit, track)
+            for span in spans.union(_within(edit, *span) for span in found):
+                for name in edit.schema.side_tracks(track):
+                    (review.accept if on else review.reopen)(edit, name, span)
 
 
 def _around(time_s: float, to_s: float, labels: Sequence[Label]) -> Span:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.schema.values import Kind, track_named
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 
 
 def define_label(
-    project: Project,
+    project: ProjectStore,
     track: str,
     name: str,
     key: str = "",
@@ -21,7 +21,7 @@ def define_label(
     """
     if not track or not name:
         raise StridemarkError("A label needs a name and a track. Fill in both.")
-    with project._changing_schema() as file:
+    with project.changing_schema() as file:
         file.add_track(track_named(track, kind))
         schema = file.schema()
         spec = schema.tracks[track]

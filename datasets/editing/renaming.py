@@ -16,7 +16,7 @@ from stridemark.datasets.spans import EPSILON_S
 from stridemark.datasets.store import backups, schema_log
 from stridemark.datasets.store.consistency import usage_of
 from stridemark.datasets.store.importing import file_records
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import ALWAYS, Edit, SpanKind
 
 
@@ -62,24 +62,24 @@ def _track(edit: Edit, step: Renaming, recording: str) -> int:
     return count
 
 
-def apply(project: Project, step: Renaming, last_chain: int) -> dict[str, int]:
+def apply(project: ProjectStore, step: Renaming, last_chain: int) -> dict[str, int]:
     """Change the schema and every label, after a backup; return each recording's count.
 
     Every recording gets an edit, so that no undo can bring back a label under its old name.
     """
-    database, run, counts = project._database, uuid.uuid4().hex, {}
+    database, run, counts = project.database, uuid.uuid4().hex, {}
     backups.back_up(project.path)
-    with schema_log.with_schema(database), project._changing_schema() as file:
+    with schema_log.with_schema(database), project.changing_schema() as file:
         before = file.text
-        for row in project._listed():
-            with project._edit(row.name, step.description, "schema", run) as edit:
+        for row in project.rows():
+            with project.edit(row.name, step.description, "schema", run) as edit:
                 counts[row.name] = (
                     _label(edit, step) if step.label_set else _track(edit, step, row.name)
                 )
                 for brought in file_records.records_of(database, row.id):
                     now = Renamings((step,)).annotation(brought.annotation)
                     if now != brought.annotation:
-                        file_records.put(edit._journal, row.id, replace(brought, annotation=now))
+                        file_records.put(edit.journal, row.id, replace(brought, annotation=now))
         rename_in(file, step)
         if step.new is not None:
             file.add_usage(_of_the_new(usage_of(database, file.schema()), step))

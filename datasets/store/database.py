@@ -59,7 +59,7 @@ class Database:
     def __init__(self, path: Path) -> None:
         self.path, self._is_open = path, True
         with self._explained():
-            self._connection = _connect(path)
+            self.connection = _connect(path)
         try:
             self._check_format()
             self.run("PRAGMA foreign_keys = ON")
@@ -79,6 +79,11 @@ class Database:
     def version(self) -> int:
         """The format version. An older file is read as it is, and upgraded by the first write."""
         return self.value("PRAGMA user_version")
+
+    @property
+    def data_version(self) -> int:
+        """A number that changes whenever another connection writes."""
+        return self.value("PRAGMA data_version")
 
     def _upgrade(self) -> None:
         if self.version != FORMAT_VERSION:
@@ -111,33 +116,33 @@ class Database:
         path.touch()
         with closing(_connect(path)) as copy, self.transaction(write=False), self._explained():
             self.value("PRAGMA user_version")  # Waits for a writer, or says that it is locked.
-            self._connection.backup(copy)
+            self.connection.backup(copy)
 
     def take_from(self, other: "Database") -> None:
         """Become a copy of another, in one transaction that other programs see as any other."""
         with self._explained():
-            other._connection.backup(self._connection)
+            other.connection.backup(self.connection)
 
     def holds_the_same_as(self, other: "Database") -> bool:
         """Whether one is a copy of the other."""
         with self._explained():
-            ours, theirs = (memoryview(each._connection.serialize()) for each in (self, other))
+            ours, theirs = (memoryview(each.connection.serialize()) for each in (self, other))
         return ours[_HEADER_BYTES:] == theirs[_HEADER_BYTES:]
 
     @property
     def has_changed(self) -> bool:
         """Whether this connection is open and has written anything."""
-        return self._is_open and self._connection.total_changes > 0
+        return self._is_open and self.connection.total_changes > 0
 
     def close(self) -> None:
         """Release the file."""
         self._is_open = False
-        self._connection.close()
+        self.connection.close()
 
     def rows(self, sql: str, *parameters: Any) -> list[Any]:
         """All rows of a query."""
         with self._explained():
-            return self._connection.execute(sql, parameters).fetchall()
+            return self.connection.execute(sql, parameters).fetchall()
 
     def value(self, sql: str, *parameters: Any) -> Any:
         """The first cell of a query, or None if it has no rows."""
@@ -147,17 +152,17 @@ class Database:
     def run(self, sql: str, *parameters: Any) -> int:
         """Run a statement and return the id of the row that it inserted, if any."""
         with self._explained():
-            return self._connection.execute(sql, parameters).lastrowid or 0
+            return self.connection.execute(sql, parameters).lastrowid or 0
 
     def run_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
         """Run a statement for each row."""
         with self._explained():
-            self._connection.executemany(sql, rows)
+            self.connection.executemany(sql, rows)
 
     @contextmanager
     def transaction(self, *, write: bool = True) -> Iterator[None]:
         """Make a block all or nothing, with one view of the data. Inner blocks join the outer."""
-        if self._connection.in_transaction:
+        if self.connection.in_transaction:
             yield
             return
         self.run("BEGIN IMMEDIATE" if write else "BEGIN")
@@ -167,8 +172,8 @@ class Database:
             yield
             self.run("COMMIT")
         finally:
-            if self._connection.in_transaction:
-                self._connection.rollback()
+            if self.connection.in_transaction:
+                self.connection.rollback()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 
 MODELS = "models"
 _IDLE_AFTER_S = 60.0
@@ -21,9 +21,9 @@ class RegisteredModel:
     subjects: list[str]
 
 
-def models(project: Project) -> list[RegisteredModel]:
+def models(project: ProjectStore) -> list[RegisteredModel]:
     """The registered models, oldest first."""
-    rows = project._database.rows("SELECT id, file, preset, subjects FROM models ORDER BY id")
+    rows = project.database.rows("SELECT id, file, preset, subjects FROM models ORDER BY id")
     return [
         RegisteredModel(
             number, project.path / MODELS / Path(file).name, preset, json.loads(subjects)
@@ -32,18 +32,20 @@ def models(project: Project) -> list[RegisteredModel]:
     ]
 
 
-def register(project: Project, path: Path, preset: str, subjects: list[str]) -> RegisteredModel:
+def register(
+    project: ProjectStore, path: Path, preset: str, subjects: list[str]
+) -> RegisteredModel:
     """List a model file that lies complete in the project's folder of models."""
-    number = project._database.run(
+    number = project.database.run(
         "INSERT INTO models VALUES (NULL, ?, ?, ?, ?)",
         *(path.name, preset, json.dumps(subjects), time.time()),
     )
     return RegisteredModel(number, path, preset, subjects)
 
 
-def batches(project: Project) -> dict[str, int]:
+def batches(project: ProjectStore) -> dict[str, int]:
     """Each subject's batch: those first suggested by the same run share a number, from 1."""
-    rows = project._database.rows(
+    rows = project.database.rows(
         "SELECT subject, run, min(edits.id) AS first FROM edits "
         "JOIN recordings ON recordings.id = recording "
         "WHERE kind = 'engine' AND undone = 0 GROUP BY subject ORDER BY first"
@@ -52,9 +54,9 @@ def batches(project: Project) -> dict[str, int]:
     return {subject: numbers.setdefault(run, len(numbers) + 1) for subject, run, _ in rows}
 
 
-def review_time_s(project: Project) -> dict[str, float]:
+def review_time_s(project: ProjectStore) -> dict[str, float]:
     """Time spent on each subject: the pauses between a person's edits, each up to a minute."""
-    rows = project._database.rows(
+    rows = project.database.rows(
         "SELECT subject, sum(min(pause, ?)) FROM ("
         " SELECT recording, time - lag(time) OVER (PARTITION BY recording, author ORDER BY time)"
         " AS pause FROM edits WHERE kind = 'person'"

@@ -26,16 +26,21 @@ class StoredLabels:
     """Reads one recording's labels and spans by time."""
 
     def __init__(self, database: Database, recording: int, schema: Schema, span: Span) -> None:
-        self._database = database
-        self._recording = recording
+        self.database = database
+        self.recording = recording
         self.schema = schema
         self.span = span
 
     def tracks(self) -> list[str]:
         """The schema's tracks, then any that hold labels but were taken out of it."""
         sql = "SELECT DISTINCT track FROM labels WHERE recording = ? AND layer = 'labels'"
-        stored = [track for (track,) in self._database.rows(sql, self._recording)]
+        stored = [track for (track,) in self.database.rows(sql, self.recording)]
         return list(dict.fromkeys([*self.schema.tracks, *stored]))
+
+    def is_suggested_and_reviewed(self) -> bool:
+        """Whether there are spans of both kinds, so that corrections may have been made."""
+        sql = "SELECT count(DISTINCT kind) FROM spans WHERE recording = ? AND kind != 'base'"
+        return self.database.value(sql, self.recording) == 2
 
     def labels(self, track: str, within: Span = ALWAYS, layer: Layer = "labels") -> list[Label]:
         """The labels that overlap a span, in order of time."""
@@ -45,9 +50,9 @@ class StoredLabels:
         """Some columns of the same, as plain rows."""
         start, end = within
         where = "FROM labels WHERE recording = ? AND layer = ? AND track = ?"
-        key = (self._recording, layer, track)
-        longest = self._database.value(f"SELECT max(end_s - start_s) {where}", *key) or 0.0
-        return self._database.rows(
+        key = (self.recording, layer, track)
+        longest = self.database.value(f"SELECT max(end_s - start_s) {where}", *key) or 0.0
+        return self.database.rows(
             f"SELECT {columns} {where} AND start_s >= ? AND start_s < ? "
             "AND (end_s > ? OR start_s >= ?) ORDER BY start_s, end_s, id",
             *(*key, start - longest - EPSILON_S, end, start, start),
@@ -61,7 +66,7 @@ class StoredLabels:
     def label(self, label_id: int | None) -> Label | None:
         """A label by its id, if it still exists."""
         sql = "SELECT * FROM labels WHERE id = ? AND recording = ? AND layer = 'labels'"
-        return next(map(_label, self._database.rows(sql, label_id, self._recording)), None)
+        return next(map(_label, self.database.rows(sql, label_id, self.recording)), None)
 
     def at(self, track: str, time_s: float) -> Label | None:
         """The range that covers a time."""
@@ -79,19 +84,19 @@ class StoredLabels:
     def _span_rows(self, track: str, within: Span, kind: SpanKind) -> list[Any]:
         """Spans never overlap, so of those that start earlier only the last can reach in."""
         own = "FROM spans WHERE recording = ?1 AND kind = ?2 AND track = ?3"
-        return self._database.rows(
+        return self.database.rows(
             f"SELECT id, start_s, end_s {own} AND start_s <= ?5 AND end_s >= ?4 AND start_s >= "
             f"coalesce((SELECT max(start_s) {own} AND start_s <= ?4), ?4) ORDER BY start_s",
-            *(self._recording, kind, track, within[0] - EPSILON_S, within[1] + EPSILON_S),
+            *(self.recording, kind, track, within[0] - EPSILON_S, within[1] + EPSILON_S),
         )
 
 
 class Edit(StoredLabels):
-    """A sheet inside a transaction. These primitives know nothing of the hierarchy."""
+    """A recording's labels inside a transaction. These primitives know nothing of the hierarchy."""
 
     def __init__(self, stored: StoredLabels, journal: Journal, author: str) -> None:
-        super().__init__(stored._database, stored._recording, stored.schema, stored.span)
-        self._journal = journal
+        super().__init__(stored.database, stored.recording, stored.schema, stored.span)
+        self.journal = journal
         self.author = author
 
     def insert(self, label: Label, layer: Layer = "labels") -> Label:
@@ -101,7 +106,7 @@ class Edit(StoredLabels):
     def remove(self, label: Label) -> None:
         """Delete a stored label."""
         assert label.id is not None
-        self._journal.remove("labels", label.id)
+        self.journal.remove("labels", label.id)
 
     def update(self, label: Label, layer: Layer = "labels", **changes: Any) -> Label:
         """Change fields of a stored label, keeping its id."""
@@ -118,11 +123,11 @@ class Edit(StoredLabels):
         """
         sql = "SELECT * FROM labels WHERE recording = ? AND track = ? AND name = coalesce(?, name)"
         old, at = (
-            self._database.rows(sql, self._recording, track, name),
+            self.database.rows(sql, self.recording, track, name),
             COLUMNS["labels"].index(column),
         )
         new = [(*row[:at], value, *row[at + 1 :]) for row in old if value is not None]
-        self._journal.exchange("labels", old, new)
+        self.journal.exchange("labels", old, new)
         return sum(row[2] == "labels" for row in old)
 
     def clear(self, track: str, span: Span, layer: Layer = "labels") -> None:
@@ -148,14 +153,14 @@ class Edit(StoredLabels):
         new = spans.union([*old, span]) if on else spans.subtract(old, [span])
         if new != old:
             for row in rows:
-                self._journal.remove("spans", row[0])
+                self.journal.remove("spans", row[0])
             for start, end in new:
-                row = (None, self._recording, kind, track, float(start), float(end))
-                self._journal.add("spans", row)
+                row = (None, self.recording, kind, track, float(start), float(end))
+                self.journal.add("spans", row)
 
     def _store(self, label_id: int | None, x: Label, layer: Layer) -> int:
         extra = json.dumps(dict(x.extra)) if x.extra else None
         odds = [c and float(c) for c in (x.confidence, x.start_confidence, x.end_confidence)]
-        where = (self._recording, layer, x.track, float(x.start_s), float(x.end_s))
+        where = (self.recording, layer, x.track, float(x.start_s), float(x.end_s))
         what = (x.name, x.state, x.source, x.author, *odds, extra)
-        return self._journal.add("labels", (label_id, *where, *what))
+        return self.journal.add("labels", (label_id, *where, *what))

@@ -10,7 +10,7 @@ import numpy as np
 
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import Progress
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import Limb, limbs_of
 from stridemark.pipeline.access import Subjects
 from stridemark.pipeline.cache import FOLDER, Cache
@@ -58,12 +58,12 @@ def is_known(truth: np.ndarray) -> np.ndarray:
     return (truth != "") & (truth != IGNORE)
 
 
-def _track(project: Project, chain: Chain, recordings: Sequence[str]) -> str:
+def _track(project: ProjectStore, chain: Chain, recordings: Sequence[str]) -> str:
     """The first track, the activities before any other, with labels of the kind that is needed."""
     events = chain.last(Events) is not None and any(
         c.name == "label_events" for c in chain.components()
     )
-    tracks = [t for t in project._schema.tracks.values() if t.role in ("activity", "")]
+    tracks = [t for t in project.schema.tracks.values() if t.role in ("activity", "")]
     for track in sorted(tracks, key=lambda t: not t.role):
         reviewed = (name for name in recordings if project.reviewed(name, track.name))
         if any(x.is_event == events for name in reviewed for x in project.labels(name, track.name)):
@@ -85,12 +85,12 @@ def problem_of(chain: Chain, limb: Limb) -> str | None:
     return None
 
 
-def _limbs(project: Project, name: str) -> list[Limb]:
-    return limbs_of(project.recording(name), project._schema, project._annotation(name))
+def _limbs(project: ProjectStore, name: str) -> list[Limb]:
+    return limbs_of(project.recording(name), project.schema, project.annotation(name))
 
 
 def select(
-    project: Project,
+    project: ProjectStore,
     chain: Chain,
     subjects: Subjects = None,
     tasks: Iterable[str] | None = None,
@@ -99,10 +99,10 @@ def select(
 ) -> Selection:
     """Choose the recordings, and settle what the chain leaves to the data."""
     wanted = (tasks,) if isinstance(tasks, str) else tuple(tasks or ())
-    on_track = project._schema.track_for("task") or ""
+    on_track = project.schema.track_for("task") or ""
     done = {
         row.name: {row.task, *(x.name for x in project.labels(row.name, on_track))}
-        for row in project._listed(subjects)
+        for row in project.rows(subjects)
     }
     known = sorted({task for own in done.values() for task in own} - {""})
     if unknown := [task for task in wanted if task not in known]:
@@ -125,13 +125,13 @@ def select(
         f"{chain.name} cannot run on {problems[0]}"
         if problems
         else f"Nothing is reviewed on the track {chain.track!r}. Review some, or choose a "
-        f"--track from: {listing(project._schema.tracks)}."
+        f"--track from: {listing(project.schema.tracks)}."
     )
 
 
-def contexts(project: Project, selection: Selection, name: str) -> list[Context]:
+def contexts(project: ProjectStore, selection: Selection, name: str) -> list[Context]:
     """The sides of a recording that have reviewed spans."""
-    shared = (project._schema.groupings, Cache(project.path / FOLDER))
+    shared = (project.schema.groupings, Cache(project.path / FOLDER))
     found = (
         Context(limb, selection.chain.track, True, selection.within_labels, *shared)
         for limb in _limbs(project, name)
@@ -175,7 +175,7 @@ def _sample(selection: Selection, context: Context) -> Sample:
 
 
 def _samples(selection: Selection, name: str) -> tuple[list[Sample], list[str]]:
-    with Project(selection.project) as project:
+    with ProjectStore(selection.project) as project:
         checked = [
             (c, problem_of(selection.chain, c.limb)) for c in contexts(project, selection, name)
         ]

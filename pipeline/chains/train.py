@@ -11,9 +11,8 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.files.text import write_rows
 from stridemark.datasets.progress import SILENT, Progress
-from stridemark.datasets.store.project import Project
 from stridemark.models import archive
-from stridemark.pipeline.access import PathLike, Subjects, opened
+from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.chains import trained
 from stridemark.pipeline.chains.graph import Chain
 from stridemark.pipeline.chains.running import fit
@@ -23,7 +22,7 @@ from stridemark.pipeline.workers import Workers
 
 
 def train_chain(
-    project: Project | PathLike,
+    project: ProjectLike,
     chain: Chain | PathLike = "default",
     *,
     out: PathLike | None = None,
@@ -57,7 +56,7 @@ def train_chain(
             fit(selection.chain, tables),
             {name: table.names for name, table in tables.items()},
             {name: (float(own.mean()), float(own.std())) for name, own in levels.items()},
-            source._schema.groupings,
+            source.schema.groupings,
         )
         path = trained.store(source, result)
     if out is not None:
@@ -76,7 +75,7 @@ def train_chain(
 
 
 def chain_features(
-    project: Project | PathLike,
+    project: ProjectLike,
     chain: Chain | PathLike,
     out: PathLike,
     *,

@@ -14,7 +14,7 @@ from stridemark.datasets.names import composed
 from stridemark.datasets.schema.renamings import Renamings
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.store import schema_log
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models import archive
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.pipeline.access import PathLike
@@ -59,9 +59,9 @@ class TrainedChain(Engine):
     def following(self, renamings: Renamings) -> "TrainedChain":
         """Under the names that its classes have been given since it was trained."""
         chain = replace(self, renamings=renamings)
-        return replace(chain, energy={chain._now("", n): own for n, own in self.energy.items()})
+        return replace(chain, energy={chain.name_now("", n): own for n, own in self.energy.items()})
 
-    def _now(self, side: str, name: str) -> str:
+    def name_now(self, side: str, name: str) -> str:
         for track in (f"{side}.{self.chain.track}", self.chain.track):
             if (found := self.renamings.label(track, name)) != (track, name):
                 return found[1] if found else NULL
@@ -76,7 +76,7 @@ class TrainedChain(Engine):
     def deleted(self) -> list[str]:
         """The classes that it no longer suggests."""
         names = (state.get("classes", ()) for state in self.states.values())
-        return [str(n) for own in names for n in own if n != NULL and self._now("", n) == NULL]
+        return [str(n) for own in names for n in own if n != NULL and self.name_now("", n) == NULL]
 
     def problem(self, limb: Limb) -> str | None:
         return problem_of(self.chain, limb)
@@ -96,7 +96,7 @@ class TrainedChain(Engine):
                 )
         values = run_nodes(chain, [*plan.fitted, *plan.after], values, context, self.states)
         found = values[chain.last(Predictions) or ""]
-        now = {name: self._now(limb.side, name) for name in set(found.names)}
+        now = {name: self.name_now(limb.side, name) for name in set(found.names)}
         return replace(found, names=np.array([now[name] for name in found.names], dtype=object))
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
@@ -145,7 +145,7 @@ class TrainedChain(Engine):
             return cls(chain, states, data["columns"], data["energy"], data["groupings"])
 
 
-def stored(project: Project) -> list[tuple[int, str, Path]]:
+def stored(project: ProjectStore) -> list[tuple[int, str, Path]]:
     """The number, name and file of each chain trained in a project, oldest first."""
     found = (
         (re.fullmatch(r"(\d+)-(.*)", p.stem), p) for p in (project.path / FOLDER).glob("*.npz")
@@ -153,16 +153,16 @@ def stored(project: Project) -> list[tuple[int, str, Path]]:
     return sorted((int(match[1]), match[2], path) for match, path in found if match)
 
 
-def read_stored(project: Project, name: str, path: Path) -> TrainedChain:
+def read_stored(project: ProjectStore, name: str, path: Path) -> TrainedChain:
     """One of a project's own."""
     again = command("chain", "train", project.path, name if name in built_in() else "CHAIN")
     return TrainedChain.read(path, f"Train it again: {again}")
 
 
-def store(project: Project, trained: TrainedChain) -> Path:
+def store(project: ProjectStore, trained: TrainedChain) -> Path:
     """Keep a trained chain under the next number."""
     content = trained.to_bytes()
-    with project._database.transaction():
+    with project.database.transaction():
         number = max((number for number, _, _ in stored(project)), default=0) + 1
         path = project.path / FOLDER / f"{number}-{file_stem(trained.chain.name)}.npz"
         with whole_file(path) as file:
@@ -171,14 +171,14 @@ def store(project: Project, trained: TrainedChain) -> Path:
 
 
 def _following(
-    project: Project | None, chain: TrainedChain, age: schema_log.Age | None
+    project: ProjectStore | None, chain: TrainedChain, age: schema_log.Age | None
 ) -> TrainedChain:
     if project is None:
         return chain
-    return chain.following(schema_log.since(project._database, project._schema, age))
+    return chain.following(schema_log.since(project.database, project.schema, age))
 
 
-def find(project: Project | None, wanted: PathLike | None) -> TrainedChain:
+def find(project: ProjectStore | None, wanted: PathLike | None) -> TrainedChain:
     """A trained chain from its file, or the project's latest of that name or of any."""
     if wanted is not None and Path(wanted).is_file() and Path(wanted).suffix != ".toml":
         return _following(project, TrainedChain.read(Path(wanted)), None)

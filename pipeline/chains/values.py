@@ -50,10 +50,6 @@ class Signal:
         """The stretches without a gap, as half-open ranges of samples."""
         return pairwise((0, *self.breaks, len(self.times)))
 
-    def _runs_of(self, samples: np.ndarray) -> np.ndarray:
-        """The run that each of some samples lies in."""
-        return np.array(list(self.runs()))[np.searchsorted(self.breaks, samples, side="right")]
-
     def with_values(self, values: np.ndarray, names: Sequence[str] | None = None) -> "Signal":
         """Other values at the same times."""
         return replace(self, values=values, names=tuple(names or self.names))
@@ -61,6 +57,11 @@ class Signal:
     def count(self, duration_s: float) -> int:
         """How many samples last this long; at least one."""
         return max(1, round(duration_s * self.rate_hz))
+
+
+def runs_of(signal: Signal, samples: np.ndarray) -> np.ndarray:
+    """The run that each of some samples lies in."""
+    return np.array(list(signal.runs()))[np.searchsorted(signal.breaks, samples, side="right")]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,22 +9,22 @@ from stridemark.datasets.names import Spellings
 from stridemark.datasets.schema.renamings import Renaming
 from stridemark.datasets.store import history, model_registry
 from stridemark.datasets.store.consistency import list_all, usage_of
-from stridemark.datasets.store.project import Project
-from stridemark.pipeline.access import PathLike, opened
+from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.pipeline.access import ProjectLike, opened
 
 
-def _known_labels(project: Project) -> dict[str, set[str]]:
+def _known_labels(project: ProjectStore) -> dict[str, set[str]]:
     """Each label set's names: in the schema, on labels, and as recordings' tasks."""
-    schema = project._schema
+    schema = project.schema
     known = {t.label_set: set(schema.choices(t.name)) for t in schema.tracks.values()}
-    for track, names in usage_of(project._database, schema).names.items():
+    for track, names in usage_of(project.database, schema).names.items():
         if track in schema.tracks:
             known[schema.tracks[track].label_set] |= {*names}
-    known.setdefault("task", set()).update(row.task for row in project._listed() if row.task)
+    known.setdefault("task", set()).update(row.task for row in project.rows() if row.task)
     return known
 
 
-def _in_models(project: Project) -> dict[str, set[str]]:
+def _in_models(project: ProjectStore) -> dict[str, set[str]]:
     from stridemark.models.hhmm.model_file import load_model
 
     units = []
@@ -34,9 +34,9 @@ def _in_models(project: Project) -> dict[str, set[str]]:
     return {"activity": {activity for activity, _ in units}, "phase": {phase for _, phase in units}}
 
 
-def _label_step(project: Project, old: str, new: str | None, track: str | None) -> Renaming:
+def _label_step(project: ProjectStore, old: str, new: str | None, track: str | None) -> Renaming:
     """It `merges` if both names are in the schema; after a renaming by hand, only the new is."""
-    schema, known = project._schema, _known_labels(project)
+    schema, known = project.schema, _known_labels(project)
     wanted = None if track is None else schema.track(Spellings(schema.tracks)(track)).label_set
 
     def having(sets: dict[str, set[str]]) -> list[str]:
@@ -60,11 +60,11 @@ def _label_step(project: Project, old: str, new: str | None, track: str | None) 
     return Renaming(old, new, sets[0], tracks[sets[0]], old in listed and new in listed)
 
 
-def _track_step(project: Project, old: str, new: str | None) -> Renaming:
-    listed = project._schema.tracks
+def _track_step(project: ProjectStore, old: str, new: str | None) -> Renaming:
+    listed = project.schema.tracks
     known = [
         *listed,
-        *usage_of(project._database, project._schema).unlisted_tracks(project._schema),
+        *usage_of(project.database, project.schema).unlisted_tracks(project.schema),
     ]
     spelt = Spellings(known)
     if (old := spelt(old)) not in known:
@@ -73,19 +73,19 @@ def _track_step(project: Project, old: str, new: str | None) -> Renaming:
     if (
         new in ("task", "activity", "phase")
         and new not in listed
-        and not project._schema.track(old).role
+        and not project.schema.track(old).role
     ):
         raise StridemarkError(f"{new!r} is the name of a role. Choose another.")
     return Renaming(old, new, merges=old in listed and new in listed)
 
 
-def _apply(project: Project, step: Renaming, verb: str) -> dict[str, Any]:
+def _apply(project: ProjectStore, step: Renaming, verb: str) -> dict[str, Any]:
     from stridemark.pipeline.chains import trained
 
     if step.new in ("", step.old):
         raise StridemarkError(f"The new name of {step.old!r} is {step.new!r}. Give another.")
     listed = (
-        project._schema.labels.get(step.label_set, {}) if step.label_set else project._schema.tracks
+        project.schema.labels.get(step.label_set, {}) if step.label_set else project.schema.tracks
     )
     if (verb == "rename" and step.merges) or (verb == "merge" and step.new not in listed):
         raise StridemarkError(
@@ -103,7 +103,7 @@ def _apply(project: Project, step: Renaming, verb: str) -> dict[str, Any]:
 
 
 def rename_label(
-    project: Project | PathLike, old: str, new: str, *, track: str | None = None
+    project: ProjectLike, old: str, new: str, *, track: str | None = None
 ) -> dict[str, Any]:
     """Rename a label in the schema and every recording; models and chains follow.
 
@@ -114,52 +114,50 @@ def rename_label(
 
 
 def merge_labels(
-    project: Project | PathLike, old: str, into: str, *, track: str | None = None
+    project: ProjectLike, old: str, into: str, *, track: str | None = None
 ) -> dict[str, Any]:
     """Give every label of one name another that exists, and take the first out of the schema."""
     with opened(project) as target:
         return _apply(target, _label_step(target, old, into, track), "merge")
 
 
-def delete_label(
-    project: Project | PathLike, name: str, *, track: str | None = None
-) -> dict[str, Any]:
+def delete_label(project: ProjectLike, name: str, *, track: str | None = None) -> dict[str, Any]:
     """Delete a label from the schema and every recording; an activity takes its phases along."""
     with opened(project) as target:
         return _apply(target, _label_step(target, name, None, track), "delete")
 
 
-def rename_track(project: Project | PathLike, old: str, new: str) -> dict[str, Any]:
+def rename_track(project: ProjectLike, old: str, new: str) -> dict[str, Any]:
     """Rename a track, which keeps its role, side, labels and reviewed spans."""
     with opened(project) as target:
         return _apply(target, _track_step(target, old, new), "rename")
 
 
-def merge_tracks(project: Project | PathLike, old: str, into: str) -> dict[str, Any]:
+def merge_tracks(project: ProjectLike, old: str, into: str) -> dict[str, Any]:
     """Move a track's labels to another, which is then reviewed wherever either was."""
     with opened(project) as target:
         return _apply(target, _track_step(target, old, into), "merge")
 
 
-def delete_track(project: Project | PathLike, name: str) -> dict[str, Any]:
+def delete_track(project: ProjectLike, name: str) -> dict[str, Any]:
     """Delete a track with its labels."""
     with opened(project) as target:
         return _apply(target, _track_step(target, name, None), "delete")
 
 
-def relist_labels(project: Project | PathLike) -> dict[str, Any]:
+def relist_labels(project: ProjectLike) -> dict[str, Any]:
     """Put back in the schema every track and label that is in use, with the phases they hold."""
-    with opened(project) as target, target._changing_schema() as file:
+    with opened(project) as target, target.changing_schema() as file:
         before = file.text
-        list_all(file, target._database)
+        list_all(file, target.database)
         return {"project": str(target.path), "changed": file.text != before}
 
 
-def _step(project: Project | PathLike, recording: str | None, *, undo: bool) -> dict[str, Any]:
+def _step(project: ProjectLike, recording: str | None, *, undo: bool) -> dict[str, Any]:
     with opened(project) as target:
-        names = {row.id: row.name for row in target._listed()}
-        name = recording or names.get(history.next_in_project(target._database, undo=undo) or 0)
-        if not (changes := target._step(name, undo=undo) if name else []):
+        names = {row.id: row.name for row in target.rows()}
+        name = recording or names.get(history.next_in_project(target.database, undo=undo) or 0)
+        if not (changes := target.step(name, undo=undo) if name else []):
             raise StridemarkError(f"There is nothing to {'undo' if undo else 'redo'}.")
         return {
             "project": str(target.path),
@@ -168,11 +166,11 @@ def _step(project: Project | PathLike, recording: str | None, *, undo: bool) -> 
         }
 
 
-def undo(project: Project | PathLike, *, recording: str | None = None) -> dict[str, Any]:
+def undo(project: ProjectLike, *, recording: str | None = None) -> dict[str, Any]:
     """Take back the latest edit, import, run or renaming: of the project, or of one recording."""
     return _step(project, recording, undo=True)
 
 
-def redo(project: Project | PathLike, *, recording: str | None = None) -> dict[str, Any]:
+def redo(project: ProjectLike, *, recording: str | None = None) -> dict[str, Any]:
     """Apply again what was last undone."""
     return _step(project, recording, undo=False)

@@ -12,8 +12,7 @@ from stridemark.datasets.errors import StridemarkError, chosen_subjects
 from stridemark.datasets.labels import Annotation, Label, Sorted
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.spans import EPSILON_S, Span
-from stridemark.datasets.store.project import Project
-from stridemark.pipeline.access import PathLike, Subjects
+from stridemark.pipeline.access import ProjectLike, Subjects
 from stridemark.pipeline.evaluation.label_sources import label_source, shared_recordings, spelt_like
 from stridemark.pipeline.evaluation.metrics import Scoreboard, kappa, match
 from stridemark.pipeline.evaluation.score import check_tolerance
@@ -67,8 +66,8 @@ def _kappa(seconds: Counter[tuple[str, str]]) -> float | None:
 
 
 def agree(
-    ours: Project | PathLike,
-    theirs: Project | PathLike,
+    ours: ProjectLike,
+    theirs: ProjectLike,
     *,
     tolerance_ms: float = 50.0,
     subjects: Subjects = None,

@@ -16,9 +16,9 @@ from stridemark.datasets.names import Spellings
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.schema.usage import respelt
 from stridemark.datasets.schema.values import Schema
-from stridemark.datasets.store.project import Project, is_project
+from stridemark.datasets.store.project_store import is_project
 from stridemark.datasets.store.stored_labels import ALWAYS
-from stridemark.pipeline.access import PathLike, opened
+from stridemark.pipeline.access import ProjectLike, opened, path_of
 
 
 @dataclass(frozen=True)
@@ -102,14 +102,14 @@ def spelt_like(model: LabelSource, source: LabelSource) -> LabelSource:
 
 
 @contextmanager
-def label_source(source: Project | PathLike) -> Iterator[LabelSource]:
+def label_source(source: ProjectLike) -> Iterator[LabelSource]:
     """Open a source of labels of any kind."""
-    path = source.path if isinstance(source, Project) else Path(source)
+    path = path_of(source)
     check_finished(path)
     if is_project(path):
         with opened(source) as project:
-            rows = {row.name: (row.subject, row.task) for row in project._listed()}
-            yield LabelSource(path, project._schema, rows, project._annotation)
+            rows = {row.name: (row.subject, row.task) for row in project.rows()}
+            yield LabelSource(path, project.schema, rows, project.annotation)
     elif (path / INDEX).is_file():
         yield _folder(path, Study(path))
     elif is_bids(path):

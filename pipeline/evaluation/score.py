@@ -8,8 +8,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
-from stridemark.datasets.store.project import Project
-from stridemark.pipeline.access import PathLike, Subjects
+from stridemark.pipeline.access import ProjectLike, Subjects
 from stridemark.pipeline.evaluation.label_sources import label_source, shared_recordings, spelt_like
 from stridemark.pipeline.evaluation.metrics import Scoreboard
 
@@ -27,8 +26,8 @@ def _with_pauses(annotation: Annotation) -> Annotation:
 
 
 def score(
-    predicted: Project | PathLike,
-    reference: Project | PathLike,
+    predicted: ProjectLike,
+    reference: ProjectLike,
     *,
     tolerance_ms: float = 50.0,
     subjects: Subjects = None,

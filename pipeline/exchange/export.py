@@ -32,8 +32,9 @@ from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Note, Progress
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording
-from stridemark.datasets.store.project import SCHEMA, Project
-from stridemark.pipeline.access import PathLike, Subjects, opened, state_of
+from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
+from stridemark.datasets.store.signals import streams
+from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.cache import code_of, digest
 from stridemark.pipeline.workers import Workers
 
@@ -103,8 +104,8 @@ def _write(job: _Job, name: str) -> Receipt:
     part = job.parts[name]
     if (part / _RECEIPT).is_file():
         return json.loads((part / _RECEIPT).read_text(encoding="utf-8"))
-    with Project(job.project) as project:
-        recording, everything = project.recording(name), project._annotation(name)
+    with ProjectStore(job.project) as project:
+        recording, everything = project.recording(name), project.annotation(name)
     annotation = everything if job.suggested else everything.reviewed_only()
     left_out = {x.id for x in everything.labels} - {x.id for x in annotation.labels}
     notes = ["Videos were left out; --include-video copies them."] * bool(
@@ -128,16 +129,10 @@ def _write(job: _Job, name: str) -> Receipt:
     return json.loads(json.dumps(receipt))
 
 
-def _outlines(project: Project) -> list[Outline]:
-    sql = "SELECT name FROM streams WHERE recording = ? ORDER BY id"
+def _outlines(project: ProjectStore) -> list[Outline]:
     return [
-        Outline(
-            row.name,
-            row.subject,
-            row.task,
-            tuple(name for (name,) in project._database.rows(sql, row.id)),
-        )
-        for row in project._listed()
+        Outline(row.name, row.subject, row.task, tuple(streams.names(project.database, row.id)))
+        for row in project.rows()
     ]
 
 
@@ -160,7 +155,7 @@ def _assemble(
 
 
 def export(
-    project: Project | PathLike,
+    project: ProjectLike,
     out: PathLike,
     *,
     format: str = "study",
@@ -199,10 +194,7 @@ def export(
             title,
             licence,
         )
-        sql = "SELECT author FROM labels GROUP BY author ORDER BY min(id)"
-        aliases = (
-            Aliases.of(outlines, (a for (a,) in source._database.rows(sql))) if anonymise else None
-        )
+        aliases = Aliases.of(outlines, source.authors()) if anonymise else None
         stems = {
             o.name: exporter.plan(aliases.outline(o) if aliases else o)
             for o in outlines
@@ -220,7 +212,7 @@ def export(
             exporter.schema_text,
         )
         parts = {
-            name: scratch / digest(asked, stems[name], state_of(source, name)) for name in names
+            name: scratch / digest(asked, stems[name], source.fingerprint(name)) for name in names
         }
         job = _Job(source.path.resolve(), exporter, stems, parts, include_suggested, video, aliases)
         try:

@@ -25,8 +25,8 @@ from stridemark.datasets.progress import SILENT, Note, Progress
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.store.importing.file_records import Origin
-from stridemark.datasets.store.project import Project, is_project
-from stridemark.pipeline.access import PathLike, Subjects, opened
+from stridemark.datasets.store.project_store import ProjectStore, is_project
+from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened, path_of
 from stridemark.pipeline.exchange.import_labels import (
     LabelImport,
     is_companion,
@@ -61,13 +61,13 @@ def hints_of(
 
 
 def _study_labels(
-    study: Study | BidsDataset, project: Project, recording: Recording, counts: ImportCounts
+    study: Study | BidsDataset, project: ProjectStore, recording: Recording, counts: ImportCounts
 ) -> LabelledRecording:
     path = study.label_file(recording.name)
     counts.file = str(path or "")
     return (
         recording,
-        study.annotation(recording.name, project._schema, recording.span, counts),
+        study.annotation(recording.name, project.schema, recording.span, counts),
         path,
     )
 
@@ -133,9 +133,9 @@ def _loose_items(
         name = recording or name
         add_file(entries, Entry(name, subject or name, task or ""), stream or own, path)
     if is_project(target):  # A file added to a recording takes its subject and task.
-        with Project(target) as project:
+        with ProjectStore(target) as project:
             for entry in entries.values():
-                if row := project._find(entry.name):
+                if row := project.find(entry.name):
                     entry.subject, entry.task = subject or row.subject, task or row.task
     return [Item(entry) for entry in entries.values()]
 
@@ -149,7 +149,7 @@ def _with_pattern(source: Path, pattern: str | None) -> tuple[Path, str | None]:
 
 
 def import_data(
-    project: Project | PathLike,
+    project: ProjectLike,
     sources: PathLike | Iterable[PathLike],
     *,
     labels: bool = True,
@@ -176,7 +176,7 @@ def import_data(
     Label files combine, and a changed copy of one replaces what that brought. With `replace`, a
     file's labels also take the place of any others where it has some.
     """
-    target = project.path if isinstance(project, Project) else Path(project)
+    target = path_of(project)
     paths = [Path(sources)] if isinstance(sources, str | os.PathLike) else [*map(Path, sources)]
     hints = hints_of(rate_hz, time_column, units)
     found = _Sources()
@@ -203,7 +203,7 @@ def import_data(
             likely = known[0] if len(known) == 1 and len(items) <= 1 else None
             for path in dict.fromkeys(found.label_files):
                 loose.add(path, recording, likely)
-        people = list(dict.fromkeys(open_project._row(name).subject for name in outcome.named))
+        people = list(dict.fromkeys(open_project.row(name).subject for name in outcome.named))
     result = _result(target, people, outcome)
     kept = [
         f"{'The other ' * (stored < len(items))}{stored} of {len(items)} recordings are imported."

@@ -17,7 +17,7 @@ from stridemark.datasets.schema.values import Track
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.store.importing.file_records import Origin
 from stridemark.datasets.store.importing.recordings import add_labels
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.exchange.import_signals import Item, LabelledRecording, Outcome
 from stridemark.pipeline.exchange.recording_matcher import RecordingMatcher
 
@@ -37,21 +37,25 @@ def label_files_in(folder: Path) -> list[Path]:
 
 
 def _read(
-    project: Project, path: Path, parts: Sequence[Part], recording: Recording, counts: ImportCounts
+    project: ProjectStore,
+    path: Path,
+    parts: Sequence[Part],
+    recording: Recording,
+    counts: ImportCounts,
 ) -> list[Label]:
     labels = [label for part in parts for label in part.read(recording, counts)]
-    return registry.tidied(path, labels, project._schema)
+    return registry.tidied(path, labels, project.schema)
 
 
-def _as_annotation(project: Project, recording: Recording, labels: list[Label]) -> Annotation:
-    return Annotation(labels, implied_review(labels, project._schema, recording.span))
+def _as_annotation(project: ProjectStore, recording: Recording, labels: list[Label]) -> Annotation:
+    return Annotation(labels, implied_review(labels, project.schema, recording.span))
 
 
 @dataclass
 class LabelImport:
     """Loose label files on their way into a project. One that fails does not stop the rest."""
 
-    project: Project
+    project: ProjectStore
     origin: Origin
     note: Note
     outcome: Outcome
@@ -65,7 +69,7 @@ class LabelImport:
         try:
             if not (parts := registry.parts_of(path, self.note)):
                 raise StridemarkError(f"{path} holds no labels. Check that it is the right file.")
-            rows = (self.project._row(name) if name else None for name in (told, likely))
+            rows = (self.project.row(name) if name else None for name in (told, likely))
             sharing = self.owners.share_out(path, parts, next(rows), next(rows))
         except StridemarkError as error:
             return self.outcome.failures.append(str(error))
@@ -120,11 +124,11 @@ def _wdk_labels(
     folder: wdk.WdkFolder,
     found: wdk.WdkRecording,
     wanted: bool,
-    project: Project,
+    project: ProjectStore,
     recording: Recording,
     counts: ImportCounts,
 ) -> LabelledRecording:
-    schema, source = project._schema, found.annotations
+    schema, source = project.schema, found.annotations
     counts.file = str(source or found.markers or "")
     labels = _read(project, source, wdk.read(source), recording, counts) if source else []
     video = timing.first_video(recording)
@@ -133,7 +137,7 @@ def _wdk_labels(
     recording = replace(recording, videos=tuple(replace(v, clock=clock) for v in recording.videos))
     if not wanted:
         return recording, None, None
-    with project._changing_schema() as file:
+    with project.changing_schema() as file:
         for track in dict.fromkeys(label.track for label in labels):
             is_events = all(label.is_event for label in labels if label.track == track)
             file.add_track(

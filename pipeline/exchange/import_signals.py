@@ -22,13 +22,13 @@ from stridemark.datasets.signals import Recording
 from stridemark.datasets.store.checkpoints import Checkpoint
 from stridemark.datasets.store.importing.file_records import Origin
 from stridemark.datasets.store.importing.recordings import add_recording, merge_schema, stage
-from stridemark.datasets.store.project import Project, is_project
+from stridemark.datasets.store.project_store import ProjectStore, is_project
 from stridemark.datasets.store.signals import signal_arrays, streams
 from stridemark.pipeline.workers import Workers
 
 LabelledRecording = tuple[Recording, Annotation | None, Path | None]
 """A recording, its labels, and the file that they are from."""
-Labeller = Callable[[Project, Recording, ImportCounts], LabelledRecording]
+Labeller = Callable[[ProjectStore, Recording, ImportCounts], LabelledRecording]
 
 
 @dataclass
@@ -93,9 +93,9 @@ def _state(entry: Entry) -> tuple[object, ...]:
     return entry, [(status.st_size, status.st_mtime_ns) for status in found]
 
 
-def _is_intact(project: Project, name: str) -> bool:
+def _is_intact(project: ProjectStore, name: str) -> bool:
     try:
-        files = streams.signal_files(project._database, project._row(name).id)
+        files = streams.signal_files(project.database, project.row(name).id)
         found = project.recording(name).streams
     except StridemarkError:
         return False
@@ -103,7 +103,7 @@ def _is_intact(project: Project, name: str) -> bool:
 
 
 def _store(
-    project: Project,
+    project: ProjectStore,
     item: Item,
     read: Callable[[], Recording],
     digests: list[str] | None,
@@ -121,7 +121,7 @@ def _store(
         )
     origin = replace(origin, path=path)
     changed = add_recording(project, recording, annotation, progress.note, digests, origin, counts)
-    outcome.add(project._row(recording.name).name, changed, counts if annotation else None)
+    outcome.add(project.row(recording.name).name, changed, counts if annotation else None)
 
 
 def import_items(
@@ -150,14 +150,14 @@ def import_items(
     outcome = Outcome()
     with ExitStack() as stack:
 
-        def open_project() -> tuple[Project, Checkpoint]:
+        def open_project() -> tuple[ProjectStore, Checkpoint]:
             project = stack.enter_context(
-                Project._create(target, schemas[0] if schemas else SchemaFile.gait())
+                ProjectStore.create(target, schemas[0] if schemas else SchemaFile.gait())
             )
             for theirs in schemas:
                 merge_schema(project, theirs)
             return project, Checkpoint(
-                project._database, "import", hints, [item.entry.name for item in items]
+                project.database, "import", hints, [item.entry.name for item in items]
             )
 
         project, checkpoint = open_project() if is_project(target) else (None, None)
@@ -190,7 +190,7 @@ def import_items(
         for item in resumed if project else []:  # Their label files may have changed since.
             assert project
             name = item.entry.name
-            files = streams.signal_files(project._database, project._row(name).id)
+            files = streams.signal_files(project.database, project.row(name).id)
             store(item, partial(project.recording, name), list(files.values()))
         work, entries = (
             partial(_read, scratch, hints, not workers.is_serial),

@@ -10,7 +10,7 @@ from stridemark.datasets.files.atomic import stems_of
 from stridemark.datasets.formats.label_files.parts import Part
 from stridemark.datasets.formats.label_files.timing import file_name
 from stridemark.datasets.names import composed, names_another, whole_word
-from stridemark.datasets.store.project import Project, RecordingRow
+from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.datasets.store.signals import streams
 
 _NO_FURTHER_NUMBER = r"(?![-_.]\d)"
@@ -29,8 +29,8 @@ class Sharing:
 class RecordingMatcher:
     """A project's recordings, by all that a file may call them."""
 
-    def __init__(self, project: Project) -> None:
-        self._rows = project._listed()
+    def __init__(self, project: ProjectStore) -> None:
+        self._rows = project.rows()
         self._names = {composed(row.name): row for row in self._rows}
         self._stems: dict[str, RecordingRow] = {}
         for rank in range(4):  # A name as an export writes it comes before a like one by hand.
@@ -39,7 +39,7 @@ class RecordingMatcher:
                     self._stems.setdefault(stem, row)
         self._videos: dict[str, list[RecordingRow]] = {}
         for row in self._rows:
-            for file in streams.video_files(project._database, row.id):
+            for file in streams.video_files(project.database, row.id):
                 self._videos.setdefault(file_name(file), []).append(row)
 
     def of_file(self, name: str) -> RecordingRow | None:

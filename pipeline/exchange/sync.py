@@ -8,11 +8,12 @@ from typing import Any
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.signals import Recording, Stream, Video
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.datasets.store.signals import streams
 from stridemark.datasets.store.signals.adjustments import adjust
 from stridemark.datasets.sync import methods
 from stridemark.datasets.sync.methods import Alignment, Ambiguous
-from stridemark.pipeline.access import PathLike, Subjects, opened
+from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened
 
 METHODS = ("auto", "gestures")
 
@@ -58,7 +59,7 @@ def align(
 
 
 def sync(
-    project: Project | PathLike,
+    project: ProjectLike,
     stream: str,
     *,
     to: str | None = None,
@@ -120,17 +121,17 @@ def sync(
 
 
 def _having(
-    project: Project, stream: str, recordings: Iterable[str] | None, subjects: Subjects
+    project: ProjectStore, stream: str, recordings: Iterable[str] | None, subjects: Subjects
 ) -> list[str]:
     asked = (
         [recordings]
         if isinstance(recordings, str)
         else list(recordings or project.recordings(subjects))
     )
-    sql = "SELECT 1 FROM streams WHERE recording = ? AND name = ?"
-    found = [name for name in asked if project._database.value(sql, project._row(name).id, stream)]
+    held = {row.name: streams.names(project.database, row.id) for row in project.rows()}
+    found = [name for name in asked if stream in held[project.row(name).name]]
     if not found:
-        names = (name for (name,) in project._database.rows("SELECT DISTINCT name FROM streams"))
+        names = dict.fromkeys(name for own in held.values() for name in own)
         raise StridemarkError(
             f"None of these recordings has a stream {stream!r}. Choose from: {listing(names)}."
         )
@@ -138,7 +139,7 @@ def _having(
 
 
 def calibrate(
-    project: Project | PathLike,
+    project: ProjectLike,
     stream: str,
     session: PathLike,
     *,

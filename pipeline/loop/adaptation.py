@@ -11,7 +11,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.labels import Label
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store import history
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import StoredLabels
 from stridemark.models.engine import Limb, Suggestion
 from stridemark.pipeline.access import subject_limbs
@@ -32,15 +32,18 @@ class Proposal:
 
 
 def propose(
-    project: Project, recording: str, sides: Collection[str], near_s: float
+    project: ProjectStore, recording: str, sides: Collection[str], near_s: float
 ) -> Proposal | None:
     """Suggest the next twenty minutes again, if the default model suggested them before."""
     from stridemark.models.hhmm.model_file import load_model
     from stridemark.pipeline.loop.renamed_models import as_engine
 
-    row, reach = project._row(recording), (near_s - _BEHIND_S, near_s + _AHEAD_S)
-    with project._database.transaction(write=False):
-        position, stored = history.position(project._database, row.id), project._sheet(recording)
+    row, reach = project.row(recording), (near_s - _BEHIND_S, near_s + _AHEAD_S)
+    with project.database.transaction(write=False):
+        position, stored = (
+            history.position(project.database, row.id),
+            project.stored_labels(recording),
+        )
         tracks = [stored.schema.usual_track("activity", side) for side in sides]
         sources = (x.source for track in tracks for x in stored.labels(track, reach, "originals"))
         source = next((s for s in dict.fromkeys(sources) if model_file_of(project, s)), None)
@@ -64,15 +67,15 @@ def propose(
     return Proposal(suggestions, source, position) if suggestions else None
 
 
-def adopt(project: Project, proposal: Proposal, keep: Span) -> bool:
+def adopt(project: ProjectStore, proposal: Proposal, keep: Span) -> bool:
     """Store a proposal outside `keep`; False if the recording has changed since it was made.
 
     The undo of the correction that led to it takes it back too.
     """
     name = proposal.suggestions[0].limb.recording.name
-    if history.position(project._database, project._row(name).id) != proposal.position:
+    if history.position(project.database, project.row(name).id) != proposal.position:
         return False
-    stored, within = project._sheet(name), {}
+    stored, within = project.stored_labels(name), {}
     for each in proposal.suggestions:
         free = spans.subtract(each.limb.wanted or [], [keep])
         inner = ((_seam(stored, each, a, 1), _seam(stored, each, b, -1)) for a, b in free)

@@ -11,7 +11,7 @@ from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.simulator.study import simulate_subject, write_simulated_study
 from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.importing.recordings import add_recording
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.access import PathLike
 from stridemark.pipeline.exchange.import_data import import_data
 from stridemark.pipeline.loop.status import status
@@ -31,7 +31,7 @@ def demo(folder: PathLike, *, progress: Progress = SILENT) -> dict[str, Any]:
     if not is_free(path) and not study.is_dir():
         raise StridemarkError(f"{path} is not empty and holds no demo. Name a new folder.")
     progress.note("The demo's data is simulated. Its figures say nothing about real accuracy.")
-    with Project.create(path) as project:
+    with ProjectStore.create(path) as project:
         study.mkdir(exist_ok=True)
         if not (study / INDEX).exists():
             study.rmdir()
@@ -50,19 +50,19 @@ def demo(folder: PathLike, *, progress: Progress = SILENT) -> dict[str, Any]:
         return status(project) | {"simulated": True}
 
 
-def _import_with_tasks(project: Project, study: Study, progress: Progress) -> None:
+def _import_with_tasks(project: ProjectStore, study: Study, progress: Progress) -> None:
     """Import the signals and the protocol, which a lab knows before it labels anything."""
     for index, entry in enumerate(study.entries.values()):
         progress.update("Importing", index, len(study.entries))
         recording = entry.load(progress.note)
-        truth = study.annotation(entry.name, project._schema, recording.span)
+        truth = study.annotation(entry.name, project.schema, recording.span)
         assert truth is not None
         add_recording(project, recording, _tasks_of(truth))
 
 
 def sample_project(folder: Path) -> Path:
     """One simulated subject with a video and suggestions from pressure; made only once."""
-    with Project.create(folder) as project:
+    with ProjectStore.create(folder) as project:
         if not project.recordings():
             recording, truth = simulate_subject(1, film_to=folder / "simulated.mp4")
             add_recording(project, recording, _tasks_of(truth))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.store import model_registry
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import Engine
 from stridemark.pipeline.access import PathLike
 
@@ -42,13 +42,13 @@ def engine_names() -> list[str]:
 
 
 def make_engine(
-    project: Project,
+    project: ProjectStore,
     name: str,
     model: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> tuple[Engine, str]:
     """An engine, and the name that its labels will carry as their source."""
-    project._check_agreement()
+    project.check_schema()
     if name not in engine_names():
         raise StridemarkError(
             f"There is no engine {name!r}. Choose from: {listing(engine_names())}."
@@ -90,7 +90,7 @@ def _setting(engine: str, known: Mapping[str, inspect.Parameter], key: str, valu
     return number
 
 
-def store_model(project: Project, content: bytes) -> Path:
+def store_model(project: ProjectStore, content: bytes) -> Path:
     """Put a model file in the project, under a name that its content gives."""
     path = project.path / model_registry.MODELS / f"{hashlib.sha256(content).hexdigest()[:16]}.npz"
     with whole_file(path) as file:
@@ -98,14 +98,14 @@ def store_model(project: Project, content: bytes) -> Path:
     return path
 
 
-def _chain_engine(project: Project, wanted: PathLike | None) -> tuple[Engine, str]:
+def _chain_engine(project: ProjectStore, wanted: PathLike | None) -> tuple[Engine, str]:
     from stridemark.pipeline.chains.trained import find
 
     trained = find(project, wanted)
     return trained, f"chain ({trained.chain.name})"
 
 
-def load_registered(project: Project, entry: model_registry.RegisteredModel) -> "Model":
+def load_registered(project: ProjectStore, entry: model_registry.RegisteredModel) -> "Model":
     """One of the project's own models."""
     from stridemark.models.hhmm.model_file import load_model
 
@@ -113,7 +113,7 @@ def load_registered(project: Project, entry: model_registry.RegisteredModel) -> 
     return load_model(entry.path, f"Train again: {again}")
 
 
-def _model_engine(project: Project, file: PathLike | None) -> tuple[Engine, str]:
+def _model_engine(project: ProjectStore, file: PathLike | None) -> tuple[Engine, str]:
     from stridemark.models.hhmm.model_file import load_model
     from stridemark.pipeline.loop.renamed_models import as_engine
 
@@ -135,7 +135,7 @@ def model_number_of(source: str) -> int | None:
     return int(match[1]) if (match := re.fullmatch(r"hhmm \(model (\d+)\)", source)) else None
 
 
-def model_file_of(project: Project, source: str) -> Path | None:
+def model_file_of(project: ProjectStore, source: str) -> Path | None:
     """The file of the model that a label's source names, if the project has it."""
     paths = {f"hhmm (model {model.number})": model.path for model in model_registry.models(project)}
     if match := re.fullmatch(r"hhmm \(file ([0-9a-f]+)\)", source):

@@ -8,9 +8,8 @@ from stridemark.datasets import spans
 from stridemark.datasets.editing import hierarchy
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.schema.values import track_named
-from stridemark.datasets.store.project import Project
 from stridemark.datasets.store.suggestions import store_suggestions
-from stridemark.pipeline.access import PathLike, Subjects, opened
+from stridemark.pipeline.access import ProjectLike, Subjects, opened
 
 
 def is_cluster_track(track: str) -> bool:
@@ -19,7 +18,7 @@ def is_cluster_track(track: str) -> bool:
 
 
 def name_cluster(
-    project: Project | PathLike, cluster: str, activity: str, *, subjects: Subjects = None
+    project: ProjectLike, cluster: str, activity: str, *, subjects: Subjects = None
 ) -> dict[str, Any]:
     """Turn every member of a cluster, such as "cluster 3" or "3", into a suggested activity.
 
@@ -30,8 +29,8 @@ def name_cluster(
         raise StridemarkError("The activity has no name. Give one, such as walk.")
     run, count = uuid.uuid4().hex, 0
     with opened(project) as target:
-        target._check_agreement()
-        tracks = list(filter(is_cluster_track, target._schema.tracks))
+        target.check_schema()
+        tracks = list(filter(is_cluster_track, target.schema.tracks))
         members = {
             (recording, track): found
             for recording in target.recordings(subjects)
@@ -50,15 +49,15 @@ def name_cluster(
                 f"{listing(sorted(known))}."
             )
         parents = {
-            track: target._schema.usual_track("activity", track.rpartition(".")[0])
+            track: target.schema.usual_track("activity", track.rpartition(".")[0])
             for track in tracks
         }
-        with target._changing_schema() as file:
+        with target.changing_schema() as file:
             file.add_label("activity", activity)
             for _, track in members:
                 file.add_track(track_named(parents[track]))
         for recording in dict.fromkeys(recording for recording, _ in members):
-            with target._edit(recording, f"Name {name} {activity}", "engine", run) as edit:
+            with target.edit(recording, f"Name {name} {activity}", "engine", run) as edit:
                 for track, parent in parents.items():
                     found = members.get((recording, track), [])
                     labels = [

@@ -7,7 +7,7 @@ import numpy as np
 
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import Progress
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import Engine
 from stridemark.pipeline.access import subject_limbs
 
@@ -26,7 +26,7 @@ def check_pick(pick: str, preset: str) -> None:
 
 
 def most_doubtful_first(
-    project: Project, model: Engine, subjects: Sequence[str], progress: Progress
+    project: ProjectStore, model: Engine, subjects: Sequence[str], progress: Progress
 ) -> list[str]:
     """Order subjects by the model's mean confidence on two minutes of each recording."""
     confidence_of_each = {}

@@ -9,7 +9,7 @@ from stridemark.datasets.labels import clip
 from stridemark.datasets.schema.renamings import Renaming, Renamings
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.store import schema_log
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import ALWAYS
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.hhmm.model_file import Model
@@ -47,10 +47,10 @@ class WithoutDeleted(Engine):
             yield replace(each, tracks=tracks, labels=kept, hints=clip(hints, free))
 
 
-def renamed(project: Project, model: Model, number: int | None) -> tuple[Model, Renamings]:
+def renamed(project: ProjectStore, model: Model, number: int | None) -> tuple[Model, Renamings]:
     """A registered model by its number, or one from a file, with its labels' names of today."""
     age: schema_log.Age | None = None if number is None else ("model", number)
-    renamings = schema_log.since(project._database, project._schema, age)
+    renamings = schema_log.since(project.database, project.schema, age)
 
     def now(label_set: str, name: str) -> str:
         return name and (renamings.name(label_set, name) or _DELETED + name)
@@ -60,15 +60,15 @@ def renamed(project: Project, model: Model, number: int | None) -> tuple[Model, 
     return model, renamings
 
 
-def as_engine(project: Project, model: Model, number: int | None) -> Engine:
+def as_engine(project: ProjectStore, model: Model, number: int | None) -> Engine:
     """A model that suggests in the project's names; an error if the schema rules that out."""
     model, renamings = renamed(project, model, number)
-    _check_phases(project, project._schema, model)
+    _check_phases(project, project.schema, model)
     deletes = any(step.new is None for step in renamings.steps)
     return WithoutDeleted(model, renamings) if deletes else model
 
 
-def _check_phases(project: Project, schema: Schema, model: Model) -> None:
+def _check_phases(project: ProjectStore, schema: Schema, model: Model) -> None:
     """The label rules would turn into rest every bout that lacks the schema's bout phase."""
     units, listed = model.hierarchy.units, schema.labels.get("phase", {})
     for activity, phase in units:

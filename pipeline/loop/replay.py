@@ -9,11 +9,17 @@ from typing import Any
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label
 from stridemark.datasets.progress import SILENT, Progress
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import Engine
 from stridemark.models.hhmm.model_file import preset_named
 from stridemark.models.preprocessing.motion import motion_problem
-from stridemark.pipeline.access import LimbsBySubject, PathLike, Subjects, opened, subject_limbs
+from stridemark.pipeline.access import (
+    LimbsBySubject,
+    ProjectLike,
+    Subjects,
+    opened,
+    subject_limbs,
+)
 from stridemark.pipeline.evaluation.metrics import RATES, Scoreboard
 from stridemark.pipeline.evaluation.score import check_tolerance
 from stridemark.pipeline.loop.next_batch import check_pick, most_doubtful_first
@@ -25,7 +31,7 @@ Predictions = dict[str, list[Label]]
 
 
 def _blind(path: Path, engine: Engine, subject: str) -> Predictions:
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         limbs = subject_limbs(project, subject, blind=True)
     predictions = {limb.recording.name: list(limb.tasks) for limb in limbs}
     for suggestion in engine.suggest([limb for limb in limbs if engine.problem(limb) is None]):
@@ -34,7 +40,7 @@ def _blind(path: Path, engine: Engine, subject: str) -> Predictions:
 
 
 def predict_blind(
-    project: Project,
+    project: ProjectStore,
     engine: Engine,
     subjects: Sequence[str],
     workers: Workers | None = None,
@@ -47,17 +53,19 @@ def predict_blind(
     return {name: labels for own in found for name, labels in own.items()}
 
 
-def scoreboard_of(project: Project, predictions: Predictions, tolerance_ms: float) -> Scoreboard:
+def scoreboard_of(
+    project: ProjectStore, predictions: Predictions, tolerance_ms: float
+) -> Scoreboard:
     """Compare predictions with the project's reviewed labels."""
-    board = Scoreboard(project._schema, tolerance_ms)
+    board = Scoreboard(project.schema, tolerance_ms)
     for name, labels in predictions.items():
-        row = project._row(name)
-        board.compare(row.subject, row.task, labels, project._annotation(name))
+        row = project.row(name)
+        board.compare(row.subject, row.task, labels, project.annotation(name))
     return board
 
 
 def score_predictions(
-    project: Project, predictions: Predictions, tolerance_ms: float
+    project: ProjectStore, predictions: Predictions, tolerance_ms: float
 ) -> dict[str, Any]:
     """The figures of that."""
     return scoreboard_of(project, predictions, tolerance_ms).result()
@@ -83,7 +91,7 @@ class Plan:
 
 
 def replay_batches(
-    project: Project, plan: Plan, workers: Workers, progress: Progress
+    project: ProjectStore, plan: Plan, workers: Workers, progress: Progress
 ) -> Iterator[tuple[int, list[str], Predictions, Predictions]]:
     """For each batch: how many trained its model, its subjects, and the model's predictions for
     them and for the last batch."""
@@ -108,7 +116,9 @@ def replay_batches(
         yield start, members, own, last
 
 
-def _figures(project: Project, predictions: Predictions, tolerance_ms: float) -> dict[str, Any]:
+def _figures(
+    project: ProjectStore, predictions: Predictions, tolerance_ms: float
+) -> dict[str, Any]:
     results = {
         tolerance: score_predictions(project, predictions, tolerance)
         for tolerance in sorted({tolerance_ms, *_ALSO_AT_MS})
@@ -122,7 +132,7 @@ def _figures(project: Project, predictions: Predictions, tolerance_ms: float) ->
 
 
 def replay(
-    project: Project | PathLike,
+    project: ProjectLike,
     *,
     first: int = 20,
     batch: int = 10,

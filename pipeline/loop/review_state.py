@@ -9,7 +9,7 @@ from stridemark.datasets.analysis.label_arrays import FIELDS, Columns
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store import history
 from stridemark.datasets.store.history import Change
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import ALWAYS, Layer
 from stridemark.models import doubts
 from stridemark.models.doubts import CONTEXT_S, Doubt
@@ -20,15 +20,15 @@ _NOTHING = Columns.of([])
 class ReviewState:
     """What a reviewer sees of a recording. An edit costs time only for the labels around it."""
 
-    def __init__(self, project: Project, recording: str) -> None:
+    def __init__(self, project: ProjectStore, recording: str) -> None:
         self._project = project
-        self.row = project._row(recording)
+        self.row = project.row(recording)
         self.reload()
 
     def reload(self) -> None:
         """Read everything again."""
-        with self._project._database.transaction(write=False):
-            stored = self._project._sheet(self.row.name)
+        with self._project.database.transaction(write=False):
+            stored = self._project.stored_labels(self.row.name)
             self.schema = stored.schema
             self._layers: dict[Layer, dict[str, Columns]] = {
                 layer: {
@@ -41,13 +41,13 @@ class ReviewState:
 
     def is_stale(self) -> bool:
         """Whether another program or thread has changed the labels or the schema."""
-        position = history.position(self._project._database, self.row.id)
-        return position != self._position or self._project._schema != self.schema
+        position = history.position(self._project.database, self.row.id)
+        return position != self._position or self._project.schema != self.schema
 
     def apply(self, change: Change) -> None:
         """Follow an edit made through the same project."""
-        with self._project._database.transaction(write=False):
-            stored = self._project._sheet(self.row.name)
+        with self._project.database.transaction(write=False):
+            stored = self._project.stored_labels(self.row.name)
             if change.previous != self._position or stored.schema != self.schema:
                 return self.reload()
             for track, (start, end) in change.labels.items():
@@ -63,9 +63,9 @@ class ReviewState:
         return None
 
     def _read_spans(self) -> None:
-        stored = self._project._sheet(self.row.name)
+        stored = self._project.stored_labels(self.row.name)
         self.reviewed = {track: stored.spans(track) for track in self.schema.tracks}
-        self._position = history.position(self._project._database, self.row.id)
+        self._position = history.position(self._project.database, self.row.id)
 
     def columns(self, track: str | None, layer: Layer = "labels") -> Columns:
         """A track's labels or hints."""

@@ -6,18 +6,18 @@ from stridemark.datasets import spans
 from stridemark.datasets.errors import command
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.store import model_registry
-from stridemark.datasets.store.project import Project, RecordingRow
+from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.pipeline import cache
-from stridemark.pipeline.access import PathLike, Subjects, opened, side_states, state_of
+from stridemark.pipeline.access import ProjectLike, Subjects, opened, side_states
 from stridemark.pipeline.evaluation.metrics import Scoreboard
 
 _BEYOND_S = 1.0
 """A boundary near the end of a reviewed span may have its partner beyond it."""
 
 
-def corrections(project: Project, row: RecordingRow) -> tuple[list[Label], Annotation]:
+def corrections(project: ProjectStore, row: RecordingRow) -> tuple[list[Label], Annotation]:
     """The suggestions as they were made, and the labels where a person has reviewed those."""
-    stored = project._sheet(row.name)
+    stored = project.stored_labels(row.name)
     scored, originals, final = {}, [], []
     for track in stored.schema.tracks:
         both = spans.intersect(stored.spans(track), stored.spans(track, kind="suggested"))
@@ -28,27 +28,26 @@ def corrections(project: Project, row: RecordingRow) -> tuple[list[Label], Annot
     return originals, Annotation(final, scored)
 
 
-def _summary(project: Project, row: RecordingRow) -> dict[str, Any]:
+def _summary(project: ProjectStore, row: RecordingRow) -> dict[str, Any]:
     """A recording's progress and corrections; these are cached, as they need all of its labels."""
 
     def counts() -> cache.Entry:
-        board = Scoreboard(project._schema)
+        board = Scoreboard(project.schema)
         board.compare(row.subject, row.task, *corrections(project, row))
         return {"counts": board.counts()}, {}
 
     def key() -> str:
-        state = state_of(project, row.name)
-        return cache.digest(cache.code_of(Scoreboard), state, project._schema.tracks)
+        state = project.fingerprint(row.name)
+        return cache.digest(cache.code_of(Scoreboard), state, project.schema.tracks)
 
-    sql = "SELECT count(DISTINCT kind) FROM spans WHERE recording = ? AND kind != 'base'"
-    with project._database.transaction(write=False):
-        corrected = project._database.value(sql, row.id) == 2
+    with project.database.transaction(write=False):
+        corrected = project.stored_labels(row.name).is_suggested_and_reviewed()
         store = cache.Cache(project.path / cache.FOLDER / f"status-{row.id}", keeps=1)
         found = store.get(key, counts)[0][0]["counts"] if corrected else []
         return {"counts": found, "progress": recording_progress(project, row)}
 
 
-def recording_progress(project: Project, row: RecordingRow) -> dict[str, Any]:
+def recording_progress(project: ProjectStore, row: RecordingRow) -> dict[str, Any]:
     """A recording's length, and the shares of it that are reviewed and that wait for review."""
     sides = side_states(project, row).values()
     whole = sum(side.span[1] - side.span[0] for side in sides)
@@ -71,12 +70,12 @@ def _progress(recordings: list[dict[str, Any]]) -> dict[str, float]:
     return {"duration_s": duration} | {key: round(share, 9) for key, share in shares.items()}
 
 
-def status(project: Project | PathLike, *, subjects: Subjects = None) -> dict[str, Any]:
+def status(project: ProjectLike, *, subjects: Subjects = None) -> dict[str, Any]:
     """Progress as shares of time, and the effort that the person's corrections amount to."""
     with opened(project) as source:
-        board = Scoreboard(source._schema)
+        board = Scoreboard(source.schema)
         recordings: dict[str, list[dict[str, Any]]] = {}
-        for row in source._listed(subjects):
+        for row in source.rows(subjects):
             summary = _summary(source, row)
             board.add_counts(summary["counts"])
             recordings.setdefault(row.subject, []).append(summary["progress"])
@@ -120,7 +119,7 @@ def _totals(people: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def _next_step(project: Project, people: list[dict[str, Any]]) -> str:
+def _next_step(project: ProjectStore, people: list[dict[str, Any]]) -> str:
     path = project.path
     if not people:
         return f"Import recordings: {command('import', path, 'SOURCE')}"

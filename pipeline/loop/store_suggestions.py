@@ -10,7 +10,7 @@ from stridemark.datasets.schema.usage import Usage
 from stridemark.datasets.schema.values import track_named
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.history import EditKind
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.suggestions import store_suggestions
 from stridemark.models.engine import Suggestion
 
@@ -20,7 +20,7 @@ def _on(track: str, labels: Sequence[Label], source: str) -> list[Label]:
 
 
 def store(
-    project: Project,
+    project: ProjectStore,
     suggestions: Sequence[Suggestion],
     source: str,
     run: str | None,
@@ -31,15 +31,15 @@ def store(
 
     Returns the number of labels.
     """
-    schema = project._schema
+    schema = project.schema
     usage = Usage.of((label for each in suggestions for label in each.labels), schema)
     tracks = {track: each.kind for each in suggestions for track in each.tracks}
     if tracks.keys() - schema.tracks or not usage.fits(schema):
-        with project._changing_schema() as file:
+        with project.changing_schema() as file:
             for track, holds in tracks.items():
                 file.add_track(track_named(track, holds))
             file.add_usage(usage)
-    with project._edit(
+    with project.edit(
         suggestions[0].limb.recording.name, f"Suggest with {source}", kind, run
     ) as edit:
         count = sum(

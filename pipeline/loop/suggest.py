@@ -10,9 +10,9 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.store.checkpoints import Checkpoint
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import Engine, Suggestion
-from stridemark.pipeline.access import LimbsBySubject, state_of, subject_limbs
+from stridemark.pipeline.access import LimbsBySubject, subject_limbs
 from stridemark.pipeline.loop.store_suggestions import store
 from stridemark.pipeline.workers import Workers
 
@@ -31,7 +31,7 @@ def _suggest(
     path: Path, engine: Engine, prepared: Engine, only: Sequence[str] | None, subject: str
 ) -> _Outcome:
     outcome = _Outcome()
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         limbs = subject_limbs(project, subject, only=only, failed=outcome.failures.append)
     checked = [(limb, engine.problem(limb)) for limb in limbs]
     outcome.problems = [f"{limb.title}: {problem}" for limb, problem in checked if problem]
@@ -44,7 +44,7 @@ def _suggest(
 
 
 def run_engine(
-    project: Project,
+    project: ProjectStore,
     engine: Engine,
     source: str,
     subjects: Sequence[str],
@@ -55,10 +55,10 @@ def run_engine(
     """Suggest for some subjects, less those that an interrupted run of the same has finished."""
 
     def state(subject: str) -> list[str]:
-        return [state_of(project, name) for name in project.recordings([subject])]
+        return [project.fingerprint(name) for name in project.recordings([subject])]
 
     settings = repr(engine) if is_dataclass(engine) else sorted(vars(engine).items())
-    checkpoint = Checkpoint(project._database, source, settings, subjects, only)
+    checkpoint = Checkpoint(project.database, source, settings, subjects, only)
     waiting = [subject for subject in subjects if not checkpoint.has(state(subject))]
     if resumed := len(subjects) - len(waiting):
         progress.note(f"Resuming: {resumed} of {len(subjects)} subjects were done before.")
@@ -74,7 +74,7 @@ def run_engine(
         progress.update("Suggesting", waiting.index(subject), len(waiting))  # A chance to cancel.
         problems += outcome.problems
         usable |= outcome.usable
-        with project._database.transaction():
+        with project.database.transaction():
             for name, suggestions in outcome.suggestions.items():
                 count += store(project, suggestions, source, checkpoint.run)
                 done[name] = subject

@@ -8,7 +8,7 @@ from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store import model_registry
-from stridemark.datasets.store.project import SCHEMA, Project
+from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
 from stridemark.models import archive
 from stridemark.models.edges import PressureEdges
 from stridemark.models.hhmm.model_file import load_model, preset_named, to_bytes
@@ -16,6 +16,7 @@ from stridemark.models.preprocessing.motion import motion_problem
 from stridemark.pipeline.access import (
     LimbsBySubject,
     PathLike,
+    ProjectLike,
     Subjects,
     opened,
     pending_subjects,
@@ -29,17 +30,17 @@ from stridemark.pipeline.loop.suggest import note_skipped, run_engine
 from stridemark.pipeline.workers import Workers
 
 
-def reviewed_subjects(project: Project, subjects: Subjects = None) -> list[str]:
+def reviewed_subjects(project: ProjectStore, subjects: Subjects = None) -> list[str]:
     """Those of the subjects who have a reviewed span on an activity or phase track."""
-    tracks = [t.name for t in project._schema.tracks.values() if t.role in ("activity", "phase")]
-    rows = project._listed(subjects)
+    tracks = [t.name for t in project.schema.tracks.values() if t.role in ("activity", "phase")]
+    rows = project.rows(subjects)
     reviewed_ones = (r for r in rows if any(project.reviewed(r.name, track) for track in tracks))
     return list(dict.fromkeys(row.subject for row in reviewed_ones))
 
 
-def training_subjects(project: Project, subjects: Subjects, progress: Progress) -> list[str]:
+def training_subjects(project: ProjectStore, subjects: Subjects, progress: Progress) -> list[str]:
     """The subjects that a model can learn from; an error that says why, if there are none."""
-    project._check_agreement()
+    project.check_schema()
     names = reviewed_subjects(project, subjects)
     if not names:
         raise StridemarkError(
@@ -60,7 +61,7 @@ def training_subjects(project: Project, subjects: Subjects, progress: Progress) 
 
 
 def train(
-    project: Project | PathLike,
+    project: ProjectLike,
     *,
     preset: str = "default",
     subjects: Subjects = None,
@@ -110,7 +111,7 @@ def train(
 
 
 def suggest(
-    project: Project | PathLike,
+    project: ProjectLike,
     engine: str = "hhmm",
     *,
     subjects: Subjects = None,
@@ -129,14 +130,14 @@ def suggest(
         names, only = subject_names(target, subjects), None
         if recordings is not None:
             only = [recordings] if isinstance(recordings, str) else list(recordings)
-            owners = {target._row(name).subject for name in only}
+            owners = {target.row(name).subject for name in only}
             names = [name for name in names if name in owners]
         made, source = make_engine(target, engine, model, settings)
         return run_engine(target, made, source, names, workers, progress, only)
 
 
 def next_batch(
-    project: Project | PathLike,
+    project: ProjectLike,
     *,
     batch: int = 10,
     preset: str | None = None,
@@ -155,7 +156,7 @@ def next_batch(
     if batch < 1:
         raise StridemarkError(f"The batch size is {batch}. Give 1 or more.")
     with opened(project) as target, Workers(jobs, scheduler) as workers:
-        target._check_agreement()
+        target.check_schema()
         latest = model_registry.models(target)[-1:]
         preset = preset or (latest[0].preset if latest else "default")
         preset_named(preset)

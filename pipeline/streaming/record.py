@@ -6,7 +6,6 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from stridemark.datasets.ble.profile import built_in, load_profile
@@ -14,8 +13,8 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.schema.values import Schema
-from stridemark.datasets.store.project import Project, is_project
-from stridemark.pipeline.access import PathLike, opened
+from stridemark.datasets.store.project_store import ProjectStore, is_project
+from stridemark.pipeline.access import PathLike, ProjectLike, opened, path_of
 from stridemark.pipeline.chains import trained
 from stridemark.pipeline.streaming.feeds import Devices, Feed, Playback
 from stridemark.pipeline.streaming.recogniser import DAILY, EXERCISES, Rules
@@ -38,17 +37,17 @@ def scan(*, scan_s: float = 5.0) -> dict[str, Any]:
 
 
 def _new_take(
-    project: Project | PathLike, recording: str | None, subject: str | None, task: str | None
+    project: ProjectLike, recording: str | None, subject: str | None, task: str | None
 ) -> tuple[RecordingTarget, Schema]:
-    path = project.path if isinstance(project, Project) else Path(project)
+    path = path_of(project)
     name = recording or "-".join(filter(None, (subject, time.strftime("%Y-%m-%d-%H%M%S"))))
     take = RecordingTarget(path, name, subject or name, task or "")
     if not is_project(path):
         return take, SchemaFile.gait().schema()
-    with Project(path) as target:
-        if target._find(name):
+    with ProjectStore(path) as target:
+        if target.find(name):
             raise StridemarkError(f"{path} already has a recording {name!r}. Give another name.")
-        return take, target._schema
+        return take, target.schema
 
 
 def _controls(
@@ -63,7 +62,7 @@ def _controls(
 
 
 def record(
-    project: Project | PathLike,
+    project: ProjectLike,
     devices: Sequence[str] = (),
     *,
     profile: str = "chapron-9",
@@ -90,7 +89,7 @@ def record(
 
 
 def _chains(
-    project: Project | None, chain: PathLike | None, exercises: PathLike | None, switch: str
+    project: ProjectStore | None, chain: PathLike | None, exercises: PathLike | None, switch: str
 ) -> dict[str, trained.TrainedChain]:
     known = {name for _, name, _ in trained.stored(project)} if project else set()
     if chain is None and "chapron-daily" in known:
@@ -110,7 +109,7 @@ def _chains(
 
 
 def live(
-    project: Project | PathLike,
+    project: ProjectLike,
     devices: Sequence[str] = (),
     *,
     chain: PathLike | None = None,
@@ -147,7 +146,7 @@ def live(
     feed: Feed
     if replay or is_project(take.project):
         with opened(project) as source:
-            source._check_agreement()
+            source.check_schema()
             chains = _chains(source, chain, exercises, switch)
             feed = (
                 Playback(source.recording(replay), speed)

@@ -21,7 +21,7 @@ from stridemark.datasets.signals import Channel, Stream
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.history import Journal
 from stridemark.datasets.store.importing.recordings import extend_schema, list_recording, list_usage
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.signals import streams
 from stridemark.datasets.store.signals.growing_arrays import GrowingArrays
 from stridemark.datasets.store.stored_labels import Edit
@@ -61,7 +61,7 @@ class Recorder:
         self._suggestions: list[Label] = []
         self._task: Label | None = None
         self._disk, self._database = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
-        self._project: Project | None = None
+        self._project: ProjectStore | None = None
         self._closing = asyncio.Event()
         self._note, self._said = note, set[str]()
         self._to_list: dict[tuple[str, str], Label] = {}
@@ -156,11 +156,11 @@ class Recorder:
             self._marks[:0], self._suggestions[:0] = taken[1:]
             self._say(f"{error} {_GOES_ON}")
 
-    def _open(self) -> Project:
+    def _open(self) -> ProjectStore:
         """The project, which keeps the last schema that could be read if someone breaks it."""
         if self._project is None:
-            self._project = Project(self._take.project)
-            self._project._on_broken_schema = lambda error: self._say(f"{error} {_GOES_ON}")
+            self._project = ProjectStore(self._take.project)
+            self._project.on_broken_schema = lambda error: self._say(f"{error} {_GOES_ON}")
         return self._project
 
     def _say(self, message: str) -> None:
@@ -172,7 +172,7 @@ class Recorder:
         self, covered: dict[str, Span], marks: list[Label], suggestions: list[Label]
     ) -> None:
         project, take = self._open(), self._take
-        database = project._database
+        database = project.database
         with database.transaction():
             for name, span in covered.items():
                 number = list_recording(project, take.name, take.subject, take.task).id
@@ -183,25 +183,25 @@ class Recorder:
                     database, number, stream, self._arrays[name].name, span
                 )
             # Like imported labels, these are where the recording's history starts.
-            edit = Edit(project._sheet(take.name), Journal(database), project._author)
+            edit = Edit(project.stored_labels(take.name), Journal(database), project.author)
             for label in marks:
                 _mark(edit, replace(label, author=edit.author))
         self._to_list |= {(x.track, x.name): x for x in (*marks, *suggestions) if x.name != NULL}
         try:
             self._list_names(project)
             if suggestions:
-                with project._edit(take.name, "Recognise live", "engine", self._run) as edit:
+                with project.edit(take.name, "Recognise live", "engine", self._run) as edit:
                     for track in {label.track for label in suggestions} & edit.schema.tracks.keys():
                         _suggest(edit, track, [x for x in suggestions if x.track == track])
         except StridemarkError as error:
             lost = " No suggestions are stored until then." * bool(suggestions)
             self._say(f"{error} {_GOES_ON}{lost}")
 
-    def _list_names(self, project: Project) -> None:
+    def _list_names(self, project: ProjectStore) -> None:
         """Put in the schema what has been marked; what fails is tried again with the next write."""
         if self._unlisted:
             extend_schema(project, project.recording(self._take.name))
-        list_usage(project, replace(Usage.of(self._to_list.values(), project._schema), nested=[]))
+        list_usage(project, replace(Usage.of(self._to_list.values(), project.schema), nested=[]))
         self._unlisted, self._to_list = False, {}
 
 

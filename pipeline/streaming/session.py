@@ -15,7 +15,7 @@ from stridemark.datasets.labels import Label
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import side_of
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.chains import trained
 from stridemark.pipeline.chains.values import NULL
 from stridemark.pipeline.streaming.feeds import Devices, Feed, Playback
@@ -93,7 +93,7 @@ class Session:
         stores = not isinstance(self._feed, Playback)
         if isinstance(self._feed, Devices):
             await self._feed.find()
-            Project.create(self._take.project).close()
+            ProjectStore.create(self._take.project).close()
             progress.note(self._key_help())
         start_s = self._feed.clock()
         take = replace(self._take, epoch_s=time.time() - start_s)

@@ -16,19 +16,19 @@ from stridemark.datasets.spans import EPSILON_S
 from stridemark.datasets.store import backups, consistency, model_registry, restoring
 from stridemark.datasets.store.database import LockedStoreError
 from stridemark.datasets.store.history import Journal
-from stridemark.datasets.store.project import Project, is_project
+from stridemark.datasets.store.project_store import ProjectStore, is_project
 from stridemark.datasets.store.signals import signal_arrays, streams
 from stridemark.datasets.store.stored_labels import Edit
-from stridemark.pipeline.access import PathLike, opened
+from stridemark.pipeline.access import PathLike, ProjectLike, opened, path_of
 from stridemark.pipeline.loop.engines import load_registered
 
 _A_GAP_S = 3600.0
 
 
-def _signals(project: Project, name: str, warn: Callable[[str], None]) -> Iterator[str]:
-    recording, number = project.recording(name), project._row(name).id
-    files = streams.signal_files(project._database, number)
-    stored = streams.own_spans(project._database, number)
+def _signals(project: ProjectStore, name: str, warn: Callable[[str], None]) -> Iterator[str]:
+    recording, number = project.recording(name), project.row(name).id
+    files = streams.signal_files(project.database, number)
+    stored = streams.own_spans(project.database, number)
     for stream in recording.streams:
         file, title = files[stream.name], f"{stream.name} in {name}"
         if not signal_arrays.is_intact(file, stream):
@@ -49,8 +49,8 @@ def _signals(project: Project, name: str, warn: Callable[[str], None]) -> Iterat
         warn(f"The video {video.path} is missing. Relink it in the viewer, or with: {relink}")
 
 
-def _labels(project: Project, name: str, warn: Callable[[str], None]) -> Iterator[str]:
-    stored = Edit(project._sheet(name), Journal(project._database), "")
+def _labels(project: ProjectStore, name: str, warn: Callable[[str], None]) -> Iterator[str]:
+    stored = Edit(project.stored_labels(name), Journal(project.database), "")
     for track in stored.tracks():
         spec, ranges = stored.schema.tracks.get(track), stored.ranges(track)
         if spec is None:
@@ -71,7 +71,7 @@ def _labels(project: Project, name: str, warn: Callable[[str], None]) -> Iterato
                 )
 
 
-def _learnt(project: Project, warn: Callable[[str], None]) -> Iterator[str]:
+def _learnt(project: ProjectStore, warn: Callable[[str], None]) -> Iterator[str]:
     """Only the latest model, and the latest chain of each name, are needed."""
     from stridemark.pipeline.chains import trained
 
@@ -93,9 +93,11 @@ def _learnt(project: Project, warn: Callable[[str], None]) -> Iterator[str]:
                 warn(f"{path} cannot be read, but a later one has taken its place. Delete it.")
 
 
-def _problems(project: Project, warn: Callable[[str], None], progress: Progress) -> Iterator[str]:
-    project._database.verify()
-    yield from consistency.disagreements(project._database, project._schema)
+def _problems(
+    project: ProjectStore, warn: Callable[[str], None], progress: Progress
+) -> Iterator[str]:
+    project.database.verify()
+    yield from consistency.disagreements(project.database, project.schema)
     names = project.recordings()
     for index, name in enumerate(names):
         progress.update("Checking", index, len(names))
@@ -107,9 +109,9 @@ def _problems(project: Project, warn: Callable[[str], None], progress: Progress)
     yield from _learnt(project, warn)
 
 
-def check(project: Project | PathLike, *, progress: Progress = SILENT) -> dict[str, Any]:
+def check(project: ProjectLike, *, progress: Progress = SILENT) -> dict[str, Any]:
     """Read everything and change nothing. `problems` are damage; `warnings` are worth a look."""
-    path, warnings = project.path if isinstance(project, Project) else Path(project), list[str]()
+    path, warnings = path_of(project), list[str]()
     saved = [backup.name for backup in backups.listed(path)]
     try:
         with opened(project) as source:

@@ -65,9 +65,9 @@ def confidence():
     rows = []
     for study, count in (("voisard", 5), ("truong", 60)):
         project, predictions = public(study), unseen(study, "default", count)
-        board = Scoreboard(project._schema)
+        board = Scoreboard(project.schema)
         for name, labels in predictions.items():
-            board.compare("all", "", labels, project._annotation(name))
+            board.compare("all", "", labels, project.annotation(name))
         sure, wrong = np.array(
             [pair for side in ("left", "right") for pair in board.confidences[f"{side}.phase"]]
         ).T
@@ -104,9 +104,9 @@ def confidence():
 
 def after_ten_swings(project, engine, subject):
     """A subject's effort on what follows the tenth swing of each recording, and without those."""
-    boards = Scoreboard(project._schema), Scoreboard(project._schema)
+    boards = Scoreboard(project.schema), Scoreboard(project.schema)
     for name in project.recordings([subject]):
-        recording, truth = project.recording(name), project._annotation(name)
+        recording, truth = project.recording(name), project.annotation(name)
         cut = [x for x in truth.track("left.phase") if x.name == "swing"][9].end_s + 0.001
         start, rest = (
             Annotation(
@@ -152,7 +152,7 @@ def per_sample(labels, track, times):
 def activities():
     project, rows = public("hugadb"), []
     classes = ["walk", "run", "stairs_up", "stairs_down", "rest"]
-    subjects = [s for s in project.subjects() if project._listed([s])[0].task != "cycling"]
+    subjects = [s for s in project.subjects() if project.rows([s])[0].task != "cycling"]
     for preset in ("paper", "default"):
         true, found = [], []
         for subject in subjects:

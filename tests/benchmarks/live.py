@@ -15,10 +15,10 @@ from support import COMMAND, SCHEMA
 from benchmarks.recordings import public, scratch
 from benchmarks.tables import benchmark, in_own_process, percent, table, timed
 from stridemark import pipeline
-from stridemark.datasets import Project
 from stridemark.datasets.ble.codec import Packet, encode
 from stridemark.datasets.ble.profile import load_profile
 from stridemark.datasets.ble.timing import Timekeeper
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.chains.trained import TrainedChain
 from stridemark.pipeline.streaming.recogniser import Recogniser, Rules
 from stridemark.pipeline.streaming.recorder import RecordingTarget
@@ -84,7 +84,7 @@ def latency():
         ):
             heard = [(time.monotonic(), json.loads(text)) for text in client]
         fake.close()
-    with Project(folder / "p") as project:
+    with ProjectStore(folder / "p") as project:
         [stream] = project.recording("r").streams
     results = [(at, message) for at, message in heard if message["type"] == "result"]
     delays = [at - device.sent[stream.index_at(m["end_s"] - 0.5 / 60) - 1] for at, m in results]
@@ -136,7 +136,7 @@ class Day:
 
 
 def _day(folder):
-    Project.create(folder / "day").close()
+    ProjectStore.create(folder / "day").close()
     feed = Day(np.load(folder / "routine.npy"))
     session = Session(
         feed, RecordingTarget(folder / "day", "r", "s", ""), SCHEMA, Controls(24 * 3600 + 1)

@@ -10,11 +10,12 @@ from support import virtual_screen
 from benchmarks.recordings import scratch
 from benchmarks.tables import benchmark, in_own_process, peak_memory_gb, table, timed
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project
+from stridemark.datasets import Editor
 from stridemark.datasets.formats.study.writer import write_study
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.simulator.protocol import PROTOCOL
 from stridemark.datasets.simulator.study import simulate_subject
+from stridemark.datasets.store.project_store import ProjectStore
 
 SIZES = (8, 80)
 SESSION = (*PROTOCOL * 5, ("walking", "walk", 380), ("walking", "rest", 3), *PROTOCOL * 5)
@@ -63,9 +64,9 @@ def _unlabelled(source, path):
     """A copy that shares the signals, with only the tasks known."""
     shutil.copytree(source, path, ignore=shutil.ignore_patterns("signals", "backups"))
     (path / "signals").symlink_to(source / "signals")
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         for name in ("labels", "spans"):
-            project._database.run(f"DELETE FROM {name} WHERE track != 'task'")
+            project.database.run(f"DELETE FROM {name} WHERE track != 'task'")
     return path
 
 
@@ -80,7 +81,7 @@ def _steps(count, model):
     for name, step in (("Suggest", _suggest), ("Suggest, `--jobs 2`", _suggest_in_two)):
         worked = _unlabelled(folder / "p", folder / step.__name__)
         found[name] = in_own_process(step, worked, model)
-    with Project(worked) as project:
+    with ProjectStore(worked) as project:
         for name in project.recordings()[:-1]:
             Editor(project, name).mark_reviewed(*project.recording(name).span)
         pipeline.status(project)

@@ -47,7 +47,7 @@ def measure(path):
         session, middle = ui.session, sum(ui.session.span) / 2
         assert sum(len(row.trace.lines) for row in ui.canvas.rows if row.trace) == 12
         ui.keys("F")
-        wait_until(lambda: all(row.trace._levels for row in ui.canvas.rows if row.trace))
+        wait_until(lambda: all(row.trace.levels for row in ui.canvas.rows if row.trace))
         pause(2)
         for name, width_s in ZOOMS_S.items():
             session.centre(middle, width_s or middle)

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from driver import pause, wait_until
+from driver import pause, picture_of, wait_until
 from films import number_on, numbered_video
 from PySide6.QtWidgets import QFileDialog
 from support import bout, flat_recording, project_with
@@ -33,7 +33,7 @@ def filmed(tmp_path):
 
 def shown(ui, name):
     """The number on the picture that napari has sliced for display."""
-    return number_on(ui.viewer.layers[name]._data_view) if name in ui.viewer.layers else None
+    return number_on(picture_of(ui.viewer.layers[name])) if name in ui.viewer.layers else None
 
 
 def wait_for_frame(ui, name, times):

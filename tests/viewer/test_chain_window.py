@@ -97,7 +97,7 @@ def test_a_click_on_an_outlier_goes_there(ui, in_sequence):
     at = QPointF(row + 0.5 if in_sequence else point * 100 / 99, float(curves[row, point]))
     pixel = view.canvas.mapFromScene(view.plots["swing"].vb.mapViewToScene(at))
     QTest.mouseClick(view.canvas.viewport(), LEFT, NONE, pixel)
-    shapes = view._shapes
+    shapes = view.shapes
     recording, track, span = shapes.places[np.flatnonzero(shapes.classes == "swing")[row]]
     assert (ui.session.recording.name, ui.session.lane, ui.session.range) == (
         recording,

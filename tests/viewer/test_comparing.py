@@ -1,9 +1,10 @@
 from support import bout, flat_recording, plain, project_with
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project
+from stridemark.datasets import Editor
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.store import backups
+from stridemark.datasets.store.project_store import ProjectStore
 
 
 def test_disagreements_are_stepped_through_and_one_is_taken(open_window, tmp_path):
@@ -12,7 +13,7 @@ def test_disagreements_are_stepped_through_and_one_is_taken(open_window, tmp_pat
     )
     project_with(tmp_path / "p", (flat_recording(), truth)).close()
     pipeline.split(tmp_path / "p", tmp_path / "theirs")
-    with Project(tmp_path / "theirs") as theirs:
+    with ProjectStore(tmp_path / "theirs") as theirs:
         for time_s in (3.4, 5.4):
             Editor(theirs, "r1").move_boundary("left.phase", time_s, time_s + 0.2)
     ui = open_window(tmp_path / "p")

@@ -6,7 +6,8 @@ from PySide6.QtWidgets import QApplication
 from support import contents, plain
 
 from stridemark.annotator.viewer.actions.commands import COMMANDS
-from stridemark.datasets import Editor, Project
+from stridemark.datasets import Editor
+from stridemark.datasets.store.project_store import ProjectStore
 
 PHASE = "left.phase"
 
@@ -18,7 +19,7 @@ def near(*values):
 def test_dragging_a_boundary_on_its_lane_or_its_plot(ui):
     ui.drag(PHASE, 3.4, 3.6)
     ui.drag(PHASE, 5, 4.8, plot=True)
-    with Project(ui.session.project.path) as other:
+    with ProjectStore(ui.session.project.path) as other:
         stored = other.labels("sim01-1", PHASE)
     assert (stored[2].end_s, stored[5].end_s) == near(3.6, 4.8)
     assert (stored[3].start_s, stored[6].start_s) == (stored[2].end_s, stored[5].end_s)
@@ -142,7 +143,7 @@ def test_panning_and_zooming(ui):
 
 
 def test_another_programs_edit_appears(ui):
-    with Project(ui.session.project.path) as other:
+    with ProjectStore(ui.session.project.path) as other:
         Editor(other, "sim01-1").add("right.phase", 1, 1.4, "swing")
     wait_until(lambda: len(ui.session.state.columns("right.phase")) == 1)
     ui.click("right.phase", 1.2)
@@ -150,7 +151,7 @@ def test_another_programs_edit_appears(ui):
 
 
 def test_a_failed_write_is_shown_and_the_label_stays_where_it_was(ui):
-    ui.session.project._database.run("PRAGMA query_only = ON")
+    ui.session.project.database.run("PRAGMA query_only = ON")
     ui.drag(PHASE, 3.4, 3.6)
     assert "Could not write" in ui.message
     assert ui.session.state.columns(PHASE).rows["end"][2] == 3.4

@@ -3,15 +3,16 @@ from driver import wait_until
 
 from stridemark import pipeline
 from stridemark.annotator.viewer.session import Session
-from stridemark.datasets import Channel, Project, Stream
+from stridemark.datasets import Channel, Stream
 from stridemark.datasets.store import backups
 from stridemark.datasets.store.importing.recordings import list_recording
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.signals import streams
 from stridemark.datasets.store.signals.growing_arrays import GrowingArrays
 
 
 def test_the_window_keeps_up_with_a_recording_unless_one_looks_back(open_window, tmp_path):
-    with Project.create(tmp_path / "p") as project:
+    with ProjectStore.create(tmp_path / "p") as project:
         arrays = GrowingArrays(project.path / streams.SIGNALS)
 
         def record(seconds):
@@ -22,7 +23,7 @@ def test_the_window_keeps_up_with_a_recording_unless_one_looks_back(open_window,
             )
             number = list_recording(project, "r", "s", "").id
             streams.put_recorded(
-                project._database, number, stream, arrays.name, (0, arrays.rows / 60)
+                project.database, number, stream, arrays.name, (0, arrays.rows / 60)
             )
 
         record(2)
@@ -42,7 +43,7 @@ def test_the_window_keeps_up_with_a_recording_unless_one_looks_back(open_window,
 
 def test_the_window_backs_up_while_one_edits_and_on_closing(half_labelled, monkeypatch, qtbot):
     monkeypatch.setattr(backups, "EVERY_S", 0.05)
-    session, made = Session(Project(half_labelled), "sim03-1"), backups.listed(half_labelled)
+    session, made = Session(ProjectStore(half_labelled), "sim03-1"), backups.listed(half_labelled)
     qtbot.wait(200)
     assert backups.listed(half_labelled) == made
     session.editor.add("left.activity", 1, 2, "sit")

@@ -4,7 +4,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
-from driver import LEFT, Driver, QTest, pause, wait_until
+from driver import LEFT, Driver, QTest, console_of, pause, wait_until
 from films import numbered_video
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
@@ -161,9 +161,9 @@ def test_plain_napari_opens_a_project_a_sample_and_the_widgets(qtbot, project):
         ui = Driver(viewer)
         viewer.open(project.path, plugin="stridemark")
         assert ui.session.recording.name == "r1"
-        console = viewer.window._qt_viewer.console
+        console, text = console_of(viewer)
         assert console.shell.user_ns["project"] is ui.session.project
-        wait_until(lambda: "In [" in console._control.toPlainText())
+        wait_until(lambda: "In [" in text.toPlainText())
         viewer.open_sample("stridemark", "simulated_gait")
         wait_until(lambda: "camera" in viewer.layers)
         assert len(viewer.layers) == 7 and len(ui.labels(PHASE)) > 50

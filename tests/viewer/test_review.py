@@ -8,10 +8,11 @@ from driver import LEFT, QTest, wait_until
 from support import DATA, ROOT, WALK, cli, contents, project_with
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project
+from stridemark.datasets import Editor
 from stridemark.datasets.formats.study.reader import Study
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.simulator.study import simulate_subject
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.evaluation.metrics import match
 
 PHASE = "left.phase"
@@ -145,5 +146,5 @@ def test_a_real_recording_is_corrected_in_the_window(open_window, tmp_path, name
     assert pipeline.score(source, path, subjects=["s06"])["effort"] == 0
     assert pipeline.status(path, subjects=["s06"])["effort"] > 0
     assert "s06" in pipeline.train(path, preset="paper")["subjects"]
-    with Project(path) as project:
+    with ProjectStore(path) as project:
         assert "manual" in {label.state for label in project.labels("s06-1")}

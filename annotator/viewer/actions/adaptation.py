@@ -5,8 +5,9 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from stridemark import pipeline
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
-from stridemark.datasets import Project, spans
+from stridemark.datasets import spans
 from stridemark.datasets.spans import Span
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.loop.adaptation import Proposal, adopt, propose
 
 _PAUSE_MS = 200
@@ -62,7 +63,7 @@ class Adaptation(QObject):
         path, name, cursor = session.project.path, session.recording.name, session.cursor
 
         def work(_: pipeline.Progress) -> Proposal | None:
-            with Project(path) as project:
+            with ProjectStore(path) as project:
                 return propose(project, name, sides, cursor)
 
         return self.jobs.start("Adapting", work, lambda proposal: self._finish(proposal, sides))

@@ -92,7 +92,7 @@ def take_compared(session: "Session") -> None:
     name, lanes, span = session.recording.name, session.comparison.lanes, session.range
     if span is None or (name, session.lane) not in lanes:
         raise StridemarkError("Select a stretch of a track that has compared labels; K does so.")
-    with session.project._edit(name, "Take the compared labels") as edit:
+    with session.project.edit(name, "Take the compared labels") as edit:
         tracks = edit.schema.side_tracks(session.lane)
         for track in (track for track in tracks if (name, track) in lanes):
             take_over(edit, track, lanes[name, track].touching(span), span)

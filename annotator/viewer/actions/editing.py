@@ -189,7 +189,7 @@ class Editing:
     def step_history(self, *, undo: bool) -> None:
         """Undo or redo, and show where."""
         session = self._session
-        changes = session.project._step(session.recording.name, undo=undo)
+        changes = session.project.step(session.recording.name, undo=undo)
         own = [change for change in changes if change.recording == session.state.row.id]
         if not own:
             raise StridemarkError(f"There is nothing to {'undo' if undo else 'redo'} here.")

@@ -3,6 +3,7 @@
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count, shortcut
 from stridemark.datasets import StridemarkError, spans
+from stridemark.datasets.editing.editor import mark_spans
 from stridemark.datasets.spans import Span
 from stridemark.models.doubts import Doubt
 from stridemark.pipeline.access import awaiting_review, side_states
@@ -78,7 +79,7 @@ class Reviewing:
     def accept_and_advance(self) -> None:
         """Accept the selection and go to the next doubt; with none, the view, and turn the page."""
         if chosen := self._selected():
-            self._session.editor._review(chosen, on=True)
+            mark_spans(self._session.project, self._session.recording.name, chosen, on=True)
             self._session.accepted.emit()
             self.next_doubt()
         else:
@@ -128,7 +129,7 @@ class Reviewing:
         """Mark the selection, or else the view, as not reviewed."""
         session = self._session
         chosen = self._selected() or {track: [session.view] for track in session.lanes()}
-        session.editor._review(chosen, on=False)
+        mark_spans(session.project, session.recording.name, chosen, on=False)
         session.say("Marked as not reviewed.")
 
     def _go_on(self, message: str) -> None:

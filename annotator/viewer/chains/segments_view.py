@@ -49,7 +49,7 @@ class SegmentsView(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._shapes: Shapes | None = None
+        self.shapes: Shapes | None = None
         self.plots: dict[str, Any] = {}
         self.source, self.channel, self.form = QComboBox(), QComboBox(), QComboBox()
         self.form.addItems(["Overlaid", "In sequence"])
@@ -73,7 +73,7 @@ class SegmentsView(QWidget):
 
     def show_shapes(self, shapes: Shapes) -> None:
         """Draw new segments, on the same channel if they have it, else the liveliest."""
-        self._shapes, chosen = shapes, self.channel.currentText()
+        self.shapes, chosen = shapes, self.channel.currentText()
         self.channel.clear()
         self.channel.addItems(list(shapes.channels))
         self.channel.setCurrentIndex(int(shapes.values[:500].std(axis=2).mean(axis=0).argmax()))
@@ -82,14 +82,14 @@ class SegmentsView(QWidget):
 
     def curves(self, name: str) -> np.ndarray:
         """A class's segments on the chosen channel."""
-        assert self._shapes is not None
-        return self._shapes.values[self._shapes.classes == name, self.channel.currentIndex()]
+        assert self.shapes is not None
+        return self.shapes.values[self.shapes.classes == name, self.channel.currentIndex()]
 
     def _draw(self, *_: object) -> None:
-        if self._shapes is None:
+        if self.shapes is None:
             return
         self.canvas.clear()
-        names, counts = np.unique(self._shapes.classes, return_counts=True)
+        names, counts = np.unique(self.shapes.classes, return_counts=True)
         shown = sorted(names[np.argsort(-counts)[:_MOST_CLASSES]])
         columns = 1 if self.form.currentIndex() else min(4, int(np.ceil(len(shown) ** 0.5)))
         self.canvas.setMinimumHeight(130 * int(np.ceil(len(shown) / columns)))
@@ -126,7 +126,7 @@ class SegmentsView(QWidget):
 
     def _clicked(self, event: Any) -> None:
         for name, plot in self.plots.items():
-            if self._shapes and plot.vb.sceneBoundingRect().contains(event.scenePos()):
+            if self.shapes and plot.vb.sceneBoundingRect().contains(event.scenePos()):
                 at, curves = plot.vb.mapSceneToView(event.scenePos()), self.curves(name)
                 (pixel_x, pixel_y), odd = plot.vb.viewPixelSize(), oddest(curves, _OUTLIERS)
                 if self.form.currentIndex():
@@ -136,8 +136,8 @@ class SegmentsView(QWidget):
                         axis=1
                     )
                 row = odd[away[odd].argmin()] if away[odd].min() < _REACH_PX else away.argmin()
-                recording, track, span = self._shapes.places[
-                    np.flatnonzero(self._shapes.classes == name)[row]
+                recording, track, span = self.shapes.places[
+                    np.flatnonzero(self.shapes.classes == name)[row]
                 ]
                 self.picked.emit(
                     Case(recording, track, span, f"{name}, from the view of segments.")

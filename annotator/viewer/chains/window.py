@@ -25,10 +25,11 @@ from stridemark.annotator.viewer.chains.graph_editor import GraphEditor
 from stridemark.annotator.viewer.chains.segments_view import SegmentsView
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
-from stridemark.datasets import Project, StridemarkError
+from stridemark.datasets import StridemarkError
 from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.files.text import read_text
 from stridemark.datasets.progress import Progress
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.chains import Chain
 from stridemark.pipeline.chains.assessment.assess import Method, assessed
 from stridemark.pipeline.chains.assessment.segment_shapes import chain_of_labels, shapes_of
@@ -162,13 +163,13 @@ class ChainWindow(QWidget):
     def _start(
         self,
         chain: Chain,
-        work: Callable[[Project, Selection, Progress], Any],
+        work: Callable[[ProjectStore, Selection, Progress], Any],
         then: Callable[[Any], None],
     ) -> None:
         tasks, within = self._tasks(), self.assessment.within.isChecked()
 
         def job(progress: Progress) -> Any:
-            with Project(self._path) as project:
+            with ProjectStore(self._path) as project:
                 return work(project, select(project, chain, None, tasks, None, within), progress)
 
         self.jobs.start(chain.name, job, then)

@@ -22,10 +22,11 @@ from stridemark import pipeline
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.dialogs.file_preview import FilePreview
 from stridemark.annotator.viewer.jobs import Jobs
-from stridemark.datasets import Project, StridemarkError
+from stridemark.datasets import StridemarkError
 from stridemark.datasets.formats.study.patterns import names_in
 from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES, Entry
 from stridemark.datasets.store.importing.file_records import Origin
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.exchange.import_data import hints_of, label_counts
 from stridemark.pipeline.exchange.import_signals import Item, import_items
 from stridemark.pipeline.workers import Workers, raise_together
@@ -192,7 +193,7 @@ class ImportDialog(QDialog):
                 return entry.name
             result = pipeline.import_data(target, study or [], progress=progress, **options)
             progress.note(label_counts(result))
-            with Project(target) as project:
+            with ProjectStore(target) as project:
                 return project.recordings(result["subjects"] or None)[0]
 
         self.problem.clear()

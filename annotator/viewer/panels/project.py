@@ -108,7 +108,7 @@ class ProjectPanel(QWidget):
         self.bar.setFormat(step)
 
     def _list_recordings(self) -> None:
-        rows = self._session.project._listed()
+        rows = self._session.project.rows()
         if [row.name for row in rows] == list(self._items):
             return
         self.tree.clear()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.napari_window import remove_layers
+from stridemark.annotator.viewer.napari_window import keep_thumbnail, remove_layers
 from stridemark.annotator.viewer.session import Session
 
 
@@ -55,7 +55,7 @@ class TrackLayers:
             metadata={"track": track, "labels": partial(self._labels, track)},
         )
         layer.editable = False
-        layer._update_thumbnail = lambda: None  # It has no points; its thumbnail shows its colours.
+        keep_thumbnail(layer)  # It has no points; its thumbnail shows its colours.
         layer.events.visible.connect(partial(self._eye_clicked, track))
         return layer
 

@@ -85,7 +85,7 @@ class Pointer:
         elif edge is not None and not event.modifiers() & _CONTROL:
             gesture, time_s = "edge", edge
             session.select(lane=row.track, edge=edge)
-            stored = session.project._sheet(session.recording.name)
+            stored = session.project.stored_labels(session.recording.name)
             self._limits = boundaries.limits(stored, row.track, edge)
         elif row.trace is not None:
             gesture = "stretch" if event.modifiers() & _SHIFT else "pan"

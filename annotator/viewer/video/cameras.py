@@ -134,7 +134,7 @@ class Cameras(QObject):
         session = self._session
         VideoReader(path).close()
         streams.link_video(
-            session.project._database, session.project.path, session.state.row.id, Video(name, path)
+            session.project.database, session.project.path, session.state.row.id, Video(name, path)
         )
         session.open(session.recording.name)
 

@@ -24,7 +24,7 @@ from stridemark.datasets.store.history import Journal
 from stridemark.datasets.store.importing import file_records
 from stridemark.datasets.store.importing.combining import Combination
 from stridemark.datasets.store.importing.file_records import FileRecord, Origin
-from stridemark.datasets.store.project import Project, RecordingRow
+from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.datasets.store.signals import signal_arrays, streams
 from stridemark.datasets.store.stored_labels import Edit
 
@@ -40,7 +40,7 @@ def stage(folder: Path, recording: Recording) -> list[str]:
 
 
 def add_recording(
-    project: Project,
+    project: ProjectStore,
     recording: Recording,
     annotation: Annotation | None = None,
     note: Note = SILENT.note,
@@ -59,9 +59,9 @@ def add_recording(
     digests = digests or [signal_arrays.digest_of(stream) for stream in recording.streams]
     pairs = zip(digests, recording.streams, strict=True)
     written = {digest for digest, stream in pairs if signal_arrays.save(folder, digest, stream)}
-    with project._database.transaction():
-        row = project._find(recording.name)
-        if mended := row and written & {*streams.signal_files(project._database, row.id).values()}:
+    with project.database.transaction():
+        row = project.find(recording.name)
+        if mended := row and written & {*streams.signal_files(project.database, row.id).values()}:
             note(f"The stored signals of {recording.name} were mended.")
         recording = _as_spelt_here(project, recording, row)
         changed = _list_streams(project, recording, digests) or bool(mended)
@@ -72,35 +72,37 @@ def add_recording(
     return changed
 
 
-def _as_spelt_here(project: Project, recording: Recording, row: RecordingRow | None) -> Recording:
-    known = Spellings(streams.clocks(project._database, row.id) if row else ())
+def _as_spelt_here(
+    project: ProjectStore, recording: Recording, row: RecordingRow | None
+) -> Recording:
+    known = Spellings(streams.clocks(project.database, row.id) if row else ())
     subjects = () if recording.subject.isascii() else project.subjects()
     if row and row.task != recording.task:
-        renamings = schema_log.since(project._database, project._schema, ("change", 0))
+        renamings = schema_log.since(project.database, project.schema, ("change", 0))
         if renamings.name("task", recording.task) == row.task:
             recording = replace(recording, task=row.task)
     return Recording(
         row.name if row else recording.name,
         Spellings([row.subject] if row else subjects)(recording.subject),
-        Spellings([row.task] if row else project._schema.labels.get("task", {}))(recording.task),
+        Spellings([row.task] if row else project.schema.labels.get("task", {}))(recording.task),
         tuple(replace(stream, name=known(stream.name)) for stream in recording.streams),
         tuple(replace(video, name=known(video.name)) for video in recording.videos),
     )
 
 
-def list_recording(project: Project, name: str, subject: str, task: str) -> RecordingRow:
+def list_recording(project: ProjectStore, name: str, subject: str, task: str) -> RecordingRow:
     """A recording's row, made if need be; its span is set when it gets a stream."""
-    project._database.run(
+    project.database.run(
         "INSERT OR IGNORE INTO recordings (name, subject, task, start_s, end_s) VALUES (?, ?, ?, "
         "0, 0)",
         *(name, subject, task),
     )
-    return project._row(name)
+    return project.row(name)
 
 
-def _list_streams(project: Project, recording: Recording, digests: list[str]) -> bool:
-    database = project._database
-    if project._find(recording.name) is None and not recording.streams:
+def _list_streams(project: ProjectStore, recording: Recording, digests: list[str]) -> bool:
+    database = project.database
+    if project.find(recording.name) is None and not recording.streams:
         raise StridemarkError(
             f"The recording {recording.name!r} has a video but no signal. Import it together "
             "with a signal file, or add it to an existing recording with --recording."
@@ -126,40 +128,40 @@ def _list_streams(project: Project, recording: Recording, digests: list[str]) ->
     return any(added)
 
 
-def extend_schema(project: Project, recording: Recording) -> None:
+def extend_schema(project: ProjectStore, recording: Recording) -> None:
     """List a recording's task, and a track for its activities if it has no sides."""
-    schema = project._schema
+    schema = project.schema
     sideless = bool(recording.streams) and not any(stream.side for stream in recording.streams)
     lacks_track = sideless and schema.track_for("activity") is None
     if lacks_track or recording.task not in ("", *schema.labels.get("task", {})):
-        with project._changing_schema() as file:
+        with project.changing_schema() as file:
             if recording.task:
                 file.add_label("task", recording.task)
             if lacks_track:
                 file.add_track(track_named("activity"))
 
 
-def merge_schema(project: Project, theirs: SchemaFile) -> None:
+def merge_schema(project: ProjectStore, theirs: SchemaFile) -> None:
     """List another schema's tracks and labels, less those that were renamed or deleted here."""
     theirs = SchemaFile(theirs.text, "the other schema")
-    for step in schema_log.since(project._database, project._schema).steps:
+    for step in schema_log.since(project.database, project.schema).steps:
         rename_in(theirs, step)
-    with project._changing_schema() as file:
+    with project.changing_schema() as file:
         file.merge(theirs)
 
 
-def list_usage(project: Project, usage: Usage, reviewed: Iterable[str] = ()) -> None:
+def list_usage(project: ProjectStore, usage: Usage, reviewed: Iterable[str] = ()) -> None:
     """Add to the schema what some labels need, and some `reviewed` tracks."""
-    schema = project._schema
+    schema = project.schema
     if not (usage.fits(schema) and schema.tracks.keys() >= {*reviewed}):
-        with project._changing_schema() as file:
+        with project.changing_schema() as file:
             file.add_usage(usage)
             for track in reviewed:
                 file.add_track(track_named(track))
 
 
 def add_labels(
-    project: Project,
+    project: ProjectStore,
     name: str,
     annotation: Annotation,
     origin: Origin,
@@ -170,7 +172,7 @@ def add_labels(
 
     Those that a new recording comes with are where its history starts, so undo leaves them.
     """
-    database, row = project._database, project._row(name)
+    database, row = project.database, project.row(name)
     start, end = row.span
     if outside := sum(x.start_s > end + 1 or x.end_s < start - 1 for x in annotation.labels):
         counts.say(
@@ -179,7 +181,7 @@ def add_labels(
         )
     with database.transaction():
         annotation, position = (
-            respelt(annotation, project._schema),
+            respelt(annotation, project.schema),
             history.position(database, row.id),
         )
         files = file_records.records_of(database, row.id)
@@ -191,14 +193,14 @@ def add_labels(
         ):
             counts.say(f"taken for a copy of {original.path}.")
         annotation = _under_todays_names(project, annotation, original, counts)
-        list_usage(project, Usage.of(annotation.labels, project._schema), annotation.reviewed)
+        list_usage(project, Usage.of(annotation.labels, project.schema), annotation.reviewed)
         if is_new:
             digest = hashlib.sha256(repr(annotation).encode()).hexdigest()
             sql = "UPDATE recordings SET imported_labels = ? WHERE id = ?"
             database.run(sql, json.dumps({"\n": digest}), row.id)
-            editing: Any = nullcontext(Edit(project._sheet(name), Journal(database), ""))
+            editing: Any = nullcontext(Edit(project.stored_labels(name), Journal(database), ""))
         else:
-            editing = project._edit(name, "Import labels", "import")
+            editing = project.edit(name, "Import labels", "import")
         with editing as edit:
             _combine(project, edit, row, annotation, origin, files, original, counts)
         if not is_new:  # Its phases may lie in activities that were there before.
@@ -207,11 +209,11 @@ def add_labels(
 
 
 def _under_todays_names(
-    project: Project, annotation: Annotation, original: FileRecord | None, counts: ImportCounts
+    project: ProjectStore, annotation: Annotation, original: FileRecord | None, counts: ImportCounts
 ) -> Annotation:
     """A copy follows what was renamed since its file first came. A new file means what it says."""
     age: schema_log.Age | None = ("change", original.since) if original else None
-    renamings = schema_log.since(project._database, project._schema, age)
+    renamings = schema_log.since(project.database, project.schema, age)
     used = dict.fromkeys((x.track, x.name) for x in annotation.labels) if renamings.steps else {}
     changed = {key: now for key in used if (now := renamings.label(*key)) != key}
     said = listing(
@@ -232,7 +234,7 @@ def _under_todays_names(
 
 
 def _combine(
-    project: Project,
+    project: ProjectStore,
     edit: Edit,
     row: RecordingRow,
     annotation: Annotation,
@@ -241,7 +243,7 @@ def _combine(
     original: FileRecord | None,
     counts: ImportCounts,
 ) -> None:
-    database = project._database
+    database = project.database
     before = original.annotation if original else None
     if not files:
         before = file_records.brought_in_version_1(database, edit, row.id, annotation)
@@ -257,4 +259,4 @@ def _combine(
             (original.id, original.since) if original else (None, schema_log.latest(database))
         )
         where = file_records.places(origin.path, project.path)
-        file_records.put(edit._journal, row.id, FileRecord(number, *where, since, brought))
+        file_records.put(edit.journal, row.id, FileRecord(number, *where, since, brought))

@@ -65,6 +65,12 @@ def signal_files(database: Database, recording: int) -> dict[str, str]:
     return {name: file for name, kind, file, *_ in _rows(database, recording) if kind == "signal"}
 
 
+def names(database: Database, recording: int) -> list[str]:
+    """The names of a recording's streams and videos."""
+    sql = "SELECT name FROM streams WHERE recording = ? ORDER BY id"
+    return [name for (name,) in database.rows(sql, recording)]
+
+
 def video_files(database: Database, recording: int) -> list[str]:
     """Each video's path from the project."""
     return [file for _, kind, file, *_ in _rows(database, recording) if kind == "video"]

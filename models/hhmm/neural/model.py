@@ -118,7 +118,7 @@ class NeuralModel(Engine):
                     :_LIMBS_TO_LEARN_FROM
                 ]
                 model, by_s = self._adapted(inputs, {other: known[other] for other in nearest})
-                yield model._label(inputs, todo, by_s)
+                yield model.label_limb(inputs, todo, by_s)
 
     def _adapted(
         self, inputs: Inputs, known: dict[Inputs, list[Segment]]
@@ -182,7 +182,7 @@ class NeuralModel(Engine):
             posterior[:, columns] += _TUNED_SHARE * (own - posterior[:, columns])
         return posterior
 
-    def _decode(
+    def decode_spans(
         self, inputs: Inputs, within: Sequence[Span], *, blind: bool = False
     ) -> tuple[list[Segment], Posteriors]:
         motion, states = inputs.motion, self.states
@@ -210,13 +210,13 @@ class NeuralModel(Engine):
 
     def decode_blind(self, inputs: Inputs) -> tuple[list[Segment], Posteriors]:
         """Decode a sample of a limb's reviewed spans as if they had no labels."""
-        return self._decode(inputs, sample_of(inputs), blind=True)
+        return self.decode_spans(inputs, sample_of(inputs), blind=True)
 
-    def _label(
+    def label_limb(
         self, inputs: Inputs, todo: list[Span], by_s: dict[BoundaryKind, float]
     ) -> Suggestion:
         limb, grid = inputs.motion.limb, inputs.motion.grid
-        segments, posteriors = self._decode(inputs, todo)
+        segments, posteriors = self.decode_spans(inputs, todo)
         cues = confidence.boundary_cues(segments, posteriors, grid)
         hints = confidence.missing_swings(as_suggestion(limb, segments), posteriors, grid)
         segments = adaptation.shifted(

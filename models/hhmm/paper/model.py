@@ -115,7 +115,9 @@ class PaperModel(Engine):
                     pool.offer(frames, partial(features, motion))
         hierarchy = transitions.hierarchy()
         warm = (
-            previous._chains() if isinstance(previous, cls) and previous.rate_hz == rate_hz else {}
+            previous.unit_chains()
+            if isinstance(previous, cls) and previous.rate_hz == rate_hz
+            else {}
         )
         chains = []
         for index, unit in enumerate(hierarchy.units):
@@ -129,7 +131,7 @@ class PaperModel(Engine):
     def _bounds(self) -> np.ndarray:
         return np.cumsum([0, *map(_states, self.hierarchy.units)])
 
-    def _chains(self) -> dict[Unit, tuple[Mixtures, np.ndarray]]:
+    def unit_chains(self) -> dict[Unit, tuple[Mixtures, np.ndarray]]:
         bounds = self._bounds()
         return {
             unit: (self.mixtures[first:last], self.stay[first:last])

@@ -11,10 +11,10 @@ from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.progress import SILENT, Progress
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.signals import streams
 from stridemark.pipeline import cache
-from stridemark.pipeline.access import PathLike, Subjects, opened
+from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.chains.assessment import folds as splitting
 from stridemark.pipeline.chains.assessment import metrics
 from stridemark.pipeline.chains.components.features import FEATURES
@@ -52,7 +52,7 @@ class Method:
 
 
 def assess_chain(
-    project: Project | PathLike,
+    project: ProjectLike,
     chain: Chain | PathLike = "default",
     *,
     validation: str | None = None,
@@ -77,7 +77,11 @@ def assess_chain(
 
 
 def assessed(
-    project: Project, selection: Selection, method: Method, workers: Workers, progress: Progress
+    project: ProjectStore,
+    selection: Selection,
+    method: Method,
+    workers: Workers,
+    progress: Progress,
 ) -> dict[str, Any]:
     """The `figures`, and the `cases`: recording, track, start, end, true and predicted class."""
 
@@ -87,13 +91,13 @@ def assessed(
         code = map(cache.code_of, [Method, Scoreboard, *kinds, *functions])
         data = (
             cache.digest(
-                streams.stamp(project._database, project._row(name).id),
+                streams.stamp(project.database, project.row(name).id),
                 _read(project, selection, name),
             )
             for name in selection.recordings
         )
         settings = (selection.chain.toml(), selection.tasks, selection.within_labels, method)
-        return cache.digest(sorted(set(code)), settings, project._schema.groupings, *data)
+        return cache.digest(sorted(set(code)), settings, project.schema.groupings, *data)
 
     store = cache.Cache(project.path / cache.FOLDER)
     (result, _), cached = store.get(
@@ -107,7 +111,7 @@ def assessed(
     return result
 
 
-def _read(project: Project, selection: Selection, name: str) -> Any:
+def _read(project: ProjectStore, selection: Selection, name: str) -> Any:
     """The labels that an assessment depends on, less who made them."""
     tracks = ["", *(getattr(c, "track", "") for c in selection.chain.components())]
     return [
@@ -125,7 +129,11 @@ def _read(project: Project, selection: Selection, name: str) -> Any:
 
 
 def _assess(
-    project: Project, selection: Selection, method: Method, workers: Workers, progress: Progress
+    project: ProjectStore,
+    selection: Selection,
+    method: Method,
+    workers: Workers,
+    progress: Progress,
 ) -> dict[str, Any]:
     chain, costs = selection.chain, Costs()
     samples, skipped = gather(selection, workers, progress)
@@ -203,7 +211,7 @@ _Result = tuple[Sample, Context, Predictions]
 
 
 def _per_sample(
-    project: Project,
+    project: ProjectStore,
     selection: Selection,
     samples: Sequence[Sample],
     outputs: dict[str, Predictions],
@@ -248,11 +256,13 @@ def _misnamed(own: Predictions) -> list[bool]:
     return [bool(np.mean(own.names[rows] == truth[rows]) < 0.5) for rows in named]
 
 
-def _scored(project: Project, results: Sequence[_Result], tolerance_ms: float) -> dict[str, Any]:
+def _scored(
+    project: ProjectStore, results: Sequence[_Result], tolerance_ms: float
+) -> dict[str, Any]:
     overall = _class_figures(results)
     if overall is None:
         raise StridemarkError("The test folds hold no labelled segment. Label more, or use kfold.")
-    board, misnamed = Scoreboard(project._schema, tolerance_ms), []
+    board, misnamed = Scoreboard(project.schema, tolerance_ms), []
     for sample, context, own in results:
         reviewed, reference = context.reviewed(), context.labels()
         predicted: list[Label] = labels_of(own, sample.track)

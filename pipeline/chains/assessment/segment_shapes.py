@@ -6,7 +6,7 @@ import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.progress import Progress
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.chains.graph import Chain
 from stridemark.pipeline.chains.running import run_nodes
 from stridemark.pipeline.chains.samples import Selection, contexts, in_tasks, is_known, problem_of
@@ -35,7 +35,7 @@ def chain_of_labels(track: str) -> Chain:
     return chain
 
 
-def shapes_of(project: Project, selection: Selection, progress: Progress) -> Shapes:
+def shapes_of(project: ProjectStore, selection: Selection, progress: Progress) -> Shapes:
     """The labelled segments of the chain's last segmentation; beyond 40,000, an even sample."""
     chain, last = selection.chain, selection.chain.last(Segments)
     if last is None:

@@ -12,7 +12,7 @@ from stridemark.pipeline import cache
 from stridemark.pipeline.chains.component import Component, Count, Limit, Names
 from stridemark.pipeline.chains.components.features import FEATURES, Windows
 from stridemark.pipeline.chains.context import Context
-from stridemark.pipeline.chains.values import Features, Segments, matching, sensors_of
+from stridemark.pipeline.chains.values import Features, Segments, matching, runs_of, sensors_of
 
 _VALUES_AT_ONCE = 200_000
 
@@ -58,7 +58,7 @@ class Extract(Component):
             np.ascontiguousarray(signal.values.T[chosen]),
             [signal.names[i] for i in chosen],
         )
-        runs = signal._runs_of(first)
+        runs = runs_of(signal, first)
         names: list[str] = []
         blocks = [np.empty((len(first), 0))]
         for low, high in pairwise(self.parts):

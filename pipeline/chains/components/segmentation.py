@@ -11,7 +11,7 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.pipeline.chains.component import Component, NotNegative, Positive, Share
 from stridemark.pipeline.chains.context import Context
-from stridemark.pipeline.chains.values import Events, Segments, Signal
+from stridemark.pipeline.chains.values import Events, Segments, Signal, runs_of
 
 _FEWEST_SAMPLES = 4
 
@@ -85,7 +85,7 @@ def _around(signal: Signal, times: np.ndarray, before_s: float, after_s: float) 
     if not len(signal.times):
         return np.zeros((len(times), 2), dtype=int)
     at = np.searchsorted(signal.times, times - 0.5 / signal.rate_hz).clip(0, len(signal.times) - 1)
-    runs = signal._runs_of(at)
+    runs = runs_of(signal, at)
     reach = [-round(before_s * signal.rate_hz), round(after_s * signal.rate_hz)]
     bounds = (at[:, None] + reach).clip(runs[:, :1], runs[:, 1:])
     return bounds * (np.abs(signal.times[at] - times) < 2 / signal.rate_hz)[:, None]

@@ -6,8 +6,7 @@ from typing import Any
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.progress import SILENT, Progress
-from stridemark.datasets.store.project import Project
-from stridemark.pipeline.access import PathLike, Subjects, opened
+from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.evaluation.report import page, tables
 from stridemark.pipeline.loop.replay import Plan
 from stridemark.pipeline.loop.status import status
@@ -20,7 +19,7 @@ def _is_report(path: Path) -> bool:
 
 
 def report(
-    project: Project | PathLike,
+    project: ProjectLike,
     out: PathLike | None = None,
     *,
     replay: bool = False,

@@ -15,7 +15,7 @@ from stridemark.datasets.analysis.cycles import Cycle, cycles_of
 from stridemark.datasets.formats.signal_tables.health import problems_of
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.store import model_registry
-from stridemark.datasets.store.project import Project
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.hhmm.model_file import load_model
 from stridemark.pipeline.evaluation.metrics import Scoreboard
 from stridemark.pipeline.loop.replay import (
@@ -54,10 +54,10 @@ def _counts(board: Scoreboard) -> list[dict[str, Any]]:
 
 
 def _of_recording(path: Path, name: str) -> dict[str, list[dict[str, Any]]]:
-    with Project(path) as project:
-        schema, row, recording = project._schema, project._row(name), project.recording(name)
+    with ProjectStore(path) as project:
+        schema, row, recording = project.schema, project.row(name), project.recording(name)
         annotation, owner = (
-            project._annotation(name).reviewed_only(),
+            project.annotation(name).reviewed_only(),
             {"subject": row.subject, "recording": name},
         )
         originals, final = corrections(project, row)
@@ -91,21 +91,21 @@ def _of_recording(path: Path, name: str) -> dict[str, list[dict[str, Any]]]:
     }
 
 
-def _headline(project: Project, errors: pd.DataFrame) -> pd.DataFrame:
+def _headline(project: ProjectStore, errors: pd.DataFrame) -> pd.DataFrame:
     """As in every score: the phases, or without any the activities, or else all."""
-    roles = errors.track.map(lambda track: project._schema.track(track).role)
+    roles = errors.track.map(lambda track: project.schema.track(track).role)
     for role in ("phase", "activity"):
         if (errors[roles == role].hits + errors[roles == role].missed).sum():
             return errors[roles == role]
     return errors
 
 
-def _scored(project: Project, predictions: Predictions, **more: Any) -> list[dict[str, Any]]:
+def _scored(project: ProjectStore, predictions: Predictions, **more: Any) -> list[dict[str, Any]]:
     return [row | more for row in _counts(scoreboard_of(project, predictions, 50))]
 
 
 def _models_on_last(
-    project: Project, errors: pd.DataFrame, workers: Workers, progress: Progress
+    project: ProjectStore, errors: pd.DataFrame, workers: Workers, progress: Progress
 ) -> list[dict[str, Any]]:
     """Every stored model that has seen nobody of the last corrected batch, on that batch."""
     last = list(errors[errors.batch == errors.batch.max()].subject.unique())
@@ -126,7 +126,7 @@ def _models_on_last(
 
 
 def gather(
-    project: Project,
+    project: ProjectStore,
     names: Sequence[str],
     replay: Plan | None,
     workers: Workers,
