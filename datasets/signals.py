@@ -2,18 +2,19 @@
 
 import mmap
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
+from stridemark.datasets import units
+from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.spans import Span, hull
 
-if TYPE_CHECKING:
-    from stridemark.datasets.analysis.imu_calibration import Calibration
-
+IMU_QUANTITIES = ("acceleration", "angular_velocity")
 _ROWS_AT_ONCE = 1_000_000
 
 
@@ -65,6 +66,57 @@ class Clock:
         return y[piece] + (times - x[piece]) * (np.diff(y) / np.diff(x))[piece]
 
 
+def imu_columns(channels: Sequence[Channel]) -> tuple[list[int], np.ndarray]:
+    """The six columns in order of quantity and axis, and their factors to SI units."""
+    columns, factors = [], []
+    for quantity in IMU_QUANTITIES:
+        for axis in "xyz":
+            found = [
+                i
+                for i, c in enumerate(channels)
+                if (c.quantity, units.axis_of(c.name)) == (quantity, axis)
+            ]
+            factor = units.si_factor(quantity, channels[found[0]].unit) if found else None
+            if factor is None:
+                raise StridemarkError(
+                    f"Calibration needs {quantity.replace('_', ' ')} along {axis} in a known unit. "
+                    "Use a sensor with all six axes, and give --unit if the file does not."
+                )
+            columns.append(found[0])
+            factors.append(factor)
+    return columns, np.array(factors)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """In SI units, the true six values are `(measured - bias) @ matrix`."""
+
+    matrix: np.ndarray
+    bias: np.ndarray
+    residual_m_s2: float
+
+    def apply(self, values: np.ndarray, channels: Sequence[Channel]) -> np.ndarray:
+        """Correct rows of a stream, in its own units; other channels stay as they are."""
+        columns, factors = imu_columns(channels)
+        result, raw = np.array(values), values[:, columns] * factors - self.bias
+        for part in (slice(0, 3), slice(3, 6)):  # Apart, so one sensor's gap is not the other's.
+            result[:, columns[part]] = raw[:, part] @ self.matrix[part, part] / factors[part]
+        return result
+
+    def describe(self) -> dict[str, Any]:
+        """As JSON values."""
+        return {
+            "matrix": self.matrix.tolist(),
+            "bias": self.bias.tolist(),
+            "residual_m_s2": self.residual_m_s2,
+        }
+
+    @classmethod
+    def restore(cls, data: dict[str, Any]) -> "Calibration":
+        """The inverse of `describe`."""
+        return cls(np.array(data["matrix"]), np.array(data["bias"]), data["residual_m_s2"])
+
+
 @dataclass(frozen=True, eq=False)
 class Stream:
     """Samples from one device: `values[sample, channel]`, with NaN where a value is missing.
@@ -81,7 +133,7 @@ class Stream:
     clock: Clock = Clock()
     epoch_s: float | None = None
     tick_s: float = 1.0
-    calibration: "Calibration | None" = None
+    calibration: Calibration | None = None
 
     def read(self, rows: slice = slice(None)) -> np.ndarray:
         """The values of some rows, calibrated."""

@@ -2,6 +2,7 @@ import ast
 import importlib
 import re
 import tomllib
+from graphlib import TopologicalSorter
 
 import pytest
 from support import ROOT
@@ -71,3 +72,23 @@ def test_only_the_store_speaks_sql():
         if statement.search(file.read_text(encoding="utf-8"))
     }
     assert speaking == {("datasets", "store")}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions and under TYPE_CHECKING count too."""
+    needs = {}
+    for package in MAY_IMPORT:
+        for file, parts in imports_of(package):
+            own = file.with_suffix("").parts
+            if parts[0] == "stridemark":
+                is_module = ROOT.joinpath(*parts[1:]).with_suffix(".py").is_file()
+                module = tuple(parts[1:] if is_module else parts[1:-1])
+                needs.setdefault(own[:-1] if own[-1] == "__init__" else own, set()).add(module)
+    assert len(needs) > 200
+    TopologicalSorter({own: others - {own} for own, others in needs.items()}).prepare()
+
+
+def test_each_package_says_what_belongs_in_it():
+    for package in MAY_IMPORT:
+        for file in (ROOT / package).rglob("__init__.py"):
+            assert ast.get_docstring(ast.parse(file.read_text(encoding="utf-8"))), file

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from stridemark.annotator.viewer.actions.comparison import Comparison
+from stridemark.annotator.viewer.comparison import Comparison
 from stridemark.annotator.wording import clock
 from stridemark.datasets import Editor, Label, StridemarkError
 from stridemark.datasets.analysis.traces import Trace, traces_of

@@ -129,12 +129,12 @@ class Workbench(QObject):
     def _arrange(self) -> None:
         self._tabs = self.keys.panels = QTabWidget()
         self._tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        panels = {
-            "Project": self.project_panel,
-            "Labels": self.label_table,
-            "Channels": self.channel_picker,
+        self._panels: dict[str, tuple[QWidget, QWidget]] = {
+            "Project": (self.project_panel, self.project_panel.tree),
+            "Labels": (self.label_table, self.label_table.filter),
+            "Channels": (self.channel_picker, self.channel_picker),
         }
-        for title, panel in panels.items():
+        for title, (panel, _) in self._panels.items():
             self._tabs.addTab(panel, title)
         self._arrangement = Arrangement(self.viewer)
         self._side = self._arrangement.dock(self._tabs, "Stridemark", "left")
@@ -192,13 +192,15 @@ class Workbench(QObject):
             self.session.select()
         self.timeline.setFocus()
 
-    def show_panel(self, widget: QWidget) -> None:
-        """Bring up the panel that holds a widget, and give the widget the keyboard."""
-        pages = map(self._tabs.widget, range(self._tabs.count()))
-        self._tabs.setCurrentWidget(
-            next(p for p in pages if p and (p is widget or p.isAncestorOf(widget)))
-        )
-        widget.setFocus()
+    def show_panel(self, title: str) -> None:
+        """Bring up a panel, and give it the keyboard."""
+        panel, focus = self._panels[title]
+        self._tabs.setCurrentWidget(panel)
+        focus.setFocus()
+
+    def toggle_help(self) -> None:
+        """Show the keys, or hide them."""
+        self.help.toggle()
 
     def choose_label(self, position: QPoint | None = None) -> None:
         """Pop up the active track's labels."""

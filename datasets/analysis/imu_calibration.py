@@ -1,76 +1,21 @@
 """IMU calibration from six static positions and a full turn about each axis, after Ferraris."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from stridemark.datasets import spans, units
 from stridemark.datasets.errors import StridemarkError, listing
-from stridemark.datasets.signals import Channel, Stream
+from stridemark.datasets.signals import Calibration, Stream, imu_columns
 
-_QUANTITIES = ("acceleration", "angular_velocity")
 _STILL_RAD_S = 0.05
 _SHORTEST_POSE_S = 1.0
 
 
-def _triads(channels: Sequence[Channel]) -> tuple[list[int], np.ndarray]:
-    """The six columns in order of quantity and axis, and their factors to SI units."""
-    columns, factors = [], []
-    for quantity in _QUANTITIES:
-        for axis in "xyz":
-            found = [
-                i
-                for i, c in enumerate(channels)
-                if (c.quantity, units.axis_of(c.name)) == (quantity, axis)
-            ]
-            factor = units.si_factor(quantity, channels[found[0]].unit) if found else None
-            if factor is None:
-                raise StridemarkError(
-                    f"Calibration needs {quantity.replace('_', ' ')} along {axis} in a known unit. "
-                    "Use a sensor with all six axes, and give --unit if the file does not."
-                )
-            columns.append(found[0])
-            factors.append(factor)
-    return columns, np.array(factors)
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """In SI units, the true six values are `(measured - bias) @ matrix`."""
-
-    matrix: np.ndarray
-    bias: np.ndarray
-    residual_m_s2: float
-
-    def apply(self, values: np.ndarray, channels: Sequence[Channel]) -> np.ndarray:
-        """Correct rows of a stream, in its own units; other channels stay as they are."""
-        columns, factors = _triads(channels)
-        result, raw = np.array(values), values[:, columns] * factors - self.bias
-        for part in (slice(0, 3), slice(3, 6)):  # Apart, so one sensor's gap is not the other's.
-            result[:, columns[part]] = raw[:, part] @ self.matrix[part, part] / factors[part]
-        return result
-
-    def describe(self) -> dict[str, Any]:
-        """As JSON values."""
-        return {
-            "matrix": self.matrix.tolist(),
-            "bias": self.bias.tolist(),
-            "residual_m_s2": self.residual_m_s2,
-        }
-
-    @classmethod
-    def restore(cls, data: dict[str, Any]) -> "Calibration":
-        """The inverse of `describe`."""
-        return cls(np.array(data["matrix"]), np.array(data["bias"]), data["residual_m_s2"])
-
-
 def calibrate(stream: Stream) -> Calibration:
     """Find the positions and turns in a recording of them, and solve for scale, skew and bias."""
-    columns, factors = _triads(stream.channels)
+    columns, factors = imu_columns(stream.channels)
     values = np.asarray(stream.values)[:, columns] * factors
     whole = np.isfinite(values).all(axis=1)
     times, acc, gyr = stream.timestamps[whole], values[whole, :3], values[whole, 3:]

@@ -1,20 +1,37 @@
 """Model files, and the presets that they can hold."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.models import archive
 from stridemark.models.hhmm.neural.model import NeuralModel
+from stridemark.models.hhmm.neural.training import train_neural
 from stridemark.models.hhmm.paper.model import PaperModel
 
 FORMAT_VERSION = 1
 Model = NeuralModel | PaperModel
-PRESETS: dict[str, type[Model]] = {"default": NeuralModel, "paper": PaperModel}
+
+
+class Preset(NamedTuple):
+    """`train` takes subjects, then perhaps the model before and a `Progress`."""
+
+    train: Callable[..., Model]
+    restore: Callable[[dict[str, Any], dict[str, np.ndarray]], Model]
+
+
+PRESETS = {
+    "default": Preset(train_neural, NeuralModel.restore),
+    "paper": Preset(PaperModel.train, PaperModel.restore),
+}
 _WRITE_ONE = "Write one with: stridemark train PROJECT --out FILE"
 
 
-def preset_named(name: str) -> type[Model]:
-    """The kind of model that a preset trains."""
+def preset_named(name: str) -> Preset:
+    """A preset, by the name that `--preset` takes."""
     if name not in PRESETS:
         raise StridemarkError(f"There is no preset {name!r}. Choose from: {listing(PRESETS)}.")
     return PRESETS[name]

@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from stridemark.annotator.viewer.actions.comparison import Comparison, step_case, take_compared
-
-if TYPE_CHECKING:
-    from stridemark.annotator.viewer.workbench import Workbench
+from stridemark.annotator.viewer.actions.comparing import step_case, take_compared
+from stridemark.annotator.viewer.actions.target import Target
+from stridemark.annotator.viewer.comparison import Comparison
 
 
 @dataclass(frozen=True)
@@ -17,15 +15,15 @@ class Command:
     name: str
     text: str
     keys: tuple[str, ...]
-    run: Callable[["Workbench"], object]
+    run: Callable[[Target], object]
 
 
-def _one(name: str, text: str, keys: str, run: Callable[["Workbench"], object]) -> list[Command]:
+def _one(name: str, text: str, keys: str, run: Callable[[Target], object]) -> list[Command]:
     return [Command(name, text, tuple(keys.split()), run)]
 
 
 def _both_ways(
-    name: str, text: str, back: str, on: str, run: Callable[["Workbench", int], object]
+    name: str, text: str, back: str, on: str, run: Callable[[Target, int], object]
 ) -> list[Command]:
     """Two commands from a text such as "Previous|Next boundary"."""
     choice = next(word for word in text.split() if "|" in word)
@@ -188,9 +186,9 @@ MENUS: dict[str, list[list[Command]]] = {
         _one("next_batch", "Next batch", "Ctrl+B", lambda w: w.runs.next_batch()),
         _one("chains", "Chains and segments…", "Ctrl+G", lambda w: w.show_chains()),
         _one("cancel", "Cancel the running work", "Ctrl+.", lambda w: w.runs.jobs.cancel()),
-        _one("subjects", "Subjects", "Ctrl+P", lambda w: w.show_panel(w.project_panel.tree)),
-        _one("labels", "Label table", "Ctrl+F", lambda w: w.show_panel(w.label_table.filter)),
-        _one("channels", "Channels", "C", lambda w: w.show_panel(w.channel_picker)),
+        _one("subjects", "Subjects", "Ctrl+P", lambda w: w.show_panel("Project")),
+        _one("labels", "Label table", "Ctrl+F", lambda w: w.show_panel("Labels")),
+        _one("channels", "Channels", "C", lambda w: w.show_panel("Channels")),
         _one("add_data", "Add a recording…", "Ctrl+I", lambda w: w.add_recording()),
         _one("export", "Export a study folder…", "Ctrl+E", lambda w: w.export()),
         _one(
@@ -199,7 +197,7 @@ MENUS: dict[str, list[list[Command]]] = {
             "Ctrl+S",
             lambda w: w.session.say("Every edit is stored as you make it."),
         ),
-        _one("help", "Keys", "F1 ?", lambda w: w.help.toggle()),
+        _one("help", "Keys", "F1 ?", lambda w: w.toggle_help()),
     ],
 }
 COMMANDS = [command for groups in MENUS.values() for group in groups for command in group]

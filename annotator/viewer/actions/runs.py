@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from stridemark import pipeline
-from stridemark.annotator.viewer.actions.comparison import Comparison, comparison_with, step_case
+from stridemark.annotator.viewer.actions.comparing import comparison_with, step_case
+from stridemark.annotator.viewer.comparison import Comparison
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count, shortcut

@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 )
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.actions.comparison import Case, Comparison, Lane
+from stridemark.annotator.viewer.comparison import Case, Comparison, Lane
 from stridemark.annotator.wording import assessment_lines, cost_table, percent
 from stridemark.datasets.labels import Label, join_equal
 from stridemark.pipeline.chains.values import IGNORE, NULL

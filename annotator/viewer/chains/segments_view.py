@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF, Signal
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QPushButton, QScrollArea, QVBoxLayout, QWidget
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.actions.comparison import Case
+from stridemark.annotator.viewer.comparison import Case
 from stridemark.pipeline.chains.assessment.segment_shapes import POINTS, Shapes, oddest
 
 _MOST_LINES = 100

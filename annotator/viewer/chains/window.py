@@ -19,10 +19,11 @@ from PySide6.QtWidgets import (
 
 from stridemark import pipeline
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.actions.comparison import Case, Comparison, show_case, step_case
+from stridemark.annotator.viewer.actions.comparing import show_case, step_case
 from stridemark.annotator.viewer.chains.assessment_view import AssessmentView, comparison_of
 from stridemark.annotator.viewer.chains.graph_editor import GraphEditor
 from stridemark.annotator.viewer.chains.segments_view import SegmentsView
+from stridemark.annotator.viewer.comparison import Case, Comparison
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
 from stridemark.datasets import StridemarkError

@@ -7,7 +7,7 @@ from stridemark.datasets.signals import Clock
 from stridemark.datasets.store.project_store import ProjectStore
 
 if TYPE_CHECKING:
-    from stridemark.datasets.analysis.imu_calibration import Calibration
+    from stridemark.datasets.signals import Calibration
 
 
 def adjust(

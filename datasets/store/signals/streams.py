@@ -46,7 +46,7 @@ def load(
         channels = tuple(Channel(**channel) for channel in details["channels"])
         stream = Stream(name, times, values, channels, clock, details["epoch_s"], details["tick_s"])
         if calibration:
-            from stridemark.datasets.analysis.imu_calibration import Calibration
+            from stridemark.datasets.signals import Calibration
 
             stream = replace(stream, calibration=Calibration.restore(json.loads(calibration)))
         streams.append(stream)

@@ -9,9 +9,8 @@ import numpy as np
 
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation
-from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.spans import Span
-from stridemark.models.engine import Engine, Limb, Subjects, Suggestion
+from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.hhmm.decoding import decode
 from stridemark.models.hhmm.examples import usable_segments
 from stridemark.models.hhmm.hierarchy import Hierarchy, reviewed_segments
@@ -69,15 +68,6 @@ class NeuralModel(Engine):
     fine_tuned: FineTuned | None = None
 
     preset = "default"
-
-    @classmethod
-    def train(
-        cls, subjects: Subjects, previous: object = None, progress: Progress = SILENT
-    ) -> "NeuralModel":
-        """Fit to the reviewed spans, from the previous model's weights if it has the same units."""
-        from stridemark.models.hhmm.neural.training import train_neural
-
-        return train_neural(subjects, previous if isinstance(previous, cls) else None, progress)
 
     @cached_property
     def states(self) -> States:

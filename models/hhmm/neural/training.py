@@ -11,7 +11,7 @@ from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
 from stridemark.datasets import spans
-from stridemark.datasets.progress import Progress
+from stridemark.datasets.progress import SILENT, Progress
 from stridemark.models.engine import Limb, Subjects, read_each
 from stridemark.models.hhmm.examples import usable_segments
 from stridemark.models.hhmm.hierarchy import TransitionCounts, Unit, reviewed_segments
@@ -148,9 +148,10 @@ def _checked_boundaries(model: NeuralModel, inputs: Inputs) -> tuple[np.ndarray,
 
 
 def train_neural(
-    subjects: Subjects, previous: NeuralModel | None, progress: Progress
+    subjects: Subjects, earlier: object = None, progress: Progress = SILENT
 ) -> NeuralModel:
-    """Train the default model."""
+    """Fit to the reviewed spans, from an earlier model's weights if it has the same units."""
+    previous = earlier if isinstance(earlier, NeuralModel) else None
     data = _gather(subjects, progress)
     hierarchy = data.transitions.hierarchy()
     warm = (

@@ -1,58 +1,15 @@
-"""Other labels shown in a lane under the project's own, and places to step through."""
+"""Comparing with another project: loading it, stepping through its cases, taking its labels."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import numpy as np
-
+from stridemark.annotator.viewer.comparison import Case, Comparison, Lane
+from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import shortcut
-from stridemark.datasets import Label, StridemarkError, spans
+from stridemark.datasets import StridemarkError, spans
 from stridemark.datasets.editing import hierarchy, review
 from stridemark.datasets.editing.take_over import take_over
 from stridemark.datasets.errors import listing
 from stridemark.datasets.progress import Progress
-from stridemark.datasets.spans import Span
-
-if TYPE_CHECKING:
-    from stridemark.annotator.viewer.session import Session
-
-
-@dataclass(frozen=True)
-class Case:
-    """A place worth a look, and why."""
-
-    recording: str
-    track: str
-    span: Span
-    text: str
-
-
-@dataclass
-class Lane:
-    """Labels for one track of one recording, and the spans in which they differ from ours."""
-
-    labels: Sequence[Label]
-    differing: Sequence[Span]
-
-    def __post_init__(self) -> None:
-        self._times = np.reshape([label.span for label in self.labels], (-1, 2))
-
-    def touching(self, span: Span) -> list[Label]:
-        """The labels in view."""
-        seen = (self._times[:, 1] >= span[0]) & (self._times[:, 0] <= span[1])
-        return [self.labels[i] for i in np.flatnonzero(seen).tolist()]
-
-
-@dataclass
-class Comparison:
-    """`lanes` are keyed by recording and track. None of it is stored in the project."""
-
-    title: str = ""
-    lanes: dict[tuple[str, str], Lane] = field(default_factory=dict)
-    cases: Sequence[Case] = ()
-    index: int = -1
 
 
 def comparison_with(
@@ -87,7 +44,7 @@ def comparison_with(
     return Comparison("theirs", lanes, cases)
 
 
-def take_compared(session: "Session") -> None:
+def take_compared(session: Session) -> None:
     """Put the compared labels in the selected stretch, on the active side's tracks."""
     name, lanes, span = session.recording.name, session.comparison.lanes, session.range
     if span is None or (name, session.lane) not in lanes:
@@ -105,7 +62,7 @@ def take_compared(session: "Session") -> None:
     session.say(shortcut("Took theirs. Ctrl+Z takes it back; K goes on."))
 
 
-def show_case(session: "Session", case: Case, prefix: str = "") -> None:
+def show_case(session: Session, case: Case, prefix: str = "") -> None:
     """Go to a case, and select its stretch."""
     if case.recording != session.recording.name:
         session.open(case.recording)
@@ -117,7 +74,7 @@ def show_case(session: "Session", case: Case, prefix: str = "") -> None:
     session.say(prefix + case.text)
 
 
-def step_case(session: "Session", direction: int) -> None:
+def step_case(session: Session, direction: int) -> None:
     """Go to the next or previous case of the comparison."""
     comparison = session.comparison
     if not comparison.cases:
