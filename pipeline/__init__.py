@@ -10,32 +10,39 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stridemark.datasets.progress import Progress
     from stridemark.pipeline.chains.assessment.assess import assess_chain
-    from stridemark.pipeline.chains.train import chain_features, train_chain
+    from stridemark.pipeline.chains.export_features import chain_features
+    from stridemark.pipeline.chains.train import train_chain
     from stridemark.pipeline.editing.rename import (
         delete_label,
         delete_track,
         merge_labels,
         merge_tracks,
-        redo,
         relist_labels,
         rename_label,
         rename_track,
-        undo,
     )
+    from stridemark.pipeline.editing.undo import redo, undo
     from stridemark.pipeline.evaluation.agree import agree
     from stridemark.pipeline.evaluation.report.command import report
     from stridemark.pipeline.evaluation.score import score
+    from stridemark.pipeline.exchange.calibrate import calibrate
     from stridemark.pipeline.exchange.export import export
-    from stridemark.pipeline.exchange.import_data import import_data, inspect_file
-    from stridemark.pipeline.exchange.sync import calibrate, sync
+    from stridemark.pipeline.exchange.import_data import import_data
+    from stridemark.pipeline.exchange.inspect_file import inspect_file
+    from stridemark.pipeline.exchange.sync import sync
     from stridemark.pipeline.loop.demo import demo
     from stridemark.pipeline.loop.name_cluster import name_cluster
+    from stridemark.pipeline.loop.next_batch import next_batch
     from stridemark.pipeline.loop.replay import replay
     from stridemark.pipeline.loop.status import status
-    from stridemark.pipeline.loop.train import next_batch, suggest, train
-    from stridemark.pipeline.streaming.record import live, record, scan
-    from stridemark.pipeline.team.check import check, restore
-    from stridemark.pipeline.team.merge import merge, split
+    from stridemark.pipeline.loop.suggest import suggest
+    from stridemark.pipeline.loop.train import train
+    from stridemark.pipeline.streaming.live import live
+    from stridemark.pipeline.streaming.record import record, scan
+    from stridemark.pipeline.team.check import check
+    from stridemark.pipeline.team.merge import merge
+    from stridemark.pipeline.team.restore import restore
+    from stridemark.pipeline.team.split import split
 
 __all__ = [
     "Progress",
@@ -78,39 +85,39 @@ __all__ = [
 _HOMES = {
     "Progress": "stridemark.datasets.progress",
     "assess_chain": ".chains.assessment.assess",
-    "chain_features": ".chains.train",
+    "chain_features": ".chains.export_features",
     "train_chain": ".chains.train",
     "delete_label": ".editing.rename",
     "delete_track": ".editing.rename",
     "merge_labels": ".editing.rename",
     "merge_tracks": ".editing.rename",
-    "redo": ".editing.rename",
     "relist_labels": ".editing.rename",
     "rename_label": ".editing.rename",
     "rename_track": ".editing.rename",
-    "undo": ".editing.rename",
+    "redo": ".editing.undo",
+    "undo": ".editing.undo",
     "agree": ".evaluation.agree",
     "report": ".evaluation.report.command",
     "score": ".evaluation.score",
+    "calibrate": ".exchange.calibrate",
     "export": ".exchange.export",
     "import_data": ".exchange.import_data",
-    "inspect_file": ".exchange.import_data",
-    "calibrate": ".exchange.sync",
+    "inspect_file": ".exchange.inspect_file",
     "sync": ".exchange.sync",
     "demo": ".loop.demo",
     "name_cluster": ".loop.name_cluster",
+    "next_batch": ".loop.next_batch",
     "replay": ".loop.replay",
     "status": ".loop.status",
-    "next_batch": ".loop.train",
-    "suggest": ".loop.train",
+    "suggest": ".loop.suggest",
     "train": ".loop.train",
-    "live": ".streaming.record",
+    "live": ".streaming.live",
     "record": ".streaming.record",
     "scan": ".streaming.record",
     "check": ".team.check",
-    "restore": ".team.check",
     "merge": ".team.merge",
-    "split": ".team.merge",
+    "restore": ".team.restore",
+    "split": ".team.split",
 }
 
 

@@ -18,7 +18,7 @@ from stridemark.datasets.store import backups
 from stridemark.datasets.store.history import Change
 from stridemark.datasets.store.project import Project, store_of
 from stridemark.datasets.store.signals import streams
-from stridemark.pipeline.access import side_states
+from stridemark.pipeline.loop.review_progress import side_states
 from stridemark.pipeline.loop.review_state import ReviewState
 
 _FIRST_VIEW_S = 12.0

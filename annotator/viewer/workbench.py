@@ -36,9 +36,9 @@ from stridemark.annotator.viewer.video.cameras import Cameras
 from stridemark.annotator.viewer.video.playback import Playback
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.store.project import Project, store_of
-from stridemark.pipeline.access import first_to_review
 from stridemark.pipeline.loop.engines import engine_names
 from stridemark.pipeline.loop.name_cluster import is_cluster_track
+from stridemark.pipeline.loop.review_progress import first_to_review
 
 
 def new_session(path: Path, recording: str | None = None) -> Session:

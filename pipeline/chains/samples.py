@@ -12,7 +12,7 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import Limb, limbs_of
-from stridemark.pipeline.access import Subjects
+from stridemark.pipeline.arguments import Subjects
 from stridemark.pipeline.cache import FOLDER, Cache
 from stridemark.pipeline.chains.components.source import Source
 from stridemark.pipeline.chains.context import Context

@@ -1,6 +1,5 @@
-"""Training a chain on a project, and writing its features out."""
+"""`chain train`: fitting a chain to a project's reviewed labels."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,9 @@ import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import whole_file
-from stridemark.datasets.files.text import write_rows
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.models import archive
-from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened
+from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.chains import trained
 from stridemark.pipeline.chains.graph import Chain
 from stridemark.pipeline.chains.running import fit
@@ -72,80 +70,3 @@ def train_chain(
         "features": sum(len(table.names) for table in tables.values()),
         "skipped": skipped,
     }
-
-
-def chain_features(
-    project: ProjectLike,
-    chain: Chain | PathLike,
-    out: PathLike,
-    *,
-    subjects: Subjects = None,
-    tasks: Iterable[str] | None = None,
-    track: str | None = None,
-    within_labels: bool = False,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    progress: Progress = SILENT,
-) -> dict[str, Any]:
-    """Write the labelled segments' features, before any scaling, as .csv, .parquet or .arff."""
-    path = Path(out)
-    write = {".csv": _csv, ".parquet": _parquet, ".arff": _arff}.get(path.suffix.lower())
-    if write is None or path.exists():
-        raise StridemarkError(f"{path} must be a new file that ends in .csv, .parquet or .arff.")
-    with opened(project) as source, Workers(jobs, scheduler) as workers:
-        selection = select(source, Chain.load(chain), subjects, tasks, track, within_labels)
-        samples, skipped = gather(selection, workers, progress)
-    tables = list(pooled(selection.chain, samples).values())
-    cases, counts = tables[0].cases, [len(sample.cases) for sample in samples]
-    features = {n: column for t in tables for n, column in zip(t.names, t.values.T, strict=True)}
-    columns = {
-        **{
-            key: np.repeat(np.array([getattr(s, key) for s in samples], dtype=object), counts)
-            for key in ("subject", "recording", "side")
-        },
-        "start_s": cases.spans[:, 0],
-        "end_s": cases.spans[:, 1],
-        **features,
-        "label": cases.truth,
-    }
-    known = is_known(cases.truth)
-    write(path, {name: column[known] for name, column in columns.items()})
-    return {
-        "out": str(path),
-        "segments": int(known.sum()),
-        "features": len(features),
-        "skipped": skipped,
-    }
-
-
-def _rows(columns: dict[str, np.ndarray]) -> Iterable[tuple[Any, ...]]:
-    return zip(*(column.tolist() for column in columns.values()), strict=True)
-
-
-def _csv(path: Path, columns: dict[str, np.ndarray]) -> None:
-    write_rows(path, [tuple(columns), *_rows(columns)], ",")
-
-
-def _parquet(path: Path, columns: dict[str, np.ndarray]) -> None:
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    with whole_file(path) as file:
-        parquet.write_table(pa.table(columns), file)
-
-
-def _arff(path: Path, columns: dict[str, np.ndarray]) -> None:
-    def cell(value: Any) -> str:
-        if not isinstance(value, str):
-            return repr(value)
-        escaped = re.sub(r"(['\\])", r"\\\1", value).replace("\n", "\\n").replace("\r", "\\r")
-        return value if re.fullmatch(r"[\w.@~:-]+", value, re.ASCII) else f"'{escaped}'"
-
-    columns["side"] = np.where(columns["side"] == "", "none", columns["side"])
-    lines = ["@relation stridemark"]
-    for name, column in columns.items():
-        names = ",".join(map(cell, sorted(set(column)))) if column.dtype == object else ""
-        lines.append(f"@attribute {cell(name)} {f'{{{names}}}' if names else 'numeric'}")
-    lines += ["@data", *(",".join(map(cell, row)) for row in _rows(columns))]
-    with whole_file(path) as file:
-        file.write("\n".join([*lines, ""]).encode())

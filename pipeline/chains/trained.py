@@ -17,7 +17,7 @@ from stridemark.datasets.store import schema_log
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models import archive
 from stridemark.models.engine import Engine, Limb, Suggestion
-from stridemark.pipeline.access import PathLike
+from stridemark.pipeline.arguments import PathLike
 from stridemark.pipeline.chains.component import Groups
 from stridemark.pipeline.chains.context import Context
 from stridemark.pipeline.chains.graph import Chain, built_in

@@ -1,4 +1,4 @@
-"""Renaming, merging and deleting labels and tracks, and taking edits back."""
+"""Renaming, merging and deleting labels and tracks."""
 
 from contextlib import suppress
 from typing import Any
@@ -7,10 +7,10 @@ from stridemark.datasets.editing import renaming
 from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.names import Spellings
 from stridemark.datasets.schema.renamings import Renaming
-from stridemark.datasets.store import history, model_registry
+from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.consistency import list_all, usage_of
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.pipeline.access import ProjectLike, opened
+from stridemark.pipeline.arguments import ProjectLike, opened
 
 
 def _known_labels(project: ProjectStore) -> dict[str, set[str]]:
@@ -151,26 +151,3 @@ def relist_labels(project: ProjectLike) -> dict[str, Any]:
         before = file.text
         list_all(file, target.database)
         return {"project": str(target.path), "changed": file.text != before}
-
-
-def _step(project: ProjectLike, recording: str | None, *, undo: bool) -> dict[str, Any]:
-    with opened(project) as target:
-        names = {row.id: row.name for row in target.rows()}
-        name = recording or names.get(history.next_in_project(target.database, undo=undo) or 0)
-        if not (changes := target.step(name, undo=undo) if name else []):
-            raise StridemarkError(f"There is nothing to {'undo' if undo else 'redo'}.")
-        return {
-            "project": str(target.path),
-            "description": changes[-1 if undo else 0].description,
-            "recordings": list(dict.fromkeys(names[change.recording] for change in changes)),
-        }
-
-
-def undo(project: ProjectLike, *, recording: str | None = None) -> dict[str, Any]:
-    """Take back the latest edit, import, run or renaming: of the project, or of one recording."""
-    return _step(project, recording, undo=True)
-
-
-def redo(project: ProjectLike, *, recording: str | None = None) -> dict[str, Any]:
-    """Apply again what was last undone."""
-    return _step(project, recording, undo=False)

@@ -12,7 +12,7 @@ from stridemark.datasets.errors import StridemarkError, chosen_subjects
 from stridemark.datasets.labels import Annotation, Label, Sorted
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.spans import EPSILON_S, Span
-from stridemark.pipeline.access import ProjectLike, Subjects
+from stridemark.pipeline.arguments import ProjectLike, Subjects
 from stridemark.pipeline.evaluation.label_sources import label_source, shared_recordings, spelt_like
 from stridemark.pipeline.evaluation.metrics import Scoreboard, kappa, match
 from stridemark.pipeline.evaluation.score import check_tolerance

@@ -18,7 +18,7 @@ from stridemark.datasets.schema.usage import respelt
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.store.project_store import is_project
 from stridemark.datasets.store.stored_labels import ALWAYS
-from stridemark.pipeline.access import ProjectLike, opened, path_of
+from stridemark.pipeline.arguments import ProjectLike, opened, path_of
 
 
 @dataclass(frozen=True)

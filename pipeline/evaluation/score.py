@@ -8,7 +8,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
-from stridemark.pipeline.access import ProjectLike, Subjects
+from stridemark.pipeline.arguments import ProjectLike, Subjects
 from stridemark.pipeline.evaluation.label_sources import label_source, shared_recordings, spelt_like
 from stridemark.pipeline.evaluation.metrics import Scoreboard
 

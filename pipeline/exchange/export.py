@@ -34,7 +34,7 @@ from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
 from stridemark.datasets.store.signals import streams
-from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened
+from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.cache import code_of, digest
 from stridemark.pipeline.workers import Workers
 

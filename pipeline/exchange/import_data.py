@@ -2,23 +2,18 @@
 
 import os
 import re
-import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from stridemark.datasets import units as unit_table
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
 from stridemark.datasets.files.atomic import check_finished
 from stridemark.datasets.formats.bids.reader import BidsDataset, is_bids
 from stridemark.datasets.formats.import_counts import ImportCounts
 from stridemark.datasets.formats.label_files import registry
 from stridemark.datasets.formats.label_files.wdk import is_wdk_folder
-from stridemark.datasets.formats.signal_tables.health import problems_of
-from stridemark.datasets.formats.signal_tables.reader import read_signals
-from stridemark.datasets.formats.signal_tables.table import Hints
 from stridemark.datasets.formats.study.patterns import add_file, entries_by_pattern, names_in
 from stridemark.datasets.formats.study.reader import INDEX, Entry, Study
 from stridemark.datasets.progress import SILENT, Note, Progress
@@ -26,7 +21,7 @@ from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.store.importing.file_records import Origin
 from stridemark.datasets.store.project_store import ProjectStore, is_project
-from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened, path_of
+from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened, path_of
 from stridemark.pipeline.exchange.import_labels import (
     LabelImport,
     is_companion,
@@ -39,25 +34,10 @@ from stridemark.pipeline.exchange.import_signals import (
     Outcome,
     import_items,
 )
+from stridemark.pipeline.exchange.inspect_file import hints_of
 from stridemark.pipeline.workers import Workers, raise_together
 
 _ALWAYS_SAID = ("added", "replaced", "left_out")
-
-
-def hints_of(
-    rate_hz: float | None, time_column: str | None, units: Mapping[str, str] | Iterable[str] | None
-) -> Hints:
-    """Gather a user's hints. Units may be written `acc=g`, or just `g` for what that measures."""
-    if not isinstance(units, Mapping):
-        pairs = [
-            text.rpartition("=")[::2]
-            for text in ([units] if isinstance(units, str) else units or [])
-        ]
-        units = {
-            key or unit_table.quantity_of_unit(unit, with_time=True) or unit: unit
-            for key, unit in pairs
-        }
-    return Hints(rate_hz, time_column, units)
 
 
 def _study_labels(
@@ -237,43 +217,3 @@ def label_counts(result: Mapping[str, Any]) -> str:
     said += [f"{result['labels_unchanged']:,} there already"] * bool(result["labels_unchanged"])
     gave_way = f" {result['suggestions_replaced']:,} suggestions made way for them."
     return f"Labels: {', '.join(said)}.{gave_way * bool(result['suggestions_replaced'])}"
-
-
-def inspect_file(
-    path: PathLike,
-    *,
-    rate_hz: float | None = None,
-    time_column: str | None = None,
-    units: Mapping[str, str] | Iterable[str] | None = None,
-    progress: Progress = SILENT,
-) -> dict[str, Any]:
-    """What the import would understand of a signal file, and what looks wrong in it."""
-    progress.update("Reading", 0, 1)
-    hints = hints_of(rate_hz, time_column, units)
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        # In a function of its own, which unmaps the scratch files: Windows would keep them.
-        return _described(Path(path), hints, Path(scratch))
-
-
-def _described(path: Path, hints: Hints, scratch: Path) -> dict[str, Any]:
-    notes: list[str] = []
-    found = read_signals(path, names_in(path)[1], hints, notes.append, scratch)
-    streams = [
-        {
-            "name": stream.name,
-            "samples": len(stream.timestamps),
-            "rate_hz": round(stream.rate_hz, 4),
-            "duration_s": round(stream.span[1] - stream.span[0], 6),
-            "channels": [
-                {"name": c.name, "unit": c.unit, "quantity": c.quantity} for c in stream.channels
-            ],
-            "problems": problems_of(stream),
-        }
-        for stream in found.streams
-    ]
-    return {
-        "streams": streams,
-        "device": found.vendor or None,
-        "time_column": found.time_column,
-        "notes": notes,
-    }

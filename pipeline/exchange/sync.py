@@ -1,8 +1,6 @@
-"""Putting a recording's streams on one clock, and calibrating its IMUs."""
+"""`sync`: putting a recording's streams and videos on one clock."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from stridemark.datasets.errors import StridemarkError, listing
@@ -13,7 +11,7 @@ from stridemark.datasets.store.signals import streams
 from stridemark.datasets.store.signals.adjustments import adjust
 from stridemark.datasets.sync import methods
 from stridemark.datasets.sync.methods import Alignment, Ambiguous
-from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened
+from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
 
 METHODS = ("auto", "gestures")
 
@@ -75,7 +73,7 @@ def sync(
     matched `to` another stream. Recordings where the match is ambiguous are listed as declined.
     """
     with opened(project) as target:
-        chosen = _having(target, stream, recordings, subjects)
+        chosen = recordings_with(target, stream, recordings, subjects)
         if points and len(chosen) > 1:
             raise StridemarkError(
                 f"Points belong to one recording. Give --recording with one of: {listing(chosen)}."
@@ -120,7 +118,7 @@ def sync(
     return {"stream": stream, "synced": synced, "declined": declined}
 
 
-def _having(
+def recordings_with(
     project: ProjectStore, stream: str, recordings: Iterable[str] | None, subjects: Subjects
 ) -> list[str]:
     asked = (
@@ -136,42 +134,3 @@ def _having(
             f"None of these recordings has a stream {stream!r}. Choose from: {listing(names)}."
         )
     return found
-
-
-def calibrate(
-    project: ProjectLike,
-    stream: str,
-    session: PathLike,
-    *,
-    recordings: Iterable[str] | None = None,
-    subjects: Subjects = None,
-    rate_hz: float | None = None,
-    time_column: str | None = None,
-    units: Mapping[str, str] | Iterable[str] | None = None,
-    progress: Progress = SILENT,
-) -> dict[str, Any]:
-    """Calibrate an IMU from a file of six static positions and a turn about each axis.
-
-    The calibration is stored with the stream in each recording, and applied whenever it is read.
-    """
-    from stridemark.datasets.analysis import imu_calibration
-    from stridemark.datasets.formats.signal_tables.reader import read_signals
-    from stridemark.pipeline.exchange.import_data import hints_of
-
-    hints = hints_of(rate_hz, time_column, units)
-    [poses, *_] = read_signals(Path(session), stream, hints, progress.note).streams
-    found = imu_calibration.calibrate(replace(poses, name=str(session)))
-    with opened(project) as target:
-        chosen = _having(target, stream, recordings, subjects)
-        for name in chosen:
-            source = source_named(target.recording(name), stream)
-            if isinstance(source, Video) or not source.columns("acceleration", "angular_velocity"):
-                raise StridemarkError(
-                    f"{stream} of {name} is no IMU. Name the stream of the sensor that was turned."
-                )
-            found.apply(
-                source.values[:1], source.channels
-            )  # It refuses units that it cannot convert.
-        for name in chosen:
-            adjust(target, name, stream, calibration=found)
-    return {"stream": stream, "recordings": chosen, "residual_m_s2": found.residual_m_s2}

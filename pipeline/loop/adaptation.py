@@ -14,7 +14,7 @@ from stridemark.datasets.store import history
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import StoredLabels
 from stridemark.models.engine import Limb, Suggestion
-from stridemark.pipeline.access import subject_limbs
+from stridemark.pipeline.limbs import subject_limbs
 from stridemark.pipeline.loop.engines import model_file_of, model_number_of
 from stridemark.pipeline.loop.store_suggestions import store
 

@@ -12,10 +12,11 @@ from stridemark.datasets.simulator.study import simulate_subject, write_simulate
 from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.importing.recordings import add_recording
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.pipeline.access import PathLike
+from stridemark.pipeline.arguments import PathLike
 from stridemark.pipeline.exchange.import_data import import_data
+from stridemark.pipeline.loop.next_batch import next_batch
 from stridemark.pipeline.loop.status import status
-from stridemark.pipeline.loop.train import next_batch, reviewed_subjects
+from stridemark.pipeline.loop.train import reviewed_subjects
 
 STUDY = "simulated-study"
 _SUBJECTS, _BATCH = 6, 2

@@ -14,7 +14,7 @@ from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import Engine
-from stridemark.pipeline.access import PathLike
+from stridemark.pipeline.arguments import PathLike
 
 if TYPE_CHECKING:
     from stridemark.models.hhmm.model_file import Model

@@ -9,7 +9,7 @@ from stridemark.datasets.editing import hierarchy
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.schema.values import track_named
 from stridemark.datasets.store.suggestions import store_suggestions
-from stridemark.pipeline.access import ProjectLike, Subjects, opened
+from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
 
 
 def is_cluster_track(track: str) -> bool:

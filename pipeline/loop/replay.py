@@ -13,15 +13,10 @@ from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import Engine
 from stridemark.models.hhmm.model_file import preset_named
 from stridemark.models.preprocessing.motion import motion_problem
-from stridemark.pipeline.access import (
-    LimbsBySubject,
-    ProjectLike,
-    Subjects,
-    opened,
-    subject_limbs,
-)
+from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
 from stridemark.pipeline.evaluation.metrics import RATES, Scoreboard
 from stridemark.pipeline.evaluation.score import check_tolerance
+from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
 from stridemark.pipeline.loop.next_batch import check_pick, most_doubtful_first
 from stridemark.pipeline.loop.train import training_subjects
 from stridemark.pipeline.workers import Workers

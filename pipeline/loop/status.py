@@ -8,8 +8,9 @@ from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.pipeline import cache
-from stridemark.pipeline.access import ProjectLike, Subjects, opened, side_states
+from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
 from stridemark.pipeline.evaluation.metrics import Scoreboard
+from stridemark.pipeline.loop.review_progress import side_states
 
 _BEYOND_S = 1.0
 """A boundary near the end of a reviewed span may have its partner beyond it."""

@@ -1,6 +1,6 @@
-"""Running an engine over subjects, and storing what it suggests subject by subject."""
+"""`suggest`: running an engine over subjects, and storing what it finds subject by subject."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -8,11 +8,13 @@ from typing import Any
 
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.labels import Annotation
-from stridemark.datasets.progress import Progress
+from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.checkpoints import Checkpoint
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import Engine, Suggestion
-from stridemark.pipeline.access import LimbsBySubject, subject_limbs
+from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened, subject_names
+from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
+from stridemark.pipeline.loop.engines import make_engine
 from stridemark.pipeline.loop.store_suggestions import store
 from stridemark.pipeline.workers import Workers
 
@@ -101,3 +103,29 @@ def note_skipped(problems: Sequence[str], progress: Progress) -> None:
     if problems:
         more = f" ({len(problems) - 1} more were skipped.)" if len(problems) > 1 else ""
         progress.note(f"Skipped {problems[0]}{more}")
+
+
+def suggest(
+    project: ProjectLike,
+    engine: str = "hhmm",
+    *,
+    subjects: Subjects = None,
+    recordings: Iterable[str] | None = None,
+    model: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = SILENT,
+) -> dict[str, Any]:
+    """Fill the unreviewed spans with an engine's labels, replacing earlier suggestions there.
+
+    `settings` go to the engine; docs/engines.md lists them.
+    """
+    with opened(project) as target, Workers(jobs, scheduler) as workers:
+        names, only = subject_names(target, subjects), None
+        if recordings is not None:
+            only = [recordings] if isinstance(recordings, str) else list(recordings)
+            owners = {target.row(name).subject for name in only}
+            names = [name for name in names if name in owners]
+        made, source = make_engine(target, engine, model, settings)
+        return run_engine(target, made, source, names, workers, progress, only)

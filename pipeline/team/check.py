@@ -1,4 +1,4 @@
-"""Verifying a project, and putting a backup in place."""
+"""`check`: verifying a project's store, signals, labels and models."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -13,13 +13,13 @@ from stridemark.datasets.errors import StridemarkError, command
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.signals import Clock
 from stridemark.datasets.spans import EPSILON_S
-from stridemark.datasets.store import backups, consistency, model_registry, restoring
+from stridemark.datasets.store import backups, consistency, model_registry
 from stridemark.datasets.store.database import LockedStoreError
 from stridemark.datasets.store.history import Journal
 from stridemark.datasets.store.project_store import ProjectStore, is_project
 from stridemark.datasets.store.signals import signal_arrays, streams
 from stridemark.datasets.store.stored_labels import Edit
-from stridemark.pipeline.access import PathLike, ProjectLike, opened, path_of
+from stridemark.pipeline.arguments import ProjectLike, opened, path_of
 from stridemark.pipeline.loop.engines import load_registered
 
 _A_GAP_S = 3600.0
@@ -127,21 +127,4 @@ def check(project: ProjectLike, *, progress: Progress = SILENT) -> dict[str, Any
         "warnings": warnings,
         "backups": saved,
         "set_aside": [folder.name for folder in backups.set_aside(path)],
-    }
-
-
-def restore(
-    project: PathLike, backup: str | None = None, *, progress: Progress = SILENT
-) -> dict[str, Any]:
-    """Put back a backup, by default the latest, or something that an earlier restore set aside.
-
-    What was there is `kept`, and `changed` names the files that were replaced. If only the schema
-    is missing or invalid and no backup is named, the labels stay as they are.
-    """
-    done = restoring.restore(Path(project), backup, progress.note)
-    return {
-        "project": str(project),
-        "restored": done.source.name,
-        "kept": str(done.kept),
-        "changed": done.changed,
     }

@@ -1,4 +1,4 @@
-"""Splitting subjects off for a colleague, and merging their work back.
+"""`merge`: taking in what a colleague did in a project that `split` made.
 
 The small project keeps the reviewed labels that it started with. A merge can then tell who
 changed what: their change to what we left alone is taken, and two changes to one place conflict.
@@ -6,71 +6,27 @@ changed what: their change to what we left alone is taken, and two changes to on
 
 import uuid
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from stridemark.datasets import spans
 from stridemark.datasets.analysis.differences import POINT_S, differing
 from stridemark.datasets.editing.take_over import take_over
 from stridemark.datasets.errors import StridemarkError, command, listing
-from stridemark.datasets.files.atomic import whole_folder
 from stridemark.datasets.labels import Annotation, Sorted, clip
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.spans import Span
-from stridemark.datasets.store import backups, model_registry, schema_log
+from stridemark.datasets.store import backups, schema_log
 from stridemark.datasets.store.consistency import usage_of
 from stridemark.datasets.store.copying import (
-    copy_model,
-    copy_recording,
-    copy_renamings,
     copy_time_spent,
-    keep_base,
 )
 from stridemark.datasets.store.importing.recordings import list_usage, merge_schema
 from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
 from stridemark.datasets.store.signals import streams
 from stridemark.datasets.store.stored_labels import ALWAYS, Edit, StoredLabels
-from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened
+from stridemark.pipeline.arguments import ProjectLike, opened
 from stridemark.pipeline.evaluation.agree import described
-from stridemark.pipeline.loop.engines import load_registered
-
-
-def split(
-    project: ProjectLike,
-    out: PathLike,
-    *,
-    subjects: Subjects = None,
-    blank: bool = False,
-    progress: Progress = SILENT,
-) -> dict[str, Any]:
-    """Copy some subjects and the latest model into a new project; videos stay where they are.
-
-    If `blank`, only the tasks come along, so that a second person labels afresh.
-    """
-    with opened(project) as source, whole_folder(Path(out)) as draft:
-        rows, file = source.rows(subjects), SchemaFile.read(source.path / SCHEMA)
-        with ProjectStore.create(draft, file) as target, target.database.transaction():
-            (draft / streams.SIGNALS).mkdir()
-            for index, row in enumerate(rows):
-                progress.update("Copying", index, len(rows))
-                with source.database.transaction(write=False):
-                    copy_recording(source, target, row.name, blank)
-            for row in rows:  # Only now, or its new ids could be those of rows still to come.
-                keep_base(target, row.name)
-            copy_renamings(source, target)
-            for model in model_registry.models(source)[-1:] * (not blank):
-                try:
-                    load_registered(source, model)
-                except StridemarkError as error:
-                    progress.note(f"{out} is without a model. {error}")
-                    break
-                copy_model(source, target, model)
-    return {
-        "out": str(out),
-        "subjects": list(dict.fromkeys(row.subject for row in rows)),
-        "recordings": len(rows),
-    }
 
 
 def _changes(now: Annotation, base: Annotation, tracks: list[str]) -> list[Span]:

@@ -17,8 +17,8 @@ from stridemark.models.edges import PressureEdges
 from stridemark.models.hhmm.model_file import PRESETS
 from stridemark.models.hhmm.paper.model import PaperModel
 from stridemark.models.preprocessing.motion import motion_problem
-from stridemark.pipeline.access import LimbsBySubject, subject_limbs
 from stridemark.pipeline.evaluation.metrics import Scoreboard, match
+from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
 from stridemark.pipeline.loop.replay import predict_blind, score_predictions
 
 

@@ -6,7 +6,7 @@ from stridemark.datasets import StridemarkError, spans
 from stridemark.datasets.editing.editor import mark_spans
 from stridemark.datasets.spans import Span
 from stridemark.models.doubts import Doubt
-from stridemark.pipeline.access import awaiting_review, side_states
+from stridemark.pipeline.loop.review_progress import awaiting_review, side_states
 
 _WIDEST_FOR_A_DOUBT_S = 20.0
 _AROUND_A_BOUNDARY_S = 0.1

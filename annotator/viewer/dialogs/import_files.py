@@ -27,8 +27,9 @@ from stridemark.datasets.formats.study.patterns import names_in
 from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES, Entry
 from stridemark.datasets.store.importing.file_records import Origin
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.pipeline.exchange.import_data import hints_of, label_counts
+from stridemark.pipeline.exchange.import_data import label_counts
 from stridemark.pipeline.exchange.import_signals import Item, import_items
+from stridemark.pipeline.exchange.inspect_file import hints_of
 from stridemark.pipeline.workers import Workers, raise_together
 
 _STREAMS = (

@@ -14,7 +14,7 @@ from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.signals import streams
 from stridemark.pipeline import cache
-from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened
+from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.chains.assessment import folds as splitting
 from stridemark.pipeline.chains.assessment import metrics
 from stridemark.pipeline.chains.components.features import FEATURES

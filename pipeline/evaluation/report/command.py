@@ -6,7 +6,7 @@ from typing import Any
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.progress import SILENT, Progress
-from stridemark.pipeline.access import PathLike, ProjectLike, Subjects, opened
+from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.evaluation.report import page, tables
 from stridemark.pipeline.loop.replay import Plan
 from stridemark.pipeline.loop.status import status

@@ -1,0 +1,30 @@
+"""`undo` and `redo`, of the latest edit in a recording or in the whole project."""
+
+from typing import Any
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.store import history
+from stridemark.pipeline.arguments import ProjectLike, opened
+
+
+def _step(project: ProjectLike, recording: str | None, *, undo: bool) -> dict[str, Any]:
+    with opened(project) as target:
+        names = {row.id: row.name for row in target.rows()}
+        name = recording or names.get(history.next_in_project(target.database, undo=undo) or 0)
+        if not (changes := target.step(name, undo=undo) if name else []):
+            raise StridemarkError(f"There is nothing to {'undo' if undo else 'redo'}.")
+        return {
+            "project": str(target.path),
+            "description": changes[-1 if undo else 0].description,
+            "recordings": list(dict.fromkeys(names[change.recording] for change in changes)),
+        }
+
+
+def undo(project: ProjectLike, *, recording: str | None = None) -> dict[str, Any]:
+    """Take back the latest edit, import, run or renaming: of the project, or of one recording."""
+    return _step(project, recording, undo=True)
+
+
+def redo(project: ProjectLike, *, recording: str | None = None) -> dict[str, Any]:
+    """Apply again what was last undone."""
+    return _step(project, recording, undo=False)

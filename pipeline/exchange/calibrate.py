@@ -1,0 +1,52 @@
+"""`calibrate`: correcting an IMU from a recording of six positions and three turns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.signals import Video
+from stridemark.datasets.store.signals.adjustments import adjust
+from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
+from stridemark.pipeline.exchange.sync import recordings_with, source_named
+
+
+def calibrate(
+    project: ProjectLike,
+    stream: str,
+    session: PathLike,
+    *,
+    recordings: Iterable[str] | None = None,
+    subjects: Subjects = None,
+    rate_hz: float | None = None,
+    time_column: str | None = None,
+    units: Mapping[str, str] | Iterable[str] | None = None,
+    progress: Progress = SILENT,
+) -> dict[str, Any]:
+    """Calibrate an IMU from a file of six static positions and a turn about each axis.
+
+    The calibration is stored with the stream in each recording, and applied whenever it is read.
+    """
+    from stridemark.datasets.analysis import imu_calibration
+    from stridemark.datasets.formats.signal_tables.reader import read_signals
+    from stridemark.pipeline.exchange.inspect_file import hints_of
+
+    hints = hints_of(rate_hz, time_column, units)
+    [poses, *_] = read_signals(Path(session), stream, hints, progress.note).streams
+    found = imu_calibration.calibrate(replace(poses, name=str(session)))
+    with opened(project) as target:
+        chosen = recordings_with(target, stream, recordings, subjects)
+        for name in chosen:
+            source = source_named(target.recording(name), stream)
+            if isinstance(source, Video) or not source.columns("acceleration", "angular_velocity"):
+                raise StridemarkError(
+                    f"{stream} of {name} is no IMU. Name the stream of the sensor that was turned."
+                )
+            found.apply(
+                source.values[:1], source.channels
+            )  # It refuses units that it cannot convert.
+        for name in chosen:
+            adjust(target, name, stream, calibration=found)
+    return {"stream": stream, "recordings": chosen, "residual_m_s2": found.residual_m_s2}

@@ -1,0 +1,77 @@
+"""A project's subjects as the limbs that engines are given."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.labels import Annotation
+from stridemark.datasets.progress import Progress
+from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.models.engine import Limb, limbs_of
+from stridemark.pipeline.workers import Workers
+
+
+def subject_limbs(
+    project: ProjectStore,
+    subject: str,
+    *,
+    blind: bool = False,
+    only: Sequence[str] | None = None,
+    failed: Callable[[str], None] = lambda message: None,
+) -> list[Limb]:
+    """All limbs of a subject; if `blind`, as they were before anyone labelled them.
+
+    With `only`, those of other recordings are there as context, and get no suggestions. A recording
+    whose signals cannot be opened is left out, and `failed` is told why.
+    """
+    schema, limbs = project.schema, []
+    for name in project.recordings([subject]):
+        try:
+            recording = project.recording(name)
+        except StridemarkError as error:
+            failed(f"{name}: {error}")
+            continue
+        own = limbs_of(recording, schema, project.annotation(name))
+        limbs += [
+            limb if only is None or name in only else replace(limb, wanted=[]) for limb in own
+        ]
+    return [replace(limb, known=Annotation([], {})) for limb in limbs] if blind else limbs
+
+
+@dataclass(frozen=True)
+class LimbsBySubject(Sequence[list[Limb]]):
+    """Each subject's limbs that have no `problem`, loaded only while they are used."""
+
+    project: ProjectStore
+    subjects: Sequence[str]
+    problem: Callable[[Limb], str | None]
+    only: Sequence[str] | None = None
+    workers: Workers = field(default_factory=Workers)
+
+    def __len__(self) -> int:
+        return len(self.subjects)
+
+    def __getitem__(self, index: Any) -> Any:
+        limbs = subject_limbs(self.project, self.subjects[index], only=self.only)
+        return [limb for limb in limbs if self.problem(limb) is None]
+
+    def map(
+        self, read: Callable[[list[Limb]], Any], step: str, progress: Progress
+    ) -> Iterator[Any]:
+        """Apply a function to each subject's limbs, in the workers."""
+        work = partial(_read_subject, self.project.path.resolve(), self.problem, read)
+        yield from (result for _, result in self.workers.map(work, self.subjects, step, progress))
+        self.workers.raise_failures("Leave that subject out with --subjects.")
+
+
+def _read_subject(
+    path: Path,
+    problem: Callable[[Limb], str | None],
+    read: Callable[[list[Limb]], Any],
+    subject: str,
+) -> Any:
+    with ProjectStore(path) as project:
+        return read(LimbsBySubject(project, [subject], problem)[0])

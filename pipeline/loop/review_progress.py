@@ -1,0 +1,58 @@
+"""How far the review has come, and which recordings wait for it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from stridemark.datasets import spans
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.spans import Span
+from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
+from stridemark.datasets.store.signals import streams
+
+
+@dataclass(frozen=True)
+class SideState:
+    """What a side's signals cover, what of that is not reviewed, and what is not even suggested."""
+
+    span: Span
+    unreviewed: list[Span]
+    blank: list[Span]
+
+
+def side_states(project: ProjectStore, row: RecordingRow) -> dict[str, SideState]:
+    """How far each side of a recording has come. Streams without a side count only when alone."""
+    stored, covered = project.stored_labels(row.name), streams.side_spans(project.database, row.id)
+    states = {}
+    for side in sorted(covered.keys() - {""} or covered):
+        unreviewed: list[Span] = []
+        blank: list[Span] = []
+        activity = stored.schema.track_for("activity", side)
+        for track in stored.schema.side_tracks(activity) if activity else [""]:
+            left = spans.subtract([covered[side]], stored.spans(track))
+            unreviewed += left
+            blank += spans.subtract(left, stored.spans(track, kind="suggested"))
+        states[side] = SideState(covered[side], *map(spans.without_slivers, (unreviewed, blank)))
+    return states
+
+
+def pending_subjects(project: ProjectStore) -> list[str]:
+    """The subjects with stretches that are neither reviewed nor suggested."""
+    waiting = (r for r in project.rows() if any(s.blank for s in side_states(project, r).values()))
+    return list(dict.fromkeys(row.subject for row in waiting))
+
+
+def awaiting_review(project: ProjectStore) -> Iterator[str]:
+    """The recordings that hold suggestions which nobody has reviewed."""
+    for row in project.rows():
+        if any(side.unreviewed != side.blank for side in side_states(project, row).values()):
+            yield row.name
+
+
+def first_to_review(project: ProjectStore) -> str:
+    """The recording to open a project on."""
+    found = next(awaiting_review(project), None) or next(iter(project.recordings()), None)
+    if found is None:
+        raise StridemarkError(
+            f"{project.path} has no recordings yet. Add some: stridemark import PROJECT SOURCE"
+        )
+    return found
