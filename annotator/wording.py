@@ -1,7 +1,10 @@
 """Numbers and results as both front ends write them."""
 
 import sys
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # Importing the chains takes a while.
+    from stridemark.pipeline.chains.results import AssessResult
 
 
 def count(number: int, noun: str) -> str:
@@ -45,7 +48,7 @@ def amount(number: float, unit: str = "") -> str:
     return f"{number / 1000**power:.3g} {' kMGT'[power].strip()}{unit}".strip()
 
 
-def cost_table(assessment: dict[str, Any]) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
+def cost_table(assessment: "AssessResult") -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
     """Headings and rows: what each node costs for a second of signal, and what it took here."""
     seconds = assessment["duration_s"]
     rows: list[tuple[str, ...]] = [
@@ -61,7 +64,7 @@ def cost_table(assessment: dict[str, Any]) -> tuple[tuple[str, ...], list[tuple[
     return ("Node", "Operations/s", "Memory", "Sent/s", "Measured"), rows
 
 
-def assessment_lines(assessment: dict[str, Any]) -> list[str]:
+def assessment_lines(assessment: "AssessResult") -> list[str]:
     """An assessment's headline figures."""
     lines = []
     if events := assessment["events"]:

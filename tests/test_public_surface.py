@@ -4,6 +4,7 @@ import dataclasses
 import importlib
 import inspect
 import pkgutil
+import typing
 from pathlib import Path
 
 import typer
@@ -64,8 +65,29 @@ def named_parts():
     yield "features", [n for n, f in FEATURES.items() if "stridemark." in f.function.__module__]
 
 
+def keys_of(kind, path):
+    """The keys of a result's type, and of those inside it."""
+    if typing.is_typeddict(kind):
+        hints = typing.get_type_hints(kind)
+        yield path, list(hints)
+        for key, inner in hints.items() if path.count(".") < 2 else ():
+            yield from keys_of(inner, f"{path}.{key}")
+    for inner in typing.get_args(kind):
+        yield from keys_of(inner, path)
+
+
+def result_keys():
+    for name in pipeline.__all__:
+        if inspect.isfunction(function := getattr(pipeline, name)):
+            result = inspect.signature(function).return_annotation
+            assert typing.is_typeddict(result), name
+            yield from keys_of(result, f"result of {name}")
+
+
 def offered():
-    return dict([*python_names(), *commands(typer.main.get_command(app)), *named_parts()])
+    return dict(
+        [*result_keys(), *python_names(), *commands(typer.main.get_command(app)), *named_parts()]
+    )
 
 
 def released():

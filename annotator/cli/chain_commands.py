@@ -1,7 +1,7 @@
 """The `chain` commands, and their results laid out for a person."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
@@ -19,9 +19,12 @@ from stridemark.annotator.cli.options import (
     names,
 )
 from stridemark.annotator.cli.terminal import explained, run
-from stridemark.annotator.cli.views import Result, table
+from stridemark.annotator.cli.views import table
 from stridemark.annotator.wording import assessment_lines, cost_table, count, percent
 from stridemark.datasets.errors import listing
+
+if TYPE_CHECKING:  # Importing the chains takes a while.
+    from stridemark.pipeline.chains.results import AssessResult, TrainChainResult
 
 chain_app = typer.Typer(
     help="Assess, train and export recognition chains.", no_args_is_help=True, rich_markup_mode=None
@@ -41,7 +44,7 @@ Track = Annotated[str | None, Option(help="The track of the classes. Default: th
 Within = Annotated[bool, Option("--within-labels", help="Cut windows inside labelled ranges.")]
 
 
-def _assessed(out: Console, result: Result) -> None:
+def _assessed(out: Console, result: "AssessResult") -> None:
     if "confusion" in result:
         rows = [
             (
@@ -102,7 +105,7 @@ def assess(
     )
 
 
-def _trained(out: Console, result: Result) -> None:
+def _trained(out: Console, result: "TrainChainResult") -> None:
     out.print(
         f"Trained {result['chain']} on {count(result['segments'], 'segment')} of "
         f"{count(len(result['subjects']), 'subject')}: {listing(result['classes'])}."

@@ -1,9 +1,9 @@
 """`record` and `live`, and what they show while they run."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Final
 
 from rich.console import Console
 from rich.live import Live
@@ -14,10 +14,12 @@ from stridemark import pipeline
 from stridemark.annotator.cli.keyboard import key_presses
 from stridemark.annotator.cli.options import Json, ProjectPath, app, names
 from stridemark.annotator.cli.terminal import console, explained, print_result, run
-from stridemark.annotator.cli.views import Result, table
+from stridemark.annotator.cli.views import table
 from stridemark.annotator.wording import clock, count, duration, percent
+from stridemark.datasets.ble.status import DeviceStatus
 from stridemark.datasets.errors import command
 from stridemark.datasets.progress import Progress
+from stridemark.pipeline.streaming.results import RecordResult, ScanResult
 
 Devices = Annotated[
     list[str] | None,
@@ -41,7 +43,7 @@ ScanTime = Annotated[float, Option("--scan-time", help="Seconds to look for devi
 _LOG_EVERY_S = 10
 
 
-def _device_line(device: Result) -> str:
+def _device_line(device: DeviceStatus) -> str:
     loss = percent(device["lost"] / max(1, device["lost"] + device["samples"]))
     parts = [f"{device['rate_hz']:.0f} Hz", f"{loss} lost"]
     parts += [f"{device['malformed']} malformed"] * bool(device["malformed"])
@@ -65,7 +67,7 @@ class _Monitor(Progress):
     def note(self, message: str) -> None:
         self._notes.print(message)
 
-    def hear(self, message: Result) -> None:
+    def hear(self, message: dict[str, Any]) -> None:
         if message["type"] == "status":
             text = "\n".join([clock(message["time_s"], 0), *map(_device_line, message["devices"])])
             state = (message["time_s"] // _LOG_EVERY_S, [d["state"] for d in message["devices"]])
@@ -90,16 +92,16 @@ class _Monitor(Progress):
             )
 
 
-def _summary(out: Console, result: Result) -> None:
+def _summary(out: Console, result: RecordResult) -> None:
     if result["devices"]:
-        keys = ("stream", "samples", "lost", "malformed", "reconnections")
+        keys: Final = ("stream", "samples", "lost", "malformed", "reconnections")
         table(
             out,
             [key.capitalize() for key in keys],
             [[d[key] for key in keys] for d in result["devices"]],
         )
     if result.get("seconds"):
-        rows = [
+        rows: list[Sequence[object]] = [
             (name, duration(s), result["repetitions"].get(name, ""))
             for name, s in result["seconds"].items()
         ]
@@ -111,7 +113,7 @@ def _summary(out: Console, result: Result) -> None:
 
 
 def _capture(
-    work: Callable[..., Result], as_json: bool, events: list[str] | None, **options: Any
+    work: Callable[..., RecordResult], as_json: bool, events: list[str] | None, **options: Any
 ) -> None:
     monitor, marks = _Monitor(as_json), dict(text.partition("=")[::2] for text in events or [])
     with explained(), key_presses() as keys, monitor.live:
@@ -119,7 +121,7 @@ def _capture(
     print_result(result, _summary, as_json)
 
 
-def _scanned(out: Console, result: Result) -> None:
+def _scanned(out: Console, result: ScanResult) -> None:
     rows = [
         (d["address"], d["name"], f"{d['rssi_dbm']} dBm", ", ".join(d["profiles"]))
         for d in result["devices"]

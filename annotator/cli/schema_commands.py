@@ -10,9 +10,9 @@ from typer import Argument, Option
 from stridemark import pipeline
 from stridemark.annotator.cli.options import Json, ProjectPath, app
 from stridemark.annotator.cli.terminal import run
-from stridemark.annotator.cli.views import Result
 from stridemark.annotator.wording import count
 from stridemark.datasets.errors import command, listing
+from stridemark.pipeline.editing.results import RelistResult, RenameResult, UndoResult
 
 labels = typer.Typer(help="Rename, merge or delete a label everywhere.", no_args_is_help=True)
 tracks = typer.Typer(help="Rename, merge or delete a track everywhere.", no_args_is_help=True)
@@ -26,8 +26,8 @@ Track = Annotated[str | None, Option(help="A track that has it, if several kinds
 Recording = Annotated[str | None, Option(help="In this recording. Default: the latest in any.")]
 
 
-def _change(work: Callable[[], Result], as_json: bool) -> None:
-    def show(out: Console, done: Result) -> None:
+def _change(work: Callable[[], RenameResult], as_json: bool) -> None:
+    def show(out: Console, done: RenameResult) -> None:
         where = f"{count(done['labels'], 'label')} in {count(done['recordings'], 'recording')}"
         out.print(f"{done['description']}: {where}.")
         out.print(f"To take it back: {command('undo', done['project'])}")
@@ -63,7 +63,7 @@ def delete_label(
 def relist_labels(project: ProjectPath, as_json: Json = False) -> None:
     """Put back in stridemark.toml every track and label that is in use."""
 
-    def show(out: Console, done: Result) -> None:
+    def show(out: Console, done: RelistResult) -> None:
         out.print(
             f"stridemark.toml {'now lists' if done['changed'] else 'lists'} all that is in use."
         )
@@ -89,7 +89,7 @@ def delete_track(project: ProjectPath, name: Old, as_json: Json = False) -> None
     _change(lambda: pipeline.delete_track(project, name), as_json)
 
 
-def _stepped(verb: str) -> Callable[[Console, Result], None]:
+def _stepped(verb: str) -> Callable[[Console, UndoResult], None]:
     return lambda out, done: out.print(
         f"{verb}: {done['description']}, in {listing(sorted(done['recordings']), 4)}."
     )

@@ -11,15 +11,17 @@ from typer import Argument, Option
 from stridemark import pipeline
 from stridemark.annotator.cli.options import Json, ProjectPath, SubjectList, Tolerance, app, names
 from stridemark.annotator.cli.terminal import run
-from stridemark.annotator.cli.views import Result, table, timing
+from stridemark.annotator.cli.views import table, timing
 from stridemark.annotator.wording import clock, count, duration, percent
 from stridemark.datasets.errors import command, listing
+from stridemark.pipeline.evaluation.results import AgreeResult, Place
+from stridemark.pipeline.team.results import CheckResult, MergeResult, RestoreResult, SplitResult
 
 _MOST_PLACES = 15
 _DAMAGED = 1
 
 
-def _places(out: Console, places: Sequence[Result], noun: str, words: Sequence[object]) -> None:
+def _places(out: Console, places: Sequence[Place], noun: str, words: Sequence[object]) -> None:
     rows = [
         (
             p["recording"],
@@ -49,7 +51,7 @@ def split(
 ) -> None:
     """Copy some subjects into a small project for a colleague."""
 
-    def show(console: Console, result: Result) -> None:
+    def show(console: Console, result: SplitResult) -> None:
         back = command("agree" if blank else "merge", project, out)
         console.print(f"Copied {listing(result['subjects'])}. When it comes back: {back}")
 
@@ -68,7 +70,7 @@ def merge(
 ) -> None:
     """Take in a colleague's reviewed labels; conflicts keep yours."""
 
-    def show(out: Console, result: Result) -> None:
+    def show(out: Console, result: MergeResult) -> None:
         taken = result["merged_s"]
         out.print(
             f"Took labels for {duration(sum(taken.values()))} in {count(len(taken), 'recording')}."
@@ -90,7 +92,7 @@ def agree(
 ) -> None:
     """Measure how far two people's labels agree."""
 
-    def show(out: Console, result: Result) -> None:
+    def show(out: Console, result: AgreeResult) -> None:
         rows = [
             (
                 track,
@@ -112,7 +114,7 @@ def agree(
     )
 
 
-def _checked(out: Console, result: Result) -> None:
+def _checked(out: Console, result: CheckResult) -> None:
     for line in (*result["problems"], *result["warnings"]):
         out.print(line)
     verdict = "The project is sound" if result["ok"] else count(len(result["problems"]), "problem")
@@ -140,7 +142,7 @@ def restore(
 ) -> None:
     """Put back a backup, or what an earlier restore set aside."""
 
-    def show(out: Console, done: Result) -> None:
+    def show(out: Console, done: RestoreResult) -> None:
         if not done["changed"]:
             out.print(f"Nothing was changed: the project is as it was in {done['restored']}.")
             return

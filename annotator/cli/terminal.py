@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import typer
 from rich import progress as bars
@@ -17,6 +17,7 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.names import printable
 from stridemark.datasets.progress import Progress
 
+Result = TypeVar("Result")
 USER_ERROR = 2
 _LOG_EVERY_S = 3.0
 
@@ -80,10 +81,10 @@ def explained() -> Iterator[None]:
 
 
 def run(
-    work: Callable[[Progress], dict[str, Any]],
-    show: Callable[[Console, dict[str, Any]], None],
+    work: Callable[[Progress], Result],
+    show: Callable[[Console, Result], None],
     as_json: bool,
-) -> dict[str, Any]:
+) -> Result:
     """Do a command's work and print its result."""
     progress = TerminalProgress()
     with explained():
@@ -96,9 +97,7 @@ def run(
     return result
 
 
-def print_result(
-    result: dict[str, Any], show: Callable[[Console, dict[str, Any]], None], as_json: bool
-) -> None:
+def print_result(result: Result, show: Callable[[Console, Result], None], as_json: bool) -> None:
     """As JSON, or laid out for a person."""
     if as_json:
         sys.stdout.write(json.dumps(result, indent=2, allow_nan=False) + "\n")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Final
 
 from rich import box
 from rich.console import Console
@@ -12,8 +12,23 @@ from rich.text import Text
 from stridemark.annotator.wording import count, duration, percent
 from stridemark.datasets.errors import command, listing
 from stridemark.datasets.names import printable
+from stridemark.pipeline.evaluation.results import Agreement, Figures, ScoreResult
+from stridemark.pipeline.exchange.results import (
+    CalibrateResult,
+    ExportResult,
+    ImportResult,
+    InspectResult,
+    SyncResult,
+)
+from stridemark.pipeline.loop.results import (
+    NameClusterResult,
+    NextResult,
+    ReplayResult,
+    StatusResult,
+    SuggestResult,
+    TrainResult,
+)
 
-Result = dict[str, Any]
 _MOST_FILES = 12
 
 
@@ -30,7 +45,7 @@ def table(
     out.print()
 
 
-def imported(out: Console, result: Result) -> None:
+def imported(out: Console, result: ImportResult) -> None:
     """After `import`."""
     from stridemark.pipeline.exchange.import_data import label_counts
 
@@ -47,7 +62,7 @@ def imported(out: Console, result: Result) -> None:
     out.print(f"See what to do next: {command('status', result['project'])}")
 
 
-def inspected(out: Console, result: Result) -> None:
+def inspected(out: Console, result: InspectResult) -> None:
     """After `inspect`."""
     for stream in result["streams"]:
         out.print(
@@ -67,7 +82,7 @@ def inspected(out: Console, result: Result) -> None:
         out.print(note)
 
 
-def synced(out: Console, result: Result) -> None:
+def synced(out: Console, result: SyncResult) -> None:
     """After `sync`."""
     rows = [
         (
@@ -84,7 +99,7 @@ def synced(out: Console, result: Result) -> None:
         out.print(f"{each['recording']} was not synced. {each['reason']}")
 
 
-def calibrated(out: Console, result: Result) -> None:
+def calibrated(out: Console, result: CalibrateResult) -> None:
     """After `calibrate`."""
     out.print(
         f"Calibrated {result['stream']} in {count(len(result['recordings']), 'recording')}; the "
@@ -92,7 +107,7 @@ def calibrated(out: Console, result: Result) -> None:
     )
 
 
-def status(out: Console, result: Result) -> None:
+def status(out: Console, result: StatusResult) -> None:
     """After `status`."""
     rows = [
         (
@@ -116,7 +131,7 @@ def status(out: Console, result: Result) -> None:
     out.print(result["next_step"])
 
 
-def trained(out: Console, result: Result) -> None:
+def trained(out: Console, result: TrainResult) -> None:
     """After `train`."""
     out.print(
         f"Trained model {result['model']} ({result['preset']}) on "
@@ -125,7 +140,7 @@ def trained(out: Console, result: Result) -> None:
     out.print(f"Saved as {result['file']}")
 
 
-def suggested(out: Console, result: Result) -> None:
+def suggested(out: Console, result: SuggestResult) -> None:
     """After `suggest`."""
     if not result["recordings"]:
         out.print("Nothing to suggest: everything chosen is reviewed.")
@@ -136,13 +151,13 @@ def suggested(out: Console, result: Result) -> None:
     )
 
 
-def named(out: Console, result: Result) -> None:
+def named(out: Console, result: NameClusterResult) -> None:
     """After `name-cluster`."""
     members = count(result["labels"], "member")
     out.print(f"{members} of {result['cluster']} now wait for review as {result['activity']}.")
 
 
-def _review_curve(out: Console, result: Result) -> None:
+def _review_curve(out: Console, result: ScoreResult | ReplayResult) -> None:
     if result["review_curve"]:
         points = (
             f"{percent(p['reviewed'], 0)} → {percent(p['errors_found'], 0)}"
@@ -151,7 +166,7 @@ def _review_curve(out: Console, result: Result) -> None:
         out.print(f"Least confident boundaries reviewed → wrong ones found: {', '.join(points)}.")
 
 
-def advanced(out: Console, result: Result) -> None:
+def advanced(out: Console, result: NextResult) -> None:
     """After `next`."""
     if result["trained"]:
         trained(out, result["trained"])
@@ -162,16 +177,17 @@ def advanced(out: Console, result: Result) -> None:
         out.print("No batch is left: every subject is reviewed or has suggestions.")
 
 
-def scored(out: Console, result: Result) -> None:
+def scored(out: Console, result: ScoreResult) -> None:
     """After `score`."""
-    rates = ("effort", "f1", "miss_rate", "false_discovery_rate")
-    counts = ("reference_boundaries", "false_negatives", "false_positives")
+    rates: Final = ("effort", "f1", "miss_rate", "false_discovery_rate")
+    counts: Final = ("reference_boundaries", "false_negatives", "false_positives")
     headings = ("Boundaries", "Missed", "False", "Effort", "F1", "Timing")
-    for title, key in (("Subject", "subjects"), ("Activity", "activities"), ("Task", "tasks")):
-        if len(result[key]) > 1:
+    groups = {"Subject": result["subjects"], "Activity": result["activities"]}
+    for title, group in (groups | {"Task": result["tasks"]}).items():
+        if len(group) > 1:
             rows = [
                 (name, *(f[c] for c in counts), percent(f["effort"]), percent(f["f1"]), timing(f))
-                for name, f in result[key].items()
+                for name, f in group.items()
             ]
             table(out, (title, *headings), rows)
     effort, f1, missed, false = (percent(result[rate]) for rate in rates)
@@ -185,13 +201,13 @@ def scored(out: Console, result: Result) -> None:
         out.print(f"Not scored, as only the reference has them: {listing(result['unscored'], 5)}.")
 
 
-def timing(figures: Result) -> str:
+def timing(figures: Figures | Agreement) -> str:
     """The timing error of some figures."""
     error = figures["timing_error_ms"]
     return "–" if error is None else f"{error:.0f} ms"
 
 
-def replayed(out: Console, result: Result) -> None:
+def replayed(out: Console, result: ReplayResult) -> None:
     """After `replay`."""
     rows = [
         (
@@ -206,7 +222,7 @@ def replayed(out: Console, result: Result) -> None:
     _review_curve(out, result)
 
 
-def exported(out: Console, result: Result) -> None:
+def exported(out: Console, result: ExportResult) -> None:
     """After `export`."""
     out.print(
         f"Wrote {count(result['recordings'], 'recording')} and "

@@ -4,14 +4,14 @@ import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, Signal
 
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.progress import Progress
 
-Work = Callable[[Progress], Any]
+Result = TypeVar("Result")
 
 
 class _Cancelled(Exception):
@@ -55,7 +55,9 @@ class Jobs(QObject):
         """Whether work is running, or its result has yet to be handed over."""
         return self._thread is not None
 
-    def start(self, title: str, work: Work, then: Callable[[Any], None]) -> None:
+    def start(
+        self, title: str, work: Callable[[Progress], Result], then: Callable[[Result], object]
+    ) -> None:
         """Run `work` in a thread, and hand its result to `then` in the window's thread."""
         if self.busy:
             raise StridemarkError("Other work is still running. Wait for it, or cancel it.")
@@ -75,7 +77,9 @@ class Jobs(QObject):
         if self._thread:
             self._thread.join(3)
 
-    def _run(self, title: str, work: Work, then: Callable[[Any], None]) -> None:
+    def _run(
+        self, title: str, work: Callable[[Progress], Any], then: Callable[[Any], None]
+    ) -> None:
         result, problem = None, ""
         try:
             result = work(self._reporter)

@@ -14,6 +14,7 @@ from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError, BleakErro
 
 from stridemark.datasets.ble.codec import Decoder
 from stridemark.datasets.ble.profile import Profile
+from stridemark.datasets.ble.status import DeviceStatus
 from stridemark.datasets.ble.timing import Batch, Timekeeper
 from stridemark.datasets.errors import StridemarkError, listing
 
@@ -100,7 +101,7 @@ class Link:
         self._heard_at, self._latest = 0.0, b""
         self._counted = (time.monotonic(), 0, 0.0)
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> DeviceStatus:
         """How it is doing; the rate is that since the last call a second or more ago."""
         (then, before, rate_hz), now = self._counted, time.monotonic()
         if now - then >= 1:

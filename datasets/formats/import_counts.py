@@ -1,8 +1,21 @@
 """Accounting for every label of an import."""
 
 from dataclasses import dataclass, field, fields
+from typing import TypedDict, cast
 
 from stridemark.datasets.progress import SILENT, Note
+
+
+class FileCounts(TypedDict):
+    """The fields of `ImportCounts`, as the import returns them."""
+
+    file: str
+    recording: str
+    added: int
+    replaced: int
+    unchanged: int
+    left_out: int
+    suggestions_replaced: int
 
 
 @dataclass
@@ -32,6 +45,6 @@ class ImportCounts:
             self.left_out += count
             self.say(f"left out {count:,} label{'s' * (count > 1)}. {why}")
 
-    def values(self) -> dict[str, str | int]:
+    def values(self) -> FileCounts:
         """As JSON values."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
+        return cast(FileCounts, {f.name: getattr(self, f.name) for f in fields(self) if f.compare})

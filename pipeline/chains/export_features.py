@@ -13,6 +13,7 @@ from stridemark.datasets.files.text import write_rows
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.chains.graph import Chain
+from stridemark.pipeline.chains.results import FeaturesResult
 from stridemark.pipeline.chains.samples import gather, is_known, pooled, select
 from stridemark.pipeline.workers import Workers
 
@@ -29,7 +30,7 @@ def chain_features(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> FeaturesResult:
     """Write the labelled segments' features, before any scaling, as .csv, .parquet or .arff."""
     path = Path(out)
     write = {".csv": _csv, ".parquet": _parquet, ".arff": _arff}.get(path.suffix.lower())

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from stridemark.models import archive
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.chains import trained
 from stridemark.pipeline.chains.graph import Chain
+from stridemark.pipeline.chains.results import TrainChainResult
 from stridemark.pipeline.chains.running import fit
 from stridemark.pipeline.chains.samples import gather, is_known, pooled, select
 from stridemark.pipeline.chains.values import Predictions
@@ -31,7 +31,7 @@ def train_chain(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> TrainChainResult:
     """Train a chain on the reviewed labels and keep it in the project; `out` also gets a copy."""
     graph = Chain.load(chain)
     if graph.last(Predictions) is None:

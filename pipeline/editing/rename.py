@@ -1,7 +1,6 @@
 """Renaming, merging and deleting labels and tracks."""
 
 from contextlib import suppress
-from typing import Any
 
 from stridemark.datasets.editing import renaming
 from stridemark.datasets.errors import StridemarkError, command, listing
@@ -11,6 +10,7 @@ from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.consistency import list_all, usage_of
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.arguments import ProjectLike, opened
+from stridemark.pipeline.editing.results import RelistResult, RenameResult
 
 
 def _known_labels(project: ProjectStore) -> dict[str, set[str]]:
@@ -79,7 +79,7 @@ def _track_step(project: ProjectStore, old: str, new: str | None) -> Renaming:
     return Renaming(old, new, merges=old in listed and new in listed)
 
 
-def _apply(project: ProjectStore, step: Renaming, verb: str) -> dict[str, Any]:
+def _apply(project: ProjectStore, step: Renaming, verb: str) -> RenameResult:
     from stridemark.pipeline.chains import trained
 
     if step.new in ("", step.old):
@@ -104,7 +104,7 @@ def _apply(project: ProjectStore, step: Renaming, verb: str) -> dict[str, Any]:
 
 def rename_label(
     project: ProjectLike, old: str, new: str, *, track: str | None = None
-) -> dict[str, Any]:
+) -> RenameResult:
     """Rename a label in the schema and every recording; models and chains follow.
 
     `track` says which is meant, if tracks of several kinds have that name.
@@ -115,37 +115,37 @@ def rename_label(
 
 def merge_labels(
     project: ProjectLike, old: str, into: str, *, track: str | None = None
-) -> dict[str, Any]:
+) -> RenameResult:
     """Give every label of one name another that exists, and take the first out of the schema."""
     with opened(project) as target:
         return _apply(target, _label_step(target, old, into, track), "merge")
 
 
-def delete_label(project: ProjectLike, name: str, *, track: str | None = None) -> dict[str, Any]:
+def delete_label(project: ProjectLike, name: str, *, track: str | None = None) -> RenameResult:
     """Delete a label from the schema and every recording; an activity takes its phases along."""
     with opened(project) as target:
         return _apply(target, _label_step(target, name, None, track), "delete")
 
 
-def rename_track(project: ProjectLike, old: str, new: str) -> dict[str, Any]:
+def rename_track(project: ProjectLike, old: str, new: str) -> RenameResult:
     """Rename a track, which keeps its role, side, labels and reviewed spans."""
     with opened(project) as target:
         return _apply(target, _track_step(target, old, new), "rename")
 
 
-def merge_tracks(project: ProjectLike, old: str, into: str) -> dict[str, Any]:
+def merge_tracks(project: ProjectLike, old: str, into: str) -> RenameResult:
     """Move a track's labels to another, which is then reviewed wherever either was."""
     with opened(project) as target:
         return _apply(target, _track_step(target, old, into), "merge")
 
 
-def delete_track(project: ProjectLike, name: str) -> dict[str, Any]:
+def delete_track(project: ProjectLike, name: str) -> RenameResult:
     """Delete a track with its labels."""
     with opened(project) as target:
         return _apply(target, _track_step(target, name, None), "delete")
 
 
-def relist_labels(project: ProjectLike) -> dict[str, Any]:
+def relist_labels(project: ProjectLike) -> RelistResult:
     """Put back in the schema every track and label that is in use, with the phases they hold."""
     with opened(project) as target, target.changing_schema() as file:
         before = file.text

@@ -1,13 +1,12 @@
 """`undo` and `redo`, of the latest edit in a recording or in the whole project."""
 
-from typing import Any
-
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.store import history
 from stridemark.pipeline.arguments import ProjectLike, opened
+from stridemark.pipeline.editing.results import UndoResult
 
 
-def _step(project: ProjectLike, recording: str | None, *, undo: bool) -> dict[str, Any]:
+def _step(project: ProjectLike, recording: str | None, *, undo: bool) -> UndoResult:
     with opened(project) as target:
         names = {row.id: row.name for row in target.rows()}
         name = recording or names.get(history.next_in_project(target.database, undo=undo) or 0)
@@ -20,11 +19,11 @@ def _step(project: ProjectLike, recording: str | None, *, undo: bool) -> dict[st
         }
 
 
-def undo(project: ProjectLike, *, recording: str | None = None) -> dict[str, Any]:
+def undo(project: ProjectLike, *, recording: str | None = None) -> UndoResult:
     """Take back the latest edit, import, run or renaming: of the project, or of one recording."""
     return _step(project, recording, undo=True)
 
 
-def redo(project: ProjectLike, *, recording: str | None = None) -> dict[str, Any]:
+def redo(project: ProjectLike, *, recording: str | None = None) -> UndoResult:
     """Apply again what was last undone."""
     return _step(project, recording, undo=False)

@@ -15,14 +15,15 @@ from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.pipeline.arguments import ProjectLike, Subjects
 from stridemark.pipeline.evaluation.label_sources import label_source, shared_recordings, spelt_like
 from stridemark.pipeline.evaluation.metrics import Scoreboard, kappa, match
+from stridemark.pipeline.evaluation.results import Agreement, AgreeResult, Figures, Place
 from stridemark.pipeline.evaluation.score import check_tolerance
 
 
 def described(
     recording: str, track: str, places: Sequence[Span], ours: Annotation, theirs: Annotation
-) -> list[dict[str, Any]]:
+) -> list[Place]:
     """The places where two versions differ, with what each has there."""
-    both = {"ours": Sorted(ours.track(track)), "theirs": Sorted(theirs.track(track))}
+    mine, yours = Sorted(ours.track(track)), Sorted(theirs.track(track))
 
     def names(labels: Sorted, start: float, end: float) -> list[str]:
         near = labels.near((start, end))
@@ -30,8 +31,14 @@ def described(
         return list(dict.fromkeys(label.name for label in there))
 
     return [
-        {"recording": recording, "track": track, "start_s": round(a, 6), "end_s": round(b, 6)}
-        | {key: names(labels, a, b) for key, labels in both.items()}
+        {
+            "recording": recording,
+            "track": track,
+            "start_s": round(a, 6),
+            "end_s": round(b, 6),
+            "ours": names(mine, a, b),
+            "theirs": names(yours, a, b),
+        }
         for a, b in places
     ]
 
@@ -65,6 +72,16 @@ def _kappa(seconds: Counter[tuple[str, str]]) -> float | None:
     return kappa(np.array([[seconds[a, b] for b in names] for a in names])) if any(names) else None
 
 
+def _agreement(seconds: Counter[tuple[str, str]], figures: Figures | None) -> Agreement:
+    return {
+        "kappa": _kappa(seconds),
+        "f1": figures["f1"] if figures else None,
+        "timing_error_ms": figures["timing_error_ms"] if figures else None,
+        "timing_bias_ms": figures["timing_bias_ms"] if figures else None,
+        "reference_boundaries": figures["reference_boundaries"] if figures else None,
+    }
+
+
 def agree(
     ours: ProjectLike,
     theirs: ProjectLike,
@@ -72,7 +89,7 @@ def agree(
     tolerance_ms: float = 50.0,
     subjects: Subjects = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> AgreeResult:
     """Compare two projects or exports wherever both are reviewed.
 
     Kappa is over time, with no label as one more class. A positive bias is theirs being later.
@@ -109,20 +126,15 @@ def agree(
             f"Nothing is reviewed in both {first.path} and {second.path}. Each has to review the "
             "same stretch."
         )
-    result, keys = (
-        board.result(),
-        ("f1", "timing_error_ms", "timing_bias_ms", "reference_boundaries"),
-    )
+    result = board.result()
     pooled = sum(
         (seconds[track] for track in result["headline_tracks"] or seconds),
         Counter[tuple[str, str]](),
     )
     return {
-        "kappa": _kappa(pooled),
-        **{key: result[key] for key in (*keys, "tolerance_ms", "headline_tracks")},
-        "tracks": {
-            t: {"kappa": _kappa(own), **{k: result["tracks"].get(t, {}).get(k) for k in keys}}
-            for t, own in seconds.items()
-        },
+        **_agreement(pooled, result),
+        "tolerance_ms": tolerance_ms,
+        "headline_tracks": result["headline_tracks"],
+        "tracks": {t: _agreement(own, result["tracks"].get(t)) for t, own in seconds.items()},
         "disagreements": places,
     }

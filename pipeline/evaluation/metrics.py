@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -11,8 +11,12 @@ from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation, Label, join_equal, names_at
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S, Span
+from stridemark.pipeline.evaluation.results import Figures, ReviewPoint, Scores
 
-RATES = ("effort", "f1", "miss_rate", "false_discovery_rate", "timing_error_ms", "timing_bias_ms")
+RateName = Literal[
+    "effort", "f1", "miss_rate", "false_discovery_rate", "timing_error_ms", "timing_bias_ms"
+]
+RATES: tuple[RateName, ...] = get_args(RateName)
 
 
 def boundaries(labels: Iterable[Label], scored: Sequence[Span] | None = None) -> np.ndarray:
@@ -76,18 +80,16 @@ class Tally:
         for name, value in vars(other).items():
             setattr(self, name, getattr(self, name) + value)
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> Figures:
         """Counts and rates. A rate that needs a reference or a match is None without one."""
         hits, false, missed = self.hits, self.false_positives, self.false_negatives
-        values = (
-            _ratio(false + missed, hits + missed),
-            _ratio(2 * hits, 2 * hits + false + missed),
-            _ratio(missed, hits + missed),
-            false / (hits + false) if false else 0.0,
-            _ratio(1000 * self.distance_s, hits),
-            _ratio(1000 * self.lateness_s, hits),
-        )
-        return dict(zip(RATES, values, strict=True)) | {
+        return {
+            "effort": _ratio(false + missed, hits + missed),
+            "f1": _ratio(2 * hits, 2 * hits + false + missed),
+            "miss_rate": _ratio(missed, hits + missed),
+            "false_discovery_rate": false / (hits + false) if false else 0.0,
+            "timing_error_ms": _ratio(1000 * self.distance_s, hits),
+            "timing_bias_ms": _ratio(1000 * self.lateness_s, hits),
             "reference_boundaries": hits + missed,
             "true_positives": hits,
             "false_positives": false,
@@ -160,7 +162,7 @@ class Scoreboard:
         found = ((known.get(time_s), time_s in false) for time_s in times.tolist())
         self.confidences[track] += [(value, wrong) for value, wrong in found if value is not None]
 
-    def _review_curve(self, tracks: Sequence[str]) -> list[dict[str, float]]:
+    def _review_curve(self, tracks: Sequence[str]) -> list[ReviewPoint]:
         """The share of wrong boundaries among each share of the least confident ones."""
         table = np.reshape([pair for track in tracks for pair in self.confidences[track]], (-1, 2))
         if not table[:, 1].any():
@@ -189,18 +191,19 @@ class Scoreboard:
                 return sorted(track for track in roles if roles[track] == role)
         return tracks
 
-    def result(self) -> dict[str, Any]:
+    def result(self) -> Scores:
         """The headline figures, then the same by subject, activity, task and track."""
         tracks = self.headline_tracks()
         headline = {key: tally for key, tally in self._tallies.items() if key[1] in tracks}
 
-        def by(position: int, tallies: dict[Any, Tally], unnamed: str = "") -> dict[str, Any]:
+        def by(position: int, tallies: dict[Any, Tally], unnamed: str = "") -> dict[str, Figures]:
             groups: dict[str, dict[Any, Tally]] = defaultdict(dict)
             for key, tally in tallies.items() if any(key[position] for key in tallies) else []:
                 groups[key[position] or unnamed][key] = tally
             return {name: _over_subjects(group) for name, group in sorted(groups.items())}
 
-        return _over_subjects(headline) | {
+        return {
+            **_over_subjects(headline),
             "tolerance_ms": self._tolerance_ms,
             "headline_tracks": tracks,
             "review_curve": self._review_curve(tracks),
@@ -211,7 +214,7 @@ class Scoreboard:
         }
 
 
-def _over_subjects(tallies: dict[Any, Tally]) -> dict[str, Any]:
+def _over_subjects(tallies: dict[Any, Tally]) -> Figures:
     """Rates pooled within each subject and averaged over subjects, with the counts summed.
 
     The mean is over those with a reference boundary; if there are none, as in rest, over all.
@@ -223,5 +226,8 @@ def _over_subjects(tallies: dict[Any, Tally]) -> dict[str, Any]:
         everyone.add(tally)
     each = [tally.figures() for tally in subjects.values()]
     each = [figures for figures in each if figures["reference_boundaries"]] or each
-    known = {rate: [f[rate] for f in each if f[rate] is not None] for rate in RATES}
-    return everyone.figures() | {rate: _ratio(sum(v), len(v)) for rate, v in known.items()}
+    pooled = everyone.figures()
+    for rate in RATES:
+        known = [value for figures in each if (value := figures[rate]) is not None]
+        pooled[rate] = _ratio(sum(known), len(known))
+    return pooled

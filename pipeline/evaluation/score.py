@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
@@ -11,6 +10,7 @@ from stridemark.datasets.progress import SILENT, Progress
 from stridemark.pipeline.arguments import ProjectLike, Subjects
 from stridemark.pipeline.evaluation.label_sources import label_source, shared_recordings, spelt_like
 from stridemark.pipeline.evaluation.metrics import Scoreboard
+from stridemark.pipeline.evaluation.results import ScoreResult, Scores
 
 
 def check_tolerance(tolerance_ms: float) -> None:
@@ -33,7 +33,7 @@ def score(
     subjects: Subjects = None,
     split: str | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> ScoreResult:
     """Compare all labels of `predicted` with `reference`, over the reference's reviewed spans.
 
     Either may be a project, an export or a table of labels. Recordings are paired by name; those
@@ -57,7 +57,7 @@ def score(
         # A split is scored whole, or leaving out the hard recordings would help.
         shared = shared_recordings(ours, theirs, names) if split is None else names
 
-        def scored(scope: Callable[[Annotation], Annotation]) -> dict[str, Any]:
+        def scored(scope: Callable[[Annotation], Annotation]) -> Scores:
             board = Scoreboard(theirs.schema, tolerance_ms)
             for index, name in enumerate(shared):
                 progress.update("Scoring", index, len(shared))
@@ -76,4 +76,4 @@ def score(
             f"{theirs.path} has no reviewed boundaries in these recordings to score against. "
             "Review some, or check the order: the predictions come first, then the reference."
         )
-    return result | {"recordings": len(shared), "unscored": [n for n in names if n not in shared]}
+    return {**result, "recordings": len(shared), "unscored": [n for n in names if n not in shared]}

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.signals import Video
 from stridemark.datasets.store.signals.adjustments import adjust
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
+from stridemark.pipeline.exchange.results import CalibrateResult
 from stridemark.pipeline.exchange.sync import recordings_with, source_named
 
 
@@ -24,7 +24,7 @@ def calibrate(
     time_column: str | None = None,
     units: Mapping[str, str] | Iterable[str] | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> CalibrateResult:
     """Calibrate an IMU from a file of six static positions and a turn about each axis.
 
     The calibration is stored with the stream in each recording, and applied whenever it is read.

@@ -12,7 +12,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import tomlkit
 
@@ -36,6 +35,7 @@ from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
 from stridemark.datasets.store.signals import streams
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.cache import code_of, digest
+from stridemark.pipeline.exchange.results import ExportResult
 from stridemark.pipeline.workers import Workers
 
 _RECEIPT = ".receipt.json"
@@ -168,7 +168,7 @@ def export(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> ExportResult:
     """Write a study folder, Motion-BIDS, a benchmark, or label files, to a new folder.
 
     It appears whole or not at all, and by default holds only reviewed labels and no video. With

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
 from stridemark.datasets.files.atomic import check_finished
@@ -35,9 +34,8 @@ from stridemark.pipeline.exchange.import_signals import (
     import_items,
 )
 from stridemark.pipeline.exchange.inspect_file import hints_of
+from stridemark.pipeline.exchange.results import ImportResult
 from stridemark.pipeline.workers import Workers, raise_together
-
-_ALWAYS_SAID = ("added", "replaced", "left_out")
 
 
 def _study_labels(
@@ -146,7 +144,7 @@ def import_data(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> ImportResult:
     """Create or extend a project from folders, signal files, videos and label files.
 
     Each recording is stored whole or not at all, and what is there already is left alone, so an
@@ -193,27 +191,27 @@ def import_data(
     return result
 
 
-def _result(target: Path, subjects: list[str], outcome: Outcome) -> dict[str, Any]:
+def _result(target: Path, subjects: list[str], outcome: Outcome) -> ImportResult:
     files = [counts.values() for counts in outcome.counts]
-    totals = {
-        f"labels_{key}": sum(getattr(counts, key) for counts in outcome.counts)
-        for key in ("added", "replaced", "unchanged", "left_out")
-    }
     return {
         "project": str(target),
         "subjects": subjects,
         "recordings": len(outcome.named),
         "imported": len(outcome.changed),
         "unchanged": len(outcome.named) - len(outcome.changed),
-        **totals,
+        "labels_added": sum(counts.added for counts in outcome.counts),
+        "labels_replaced": sum(counts.replaced for counts in outcome.counts),
+        "labels_unchanged": sum(counts.unchanged for counts in outcome.counts),
+        "labels_left_out": sum(counts.left_out for counts in outcome.counts),
         "suggestions_replaced": sum(counts.suggestions_replaced for counts in outcome.counts),
         "label_files": files,
     }
 
 
-def label_counts(result: Mapping[str, Any]) -> str:
+def label_counts(result: ImportResult) -> str:
     """What became of an import's labels, as a sentence."""
-    said = [f"{result[f'labels_{key}']:,} {key.replace('_', ' ')}" for key in _ALWAYS_SAID]
+    said = [f"{result['labels_added']:,} added", f"{result['labels_replaced']:,} replaced"]
+    said += [f"{result['labels_left_out']:,} left out"]
     said += [f"{result['labels_unchanged']:,} there already"] * bool(result["labels_unchanged"])
     gave_way = f" {result['suggestions_replaced']:,} suggestions made way for them."
     return f"Labels: {', '.join(said)}.{gave_way * bool(result['suggestions_replaced'])}"

@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from stridemark.datasets import units as unit_table
 from stridemark.datasets.formats.signal_tables.health import problems_of
@@ -12,6 +11,7 @@ from stridemark.datasets.formats.signal_tables.table import Hints
 from stridemark.datasets.formats.study.patterns import names_in
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.pipeline.arguments import PathLike
+from stridemark.pipeline.exchange.results import InspectedStream, InspectResult
 
 
 def hints_of(
@@ -37,7 +37,7 @@ def inspect_file(
     time_column: str | None = None,
     units: Mapping[str, str] | Iterable[str] | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> InspectResult:
     """What the import would understand of a signal file, and what looks wrong in it."""
     progress.update("Reading", 0, 1)
     hints = hints_of(rate_hz, time_column, units)
@@ -46,10 +46,10 @@ def inspect_file(
         return _described(Path(path), hints, Path(scratch))
 
 
-def _described(path: Path, hints: Hints, scratch: Path) -> dict[str, Any]:
+def _described(path: Path, hints: Hints, scratch: Path) -> InspectResult:
     notes: list[str] = []
     found = read_signals(path, names_in(path)[1], hints, notes.append, scratch)
-    streams = [
+    streams: list[InspectedStream] = [
         {
             "name": stream.name,
             "samples": len(stream.timestamps),

@@ -1,7 +1,6 @@
 """`sync`: putting a recording's streams and videos on one clock."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import SILENT, Progress
@@ -12,6 +11,7 @@ from stridemark.datasets.store.signals.adjustments import adjust
 from stridemark.datasets.sync import methods
 from stridemark.datasets.sync.methods import Alignment, Ambiguous
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
+from stridemark.pipeline.exchange.results import Declined, Synced, SyncResult
 
 METHODS = ("auto", "gestures")
 
@@ -66,7 +66,7 @@ def sync(
     recordings: Iterable[str] | None = None,
     subjects: Subjects = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> SyncResult:
     """Set the clock of a stream or video in each recording that has it; each can be undone.
 
     `points` pairs its own times with the recording's, and needs one recording. Otherwise it is
@@ -78,7 +78,7 @@ def sync(
             raise StridemarkError(
                 f"Points belong to one recording. Give --recording with one of: {listing(chosen)}."
             )
-        synced, declined = [], []
+        synced, declined = list[Synced](), list[Declined]()
         for index, name in enumerate(chosen):
             progress.update("Syncing", index, len(chosen))
             recording = target.recording(name)
@@ -99,13 +99,11 @@ def sync(
                     "recording": name,
                     "to": reference.name if reference else None,
                     "method": found.method,
-                }
-                | {
                     "offset_s": found.offset_s,
                     "rate_ratio": found.rate_ratio,
                     "confidence": found.confidence,
+                    "knots": [list(knot) for knot in found.clock.knots],
                 }
-                | {"knots": [list(knot) for knot in found.clock.knots]}
             )
             if isinstance(source, Stream) and target.labels(name):
                 progress.note(

@@ -1,7 +1,6 @@
 """The demo: one turn of the loop on a simulated study."""
 
 from pathlib import Path
-from typing import Any
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import is_free
@@ -15,6 +14,7 @@ from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.arguments import PathLike
 from stridemark.pipeline.exchange.import_data import import_data
 from stridemark.pipeline.loop.next_batch import next_batch
+from stridemark.pipeline.loop.results import StatusResult
 from stridemark.pipeline.loop.status import status
 from stridemark.pipeline.loop.train import reviewed_subjects
 
@@ -22,7 +22,7 @@ STUDY = "simulated-study"
 _SUBJECTS, _BATCH = 6, 2
 
 
-def demo(folder: PathLike, *, progress: Progress = SILENT) -> dict[str, Any]:
+def demo(folder: PathLike, *, progress: Progress = SILENT) -> StatusResult:
     """Build a demo project that waits for its second batch to be reviewed; return its status.
 
     A demo that is already in the folder is finished if need be, and otherwise left as it is.
@@ -48,7 +48,7 @@ def demo(folder: PathLike, *, progress: Progress = SILENT) -> dict[str, Any]:
                 progress.note("The simulator's true labels stood in for a person's corrections.")
             second = next_batch(project, batch=_BATCH, progress=progress)
             progress.note(f"A model trained on it suggested {', '.join(second['subjects'])}.")
-        return status(project) | {"simulated": True}
+        return {**status(project), "simulated": True}
 
 
 def _import_with_tasks(project: ProjectStore, study: Study, progress: Progress) -> None:

@@ -2,7 +2,6 @@
 
 import uuid
 from dataclasses import replace
-from typing import Any
 
 from stridemark.datasets import spans
 from stridemark.datasets.editing import hierarchy
@@ -10,6 +9,7 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.schema.values import track_named
 from stridemark.datasets.store.suggestions import store_suggestions
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
+from stridemark.pipeline.loop.results import NameClusterResult
 
 
 def is_cluster_track(track: str) -> bool:
@@ -19,7 +19,7 @@ def is_cluster_track(track: str) -> bool:
 
 def name_cluster(
     project: ProjectLike, cluster: str, activity: str, *, subjects: Subjects = None
-) -> dict[str, Any]:
+) -> NameClusterResult:
     """Turn every member of a cluster, such as "cluster 3" or "3", into a suggested activity.
 
     They stay suggestions because nobody has seen most of them. One undo takes all back.

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from stridemark.models.preprocessing.motion import motion_problem
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened, subject_names
 from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
 from stridemark.pipeline.loop.engines import make_engine
+from stridemark.pipeline.loop.results import NextResult, SuggestResult
 from stridemark.pipeline.loop.review_progress import pending_subjects
 from stridemark.pipeline.loop.suggest import run_engine
 from stridemark.pipeline.loop.train import reviewed_subjects, train
@@ -70,7 +70,7 @@ def next_batch(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> NextResult:
     """Retrain, and suggest labels for the next `batch` subjects who have none.
 
     While nothing is reviewed, the batch is labelled from pressure. The preset defaults to that of
@@ -101,7 +101,7 @@ def next_batch(
                 f"strides in `{command('open', target.path)}`, or pick an engine with "
                 "`suggest`."
             )
-        result: dict[str, Any] = {
+        result: SuggestResult = {
             "engine": None,
             "subjects": [],
             "recordings": 0,
@@ -118,4 +118,4 @@ def next_batch(
             if learns and pick == "doubtful" and len(able) > batch:
                 able = most_doubtful_first(target, engine[0], able, progress)
             result = run_engine(target, *engine, able[:batch], workers, progress)
-        return result | {"trained": trained, "remaining": len(waiting) - len(able[:batch])}
+        return {**result, "trained": trained, "remaining": len(waiting) - len(able[:batch])}

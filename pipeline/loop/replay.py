@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label
@@ -15,9 +15,11 @@ from stridemark.models.hhmm.model_file import preset_named
 from stridemark.models.preprocessing.motion import motion_problem
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
 from stridemark.pipeline.evaluation.metrics import RATES, Scoreboard
+from stridemark.pipeline.evaluation.results import Rates, Scores
 from stridemark.pipeline.evaluation.score import check_tolerance
 from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
 from stridemark.pipeline.loop.next_batch import check_pick, most_doubtful_first
+from stridemark.pipeline.loop.results import ReplayedBatch, ReplayFigures, ReplayResult
 from stridemark.pipeline.loop.train import training_subjects
 from stridemark.pipeline.workers import Workers
 
@@ -61,7 +63,7 @@ def scoreboard_of(
 
 def score_predictions(
     project: ProjectStore, predictions: Predictions, tolerance_ms: float
-) -> dict[str, Any]:
+) -> Scores:
     """The figures of that."""
     return scoreboard_of(project, predictions, tolerance_ms).result()
 
@@ -111,15 +113,14 @@ def replay_batches(
         yield start, members, own, last
 
 
-def _figures(
-    project: ProjectStore, predictions: Predictions, tolerance_ms: float
-) -> dict[str, Any]:
+def _figures(project: ProjectStore, predictions: Predictions, tolerance_ms: float) -> ReplayFigures:
     results = {
         tolerance: score_predictions(project, predictions, tolerance)
         for tolerance in sorted({tolerance_ms, *_ALSO_AT_MS})
     }
     main = results[tolerance_ms]
-    return {rate: main[rate] for rate in RATES} | {
+    return {
+        **cast(Rates, {rate: main[rate] for rate in RATES}),
         "effort_by_tolerance_ms": {f"{t:g}": result["effort"] for t, result in results.items()},
         "review_curve": main["review_curve"],
         "effort_by_subject": {name: each["effort"] for name, each in main["subjects"].items()},
@@ -138,14 +139,14 @@ def replay(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> ReplayResult:
     """Train on the `first` subjects, suggest a batch, add its labels, and so on; change nothing.
 
     Each batch reports its own effort, and that of its model on the last batch, which no model has
     seen: figure 6 of Martindale et al., Sensors 19:1820 (2019).
     """
     check_tolerance(tolerance_ms)
-    plan, batches = Plan(first, batch, preset, pick, subjects), []
+    plan, batches = Plan(first, batch, preset, pick, subjects), list[ReplayedBatch]()
     everything: Predictions = {}
     with opened(project) as source, Workers(jobs, scheduler) as workers:
         for index, (start, members, own, last) in enumerate(
@@ -153,15 +154,20 @@ def replay(
         ):
             everything |= own
             batches.append(
-                {"batch": index + 2, "trained_on": start, "subjects": members}
-                | _figures(source, own, tolerance_ms)
-                | {"last_batch": _figures(source, last, tolerance_ms)}
+                {
+                    "batch": index + 2,
+                    "trained_on": start,
+                    "subjects": members,
+                    **_figures(source, own, tolerance_ms),
+                    "last_batch": _figures(source, last, tolerance_ms),
+                }
             )
-        settings = {
+        return {
+            **_figures(source, everything, tolerance_ms),
             "preset": preset,
             "pick": pick,
             "tolerance_ms": tolerance_ms,
             "first": first,
             "batch": batch,
+            "batches": batches,
         }
-        return _figures(source, everything, tolerance_ms) | settings | {"batches": batches}

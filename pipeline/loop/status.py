@@ -1,6 +1,7 @@
 """Where a project stands: progress, the real effort so far, and what to do next."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal
 
 from stridemark.datasets import spans
 from stridemark.datasets.errors import command
@@ -10,6 +11,16 @@ from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.pipeline import cache
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
 from stridemark.pipeline.evaluation.metrics import Scoreboard
+from stridemark.pipeline.loop.results import (
+    BatchStatus,
+    ModelStatus,
+    RecordingStatus,
+    Shares,
+    StatusResult,
+    SubjectStatus,
+    Summary,
+    Totals,
+)
 from stridemark.pipeline.loop.review_progress import side_states
 
 _BEYOND_S = 1.0
@@ -29,8 +40,8 @@ def corrections(project: ProjectStore, row: RecordingRow) -> tuple[list[Label], 
     return originals, Annotation(final, scored)
 
 
-def _summary(project: ProjectStore, row: RecordingRow) -> dict[str, Any]:
-    """A recording's progress and corrections; these are cached, as they need all of its labels."""
+def _summary(project: ProjectStore, row: RecordingRow) -> tuple[list[Any], RecordingStatus]:
+    """A recording's corrections and progress. The first need all its labels, so are cached."""
 
     def counts() -> cache.Entry:
         board = Scoreboard(project.schema)
@@ -45,10 +56,10 @@ def _summary(project: ProjectStore, row: RecordingRow) -> dict[str, Any]:
         corrected = project.stored_labels(row.name).is_suggested_and_reviewed()
         store = cache.Cache(project.path / cache.FOLDER / f"status-{row.id}", keeps=1)
         found = store.get(key, counts)[0][0]["counts"] if corrected else []
-        return {"counts": found, "progress": recording_progress(project, row)}
+        return found, recording_progress(project, row)
 
 
-def recording_progress(project: ProjectStore, row: RecordingRow) -> dict[str, Any]:
+def recording_progress(project: ProjectStore, row: RecordingRow) -> RecordingStatus:
     """A recording's length, and the shares of it that are reviewed and that wait for review."""
     sides = side_states(project, row).values()
     whole = sum(side.span[1] - side.span[0] for side in sides)
@@ -62,33 +73,38 @@ def recording_progress(project: ProjectStore, row: RecordingRow) -> dict[str, An
     }
 
 
-def _progress(recordings: list[dict[str, Any]]) -> dict[str, float]:
-    duration = sum(each["duration_s"] for each in recordings)
-    shares = {
-        key: sum(each[key] * each["duration_s"] for each in recordings) / (duration or 1)
-        for key in ("reviewed", "suggested")
-    }
-    return {"duration_s": duration} | {key: round(share, 9) for key, share in shares.items()}
+def _progress(parts: Sequence[Shares]) -> Shares:
+    duration = sum(each["duration_s"] for each in parts)
+
+    def share(key: Literal["reviewed", "suggested"]) -> float:
+        return round(sum(each[key] * each["duration_s"] for each in parts) / (duration or 1), 9)
+
+    return {"duration_s": duration, "reviewed": share("reviewed"), "suggested": share("suggested")}
 
 
-def status(project: ProjectLike, *, subjects: Subjects = None) -> dict[str, Any]:
+def status(project: ProjectLike, *, subjects: Subjects = None) -> StatusResult:
     """Progress as shares of time, and the effort that the person's corrections amount to."""
     with opened(project) as source:
         board = Scoreboard(source.schema)
-        recordings: dict[str, list[dict[str, Any]]] = {}
+        recordings: dict[str, list[RecordingStatus]] = {}
         for row in source.rows(subjects):
-            summary = _summary(source, row)
-            board.add_counts(summary["counts"])
-            recordings.setdefault(row.subject, []).append(summary["progress"])
-        scores = board.result()
+            counts, progress = _summary(source, row)
+            board.add_counts(counts)
+            recordings.setdefault(row.subject, []).append(progress)
+        efforts = {name: each["effort"] for name, each in board.result()["subjects"].items()}
         batches, times = model_registry.batches(source), model_registry.review_time_s(source)
-        people = [
-            {"subject": name, "batch": batches.get(name), **_progress(own)}
-            | {"effort": scores["subjects"].get(name, {}).get("effort")}
-            | {"review_time_s": times.get(name, 0.0), "recordings": own}
+        people: list[SubjectStatus] = [
+            {
+                "subject": name,
+                "batch": batches.get(name),
+                **_progress(own),
+                "effort": efforts.get(name),
+                "review_time_s": times.get(name, 0.0),
+                "recordings": own,
+            }
             for name, own in recordings.items()
         ]
-        models = [
+        models: list[ModelStatus] = [
             {"model": m.number, "preset": m.preset, "subjects": m.subjects}
             for m in model_registry.models(source)
         ]
@@ -101,26 +117,27 @@ def status(project: ProjectLike, *, subjects: Subjects = None) -> dict[str, Any]
         }
 
 
-def summarise(people: list[dict[str, Any]]) -> dict[str, Any]:
+def summarise(people: list[SubjectStatus]) -> Summary:
     """Totals over the subjects of a status, and the same for each batch."""
-    numbers = sorted({person["batch"] for person in people} - {None})
+    numbers = sorted({person["batch"] for person in people if person["batch"] is not None})
     members = {n: [person for person in people if person["batch"] == n] for n in numbers}
-    batches = [
+    batches: list[BatchStatus] = [
         {"batch": number, "subjects": [person["subject"] for person in own], **_totals(own)}
         for number, own in members.items()
     ]
-    return _totals(people) | {"batches": batches}
+    return {**_totals(people), "batches": batches}
 
 
-def _totals(people: list[dict[str, Any]]) -> dict[str, Any]:
+def _totals(people: list[SubjectStatus]) -> Totals:
     efforts = [person["effort"] for person in people if person["effort"] is not None]
-    return _progress(people) | {
+    return {
+        **_progress(people),
         "effort": sum(efforts) / len(efforts) if efforts else None,
         "review_time_s": sum(person["review_time_s"] for person in people),
     }
 
 
-def _next_step(project: ProjectStore, people: list[dict[str, Any]]) -> str:
+def _next_step(project: ProjectStore, people: list[SubjectStatus]) -> str:
     path = project.path
     if not people:
         return f"Import recordings: {command('import', path, 'SOURCE')}"

@@ -15,6 +15,7 @@ from stridemark.models.engine import Engine, Suggestion
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened, subject_names
 from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
 from stridemark.pipeline.loop.engines import make_engine
+from stridemark.pipeline.loop.results import SuggestResult
 from stridemark.pipeline.loop.store_suggestions import store
 from stridemark.pipeline.workers import Workers
 
@@ -53,7 +54,7 @@ def run_engine(
     workers: Workers,
     progress: Progress,
     only: Sequence[str] | None = None,
-) -> dict[str, Any]:
+) -> SuggestResult:
     """Suggest for some subjects, less those that an interrupted run of the same has finished."""
 
     def state(subject: str) -> list[str]:
@@ -116,7 +117,7 @@ def suggest(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> SuggestResult:
     """Fill the unreviewed spans with an engine's labels, replacing earlier suggestions there.
 
     `settings` go to the engine; docs/engines.md lists them.

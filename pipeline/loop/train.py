@@ -1,7 +1,6 @@
 """`train`: fitting a model to the reviewed labels."""
 
 from pathlib import Path
-from typing import Any
 
 from stridemark.datasets.errors import StridemarkError, command
 from stridemark.datasets.files.atomic import whole_file
@@ -15,6 +14,7 @@ from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opene
 from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
 from stridemark.pipeline.loop.engines import load_registered, store_model
 from stridemark.pipeline.loop.renamed_models import renamed
+from stridemark.pipeline.loop.results import TrainResult
 from stridemark.pipeline.loop.suggest import note_skipped
 from stridemark.pipeline.workers import Workers
 
@@ -58,7 +58,7 @@ def train(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> TrainResult:
     """Train on the reviewed spans and register the model; `out` also writes a portable copy.
 
     Training starts from the latest model of the same preset, unless that one saw subjects who are

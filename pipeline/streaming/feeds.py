@@ -9,6 +9,7 @@ import numpy as np
 
 from stridemark.datasets import spans
 from stridemark.datasets.ble.profile import Profile, load_profile
+from stridemark.datasets.ble.status import DeviceStatus
 from stridemark.datasets.ble.timing import Batch
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.signals import Channel, Recording
@@ -26,7 +27,7 @@ class Feed(Protocol):
     def clock(self) -> float:
         """Now, on the recording's clock."""
 
-    def status(self) -> list[dict[str, Any]]:
+    def status(self) -> list[DeviceStatus]:
         """How each device is doing."""
 
     async def run(self, deliver: Deliver) -> None:
@@ -52,7 +53,7 @@ class Devices:
     def clock(self) -> float:
         return time.monotonic() - self._start
 
-    def status(self) -> list[dict[str, Any]]:
+    def status(self) -> list[DeviceStatus]:
         return [link.status() for link in self._links]
 
     async def find(self) -> None:
@@ -102,7 +103,7 @@ class Playback:
     def clock(self) -> float:
         return self._now
 
-    def status(self) -> list[dict[str, Any]]:
+    def status(self) -> list[DeviceStatus]:
         return []
 
     async def run(self, deliver: Deliver) -> None:

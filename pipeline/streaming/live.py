@@ -5,7 +5,6 @@ import queue
 from collections.abc import Mapping, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import replace
-from typing import Any
 
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import SILENT, Progress
@@ -15,6 +14,7 @@ from stridemark.pipeline.chains import trained
 from stridemark.pipeline.streaming.feeds import Devices, Feed, Playback
 from stridemark.pipeline.streaming.recogniser import DAILY, EXERCISES, Rules
 from stridemark.pipeline.streaming.record import controls_of, new_target
+from stridemark.pipeline.streaming.results import RecordResult
 from stridemark.pipeline.streaming.session import Listener, Session
 
 
@@ -63,7 +63,7 @@ def live(
     keys: "queue.SimpleQueue[str] | None" = None,
     listener: Listener | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> RecordResult:
     """Record as `record` does, or `replay` a stored recording, and run trained chains on it.
 
     Results become suggestions, and go out on a WebSocket unless `port` is None.
@@ -89,7 +89,7 @@ def live(
     session = Session(feed, replace(take, name=replay or take.name), schema, controls)
     session.recognise(chains, Rules(switch, energy_limit, patience))
 
-    async def serve_and_run() -> dict[str, Any]:
+    async def serve_and_run() -> RecordResult:
         from stridemark.pipeline.streaming.server import serving
 
         async with AsyncExitStack() as stack:

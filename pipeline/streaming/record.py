@@ -4,7 +4,6 @@ import asyncio
 import queue
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from stridemark.datasets.ble.profile import built_in, load_profile
 from stridemark.datasets.errors import StridemarkError
@@ -15,18 +14,23 @@ from stridemark.datasets.store.project_store import ProjectStore, is_project
 from stridemark.pipeline.arguments import ProjectLike, path_of
 from stridemark.pipeline.streaming.feeds import Devices
 from stridemark.pipeline.streaming.recorder import RecordingTarget
+from stridemark.pipeline.streaming.results import RecordResult, ScanResult
 from stridemark.pipeline.streaming.session import Controls, Listener, Session
 
 
-def scan(*, scan_s: float = 5.0) -> dict[str, Any]:
+def scan(*, scan_s: float = 5.0) -> ScanResult:
     """The devices that are advertising, and the built-in profiles whose service each offers."""
     from stridemark.datasets.ble import link
 
     services = {name: load_profile(name).service for name in built_in()}
     return {
         "devices": [
-            {"address": each.device.address, "name": each.name, "rssi_dbm": each.rssi}
-            | {"profiles": [name for name, uuid in services.items() if uuid in each.services]}
+            {
+                "address": each.device.address,
+                "name": each.name,
+                "rssi_dbm": each.rssi,
+                "profiles": [name for name, uuid in services.items() if uuid in each.services],
+            }
             for each in asyncio.run(link.scan(scan_s))
         ]
     }
@@ -72,7 +76,7 @@ def record(
     keys: "queue.SimpleQueue[str] | None" = None,
     listener: Listener | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> RecordResult:
     """Record devices, each written `[STREAM=]ADDRESS_OR_NAME[@PROFILE]`, into a new recording.
 
     Characters put on `keys` act as key presses. `listener` gets each message that `live` sends.

@@ -21,6 +21,7 @@ from stridemark.pipeline.chains.values import NULL
 from stridemark.pipeline.streaming.feeds import Devices, Feed, Playback
 from stridemark.pipeline.streaming.recogniser import Recogniser, Rules
 from stridemark.pipeline.streaming.recorder import Recorder, RecordingTarget
+from stridemark.pipeline.streaming.results import RecordResult
 from stridemark.pipeline.streaming.windows import Answer
 
 Listener = Callable[[dict[str, Any]], None]
@@ -88,7 +89,7 @@ class Session:
         for listener in self.listeners:
             listener(message)
 
-    async def run(self, progress: Progress) -> dict[str, Any]:
+    async def run(self, progress: Progress) -> RecordResult:
         """Go on until the feed, the duration or a key ends it, and return the summary."""
         stores = not isinstance(self._feed, Playback)
         if isinstance(self._feed, Devices):
@@ -166,8 +167,8 @@ class Session:
             self._recorder.mark("events", name, now)
             self._tell({"type": "event", "time_s": now, "label": name})
 
-    def _summary(self, recorder: Recorder, elapsed_s: float) -> dict[str, Any]:
-        summary = {
+    def _summary(self, recorder: Recorder, elapsed_s: float) -> RecordResult:
+        summary: RecordResult = {
             "project": str(self._take.project),
             "recording": self._take.name,
             "duration_s": round(recorder.duration_s or elapsed_s, 3),
@@ -178,10 +179,17 @@ class Session:
             return summary
         seconds: Counter[str] = Counter()
         repetitions: Counter[str] = Counter()
-        counts = Counter(results=0, rejected=0, switches=0)
+        counts = Counter[str]()
         for each in self._recognisers:  # Two feet see the same walk, so they are not added up.
             seconds.update({name: s / len(self._recognisers) for name, s in each.seconds.items()})
             repetitions |= each.repetitions
             counts.update(each.counts)
-        rounded = {name: round(total, 2) for name, total in seconds.most_common()}
-        return summary | {"seconds": rounded, "repetitions": dict(repetitions), **counts}
+        rounded = {name: round(float(total), 2) for name, total in seconds.most_common()}
+        return {
+            **summary,
+            "seconds": rounded,
+            "repetitions": dict(repetitions),
+            "results": counts["results"],
+            "rejected": counts["rejected"],
+            "switches": counts["switches"],
+        }

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 from stridemark.datasets import spans
 from stridemark.datasets.editing import hierarchy
@@ -21,6 +20,7 @@ from stridemark.datasets.store.signals import signal_arrays, streams
 from stridemark.datasets.store.stored_labels import Edit
 from stridemark.pipeline.arguments import ProjectLike, opened, path_of
 from stridemark.pipeline.loop.engines import load_registered
+from stridemark.pipeline.team.results import CheckResult
 
 _A_GAP_S = 3600.0
 
@@ -109,7 +109,7 @@ def _problems(
     yield from _learnt(project, warn)
 
 
-def check(project: ProjectLike, *, progress: Progress = SILENT) -> dict[str, Any]:
+def check(project: ProjectLike, *, progress: Progress = SILENT) -> CheckResult:
     """Read everything and change nothing. `problems` are damage; `warnings` are worth a look."""
     path, warnings = path_of(project), list[str]()
     saved = [backup.name for backup in backups.listed(path)]

@@ -6,7 +6,6 @@ changed what: their change to what we left alone is taken, and two changes to on
 
 import uuid
 from dataclasses import replace
-from typing import Any
 
 from stridemark.datasets import spans
 from stridemark.datasets.analysis.differences import POINT_S, differing
@@ -27,6 +26,7 @@ from stridemark.datasets.store.signals import streams
 from stridemark.datasets.store.stored_labels import ALWAYS, Edit, StoredLabels
 from stridemark.pipeline.arguments import ProjectLike, opened
 from stridemark.pipeline.evaluation.agree import described
+from stridemark.pipeline.team.results import MergeResult
 
 
 def _changes(now: Annotation, base: Annotation, tracks: list[str]) -> list[Span]:
@@ -102,9 +102,7 @@ def _check_renamed_too(project: ProjectStore, other: ProjectStore) -> None:
             )
 
 
-def merge(
-    project: ProjectLike, other: ProjectLike, *, progress: Progress = SILENT
-) -> dict[str, Any]:
+def merge(project: ProjectLike, other: ProjectLike, *, progress: Progress = SILENT) -> MergeResult:
     """Take in another project's reviewed labels. Where both changed a place, ours stay, and it is
     listed among the `conflicts`. One undo takes the merge back."""
     run, merged, conflicts, skipped = uuid.uuid4().hex, {}, [], list[str]()

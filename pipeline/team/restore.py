@@ -1,16 +1,16 @@
 """`restore`: putting a backup in place."""
 
 from pathlib import Path
-from typing import Any
 
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store import restoring
 from stridemark.pipeline.arguments import PathLike
+from stridemark.pipeline.team.results import RestoreResult
 
 
 def restore(
     project: PathLike, backup: str | None = None, *, progress: Progress = SILENT
-) -> dict[str, Any]:
+) -> RestoreResult:
     """Put back a backup, by default the latest, or something that an earlier restore set aside.
 
     What was there is `kept`, and `changed` names the files that were replaced. If only the schema

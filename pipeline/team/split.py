@@ -1,7 +1,6 @@
 """`split`: a small project with some subjects, for a colleague."""
 
 from pathlib import Path
-from typing import Any
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import whole_folder
@@ -18,6 +17,7 @@ from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
 from stridemark.datasets.store.signals import streams
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.loop.engines import load_registered
+from stridemark.pipeline.team.results import SplitResult
 
 
 def split(
@@ -27,7 +27,7 @@ def split(
     subjects: Subjects = None,
     blank: bool = False,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> SplitResult:
     """Copy some subjects and the latest model into a new project; videos stay where they are.
 
     If `blank`, only the tasks come along, so that a second person labels afresh.

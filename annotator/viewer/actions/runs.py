@@ -1,7 +1,6 @@
 """Running engines, training and the next batch from the window."""
 
 from pathlib import Path
-from typing import Any
 
 from stridemark import pipeline
 from stridemark.annotator.viewer.actions.comparing import comparison_with, step_case
@@ -12,6 +11,7 @@ from stridemark.annotator.wording import count, shortcut
 from stridemark.datasets import StridemarkError, spans
 from stridemark.datasets.errors import listing
 from stridemark.datasets.store import model_registry
+from stridemark.pipeline.loop.results import NextResult, SuggestResult, TrainResult
 
 
 class Runs:
@@ -39,7 +39,7 @@ class Runs:
         if name == "dtw" and (session.range or session.selection):
             return self.find_similar(everywhere=False)
 
-        def work(progress: pipeline.Progress) -> dict[str, Any]:
+        def work(progress: pipeline.Progress) -> SuggestResult:
             if untrained:
                 pipeline.train(self._path, progress=progress)
             return pipeline.suggest(self._path, name, subjects=subjects, progress=progress)
@@ -100,13 +100,13 @@ class Runs:
             "Comparing", lambda p: comparison_with(self._path, other, tolerance_ms, p), show
         )
 
-    def _trained(self, result: dict[str, Any]) -> None:
+    def _trained(self, result: TrainResult) -> None:
         people = count(len(result["subjects"]), "subject")
         self._session.say(
             f"Trained model {result['model']} on {people}. {shortcut('Ctrl+R')} suggests with it."
         )
 
-    def _suggested(self, result: dict[str, Any]) -> None:
+    def _suggested(self, result: SuggestResult) -> None:
         if not result["recordings"]:
             return self._session.say("Nothing to suggest: it is all reviewed.")
         return self._session.say(
@@ -115,7 +115,7 @@ class Runs:
             f"{shortcut('Ctrl+Z')} takes all back."
         )
 
-    def _batch_ready(self, result: dict[str, Any]) -> None:
+    def _batch_ready(self, result: NextResult) -> None:
         session = self._session
         if not result["subjects"]:
             return session.say("No batch is left: every subject is reviewed or has suggestions.")

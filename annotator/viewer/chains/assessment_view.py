@@ -1,7 +1,7 @@
 """An assessment: its figures, its confusion matrix and its costs."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Final
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import (
@@ -21,6 +21,7 @@ from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.comparison import Case, Comparison, Lane
 from stridemark.annotator.wording import assessment_lines, cost_table, percent
 from stridemark.datasets.labels import Label, join_equal
+from stridemark.pipeline.chains.assessment.assess import Assessment
 from stridemark.pipeline.chains.values import IGNORE, NULL
 
 _VALIDATIONS = {"Leave a subject out": None, "Hold 30 % out": "holdout", "10 folds": "kfold"}
@@ -99,7 +100,7 @@ class AssessmentView(QWidget):
         """The validation that is chosen."""
         return _VALIDATIONS[self.validation.currentText()]
 
-    def show_result(self, result: dict[str, Any]) -> None:
+    def show_result(self, result: Assessment) -> None:
         """Fill the view."""
         figures, self._cases, self._cell = result["figures"], result["cases"], (-1, -1)
         self.headline.setText(" ".join(assessment_lines(figures)))
@@ -107,7 +108,7 @@ class AssessmentView(QWidget):
         _fill(self.costs, headings[1:], rows)
         self._classes = list(figures.get("classes", ()))
         counts = figures["confusion"]["matrix"] if self._classes else []
-        rates = ("precision", "recall", "f1")
+        rates: Final = ("precision", "recall", "f1")
         cells = [
             (
                 f"{i + 1} {name}",

@@ -32,7 +32,7 @@ from stridemark.datasets.files.text import read_text
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.chains import Chain
-from stridemark.pipeline.chains.assessment.assess import Method, assessed
+from stridemark.pipeline.chains.assessment.assess import Assessment, Method, assessed
 from stridemark.pipeline.chains.assessment.segment_shapes import chain_of_labels, shapes_of
 from stridemark.pipeline.chains.graph import built_in
 from stridemark.pipeline.chains.samples import Selection, select
@@ -193,7 +193,7 @@ class ChainWindow(QWidget):
             self._assessed,
         )
 
-    def _assessed(self, result: dict[str, Any]) -> None:
+    def _assessed(self, result: Assessment) -> None:
         self.assessment.show_result(result)
         self._predictions = comparison_of(result["cases"])
         self._session.compare(self._predictions)

@@ -13,6 +13,7 @@ from stridemark.annotator.wording import count, duration
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.errors import listing
 from stridemark.datasets.files.text import open_text
+from stridemark.pipeline.exchange.results import InspectResult
 
 
 def _first_lines(path: Path) -> str:
@@ -79,7 +80,7 @@ class FilePreview(QWidget):
                     "Reading", lambda _: pipeline.inspect_file(path, **options), self._show
                 )
 
-    def _show(self, result: dict[str, Any]) -> None:
+    def _show(self, result: InspectResult) -> None:
         lines = []
         for stream in result["streams"]:
             channels = (f"{c['name']} [{c['unit'] or '?'}]" for c in stream["channels"])

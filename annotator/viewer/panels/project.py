@@ -1,7 +1,5 @@
 """The panel of subjects and batches, with their progress and the buttons of the loop."""
 
-from typing import Any
-
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import (
@@ -23,6 +21,7 @@ from stridemark.annotator.viewer.actions.runs import Runs
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count, duration, percent
+from stridemark.pipeline.loop.results import Shares, StatusResult, SubjectStatus
 from stridemark.pipeline.loop.status import summarise
 
 _RECORDING = Qt.ItemDataRole.UserRole
@@ -39,7 +38,7 @@ class ProjectPanel(QWidget):
         self._session, self._runs = session, runs
         self._items: dict[str, QTreeWidgetItem] = {}
         self._subjects: dict[str, QTreeWidgetItem] = {}
-        self._figures: dict[str, dict[str, Any]] = {}
+        self._figures: dict[str, SubjectStatus] = {}
         self._stale: set[str] | None = None
         self.tree = QTreeWidget()
         self.tree.setUniformRowHeights(True)
@@ -150,7 +149,7 @@ class ProjectPanel(QWidget):
             "Counting", lambda _: pipeline.status(path, subjects=subjects), self._show
         )
 
-    def _show(self, status: dict[str, Any]) -> None:
+    def _show(self, status: StatusResult) -> None:
         for person in (p for p in status["subjects"] if p["subject"] in self._subjects):
             self._figures[person["subject"]] = person
             item = self._subjects[person["subject"]]
@@ -174,7 +173,7 @@ class ProjectPanel(QWidget):
         self.summary.setText("\n".join(lines))
 
 
-def _show_progress_of(item: QTreeWidgetItem, figures: dict[str, Any]) -> None:
+def _show_progress_of(item: QTreeWidgetItem, figures: Shares) -> None:
     """Green when done, yellow while suggestions wait, and grey before there are any."""
     waiting = style.DOUBT if figures["suggested"] else style.FAINT
     item.setText(2, percent(figures["reviewed"], 0))

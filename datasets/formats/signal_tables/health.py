@@ -1,6 +1,7 @@
 """What looks wrong in a stream: gaps, missing values, clipping and stuck sensors."""
 
 from collections import Counter
+from typing import TypedDict
 
 import numpy as np
 
@@ -14,7 +15,15 @@ _GAP_PERIODS = 1.9
 _CLIPPED_RUN = 2
 
 
-def _timing(stream: Stream) -> list[dict[str, object]]:
+class Problem(TypedDict):
+    """Its `kind` is gaps, missing, clipping or stuck; `channels` are those that have it."""
+
+    kind: str
+    channels: list[str]
+    message: str
+
+
+def _timing(stream: Stream) -> list[Problem]:
     steps = np.diff(stream.timestamps)
     gaps = steps[steps > _GAP_PERIODS / stream.rate_hz]
     if not len(gaps):
@@ -27,8 +36,8 @@ def _timing(stream: Stream) -> list[dict[str, object]]:
     return [{"kind": "gaps", "channels": [], "message": message}]
 
 
-def problems_of(stream: Stream) -> list[dict[str, object]]:
-    """Each problem's `kind`, the `channels` that have it, and a `message`."""
+def problems_of(stream: Stream) -> list[Problem]:
+    """What looks wrong in a stream."""
     starts = range(0, len(stream.values), _ROWS_AT_ONCE)
 
     def block(start: int) -> np.ndarray:

@@ -1,9 +1,9 @@
 """Assessing a chain on a project's reviewed labels."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from stridemark.pipeline.chains.assessment import metrics
 from stridemark.pipeline.chains.components.features import FEATURES
 from stridemark.pipeline.chains.context import Context
 from stridemark.pipeline.chains.graph import Chain
+from stridemark.pipeline.chains.results import AssessResult, ClassFigures, Validated
 from stridemark.pipeline.chains.running import Costs, Plan, Values, fit, run_nodes
 from stridemark.pipeline.chains.samples import (
     Sample,
@@ -39,6 +40,13 @@ from stridemark.pipeline.workers import Workers
 _BY_LABEL = (
     "The folds go by label, so a subject is in both training and test. Expect less on new subjects."
 )
+
+
+class Assessment(TypedDict):
+    """Each of the `cases` is a recording, track, start, end, true class and predicted class."""
+
+    figures: AssessResult
+    cases: list[list[Any]]
 
 
 @dataclass(frozen=True)
@@ -66,7 +74,7 @@ def assess_chain(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> AssessResult:
     """Train and test a chain fold by fold, by default leaving one subject out."""
     splitting.check(validation, folds, split)
     check_tolerance(tolerance_ms)
@@ -82,8 +90,8 @@ def assessed(
     method: Method,
     workers: Workers,
     progress: Progress,
-) -> dict[str, Any]:
-    """The `figures`, and the `cases`: recording, track, start, end, true and predicted class."""
+) -> Assessment:
+    """The figures and the cases behind them, from the cache if nothing has changed."""
 
     def key() -> str:
         kinds: list[Any] = [type(component) for component in selection.chain.components()]
@@ -100,9 +108,10 @@ def assessed(
         return cache.digest(sorted(set(code)), settings, project.schema.groupings, *data)
 
     store = cache.Cache(project.path / cache.FOLDER)
-    (result, _), cached = store.get(
-        key, lambda: (_assess(project, selection, method, workers, progress), {})
+    (values, _), cached = store.get(
+        key, lambda: (dict(_assess(project, selection, method, workers, progress)), {})
     )
+    result = cast(Assessment, values)
     if result["figures"]["skipped"]:  # What failed may work next time.
         (project.path / cache.FOLDER / f"{key()}.npz").unlink(missing_ok=True)
     if result["figures"].get("split") == "label":
@@ -134,12 +143,15 @@ def _assess(
     method: Method,
     workers: Workers,
     progress: Progress,
-) -> dict[str, Any]:
+) -> Assessment:
     chain, costs = selection.chain, Costs()
     samples, skipped = gather(selection, workers, progress)
     for sample in samples:
         costs.include(sample.costs)
-    found: dict[str, Any] = {
+    found: AssessResult = {
+        "chain": chain.name,
+        "cached": False,
+        "stages": [],
         "track": chain.track,
         "within_labels": selection.within_labels,
         "duration_s": sum(sample.duration_s for sample in samples),
@@ -152,7 +164,7 @@ def _assess(
         folds = splitting.split_up(samples, method.validation, method.folds, method.split)
         outputs, used = _cross_validate(chain, tables, folds.numbers, costs, workers, progress)
         results = _per_sample(project, selection, samples, outputs, folds.numbers >= 0, costs)
-        found |= _scored(project, results, method.tolerance_ms)
+        found = {**found, **_scored(project, results, method.tolerance_ms)}
         found |= {"validation": folds.validation, "split": folds.split}
         found |= {"folds": len(set(folds.numbers.tolist()) - {-1}), "features": used}
         cases = [
@@ -164,7 +176,8 @@ def _assess(
         ]
     elif found["events"] is None:
         raise metrics.nothing_to_assess(chain)
-    return {"figures": found | {"stages": metrics.cost_figures(chain, costs)}, "cases": cases}
+    found["stages"] = metrics.cost_figures(chain, costs)
+    return {"figures": found, "cases": cases}
 
 
 def _fold(
@@ -241,7 +254,7 @@ def _per_sample(
     return results
 
 
-def _class_figures(results: Sequence[_Result]) -> dict[str, Any] | None:
+def _class_figures(results: Sequence[_Result]) -> ClassFigures | None:
     truth = np.concatenate([own.cases.truth for _, _, own in results])
     known, names = is_known(truth), np.concatenate([own.names for _, _, own in results])
     return metrics.class_figures(truth[known], names[known]) if known.any() else None
@@ -256,9 +269,7 @@ def _misnamed(own: Predictions) -> list[bool]:
     return [bool(np.mean(own.names[rows] == truth[rows]) < 0.5) for rows in named]
 
 
-def _scored(
-    project: ProjectStore, results: Sequence[_Result], tolerance_ms: float
-) -> dict[str, Any]:
+def _scored(project: ProjectStore, results: Sequence[_Result], tolerance_ms: float) -> Validated:
     overall = _class_figures(results)
     if overall is None:
         raise StridemarkError("The test folds hold no labelled segment. Label more, or use kfold.")
@@ -274,11 +285,20 @@ def _scored(
             sample.subject, "", predicted, Annotation(reference, {sample.track: reviewed})
         )
         misnamed += _misnamed(own)
-    groups: dict[str, Any] = {}
-    for key, field in (("subjects", "subject"), ("recordings", "recording")):
-        members: dict[str, list[_Result]] = {}
-        for result in results:
-            members.setdefault(getattr(result[0], field), []).append(result)
-        groups[key] = {name: f for name, each in members.items() if (f := _class_figures(each))}
-    effort = {"effort": board.result()["effort"], "to_rename": float(np.mean(misnamed or [False]))}
-    return overall | groups | effort | {"tolerance_ms": tolerance_ms}
+    return {
+        **overall,
+        "subjects": _figures_by(results, lambda sample: sample.subject),
+        "recordings": _figures_by(results, lambda sample: sample.recording),
+        "effort": board.result()["effort"],
+        "to_rename": float(np.mean(misnamed or [False])),
+        "tolerance_ms": tolerance_ms,
+    }
+
+
+def _figures_by(
+    results: Sequence[_Result], name_of: Callable[[Sample], str]
+) -> dict[str, ClassFigures]:
+    members: dict[str, list[_Result]] = {}
+    for result in results:
+        members.setdefault(name_of(result[0]), []).append(result)
+    return {name: f for name, each in members.items() if (f := _class_figures(each))}

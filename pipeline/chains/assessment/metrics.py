@@ -2,45 +2,47 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.pipeline.chains.graph import Chain
+from stridemark.pipeline.chains.results import ClassFigures, EventCounts, EventFigures, StageCost
 from stridemark.pipeline.chains.running import Costs
 from stridemark.pipeline.chains.samples import Sample
 from stridemark.pipeline.chains.values import IGNORE, NULL
 from stridemark.pipeline.evaluation.metrics import kappa
 
 
-def class_figures(truth: np.ndarray, predicted: np.ndarray) -> dict[str, Any]:
+def class_figures(truth: np.ndarray, predicted: np.ndarray) -> ClassFigures:
     """Pooled figures. The means are over every class that is true or predicted somewhere."""
     classes, codes = np.unique(np.concatenate([truth, predicted]).astype(str), return_inverse=True)
     matrix = np.zeros((len(classes), len(classes)), dtype=int)
     np.add.at(matrix, (codes[: len(truth)], codes[len(truth) :]), 1)
     right, true, said = np.diag(matrix), matrix.sum(axis=1), matrix.sum(axis=0)
-    rates = {
-        "precision": right / np.maximum(said, 1),
-        "recall": right / np.maximum(true, 1),
-        "f1": 2 * right / (true + said),
-    }
+    precision, recall = right / np.maximum(said, 1), right / np.maximum(true, 1)
+    f1 = 2 * right / (true + said)
     return {
         "accuracy": float(right.sum() / len(truth)),
-        "macro_f1": float(rates["f1"].mean()),
+        "macro_f1": float(f1.mean()),
         "kappa": kappa(matrix),
-        "precision": float(rates["precision"].mean()),
-        "recall": float(rates["recall"].mean()),
+        "precision": float(precision.mean()),
+        "recall": float(recall.mean()),
         "segments": len(truth),
         "classes": {
-            name: {key: float(rate[i]) for key, rate in rates.items()} | {"segments": int(true[i])}
+            name: {
+                "precision": float(precision[i]),
+                "recall": float(recall[i]),
+                "f1": float(f1[i]),
+                "segments": int(true[i]),
+            }
             for i, name in enumerate(classes.tolist())
         },
         "confusion": {"labels": classes.tolist(), "matrix": matrix.tolist()},
     }
 
 
-def event_figures(samples: Sequence[Sample], *, by_recording: bool = True) -> dict[str, Any] | None:
+def event_figures(samples: Sequence[Sample], *, by_recording: bool = True) -> EventFigures | None:
     """Reviewed events that were detected or missed, and detections where there is none."""
     if samples[0].events is None:
         return None
@@ -51,15 +53,19 @@ def event_figures(samples: Sequence[Sample], *, by_recording: bool = True) -> di
             return None
         found.update(sample.events.truth)
         marked.update(sample.marked)
-    classes = {
+    classes: dict[str, EventCounts] = {
         name: {"reference": count, "detected": found[name], "missed": count - found[name]}
         for name, count in sorted(marked.items())
         if name not in (IGNORE, NULL)
     }
-    totals = {
-        k: sum(each[k] for each in classes.values()) for k in ("reference", "detected", "missed")
+    figures: EventFigures = {
+        "reference": sum(each["reference"] for each in classes.values()),
+        "detected": sum(each["detected"] for each in classes.values()),
+        "missed": sum(each["missed"] for each in classes.values()),
+        "false": found[NULL],
+        "ignored": found[IGNORE],
+        "classes": classes,
     }
-    figures = totals | {"false": found[NULL], "ignored": found[IGNORE], "classes": classes}
     if by_recording:
         figures["recordings"] = {
             name: event_figures([s for s in samples if s.recording == name], by_recording=False)
@@ -68,17 +74,17 @@ def event_figures(samples: Sequence[Sample], *, by_recording: bool = True) -> di
     return figures
 
 
-def cost_figures(chain: Chain, costs: Costs) -> list[dict[str, Any]]:
+def cost_figures(chain: Chain, costs: Costs) -> list[StageCost]:
     """A row for each node that a device would run, in order."""
     return [
-        {"node": name, "stage": node.component.stage, "time_s": costs.nodes[name][3]}
-        | dict(
-            zip(
-                ("operations", "memory_bytes", "bytes_sent"),
-                map(round, costs.nodes[name]),
-                strict=False,
-            )
-        )
+        {
+            "node": name,
+            "stage": node.component.stage,
+            "time_s": costs.nodes[name][3],
+            "operations": round(costs.nodes[name][0]),
+            "memory_bytes": round(costs.nodes[name][1]),
+            "bytes_sent": round(costs.nodes[name][2]),
+        }
         for name, node in chain.nodes.items()
         if name in costs.nodes and node.component.stage != "labelling"
     ]

@@ -1,13 +1,13 @@
 """`report`."""
 
 from pathlib import Path
-from typing import Any
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.evaluation.report import page, tables
+from stridemark.pipeline.evaluation.results import ReportResult
 from stridemark.pipeline.loop.replay import Plan
 from stridemark.pipeline.loop.status import status
 from stridemark.pipeline.workers import Workers
@@ -30,7 +30,7 @@ def report(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = SILENT,
-) -> dict[str, Any]:
+) -> ReportResult:
     """Write one HTML page, by default `report.html` in the project. Its effort is that of the real
     corrections, or with `replay` what the loop would have cost."""
     with opened(project) as source, Workers(jobs, scheduler) as workers:

@@ -3,12 +3,12 @@
 import html
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
-from typing import Any
 
 import pandas as pd
 
 from stridemark.pipeline.evaluation.report import charts
 from stridemark.pipeline.evaluation.report.tables import ReportTables, outliers, rates
+from stridemark.pipeline.loop.results import StatusResult, Totals
 
 _MOST_ROWS = 25
 _HEAD = """<!doctype html>
@@ -179,13 +179,13 @@ def _effort(facts: ReportTables, replayed: str) -> Iterator[str]:
     )
 
 
-def _review_time(status: dict[str, Any]) -> Iterator[str]:
+def _review_time(status: StatusResult) -> Iterator[str]:
     yield _tag("h2", "Review time")
     if not status["review_time_s"]:
         yield _tag("p", "Nobody has edited labels in this project yet.")
         return
 
-    def row(name: str, each: dict[str, Any]) -> tuple[str, ...]:
+    def row(name: str, each: Totals) -> tuple[str, ...]:
         reviewed = each["duration_s"] * each["reviewed"]
         return (
             name,
@@ -214,7 +214,7 @@ def _listing(
         yield f"<details>{summary}{_table(headings, rest, kind)}</details>"
 
 
-def render(title: str, status: dict[str, Any], facts: ReportTables, replayed: str) -> str:
+def render(title: str, status: StatusResult, facts: ReportTables, replayed: str) -> str:
     """The whole page. It has no script and loads nothing."""
     cycles = facts.cycles.assign(
         duration_s=(facts.cycles.end_s - facts.cycles.start_s).astype(float)

@@ -1,0 +1,137 @@
+"""What the commands of the loop return."""
+
+from typing import NotRequired, TypedDict
+
+from stridemark.pipeline.evaluation.results import Rates, ReviewPoint
+
+
+class TrainResult(TypedDict):
+    """Of `train`."""
+
+    model: int
+    """Its number in the project."""
+    preset: str
+    file: str
+    subjects: list[str]
+    activities: list[str]
+    warm_start: int | None
+    """The number of the model that training started from."""
+
+
+class SuggestResult(TypedDict):
+    """Of `suggest`: who got suggestions, in how many recordings, and how many."""
+
+    engine: str | None
+    """The source that the labels carry."""
+    subjects: list[str]
+    recordings: int
+    labels: int
+    skipped: list[str]
+    """Each side that the engine could not label, and why."""
+
+
+class NextResult(SuggestResult):
+    """Of `next_batch`. With no subject left, `engine` is None."""
+
+    trained: TrainResult | None
+    remaining: int
+    """Subjects who still have no suggestions."""
+
+
+class NameClusterResult(TypedDict):
+    """Of `name_cluster`: how many `labels` of the activity were suggested."""
+
+    cluster: str
+    activity: str
+    labels: int
+
+
+class Shares(TypedDict):
+    """A length of recorded time, and the shares of it that are reviewed and that wait for it."""
+
+    duration_s: float
+    reviewed: float
+    suggested: float
+
+
+class RecordingStatus(Shares):
+    """One recording's shares."""
+
+    recording: str
+
+
+class Totals(Shares):
+    """With the effort that the corrections amount to, and the time spent on them."""
+
+    effort: float | None
+    review_time_s: float
+
+
+class SubjectStatus(Totals):
+    """One subject's totals. The `batch` is None until the subject has suggestions."""
+
+    subject: str
+    batch: int | None
+    recordings: list[RecordingStatus]
+
+
+class BatchStatus(Totals):
+    """One batch's totals."""
+
+    batch: int
+    subjects: list[str]
+
+
+class Summary(Totals):
+    """The totals of all subjects, and of each batch."""
+
+    batches: list[BatchStatus]
+
+
+class ModelStatus(TypedDict):
+    """A registered model, and who it was trained on."""
+
+    model: int
+    preset: str
+    subjects: list[str]
+
+
+class StatusResult(Summary):
+    """Of `status` and `demo`."""
+
+    project: str
+    subjects: list[SubjectStatus]
+    models: list[ModelStatus]
+    next_step: str
+    """A sentence that ends in a command."""
+    simulated: NotRequired[bool]
+    """Only from `demo`."""
+
+
+class ReplayFigures(Rates):
+    """The rates of some suggested subjects."""
+
+    effort_by_tolerance_ms: dict[str, float | None]
+    review_curve: list[ReviewPoint]
+    effort_by_subject: dict[str, float | None]
+
+
+class ReplayedBatch(ReplayFigures):
+    """One batch, suggested by a model that was `trained_on` so many subjects."""
+
+    batch: int
+    trained_on: int
+    subjects: list[str]
+    last_batch: ReplayFigures
+    """The same model on the final batch."""
+
+
+class ReplayResult(ReplayFigures):
+    """Of `replay`: the rates over all batches, and the arguments that it was given."""
+
+    preset: str
+    pick: str
+    tolerance_ms: float
+    first: int
+    batch: int
+    batches: list[ReplayedBatch]
