@@ -1,9 +1,9 @@
 """Labels, and the ones of a recording together with what has been reviewed."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Literal, get_args
 
 from stridemark.datasets import spans
@@ -11,6 +11,8 @@ from stridemark.datasets.spans import EPSILON_S, Span
 
 State = Literal["suggested", "accepted", "manual", "imported"]
 STATES: tuple[State, ...] = get_args(State)
+_ROUNDING_S = 0.0015
+"""Onsets and durations rounded apart to milliseconds make neighbours miss by up to this."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,3 +132,25 @@ def join_equal(labels: Iterable[Label]) -> list[Label]:
         else:
             joined.append(label)
     return joined
+
+
+def close_seams(
+    labels: Sequence[Label],
+    is_nested: Callable[[str], bool],
+    overlapping: Callable[[int, int], Exception],
+) -> list[Label]:
+    """Make neighbours meet that miss by a file's rounding, on the tracks that allow no overlap.
+
+    For two that overlap by more, the error that `overlapping` makes of their indices is raised.
+    """
+    closed = list(labels)
+    ranges = [i for i, x in enumerate(labels) if is_nested(x.track) and not x.is_event]
+    ranges.sort(key=lambda i: (labels[i].track, labels[i].span))
+    for i, j in pairwise(ranges):
+        earlier, later = labels[i], labels[j]
+        overlap = earlier.end_s - later.start_s
+        if earlier.track == later.track and overlap >= -_ROUNDING_S:
+            if overlap > _ROUNDING_S or later.start_s <= earlier.start_s:
+                raise overlapping(i, j)
+            closed[i] = replace(earlier, end_s=later.start_s)
+    return closed

@@ -1,8 +1,7 @@
 """Telling label formats apart, and reading and writing any of them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 from pathlib import Path
 
 from stridemark.datasets.errors import StridemarkError
@@ -18,7 +17,7 @@ from stridemark.datasets.formats.label_files import (
 )
 from stridemark.datasets.formats.label_files.parts import Part
 from stridemark.datasets.formats.label_files.sheets import Sheet, sheets_of
-from stridemark.datasets.labels import Label, in_order
+from stridemark.datasets.labels import Label, close_seams, in_order
 from stridemark.datasets.progress import Note
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import Recording
@@ -60,7 +59,6 @@ _BY_HEADINGS: dict[Callable[[set[str]], bool], _TableReader] = {
     tables.is_protocol: tables.read_protocol,
     label_studio.is_csv_export: label_studio.read_csv,
 }
-_ROUNDING_S = 0.0015
 _MOST_TRACKS = 1000
 _ROWS_OF_A_SIGNAL = 50
 
@@ -110,18 +108,15 @@ def tidied(path: Path, labels: Sequence[Label], schema: Schema) -> list[Label]:
         raise StridemarkError(
             f"{path} has more than {_MOST_TRACKS:,} tracks, which is the limit. Split it."
         )
-    for track in (track for track in tracks if schema.track(track).role):
-        own = [i for i, label in enumerate(ordered) if label.track == track and not label.is_event]
-        for i, j in pairwise(own):
-            overlap = ordered[i].end_s - ordered[j].start_s
-            if overlap > _ROUNDING_S:
-                raise StridemarkError(
-                    f"{path}: {ordered[j].name!r} at {ordered[j].start_s:g} s overlaps "
-                    f"{ordered[i].name!r} on {track}. Shorten one, or move it to another track."
-                )
-            if overlap > -_ROUNDING_S:
-                ordered[i] = replace(ordered[i], end_s=ordered[j].start_s)
-    return ordered
+
+    def overlapping(i: int, j: int) -> Exception:
+        earlier, later = ordered[i], ordered[j]
+        return StridemarkError(
+            f"{path}: {later.name!r} at {later.start_s:g} s overlaps {earlier.name!r} on "
+            f"{later.track}. Shorten one, or move it to another track."
+        )
+
+    return close_seams(ordered, lambda track: bool(schema.track(track).role), overlapping)
 
 
 def write_labels(

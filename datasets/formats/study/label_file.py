@@ -1,14 +1,12 @@
 """Label files: `onset`, `duration`, `track`, `label`, and any further columns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 from stridemark.datasets import spans
 from stridemark.datasets.errors import listing
 from stridemark.datasets.files.text import Row, read_rows, write_rows
-from stridemark.datasets.labels import STATES, Label
+from stridemark.datasets.labels import STATES, Label, close_seams
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S, Span
 
@@ -16,8 +14,6 @@ _COLUMNS = ("onset", "duration", "track", "label")
 _ORIGIN = ("state", "source", "author", "confidence", "start_confidence", "end_confidence")
 _PROVENANCE = tuple(f"stridemark_{name}" for name in _ORIGIN)
 _STATE, _SOURCE, _AUTHOR, *_CONFIDENCES = _PROVENANCE
-_ROUNDING_S = 0.0015
-"""Onsets and durations rounded apart to milliseconds make neighbours miss by up to this."""
 
 
 def _label(row: Row, schema: Schema) -> Label:
@@ -62,20 +58,16 @@ def read_label_file(path: Path, schema: Schema) -> list[Label]:
 def labels_of_rows(rows: Sequence[Row], schema: Schema) -> list[Label]:
     """A label for each row. On a track with a role, ranges must not overlap."""
     labels = [_label(row, schema) for row in rows]
-    nested = [i for i, x in enumerate(labels) if schema.track(x.track).role and not x.is_event]
-    nested.sort(key=lambda i: (labels[i].track, labels[i].span))
-    for i, j in pairwise(nested):
+
+    def overlapping(i: int, j: int) -> Exception:
         earlier, later = labels[i], labels[j]
-        overlap = earlier.end_s - later.start_s
-        if earlier.track != later.track or overlap < -_ROUNDING_S:
-            continue
-        if overlap > _ROUNDING_S or later.start_s <= earlier.start_s:
-            raise rows[j].error(
-                f"{later.name!r} overlaps {earlier.name!r} of line {rows[i].line} by "
-                f"{overlap:.3f} s on {later.track}. Shorten one, or move it to another track."
-            )
-        labels[i] = replace(earlier, end_s=later.start_s)
-    return labels
+        return rows[j].error(
+            f"{later.name!r} overlaps {earlier.name!r} of line {rows[i].line} by "
+            f"{earlier.end_s - later.start_s:.3f} s on {later.track}. Shorten one, or move it to "
+            "another track."
+        )
+
+    return close_seams(labels, lambda track: bool(schema.track(track).role), overlapping)
 
 
 def implied_review(labels: Sequence[Label], schema: Schema, whole: Span) -> dict[str, list[Span]]:
