@@ -44,12 +44,12 @@ def _time(seconds: float) -> str:
     return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-def _activities(facts: ReportTables, cycles: pd.DataFrame) -> Iterator[str]:
+def _activities(tables: ReportTables, cycles: pd.DataFrame) -> Iterator[str]:
     yield _tag("h2", "Activities")
-    if facts.time.empty:
+    if tables.time.empty:
         yield _tag("p", "No activity has been reviewed yet.")
         return
-    sides = facts.time.groupby("subject").side.nunique()
+    sides = tables.time.groupby("subject").side.nunique()
 
     def row(name: str, time: pd.DataFrame, own: pd.DataFrame) -> tuple[str, ...]:
         seconds = (time.groupby("subject").seconds.sum() / sides).dropna()
@@ -62,9 +62,9 @@ def _activities(facts: ReportTables, cycles: pd.DataFrame) -> Iterator[str]:
             f"{len(own):,}" if len(own) else "–",
         )
 
-    order = facts.time.groupby("activity").seconds.sum().sort_values(ascending=False).index
+    order = tables.time.groupby("activity").seconds.sum().sort_values(ascending=False).index
     rows = [
-        row(name, facts.time[facts.time.activity == name], cycles[cycles.activity == name])
+        row(name, tables.time[tables.time.activity == name], cycles[cycles.activity == name])
         for name in order
     ]
     yield _tag(
@@ -74,7 +74,7 @@ def _activities(facts: ReportTables, cycles: pd.DataFrame) -> Iterator[str]:
     )
     yield _table(
         ("Activity", "Subjects", "Duration (s)", "Cycles", "All cycles"),
-        [*rows, row("All", facts.time, cycles)],
+        [*rows, row("All", tables.time, cycles)],
     )
 
 
@@ -117,8 +117,8 @@ def _rows_of(errors: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
             )
 
 
-def _effort(facts: ReportTables, replayed: str) -> Iterator[str]:
-    errors = facts.errors
+def _effort(tables: ReportTables, replayed: str) -> Iterator[str]:
+    errors = tables.errors
     yield _tag("h2", "Labelling effort")
     if rates(errors).empty:
         yield _tag(
@@ -141,8 +141,8 @@ def _effort(facts: ReportTables, replayed: str) -> Iterator[str]:
             "Each batch's effort.",
         )
     ]
-    if not facts.on_last.empty:
-        models = {n: rates(own).effort for n, own in facts.on_last.groupby("trained_on")}
+    if not tables.on_last.empty:
+        models = {n: rates(own).effort for n, own in tables.on_last.groupby("trained_on")}
         pairs.append(
             (
                 charts.boxes(models, "Subjects that the model learnt from", "Effort (%)"),
@@ -162,8 +162,8 @@ def _effort(facts: ReportTables, replayed: str) -> Iterator[str]:
     titles = {
         "effort": "Effort: boundaries added or removed",
         "f1": "F1",
-        "miss": "Miss rate",
-        "false": "False discovery rate",
+        "miss_rate": "Miss rate",
+        "false_discovery_rate": "False discovery rate",
     }
     for key, title in titles.items():
         yield _tag("h3", title)
@@ -214,13 +214,13 @@ def _listing(
         yield f"<details>{summary}{_table(headings, rest, kind)}</details>"
 
 
-def render(title: str, status: StatusResult, facts: ReportTables, replayed: str) -> str:
+def render(title: str, status: StatusResult, tables: ReportTables, replayed: str) -> str:
     """The whole page. It has no script and loads nothing."""
-    cycles = facts.cycles.assign(
-        duration_s=(facts.cycles.end_s - facts.cycles.start_s).astype(float)
+    cycles = tables.cycles.assign(
+        duration_s=(tables.cycles.end_s - tables.cycles.start_s).astype(float)
     )
     cycles = cycles.assign(swing_share=cycles.swing_s.astype(float) / cycles.duration_s)
-    effort = rates(facts.errors).effort
+    effort = rates(tables.errors).effort
     tiles = {
         "subjects": len(status["subjects"]),
         "recorded": _time(status["duration_s"]),
@@ -246,15 +246,15 @@ def render(title: str, status: StatusResult, facts: ReportTables, replayed: str)
         '<div class="tiles">',
         *(f"<div>{_tag('b', value)}{name}</div>" for name, value in tiles.items()),
         "</div>",
-        *_activities(facts, cycles),
+        *_activities(tables, cycles),
         *_cycle_figures(cycles),
-        *_effort(facts, replayed),
+        *_effort(tables, replayed),
         *_review_time(status),
         *_listing(
             "Data quality",
             "Gaps, missing values, clipping and stuck sensors",
             ("Recording", "Stream", "Problem"),
-            facts.quality[["recording", "stream", "message"]].to_numpy().tolist(),
+            tables.quality[["recording", "stream", "message"]].to_numpy().tolist(),
             "text",
         ),
         *_listing(

@@ -17,7 +17,7 @@ from stridemark.datasets.progress import Progress
 from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.hhmm.model_file import load_model
-from stridemark.pipeline.evaluation.metrics import Scoreboard
+from stridemark.pipeline.evaluation.metrics import RATES, Scoreboard, Tally
 from stridemark.pipeline.loop.replay import (
     Plan,
     Predictions,
@@ -92,12 +92,9 @@ def _of_recording(path: Path, name: str) -> dict[str, list[dict[str, Any]]]:
 
 
 def _headline(project: ProjectStore, errors: pd.DataFrame) -> pd.DataFrame:
-    """As in every score: the phases, or without any the activities, or else all."""
-    roles = errors.track.map(lambda track: project.schema.track(track).role)
-    for role in ("phase", "activity"):
-        if (errors[roles == role].hits + errors[roles == role].missed).sum():
-            return errors[roles == role]
-    return errors
+    board = Scoreboard(project.schema)
+    board.add_counts(errors[_COUNTS].to_numpy().tolist())
+    return errors[errors.track.isin(board.headline_tracks())]
 
 
 def _scored(project: ProjectStore, predictions: Predictions, **more: Any) -> list[dict[str, Any]]:
@@ -173,16 +170,14 @@ def gather(
 def rates(errors: pd.DataFrame) -> pd.DataFrame:
     """Each subject's rates in percent, for those with a true boundary."""
     own = errors.groupby("subject")[["hits", "false", "missed"]].sum()
-    own = own[own.hits + own.missed > 0]
-    true = own.hits + own.missed
-    return 100 * pd.DataFrame(
-        {
-            "effort": (own.false + own.missed) / true,
-            "f1": 2 * own.hits / (true + own.hits + own.false),
-            "miss": own.missed / true,
-            "false": (own.false / (own.hits + own.false)).fillna(0),
-        }
-    )
+    each = {
+        subject: Tally(*counts).figures()
+        for subject, counts in zip(own.index, own.to_numpy().tolist(), strict=True)
+    }
+    scored = {
+        subject: figures for subject, figures in each.items() if figures["effort"] is not None
+    }
+    return 100 * pd.DataFrame(list(scored.values()), index=list(scored), columns=list(RATES))
 
 
 def outliers(cycles: pd.DataFrame) -> pd.DataFrame:
