@@ -12,6 +12,7 @@ from stridemark import pipeline
 from stridemark.annotator.cli import views
 from stridemark.annotator.cli.options import (
     Batch,
+    First,
     Jobs,
     Json,
     Pick,
@@ -22,6 +23,7 @@ from stridemark.annotator.cli.options import (
     SubjectList,
     Tolerance,
     app,
+    in_parallel,
     names,
 )
 from stridemark.annotator.cli.terminal import console, explained, run
@@ -86,11 +88,8 @@ def train(
         lambda progress: pipeline.train(
             project,
             preset=preset,
-            subjects=names(subjects),
             out=out,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
+            **in_parallel(subjects, jobs, scheduler, progress),
         ),
         views.trained,
         as_json,
@@ -127,13 +126,10 @@ def suggest(
         lambda progress: pipeline.suggest(
             project,
             engine,
-            subjects=names(subjects),
             recordings=recording or None,
             model=model,
             settings={name: value for name, value in given.items() if value is not None},
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
+            **in_parallel(subjects, jobs, scheduler, progress),
         ),
         views.suggested,
         as_json,
@@ -192,10 +188,7 @@ def next_batch(
             batch=batch,
             pick=pick,
             preset=preset,
-            subjects=names(subjects),
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
+            **in_parallel(subjects, jobs, scheduler, progress),
         ),
         views.advanced,
         as_json,
@@ -205,7 +198,7 @@ def next_batch(
 @app.command()
 def replay(
     project: ProjectPath,
-    first: Annotated[int, Option(help="Subjects in the first batch, which only trains.")] = 20,
+    first: First = 20,
     batch: Batch = 10,
     pick: Pick = "order",
     preset: Preset = "default",
@@ -224,10 +217,7 @@ def replay(
             pick=pick,
             preset=preset,
             tolerance_ms=tolerance_ms,
-            subjects=names(subjects),
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
+            **in_parallel(subjects, jobs, scheduler, progress),
         ),
         views.replayed,
         as_json,

@@ -9,8 +9,10 @@ from stridemark import pipeline
 from stridemark.annotator.cli import views
 from stridemark.annotator.cli.options import (
     Batch,
+    First,
     Jobs,
     Json,
+    NewFolder,
     Preset,
     ProjectPath,
     Rate,
@@ -20,6 +22,7 @@ from stridemark.annotator.cli.options import (
     TimeColumn,
     Units,
     app,
+    in_parallel,
     names,
 )
 from stridemark.annotator.cli.terminal import run
@@ -61,7 +64,6 @@ def import_data(
             sources,
             labels=not no_labels,
             replace=replace,
-            subjects=names(subjects),
             pattern=pattern,
             recording=recording,
             subject=subject,
@@ -70,9 +72,7 @@ def import_data(
             rate_hz=rate_hz,
             time_column=time_column,
             units=units,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
+            **in_parallel(subjects, jobs, scheduler, progress),
         ),
         views.imported,
         as_json,
@@ -172,7 +172,7 @@ def calibrate(
 @app.command()
 def export(
     project: ProjectPath,
-    out: Annotated[Path, Argument(help="A new folder.")],
+    out: NewFolder,
     export_format: Annotated[
         str,
         Option(
@@ -205,10 +205,7 @@ def export(
             anonymise=anonymise,
             title=title,
             licence=licence,
-            subjects=names(subjects),
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
+            **in_parallel(subjects, jobs, scheduler, progress),
         ),
         views.exported,
         as_json,
@@ -223,7 +220,7 @@ def report(
     ] = None,
     out_option: Annotated[Path | None, Option("--out", hidden=True)] = None,
     replay: Annotated[bool, Option("--replay", help="Take the effort from a replay.")] = False,
-    first: Annotated[int, Option(help="Subjects in the replay's first batch.")] = 20,
+    first: First = 20,
     batch: Batch = 10,
     preset: Preset = "default",
     subjects: SubjectList = None,
@@ -240,10 +237,7 @@ def report(
             first=first,
             batch=batch,
             preset=preset,
-            subjects=names(subjects),
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
+            **in_parallel(subjects, jobs, scheduler, progress),
         ),
         lambda console, result: console.print(f"Wrote {result['out']}"),
         as_json,

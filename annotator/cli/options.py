@@ -1,10 +1,12 @@
 """The command line's application, and the options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypedDict
 
 import typer
 from typer import Argument, Option
+
+from stridemark.datasets.progress import Progress
 
 app = typer.Typer(
     help="Label wearable recordings: import, suggest, correct, retrain, export.",
@@ -27,6 +29,8 @@ Pick = Annotated[
         help="Take subjects in their order, or the most doubtful first.", metavar="order|doubtful"
     ),
 ]
+First = Annotated[int, Option(help="Subjects in a replay's first batch, which only trains.")]
+NewFolder = Annotated[Path, Argument(help="A new folder.")]
 Batch = Annotated[int, Option(help="Subjects in a batch.")]
 Recordings = Annotated[list[str] | None, Option("--recording", help="Only this recording.")]
 Jobs = Annotated[int, Option(help="Processes to work in; 0 is one for each core.")]
@@ -44,3 +48,19 @@ Units = Annotated[
 def names(text: str | None) -> list[str] | None:
     """A comma-separated option as a list."""
     return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+class InParallel(TypedDict):
+    """The arguments that every long command takes."""
+
+    subjects: list[str] | None
+    jobs: int
+    scheduler: str | None
+    progress: Progress
+
+
+def in_parallel(
+    subjects: str | None, jobs: int, scheduler: str | None, progress: Progress
+) -> InParallel:
+    """`--subjects`, `--jobs` and `--scheduler` as the pipeline takes them."""
+    return {"subjects": names(subjects), "jobs": jobs, "scheduler": scheduler, "progress": progress}

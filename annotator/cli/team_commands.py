@@ -9,7 +9,15 @@ from rich.console import Console
 from typer import Argument, Option
 
 from stridemark import pipeline
-from stridemark.annotator.cli.options import Json, ProjectPath, SubjectList, Tolerance, app, names
+from stridemark.annotator.cli.options import (
+    Json,
+    NewFolder,
+    ProjectPath,
+    SubjectList,
+    Tolerance,
+    app,
+    names,
+)
 from stridemark.annotator.cli.terminal import run
 from stridemark.annotator.cli.views import table, timing
 from stridemark.annotator.wording import clock, count, duration, percent
@@ -42,7 +50,7 @@ def _places(out: Console, places: Sequence[Place], noun: str, words: Sequence[ob
 @app.command()
 def split(
     project: ProjectPath,
-    out: Annotated[Path, Argument(help="A new folder.")],
+    out: NewFolder,
     subjects: SubjectList = None,
     blank: Annotated[
         bool, Option("--blank", help="Leave the labels out, for a second opinion.")
