@@ -18,8 +18,11 @@ from stridemark.models.preprocessing.motion import (
 
 _RATE_HZ = 100.0
 _SMOOTHING_S = 0.03
+"""A Gaussian's deviation; it removes the impact's ringing and keeps the swing."""
 _STILL_RAD_S = 0.2
+"""The least deviation to scale by, so that a still foot's noise has no peaks."""
 _COARSER = 2
+"""Periods are found on every so many frames, which is fine enough and faster."""
 _FRAMES_AT_ONCE = 20_000
 
 

@@ -15,13 +15,18 @@ from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S, Span
 
 CONFIDENT = 0.85
+"""A boundary less likely than this to be right is worth a look."""
 CONTEXT_S = 30.0
 """Labels further from a place than this do not bear on it."""
 
 _NEIGHBOURS = 9
+"""Cycles whose median is the usual one; few enough to follow a change of pace."""
 _CYCLE_TIME_OFF = 0.25
+"""A cycle this share longer or shorter than usual may hold a wrong swing."""
 _SWING_SHARE_OFF = 0.12
+"""The same for the swing's share of its cycle, as a difference."""
 _BROKEN_RULE = 0.9
+"""The severity of a broken rule, from 0 to 1; it is nearly always an error."""
 
 
 @dataclass(frozen=True, slots=True)

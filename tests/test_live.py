@@ -38,10 +38,8 @@ def original(tmp_path_factory):
     keep = np.ones(len(foot.times), dtype=bool)
     keep[[700, 701, *range(9000, 9300), *range(9600, 9900)]] = False
     foot = replace(foot, timestamps=foot.timestamps[keep], values=foot.values[keep])
-    reviewed_ones = (simulate_subject(number, protocol=DAY + GYM) for number in (1, 2, 3))
-    project_with(
-        path, *reviewed_ones, (replace(recording, name="new", streams=(foot,)), None)
-    ).close()
+    reviewed = (simulate_subject(number, protocol=DAY + GYM) for number in (1, 2, 3))
+    project_with(path, *reviewed, (replace(recording, name="new", streams=(foot,)), None)).close()
     for name, task in (
         ("chapron-daily", "daily"),
         ("chapron-exercises", "gym"),

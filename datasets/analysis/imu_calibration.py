@@ -10,7 +10,9 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.signals import Calibration, Stream, imu_columns
 
 _STILL_RAD_S = 0.05
+"""Above a gyroscope's noise and bias, and below any turn by hand."""
 _SHORTEST_POSE_S = 1.0
+"""A shorter stillness is a hesitation, not one of the positions."""
 
 
 def calibrate(stream: Stream) -> Calibration:

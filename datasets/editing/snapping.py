@@ -11,8 +11,11 @@ from stridemark.datasets.errors import StridemarkError
 
 Target = Literal["peak", "zero crossing", "pressure edge"]
 _REACH_S = 0.25
+"""Further away, the nearest feature would belong to another phase."""
 _CONTEXT_S = 1.5
+"""Read on each side, so that a whole stride sets the signal's range."""
 _EDGE_SHARE = 0.05
+"""A pressure edge is where the load passes this share of its range."""
 
 
 def snap(

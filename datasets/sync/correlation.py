@@ -10,13 +10,21 @@ from stridemark.datasets.progress import Progress
 from stridemark.datasets.sync.intensity import Curve
 
 COARSE_S = 0.04
+"""The step of the search over a whole recording; a stride still has its shape."""
 _FINE_S = 0.005
+"""The step of the search near a known offset."""
 _EXCERPT_S = 50.0
+"""What is searched for: long enough to hold more than steady walking."""
 _WINDOW_S = 6.0
+"""What is matched when following the drift: a few strides."""
 _REACH_S = 0.2
+"""How far a window may have drifted; less than a step, so none is skipped."""
 _RIVAL_S = 0.35
+"""A peak further than this from the best is another answer, not its flank."""
 _GOOD_WINDOW = 0.5
+"""The least correlation at which a window counts."""
 _STRAIGHT_S = 0.006
+"""If every window is this close to one line, the clock is that line."""
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,17 @@ from stridemark.datasets.sync.correlation import COARSE_S, Lock, sampled
 from stridemark.datasets.sync.intensity import QUANTITIES, Curve, activity, video_activity
 
 _LEAST_CONFIDENCE = 0.25
+"""From 0 to 1; below it, another offset fits nearly as well."""
 _LEAST_LIKENESS = 0.5
+"""A correlation; below it, the two may not show the same movement."""
 _NEAR_ONE = np.linspace(0.992, 1.008, 9)
+"""Ratios of the clocks' rates that drift can explain."""
 _WIDE = np.exp(np.arange(-1.22, 1.22, 0.002))
+"""Ratios from 0.3 to 3.4, for a rate that was given wrongly."""
 _EXCERPTS = 3
+"""Lively stretches that are tried before giving up."""
 _GESTURES = 3
+"""Evenly spaced jolts that make one sync gesture."""
 _LONG_GAP_S, _MOST_IN_GAPS_S = 600.0, 86400.0
 
 

@@ -19,6 +19,7 @@ Unit = tuple[str, str]
 """An activity and one of its phases; the phase is empty for a simple activity."""
 
 _UNSEEN_TRANSITION = 0.2
+"""The count given to a plausible change of unit that no label shows."""
 
 
 def _mostly_in(ranges: Sequence[Label], starts: np.ndarray, label: Label) -> str | None:

@@ -12,8 +12,10 @@ from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
 
 _LONGEST_BRIDGED_GAP_S = 0.3
+"""A longer gap could hide a whole swing."""
 _FRAMES_AT_ONCE = 200_000
 _LONG_GAP_S = 20.0
+"""A longer gap gets no frames, so that a pause of days takes no memory."""
 _KEPT_OF_A_GAP_S = 5.0
 """At each end; more than any filter or feature reaches."""
 

@@ -23,7 +23,9 @@ ACC_UP, GYR_SAGITTAL = 2, 4
 _PLACES = ("foot|shoe", "ankle|shank|shin", "sole", "")
 _LIMITS = {"acceleration": 16 * units.GRAVITY, "angular_velocity": np.radians(2000)}
 _ORIENT_ON_S = 600
+"""Of the liveliest movement; more does not change the axes."""
 _OTHERS_WEIGHT = 0.4
+"""The most that a sensor's other recordings count, as skewness, towards its sign."""
 
 
 @dataclass(frozen=True, eq=False)

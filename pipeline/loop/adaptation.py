@@ -19,7 +19,9 @@ from stridemark.pipeline.loop.engines import model_file_of, model_number_of
 from stridemark.pipeline.loop.store_suggestions import store
 
 _BEHIND_S, _AHEAD_S = 120.0, 1200.0
+"""Renewed around a correction: what the person will see next, at a bounded cost."""
 _SEAM_WITHIN_S = 10.0
+"""How far to look for a place where old and new suggestions agree."""
 
 
 @dataclass(frozen=True)

@@ -87,8 +87,8 @@ def next_batch(
         check_pick(pick, preset)
         allowed = subject_names(target, subjects)
         waiting = [name for name in pending_subjects(target) if name in allowed]
-        reviewed_ones = reviewed_subjects(target)
-        learns = any(LimbsBySubject(target, reviewed_ones, motion_problem))
+        reviewed = reviewed_subjects(target)
+        learns = any(LimbsBySubject(target, reviewed, motion_problem))
         problem = motion_problem if learns else PressureEdges().problem
         able = [n for n in waiting if None in map(problem, subject_limbs(target, n))]
         if waiting and not able:

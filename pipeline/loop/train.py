@@ -23,8 +23,8 @@ def reviewed_subjects(project: ProjectStore, subjects: Subjects = None) -> list[
     """Those of the subjects who have a reviewed span on an activity or phase track."""
     tracks = [t.name for t in project.schema.tracks.values() if t.role in ("activity", "phase")]
     rows = project.rows(subjects)
-    reviewed_ones = (r for r in rows if any(project.reviewed(r.name, track) for track in tracks))
-    return list(dict.fromkeys(row.subject for row in reviewed_ones))
+    reviewed = (r for r in rows if any(project.reviewed(r.name, track) for track in tracks))
+    return list(dict.fromkeys(row.subject for row in reviewed))
 
 
 def training_subjects(project: ProjectStore, subjects: Subjects, progress: Progress) -> list[str]:

@@ -19,8 +19,11 @@ from stridemark.pipeline.streaming.windows import Answer, Buffer, LiveChain
 
 DAILY, EXERCISES = "daily", "exercises"
 _CLOSED_AFTER_S = 0.6
+"""With no sample for so long, a gap has begun and the open window is answered."""
 _LEAST_SPREAD = 0.25
+"""The least deviation of an exercise's log energy; a few examples understate it."""
 _BOUT_KEPT_S = 60.0
+"""Of a bout's signal, to find its period from; this bounds the memory."""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,9 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 _SHORTEST_S, _LONGEST_S = 0.8, 12.0
+"""The periods that a repetition of an exercise can have."""
 _LEAST_LIKENESS = 0.3
+"""The autocorrelation at which a period counts as one."""
 
 
 def repetitions(values: np.ndarray, rate_hz: float, duration_s: float, window_s: float) -> int:

@@ -10,17 +10,11 @@ import numpy as np
 from stridemark.datasets import spans
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.models.hhmm.hierarchy import Unit
+from stridemark.models.hhmm.neural import settings
 from stridemark.models.rules import Segment
 
 BoundaryKind = tuple[str, str]
 """A kind of boundary: the phases before and after it."""
-
-_MATCH_WITHIN_S = 0.3
-_OTHER_LIMBS_WEIGHT = 0.15
-_CAUTION = 2.0
-_LEAST_SPREAD_S = 0.04
-_MODEL_LENGTHS_WEIGHT = 5
-_SHORTEST_S = 0.06
 
 
 def _kind_of(a: Segment, b: Segment, swing: str) -> BoundaryKind | None:
@@ -55,7 +49,7 @@ def corrections(
             later = np.searchsorted(ours[turn], theirs).clip(0, len(ours[turn]) - 1)
             both = theirs[:, None] - ours[turn][np.column_stack([np.maximum(later - 1, 0), later])]
             nearest = both[np.arange(len(both)), np.abs(both).argmin(axis=1)]
-            found[turn] = nearest[np.abs(nearest) <= _MATCH_WITHIN_S]
+            found[turn] = nearest[np.abs(nearest) <= settings.MATCH_WITHIN_S]
     return found
 
 
@@ -72,14 +66,18 @@ def offsets(
     for turn in {*own, *(turn for other in others for turn in other)}:
         mine = own.get(turn, np.empty(0))
         theirs = np.concatenate([[], *(other.get(turn, []) for other in others)])
-        each = min(_OTHER_LIMBS_WEIGHT, 4 / max(len(theirs), 1))
+        each = min(settings.OTHER_LIMBS_WEIGHT, 4 / max(len(theirs), 1))
         values = np.concatenate([mine, theirs])
         weights = np.concatenate([np.ones(len(mine)), np.full(len(theirs), each)])
         if len(values):
             low, middle, high = np.quantile(
                 values, [0.2, 0.5, 0.8], weights=weights, method="inverted_cdf"
             )
-            doubt = _CAUTION * max(high - low, _LEAST_SPREAD_S) ** 2 / weights.sum()
+            doubt = (
+                settings.OFFSET_CAUTION
+                * max(high - low, settings.LEAST_SPREAD_S) ** 2
+                / weights.sum()
+            )
             result[turn] = round(float(middle**3 / (middle**2 + doubt)), 2)
     return result
 
@@ -92,9 +90,13 @@ def shifted(
     for i in range(1, len(moved)):
         a, b = moved[i - 1], moved[i]
         offset = by_s.get(_kind_of(a, b, swing) or ("", ""), 0.0)
-        if offset and a.duration_s + b.duration_s > 2 * _SHORTEST_S:
+        if offset and a.duration_s + b.duration_s > 2 * settings.SHORTEST_PHASE_S:
             time_s = round(
-                min(max(b.start_s + offset, a.start_s + _SHORTEST_S), b.end_s - _SHORTEST_S), 4
+                min(
+                    max(b.start_s + offset, a.start_s + settings.SHORTEST_PHASE_S),
+                    b.end_s - settings.SHORTEST_PHASE_S,
+                ),
+                4,
             )
             low, high = sorted((time_s, b.start_s))
             if not spans.pieces((low - 0.01, high + 0.01), fixed):
@@ -107,8 +109,8 @@ def adapted_lengths(
 ) -> np.ndarray:
     """Each phase's mean length, drawn towards the subject's own."""
     totals, counts = (
-        mean_frames * _MODEL_LENGTHS_WEIGHT,
-        np.full(len(units), float(_MODEL_LENGTHS_WEIGHT)),
+        mean_frames * settings.MODEL_LENGTHS_WEIGHT,
+        np.full(len(units), float(settings.MODEL_LENGTHS_WEIGHT)),
     )
     for segment in reviewed:
         if segment.phase and (unit := (segment.activity, segment.phase)) in units:

@@ -10,6 +10,7 @@ from scipy import ndimage, special
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Label
 from stridemark.models.engine import Suggestion
+from stridemark.models.hhmm.neural import settings
 from stridemark.models.hhmm.neural.states import EDGE_FRAMES, States
 from stridemark.models.preprocessing.grid import Grid
 from stridemark.models.rules import Segment
@@ -18,9 +19,6 @@ CUES = 5
 _USUAL = np.array([0.6, 0.5, 0.2, -2.0, -0.6, 0.3])
 """Weights of the cues and an intercept for when there is nothing to calibrate on. Calibration is
 drawn towards them."""
-
-_HINT_ABOVE = 0.2
-_NEAR_MISS_S = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +52,9 @@ class Posteriors:
 def boundary_cues(segments: Sequence[Segment], posteriors: Posteriors, grid: Grid) -> np.ndarray:
     """Evidence on the boundary after each segment but the last: `[boundary, cue]`.
 
-    The cues are the belief that a boundary is near, how sharply the belief turns there, the
-    belief in the weaker of its two segments, how unusual their lengths are, and whether a bout
-    ends there.
+    The cues are the probability that a boundary is near, how sharply the posterior turns there,
+    the posterior of the weaker of its two segments, how unusual their lengths are, and whether a
+    bout ends there.
     """
     if len(segments) < 2:
         return np.empty((0, CUES))
@@ -143,7 +141,12 @@ def missing_swings(suggestion: Suggestion, posteriors: Posteriors, grid: Grid) -
     for label in suggestion.labels:
         if (label.track, label.name) == (track, swing):
             posterior[
-                grid.frames((label.start_s - 3 * _NEAR_MISS_S, label.end_s + 3 * _NEAR_MISS_S))
+                grid.frames(
+                    (
+                        label.start_s - 3 * settings.NEAR_MISS_S,
+                        label.end_s + 3 * settings.NEAR_MISS_S,
+                    )
+                )
             ] = 0
     return [
         Label(
@@ -153,6 +156,6 @@ def missing_swings(suggestion: Suggestion, posteriors: Posteriors, grid: Grid) -
             swing,
             confidence=round(float(posterior[first:last].mean()), 2),
         )
-        for first, last in spans.runs(posterior > _HINT_ABOVE)
+        for first, last in spans.runs(posterior > settings.HINT_ABOVE)
         if last - first >= 15
     ]

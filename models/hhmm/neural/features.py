@@ -79,7 +79,7 @@ class Inputs:
 
 
 def read_inputs(limbs: Sequence[Limb], *, other: bool = True, load: bool = True) -> list[Inputs]:
-    """The senses of one subject's limbs; the flags leave out what a model has never seen."""
+    """The inputs of one subject's limbs; the flags leave out what a model has never seen."""
     motions = read_motions(limbs, RATE_HZ)
     feet = {(m.limb.recording.name, m.limb.side): m for m in motions}
     opposite = {"left": "right", "right": "left"} if other else {}

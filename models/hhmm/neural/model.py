@@ -12,45 +12,22 @@ from stridemark.datasets.labels import Annotation
 from stridemark.datasets.spans import Span
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.hhmm.decoding import decode
-from stridemark.models.hhmm.examples import usable_segments
 from stridemark.models.hhmm.hierarchy import Hierarchy, reviewed_segments
-from stridemark.models.hhmm.neural import adaptation, confidence
+from stridemark.models.hhmm.neural import adaptation, confidence, settings
 from stridemark.models.hhmm.neural.adaptation import BoundaryKind
 from stridemark.models.hhmm.neural.confidence import CUES, Posteriors
 from stridemark.models.hhmm.neural.features import FEATURES, RATE_HZ, Inputs, read_inputs
-from stridemark.models.hhmm.neural.network import Network, fit_network, softmax
+from stridemark.models.hhmm.neural.fine_tuning import FineTuned, fine_tune
+from stridemark.models.hhmm.neural.network import Network, softmax
 from stridemark.models.hhmm.neural.states import States
-from stridemark.models.hhmm.neural.training_set import TrainingSet
 from stridemark.models.preprocessing.motion import has_accelerometer, motion_problem
 from stridemark.models.rules import Segment, as_suggestion
 
-_EVIDENCE = 0.25
-"""Neighbouring frames see nearly the same signal, so each counts only this much."""
-
-_EVIDENCE_WITHOUT_PHASES = 0.08
-_PRIOR = 0.5
-_AROUND_S = 3.0
-_SAMPLE_S = 60.0
-_TUNING_FRAMES = 300
-_TUNING_DRAW = 6000
-_TUNING_RATE = 1e-3
-_TUNING_VARIETY = 0.5
-_TUNING_ROUNDS = 2
-_TUNED_SHARE = 0.6
-_LIMBS_TO_LEARN_FROM = 8
 _SENSORS = ("uses_other_foot", "uses_load", "needs_acceleration", "uses_acceleration")
 _NO_ACCELEROMETER = (
     "it has no accelerometer, and this model has only seen recordings with one. Label a few of "
     "its strides and train again, or train with --preset paper."
 )
-
-
-@dataclass(frozen=True, eq=False)
-class FineTuned:
-    """A network tuned to one subject, and the state columns that it was tuned on."""
-
-    network: Network
-    columns: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,20 +69,18 @@ class NeuralModel(Engine):
         if not any(limb.unreviewed("activity", "phase") for limb in limbs):
             return
         everything = self.inputs(limbs)
-        reviewed_ones = [
+        reviewed = [
             inputs
             for inputs in everything
             if inputs.motion.limb.ranges("activity") or inputs.motion.limb.ranges("phase")
         ]
-        reviewed_ones.sort(
-            key=lambda inputs: not inputs.motion.limb.unreviewed("activity", "phase")
-        )
-        known = {inputs: reviewed_segments(inputs.motion.limb) for inputs in reviewed_ones}
+        reviewed.sort(key=lambda inputs: not inputs.motion.limb.unreviewed("activity", "phase"))
+        known = {inputs: reviewed_segments(inputs.motion.limb) for inputs in reviewed}
         for inputs in everything:
             limb = inputs.motion.limb
             if todo := limb.unreviewed("activity", "phase"):
-                nearest = sorted(reviewed_ones, key=lambda other: other is not inputs)[
-                    :_LIMBS_TO_LEARN_FROM
+                nearest = sorted(reviewed, key=lambda other: other is not inputs)[
+                    : settings.LIMBS_TO_LEARN_FROM
                 ]
                 model, by_s = self._adapted(inputs, {other: known[other] for other in nearest})
                 yield model.label_limb(inputs, todo, by_s)
@@ -120,7 +95,11 @@ class NeuralModel(Engine):
         lengths = adaptation.adapted_lengths(
             self.mean_frames, self.hierarchy.units, everything, RATE_HZ
         )
-        model = replace(self, mean_frames=lengths, fine_tuned=self._fine_tune(inputs, list(known)))
+        model = replace(
+            self,
+            mean_frames=lengths,
+            fine_tuned=fine_tune(self.networks[0], self.states, inputs, list(known)),
+        )
         swing = inputs.motion.limb.schema.bout_phase
         found = {
             other: adaptation.corrections(
@@ -130,33 +109,6 @@ class NeuralModel(Engine):
         }
         own = found.pop(inputs, {})
         return model, adaptation.offsets(own, found.values())
-
-    def _fine_tune(self, inputs: Inputs, reviewed_ones: Sequence[Inputs]) -> FineTuned | None:
-        training_set, seen = TrainingSet(), {inputs.motion.limb.schema.rest_activity}
-        for other in reviewed_ones:
-            found = [
-                f
-                for f in usable_segments(other.motion, 2)
-                if (f[0].activity, f[0].phase) in self.hierarchy.units
-            ]
-            seen |= {segment.activity for segment, _ in found}
-            for _ in range(3 if other is inputs else 1):
-                training_set.add(other, found)
-        if training_set.frames < _TUNING_FRAMES:
-            return None
-        random = np.random.default_rng(0)
-        network = fit_network(
-            lambda: training_set.draw(self.states, _TUNING_DRAW, random, strength=_TUNING_VARIETY),
-            len(self.states),
-            _TUNING_ROUNDS,
-            0,
-            self.networks[0],
-            _TUNING_RATE,
-        )
-        return FineTuned(
-            network,
-            np.flatnonzero([self.hierarchy.units[u][0] in seen for u in self.states.unit_of]),
-        )
 
     def _probabilities(self, features: np.ndarray) -> np.ndarray:
         # A tuned network grew out of the first, and takes its place.
@@ -169,7 +121,7 @@ class NeuralModel(Engine):
             own = softmax(self.fine_tuned.network.logits(features)[:, columns]) * posterior[
                 :, columns
             ].sum(1, keepdims=True)
-            posterior[:, columns] += _TUNED_SHARE * (own - posterior[:, columns])
+            posterior[:, columns] += settings.FINE_TUNED_SHARE * (own - posterior[:, columns])
         return posterior
 
     def decode_spans(
@@ -178,14 +130,14 @@ class NeuralModel(Engine):
         motion, states = inputs.motion, self.states
         wanted = np.zeros_like(motion.valid)
         for start, end in within:
-            wanted[motion.grid.frames((start - _AROUND_S, end + _AROUND_S))] = True
+            wanted[motion.grid.frames((start - settings.AROUND_S, end + settings.AROUND_S))] = True
         limb = replace(motion.limb, known=Annotation([], {})) if blind else motion.limb
         groups, pooling = Posteriors.pooling(states)
         pooled = np.zeros((len(wanted), 2 * len(groups)), dtype=np.float16)
-        prior = _PRIOR * np.log(self.networks[0].prior + 1e-4)
+        prior = settings.PRIOR_POWER * np.log(self.networks[0].prior + 1e-4)
 
         phased = any(phase for _, phase in self.hierarchy.units)
-        evidence = _EVIDENCE if phased else _EVIDENCE_WITHOUT_PHASES
+        evidence = settings.EVIDENCE if phased else settings.EVIDENCE_WITHOUT_PHASES
 
         def score(frames: slice) -> np.ndarray:
             posterior = self._probabilities(inputs.features(frames))
@@ -227,13 +179,13 @@ class NeuralModel(Engine):
                 zip(network.weights, network.biases, strict=True)
             ):
                 arrays |= {f"weights_{member}_{layer}": weights, f"biases_{member}_{layer}": biases}
-        settings = {
+        sizes = {
             "rate_hz": RATE_HZ,
             "members": len(self.networks),
             "layers": len(self.networks[0].weights),
         }
         sensors = {name: getattr(self, name) for name in _SENSORS}
-        return settings | sensors | self.hierarchy.describe(), arrays
+        return sizes | sensors | self.hierarchy.describe(), arrays
 
     @classmethod
     def restore(cls, data: dict[str, Any], arrays: dict[str, np.ndarray]) -> "NeuralModel":
@@ -264,11 +216,11 @@ def sample_of(inputs: Inputs) -> list[Span]:
     """Up to a minute of a limb's reviewed spans, where it moves; the latest come first."""
     limb = inputs.motion.limb
     busy = [x.span for x in limb.ranges("phase")] or [x.span for x in limb.ranges("activity")]
-    sample, left = [], _SAMPLE_S
+    sample, left = [], settings.SAMPLE_S
     for start, end in reversed(spans.union(busy)):
         if left > 0:
             sample.append((max(start, end - left), end))
-            left -= end - start + _AROUND_S
+            left -= end - start + settings.AROUND_S
     return spans.union(sample)
 
 

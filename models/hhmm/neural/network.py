@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_HIDDEN = (160, 96)
+from stridemark.models.hhmm.neural import settings
+
 Batches = Callable[[], tuple[np.ndarray, np.ndarray]]
-_PENALTY = 0.05
-_BATCH = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,20 +40,27 @@ def fit_network(
     rounds: int,
     seed: int,
     start: Network | None = None,
-    rate: float = 3e-3,
+    rate: float = settings.LEARNING_RATE,
 ) -> Network:
     """Train on fresh draws, and average the weights of the later rounds, which steadies them."""
     from sklearn.neural_network import MLPClassifier
 
     random = np.random.RandomState(seed)
-    learner = MLPClassifier(_HIDDEN, alpha=_PENALTY, learning_rate_init=rate, random_state=random)
+    learner = MLPClassifier(
+        settings.HIDDEN_UNITS,
+        alpha=settings.WEIGHT_DECAY,
+        learning_rate_init=rate,
+        random_state=random,
+    )
     counts, labels = np.ones(classes), np.arange(classes)
     kept: list[list[np.ndarray]] = []
     for _ in range(rounds):
         features, targets = draw()
-        learner.batch_size = min(_BATCH, len(targets))
+        learner.batch_size = min(settings.BATCH_FRAMES, len(targets))
         if start is not None and not kept:  # scikit-learn makes its arrays on the first step.
-            learner.partial_fit(features[:_BATCH], targets[:_BATCH], classes=labels)
+            learner.partial_fit(
+                features[: settings.BATCH_FRAMES], targets[: settings.BATCH_FRAMES], classes=labels
+            )
             given = [*start.weights, *start.biases]
             for own, values in zip(learner.coefs_ + learner.intercepts_, given, strict=True):
                 own[:] = values

@@ -1,7 +1,7 @@
 """The states inside each unit of the default model, and how long they last.
 
 A unit opens with a state for its first 50 ms and closes with one for its last 50 ms. The network's
-belief in the two states around a boundary is then its belief that the boundary is within 50 ms.
+posterior of the two states around a boundary is then the chance that it is right within 50 ms.
 """
 
 from dataclasses import dataclass
@@ -11,13 +11,10 @@ import numpy as np
 from scipy import special
 
 from stridemark.models.hhmm.hierarchy import Hierarchy
+from stridemark.models.hhmm.neural import settings
 from stridemark.models.hhmm.viterbi import Graph
 
 EDGE_FRAMES = 5
-_REFUND = 0.5
-_MIDDLE_STATES = 3
-_STEPS_AN_EDGE = 3
-_STEPS_A_MIDDLE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +26,9 @@ class States:
     @cached_property
     def middles(self) -> np.ndarray:
         """How many middle states each unit has."""
-        return np.array([_MIDDLE_STATES if phase else 1 for _, phase in self.hierarchy.units])
+        return np.array(
+            [settings.MIDDLE_STATES if phase else 1 for _, phase in self.hierarchy.units]
+        )
 
     @cached_property
     def opening(self) -> np.ndarray:
@@ -68,10 +67,10 @@ class States:
         columns: list[int] = []
         stay, firsts, lasts = [], [], []
         for unit, (middles, mean) in enumerate(zip(self.middles, mean_frames, strict=True)):
-            repeats = _STEPS_A_MIDDLE if mean > 25 else 1
+            repeats = settings.STEPS_A_MIDDLE if mean > 25 else 1
             inner = np.repeat(self.opening[unit] + 1 + np.arange(middles), repeats).tolist()
             held = max(mean - 2 * EDGE_FRAMES, 1.5 * len(inner)) / len(inner)
-            edge = [1 - _STEPS_AN_EDGE / EDGE_FRAMES] * _STEPS_AN_EDGE
+            edge = [1 - settings.STEPS_AN_EDGE / EDGE_FRAMES] * settings.STEPS_AN_EDGE
             firsts.append(len(columns))
             columns += [self.opening[unit]] * len(edge) + inner + [self.closing[unit]] * len(edge)
             stay += edge + [1 - 1 / held] * len(inner) + edge
@@ -79,5 +78,7 @@ class States:
         matrix = self.hierarchy.flatten(np.array(stay), np.array(firsts), np.array(lasts))
         # One path through a stride pays for each choice of when to step on, and one through rest
         # pays nothing. Refunding part of the expected cost stands in for summing over those paths.
-        matrix *= np.exp(_REFUND * (special.entr(stay) + special.entr(1 - np.array(stay))))[:, None]
+        matrix *= np.exp(
+            settings.TRANSITION_REFUND * (special.entr(stay) + special.entr(1 - np.array(stay)))
+        )[:, None]
         return Graph.from_matrix(matrix, np.full(len(stay), 1 / len(stay)), np.array(columns))

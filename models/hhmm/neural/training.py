@@ -1,4 +1,4 @@
-"""Training the default model: gathering lessons, fitting the networks, calibrating confidence."""
+"""Training the default model: gathering examples, fitting the networks, calibrating confidence."""
 
 import threading
 from collections import defaultdict
@@ -15,7 +15,7 @@ from stridemark.datasets.progress import SILENT, Progress
 from stridemark.models.engine import Limb, Subjects, read_each
 from stridemark.models.hhmm.examples import usable_segments
 from stridemark.models.hhmm.hierarchy import TransitionCounts, Unit, reviewed_segments
-from stridemark.models.hhmm.neural import confidence
+from stridemark.models.hhmm.neural import confidence, settings
 from stridemark.models.hhmm.neural.features import Inputs, read_inputs
 from stridemark.models.hhmm.neural.model import NeuralModel, sample_of
 from stridemark.models.hhmm.neural.network import Network, fit_network
@@ -23,13 +23,6 @@ from stridemark.models.hhmm.neural.states import EDGE_FRAMES, States
 from stridemark.models.hhmm.neural.training_set import TrainingSet
 from stridemark.models.preprocessing.motion import Motion
 from stridemark.models.rules import Segment
-
-_MEMBERS = 3
-_FOLDS = 6
-_SUBJECTS_TO_SPARE_ONE = 4
-_CALIBRATION_SUBJECTS = 12
-_FEWEST_ROUNDS, _MOST_ROUNDS = 6, 40
-_STILL_RAD_S = 0.15
 
 
 class _TrainingData:
@@ -56,7 +49,7 @@ def _stillness(motion: Motion) -> Iterator[tuple[Segment, slice]]:
     """Unreviewed stretches in which the foot lies still for longer than any stance."""
     limb, grid = motion.limb, motion.grid
     speed = ndimage.uniform_filter1d(np.linalg.norm(motion.values[:, 3:], axis=1), 25)
-    still = motion.valid & (speed < _STILL_RAD_S)
+    still = motion.valid & (speed < settings.STILL_RAD_S)
     for span in limb.reviewed("activity"):
         still[grid.frames(span)] = False
     for first, last in spans.runs(still):
@@ -95,7 +88,11 @@ def _gather(subjects: Subjects, progress: Progress) -> _TrainingData:
 
 def _spared(member: int, subjects: int) -> range:
     """The subjects kept from the first member, so that they can calibrate the confidence."""
-    return range(1, subjects if subjects >= _SUBJECTS_TO_SPARE_ONE and member == 0 else 0, _FOLDS)
+    return range(
+        1,
+        subjects if subjects >= settings.SUBJECTS_TO_SPARE_ONE and member == 0 else 0,
+        settings.SPARE_ONE_IN,
+    )
 
 
 def _fit_members(
@@ -106,8 +103,10 @@ def _fit_members(
     progress: Progress,
 ) -> list[Network]:
     count = int(np.clip(2 * training_set.frames, 8_000, 40_000))
-    rounds = int(np.clip(_FEWEST_ROUNDS + training_set.frames / 25_000, 0, _MOST_ROUNDS))
-    done, stop = [0] * _MEMBERS, threading.Event()
+    rounds = int(
+        np.clip(settings.FEWEST_ROUNDS + training_set.frames / 25_000, 0, settings.MOST_ROUNDS)
+    )
+    done, stop = [0] * settings.NETWORKS, threading.Event()
 
     def fit(member: int) -> Network:
         random = np.random.default_rng(member)
@@ -120,11 +119,13 @@ def _fit_members(
 
         return fit_network(draw, len(states), rounds, member, starts[member])
 
-    with threadpool_limits(1), ThreadPoolExecutor(_MEMBERS) as pool:
-        fits = [pool.submit(fit, member) for member in range(_MEMBERS)]
+    with threadpool_limits(1), ThreadPoolExecutor(settings.NETWORKS) as pool:
+        fits = [pool.submit(fit, member) for member in range(settings.NETWORKS)]
         try:
             while wait(fits, timeout=0.2).not_done:
-                progress.update("Training", max(0, sum(done) - _MEMBERS), rounds * _MEMBERS)
+                progress.update(
+                    "Training", max(0, sum(done) - settings.NETWORKS), rounds * settings.NETWORKS
+                )
         finally:
             stop.set()
         return [future.result() for future in fits]
@@ -157,9 +158,11 @@ def train_neural(
     warm = (
         previous
         and previous.hierarchy.units == hierarchy.units
-        and len(previous.networks) == _MEMBERS
+        and len(previous.networks) == settings.NETWORKS
     )
-    starts: Sequence[Network | None] = previous.networks if previous and warm else [None] * _MEMBERS
+    starts: Sequence[Network | None] = (
+        previous.networks if previous and warm else [None] * settings.NETWORKS
+    )
     networks = _fit_members(data.training_set, States(hierarchy), len(subjects), starts, progress)
     lengths = np.array([np.mean(data.lengths[unit]) for unit in hierarchy.units])
     model = NeuralModel(
@@ -175,7 +178,7 @@ def train_neural(
     checked = [(np.empty((0, confidence.CUES)), np.empty(0))]
     alone, spared = (
         replace(model, networks=networks[:1]),
-        _spared(0, len(subjects))[:_CALIBRATION_SUBJECTS],
+        _spared(0, len(subjects))[: settings.MOST_CALIBRATION_SUBJECTS],
     )
     for done, index in enumerate(spared):
         progress.update("Calibrating", done, len(spared))

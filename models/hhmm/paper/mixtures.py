@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 _VARIANCE_FLOOR = 1e-3
+"""Of standardised features; a still foot's Gaussian would otherwise collapse."""
 _NEGLIGIBLE = -60.0  # Keeps float32 exponentials out of the slow denormal range.
 
 

@@ -29,9 +29,13 @@ WINDOW_S = 0.15
 """The paper's "70 s" is a misprint; docs/benchmarks.md compares the readings of it."""
 
 _COMPONENTS = 4
+"""Gaussians in a state, as in the paper."""
 _ITERATIONS = 10
+"""Of Baum-Welch, as in the paper."""
 _HIGHEST_RATE_HZ = 200
+"""Faster data is resampled; it would only cost time."""
 _FRAMES_A_UNIT = 60_000
+"""Frames that a phase is fitted to at most; this bounds time and memory."""
 
 
 def _states(unit: Unit) -> int:

@@ -11,6 +11,7 @@ from stridemark.pipeline.chains.samples import Sample, is_known
 VALIDATIONS = ("loso", "holdout", "kfold")
 SPLITS = ("subject", "label")
 _HELD_OUT = 0.3
+"""The share that `holdout` tests on."""
 
 
 @dataclass(frozen=True)

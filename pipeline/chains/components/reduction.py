@@ -9,6 +9,7 @@ from stridemark.pipeline.chains.component import Component, Count, Limit, Share,
 from stridemark.pipeline.chains.values import Features
 
 _LEVELS = 8
+"""Quantile bins of a feature, for its mutual information."""
 
 
 class Normalise(Component):
