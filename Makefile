@@ -47,10 +47,10 @@ lint: $(INSTALLED)
 	$(BIN)/mypy -p stridemark
 
 bench: install
-	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ONLY)
+	PYTHONPATH=tests:tests/helpers $(BIN)/python -m benchmarks $(ONLY)
 
 screenshots: install
-	PYTHONPATH=tests $(BIN)/python -m benchmarks.screenshots
+	PYTHONPATH=tests:tests/helpers $(BIN)/python -m benchmarks.screenshots
 
 docs: $(INSTALLED)
-	PYTHONPATH=tests $(BIN)/python -m benchmarks.manual
+	PYTHONPATH=tests:tests/helpers $(BIN)/python -m benchmarks.manual

@@ -99,7 +99,7 @@ with window(Path(sys.argv[1])) as ui:
 
 def test_an_edit_outlives_a_kill(qapp, project):
     command = [sys.executable, "-c", KILLED_AFTER_AN_EDIT, project.path]
-    assert subprocess.run(command, cwd=ROOT / "tests").returncode == -signal.SIGKILL
+    assert subprocess.run(command, cwd=ROOT / "tests" / "helpers").returncode == -signal.SIGKILL
     assert project.labels("r1", PHASE)[2].end_s == pytest.approx(3.7, abs=0.02)
 
 

@@ -23,7 +23,7 @@ from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import limbs_of
 from stridemark.pipeline.evaluation.metrics import Scoreboard
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("STRIDEMARK_DATA", ROOT.parent / "shared" / "data"))
 COMMAND = [sys.executable, "-P", "-m", "stridemark.annotator.cli"]
 SCHEMA = SchemaFile.gait().schema()
