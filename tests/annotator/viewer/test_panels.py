@@ -162,7 +162,7 @@ def test_plain_napari_opens_a_project_a_sample_and_the_widgets(qtbot, project):
         viewer.open(project.path, plugin="stridemark")
         assert ui.session.recording.name == "r1"
         console, text = console_of(viewer)
-        assert console.shell.user_ns["project"] is ui.session.project
+        assert console.shell.user_ns["project"] is ui.session.console_project
         wait_until(lambda: "In [" in text.toPlainText())
         viewer.open_sample("stridemark", "simulated_gait")
         wait_until(lambda: "camera" in viewer.layers)
