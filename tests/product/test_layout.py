@@ -92,3 +92,9 @@ def test_each_package_says_what_belongs_in_it():
     for package in MAY_IMPORT:
         for file in (ROOT / package).rglob("__init__.py"):
             assert ast.get_docstring(ast.parse(file.read_text(encoding="utf-8"))), file
+
+
+def test_the_files_that_the_manual_names_exist():
+    pages = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    named = re.findall(r"`((?:annotator|datasets|models|pipeline|tests)/[\w/.-]+)`", pages)
+    assert len(named) > 20 and [path for path in named if not (ROOT / path).exists()] == []
