@@ -7,7 +7,7 @@ import av
 import numpy as np
 from PIL import Image, ImageDraw
 
-from stridemark.datasets.simulator.sensors import Pose
+from stridemark.datasets.simulator.kinematics import Pose
 
 FPS = 20
 _WIDTH, _HEIGHT, _GROUND, _PIXELS_A_METRE = 480, 270, 240, 190
