@@ -3,13 +3,14 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: help install system demo test test-lowest lint bench screenshots docs
+.PHONY: help install system demo test test-lowest lint bench screenshots docs starter
 
 help:
 	@echo "make demo    install into .venv, run the loop on simulated data, open the viewer"
 	@echo "make test    install, then run the tests"
 	@echo "make test-lowest  the same, with the lowest version that pyproject.toml allows of each library"
 	@echo "make lint    ruff and mypy"
+	@echo "make starter train the model that ships in the package, on the simulator"
 	@echo "make bench   measure the figures in docs/benchmarks.md (ONLY=name picks some)"
 
 install: system $(INSTALLED)
@@ -48,6 +49,9 @@ lint: $(INSTALLED)
 
 bench: install
 	PYTHONPATH=tests:tests/helpers $(BIN)/python -m benchmarks $(ONLY)
+
+starter: install
+	$(ONE_THREAD) $(BIN)/python -m stridemark.pipeline.loop.make_starter models/starter/model.npz
 
 screenshots: install
 	PYTHONPATH=tests:tests/helpers $(BIN)/python -m benchmarks.screenshots

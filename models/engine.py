@@ -117,6 +117,7 @@ class Suggestion:
 
     A track that does not exist yet is made to hold that `kind` of label. `hints` are labels that
     were nearly suggested, each with the probability that it is missing as its confidence.
+    `notes` say what was guessed or passed over; each is shown once a run.
     """
 
     limb: Limb
@@ -124,6 +125,7 @@ class Suggestion:
     labels: Sequence[Label]
     kind: Kind = "ranges"
     hints: Sequence[Label] = ()
+    notes: Sequence[str] = ()
 
 
 class Engine:
@@ -135,6 +137,10 @@ class Engine:
     def problem(self, limb: Limb) -> str | None:
         """Why this limb cannot be labelled and what to do about it, or None if it can."""
         return None
+
+    def streams_read(self, limb: Limb) -> list[Stream]:
+        """Which of a limb's streams it uses. The person is told of the others."""
+        return limb.streams
 
     def prepare(self, chosen: Subjects, everyone: Subjects, progress: Progress) -> "Engine":
         """The engine to run, after any look at the chosen subjects or the whole project."""

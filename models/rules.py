@@ -3,10 +3,15 @@
 They follow Martindale et al., Sensors 19:1820 (2019), sections 4.1 and 4.2.4.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
-from stridemark.datasets.labels import Label, join_equal
+import numpy as np
+
+from stridemark.datasets import spans
+from stridemark.datasets.labels import Label, clip, join_equal
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S
 from stridemark.models.engine import Limb, Suggestion
@@ -108,3 +113,64 @@ def as_suggestion(limb: Limb, segments: Sequence[Segment]) -> Suggestion:
     phases = [Label(phase, s.start_s, s.end_s, s.phase) for s in segments if s.phase]
     tracks = [activity, phase] if phases or phase in limb.schema.tracks else [activity]
     return Suggestion(limb, tracks, activities + phases)
+
+
+def with_confidence(
+    suggestion: Suggestion, segments: Sequence[Segment], confidences: np.ndarray
+) -> Suggestion:
+    """Put each boundary's confidence on the labels that meet there, on the finest track.
+
+    NaN stands for none.
+    """
+    limb, pairs = suggestion.limb, list(pairwise(segments))
+    fine: dict[str, dict[float, float]] = {limb.track("phase"): {}, limb.track("activity"): {}}
+    for (a, b), value in zip(pairs, confidences.round(3).tolist(), strict=True):
+        if a.end_s == b.start_s and not math.isnan(value):
+            fine[limb.track("phase" if a.phase or b.phase else "activity")][b.start_s] = value
+
+    def marked(label: Label) -> Label:
+        start, end = (fine[label.track].get(time_s) for time_s in label.span)
+        whole = min((value for value in (start, end) if value is not None), default=None)
+        return replace(label, confidence=whole, start_confidence=start, end_confidence=end)
+
+    return replace(suggestion, labels=[marked(label) for label in suggestion.labels])
+
+
+def _mostly_in(ranges: Sequence[Label], starts: np.ndarray, label: Label) -> str | None:
+    """The name of the range that covers the middle of a label."""
+    middle = (label.start_s + label.end_s) / 2
+    index = int(np.searchsorted(starts, middle, side="right")) - 1
+    return ranges[index].name if index >= 0 and ranges[index].end_s > middle else None
+
+
+def segments_of(limb: Limb, activities: Sequence[Label], phases: Sequence[Label]) -> list[Segment]:
+    """Activities and phases as one track: the phases, and the activities where there are none."""
+    activities, phases = join_equal(activities), join_equal(phases)
+    starts = np.array([label.start_s for label in activities])
+    segments = []
+    for phase in phases:
+        activity = _mostly_in(activities, starts, phase)
+        if activity is None:
+            task = limb.task_at(phase.start_s)
+            activity = limb.schema.activity_for(task, phase.name) or task or "activity"
+        segments.append(Segment(phase.start_s, phase.end_s, activity, phase.name))
+    bare = spans.subtract((label.span for label in activities), (label.span for label in phases))
+    segments += [Segment(x.start_s, x.end_s, x.name) for x in clip(activities, bare)]
+    return sorted(segments, key=lambda segment: segment.start_s)
+
+
+def tidied(limb: Limb, labels: Sequence[Label]) -> list[Label]:
+    """Activities and phases from several sources, made to keep the rules and their confidences."""
+    activities, phases = (
+        [x for x in labels if x.track == limb.track(r)] for r in ("activity", "phase")
+    )
+    runs: list[list[Segment]] = []
+    for segment in segments_of(limb, activities, phases):
+        if not runs or segment.start_s > runs[-1][-1].end_s + EPSILON_S:
+            runs.append([])
+        runs[-1].append(segment)
+    segments = [segment for run in runs for segment in apply_rules(run, limb.schema)]
+    known = {x.end_s: x.end_confidence for x in labels if x.end_confidence is not None}
+    known |= {x.start_s: x.start_confidence for x in labels if x.start_confidence is not None}
+    confidences = np.array([known.get(segment.end_s, np.nan) for segment in segments[:-1]])
+    return list(with_confidence(as_suggestion(limb, segments), segments, confidences).labels)

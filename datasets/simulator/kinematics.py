@@ -88,7 +88,10 @@ class _Leg:
         self._tip_foot(swing, before_s, after_s, habit)
         self._tip_shank(swing, before_s, after_s, habit)
         length = gait.length_m * (min(size, 1) ** 0.5 if gait.climb_m else size)
-        start, end = off - air * (0.14 + 0.07 * np.tanh(habit[6])), on + 0.005 + 0.04 * np.tanh(habit[8])
+        start, end = (
+            off - air * (0.14 + 0.07 * np.tanh(habit[6])),
+            on + 0.005 + 0.04 * np.tanh(habit[8]),
+        )
         self.forward.glide(length, start, end, _LANDS_FAST if habit[9] > -0.8 else _BELL)
         self.up.sway(gait.lift_m * style.lift * size**0.5, off - 0.03, on + 0.03, 0.4)
         early, late = (-0.12, 0.05) if gait.climb_m > 0 else (0.0, -0.2)
@@ -114,19 +117,28 @@ class _Leg:
         air, trails = on - off, swing.gait.trailing_share * np.exp(0.4 * np.tanh(habit[7]))
         low, high, landing = np.radians(swing.gait.foot_deg) * swing.amplitude
         if landing > 0:
-            high, landing = (x * style.toes_up * min(1, swing.amplitude + 0.2) for x in (high, landing))
+            high, landing = (
+                x * style.toes_up * min(1, swing.amplitude + 0.2) for x in (high, landing)
+            )
         rises = off - min(0.85, style.heel_rise_share * swing.gait.heel_rise) * before_s
         fastest = off - style.fastest_push_s * (air / 0.42) ** 0.5
         reverses = off + style.reversal_s + trails * air
         third = (fastest - rises) / 3
-        knots = [rises, rises + third, fastest - third, fastest - third / 3, fastest, reverses + 0.01]
+        knots = [
+            rises,
+            rises + third,
+            fastest - third,
+            fastest - third / 3,
+            fastest,
+            reverses + 0.01,
+        ]
         self.pitch.move(low, knots, [0, 0.12, 0.45 + 0.1 * np.tanh(habit[0]), 0.9, 1, 0])
         highest = on - air * (style.reach_share + 0.12 * (landing < 0)) * (air / 0.42)
         shares = np.array([0, 0.07, 0.2, 0.4, 0.6, 0.8, 0.92, 1])
         flick = style.flick * (0.3 if trails else 1)
         heights = np.array([0, flick, 0.5 + 0.4 * flick, 1, 1, 0.8, 0.45, 0])
         heights[2:7] *= np.exp(0.17 * habit[1:6])
-        knots = (reverses - 0.01 + shares * (highest + 0.015 - reverses))
+        knots = reverses - 0.01 + shares * (highest + 0.015 - reverses)
         self.pitch.move(high - low, knots, heights)
         self.pitch.glide(landing - high, highest - 0.01, on + 0.03)
         flat = min(style.foot_flat_s, 0.4 * after_s)
@@ -204,7 +216,9 @@ def _contact(performance: Performance, side: str, times: np.ndarray) -> tuple[np
         roll += [(on + 0.3 * ground, 0.5)]
     weight = _through(load, times)
     for (start, end), _ in performance.fidgets[side]:
-        weight *= 1 - 0.97 * np.clip(np.minimum(times - start + 0.2, end - times + 0.2) / 0.25, 0, 1)
+        weight *= 1 - 0.97 * np.clip(
+            np.minimum(times - start + 0.2, end - times + 0.2) / 0.25, 0, 1
+        )
     return weight, _through(roll, times)
 
 

@@ -1,10 +1,9 @@
 """What an IMU on a simulated leg, and an insole under it, would measure."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
-from scipy.interpolate import PchipInterpolator
 from scipy.spatial.transform import Rotation
 
 from stridemark.datasets.signals import Channel, Stream

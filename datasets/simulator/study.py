@@ -11,10 +11,10 @@ from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording, Video
+from stridemark.datasets.simulator.faults import as_recorded
+from stridemark.datasets.simulator.kinematics import pose_of
 from stridemark.datasets.simulator.protocol import PROTOCOL, SIDES, Performance, Step, perform
 from stridemark.datasets.simulator.sensors import body_imus, imu_of, insole_of
-from stridemark.datasets.simulator.kinematics import pose_of
-from stridemark.datasets.simulator.faults import as_recorded
 from stridemark.datasets.simulator.video import draw_frames, write_video
 
 RATE_HZ = 200.0
@@ -37,7 +37,9 @@ def simulate_subject(
     performance = perform(protocol, random)
     poses = {side: pose_of(performance, side, RATE_HZ, random) for side in SIDES}
     weight_n = random.uniform(520, 900)
-    streams = [imu_of(pose, f"{side}_foot", performance.style, random) for side, pose in poses.items()]
+    streams = [
+        imu_of(pose, f"{side}_foot", performance.style, random) for side, pose in poses.items()
+    ]
     streams += [insole_of(pose, f"{side}_insole", weight_n, random) for side, pose in poses.items()]
     streams += body_imus(poses["left"], poses["right"], random) if body else []
     if film_to:

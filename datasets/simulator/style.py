@@ -1,4 +1,4 @@
-"""How simulated people differ: the strides of each activity, and one person's way of making them."""
+"""The strides of each activity, and how simulated people differ in making them."""
 
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -33,7 +33,7 @@ GAITS = {
     "jog": Gait(0.78, 0.58, (-76, 17, 12), (-70, 13, 7), 1.9, 0.06, 1.9, 0, 1.5, 0.12),
     "run": Gait(0.66, 0.65, (-95, 18, 10), (-88, 16, 6), 2.7, 0.18, 2.4, 0, 1.5, 0.2),
     "stairs": Gait(1.15, 0.38, (-40, 2, -2), (-40, -8, -14), 0.6, 0.025, 1.2, 0.34, 0.6, 0.13),
-    "jump": Gait(0.70, 0.45, (-38, -12, -16), (-8, -2, -6), 0.0, 0.20, 1.7),
+    "jump": Gait(0.70, 0.45, (-38, -12, -16), (-8, -2, -6), 0.0, 0.20, 1.7, 0, 1.7),
 }
 STAIRS_DOWN = Gait(0.92, 0.41, (-48, -12, -16), (-58, 3, 1), 0.62, 0.015, 1.4, -0.34, 0.75)
 
@@ -77,4 +77,6 @@ class Style:
         """With a `spread` of 0 the typical person, and with 1 anyone within the traits' ranges."""
         traits: list[Any] = list(fields(cls))
         drawn = (random.uniform(*trait.metadata["range"]) for trait in traits)
-        return cls(*(t.default + spread * (x - t.default) for t, x in zip(traits, drawn, strict=True)))
+        return cls(
+            *(t.default + spread * (x - t.default) for t, x in zip(traits, drawn, strict=True))
+        )

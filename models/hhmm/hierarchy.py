@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.labels import Label, clip, join_equal
 from stridemark.datasets.spans import EPSILON_S
 from stridemark.models.engine import Limb
-from stridemark.models.rules import Segment
+from stridemark.models.rules import Segment, segments_of
 
 Unit = tuple[str, str]
 """An activity and one of its phases; the phase is empty for a simple activity."""
@@ -22,27 +20,9 @@ _UNSEEN_TRANSITION = 0.2
 """The count given to a plausible change of unit that no label shows."""
 
 
-def _mostly_in(ranges: Sequence[Label], starts: np.ndarray, label: Label) -> str | None:
-    """The name of the range that covers the middle of a label."""
-    middle = (label.start_s + label.end_s) / 2
-    index = int(np.searchsorted(starts, middle, side="right")) - 1
-    return ranges[index].name if index >= 0 and ranges[index].end_s > middle else None
-
-
 def reviewed_segments(limb: Limb) -> list[Segment]:
     """A limb's reviewed labels as one track: its phases, and its activities where none are."""
-    activities, phases = join_equal(limb.ranges("activity")), join_equal(limb.ranges("phase"))
-    starts = np.array([label.start_s for label in activities])
-    segments = []
-    for phase in phases:
-        activity = _mostly_in(activities, starts, phase)
-        if activity is None:
-            task = limb.task_at(phase.start_s)
-            activity = limb.schema.activity_for(task, phase.name) or task or "activity"
-        segments.append(Segment(phase.start_s, phase.end_s, activity, phase.name))
-    bare = spans.subtract((label.span for label in activities), (label.span for label in phases))
-    segments += [Segment(x.start_s, x.end_s, x.name) for x in clip(activities, bare)]
-    return sorted(segments, key=lambda segment: segment.start_s)
+    return segments_of(limb, limb.ranges("activity"), limb.ranges("phase"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,15 +1,19 @@
 """Model files, and the presets that they can hold."""
 
 from collections.abc import Callable
+from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.progress import SILENT, Progress
 from stridemark.models import archive
+from stridemark.models.engine import Subjects
+from stridemark.models.hhmm.neural.from_starter import train_from
 from stridemark.models.hhmm.neural.model import NeuralModel
-from stridemark.models.hhmm.neural.training import train_neural
 from stridemark.models.hhmm.paper.model import PaperModel
 
 FORMAT_VERSION = 1
@@ -23,8 +27,14 @@ class Preset(NamedTuple):
     restore: Callable[[dict[str, Any], dict[str, np.ndarray]], Model]
 
 
+def _train_default(
+    subjects: Subjects, earlier: object = None, progress: Progress = SILENT
+) -> Model:
+    return train_from(starter_model(), subjects, earlier, progress)
+
+
 PRESETS = {
-    "default": Preset(train_neural, NeuralModel.restore),
+    "default": Preset(_train_default, NeuralModel.restore),
     "paper": Preset(PaperModel.train, PaperModel.restore),
 }
 _WRITE_ONE = "Write one with: stridemark train PROJECT --out FILE"
@@ -50,3 +60,12 @@ def load_model(path: Path, remedy: str = _WRITE_ONE) -> Model:
         if not 1 <= data["rate_hz"] <= 1000:
             raise ValueError("its rate is out of range")
         return PRESETS[data["preset"]].restore(data, arrays)
+
+
+@cache
+def starter_model() -> NeuralModel:
+    """The model that ships in the package."""
+    with resources.as_file(resources.files("stridemark.models.starter") / "model.npz") as path:
+        model = load_model(path, "Reinstall Stridemark.")
+    assert isinstance(model, NeuralModel)
+    return model

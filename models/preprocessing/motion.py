@@ -21,6 +21,10 @@ from stridemark.models.preprocessing.grid import Grid, resample
 ACC_UP, GYR_SAGITTAL = 2, 4
 
 _PLACES = ("foot|shoe", "ankle|shank|shin", "sole", "")
+_ELSEWHERE = r"wrist|hand|arm|waist|chest|back|pocket"
+_OFF_THE_LOWER_LEG = rf"{_ELSEWHERE}|phone|watch|lumbar|sacr|pelvi|trunk|stern|head|hip|thigh|femur"
+_STEPS_RAD_S = 2.5
+"""A foot or shank turns faster than this in gait, and a trunk does not."""
 _LIMITS = {"acceleration": 16 * units.GRAVITY, "angular_velocity": np.radians(2000)}
 _ORIENT_ON_S = 600
 """Of the liveliest movement; more does not change the axes."""
@@ -64,11 +68,8 @@ def _override(limb: Limb, stream: Stream) -> tuple[str, int] | None:
     return (text.lstrip("+-"), -1 if text.startswith("-") else 1) if text else None
 
 
-def motion_problem(limb: Limb) -> str | None:
-    """Why a limb's motion cannot be read, if it cannot."""
-    gyroscope = _source(limb, "angular_velocity")
-    if gyroscope is None:
-        return "it has no gyroscope. Head such channels like gyr_x [deg/s], or use another engine."
+def units_problem(limb: Limb) -> str | None:
+    """Why a limb's inertial channels cannot be put in SI units, if they cannot."""
     for quantity in _LIMITS:
         stream = _source(limb, quantity)
         for channel in (
@@ -79,10 +80,25 @@ def motion_problem(limb: Limb) -> str | None:
                     f"the unit of {channel.heading!r} is not known. Import it with one of: "
                     f"{listing(units.known_units(quantity))}."
                 )
+    return None
+
+
+def motion_problem(limb: Limb) -> str | None:
+    """Why a limb's motion cannot be read, if it cannot."""
+    gyroscope = _source(limb, "angular_velocity")
+    if gyroscope is None:
+        return "it has no gyroscope. Head such channels like gyr_x [deg/s], or use another engine."
+    if problem := units_problem(limb):
+        return problem
     names = [gyroscope.channels[c].name for c in _axes(gyroscope, "angular_velocity").values()]
     if (override := _override(limb, gyroscope)) and override[0] not in names:
         return f"the sagittal axis {override[0]!r} is not in it. Choose from: {listing(names)}."
     return None
+
+
+def inertial_streams(limb: Limb) -> list[Stream]:
+    """The streams that a limb's motion is read from."""
+    return list(dict.fromkeys(filter(None, (_source(limb, quantity) for quantity in _LIMITS))))
 
 
 def has_accelerometer(limb: Limb) -> bool:
@@ -96,9 +112,9 @@ def native_rate_hz(limb: Limb) -> float:
     return stream.rate_hz if stream else 0.0
 
 
-def _read(limb: Limb, rate_hz: float) -> Motion:
-    sources = {_source(limb, quantity) for quantity in _LIMITS}
-    grid = Grid.over(filter(None, sources), limb.span, rate_hz)
+def read_motion(limb: Limb, rate_hz: float) -> Motion:
+    """A limb's motion in the sensor's own axes."""
+    grid = Grid.over(inertial_streams(limb), limb.span, rate_hz)
     values = np.zeros((len(grid), 6), dtype=np.float32)
     valid = np.ones(len(grid), dtype=bool)
     for offset, (quantity, limit) in zip((0, 3), _LIMITS.items(), strict=True):
@@ -175,10 +191,27 @@ def _up(excerpt: np.ndarray, right: np.ndarray, rate_hz: float) -> np.ndarray:
     return _across(np.cross(right, along[0] * first + along[1] * second), right)
 
 
-def _on_a_leg(limb: Limb) -> bool:
+def _is_elsewhere(limb: Limb, places: str = _ELSEWHERE) -> bool:
     stream = _source(limb, "angular_velocity")
-    elsewhere = stream and re.search("wrist|hand|arm|waist|chest|back|pocket", stream.name, re.I)
-    return not elsewhere or _chosen_axis(limb) is not None
+    if stream is None or re.search("|".join(_PLACES[:-1]), stream.name, re.IGNORECASE):
+        return False
+    return bool(re.search(places, stream.name, re.IGNORECASE)) and _chosen_axis(limb) is None
+
+
+def is_on_a_leg(limb: Limb) -> bool:
+    """Whether a limb has a gyroscope on a foot or shank.
+
+    Its name tells; or its having a side; or else its turning as fast as only a leg does.
+    """
+    stream = _source(limb, "angular_velocity")
+    if stream is None or motion_problem(limb) or _is_elsewhere(limb, _OFF_THE_LOWER_LEG):
+        return False
+    if limb.side or re.search("|".join(_PLACES[:-1]), stream.name, re.IGNORECASE):
+        return True
+    columns = list(_axes(stream, "angular_velocity").values())
+    factor = units.si_factor("angular_velocity", stream.channels[columns[0]].unit) or 1.0
+    sample = np.nan_to_num(stream.values[:: len(stream.values) // 100_000 + 1, columns])
+    return bool(factor * np.percentile(np.linalg.norm(sample, axis=1), 99) > _STEPS_RAD_S)
 
 
 def read_motions(
@@ -190,11 +223,11 @@ def read_motions(
     the subject's other recordings. A sensor named for a place off the legs keeps its own axes,
     as the cues do not hold there, unless `orient_all` is set.
     """
-    motions = [_read(limb, rate_hz) for limb in limbs]
+    motions = [read_motion(limb, rate_hz) for limb in limbs]
     usable = [
         motion
         for motion in motions
-        if motion.valid.sum() > 4 and (orient_all or _on_a_leg(motion.limb))
+        if motion.valid.sum() > 4 and (orient_all or not _is_elsewhere(motion.limb))
     ]
     excerpts = [_excerpt(motion) for motion in usable]
     evidence = [_sagittal_evidence(excerpt[:, 3:], rate_hz) for excerpt in excerpts]

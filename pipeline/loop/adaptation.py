@@ -13,7 +13,7 @@ from stridemark.datasets.spans import Span
 from stridemark.datasets.store import history
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import StoredLabels
-from stridemark.models.engine import Limb, Suggestion
+from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.pipeline.limbs import subject_limbs
 from stridemark.pipeline.loop.engines import model_file_of, model_number_of
 from stridemark.pipeline.loop.store_suggestions import store
@@ -33,13 +33,24 @@ class Proposal:
     position: int | None
 
 
+def _adapting(project: ProjectStore, source: str) -> tuple[Engine, str] | None:
+    """The engine behind some labels, if it is one that learns from corrections."""
+    from stridemark.models.hhmm.model_file import load_model
+    from stridemark.models.starter.engine import Starter
+    from stridemark.pipeline.loop.renamed_models import as_engine
+
+    if source == "starter":
+        return Starter(), source
+    path = model_file_of(project, source)
+    if path is None or (model := load_model(path)).preset == "paper":
+        return None
+    return as_engine(project, model, model_number_of(source)), source
+
+
 def propose(
     project: ProjectStore, recording: str, sides: Collection[str], near_s: float
 ) -> Proposal | None:
-    """Suggest the next twenty minutes again, if the default model suggested them before."""
-    from stridemark.models.hhmm.model_file import load_model
-    from stridemark.pipeline.loop.renamed_models import as_engine
-
+    """Suggest the next twenty minutes again, if a model that adapts suggested them before."""
     row, reach = project.row(recording), (near_s - _BEHIND_S, near_s + _AHEAD_S)
     with project.database.transaction(write=False):
         position, stored = (
@@ -48,17 +59,18 @@ def propose(
         )
         tracks = [stored.schema.usual_track("activity", side) for side in sides]
         sources = (x.source for track in tracks for x in stored.labels(track, reach, "originals"))
-        source = next((s for s in dict.fromkeys(sources) if model_file_of(project, s)), None)
-    path = model_file_of(project, source) if source else None
-    if source is None or path is None or (loaded := load_model(path)).preset == "paper":
+        names = list(dict.fromkeys(sources))
+    model, source = next(filter(None, (_adapting(project, name) for name in names)), (None, ""))
+    if model is None:
         return None
-    model = as_engine(project, loaded, model_number_of(source))
 
     def wanted(limb: Limb) -> list[Span]:
         if limb.recording.name != recording or limb.side not in sides:
             return []
         made = stored.labels(limb.track("activity"), reach, "originals")
-        return spans.intersect([reach], (x.span for x in made if x.source.startswith("hhmm")))
+        return spans.intersect(
+            [reach], (x.span for x in made if x.source.startswith(("hhmm", "starter")))
+        )
 
     limbs = [
         replace(x, wanted=wanted(x))

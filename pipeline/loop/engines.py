@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 GROUP = "stridemark.engines"
 _TRAINED = ("hhmm", "chain")
 _OURS = {
-    "edges": "stridemark.models.edges:PressureEdges",
+    "edges": "stridemark.models.edges.engine:PressureEdges",
+    "starter": "stridemark.models.starter.engine:Starter",
     "peaks": "stridemark.models.cycle_events:MidSwingPeaks",
     "cyclicity": "stridemark.models.cycle_events:LocalCyclicity",
     "dtw": "stridemark.models.dtw.search:SimilarRanges",

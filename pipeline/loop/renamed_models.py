@@ -8,11 +8,14 @@ from stridemark.datasets.errors import StridemarkError, command
 from stridemark.datasets.labels import clip
 from stridemark.datasets.schema.renamings import Renaming, Renamings
 from stridemark.datasets.schema.values import Schema
+from stridemark.datasets.signals import Stream
 from stridemark.datasets.store import schema_log
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import ALWAYS
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.hhmm.model_file import Model
+from stridemark.models.hhmm.neural.model import NeuralModel
+from stridemark.models.starter.beside import BesideStarter
 
 _DELETED = "\0deleted "
 """Starts the name under which a model still decodes a label that is gone."""
@@ -33,6 +36,9 @@ class WithoutDeleted(Engine):
 
     def problem(self, limb: Limb) -> str | None:
         return self.model.problem(limb)
+
+    def streams_read(self, limb: Limb) -> list[Stream]:
+        return self.model.streams_read(limb)
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         for each in self.model.suggest(limbs):
@@ -65,7 +71,10 @@ def as_engine(project: ProjectStore, model: Model, number: int | None) -> Engine
     model, renamings = renamed(project, model, number)
     _check_phases(project, project.schema, model)
     deletes = any(step.new is None for step in renamings.steps)
-    return WithoutDeleted(model, renamings) if deletes else model
+    engine = WithoutDeleted(model, renamings) if deletes else model
+    if isinstance(model, NeuralModel) and model.left_to_starter:
+        return BesideStarter(engine, model)
+    return engine
 
 
 def _check_phases(project: ProjectStore, schema: Schema, model: Model) -> None:

@@ -2,11 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from benchmarks.recordings import moticon_contacts
+from benchmarks.recordings import moticon_errors
 from support import WALK, blind, labels_by, limbs, scored
 
+from stridemark.datasets import Channel, Recording, Stream
 from stridemark.datasets.simulator.study import simulate_subject
-from stridemark.models.edges import PressureEdges
+from stridemark.models.doubts import CONFIDENT
+from stridemark.models.edges.engine import PressureEdges
 
 RECORDING, TRUTH = simulate_subject(4, protocol=(WALK[1], WALK[1], ("walking", "rest", 2)))
 
@@ -61,7 +63,98 @@ def test_standing_still_is_rest():
     assert {x.name for x in labels_by(PressureEdges(), limbs(recording))} == {"rest"}
 
 
+def with_insoles(recording, change):
+    streams = [change(s) if s.columns("pressure") else s for s in recording.streams]
+    return replace(recording, streams=tuple(streams))
+
+
+def swings_of(recording, side="left", **settings):
+    labels = labels_by(PressureEdges(**settings), limbs(recording))
+    return [x for x in labels if (x.track, x.name) == (f"{side}.phase", "swing")]
+
+
+def test_sensors_that_unload_slowly_and_are_noisy_when_unloaded():
+    def cheap(stream):
+        values = stream.values[:, [0, 4]].copy()
+        for row in range(1, len(values)):
+            values[row] = np.maximum(values[row], 0.85 * values[row - 1])
+        values += np.random.default_rng(0).normal(0, 5, values.shape)
+        return replace(stream, values=values, channels=stream.channels[::4])
+
+    assert effort_with(cheap) < 0.1
+
+
+def test_a_treadmills_force_vector_may_point_down():
+    def plate(stream):
+        channels = tuple(Channel(f"F{axis}", "force", "N") for axis in "xyz")
+        total = stream.values.sum(axis=1)
+        values = np.column_stack([0.3 * np.gradient(total), 0.05 * total, -total])
+        return replace(stream, values=values, channels=channels)
+
+    assert effort_with(plate) < 0.03
+
+
+def test_plates_in_a_floor_give_their_stances():
+    times = np.arange(6000) / 1000
+
+    def plate(name, start):
+        force = 700 * np.sin(np.pi * np.clip((times - start) / 0.7, 0, 1)).clip(0) ** 0.5
+        return Stream(name, times, force[:, None], (Channel("Fz", "force", "N"),))
+
+    recording = Recording("r", "s", "", (plate("plate1", 2), plate("plate2", 2.55)))
+    [found] = PressureEdges().suggest(limbs(recording))
+    assert np.abs(np.array([x.span for x in found.labels]) - [[2, 2.7], [2.55, 3.25]]).max() < 0.025
+    assert [x.extra["plate"] for x in found.labels] == ["plate1", "plate2"] and found.notes
+
+
+def standing_with_dips(sides, slope_s):
+    """After a walk, the load on some feet goes to nothing for a moment, with no movement."""
+    recording, _ = simulate_subject(4, protocol=(WALK[1], *[("walking", "rest", 2)] * 5))
+    middle = recording.span[1] - 4
+
+    def dipped(stream):
+        kept = np.clip((np.abs(stream.times - middle) - 0.3) / slope_s, 0, 1)
+        return (
+            replace(stream, values=stream.values * kept[:, None])
+            if stream.side in sides
+            else stream
+        )
+
+    return with_insoles(recording, dipped), middle
+
+
+@pytest.mark.parametrize(
+    ("sides", "use_imu", "is_swing"),
+    [(["left"], False, True), (["left"], True, False), (["left", "right"], False, False)],
+)
+def test_a_shift_of_weight_and_sitting_down_are_no_swings(sides, use_imu, is_swing):
+    recording, middle = standing_with_dips(sides, slope_s=0.25)
+    found = swings_of(recording, use_imu=use_imu)
+    assert any(x.start_s < middle < x.end_s for x in found) == is_swing
+
+
+def test_where_pressure_and_the_imu_disagree_there_is_a_doubt():
+    true = [x for x in TRUTH.track("left.phase") if x.name == "swing"]
+    stuck, late = true[5], true[9]
+
+    def faulty(stream):
+        values = stream.values.copy()
+        for start, end in (
+            (stuck.start_s - 0.2, stuck.end_s + 0.2),
+            (late.start_s - 0.2, late.start_s + 0.16),
+        ):
+            values[(stream.times > start) & (stream.times < end)] = values.max(axis=0) / 2
+        return replace(stream, values=values)
+
+    [left, _] = PressureEdges().suggest(limbs(with_insoles(RECORDING, faulty)))
+    [hint] = left.hints
+    assert np.allclose(hint.span, stuck.span, atol=0.06)
+    [unsure] = [x for x in left.labels if x.name == "swing" and x.confidence < CONFIDENT]
+    assert unsure.end_s == pytest.approx(late.end_s, abs=0.03) and unsure.end_confidence > CONFIDENT
+
+
 @pytest.mark.real_data
-def test_initial_contacts_agree_with_moticons():
-    errors_s = moticon_contacts()
-    assert len(errors_s) == 8 and np.abs(errors_s).max() <= 0.03 + 1e-9
+def test_contacts_agree_with_moticons():
+    toe_offs, contacts = moticon_errors()
+    assert len(toe_offs) == len(contacts) == 8
+    assert abs(toe_offs.mean()) <= 0.03 and np.abs(contacts).max() <= 0.03

@@ -1,8 +1,7 @@
 """How sure the default model is of each boundary, and where a cycle may be missing."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage, special
@@ -16,7 +15,7 @@ from stridemark.models.preprocessing.grid import Grid
 from stridemark.models.rules import Segment
 
 CUES = 5
-_USUAL = np.array([0.6, 0.5, 0.2, -2.0, -0.6, 0.3])
+USUAL_WEIGHTS = np.array([0.6, 0.5, 0.2, -2.0, -0.6, 0.3])
 """Weights of the cues and an intercept for when there is nothing to calibrate on. Calibration is
 drawn towards them."""
 
@@ -96,11 +95,11 @@ def boundary_cues(segments: Sequence[Segment], posteriors: Posteriors, grid: Gri
 
 def calibrate(cues: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Logistic weights that turn cues into the probability of being right."""
-    design, weights = np.column_stack([cues, np.ones(len(cues))]), _USUAL.copy()
+    design, weights = np.column_stack([cues, np.ones(len(cues))]), USUAL_WEIGHTS.copy()
     pull = np.diag([8.0, 8, 8, 1, 1, 0.5])
     for _ in range(25):  # Newton's method; scikit-learn can pull weights only towards zero.
         p = special.expit(design @ weights)
-        slope = design.T @ (p - right) + pull @ (weights - _USUAL)
+        slope = design.T @ (p - right) + pull @ (weights - USUAL_WEIGHTS)
         step = np.linalg.solve((design.T * p * (1 - p)) @ design + pull, slope)
         weights -= step / max(1.0, float(np.abs(step).max()))
     return weights
@@ -109,24 +108,6 @@ def calibrate(cues: np.ndarray, right: np.ndarray) -> np.ndarray:
 def confidences(cues: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The probability that each boundary is within 50 ms of where a person would put it."""
     return special.expit(cues @ weights[:-1] + weights[-1])
-
-
-def with_confidence(
-    suggestion: Suggestion, segments: Sequence[Segment], confidence_of_each: np.ndarray
-) -> Suggestion:
-    """Put each boundary's confidence on the labels that meet there, on the finest track."""
-    limb, pairs = suggestion.limb, list(pairwise(segments))
-    fine: dict[str, dict[float, float]] = {limb.track("phase"): {}, limb.track("activity"): {}}
-    for (a, b), value in zip(pairs, confidence_of_each.round(3).tolist(), strict=True):
-        if a.end_s == b.start_s:
-            fine[limb.track("phase" if a.phase or b.phase else "activity")][b.start_s] = value
-
-    def marked(label: Label) -> Label:
-        start, end = (fine[label.track].get(time_s) for time_s in label.span)
-        whole = min((value for value in (start, end) if value is not None), default=None)
-        return replace(label, confidence=whole, start_confidence=start, end_confidence=end)
-
-    return replace(suggestion, labels=[marked(label) for label in suggestion.labels])
 
 
 def missing_swings(suggestion: Suggestion, posteriors: Posteriors, grid: Grid) -> list[Label]:

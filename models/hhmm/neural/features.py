@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from stridemark.datasets.spans import EPSILON_S
-from stridemark.models.edges import relative_load
 from stridemark.models.engine import Limb
+from stridemark.models.preprocessing.load import relative_load
 from stridemark.models.preprocessing.motion import GYR_SAGITTAL, Motion, read_motions
 
 RATE_HZ = 100.0

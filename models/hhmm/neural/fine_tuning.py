@@ -1,6 +1,6 @@
 """Fine-tuning a network to one subject, from the spans that are reviewed of them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,12 @@ class FineTuned:
 
     network: Network
     columns: np.ndarray
+
+    @classmethod
+    def on(cls, network: Network, states: States, activities: Collection[str]) -> "FineTuned":
+        """A network that has seen these activities."""
+        units = states.hierarchy.units
+        return cls(network, np.flatnonzero([units[u][0] in activities for u in states.unit_of]))
 
 
 def fine_tune(
@@ -51,7 +57,4 @@ def fine_tune(
         network,
         settings.FINE_TUNING_LEARNING_RATE,
     )
-    return FineTuned(
-        trained,
-        np.flatnonzero([states.hierarchy.units[u][0] in seen for u in states.unit_of]),
-    )
+    return FineTuned.on(trained, states, seen)

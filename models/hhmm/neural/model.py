@@ -9,6 +9,7 @@ import numpy as np
 
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation
+from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.hhmm.decoding import decode
@@ -20,8 +21,13 @@ from stridemark.models.hhmm.neural.features import FEATURES, RATE_HZ, Inputs, re
 from stridemark.models.hhmm.neural.fine_tuning import FineTuned, fine_tune
 from stridemark.models.hhmm.neural.network import Network, softmax
 from stridemark.models.hhmm.neural.states import States
-from stridemark.models.preprocessing.motion import has_accelerometer, motion_problem
-from stridemark.models.rules import Segment, as_suggestion
+from stridemark.models.preprocessing.load import insole_of
+from stridemark.models.preprocessing.motion import (
+    has_accelerometer,
+    inertial_streams,
+    motion_problem,
+)
+from stridemark.models.rules import Segment, as_suggestion, with_confidence
 
 _SENSORS = ("uses_other_foot", "uses_load", "needs_acceleration", "uses_acceleration")
 _NO_ACCELEROMETER = (
@@ -43,6 +49,10 @@ class NeuralModel(Engine):
     needs_acceleration: bool
     uses_acceleration: bool
     fine_tuned: FineTuned | None = None
+    left_to_starter: tuple[str, ...] = ()
+    """The starter's activities that the training labels neither held nor gave another name."""
+    knows_its_tasks: bool = True
+    """Whether enough subjects were seen to say that a task holds nothing else."""
 
     preset = "default"
 
@@ -56,6 +66,11 @@ class NeuralModel(Engine):
         if (problem := motion_problem(limb)) or has_accelerometer(limb):
             return problem
         return _NO_ACCELEROMETER if self.needs_acceleration else None
+
+    def streams_read(self, limb: Limb) -> list[Stream]:
+        """The IMU nearest to the foot, and the insole if training had one."""
+        insole = insole_of(limb) if self.uses_load else None
+        return inertial_streams(limb) + ([insole] if insole else [])
 
     def inputs(self, limbs: Sequence[Limb]) -> list[Inputs]:
         """Read those of a subject's sensors that the model was trained with."""
@@ -98,7 +113,8 @@ class NeuralModel(Engine):
         model = replace(
             self,
             mean_frames=lengths,
-            fine_tuned=fine_tune(self.networks[0], self.states, inputs, list(known)),
+            fine_tuned=fine_tune(self.networks[0], self.states, inputs, list(known))
+            or self.fine_tuned,
         )
         swing = inputs.motion.limb.schema.bout_phase
         found = {
@@ -166,7 +182,7 @@ class NeuralModel(Engine):
         )
         confidence_of_each = confidence.confidences(cues, self.calibration)
         return replace(
-            confidence.with_confidence(as_suggestion(limb, segments), segments, confidence_of_each),
+            with_confidence(as_suggestion(limb, segments), segments, confidence_of_each),
             hints=hints,
         )
 
@@ -185,6 +201,8 @@ class NeuralModel(Engine):
             "layers": len(self.networks[0].weights),
         }
         sensors = {name: getattr(self, name) for name in _SENSORS}
+        sensors |= {"left_to_starter": self.left_to_starter}
+        sensors |= {"knows_its_tasks": self.knows_its_tasks}
         return sizes | sensors | self.hierarchy.describe(), arrays
 
     @classmethod
@@ -209,6 +227,8 @@ class NeuralModel(Engine):
             arrays["calibration"].reshape(CUES + 1),
         )
         sensors: dict[str, Any] = {name: bool(data[name]) for name in _SENSORS}
+        sensors["left_to_starter"] = tuple(map(str, data.get("left_to_starter", ())))
+        sensors["knows_its_tasks"] = bool(data.get("knows_its_tasks", True))
         return cls(hierarchy, networks, lengths, calibration, **sensors)
 
 

@@ -12,7 +12,9 @@ BATCH_FRAMES = 256
 """Frames in a gradient step."""
 LEARNING_RATE = 3e-3
 """Adam's step; high, since the weights of the later rounds are averaged."""
-FEWEST_ROUNDS, MOST_ROUNDS = 6, 40
+WARM_LEARNING_RATE = 1.5e-3
+"""The same when starting from another model, so that what it knew is not overwritten."""
+FEWEST_ROUNDS, MOST_ROUNDS = 8, 40
 """Draws to train on: more with more data, up to what keeps retraining short."""
 
 # The training set
@@ -105,3 +107,12 @@ MODEL_LENGTHS_WEIGHT = 5
 """The model's mean length of a phase counts as so many of the subject's."""
 SHORTEST_PHASE_S = 0.06
 """No offset makes a phase shorter than this."""
+
+# What is left to the starter
+
+SUBJECTS_TO_ASK_THE_STARTER = 6
+"""Subjects on whose reviewed time the starter is run, to see what it takes that for."""
+CLAIMED_SHARE = 0.03
+"""If it finds an activity in this share of their movement, the lab has its own name for that."""
+SUBJECTS_TO_KNOW_A_TASK = 5
+"""With fewer, a task may well hold an activity that has not been labelled yet."""

@@ -14,7 +14,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.models.engine import Limb, Subjects, read_each
 from stridemark.models.hhmm.examples import usable_segments
-from stridemark.models.hhmm.hierarchy import TransitionCounts, Unit, reviewed_segments
+from stridemark.models.hhmm.hierarchy import Hierarchy, TransitionCounts, Unit, reviewed_segments
 from stridemark.models.hhmm.neural import confidence, settings
 from stridemark.models.hhmm.neural.features import Inputs, read_inputs
 from stridemark.models.hhmm.neural.model import NeuralModel, sample_of
@@ -101,9 +101,10 @@ def _fit_members(
     subjects: int,
     starts: Sequence[Network | None],
     progress: Progress,
+    rounds: int,
 ) -> list[Network]:
     count = int(np.clip(2 * training_set.frames, 8_000, 40_000))
-    rounds = int(
+    rounds = rounds or int(
         np.clip(settings.FEWEST_ROUNDS + training_set.frames / 25_000, 0, settings.MOST_ROUNDS)
     )
     done, stop = [0] * settings.NETWORKS, threading.Event()
@@ -117,7 +118,8 @@ def _fit_members(
             done[member] += 1
             return training_set.draw(states, count, random, _spared(member, subjects))
 
-        return fit_network(draw, len(states), rounds, member, starts[member])
+        rate = settings.WARM_LEARNING_RATE if starts[member] else settings.LEARNING_RATE
+        return fit_network(draw, len(states), rounds, member, starts[member], rate)
 
     with threadpool_limits(1), ThreadPoolExecutor(settings.NETWORKS) as pool:
         fits = [pool.submit(fit, member) for member in range(settings.NETWORKS)]
@@ -148,22 +150,37 @@ def _checked_boundaries(model: NeuralModel, inputs: Inputs) -> tuple[np.ndarray,
     return cues[scored], error[scored] <= EDGE_FRAMES / inputs.motion.grid.rate_hz + 1e-6
 
 
+def _carried_over(previous: NeuralModel, member: int, hierarchy: Hierarchy) -> Network:
+    """A network with outputs for other units. A new unit starts as one that has the same phase."""
+    network, known = previous.networks[member % len(previous.networks)], previous.hierarchy.units
+    commonest = np.bincount(previous.states.unit_of, network.prior)
+    columns = []
+    for unit in hierarchy.units:
+        likeness = [
+            (own == unit, own[1] == unit[1], bool(own[1]) == bool(unit[1])) for own in known
+        ]
+        nearest = max(range(len(known)), key=lambda i: (likeness[i], commonest[i]))
+        own = np.flatnonzero(previous.states.unit_of == nearest)
+        count = 2 + (settings.MIDDLE_STATES if unit[1] else 1)
+        columns += own[np.linspace(0, len(own) - 1, count).round().astype(int)].tolist()
+    weights = [*network.weights[:-1], network.weights[-1][:, columns]]
+    biases = [*network.biases[:-1], network.biases[-1][columns]]
+    return Network(weights, biases, network.prior[columns])
+
+
 def train_neural(
-    subjects: Subjects, earlier: object = None, progress: Progress = SILENT
+    subjects: Subjects, earlier: object = None, progress: Progress = SILENT, *, rounds: int = 0
 ) -> NeuralModel:
-    """Fit to the reviewed spans, from an earlier model's weights if it has the same units."""
+    """Fit to the reviewed spans, from an earlier model's weights if there is one."""
     previous = earlier if isinstance(earlier, NeuralModel) else None
     data = _gather(subjects, progress)
     hierarchy = data.transitions.hierarchy()
-    warm = (
-        previous
-        and previous.hierarchy.units == hierarchy.units
-        and len(previous.networks) == settings.NETWORKS
+    starts: list[Network | None] = [None] * settings.NETWORKS
+    if previous:
+        starts = [_carried_over(previous, member, hierarchy) for member in range(len(starts))]
+    networks = _fit_members(
+        data.training_set, States(hierarchy), len(subjects), starts, progress, rounds
     )
-    starts: Sequence[Network | None] = (
-        previous.networks if previous and warm else [None] * settings.NETWORKS
-    )
-    networks = _fit_members(data.training_set, States(hierarchy), len(subjects), starts, progress)
     lengths = np.array([np.mean(data.lengths[unit]) for unit in hierarchy.units])
     model = NeuralModel(
         hierarchy,

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.signals import Stream
 from stridemark.models.engine import Engine, Limb, Subjects, Suggestion, read_each
 from stridemark.models.hhmm.decoding import FRAMES_AT_ONCE, decode
 from stridemark.models.hhmm.examples import Reservoir, usable_segments
@@ -19,6 +20,7 @@ from stridemark.models.preprocessing.motion import (
     ACC_UP,
     GYR_SAGITTAL,
     Motion,
+    inertial_streams,
     motion_problem,
     native_rate_hz,
     read_motions,
@@ -146,6 +148,10 @@ class PaperModel(Engine):
         """The flat HMM's `[from, to]` matrix."""
         bounds = self._bounds()
         return self.hierarchy.flatten(self.stay, bounds[:-1], bounds[1:] - 1)
+
+    def streams_read(self, limb: Limb) -> list[Stream]:
+        """The IMU nearest to the foot."""
+        return inertial_streams(limb)
 
     def problem(self, limb: Limb) -> str | None:
         """A gyroscope is needed."""

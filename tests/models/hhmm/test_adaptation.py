@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.special import expit
-from support import DATA, cli, cli_json, contents, labels_by, limbs, project_with, scored
+from support import DATA, cli, cli_json, contents, labels_by, limbs, plain, project_with, scored
 
 from stridemark import pipeline
 from stridemark.datasets import Editor
@@ -93,7 +93,7 @@ def test_corrections_renew_the_suggestions_but_not_those_in_use(suggested, tmp_p
         proposal = propose(project, name, {"left"}, 5)
         assert contents(project) == corrected and adopt(project, proposal, keep=(0, 20))
         new = project.labels(name, PHASE)
-        assert clip(new, [(0, 20)]) == clip(old, [(0, 20)]) and len(new) == len(old)
+        assert plain(clip(new, [(0, 20)])) == plain(clip(old, [(0, 20)])) and len(new) == len(old)
         assert (
             scored(new, Annotation(later(TRUTH, 0.12).labels, {PHASE: [(22, 50)]}))["effort"] < 0.1
         )

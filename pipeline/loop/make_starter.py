@@ -1,0 +1,56 @@
+"""`make starter`: training the model that ships in the package, on the simulator alone."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from stridemark.datasets.files.atomic import whole_file
+from stridemark.datasets.labels import Annotation
+from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.schema.file import SchemaFile
+from stridemark.datasets.simulator.study import simulate_anyone
+from stridemark.models.engine import Limb, limbs_of
+from stridemark.models.hhmm.model_file import to_bytes
+from stridemark.models.hhmm.neural.confidence import USUAL_WEIGHTS
+from stridemark.models.hhmm.neural.model import NeuralModel
+from stridemark.models.hhmm.neural.training import train_neural
+
+_SUBJECTS = 450
+_ROUNDS = 70
+
+
+@dataclass(frozen=True)
+class _Simulated(Sequence[list[Limb]]):
+    """Each subject is simulated when asked for. To a leg's IMU, sitting is rest."""
+
+    subjects: int
+    seed: int
+
+    def __len__(self) -> int:
+        return self.subjects
+
+    def __getitem__(self, index: Any) -> Any:
+        recording, truth = simulate_anyone(range(self.subjects)[index], self.seed)
+        labels = [replace(x, name="rest") if x.name == "sit" else x for x in truth.labels]
+        known = Annotation([x for x in labels if x.track != "task"], truth.reviewed)
+        return limbs_of(recording, _SCHEMA, known)
+
+
+_SCHEMA = SchemaFile.gait().schema()
+
+
+def train_starter(
+    subjects: int = _SUBJECTS, rounds: int = _ROUNDS, seed: int = 0, progress: Progress = SILENT
+) -> NeuralModel:
+    """The same arguments give the same model, on one machine and set of libraries."""
+    model = train_neural(_Simulated(subjects, seed), None, progress, rounds=rounds)
+    # Confidence calibrated on the simulator would be too high for real people.
+    return replace(model, calibration=USUAL_WEIGHTS)
+
+
+if __name__ == "__main__":
+    content = to_bytes(train_starter())
+    with whole_file(Path(sys.argv[1])) as file:
+        file.write(content)
