@@ -8,10 +8,12 @@ from scipy import ndimage, signal
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label
+from stridemark.datasets.signals import Stream
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.preprocessing.motion import (
     GYR_SAGITTAL,
     Motion,
+    inertial_streams,
     motion_problem,
     read_motions,
 )
@@ -27,6 +29,10 @@ _FRAMES_AT_ONCE = 20_000
 
 
 class _CycleEngine(Engine):
+    def streams_read(self, limb: Limb) -> list[Stream]:
+        """The IMU nearest to the foot."""
+        return inertial_streams(limb)
+
     def problem(self, limb: Limb) -> str | None:
         """A gyroscope is needed."""
         return motion_problem(limb)

@@ -70,7 +70,8 @@ def low_confidence(track: str, columns: Columns, hints: Columns, span: Span) -> 
     for row in whole[np.isnan(whole["end_confidence"])]:
         reason = f"{100 * row['confidence']:.0f} % confident"
         yield _over(track, row["start"], row["end"], reason, 1 - row["confidence"])
-    for row in hints.touching(span):
+    nearly = hints.touching(span)
+    for row in nearly[~np.isnan(nearly["confidence"])]:
         reason = f"a {hints.names[row['code']]} may be missing ({100 * row['confidence']:.0f} %)"
         yield _over(track, row["start"], row["end"], reason, row["confidence"])
 

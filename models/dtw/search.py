@@ -1,24 +1,26 @@
 """The `dtw` engine: stretches that resemble a chosen one, or the reviewed examples of a label."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import islice, takewhile
 
 import numpy as np
 
 from stridemark.datasets import spans
-from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.labels import Label, in_order
+from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.labels import Label, in_order, join_equal
 from stridemark.datasets.progress import Progress
+from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
-from stridemark.models.dtw.warping import barycentre, best_matches, claim
+from stridemark.models.dtw.templates import RATE_HZ, Bout, Movement, template_like, template_of
+from stridemark.models.dtw.warping import claim
 from stridemark.models.engine import Engine, Limb, Subjects, Suggestion
-from stridemark.models.preprocessing.motion import Motion
-from stridemark.models.preprocessing.scaling import read_comparable
+from stridemark.models.preprocessing.motion import Motion, is_on_a_leg
+from stridemark.models.preprocessing.scaling import comparable_streams, read_comparable
 from stridemark.models.rules import Segment, apply_rules, as_suggestion
 
-_RATE_HZ = 50.0
-_LONGEST_EXAMPLE_S = 20.0
+_LONGEST_EXAMPLE_S = 600.0
+"""Of a longer reviewed range, only so much is used."""
 _EXAMPLES = 10
 _MATCHES_OF_A_RANGE = 20
 _Found = tuple[float, tuple[str, str], Span, str]
@@ -29,17 +31,17 @@ _Found = tuple[float, tuple[str, str], Span, str]
 class _Template:
     name: str
     track: str
-    values: np.ndarray
+    shape: Movement | Bout
     origin: tuple[str, str, Span] | None = None
 
 
 @dataclass(frozen=True)
 class SimilarRanges(Engine):
-    """Searches by subsequence DTW.
+    """Searches by subsequence DTW, and for bouts and postures by what their windows are like.
 
     With `like`, such as "s01-1:left:12.3-13.4", it finds the `count` stretches most like that one.
     Otherwise the reviewed ranges of `label` are averaged into a template; by default the swings,
-    or without any, each short label. All matches within `max_unlikeness` are then taken.
+    or without any, each label. All matches within `max_unlikeness` are then taken.
     """
 
     like: str = ""
@@ -47,20 +49,28 @@ class SimilarRanges(Engine):
     count: int = 0
     max_unlikeness: float = 0.6
 
+    def streams_read(self, limb: Limb) -> list[Stream]:
+        """An IMU, or else the first stream."""
+        return comparable_streams(limb)
+
     def prepare(self, chosen: Subjects, everyone: Subjects, progress: Progress) -> Engine:
         """Search all chosen subjects, so that the matches can be ranked among them."""
         templates = [self._from_range(everyone)] if self.like else self._from_labels(everyone)
         count = self.count or (_MATCHES_OF_A_RANGE if self.like else None)
         found: list[_Found] = []
-        searched = set()
+        searched, unfit = set(), []
         for index, limbs in enumerate(chosen):
             progress.update("Searching", index, len(chosen))
-            for motion in read_comparable(limbs, _RATE_HZ):
-                fitting = [t for t in templates if t.values.shape[1] == motion.values.shape[1]]
+            for motion in read_comparable(limbs, RATE_HZ):
+                fitting = [t for t in templates if t.shape.channels == motion.values.shape[1]]
+                unfit += [motion.limb.title] * (not fitting)
                 if fitting and motion.limb.unreviewed(fitting[0].track):
                     searched.add((motion.limb.recording.name, motion.limb.side))
                     found += self._search(motion, fitting, count)
-        return _Matches(templates[0].track, sorted(found)[:count], searched)
+        if unfit:
+            progress.note(f"Not searched, as their channels differ: {listing(unfit, 4)}.")
+        pieces = {t.name for t in templates if isinstance(t.shape, Bout) and not self.like}
+        return _Matches(templates[0].track, sorted(found)[:count], searched, pieces)
 
     def _search(
         self, motion: Motion, templates: list[_Template], count: int | None
@@ -72,12 +82,9 @@ class SimilarRanges(Engine):
             own = [template.origin[2]] if template.origin and template.origin[:2] == key else []
             for span in [*limb.reviewed(template.track), *own]:
                 usable[grid.frames(span)] = False
-            # 1 is as unlike as a flat line at the template's mean.
-            size = float(np.linalg.norm(template.values - template.values.mean(axis=0))) + 1e-9
-            limit = np.inf if count else self.max_unlikeness * size
-            matches = best_matches(template.values, motion.values, usable)
-            close = takewhile(lambda match, limit=limit: match[0] <= limit, matches)  # type: ignore[misc]
-            candidates += [(d / size, a, b, template.name) for d, a, b in islice(close, count)]
+            matches = template.shape.matches(motion.values, usable)
+            close = takewhile(lambda match: count or match[0] <= self.max_unlikeness, matches)
+            candidates += [(*match, template.name) for match in islice(close, count)]
         taken: list[int] = []
         return [
             (unlikeness, key, (grid.time(start), grid.time(end)), name)
@@ -90,32 +97,32 @@ class SimilarRanges(Engine):
         for limbs in everyone:
             wanted = [x for x in limbs if x.recording.name == name and side in ("", x.side)]
             if wanted:
-                motion = read_comparable(limbs, _RATE_HZ)[limbs.index(wanted[0])]
+                motion = read_comparable(limbs, RATE_HZ)[limbs.index(wanted[0])]
                 frames = motion.grid.frames(span)
-                if (
-                    not 3 <= frames.stop - frames.start <= _LONGEST_EXAMPLE_S * _RATE_HZ
-                    or not motion.valid[frames].all()
-                ):
+                if frames.stop - frames.start < 3 or not motion.valid[frames].all():
                     raise StridemarkError(
-                        f"{self.like} must hold 0.1 to {_LONGEST_EXAMPLE_S:g} s of signal without "
-                        "a gap. Choose another range."
+                        f"{self.like} must hold 0.1 s of signal or more, without a gap. Choose "
+                        "another range."
                     )
                 origin = (name, motion.limb.side, span)
-                return _Template(self.label or "match", "match", motion.values[frames], origin)
+                return _Template(
+                    self.label or "match", "match", template_like(motion, frames), origin
+                )
         raise StridemarkError(f"There is no recording or side {self.like!r}. Check its name.")
 
     def _from_labels(self, everyone: Subjects) -> list[_Template]:
         examples: dict[tuple[str, str], list[np.ndarray]] = {}
-        swing = ("phase", "")
+        swing, on_a_leg = ("phase", ""), False
         for limbs in everyone:
             known = [list(self._examples(limb)) for limb in limbs]
             wanted = [
                 key for found in known for key, _ in found if len(examples.get(key, ())) < _EXAMPLES
             ]
             for motion, found in zip(
-                read_comparable(limbs, _RATE_HZ) if wanted else [], known, strict=False
+                read_comparable(limbs, RATE_HZ) if wanted else [], known, strict=False
             ):
                 swing = ("phase", motion.limb.schema.bout_phase)
+                on_a_leg |= bool(found) and is_on_a_leg(motion.limb)
                 for key, span in found:
                     frames, pool = motion.grid.frames(span), examples.setdefault(key, [])
                     fits = not pool or pool[0].shape[1] == motion.values.shape[1]
@@ -133,7 +140,10 @@ class SimilarRanges(Engine):
                 "name a stretch: --like RECORDING:left:12.3-13.4"
             )
         keys = [swing] if swing in keys else [key for key in keys if key[0] == keys[0][0]]
-        return [_Template(name, track, barycentre(examples[track, name])) for track, name in keys]
+        return [
+            _Template(name, track, template_of(examples[track, name], on_a_leg))
+            for track, name in keys
+        ]
 
     def _examples(self, limb: Limb) -> Iterator[tuple[tuple[str, str], Span]]:
         """Reviewed ranges, with their track as `Limb.track` names it."""
@@ -144,8 +154,9 @@ class SimilarRanges(Engine):
             named = label.name == self.label if self.label else label.name != schema.rest_activity
             searchable = role != "task" and (role != "phase" or label.name == schema.bout_phase)
             own = limb.track(track) == label.track or label.track == track
-            if named and searchable and own and 0 < label.duration_s <= _LONGEST_EXAMPLE_S:
-                yield (track, label.name), label.span
+            if named and searchable and own and label.duration_s > 0:
+                end_s = min(label.end_s, label.start_s + _LONGEST_EXAMPLE_S)
+                yield (track, label.name), (label.start_s, end_s)
 
 
 def _parse_range(text: str) -> tuple[str, str, Span]:
@@ -169,7 +180,9 @@ class _Matches(Engine):
 
     track: str
     ranked: list[_Found]
-    searched: set[tuple[str, str]] = field(default_factory=set)
+    searched: set[tuple[str, str]]
+    in_pieces: set[str]
+    """The labels whose neighbouring matches are one range."""
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         for limb in limbs:
@@ -186,6 +199,8 @@ class _Matches(Engine):
                     for rank, (unlikeness, where, span, name) in enumerate(self.ranked, 1)
                     if where == key
                 )
+                bouts = join_equal(label for label in labels if label.name in self.in_pieces)
+                labels = in_order([*bouts, *(x for x in labels if x.name not in self.in_pieces)])
                 yield (
                     _as_gait(limb, labels) if self.track == "phase" else _alone(limb, track, labels)
                 )

@@ -6,10 +6,15 @@ from dataclasses import replace
 from stridemark.datasets import spans
 from stridemark.datasets.editing import hierarchy
 from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.labels import Label, clip, join_equal
 from stridemark.datasets.schema.values import track_named
+from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.datasets.store.stored_labels import ALWAYS, Layer
 from stridemark.datasets.store.suggestions import store_suggestions
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
 from stridemark.pipeline.loop.results import NameClusterResult
+
+_LAYERS: tuple[Layer, ...] = ("labels", "hints")
 
 
 def is_cluster_track(track: str) -> bool:
@@ -17,10 +22,17 @@ def is_cluster_track(track: str) -> bool:
     return track in ("cluster", "left.cluster", "right.cluster")
 
 
+def _members(project: ProjectStore, recording: str, track: str, name: str) -> list[Label]:
+    """A cluster's labels, and its hints where nobody has reviewed the track."""
+    stored = project.stored_labels(recording)
+    hints = clip(stored.labels(track, layer="hints"), spans.subtract([ALWAYS], stored.spans(track)))
+    return [label for label in [*stored.labels(track), *hints] if label.name == name]
+
+
 def name_cluster(
     project: ProjectLike, cluster: str, activity: str, *, subjects: Subjects = None
 ) -> NameClusterResult:
-    """Turn every member of a cluster, such as "cluster 3" or "3", into a suggested activity.
+    """Turn all the time of a cluster, such as "cluster 3" or "3", into a suggested activity.
 
     They stay suggestions because nobody has seen most of them. One undo takes all back.
     """
@@ -35,7 +47,7 @@ def name_cluster(
             (recording, track): found
             for recording in target.recordings(subjects)
             for track in tracks
-            if (found := [x for x in target.labels(recording, track) if x.name == name])
+            if (found := _members(target, recording, track, name))
         }
         if not members:
             known = {
@@ -68,13 +80,15 @@ def name_cluster(
                             state="suggested",
                             source=f"kmeans ({name})",
                         )
-                        for x in found
+                        for x in join_equal(found)
                     ]
                     within = spans.union(label.span for label in found)
                     count += store_suggestions(edit, parent, labels, within) if found else 0
                     phases = hierarchy.child_of(edit, parent) if found else None
                     for span in spans.subtract(within, edit.spans(phases)) if phases else []:
                         hierarchy.prune(edit, parent, span)
-                    for label in found:
-                        edit.remove(label)
+                    for layer in _LAYERS if found else ():
+                        for label in edit.labels(track, layer=layer):
+                            if label.name == name:
+                                edit.remove(label)
     return {"cluster": name, "activity": activity, "labels": count}

@@ -1,16 +1,21 @@
 """The dtw and kmeans engines."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pytest
-from support import cli, cli_json, contents, project_with, refused
+from support import DATA, cli, contents, project_with, refused
 from tslearn.metrics import dtw_subsequence_path
 
-from stridemark.datasets import Editor, spans
+from stridemark import pipeline
+from stridemark.datasets import Editor, Project, spans
+from stridemark.datasets.labels import names_at
 from stridemark.datasets.simulator.study import simulate_subject
+from stridemark.datasets.store.importing.recordings import add_recording
 from stridemark.models.dtw.warping import best_matches, warp_ends
+from stridemark.pipeline.loop.review_state import ReviewState
 
 SUBJECTS = [simulate_subject(number) for number in (1, 2)]
 
@@ -100,10 +105,64 @@ def test_clusters_are_pure_and_one_step_names_one(unlabelled):
     )
     walking = next(name for name, found in clusters.items() if found["walk"] == 5)
     before = contents(unlabelled)
-    assert cli_json("name-cluster", unlabelled.path, walking.split()[1], "strolling")["labels"] == 5
+    cli("name-cluster", unlabelled.path, walking.split()[1], "strolling")
     named = found_on(unlabelled, ".activity")
-    assert {(x.name, x.state, true_activity(n, x)) for n, x in named} == {
-        ("strolling", "suggested", "walk")
-    }
+    assert sum(x.duration_s for _, x in named) > 30
+    assert {(x.name, x.state) for _, x in named} == {("strolling", "suggested")}
+    walked_s = sum(x.duration_s for n, x in named if true_activity(n, x) == "walk")
+    assert walked_s > 0.7 * sum(x.duration_s for _, x in named)
     assert "Run the kmeans engine" in refused("name-cluster", unlabelled.path, walking, "walk")
     assert unlabelled.undo(named[0][0]) and contents(unlabelled) == before
+
+
+def test_clusters_cover_all_the_time_and_are_no_doubts(unlabelled):
+    cli("suggest", unlabelled.path, "--engine", "kmeans")
+    found = unlabelled.labels("sim01-1", "left.cluster")
+    assert spans.union(x.span for x in found) == [unlabelled.recording("sim01-1").span]
+    assert len(found) < 25
+    cli("suggest", unlabelled.path, "--engine", "kmeans", "--count", 2)
+    assert ReviewState(unlabelled, "sim01-1").doubts() == []
+
+
+@pytest.mark.parametrize("activity", ["sit", "cycle"])
+def test_a_posture_and_a_long_bout_find_their_like(unlabelled, activity):
+    bout = next(x for x in SUBJECTS[0][1].track("left.activity") if x.name == activity)
+    like = f"sim01-1:left:{bout.start_s + 1.6}-{bout.end_s - 1.6}"
+    cli("suggest", unlabelled.path, "--engine", "dtw", "--like", like, "--count", 3)
+    found = {true_activity(*each) for each in found_on(unlabelled, ".match")}
+    assert activity in found and found <= {activity, "rest" * (activity == "sit")}
+
+
+@pytest.mark.real_data
+def test_a_bout_of_stairs_on_a_phone_finds_stairs(tmp_path):
+    pipeline.import_data(tmp_path / "p", DATA / "hapt", subjects=["s02", "s03", "s06", "s09"])
+    with Project(tmp_path / "p") as project:
+        bout = next(x for x in project.labels("s02-03") if x.name == "stairs_up")
+        settings = {"like": f"s02-03:{bout.start_s}-{bout.end_s}", "count": 10}
+        pipeline.suggest(project, "dtw", settings=settings)
+        found = [
+            names_at(project.labels(name, "activity"), [sum(x.span) / 2], "")[0]
+            for name in project.recordings()
+            for x in project.labels(name, "match")
+        ]
+    assert bout.duration_s > 10 and len(found) == 10 and found.count("stairs_up") >= 7
+
+
+def test_a_reviewed_bout_is_found_whole_in_others(unlabelled):
+    [known, wanted] = [
+        next(x for x in truth.track("left.activity") if x.name == "cycle") for _, truth in SUBJECTS
+    ]
+    Editor(unlabelled, "sim01-1").add("left.activity", *known.span, "cycle")
+    cli("suggest", unlabelled.path, "--engine", "dtw")
+    found = max(unlabelled.labels("sim02-1", "left.activity"), key=lambda x: x.duration_s)
+    assert found.name == "cycle" and np.allclose(found.span, wanted.span, atol=1.6)
+
+
+@pytest.mark.parametrize("engine", [["kmeans"], ["dtw", "--like", "sim01-1:left:5-6"]])
+def test_a_side_with_other_channels_is_named(unlabelled, engine):
+    recording = simulate_subject(3)[0]
+    add_recording(unlabelled, replace(recording, streams=recording.streams[2:3]), None)
+    notes = cli("suggest", unlabelled.path, "--engine", *engine).stderr
+    assert (
+        "channels differ: sim03-1 (left)" in notes and "streams: left_insole, right_insole" in notes
+    )
