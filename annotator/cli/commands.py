@@ -100,7 +100,8 @@ def train(
 def suggest(
     project: ProjectPath,
     engine: Annotated[
-        str, Option(help="hhmm, edges, peaks, cyclicity, dtw, kmeans, chain, or a plug-in.")
+        str,
+        Option(help="hhmm, edges, starter, peaks, cyclicity, dtw, kmeans, chain, or a plug-in."),
     ] = "hhmm",
     model: Annotated[
         Path | None, Option(help="A trained model or chain. Default: the latest.")
@@ -108,7 +109,9 @@ def suggest(
     like: Annotated[
         str | None, Option(metavar="RECORDING:SIDE:START-END", help="dtw: the stretch to look for.")
     ] = None,
-    count: Annotated[int | None, Option(help="dtw: matches. kmeans: examples a cluster.")] = None,
+    count: Annotated[
+        int | None, Option(help="dtw: matches. kmeans: show only so many examples a cluster.")
+    ] = None,
     setting: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="Any setting of the engine.")
     ] = None,
@@ -181,7 +184,7 @@ def next_batch(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Retrain, and suggest the next batch of subjects."""
+    """Suggest the next batch of subjects, from any sensors; retrain first on what is reviewed."""
     run(
         lambda progress: pipeline.next_batch(
             project,

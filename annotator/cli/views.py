@@ -147,13 +147,14 @@ def suggested(out: Console, result: SuggestResult) -> None:
         return
     out.print(
         f"{result['engine']} suggested {count(result['labels'], 'label')} in "
-        f"{count(result['recordings'], 'recording')} of {listing(result['subjects'])}."
+        f"{count(result['recordings'], 'recording')} of {listing(result['subjects'])}, "
+        f"from {listing(result['streams'], 6)}."
     )
 
 
 def named(out: Console, result: NameClusterResult) -> None:
     """After `name-cluster`."""
-    members = count(result["labels"], "member")
+    members = count(result["labels"], "range")
     out.print(f"{members} of {result['cluster']} now wait for review as {result['activity']}.")
 
 
@@ -172,6 +173,8 @@ def advanced(out: Console, result: NextResult) -> None:
         trained(out, result["trained"])
     if result["subjects"]:
         suggested(out, result)
+        for method in result["methods"]:
+            out.print(method)
         out.print(f"{count(result['remaining'], 'subject')} left for later batches.")
     else:
         out.print("No batch is left: every subject is reviewed or has suggestions.")

@@ -13,12 +13,14 @@ from stridemark.datasets.labels import Annotation, Label, join_equal
 from stridemark.datasets.names import composed
 from stridemark.datasets.schema.renamings import Renamings
 from stridemark.datasets.schema.values import Schema
+from stridemark.datasets.signals import Stream
 from stridemark.datasets.store import schema_log
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models import archive
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.pipeline.arguments import PathLike
 from stridemark.pipeline.chains.component import Groups
+from stridemark.pipeline.chains.components.source import Source
 from stridemark.pipeline.chains.context import Context
 from stridemark.pipeline.chains.graph import Chain, built_in
 from stridemark.pipeline.chains.running import Plan, States, run_nodes
@@ -80,6 +82,10 @@ class TrainedChain(Engine):
 
     def problem(self, limb: Limb) -> str | None:
         return problem_of(self.chain, limb)
+
+    def streams_read(self, limb: Limb) -> list[Stream]:
+        sources = (each for each in self.chain.components() if isinstance(each, Source))
+        return [stream for each in sources for stream, _ in each.columns(limb).values()]
 
     def predict(self, limb: Limb, *, growing: bool = False) -> Predictions:
         """Run the whole chain on one side of a recording."""

@@ -5,25 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from stridemark.datasets.errors import StridemarkError, command, listing
+from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store import model_registry
-from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
-from stridemark.models.edges import PressureEdges
+from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import Engine
 from stridemark.models.hhmm.model_file import preset_named
-from stridemark.models.preprocessing.motion import motion_problem
+from stridemark.models.preprocessing.motion import units_problem
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened, subject_names
-from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
+from stridemark.pipeline.limbs import subject_limbs
+from stridemark.pipeline.loop.choose_engines import METHODS, Choice, waiting_limbs
 from stridemark.pipeline.loop.engines import make_engine
-from stridemark.pipeline.loop.results import NextResult, SuggestResult
+from stridemark.pipeline.loop.results import NextResult
 from stridemark.pipeline.loop.review_progress import pending_subjects
-from stridemark.pipeline.loop.suggest import run_engine
-from stridemark.pipeline.loop.train import reviewed_subjects, train
+from stridemark.pipeline.loop.suggest import note_skipped, run_engine
+from stridemark.pipeline.loop.train import train
 from stridemark.pipeline.workers import Workers
 
 PICKS = ("order", "doubtful")
 _SAMPLE_S = 120.0
+_Sides = dict[str, dict[tuple[str, str], str]]
+"""For each subject, the engine of each recording and side."""
 
 
 def check_pick(pick: str, preset: str) -> None:
@@ -40,7 +42,7 @@ def most_doubtful_first(
     project: ProjectStore, model: Engine, subjects: Sequence[str], progress: Progress
 ) -> list[str]:
     """Order subjects by the model's mean confidence on two minutes of each recording."""
-    confidence_of_each = {}
+    confidences = {}
     for index, subject in enumerate(subjects):
         progress.update("Picking subjects", index, len(subjects))
         limbs = [
@@ -56,8 +58,8 @@ def most_doubtful_first(
             for x in s.labels
             if x.start_confidence is not None
         ]
-        confidence_of_each[subject] = float(np.mean(found)) if found else 0.0
-    return sorted(subjects, key=confidence_of_each.__getitem__)
+        confidences[subject] = float(np.mean(found)) if found else 0.0
+    return sorted(subjects, key=confidences.__getitem__)
 
 
 def next_batch(
@@ -73,49 +75,91 @@ def next_batch(
 ) -> NextResult:
     """Retrain, and suggest labels for the next `batch` subjects who have none.
 
-    While nothing is reviewed, the batch is labelled from pressure. The preset defaults to that of
-    the latest model. Subjects are picked in their `"order"`, or the most `"doubtful"` first;
-    `subjects` limits who may be picked.
+    Each side gets the best engine for its sensors and for what is reviewed. The preset defaults to
+    that of the latest model. Subjects are picked in their `"order"`, or the most `"doubtful"`
+    first; `subjects` limits who may be picked.
     """
     if batch < 1:
         raise StridemarkError(f"The batch size is {batch}. Give 1 or more.")
     with opened(project) as target, Workers(jobs, scheduler) as workers:
         target.check_schema()
         latest = model_registry.models(target)[-1:]
+        choice = Choice.in_project(target, model_wanted=bool(preset or latest))
         preset = preset or (latest[0].preset if latest else "default")
         preset_named(preset)
         check_pick(pick, preset)
         allowed = subject_names(target, subjects)
-        waiting = [name for name in pending_subjects(target) if name in allowed]
-        reviewed = reviewed_subjects(target)
-        learns = any(LimbsBySubject(target, reviewed, motion_problem))
-        problem = motion_problem if learns else PressureEdges().problem
-        able = [n for n in waiting if None in map(problem, subject_limbs(target, n))]
-        if waiting and not able:
-            found = (problem(limb) for name in waiting for limb in subject_limbs(target, name))
-            if in_schema := next((text for text in found if text and SCHEMA in text), None):
-                raise StridemarkError(f"Nothing can be suggested: {in_schema}")
-            lack = "gyroscope" if learns else "pressure, and nothing is reviewed to learn from"
-            raise StridemarkError(
-                f"The remaining subjects ({listing(waiting, 4)}) have no {lack}. Label a few "
-                f"strides in `{command('open', target.path)}`, or pick an engine with "
-                "`suggest`."
+        sides, waiting = _plan(target, choice, allowed, progress)
+        engines: dict[str, tuple[Engine, str]] = {}
+        trained = None
+        if "hhmm" in _names(sides, waiting if pick == "doubtful" else waiting[:batch]):
+            trained = train(
+                target,
+                preset=preset,
+                subjects=choice.for_model,
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=progress,
             )
-        result: SuggestResult = {
-            "engine": None,
-            "subjects": [],
-            "recordings": 0,
-            "labels": 0,
-            "skipped": [],
-        }
-        trained = (
-            train(target, preset=preset, jobs=jobs, scheduler=scheduler, progress=progress)
-            if able and learns
-            else None
-        )
-        if able:
-            engine = make_engine(target, "hhmm" if learns else "edges")
-            if learns and pick == "doubtful" and len(able) > batch:
-                able = most_doubtful_first(target, engine[0], able, progress)
-            result = run_engine(target, *engine, able[:batch], workers, progress)
-        return {**result, "trained": trained, "remaining": len(waiting) - len(able[:batch])}
+            engines["hhmm"] = make_engine(target, "hhmm")
+            if pick == "doubtful" and len(waiting) > batch:
+                waiting = most_doubtful_first(target, engines["hhmm"][0], waiting, progress)
+        members = waiting[:batch]
+        if "chain" in _names(sides, members):
+            from stridemark.pipeline.chains.train import train_chain
+
+            train_chain(
+                target, subjects=choice.for_chain, jobs=jobs, scheduler=scheduler, progress=progress
+            )
+        results = {}
+        for name in _names(sides, members):
+            # Clusters are named by their number, so all that have any are clustered again together.
+            own = [
+                s
+                for s in sides
+                if name in sides[s].values()
+                and (s in members or (name == "kmeans" and s not in waiting))
+            ]
+            elsewhere = {key for s in own for key, engine in sides[s].items() if engine != name}
+            engine, source = engines.get(name) or make_engine(target, name)
+            results[name] = run_engine(
+                target, engine, source, own, workers, progress, None, elsewhere
+            )
+    done = list(results.values())
+    return {
+        "engine": " + ".join(filter(None, (each["engine"] for each in done))) or None,
+        "subjects": [s for s in members if any(s in each["subjects"] for each in done)],
+        "recordings": sum(each["recordings"] for each in done),
+        "labels": sum(each["labels"] for each in done),
+        "skipped": [problem for each in done for problem in each["skipped"]],
+        "streams": list(dict.fromkeys(name for each in done for name in each["streams"])),
+        "methods": [METHODS[name] for name in results],
+        "trained": trained,
+        "remaining": len(waiting) - len(members),
+    }
+
+
+def _plan(
+    project: ProjectStore, choice: Choice, allowed: Sequence[str], progress: Progress
+) -> tuple[_Sides, list[str]]:
+    """The engines of all subjects who are not done, and those allowed who wait for one."""
+    sides: _Sides = {}
+    waiting, notes, broken = [], [], list[str]()
+    for subject in pending_subjects(project):
+        limbs = list(waiting_limbs(project, subject, choice, broken.append))
+        sides[subject] = {(limb.recording.name, limb.side): engine for limb, engine, _ in limbs}
+        if subject in allowed and any(waits for _, _, waits in limbs):
+            waiting.append(subject)
+            notes += [f"{x.title}: {why}" for x, _, _ in limbs if (why := units_problem(x))]
+        elif any(waits for _, _, waits in limbs):
+            del sides[subject]
+    if broken and not waiting:
+        raise StridemarkError(broken[0])
+    note_skipped(broken, progress)
+    if notes:
+        progress.note(f"The IMU is of no use for {notes[0]}")
+    return sides, waiting
+
+
+def _names(sides: _Sides, subjects: Sequence[str]) -> list[str]:
+    return [name for name in METHODS if any(name in sides[s].values() for s in subjects)]

@@ -28,12 +28,16 @@ class SuggestResult(TypedDict):
     labels: int
     skipped: list[str]
     """Each side that the engine could not label, and why."""
+    streams: list[str]
+    """The names of those that it read."""
 
 
 class NextResult(SuggestResult):
-    """Of `next_batch`. With no subject left, `engine` is None."""
+    """Of `next_batch`. With no subject left, `engine` is None; several are joined by " + "."""
 
     trained: TrainResult | None
+    methods: list[str]
+    """A sentence for each engine, on what it goes by."""
     remaining: int
     """Subjects who still have no suggestions."""
 

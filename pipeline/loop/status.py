@@ -11,6 +11,7 @@ from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.pipeline import cache
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
 from stridemark.pipeline.evaluation.metrics import Scoreboard
+from stridemark.pipeline.loop.name_cluster import is_cluster_track
 from stridemark.pipeline.loop.results import (
     BatchStatus,
     ModelStatus,
@@ -150,4 +151,6 @@ def _next_step(project: ProjectStore, people: list[SubjectStatus]) -> str:
     streams = project.recording(people[0]["recordings"][0]["recording"]).streams
     if any(stream.columns("pressure", "force") for stream in streams):
         return f"Suggest the first batch from pressure: {command('next', path)}"
-    return f"Label a few strides to learn from: {command('open', path)}"
+    if any(map(is_cluster_track, project.schema.tracks)) and model_registry.batches(project):
+        return f"Name the clusters, and review some of them: {command('open', path)}"
+    return f"Suggest the first batch: {command('next', path)}"

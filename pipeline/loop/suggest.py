@@ -1,6 +1,6 @@
 """`suggest`: running an engine over subjects, and storing what it finds subject by subject."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -22,27 +22,46 @@ from stridemark.pipeline.workers import Workers
 
 @dataclass
 class _Outcome:
-    """`problems` are limbs that do not suit the engine, and `failures` broken recordings."""
+    """`problems` are limbs that do not suit the engine, and `failures` broken recordings.
+
+    `read` and `unread` name the streams that the engine used and passed over.
+    """
 
     suggestions: dict[str, list[Suggestion]] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     usable: bool = False
+    notes: list[str] = field(default_factory=list)
+    read: list[str] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)
 
 
 def _suggest(
-    path: Path, engine: Engine, prepared: Engine, only: Sequence[str] | None, subject: str
+    path: Path,
+    engine: Engine,
+    prepared: Engine,
+    only: Sequence[str] | None,
+    elsewhere: Collection[tuple[str, str]],
+    subject: str,
 ) -> _Outcome:
     outcome = _Outcome()
     with ProjectStore(path) as project:
-        limbs = subject_limbs(project, subject, only=only, failed=outcome.failures.append)
+        everything = subject_limbs(project, subject, only=only, failed=outcome.failures.append)
+    limbs = [limb for limb in everything if (limb.recording.name, limb.side) not in elsewhere]
     checked = [(limb, engine.problem(limb)) for limb in limbs]
     outcome.problems = [f"{limb.title}: {problem}" for limb, problem in checked if problem]
     limbs = [limb for limb, problem in checked if problem is None]
     outcome.usable = bool(limbs)
     for each in prepared.suggest(limbs) if limbs else []:
+        outcome.notes += each.notes
         bare = replace(each.limb.without_signals(), known=Annotation([], {}))
         outcome.suggestions.setdefault(bare.recording.name, []).append(replace(each, limb=bare))
+    labelled = [limb for limb in limbs if limb.recording.name in outcome.suggestions]
+    read = {stream: None for limb in labelled for stream in engine.streams_read(limb)}
+    said = {stream for limb in everything if limb not in labelled for stream in limb.streams}
+    streams = (stream for limb in labelled for stream in limb.recording.streams)
+    outcome.read = [stream.name for stream in read]
+    outcome.unread = [stream.name for stream in streams if stream not in read.keys() | said]
     return outcome
 
 
@@ -54,8 +73,12 @@ def run_engine(
     workers: Workers,
     progress: Progress,
     only: Sequence[str] | None = None,
+    elsewhere: Collection[tuple[str, str]] = (),
 ) -> SuggestResult:
-    """Suggest for some subjects, less those that an interrupted run of the same has finished."""
+    """Suggest for some subjects, less those that an interrupted run of the same has finished.
+
+    `elsewhere` has the recording and side of each limb that another engine labels.
+    """
 
     def state(subject: str) -> list[str]:
         return [project.fingerprint(name) for name in project.recordings([subject])]
@@ -72,11 +95,15 @@ def run_engine(
         LimbsBySubject(project, subjects, engine.problem, only), everyone, progress
     )
     problems, usable, count, done = [], bool(resumed), 0, {}
-    work = partial(_suggest, project.path.resolve(), engine, prepared, only)
+    notes, read, unread = list[str](), list[str](), list[str]()
+    work = partial(_suggest, project.path.resolve(), engine, prepared, only, elsewhere)
     for subject, outcome in workers.map(work, waiting, "Suggesting", progress):
         progress.update("Suggesting", waiting.index(subject), len(waiting))  # A chance to cancel.
         problems += outcome.problems
         usable |= outcome.usable
+        notes += outcome.notes
+        read += outcome.read
+        unread += outcome.unread
         with project.database.transaction():
             for name, suggestions in outcome.suggestions.items():
                 count += store(project, suggestions, source, checkpoint.run)
@@ -90,12 +117,17 @@ def run_engine(
     if problems and not usable:
         raise StridemarkError(f"{source} cannot label {problems[0]}")
     note_skipped(problems, progress)
+    if unread:
+        notes.append(f"{source} did not read these streams: {listing(dict.fromkeys(unread), 8)}.")
+    for note in dict.fromkeys(notes):
+        progress.note(note)
     return {
         "engine": source,
         "subjects": list(dict.fromkeys(done.values())),
         "recordings": len(done),
         "labels": count,
         "skipped": problems,
+        "streams": list(dict.fromkeys(read)),
     }
 
 

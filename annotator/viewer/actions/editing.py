@@ -84,7 +84,7 @@ class Editing:
         done = pipeline.name_cluster(session.project, cluster, activity)
         session.refresh()
         session.say(
-            f"{count(done['labels'], 'member')} of {cluster} are now suggested as {activity}."
+            f"{count(done['labels'], 'range')} of {cluster} are now suggested as {activity}."
         )
 
     def add_usual(self) -> None:

@@ -12,6 +12,7 @@ from stridemark.datasets import StridemarkError, spans
 from stridemark.datasets.errors import listing
 from stridemark.datasets.store import model_registry
 from stridemark.pipeline.loop.results import NextResult, SuggestResult, TrainResult
+from stridemark.pipeline.loop.train import reviewed_subjects
 
 
 class Runs:
@@ -28,12 +29,13 @@ class Runs:
         self.jobs.noted.connect(lambda message: session.say(message, problem=True))
 
     def suggest(self, engine: str | None = None) -> None:
-        """Suggest for the open subject: by default with the model, or from pressure until then."""
+        """Suggest for the open subject: with the model if there is one, or else by the sensors."""
         session = self._session
         has_pressure = any(trace.quantity in ("pressure", "force") for trace in session.traces)
-        name = engine or (
-            "edges" if has_pressure and not model_registry.models(session.project) else "hhmm"
+        first = (
+            "edges" if has_pressure else "hhmm" if reviewed_subjects(session.project) else "starter"
         )
+        name = engine or ("hhmm" if model_registry.models(session.project) else first)
         untrained = name == "hhmm" and not model_registry.models(session.project)
         subjects = [session.recording.subject]
         if name == "dtw" and (session.range or session.selection):

@@ -1,0 +1,88 @@
+"""Which engine `next` gives each side of a recording to, by its sensors and what is reviewed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from stridemark.datasets import spans
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
+from stridemark.models.edges.engine import PressureEdges
+from stridemark.models.engine import Limb
+from stridemark.models.preprocessing.load import insole_of
+from stridemark.models.preprocessing.motion import (
+    inertial_streams,
+    is_on_a_leg,
+    motion_problem,
+    units_problem,
+)
+from stridemark.models.starter.engine import Starter
+from stridemark.pipeline.limbs import subject_limbs
+from stridemark.pipeline.loop.review_progress import side_states
+from stridemark.pipeline.loop.train import reviewed_subjects
+
+METHODS = {
+    "hhmm": "The model was trained on all that is reviewed.",
+    "edges": "Toe-offs and initial contacts come from pressure, checked by any IMU on the leg.",
+    "starter": "With nothing reviewed to learn from, the starter model read the IMUs on the legs.",
+    "chain": "With no gyroscope on a leg, the default chain learnt the reviewed activities.",
+    "kmeans": "With no insole, no gyroscope on a leg and nothing to learn from, the time was "
+    "clustered. Name the clusters, review some of them, and ask for the next batch.",
+}
+_OWN_TRACKS = {"kmeans": "cluster", "edges": "contact"}
+"""Where an engine may leave its work in place of the activities."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Who has reviewed labels that the model can learn from, and who only the chain."""
+
+    for_model: list[str]
+    for_chain: list[str]
+    model_off_the_legs: bool
+
+    @classmethod
+    def in_project(cls, project: ProjectStore, model_wanted: bool) -> "Choice":
+        """Off the legs, the model is trained only for phases, or if one is wanted by name."""
+        for_model, for_chain, off_the_legs = [], [], False
+        for subject in reviewed_subjects(project):
+            for limb in subject_limbs(project, subject):
+                if not (limb.reviewed("activity") or limb.reviewed("phase")):
+                    continue
+                if is_on_a_leg(limb):
+                    for_model.append(subject)
+                elif motion_problem(limb) is None and (model_wanted or limb.ranges("phase")):
+                    for_model.append(subject)
+                    off_the_legs = True
+                elif inertial_streams(limb) and limb.ranges("activity"):
+                    for_chain.append(subject)
+        return cls(list(dict.fromkeys(for_model)), list(dict.fromkeys(for_chain)), off_the_legs)
+
+    def engine_for(self, limb: Limb) -> str:
+        """The best that can run. An error if only a slip in the schema or the units prevents it."""
+        can_learn = is_on_a_leg(limb) or (self.model_off_the_legs and not motion_problem(limb))
+        if self.for_model and can_learn:
+            return "hhmm"
+        problems = [PressureEdges().problem(limb), Starter().problem(limb)]
+        if None in problems:
+            return ("edges", "starter")[problems.index(None)]
+        mendable = [text for text in problems if text and SCHEMA in text]
+        if mendable and (insole_of(limb) or is_on_a_leg(limb)):
+            raise StridemarkError(f"Nothing can be suggested: {mendable[0]}")
+        if self.for_chain and inertial_streams(limb) and units_problem(limb) is None:
+            return "chain"
+        return "kmeans"
+
+
+def waiting_limbs(
+    project: ProjectStore, subject: str, choice: Choice, failed: Callable[[str], None]
+) -> Iterator[tuple[Limb, str, bool]]:
+    """Each limb, its engine, and whether it has time that the engine has yet to suggest for."""
+    for limb in subject_limbs(project, subject, failed=failed):
+        engine, row = choice.engine_for(limb), project.row(limb.recording.name)
+        state = side_states(project, row).get(limb.side)
+        blank = state.blank if state else []
+        if engine in _OWN_TRACKS:
+            stored, track = project.stored_labels(row.name), limb.track(_OWN_TRACKS[engine])
+            done = [*stored.spans(track), *stored.spans(track, kind="suggested")]
+            blank = spans.without_slivers(spans.subtract(blank, done))
+        yield limb, engine, bool(blank)
