@@ -4,11 +4,21 @@ import sys
 
 from support import DATA
 
-from benchmarks import accuracy, chains, growth, live, scale, speed, sync_accuracy, viewer
+from benchmarks import (
+    accuracy,
+    chains,
+    first_batch,
+    growth,
+    live,
+    scale,
+    speed,
+    sync_accuracy,
+    viewer,
+)
 from benchmarks.manual import put
 from benchmarks.tables import BENCHMARKS
 
-NEEDS_DATA = (accuracy, chains, live, sync_accuracy)
+NEEDS_DATA = (accuracy, chains, first_batch, live, sync_accuracy)
 assert growth and scale and speed and viewer  # Imported for the benchmarks that they register.
 
 for name in sys.argv[1:] or BENCHMARKS:

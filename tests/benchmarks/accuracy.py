@@ -1,19 +1,17 @@
 """Effort on the public recordings, always on subjects that the model has not seen."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from sklearn.metrics import f1_score
 from support import NOTHING, labels_by, limbs
 
-from benchmarks.recordings import moticon_contacts, public
+from benchmarks.recordings import public
 from benchmarks.tables import benchmark, percent, table, timed
 from stridemark import pipeline
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation
 from stridemark.models.cycle_events import LocalCyclicity, MidSwingPeaks
-from stridemark.models.edges import PressureEdges
 from stridemark.models.hhmm.model_file import PRESETS
 from stridemark.models.hhmm.paper.model import PaperModel
 from stridemark.models.preprocessing.motion import motion_problem
@@ -200,30 +198,6 @@ def picking():
     return table(["Pick", *(f"{batch['trained_on']} subjects" for batch in batches)], rows)
 
 
-def worn(stream, random, dead):
-    """Each sensor drifts up to 60 N and back at a pace of its own; 5 % is lost in threes."""
-    count, sensors = stream.values.shape
-    turns = np.linspace(0, 1, count)[:, None] * random.uniform(0.3, 6, sensors) + random.random(
-        sensors
-    )
-    values = stream.values + 30 * (1 + np.sin(2 * np.pi * turns))
-    if dead:
-        values[:, random.integers(sensors)] = 0
-    keep = np.repeat(random.random(count // 3 + 1) > 0.05, 3)[:count]
-    return replace(stream, timestamps=stream.timestamps[keep], values=values[keep])
-
-
-def effort_when_worn(project, dead):
-    random, predictions = np.random.default_rng(0), {}
-    for name in project.recordings():
-        recording = project.recording(name)
-        recording = replace(
-            recording, streams=tuple(worn(s, random, dead) for s in recording.streams)
-        )
-        predictions[name] = labels_by(PressureEdges(), limbs(recording))
-    return percent(score_predictions(project, predictions, 50)["effort"])
-
-
 @benchmark
 def paper_window():
     project = public("voisard")
@@ -271,24 +245,3 @@ def replay_table(preset):
 @benchmark
 def replay_paper():
     return replay_table("paper")
-
-
-@benchmark
-def edges():
-    project = public("gaitpdb")
-    worst_ms = 1000 * np.abs(moticon_contacts()).max()
-    rows = [
-        ["gaitpdb, effort", percent(effort(project, PressureEdges(), project.subjects())), "≤ 2 %"],
-        [
-            "With drift of up to 60 N a sensor and 5 % loss",
-            effort_when_worn(project, False),
-            "≤ 3 %",
-        ],
-        ["With a dead sensor too", effort_when_worn(project, True), ""],
-        [
-            "Moticon, the furthest of 8 initial contacts from the vendor's",
-            f"{worst_ms:.0f} ms",
-            "≤ 30 ms",
-        ],
-    ]
-    return table(["Work", "Measured", "Target"], rows)
