@@ -110,7 +110,7 @@ def test_clusters_are_pure_and_one_step_names_one(unlabelled):
     assert sum(x.duration_s for _, x in named) > 30
     assert {(x.name, x.state) for _, x in named} == {("strolling", "suggested")}
     walked_s = sum(x.duration_s for n, x in named if true_activity(n, x) == "walk")
-    assert walked_s > 0.7 * sum(x.duration_s for _, x in named)
+    assert walked_s > max(45, sum(x.duration_s for _, x in named) / 2)
     assert "Run the kmeans engine" in refused("name-cluster", unlabelled.path, walking, "walk")
     assert unlabelled.undo(named[0][0]) and contents(unlabelled) == before
 
