@@ -8,7 +8,6 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
 from stridemark.models.edges.engine import PressureEdges
 from stridemark.models.engine import Limb
-from stridemark.models.preprocessing.load import insole_of
 from stridemark.models.preprocessing.motion import (
     inertial_streams,
     is_on_a_leg,
@@ -58,16 +57,16 @@ class Choice:
         return cls(list(dict.fromkeys(for_model)), list(dict.fromkeys(for_chain)), off_the_legs)
 
     def engine_for(self, limb: Limb) -> str:
-        """The best that can run. An error if only a slip in the schema or the units prevents it."""
+        """The best that can run. An error if only a slip in the schema prevents it."""
         can_learn = is_on_a_leg(limb) or (self.model_off_the_legs and not motion_problem(limb))
         if self.for_model and can_learn:
             return "hhmm"
         problems = [PressureEdges().problem(limb), Starter().problem(limb)]
-        if None in problems:
-            return ("edges", "starter")[problems.index(None)]
-        mendable = [text for text in problems if text and SCHEMA in text]
-        if mendable and (insole_of(limb) or is_on_a_leg(limb)):
-            raise StridemarkError(f"Nothing can be suggested: {mendable[0]}")
+        for name, problem in zip(("edges", "starter"), problems, strict=True):
+            if problem is None:
+                return name
+            if SCHEMA in problem:
+                raise StridemarkError(f"Nothing can be suggested: {problem}")
         if self.for_chain and inertial_streams(limb) and units_problem(limb) is None:
             return "chain"
         return "kmeans"

@@ -46,7 +46,13 @@ class WithoutDeleted(Engine):
             tracks = [t for t in each.tracks if t in listed or self.renamings.track(t)]
             gone = (x.span for x in each.labels if x.name.startswith(_DELETED))
             free = spans.subtract([ALWAYS], gone)
-            activities = [x for x in each.labels if x.track == each.limb.track("activity")]
+            schema = each.limb.schema  # The label rules make rest too, which may be deleted.
+            unlisted = {schema.rest_activity} - schema.labels.get("activity", {}).keys()
+            activities = [
+                x
+                for x in each.labels
+                if x.track == each.limb.track("activity") and x.name not in unlisted
+            ]
             phases = clip((x for x in each.labels if x.track != each.limb.track("activity")), free)
             kept = [x for x in activities + phases if x.track in tracks and _DELETED not in x.name]
             hints = [hint for hint in each.hints if hint.track in tracks]

@@ -13,7 +13,7 @@ BATCH_FRAMES = 256
 LEARNING_RATE = 3e-3
 """Adam's step; high, since the weights of the later rounds are averaged."""
 WARM_LEARNING_RATE = 1.5e-3
-"""The same when starting from another model, so that what it knew is not overwritten."""
+"""The same when little data trains another model on, so that what it knew is not lost."""
 FEWEST_ROUNDS, MOST_ROUNDS = 8, 40
 """Draws to train on: more with more data, up to what keeps retraining short."""
 
@@ -99,6 +99,8 @@ MATCH_WITHIN_S = 0.3
 """A reviewed boundary further from a decoded one belongs to another step."""
 OTHER_LIMBS_WEIGHT = 0.15
 """Of a correction on another limb, against 1 for a limb's own; sensors differ."""
+LEAST_CORRECTIONS = 3
+"""Reviewed boundaries of a kind before any offset is learnt; one is not a convention."""
 OFFSET_CAUTION = 2.0
 """A factor on the variance of the median; an offset within that is mostly left out."""
 LEAST_SPREAD_S = 0.04

@@ -107,6 +107,7 @@ def _fit_members(
     rounds = rounds or int(
         np.clip(settings.FEWEST_ROUNDS + training_set.frames / 25_000, 0, settings.MOST_ROUNDS)
     )
+    is_little = rounds < 2 * settings.FEWEST_ROUNDS
     done, stop = [0] * settings.NETWORKS, threading.Event()
 
     def fit(member: int) -> Network:
@@ -118,7 +119,9 @@ def _fit_members(
             done[member] += 1
             return training_set.draw(states, count, random, _spared(member, subjects))
 
-        rate = settings.WARM_LEARNING_RATE if starts[member] else settings.LEARNING_RATE
+        rate = (
+            settings.WARM_LEARNING_RATE if starts[member] and is_little else settings.LEARNING_RATE
+        )
         return fit_network(draw, len(states), rounds, member, starts[member], rate)
 
     with threadpool_limits(1), ThreadPoolExecutor(settings.NETWORKS) as pool:
