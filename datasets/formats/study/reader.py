@@ -42,6 +42,8 @@ class Entry:
     task: str
     files: dict[str, Path] = field(default_factory=dict)
     clocks: dict[str, Clock] = field(default_factory=dict)
+    hints: dict[str, Hints] = field(default_factory=dict)
+    """For single streams, in place of those for the whole import."""
 
     def __str__(self) -> str:
         return self.name
@@ -59,7 +61,8 @@ class Entry:
                     note(f"The video {path} is missing; it can be relinked in the viewer.")
                 videos.append(Video(name, path.absolute(), clock))
             else:
-                found = read_signals(path, name, hints or Hints(), note, scratch).streams
+                own = self.hints.get(name) or hints or Hints()
+                found = read_signals(path, name, own, note, scratch).streams
                 streams += [replace(stream, clock=clock) for stream in found]
         names = [stream.name for stream in streams]
         if repeated := [name for name in names if names.count(name) > 1]:

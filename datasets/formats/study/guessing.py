@@ -1,0 +1,74 @@
+"""Guessing whose a loose file is and where its sensor was, from the words in its path."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES
+
+_SIDES = {"left": "left", "l": "left", "right": "right", "r": "right"}
+_FEET = {"lf": "left", "rf": "right"}
+PLACES = ("foot", "insole", "shank", "ankle", "thigh", "wrist", "waist", "lumbar", "chest")
+_OTHER_NAMES = {"shoe": "foot", "pressure": "insole", "fsr": "insole", "shin": "shank"}
+_OTHER_NAMES |= {place: place for place in (*PLACES, "hand", "arm", "head", "pocket", "phone")}
+_SUBJECT = re.compile(r"(?:s|p|id|sub|subj|subject|pat|patient|participant)[-_]?\d+", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A side or place that the path does not give is empty."""
+
+    path: Path
+    subject: str
+    recording: str
+    side: str = ""
+    place: str = ""
+
+    @property
+    def stream(self) -> str:
+        """The name that its stream gets."""
+        unnamed = "camera" if self.path.suffix.lower() in VIDEO_SUFFIXES else "sensor"
+        return "_".join(filter(None, (self.side, self.place or unnamed)))
+
+
+def _guess(path: Path, root: Path) -> Guess:
+    stem = Path(path.name.removesuffix(".gz")).stem
+    side = place = ""
+    parts = []
+    for part in [*path.parent.relative_to(root).parts, stem]:
+        kept = []
+        for word in re.split(r"([_\s.-]+)", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", part)):
+            low = word.lower()
+            if low in _FEET:
+                side, place = _FEET[low], place or "foot"
+            elif low in _SIDES:
+                side = _SIDES[low]
+            elif low in _OTHER_NAMES:
+                place = _OTHER_NAMES[low]
+            else:
+                kept.append(word)
+        parts.append(re.sub(r"([_\s.-])[_\s.-]+", r"\1", "".join(kept)).strip("_ .-"))
+    parts = [part for part in parts if part] or [root.resolve().name]
+    named = re.search(rf"(?<![a-z]){_SUBJECT.pattern}", "/".join(parts), re.IGNORECASE)
+    subject = named[0] if named else re.sub(r"(?<=[^\W\d]\d\d)[-_]\d+$", "", parts[0])
+    recording = "-".join(p for i, p in enumerate(parts) if not any(p in x for x in parts[i + 1 :]))
+    return Guess(path, subject, recording, side, place)
+
+
+def guesses(paths: Sequence[Path], root: Path | None = None) -> list[Guess]:
+    """One for each file; the folders below `root` count as part of its name.
+
+    Where the files make one recording but for the videos' names, the videos join it.
+    """
+    found = [_guess(path, root or path.parent) for path in paths]
+    signals = [each for each in found if each.path.suffix.lower() not in VIDEO_SUFFIXES]
+    if len({each.recording for each in signals}) != 1:
+        return found
+    owner, several = signals[0], len(found) - len(signals) > 1
+    return [
+        each
+        if each in signals
+        else replace(owner, path=each.path, side="", place=each.path.stem * several)
+        for each in found
+    ]
