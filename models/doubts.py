@@ -19,6 +19,8 @@ CONFIDENT = 0.85
 CONTEXT_S = 30.0
 """Labels further from a place than this do not bear on it."""
 
+_MOST_DOUBTED, _ALWAYS_SHOWN = 0.08, 2
+"""The share of a track's boundaries that is doubted for its confidence at most, and a number."""
 _NEIGHBOURS = 9
 """Cycles whose median is the usual one; few enough to follow a change of pace."""
 _CYCLE_TIME_OFF = 0.25
@@ -57,16 +59,30 @@ def _names_at(columns: Columns, rows: np.ndarray, times: np.ndarray) -> np.ndarr
     return np.where(times < ends, np.append(columns.named(rows), "")[index], "")
 
 
-def low_confidence(track: str, columns: Columns, hints: Columns, span: Span) -> Iterator[Doubt]:
+def confidence_limit(columns: Columns) -> tuple[float, bool]:
+    """The confidence under which a track's doubts are few, and whether most labels are unsure."""
+    rows = columns.rows
+    values = np.sort(
+        np.where(np.isnan(rows["start_confidence"]), rows["confidence"], rows["start_confidence"])
+    )
+    values = values[~np.isnan(values)]
+    most = max(_ALWAYS_SHOWN, round(_MOST_DOUBTED * len(values)))
+    limit = min(CONFIDENT, float(values[most])) if len(values) > most else CONFIDENT
+    return limit, len(values) >= 10 and bool(np.median(values) < CONFIDENT)
+
+
+def low_confidence(
+    track: str, columns: Columns, hints: Columns, span: Span, below: float = CONFIDENT
+) -> Iterator[Doubt]:
     """Boundaries that the engine is unsure of, and cycles that it nearly suggested."""
     rows = columns.touching(span)
     unsure: dict[float, float] = {}
     for edge in ("start", "end"):
-        low = rows[rows[f"{edge}_confidence"] < CONFIDENT]
+        low = rows[rows[f"{edge}_confidence"] < below]
         unsure |= dict(zip(low[edge].tolist(), low[f"{edge}_confidence"].tolist(), strict=True))
     for time_s, confidence in unsure.items():
         yield _over(track, time_s, time_s, f"{100 * confidence:.0f} % confident", 1 - confidence)
-    whole = rows[(rows["confidence"] < CONFIDENT) & np.isnan(rows["start_confidence"])]
+    whole = rows[(rows["confidence"] < below) & np.isnan(rows["start_confidence"])]
     for row in whole[np.isnan(whole["end_confidence"])]:
         reason = f"{100 * row['confidence']:.0f} % confident"
         yield _over(track, row["start"], row["end"], reason, 1 - row["confidence"])

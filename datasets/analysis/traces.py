@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy import ndimage
 
+from stridemark.datasets import units
 from stridemark.datasets.signals import Recording, Stream
 from stridemark.datasets.spans import Span
 
@@ -105,6 +106,21 @@ class Trace:
         low, high = np.percentile(values, [0.05, 99.95]) if len(values) else (0, 0)
         margin = 0.06 * (high - low) or 1.0
         return float(low - margin), float(high + margin)
+
+    def moves(self, span: Span) -> bool:
+        """Whether it changes there by a good part of its range, going by a minute's samples."""
+        starts = np.linspace(span[0], max(span[0], span[1] - 2), 30)
+        pieces = (self.samples((start, min(start + 2, span[1])))[1] for start in np.unique(starts))
+        least = max(0.15 * (self.limits[1] - self.limits[0]), self._least_movement)
+        return any(
+            len(x) > 2 and np.nanmax(np.ptp(x[1:-1], axis=0), initial=0) > least for x in pieces
+        )
+
+    @property
+    def _least_movement(self) -> float:
+        """For a recording that holds nothing but noise, which then fills its range."""
+        least = {"angular_velocity": 0.5, "acceleration": 1.5}.get(self.quantity, 0.0)
+        return least / (units.si_factor(self.quantity, self.unit) or np.inf)
 
     def envelope(
         self, edges: np.ndarray, when_ready: Callable[[], None]

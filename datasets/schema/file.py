@@ -102,7 +102,8 @@ class SchemaFile:
 
     def add_track(self, track: Track) -> None:
         """List a track, unless it is listed."""
-        entry = {"kind": track.kind, "role": track.role, "side": track.side}
+        entry: dict[str, Any] = {"kind": track.kind, "role": track.role, "side": track.side}
+        entry |= {"hide_when_empty": True} if track.hide_when_empty else {}
         self._add(("tracks",), {track.name: entry})
 
     def add_label(self, label_set: str, name: str) -> None:
@@ -187,7 +188,8 @@ class SchemaFile:
         for key, value, options in (("kind", kind, get_args(Kind)), ("role", role, get_args(Role))):
             if value not in options:
                 raise self._wrong(f"{key} of track {name!r}", value, f"one of {options}")
-        return Track(name, kind, role, self._get(entry, "side", str, ""))
+        hides = self._get(entry, "hide_when_empty", bool, False)
+        return Track(name, kind, role, self._get(entry, "side", str, ""), hides)
 
     def _groups(self, groups: dict[str, Any]) -> dict[str, list[str]]:
         return {name: [*map(str, self._get(groups, name, list, []))] for name in groups}

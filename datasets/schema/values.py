@@ -16,6 +16,7 @@ class Track:
     kind: Kind = "ranges"
     role: Role = ""
     side: str = ""
+    hide_when_empty: bool = False
 
     @property
     def label_set(self) -> str:

@@ -37,6 +37,12 @@ class ReviewState:
                 for layer in ("labels", "hints")
             }
             self._read_spans()
+        limits = {t: doubts.confidence_limit(self.columns(t)) for t in self.schema.tracks}
+        self._below = {track: below for track, (below, _) in limits.items()}
+        self.is_unsure = any(
+            unsure and spans.total(self.reviewed[track]) < (self.row.span[1] - self.row.span[0]) / 2
+            for track, (_, unsure) in limits.items()
+        )
         self._doubts = _Doubts(list(self._find_doubts(ALWAYS)))
 
     def is_stale(self) -> bool:
@@ -96,7 +102,9 @@ class ReviewState:
         schema = self.schema
         for name, track in schema.tracks.items():
             own = self.columns(name)
-            yield from doubts.low_confidence(name, own, self.columns(name, "hints"), span)
+            yield from doubts.low_confidence(
+                name, own, self.columns(name, "hints"), span, self._below[name]
+            )
             if track.role == "phase":
                 activities = self.columns(schema.track_for("activity", track.side))
                 yield from doubts.phase_doubts(name, own, activities, schema, span)

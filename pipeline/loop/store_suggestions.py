@@ -37,7 +37,8 @@ def store(
     if tracks.keys() - schema.tracks or not usage.fits(schema):
         with project.changing_schema() as file:
             for track, holds in tracks.items():
-                file.add_track(track_named(track, holds))
+                new = track_named(track, holds)
+                file.add_track(replace(new, hide_when_empty=not new.role))
             file.add_usage(usage)
     with project.edit(
         suggestions[0].limb.recording.name, f"Suggest with {source}", kind, run
