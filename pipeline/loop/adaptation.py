@@ -4,22 +4,29 @@
 then stores what lies clear of where they are working by that time.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Label
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store import history
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.datasets.store.stored_labels import StoredLabels
+from stridemark.datasets.store.stored_labels import Layer, StoredLabels
 from stridemark.models.engine import Engine, Limb, Suggestion
+from stridemark.pipeline.evaluation.metrics import match
 from stridemark.pipeline.limbs import subject_limbs
 from stridemark.pipeline.loop.engines import model_file_of, model_number_of
 from stridemark.pipeline.loop.store_suggestions import store
 
 _BEHIND_S, _AHEAD_S = 120.0, 1200.0
 """Renewed around a correction: what the person will see next, at a bounded cost."""
+_NOTICED_S = 0.025
+"""A smaller move is within what two runs of a model differ by."""
+_SAME_WITHIN_S = 0.3
+_LAYERS: tuple[Layer, Layer] = ("labels", "hints")
 _SEAM_WITHIN_S = 10.0
 """How far to look for a place where old and new suggestions agree."""
 
@@ -81,21 +88,71 @@ def propose(
     return Proposal(suggestions, source, position) if suggestions else None
 
 
-def adopt(project: ProjectStore, proposal: Proposal, keep: Span) -> bool:
-    """Store a proposal outside `keep`; False if the recording has changed since it was made.
+@dataclass(frozen=True)
+class Renewal:
+    """What adopting a proposal did.
 
-    The undo of the correction that led to it takes it back too.
+    `moved_s` has how far each boundary went, by side and kind. `before` is what stood `within`.
+    """
+
+    moved_s: dict[tuple[str, str], list[float]]
+    added: int
+    removed: int
+    before: list[Suggestion]
+    source: str
+    within: dict[str, list[Span]]
+
+
+def adopt(project: ProjectStore, proposal: Proposal, keep: Span) -> Renewal | None:
+    """Store a proposal outside `keep`; None if the recording has changed since it was made.
+
+    If it differs too little to be worth a word, nothing is stored. The undo of the correction that
+    led to it takes it back too.
     """
     name = proposal.suggestions[0].limb.recording.name
     if history.position(project.database, project.row(name).id) != proposal.position:
-        return False
-    stored, within = project.stored_labels(name), {}
+        return None
+    stored, within, before = project.stored_labels(name), {}, []
+    moved: dict[tuple[str, str], list[float]] = {}
+    added = removed = 0
     for each in proposal.suggestions:
-        free = spans.subtract(each.limb.wanted or [], [keep])
+        limb, free = each.limb, spans.subtract(each.limb.wanted or [], [keep])
         inner = ((_seam(stored, each, a, 1), _seam(stored, each, b, -1)) for a, b in free)
-        within[each.limb.side] = spans.union(inner)
-    store(project, proposal.suggestions, proposal.source, None, "follow-up", within)
-    return True
+        within[limb.side] = spans.union(inner)
+        old, hints = (
+            [x for t in each.tracks for x in stored.labels(t, layer=layer)] for layer in _LAYERS
+        )
+        before.append(replace(each, labels=old, hints=hints))
+        track = limb.track("phase") if limb.track("phase") in each.tracks else each.tracks[0]
+        open_spans = spans.subtract(within[limb.side], stored.spans(track))
+        ours, theirs = (_compared(labels, limb, track, open_spans) for labels in (old, each.labels))
+        pairs = match(ours.mean(axis=1), theirs.mean(axis=1), _SAME_WITHIN_S)
+        added, removed = added + len(theirs) - len(pairs), removed + len(ours) - len(pairs)
+        kinds = ("toe-off", "initial contact") if track != each.tracks[0] else ("start", "end")
+        for kind, by_s in zip(kinds, (theirs[pairs[:, 1]] - ours[pairs[:, 0]]).T, strict=True):
+            if (noticed := by_s[np.abs(by_s) >= _NOTICED_S]).size:
+                moved[limb.side, kind] = noticed.tolist()
+    if moved or added or removed:
+        store(project, proposal.suggestions, proposal.source, None, "follow-up", within)
+    return Renewal(moved, added, removed, before, proposal.source, within)
+
+
+def take_back(project: ProjectStore, renewal: Renewal) -> None:
+    """Put back the suggestions as they were, wherever nobody has reviewed since."""
+    store(project, renewal.before, renewal.source, None, "follow-up", renewal.within)
+
+
+def _compared(labels: Sequence[Label], limb: Limb, track: str, within: list[Span]) -> np.ndarray:
+    """The spans of the swings; on an activity track, of all but rest."""
+    is_phase, schema = track == limb.track("phase"), limb.schema
+    found = [
+        label.span
+        for label in labels
+        if label.track == track
+        and (label.name == schema.bout_phase if is_phase else label.name != schema.rest_activity)
+        and spans.covers(within, (sum(label.span) / 2, sum(label.span) / 2))
+    ]
+    return np.reshape(sorted(found), (-1, 2))
 
 
 def _seam(stored: StoredLabels, suggestion: Suggestion, time_s: float, direction: int) -> float:

@@ -69,7 +69,7 @@ def offsets(
         each = min(settings.OTHER_LIMBS_WEIGHT, 4 / max(len(theirs), 1))
         values = np.concatenate([mine, theirs])
         weights = np.concatenate([np.ones(len(mine)), np.full(len(theirs), each)])
-        if len(values):
+        if len(values) >= settings.LEAST_CORRECTIONS:
             low, middle, high = np.quantile(
                 values, [0.2, 0.5, 0.8], weights=weights, method="inverted_cdf"
             )
