@@ -3,8 +3,13 @@
 import sys
 from typing import TYPE_CHECKING
 
+from stridemark.pipeline.loop.results import Totals
+
 if TYPE_CHECKING:  # Importing the chains takes a while.
     from stridemark.pipeline.chains.results import AssessResult
+
+
+_BOUNDARIES_FOR_A_SHARE = 30
 
 
 def count(number: int, noun: str) -> str:
@@ -24,6 +29,13 @@ def percent(fraction: float | None, digits: int = 1) -> str:
     return (
         f"{min(100 * fraction, 100 - 10**-digits) if fraction < 1 else 100 * fraction:.{digits}f} %"
     )
+
+
+def effort(totals: Totals) -> str:
+    """As a share once enough is reviewed for one to mean something, and until then as a count."""
+    if totals["boundaries"] >= _BOUNDARIES_FOR_A_SHARE:
+        return percent(totals["effort"])
+    return f"{totals['corrections']} in {totals['boundaries']}" if totals["boundaries"] else "–"
 
 
 def duration(seconds: float) -> str:

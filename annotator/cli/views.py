@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from stridemark.annotator.wording import count, duration, percent
+from stridemark.annotator.wording import count, duration, effort, percent
 from stridemark.datasets.errors import command, listing
 from stridemark.datasets.names import printable
 from stridemark.pipeline.evaluation.results import Agreement, Figures, ScoreResult
@@ -112,7 +112,7 @@ def status(out: Console, result: StatusResult) -> None:
     rows = [
         (
             *(p["subject"], p["batch"] or "", len(p["recordings"]), duration(p["duration_s"])),
-            *(percent(p["reviewed"], 0), percent(p["suggested"], 0), percent(p["effort"])),
+            *(percent(p["reviewed"], 0), percent(p["suggested"], 0), effort(p)),
         )
         for p in result["subjects"]
     ]
@@ -124,8 +124,8 @@ def status(out: Console, result: StatusResult) -> None:
     )
     if result["effort"] is not None:
         scored = [batch for batch in result["batches"] if batch["effort"] is not None]
-        each = ", ".join(f"batch {b['batch']}: {percent(b['effort'])}" for b in scored)
-        out.print(f"Effort so far: {percent(result['effort'])} ({each}).")
+        each = ", ".join(f"batch {b['batch']}: {effort(b)}" for b in scored)
+        out.print(f"Effort so far: {effort(result)} ({each}).")
     if result["review_time_s"]:
         out.print(f"Time spent reviewing: {duration(result['review_time_s'])}.")
     out.print(result["next_step"])
@@ -193,9 +193,9 @@ def scored(out: Console, result: ScoreResult) -> None:
                 for name, f in group.items()
             ]
             table(out, (title, *headings), rows)
-    effort, f1, missed, false = (percent(result[rate]) for rate in rates)
+    share, f1, missed, false = (percent(result[rate]) for rate in rates)
     out.print(
-        f"Effort {effort} at {result['tolerance_ms']:g} ms: the mean of "
+        f"Effort {share} at {result['tolerance_ms']:g} ms: the mean of "
         f"{count(len(result['subjects']), 'subject')}, on {listing(result['headline_tracks'])}."
     )
     out.print(f"F1 {f1}, missed {missed}, false {false}, timing error {timing(result)}.")

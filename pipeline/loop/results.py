@@ -68,6 +68,10 @@ class Totals(Shares):
     """With the effort that the corrections amount to, and the time spent on them."""
 
     effort: float | None
+    corrections: int
+    """Boundaries that were added or removed; one that was moved counts as both."""
+    boundaries: int
+    """Those that have been reviewed where there were suggestions."""
     review_time_s: float
 
 

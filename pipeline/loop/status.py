@@ -1,5 +1,6 @@
 """Where a project stands: progress, the real effort so far, and what to do next."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -10,7 +11,7 @@ from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.pipeline import cache
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
-from stridemark.pipeline.evaluation.metrics import Scoreboard
+from stridemark.pipeline.evaluation.metrics import Scoreboard, Tally
 from stridemark.pipeline.loop.name_cluster import is_cluster_track
 from stridemark.pipeline.loop.results import (
     BatchStatus,
@@ -92,14 +93,16 @@ def status(project: ProjectLike, *, subjects: Subjects = None) -> StatusResult:
             counts, progress = _summary(source, row)
             board.add_counts(counts)
             recordings.setdefault(row.subject, []).append(progress)
-        efforts = {name: each["effort"] for name, each in board.result()["subjects"].items()}
+        scores = defaultdict(Tally().figures, board.result()["subjects"])
         batches, times = model_registry.batches(source), model_registry.review_time_s(source)
         people: list[SubjectStatus] = [
             {
                 "subject": name,
                 "batch": batches.get(name),
                 **_progress(own),
-                "effort": efforts.get(name),
+                "effort": scores[name]["effort"],
+                "corrections": scores[name]["false_positives"] + scores[name]["false_negatives"],
+                "boundaries": scores[name]["reference_boundaries"],
                 "review_time_s": times.get(name, 0.0),
                 "recordings": own,
             }
@@ -134,6 +137,8 @@ def _totals(people: list[SubjectStatus]) -> Totals:
     return {
         **_progress(people),
         "effort": sum(efforts) / len(efforts) if efforts else None,
+        "corrections": sum(person["corrections"] for person in people),
+        "boundaries": sum(person["boundaries"] for person in people),
         "review_time_s": sum(person["review_time_s"] for person in people),
     }
 
