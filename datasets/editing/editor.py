@@ -1,7 +1,7 @@
 """The edits that a person can make."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from stridemark.datasets import spans
@@ -164,13 +164,28 @@ class Editor:
             span = (span[0] - _VOUCH_AROUND_EVENT_S, span[1] + _VOUCH_AROUND_EVENT_S)
         hierarchy.support(edit, track, span, self._task)
         hierarchy.prune(edit, track, span)
-        review.accept(edit, track, span)
+        self._vouch(edit, track, span)
         if parent := hierarchy.parent_of(edit, track):
-            review.accept(edit, parent, span)
+            self._vouch(edit, parent, span)
         if child := hierarchy.child_of(edit, track):  # Its phases still need a look, if any.
             phased = [a.span for a in edit.ranges(track, span) if edit.schema.phases_of(a.name)]
             for piece in spans.subtract([span], phased):
-                review.accept(edit, child, piece)
+                self._vouch(edit, child, piece)
+
+    def _vouch(self, edit: Edit, track: str, span: Span) -> None:
+        review.accept(edit, track, span)
+
+
+class ScreenEditor(Editor):
+    """Vouches only for the part of a change's surroundings that the person can see."""
+
+    def __init__(self, project: ProjectStore, recording: str, view: Callable[[], Span]) -> None:
+        super().__init__(project, recording)
+        self._view = view
+
+    def _vouch(self, edit: Edit, track: str, span: Span) -> None:
+        for seen in spans.intersect([span], [self._view()]):
+            review.accept(edit, track, seen)
 
 
 def mark_spans(

@@ -176,6 +176,41 @@ def next_in_project(database: Database, *, undo: bool) -> int | None:
     return database.value(f"SELECT recording FROM edits WHERE id = ({edit})")
 
 
+@dataclass(frozen=True)
+class Step:
+    """An edit that could be undone or redone, and how many `recordings` its run was in."""
+
+    id: int
+    recording: int
+    kind: EditKind
+    description: str
+    author: str
+    recordings: int
+
+
+def _step_where(database: Database, clause: str, undo: bool, *parameters: Any) -> Step | None:
+    rows = database.rows(
+        "SELECT id, recording, kind, description, author, max(1, (SELECT count(DISTINCT "
+        "recording) FROM edits AS others WHERE others.run = edits.run)) FROM edits WHERE "
+        f"kind != 'follow-up' AND undone = {int(not undo)} AND {clause} "
+        f"ORDER BY id {'DESC' if undo else 'ASC'} LIMIT 1",
+        *parameters,
+    )
+    return Step(*rows[0]) if rows else None
+
+
+def next_in(database: Database, recording: int, *, undo: bool) -> Step | None:
+    """What `step` would undo or redo in a recording."""
+    return _step_where(database, "recording = ?", undo, recording)
+
+
+def next_by(database: Database, author: str, *, undo: bool) -> Step | None:
+    """A person's latest edit in force anywhere, or the one that they undid after that."""
+    latest = _step_where(database, "author = ?", True, author)
+    after = latest.id if latest else 0
+    return latest if undo else _step_where(database, "author = ? AND id > ?", False, author, after)
+
+
 def _follow_ups(database: Database, recording: int, undo: bool) -> list[Change]:
     changes = []
     sql = "SELECT id FROM edits WHERE id = ? AND kind = 'follow-up'"

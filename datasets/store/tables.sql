@@ -100,7 +100,7 @@ CREATE TABLE models (
     time REAL NOT NULL
 );
 
--- What a run that has not finished yet has done, as digests; see ledger.py.
+-- What a run that has not finished yet has done, as digests; see checkpoints.py.
 CREATE TABLE unfinished (
     job TEXT NOT NULL,
     item TEXT NOT NULL,
