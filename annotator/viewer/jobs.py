@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, Signal
 
+from stridemark.annotator.viewer.wording import for_the_window
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.progress import Progress
 
@@ -100,8 +101,8 @@ class Jobs(QObject):
             return
         self.ended.emit()
         if problem:
-            self.failed.emit(" ".join([problem, *notes]))
+            self.failed.emit(" ".join(map(for_the_window, [problem, *notes])))
             return
         then(result)
         if notes:
-            self.noted.emit(" ".join(notes))
+            self.noted.emit(" ".join(map(for_the_window, notes)))

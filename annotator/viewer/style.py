@@ -15,6 +15,8 @@ FAINT = "#9aa3af"
 CURSOR = "#ffffff"
 DOUBT = "#ffd84d"
 REVIEWED = "#3fc59a"
+INVITING = "#7ee0a3"
+VIDEO = "#9C8CE0"
 WRONG = "#ff4d4d"
 PROBLEM = "#ff9a7a"
 LINES = ("#56B4E9", "#F2F2F2", "#CC79A7", "#009E73", "#F0E442", "#D55E00", "#9C8CE0", "#B5895A")
@@ -59,6 +61,13 @@ def plain_label(text: str = "", *, wrap: bool = False) -> QLabel:
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(wrap)
     label.setText(text)
+    return label
+
+
+def problem_label() -> QLabel:
+    """A label for what went wrong."""
+    label = plain_label(wrap=True)
+    label.setStyleSheet(f"color: {PROBLEM}")
     return label
 
 

@@ -9,11 +9,20 @@ from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QPlainTextEdit, QVBoxLayou
 from stridemark import pipeline
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.jobs import Jobs
+from stridemark.annotator.viewer.wording import for_the_window
 from stridemark.annotator.wording import count, duration
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.errors import listing
 from stridemark.datasets.files.text import open_text
 from stridemark.pipeline.exchange.results import InspectResult
+
+_READ_AHEAD_BYTES = 30_000_000
+_SHORT = {
+    "acceleration": "acc",
+    "angular_velocity": "gyr",
+    "pressure": "pressure",
+    "force": "force",
+}
 
 
 def _first_lines(path: Path) -> str:
@@ -24,6 +33,19 @@ def _first_lines(path: Path) -> str:
         return "(not plain text)"
 
 
+def units_of(path: Path) -> str:
+    """A file's units as the import would take them, such as "acc=g gyr=?"; none for a large one."""
+    if path.stat().st_size > _READ_AHEAD_BYTES:
+        return ""
+    found = {
+        _SHORT[channel["quantity"]]: channel["unit"].replace(" ", "") or "?"
+        for stream in pipeline.inspect_file(path)["streams"]
+        for channel in stream["channels"]
+        if channel["quantity"] in _SHORT
+    }
+    return " ".join(f"{what}={unit}" for what, unit in found.items())
+
+
 class FilePreview(QWidget):
     """The file is read again in the background whenever a field changes."""
 
@@ -32,19 +54,18 @@ class FilePreview(QWidget):
         self._path: Path | None = None
         self.jobs = Jobs()
         self.lines = QPlainTextEdit(readOnly=True, lineWrapMode=QPlainTextEdit.LineWrapMode.NoWrap)
-        self.rate, self.time_column, self.units = (
-            QLineEdit(placeholderText=text)
-            for text in ("Rate in Hz", "Time column", "Units, such as: acc=g gyr=deg/s")
-        )
+        self.rate = QLineEdit(placeholderText="Rate in Hz, for files with no time")
+        self.time_column = QLineEdit(placeholderText="Time column, if it is not found")
+        self._units: list[str] = []
         self.understood = style.plain_label("Choose a file to see how it will be read.", wrap=True)
         self._timer = QTimer(self, singleShot=True, interval=300)
         self._timer.timeout.connect(self._read)
         self.jobs.failed.connect(self.understood.setText)
         layout, fields = QVBoxLayout(self), QHBoxLayout()
         layout.setContentsMargins(0, 0, 0, 0)
-        for field in (self.rate, self.time_column, self.units):
+        for field in (self.rate, self.time_column):
             field.textChanged.connect(lambda _: self._timer.start())
-            fields.addWidget(field, 2 if field is self.units else 1)
+            fields.addWidget(field)
         layout.addWidget(self.lines)
         layout.addLayout(fields)
         layout.addWidget(self.understood)
@@ -58,11 +79,11 @@ class FilePreview(QWidget):
         except ValueError as error:
             raise StridemarkError(f"The rate is {self.rate.text()!r}. Give a number.") from error
         column = self.time_column.text().strip() or None
-        return {"rate_hz": rate_hz, "time_column": column, "units": self.units.text().split()}
+        return {"rate_hz": rate_hz, "time_column": column}
 
-    def show_file(self, path: Path) -> None:
-        """Preview a file."""
-        self._path = path
+    def show_file(self, path: Path, units: list[str]) -> None:
+        """Preview a file, with the units that the person gave."""
+        self._path, self._units = path, units
         self.lines.setPlainText(_first_lines(path))
         self._timer.start()
 
@@ -72,7 +93,7 @@ class FilePreview(QWidget):
             self._timer.start()
         elif path is not None:
             try:
-                options = self.options()
+                options = self.options() | {"units": self._units}
             except StridemarkError as error:
                 self.understood.setText(str(error))
             else:
@@ -89,4 +110,4 @@ class FilePreview(QWidget):
                 f"{duration(stream['duration_s'])}: {listing(channels, 7)}."
             )
             lines += [problem["message"] for problem in stream["problems"]]
-        self.understood.setText("\n".join([*lines, *result["notes"]]))
+        self.understood.setText("\n".join(map(for_the_window, [*lines, *result["notes"]][:5])))

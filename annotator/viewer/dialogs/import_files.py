@@ -1,201 +1,188 @@
-"""Starting a project, or adding to one, from files chosen in the window."""
+"""Starting a project, or adding to one, from files and folders chosen in the window."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
-from PySide6.QtCore import Signal
+from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import (
-    QComboBox,
     QDialog,
     QFileDialog,
-    QFormLayout,
-    QHBoxLayout,
-    QHeaderView,
     QLineEdit,
     QProgressBar,
     QPushButton,
-    QTableWidget,
-    QTableWidgetItem,
+    QVBoxLayout,
     QWidget,
 )
 
 from stridemark import pipeline
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.dialogs.file_preview import FilePreview
+from stridemark.annotator.viewer.dialogs.file_preview import FilePreview, units_of
+from stridemark.annotator.viewer.dialogs.file_table import FileTable
+from stridemark.annotator.viewer.dialogs.parts import button, line
 from stridemark.annotator.viewer.jobs import Jobs
+from stridemark.annotator.viewer.wording import for_the_window
+from stridemark.annotator.wording import count
 from stridemark.datasets import StridemarkError
-from stridemark.datasets.formats.study.patterns import names_in
-from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES, Entry
+from stridemark.datasets.errors import listing
+from stridemark.datasets.files.atomic import is_free
+from stridemark.datasets.formats.signal_tables.table import Hints
+from stridemark.datasets.formats.study.guessing import guesses
+from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES
 from stridemark.datasets.store.importing.file_records import Origin
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.pipeline.exchange.import_data import label_counts
 from stridemark.pipeline.exchange.import_signals import Item, import_items
-from stridemark.pipeline.exchange.inspect_file import hints_of
+from stridemark.pipeline.exchange.loose_files import is_dataset, sorted_out
 from stridemark.pipeline.workers import Workers, raise_together
 
-_STREAMS = (
-    "sensor",
-    "left_foot",
-    "right_foot",
-    "left_insole",
-    "right_insole",
-    "wrist",
-    "waist",
-    "camera",
+_HOW = (
+    "Files with the same recording belong together. To correct a cell, click it and type; select "
+    "several to fill them at once."
 )
 
 
 class ImportDialog(QDialog):
-    """Takes one recording's signal files and videos, or a study folder."""
+    """Signal files and videos go into a table. Datasets and label files speak for themselves."""
 
     imported = Signal(Path, str)
 
     def __init__(self, parent: QWidget, project: Path | None = None) -> None:
         super().__init__(parent)
-        self.setWindowTitle("Add a recording" if project else "New project")
-        self._paths: list[Path] = []
-        self._study: Path | None = None
-        self.jobs = Jobs()
+        self.setWindowTitle("Add recordings" if project else "New project")
+        self._others: list[Path] = []
+        self._unread: list[Path] = []
+        self.jobs, self._reading = Jobs(), Jobs()
         self.folder = QLineEdit(str(project or ""), placeholderText="A new folder")
-        self.recording, self.subject = QLineEdit(), QLineEdit(placeholderText="as the recording")
-        self.task = QLineEdit(placeholderText="such as: walking")
-        self.files = QTableWidget(0, 2)
-        self.files.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.files.setHorizontalHeaderLabels(["File", "Stream"])
-        self.files.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        self.files.verticalHeader().hide()
-        self.preview = FilePreview()
-        self.files.currentCellChanged.connect(self._preview_row)
-        self.finished.connect(self.preview.jobs.close)
-        self.problem, self._bar = style.plain_label(wrap=True), QProgressBar()
-        self.problem.setStyleSheet(f"color: {style.PROBLEM}")
-        self.ok_button = QPushButton("Import", default=True)
-        self.ok_button.clicked.connect(self._start)
+        self.files, self.preview = FileTable(), FilePreview()
+        self.summary, self.problem = style.plain_label(wrap=True), style.problem_label()
+        self._bar, self.ok_button = QProgressBar(), QPushButton("&Import", default=True)
         self._lay_out(is_new=project is None)
+        self.ok_button.clicked.connect(self._start)
+        self.files.currentCellChanged.connect(self._preview_row)
+        self.files.cellChanged.connect(self._preview_row)
         self.jobs.failed.connect(self.problem.setText)
         self.jobs.progressed.connect(lambda _, done, total: self._bar.setValue(100 * done // total))
         self.jobs.started.connect(self._show_state)
         self.jobs.ended.connect(self._show_state)
+        self._next = QTimer(self, singleShot=True, interval=0)
+        self._next.timeout.connect(self._read_units)
+        self._reading.ended.connect(self._next.start)
+        for jobs in (self.preview.jobs, self._reading):
+            self.finished.connect(jobs.close)
+        self.finished.connect(self._unread.clear)
         self.rejected.connect(self.jobs.close)
         self._show_state()
-        self.resize(680, 640)
+        self.resize(900, 660)
 
     def _lay_out(self, *, is_new: bool) -> None:
-        form = self._form = QFormLayout(self)
+        layout = QVBoxLayout(self)
         choices = {
-            "Signal files and videos…": self._pick_files,
-            "A study folder…": self._pick_study,
-            "Clear": self._clear,
+            "Add a &folder…": self._pick_source,
+            "Add fi&les…": self._pick_files,
+            "Remove the selected": self._remove,
         }
-        form.addRow(_line(*(_button(text, action) for text, action in choices.items())))
-        form.addRow(self.files)
-        form.addRow(self.preview)
-        for title, field in (
-            ("Recording", self.recording),
-            ("Subject", self.subject),
-            ("Task", self.task),
-        ):
-            form.addRow(title, field)
+        layout.addLayout(line(*(button(text, action) for text, action in choices.items())))
+        layout.addWidget(self.summary)
+        layout.addWidget(self.files, 3)
+        layout.addWidget(self.preview, 1)
         if is_new:
-            form.addRow("Project", _line(self.folder, _button("Choose…", self._pick_folder)))
-        form.addRow(self.problem)
-        form.addRow(self._bar)
-        form.addRow(_line(_button("Cancel", self.reject), self.ok_button))
+            choose = button("Choose…", self._pick_folder)
+            layout.addLayout(line(style.plain_label("Keep the project in"), self.folder, choose))
+        layout.addWidget(self.problem)
+        layout.addWidget(self._bar)
+        layout.addLayout(line(button("Cancel", self.reject), self.ok_button))
 
-    def add_files(self, paths: list[Path]) -> None:
-        """List files, each with the stream that its name suggests."""
-        if self._study:
-            self._clear()
-        for path in paths:
-            recording, stream = names_in(path)
-            choice = QComboBox(editable=True)
-            choice.addItems(_STREAMS)
-            taken = {self._stream(row) for row in range(len(self._paths))}
-            choice.setCurrentText(path.stem if stream in taken else stream)
-            self._add_row(path).setCellWidget(len(self._paths) - 1, 1, choice)
-            self.recording.setText(self.recording.text() or recording)
-            if path.suffix.lower() not in VIDEO_SUFFIXES:
-                self.preview.show_file(path)
-
-    def _preview_row(self, row: int) -> None:
-        if (
-            0 <= row < len(self._paths)
-            and not self._study
-            and self._paths[row].suffix.lower() not in VIDEO_SUFFIXES
-        ):
-            self.preview.show_file(self._paths[row])
-
-    def set_study(self, folder: Path) -> None:
-        """Take a whole study folder in place of files."""
-        self._clear()
-        self._study = folder
-        self._add_row(folder).setItem(0, 1, QTableWidgetItem("as in recordings.csv"))
+    def add(self, paths: Sequence[Path]) -> None:
+        """Take files, and all that is in folders."""
+        passed_over: list[Path] = []
+        groups = [([path], path) for path in paths if path.is_dir()]
+        for own, root in [*groups, ([path for path in paths if not path.is_dir()], None)]:
+            if root and is_dataset(root):
+                self._others.append(root)
+                continue
+            signals, labels, others = sorted_out(own)
+            self._others += labels
+            passed_over += others
+            self.files.add(guesses(signals, root), root)
+            self._unread += [p for p in signals if p.suffix.lower() not in VIDEO_SUFFIXES]
+        if paths and not self.folder.text():
+            stem = paths[0].name.split(".")[0] if paths[0].is_file() else paths[0].name
+            ends = ("-project" + f"-{number}" * (number > 1) for number in range(1, 10_000))
+            self.folder.setText(
+                str(next(filter(is_free, (paths[0].with_name(stem + x) for x in ends))))
+            )
+        names = listing((path.name for path in passed_over), 4)
+        self.problem.setText(f"Not signals, videos or labels: {names}." * bool(passed_over))
+        if self._unread:
+            self.files.setCurrentCell(self.files.paths.index(self._unread[0]), 0)
+        self._next.start()
         self._show_state()
 
-    def _add_row(self, path: Path) -> QTableWidget:
-        self._paths.append(path)
-        self.files.setRowCount(len(self._paths))
-        self.files.setItem(len(self._paths) - 1, 0, QTableWidgetItem(path.name))
-        self.folder.setText(
-            self.folder.text() or str(path.with_name(f"{names_in(path)[0]}-project"))
-        )
-        return self.files
+    def _read_units(self) -> None:
+        if self._unread and not (self._reading.busy or self.jobs.busy):
+            path = self._unread.pop(0)
+            self._reading.start(
+                "Reading",
+                lambda _: units_of(path),
+                lambda units: self.files.show_units(path, units),
+            )
 
-    def _stream(self, row: int) -> str:
-        choice = self.files.cellWidget(row, 1)
-        return choice.currentText().strip() if isinstance(choice, QComboBox) else ""
+    def _preview_row(self, row: int) -> None:
+        if 0 <= row < len(self.files.paths):
+            path = self.files.paths[row]
+            if path.suffix.lower() not in VIDEO_SUFFIXES:
+                self.preview.show_file(path, self.files.units(row))
 
-    def _clear(self) -> None:
-        self._paths, self._study = [], None
-        self.files.setRowCount(0)
+    def _remove(self) -> None:
+        rows = {index.row() for index in self.files.selectedIndexes()}
+        self.files.remove(list(rows))
+        self._others = self._others if rows else []
         self._show_state()
 
     def _show_state(self) -> None:
         self._bar.setVisible(self.jobs.busy)
         self.ok_button.setEnabled(not self.jobs.busy)
-        for field in (self.recording, self.subject, self.task):
-            field.setEnabled(self._study is None)
+        parts = [f"{count(len(self.files.paths), 'file')}. {_HOW}"] * bool(self.files.paths)
+        if self._others:
+            parts.append(
+                f"As they describe themselves: {listing((p.name for p in self._others), 4)}."
+            )
+        self.summary.setText(" ".join(parts) or "Add a folder of recordings, or single files.")
 
     def _pick_files(self) -> None:
-        self.add_files(
-            [*map(Path, QFileDialog.getOpenFileNames(self, "Signal files and videos")[0])]
-        )
+        self.add([*map(Path, QFileDialog.getOpenFileNames(self, "Signals, videos and labels")[0])])
 
-    def _pick_study(self) -> None:
-        if folder := QFileDialog.getExistingDirectory(self, "Study folder"):
-            self.set_study(Path(folder))
+    def _pick_source(self) -> None:
+        if folder := QFileDialog.getExistingDirectory(self, "A folder of recordings"):
+            self.add([Path(folder)])
 
     def _pick_folder(self) -> None:
-        self.folder.setText(
-            QFileDialog.getExistingDirectory(self, "An empty folder") or self.folder.text()
-        )
-
-    def _entry(self) -> Entry:
-        name = self.recording.text().strip()
-        files = {self._stream(row): path for row, path in enumerate(self._paths)}
-        if not name or "" in files or len(files) < len(self._paths):
-            raise StridemarkError("Name the recording, and give each file a stream of its own.")
-        return Entry(name, self.subject.text().strip() or name, self.task.text().strip(), files)
+        chosen = QFileDialog.getExistingDirectory(self, "An empty folder")
+        self.folder.setText(chosen or self.folder.text())
 
     def _start(self) -> None:
-        target, study = Path(self.folder.text().strip()).expanduser(), self._study
+        target, others = Path(self.folder.text().strip()).expanduser(), list(self._others)
         try:
-            if not self._paths or not self.folder.text().strip():
+            if not (self.files.paths or others) or not self.folder.text().strip():
                 raise StridemarkError("Choose the files to import, and a folder for the project.")
-            entry, options = None if study else self._entry(), self.preview.options()
-            hints = hints_of(**options)
+            options = self.preview.options()
+            items = [Item(entry) for entry in self.files.entries(**options)]
         except StridemarkError as error:
-            self.problem.setText(str(error))
+            self.problem.setText(for_the_window(str(error)))
             return
 
         def work(progress: pipeline.Progress) -> str:
-            if entry:
-                done = import_items(target, [Item(entry)], hints, [], Workers(), progress, Origin())
-                raise_together(done.failures, "")
-                return entry.name
-            result = pipeline.import_data(target, study or [], progress=progress, **options)
-            progress.note(label_counts(result))
-            with ProjectStore(target) as project:
-                return project.recordings(result["subjects"] or None)[0]
+            names = [item.entry.name for item in items]
+            if items:
+                done = import_items(target, items, Hints(), [], Workers(), progress, Origin())
+                kept = f"The other {len(done.named)} recordings are imported." * bool(done.named)
+                raise_together(done.failures, kept)
+            if others:
+                result = pipeline.import_data(target, others, progress=progress, **options)
+                progress.note(label_counts(result))
+                with ProjectStore(target) as project:
+                    names += project.recordings(result["subjects"] or None)
+            return names[0]
 
         self.problem.clear()
         self.jobs.start("Importing", work, lambda name: self._done(target, name))
@@ -203,16 +190,3 @@ class ImportDialog(QDialog):
     def _done(self, project: Path, recording: str) -> None:
         self.accept()
         self.imported.emit(project, recording)
-
-
-def _button(text: str, action: object) -> QPushButton:
-    button = QPushButton(text, autoDefault=False)
-    button.clicked.connect(action)
-    return button
-
-
-def _line(*widgets: QWidget) -> QHBoxLayout:
-    line = QHBoxLayout()
-    for widget in widgets:
-        line.addWidget(widget)
-    return line

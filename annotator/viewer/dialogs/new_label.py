@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFormLayout,
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.actions.commands import RESERVED_KEYS
 from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.viewer.wording import for_the_window
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.editing.new_labels import define_label
 from stridemark.datasets.schema.values import Kind
@@ -24,8 +25,7 @@ class LabelDialog(QDialog):
         self.kind.addItems(["ranges", "events"])
         self.name, self.key = QLineEdit(), QLineEdit(maxLength=1, placeholderText="none")
         self.phases = QLineEdit(placeholderText="none, or such as: swing, stance")
-        self.problem = style.plain_label(wrap=True)
-        self.problem.setStyleSheet(f"color: {style.PROBLEM}")
+        self.problem = style.problem_label()
         buttons = QDialogButtonBox(
             QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
         )
@@ -67,8 +67,10 @@ class LabelDialog(QDialog):
             kind: Kind = "events" if self.kind.currentText() == "events" else "ranges"
             define_label(session.project, track, self.name.text().strip(), key, kind, phases)
         except StridemarkError as error:
-            self.problem.setText(str(error))
+            self.problem.setText(for_the_window(str(error)))
             return
+        session.kept_tracks.add(track)
         session.refresh()
+        session.rows_changed.emit()
         session.select(session.selection, lane=track, stretch=session.range)
         self.accept()

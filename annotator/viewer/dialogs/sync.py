@@ -20,8 +20,9 @@ from stridemark.pipeline.exchange.sync import align, reference_for, source_named
 
 _SHOWN_S = 1800.0
 _HOW = (
-    "By hand: put the cursor where the stream or video shows a moment and press the first button, "
-    "then where that moment belongs and press the second. Two pairs or more also correct drift."
+    "By hand: put the cursor where the stream or video shows a moment and press “It is shown "
+    "here”, then where that moment belongs and press “It belongs here”. Two pairs or more also "
+    "correct drift."
 )
 
 

@@ -1,0 +1,60 @@
+"""Choosing a backup to put back."""
+
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QListWidget,
+    QListWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from stridemark.annotator.viewer import style
+from stridemark.datasets.store import backups
+
+
+def _local_time(folder: Path) -> str:
+    found = re.search(r"\d{4}-\d\d-\d\dT\d\d-\d\d-\d\d", folder.name)
+    if found is None:
+        return folder.name
+    moment = datetime.strptime(found[0], "%Y-%m-%dT%H-%M-%S").replace(tzinfo=UTC)
+    return f"{moment.astimezone():%a %d %b %Y, %H:%M:%S}"
+
+
+class BackupDialog(QDialog):
+    """`chosen` gives the backup's name."""
+
+    chosen = Signal(str)
+
+    def __init__(self, project: Path, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Restore a backup")
+        self.choices = QListWidget()
+        texts = {folder: _local_time(folder) for folder in reversed(backups.listed(project))}
+        for folder in reversed(backups.set_aside(project)):
+            texts[folder] = f"As it was before the restore of {_local_time(folder)}"
+        for folder, text in texts.items():
+            QListWidgetItem(text, self.choices).setData(Qt.ItemDataRole.UserRole, folder.name)
+        self.choices.setCurrentRow(0)
+        how = "All labels go back to that moment. What is there now is kept, and listed here."
+        kinds = QDialogButtonBox.StandardButton
+        buttons = QDialogButtonBox(kinds.Ok | kinds.Cancel)
+        buttons.button(kinds.Ok).setText("Restore")
+        buttons.button(kinds.Ok).setEnabled(bool(texts))
+        buttons.accepted.connect(self._choose)
+        buttons.rejected.connect(self.reject)
+        layout = QVBoxLayout(self)
+        layout.addWidget(style.plain_label(how if texts else "There is no backup yet.", wrap=True))
+        layout.addWidget(self.choices)
+        layout.addWidget(buttons)
+        self.setMinimumWidth(440)
+
+    def _choose(self) -> None:
+        name = self.choices.currentItem().data(Qt.ItemDataRole.UserRole)
+        self.accept()
+        self.chosen.emit(name)

@@ -1,0 +1,46 @@
+"""Messages for someone who has no terminal: every flag and command becomes a place to click."""
+
+import re
+
+_COMMAND = r"`?stridemark (?:{words})\b(?:[^`\n]*`|[^\n]*)"
+_PLACES = {
+    "restore": "Project → Restore a backup",
+    "undo": "Label → Undo",
+    "import": "Project → Add recordings",
+    "train": "Project → Train",
+    "next": "Project → Next batch",
+    "chain": "Project → Chains and segments",
+    "label|track": "the Palette panel",
+    "export": "Project → Export",
+    "open": "this window",
+}
+_FIELDS = {
+    "--rate-hz": "the Rate field",
+    "--time-column": "the Time column field",
+    "--unit": "the Units column",
+    "--subject": "the Subject column",
+    "--recording": "the Recording column",
+    "--stream": "the Side and Place columns",
+    "--include-suggested": "“Include suggestions”",
+}
+_FLAG = r"(?<![\w/\\.-])--[a-z][a-z-]+"
+
+
+def for_the_window(message: str) -> str:
+    """Name the window's way in place of a terminal's; a remedy that has none is left out."""
+    for words, place in _PLACES.items():
+        message = re.sub(r"Run (?=`?stridemark)", "Use ", message)
+        message = re.sub(_COMMAND.format(words=words), place, message)
+    for flag, field in _FIELDS.items():
+        message = re.sub(rf"(?<![\w-]){flag}(?![\w-])(?: [\w=/^]*[=\d][\w=/^]*)?", field, message)
+    sentences = re.split(r"(?<=[.?])\s+(?=[A-Z])", message)
+    typed = re.compile(rf"{_FLAG}|\bstridemark [a-z]")
+    kept = []
+    for sentence in sentences:
+        clauses = re.split(r"(?=, or |; )", sentence)
+        clean = [clause for clause in clauses if not typed.search(clause)]
+        if clean == clauses:
+            kept.append(sentence)
+        elif clean and clean[0] == clauses[0]:
+            kept.append("".join(clean).rstrip(".") + ".")
+    return " ".join(kept) or re.sub(_FLAG, lambda flag: flag[0][2:].replace("-", " "), message)
