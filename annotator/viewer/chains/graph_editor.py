@@ -5,8 +5,15 @@ from functools import cache, partial
 from typing import Any
 
 import qtpynodeeditor as nodes
-from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QContextMenuEvent, QResizeEvent, QShowEvent
+from PySide6.QtCore import QEvent, QObject, QPointF, QRectF, Qt, QTimer
+from PySide6.QtGui import (
+    QColor,
+    QContextMenuEvent,
+    QKeySequence,
+    QResizeEvent,
+    QShortcut,
+    QShowEvent,
+)
 from PySide6.QtWidgets import QHBoxLayout, QMenu, QPushButton, QScrollArea, QVBoxLayout, QWidget
 
 from stridemark.annotator.viewer import style
@@ -18,9 +25,10 @@ from stridemark.pipeline.chains.manual import STAGES
 
 _COLUMNS = dict(zip(STAGES, (0, 0, 1, 1, 1, 2), strict=False))
 _STEP = QPointF(215, 115)
+_Drawing = dict[str, Node]
 _HINT = (
     "Click a node for its settings. Add offers what fits after it. Drag from a port to connect, "
-    "and press Del to remove a node or a wire."
+    "and press Del to remove a node or a wire. Undo takes back any of it."
 )
 
 
@@ -111,29 +119,73 @@ class GraphEditor(QWidget):
         layout.addLayout(side)
         self.scene.selectionChanged.connect(self._show_form)
         self._show_form()
+        self._states: list[_Drawing] = []
+        self._at = -1
+        self._settled = QTimer(self, singleShot=True, interval=0)
+        self._settled.timeout.connect(self._remember)
+        for widget in (self.view, self.view.viewport()):
+            widget.installEventFilter(self)
+        for keys, by in (("Undo", -1), ("Redo", 1)):
+            key = QShortcut(getattr(QKeySequence.StandardKey, keys), self)
+            key.activated.connect(partial(self.step, by))
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Whatever a click or a key has done becomes a step that can be undone."""
+        if event.type() in (QEvent.Type.MouseButtonRelease, QEvent.Type.KeyRelease):
+            self._settled.start()
+        return False
+
+    def _drawing(self) -> _Drawing:
+        """What is drawn, connected or not."""
+        drawing = {}
+        for node in self.scene.nodes.values():
+            inputs = tuple(
+                next((w.output_node.model.caption for w in port.connections if w.output_node), "")
+                for port in node[nodes.PortType.input].values()
+            )
+            place = (round(node.position.x()), round(node.position.y()))
+            drawing[node.model.caption] = Node(node.model.component, inputs, place)
+        return drawing
+
+    def _remember(self) -> None:
+        if (drawing := self._drawing()) != (self._states[self._at] if self._states else None):
+            self._at += 1
+            self._states[self._at :] = [drawing]
+
+    def step(self, by: int) -> None:
+        """Undo or redo."""
+        self._remember()
+        if 0 <= self._at + by < len(self._states):
+            self._at += by
+            self._draw(self._states[self._at], {})
+
+    def _draw(self, drawing: _Drawing, places: dict[str, QPointF]) -> None:
+        self.scene.clearSelection()
+        self.scene.clear_scene()
+        made = {
+            name: self._create(
+                name, n.component, QPointF(*n.position) if len(n.position) == 2 else places[name]
+            )
+            for name, n in drawing.items()
+        }
+        for name, node in drawing.items():
+            for index, source in enumerate(node.inputs):
+                if source:
+                    self._connect(made[source], made[name], index)
+        self.view.fit()
 
     def load(self, chain: Chain) -> None:
         """Show a chain in place of what is there."""
-        self.scene.clearSelection()
-        self.scene.clear_scene()
-        self._chain, places, made = chain, _places(chain), {}
-        for name, node in chain.nodes.items():
-            given = QPointF(*node.position) if len(node.position) == 2 else places[name]
-            made[name] = self._create(name, node.component, given)
-            for index, source in enumerate(node.inputs):
-                self._connect(made[source], made[name], index)
-        self.view.fit()
+        self._chain, self._states, self._at = chain, [], -1
+        self._draw(dict(chain.nodes), _places(chain))
+        self._remember()
 
     def chain(self) -> Chain:
         """What is drawn; an error that names the node, if one is not connected."""
-        drawn = {}
-        for node in self.scene.nodes.values():
-            wires = (
-                wire for port in node[nodes.PortType.input].values() for wire in port.connections
-            )
-            inputs = tuple(wire.output_node.model.caption for wire in wires if wire.output_node)
-            place = (round(node.position.x()), round(node.position.y()))
-            drawn[node.model.caption] = Node(node.model.component, inputs, place)
+        drawn = {
+            name: replace(node, inputs=tuple(filter(None, node.inputs)))
+            for name, node in self._drawing().items()
+        }
         chain = replace(self._chain, nodes={})
         chain.add_nodes(drawn)
         return chain
@@ -157,6 +209,7 @@ class GraphEditor(QWidget):
             self._connect(before, node, ports_of(kinds()[kind]).inputs.index(given))
         self.scene.clearSelection()
         node.graphics_object.setSelected(True)
+        self._remember()
         self.view.fit()
 
     def _create(self, name: str, component: Component, place: QPointF) -> Any:
@@ -191,4 +244,5 @@ class GraphEditor(QWidget):
         for node in self.scene.selected_nodes()[:1]:
             self.form = SettingsForm(node.model.component)
             self.form.changed.connect(partial(setattr, node.model, "component"))
+            self.form.changed.connect(lambda _: self._remember())
         self._panel.setWidget(self.form or style.plain_label(_HINT, wrap=True))

@@ -1,6 +1,7 @@
 """Joins the three views of a chain, and stays open beside the timeline."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,6 @@ from PySide6.QtWidgets import (
     QFileDialog,
     QHBoxLayout,
     QLineEdit,
-    QMessageBox,
     QPushButton,
     QTabWidget,
     QVBoxLayout,
@@ -24,8 +24,10 @@ from stridemark.annotator.viewer.chains.assessment_view import AssessmentView, c
 from stridemark.annotator.viewer.chains.graph_editor import GraphEditor
 from stridemark.annotator.viewer.chains.segments_view import SegmentsView
 from stridemark.annotator.viewer.comparison import Case, Comparison
+from stridemark.annotator.viewer.dialogs.question import ask
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.viewer.wording import for_the_window
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.files.text import read_text
@@ -78,10 +80,11 @@ class ChainWindow(QWidget):
         self.resize(1180, 680)
 
     def _lay_out(self) -> None:
-        opening, saving, cancel = (QPushButton(text) for text in ("Open…", "Save as…", "Cancel"))
+        opening, saving, undo, cancel = map(QPushButton, ("Open…", "Save as…", "Undo", "Cancel"))
         actions: dict[QPushButton, Callable[[], None]] = {
             opening: self._ask_open,
             saving: self._ask_save,
+            undo: lambda: self.editor.step(-1),
             cancel: self.jobs.cancel,
             self.segments.cut: self._cut,
             self.assessment.run: self._assess,
@@ -90,7 +93,7 @@ class ChainWindow(QWidget):
         for button, action in actions.items():
             button.clicked.connect(lambda _=False, action=action: self._guarded(action))
         top, bottom, layout = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
-        for widget in (self.choice, opening, saving, self.tasks):
+        for widget in (self.choice, opening, saving, undo, self.tasks):
             top.addWidget(widget, not isinstance(widget, QPushButton))
         bottom.addWidget(self.message, 1)
         bottom.addWidget(cancel)
@@ -106,24 +109,27 @@ class ChainWindow(QWidget):
         try:
             action()
         except StridemarkError as error:
-            self.message.setText(str(error))
+            self.message.setText(for_the_window(str(error)))
 
     def _progressed(self, step: str, done: int, total: int) -> None:
         self.message.setText(f"{step}: {done + 1} of {total}")
 
-    def _may_discard(self) -> bool:
-        try:
-            if not self._saved.nodes or self.editor.chain().nodes == self._saved.nodes:
+    def may_discard(self) -> bool:
+        """Whether the chain is as it was saved, or the person lets its changes go."""
+
+        def plain(chain: Chain) -> dict[str, object]:
+            return {name: (node.component, node.inputs) for name, node in chain.nodes.items()}
+
+        with suppress(StridemarkError):
+            if not self._saved.nodes or plain(self.editor.chain()) == plain(self._saved):
                 return True
-        except StridemarkError:
-            pass
-        answer = QMessageBox.question(self, "Chains", "Discard the changes to this chain?")
-        return answer == QMessageBox.StandardButton.Yes
+        self.show()
+        return ask(self, "The chain has changes that are not saved. Discard them?", "Discard")
 
     def load(self, source: str | Path) -> None:
         """Show a built-in chain or a file."""
         chain = Chain.load(source)
-        if self._may_discard():
+        if self.may_discard():
             self._file = Path(source) if isinstance(source, Path) else None
             self._text = read_text(self._file) if self._file else ""
             self._show(chain)
@@ -219,7 +225,7 @@ class ChainWindow(QWidget):
                 self._path, chain, tasks=tasks, within_labels=within, progress=p
             ),
             lambda done: self.message.setText(
-                f"Saved as {done['file']}. Project → Suggest with → chain uses it."
+                f"Saved as {done['file']}. It is now among the engines under Suggest with."
             ),
         )
 
