@@ -1,27 +1,30 @@
 """What the viewer's parts share: the open recording, the view, the cursor and the selection."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from stridemark.annotator.viewer.comparison import Comparison
+from stridemark.annotator.viewer.wording import for_the_window
 from stridemark.annotator.wording import clock
-from stridemark.datasets import Editor, Label, StridemarkError
+from stridemark.datasets import Label, StridemarkError, spans
 from stridemark.datasets.analysis.traces import Trace, traces_of
+from stridemark.datasets.editing.editor import ScreenEditor
 from stridemark.datasets.editing.snapping import Target
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S, Span
-from stridemark.datasets.store import backups
+from stridemark.datasets.store import backups, history
 from stridemark.datasets.store.history import Change
 from stridemark.datasets.store.project import Project, store_of
 from stridemark.datasets.store.signals import streams
 from stridemark.pipeline.loop.review_progress import side_states
 from stridemark.pipeline.loop.review_state import ReviewState
 
-_FIRST_VIEW_S = 12.0
+PAGE_S = 12.0
 _NARROWEST_S = 0.05
 _WATCH_MS = 700
 
@@ -44,6 +47,7 @@ class Session(QObject):
     cursor_moved = Signal()
     selection_changed = Signal()
     said = Signal(str, bool)
+    announced = Signal(str, str, str)
 
     def __init__(self, project: Project, recording: str) -> None:
         super().__init__()
@@ -51,6 +55,7 @@ class Session(QObject):
         self.shown: dict[str, bool] = {}
         self.hidden_lines: set[tuple[str, str]] = set()
         self.hidden_tracks: set[str] = set()
+        self.kept_tracks: set[str] = set()
         self.gains: dict[str, float] = {}
         self.snap_target: Target = "peak"
         self.reviewed_doubts = False
@@ -58,6 +63,10 @@ class Session(QObject):
         self.lane = ""
         self.comparison = Comparison()
         self._places: dict[str, tuple[Span, float]] = {}
+        self.just_ran: int | None = None
+        """The edit of a run that this window started, until the person does something else."""
+        self.ask: Callable[[str, str], bool] = lambda question, yes: False
+        self.lanes_on_screen: Callable[[], list[str]] = self.lanes
         self._load(recording)
         self._version = self.project.database.data_version
         self.project.listeners.append(self._follow)
@@ -100,7 +109,11 @@ class Session(QObject):
 
     def _load(self, name: str) -> None:
         recording, state = self.project.recording(name), ReviewState(self.project, name)
-        self.recording, self.state, self.editor = recording, state, Editor(self.project, name)
+        self.recording, self.state, self.editor = (
+            recording,
+            state,
+            ScreenEditor(self.project, name, lambda: self.view),
+        )
         self.span = state.row.span
         self._streams = streams.stamp(self.project.database, state.row.id)
         self.traces = traces_of(recording)
@@ -109,7 +122,7 @@ class Session(QObject):
         self.range: Span | None = None
         sides = side_states(self.project, state.row).values()
         start = min((s.unreviewed[0][0] for s in sides if s.unreviewed), default=self.span[0])
-        first = self._fitted(start - 1, start - 1 + _FIRST_VIEW_S), start
+        first = self._fitted(start - 1, start - 1 + PAGE_S), start
         view, self.cursor = self._places.get(name, first)
         self.view = self._fitted(*view)
         self._first_view = first[0]
@@ -139,6 +152,8 @@ class Session(QObject):
         roles = ("task", "activity", "phase", "")
 
         def belongs(name: str) -> bool:
+            if self.schema.tracks[name].hide_when_empty and name not in self.kept_tracks:
+                return any(len(self.state.columns(name, layer)) for layer in ("labels", "hints"))
             free = self.schema.tracks[name].role in ("task", "") and not self.side_of(name)
             return free or self.side_of(name) in sides or len(self.state.columns(name)) > 0
 
@@ -157,7 +172,7 @@ class Session(QObject):
             return self.shown[trace.key]
         side = [t for t in self.traces if t.stream.side == trace.stream.side]
         if trace.quantity in ("pressure", "force"):
-            return trace.form == ("heat map" if len(trace.columns) > 1 else "channels")
+            return trace.form == ("heat map" if len(trace.columns) > 3 else "channels")
         has = {t.quantity for t in side}
         wanted = {"angular_velocity"} | (set() if has & {"pressure", "force"} else {"acceleration"})
         return trace.form == "channels" and (
@@ -254,7 +269,40 @@ class Session(QObject):
 
     def say(self, message: str, *, problem: bool = False) -> None:
         """Show a line under the timeline."""
-        self.said.emit(message, problem)
+        self.said.emit(for_the_window(message), problem)
+
+    def announce(self, text: str = "", button: str = "", command: str = "") -> None:
+        """Show a strip above the timeline, with a button for a command; no text hides it."""
+        self.announced.emit(text, button, command)
+
+    def note_run(self) -> None:
+        """Let one undo take back, without asking, what this window has just run."""
+        latest = history.next_by(self.project.database, self.project.author, undo=True)
+        self.just_ran = latest.id if latest else None
+
+    def is_in_view(self, span: Span) -> bool:
+        """Whether all of a stretch is on screen."""
+        return spans.covers([self.view], span)
+
+    def place(self) -> dict[str, Any]:
+        """Where the person is and what they look at, as JSON values."""
+        return {
+            "recording": self.recording.name,
+            "view": self.view,
+            "cursor": self.cursor,
+            "shown": self.shown,
+            "gains": self.gains,
+            "hidden_lines": sorted(self.hidden_lines),
+            "hidden_tracks": sorted(self.hidden_tracks),
+        }
+
+    def return_to(self, place: dict[str, Any]) -> None:
+        """The inverse of `place`, before there is a window."""
+        self.shown, self.gains = dict(place["shown"]), dict(place["gains"])
+        self.hidden_lines = {(key, line) for key, line in place["hidden_lines"]}
+        self.hidden_tracks = set(place["hidden_tracks"])
+        if place["recording"] == self.recording.name:
+            self.view, self.cursor = self._fitted(*place["view"]), float(place["cursor"])
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
@@ -288,7 +336,7 @@ class Session(QObject):
     def _grow(self) -> None:
         """Take in a recording in progress, and keep up with its end if that is in view."""
         following = self.view[1] >= self.span[1] - EPSILON_S or self.view == self._first_view
-        width = _FIRST_VIEW_S if self.view == self.span else self.view[1] - self.view[0]
+        width = PAGE_S if self.view == self.span else self.view[1] - self.view[0]
         before, name = (self.tracks(), self.schema), self.recording.name
         self.recording, self.state.row = self.project.recording(name), self.project.row(name)
         self.span, self.traces = self.state.row.span, traces_of(self.recording)
@@ -299,7 +347,7 @@ class Session(QObject):
             self.set_view(self.span[1] - width, self.span[1])
 
     def _follow(self, change: Change) -> None:
-        self._edited = True
+        self._edited, self.just_ran = True, None
         if change.recording == self.state.row.id and change.adjusts_streams:
             self.open(self.recording.name)
         elif change.recording == self.state.row.id:
@@ -310,7 +358,7 @@ class Session(QObject):
             self.project_changed.emit()
 
     def _labels_changed(self, before: tuple[list[str], Schema]) -> None:
-        if self.lane not in self.schema.tracks:
+        if self.lane not in self.tracks():
             self.lane = next(iter(self.tracks()), "")
         if (self.tracks(), self.schema) != before:
             self.rows_changed.emit()

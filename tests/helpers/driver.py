@@ -4,10 +4,10 @@ import gc
 import time
 from contextlib import contextmanager
 
-from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
+from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
 from PySide6.QtGui import QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QMessageBox
 
 from stridemark.annotator.viewer.application import new_viewer, show
 from stridemark.annotator.viewer.napari_window import main_window
@@ -33,6 +33,17 @@ def pause(seconds):
 class Driver:
     def __init__(self, viewer):
         self.viewer, self.window = viewer, main_window(viewer)
+        self._yes, self.asked = False, []
+        self._answering = QTimer(self.window, interval=30)
+        self._answering.timeout.connect(self._answer)
+        self._answering.start()
+
+    def _answer(self):
+        """A question would block the test, so each is answered; with no, unless told otherwise."""
+        if isinstance(box := QApplication.activeModalWidget(), QMessageBox):
+            self.asked.append(box.text())
+            [button] = [b for b in box.buttons() if (b is box.defaultButton()) != self._yes]
+            QTest.mouseClick(button, LEFT)
 
     @property
     def bench(self):
@@ -66,6 +77,15 @@ class Driver:
             )
             QTest.keyClick(top.windowHandle(), key.key(), key.keyboardModifiers())
             QApplication.processEvents()
+
+    def answer(self, keys, *, yes):
+        """Press keys that must lead to a question, answer it, and return its text."""
+        self._yes, self.asked = yes, []
+        keys() if callable(keys) else self.keys(keys)
+        self._yes = False
+        self.activate()
+        [question] = self.asked
+        return question
 
     def type(self, text):
         QTest.keyClicks(QApplication.focusWidget(), text)
@@ -121,6 +141,8 @@ def window(path=None, recording=None, size=(1366, 768)):
         pause(0.15)
         yield driver
     finally:
+        if bench := workbench_of(viewer):
+            bench.close()
         main_window(viewer).close()
         viewer.close()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

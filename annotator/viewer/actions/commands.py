@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from stridemark.annotator.viewer.actions.comparing import step_case, take_compared
+from stridemark.annotator.viewer.actions.history import step_history
 from stridemark.annotator.viewer.actions.target import Target
 from stridemark.annotator.viewer.comparison import Comparison
 
@@ -75,8 +76,9 @@ MENUS: dict[str, list[list[Command]]] = {
         _one("reopen", "Mark as not reviewed", "U", lambda w: w.reviewing.reopen()),
     ],
     "Label": [
-        _one("undo", "Undo", "Ctrl+Z", lambda w: w.editing.step_history(undo=True)),
-        _one("redo", "Redo", "Ctrl+Shift+Z Ctrl+Y", lambda w: w.editing.step_history(undo=False)),
+        _one("undo", "Undo", "Ctrl+Z", lambda w: step_history(w.session, undo=True)),
+        _one("redo", "Redo", "Ctrl+Shift+Z Ctrl+Y", lambda w: step_history(w.session, undo=False)),
+        _one("unlearn", "Take back what was learnt", "Shift+Z", lambda w: w.adaptation.take_back()),
         _one("mark_in", "Start a stretch here", "I", lambda w: w.editing.start_stretch()),
         _one("mark_out", "End the stretch here", "O", lambda w: w.editing.end_stretch()),
         _one("choose", "Choose a label…", "L", lambda w: w.choose_label()),
@@ -188,9 +190,12 @@ MENUS: dict[str, list[list[Command]]] = {
         _one("cancel", "Cancel the running work", "Ctrl+.", lambda w: w.runs.jobs.cancel()),
         _one("subjects", "Subjects", "Ctrl+P", lambda w: w.show_panel("Project")),
         _one("labels", "Label table", "Ctrl+F", lambda w: w.show_panel("Labels")),
+        _one("palette", "Palette", "Ctrl+L", lambda w: w.show_panel("Palette")),
         _one("channels", "Channels", "C", lambda w: w.show_panel("Channels")),
-        _one("add_data", "Add a recording…", "Ctrl+I", lambda w: w.add_recording()),
-        _one("export", "Export a study folder…", "Ctrl+E", lambda w: w.export()),
+        _one("add_data", "Add recordings…", "Ctrl+I", lambda w: w.add_recordings()),
+        _one("export", "Export…", "Ctrl+E", lambda w: w.export()),
+        _one("report", "Write the report", "", lambda w: w.runs.report()),
+        _one("restore", "Restore a backup…", "", lambda w: w.restore()),
         _one(
             "save",
             "Save: never needed",

@@ -7,6 +7,7 @@ from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count
 from stridemark.datasets import Label, StridemarkError, spans
 from stridemark.datasets.editing.snapping import Target, snap
+from stridemark.datasets.spans import Span
 from stridemark.pipeline.loop.name_cluster import is_cluster_track
 
 
@@ -22,6 +23,22 @@ class Editing:
         self._session.say(message)
         self._session.corrected.emit()
 
+    def _in_sight(self, span: Span, track: str) -> None:
+        """Refuse a change that would not be seen, and show its place for the next try."""
+        session = self._session
+        if track in session.hidden_tracks:
+            raise StridemarkError(f"{track} is hidden. Show it in the layer list first.")
+        if not session.is_in_view(span) or track not in session.lanes_on_screen():
+            width = max(session.view[1] - session.view[0], 1.1 * (span[1] - span[0]))
+            session.centre(sum(span) / 2, width)
+            session.select(session.selection, lane=track, edge=session.edge, stretch=session.range)
+            raise StridemarkError("That was out of sight. Here it is; do it again to go ahead.")
+
+    def _seen(self, labels: list[Label]) -> list[Label]:
+        for track in dict.fromkeys(label.track for label in labels):
+            self._in_sight(spans.hull(label.span for label in labels), track)
+        return labels
+
     def _targets(self) -> list[Label]:
         session = self._session
         if session.selection:
@@ -34,12 +51,14 @@ class Editing:
 
     def _edge(self) -> float:
         session = self._session
-        if session.edge is not None:
-            return session.edge
         edges = session.edges(session.lane, session.view)
-        if not len(edges):
+        if session.edge is None and not len(edges):
             raise StridemarkError(f"{session.lane} has no boundary in view. Add a label first.")
-        return float(edges[np.abs(edges - session.cursor).argmin()])
+        edge = session.edge
+        if edge is None:
+            edge = float(edges[np.abs(edges - session.cursor).argmin()])
+        self._in_sight((edge, edge), session.lane)
+        return edge
 
     def label_with_key(self, key: str) -> None:
         """Use the label with this key: on the active track, or else on another of its side."""
@@ -72,8 +91,9 @@ class Editing:
                 raise StridemarkError(
                     f"Select a stretch for the {name} first: drag along the lane, or press I and O."
                 )
-            session.editor.relabel(under, name)
+            session.editor.relabel(self._seen(under), name)
             return self._done(f"Relabelled as {name}.")
+        self._in_sight(stretch, track)
         added = session.editor.add(track, *stretch, name)
         session.select([] if added.is_event else [added], lane=track)
         return self._done(f"Added {name}.")
@@ -83,6 +103,7 @@ class Editing:
         session, cluster = self._session, self._targets()[0].name
         done = pipeline.name_cluster(session.project, cluster, activity)
         session.refresh()
+        session.note_run()
         session.say(
             f"{count(done['labels'], 'range')} of {cluster} are now suggested as {activity}."
         )
@@ -124,6 +145,7 @@ class Editing:
     def move_edge(self, to_s: float) -> None:
         """Move the selected boundary, or the one nearest to the cursor, or the event there."""
         session, edge = self._session, self._edge()
+        self._in_sight((min(edge, to_s), max(edge, to_s)), session.lane)
         event = session.label_at(session.lane, edge)
         if event and event.is_event:
             session.editor.shift([event], to_s - edge)
@@ -136,7 +158,7 @@ class Editing:
 
     def shift(self, by_s: float) -> None:
         """Move the selected labels."""
-        self._session.editor.shift(self._targets(), by_s)
+        self._session.editor.shift(self._seen(self._targets()), by_s)
         self._done("Moved.")
 
     def nudge(self, samples: int) -> None:
@@ -163,6 +185,7 @@ class Editing:
         label = session.label_at(session.lane, session.cursor)
         if label is None:
             raise StridemarkError(f"{session.lane} has no range under the cursor to split.")
+        self._in_sight((session.cursor, session.cursor), session.lane)
         session.editor.split(label, session.cursor)
         session.select(
             session.labels_in(session.lane, (session.cursor, session.cursor))[-1:],
@@ -176,26 +199,15 @@ class Editing:
         if len(labels) == 1:
             at_s = labels[0].end_s if session.edge is None else session.edge
             labels = session.labels_in(labels[0].track, (at_s - 1e-5, at_s + 1e-5))
-        session.select([session.editor.merge(labels)])
+        session.select([session.editor.merge(self._seen(labels))])
         self._done("Merged.")
 
     def delete(self) -> None:
-        """Delete the selected labels."""
+        """Delete the selected labels. With none, select what is at the cursor."""
         labels = self._targets()
-        self._session.editor.delete(labels)
+        if not (self._session.selection or self._session.range):
+            self._session.select(labels)
+            raise StridemarkError(f"This {labels[0].name} is now selected; Del deletes it.")
+        self._session.editor.delete(self._seen(labels))
         self._session.select()
         self._done(f"Deleted {labels[0].name if len(labels) == 1 else f'{len(labels)} labels'}.")
-
-    def step_history(self, *, undo: bool) -> None:
-        """Undo or redo, and show where."""
-        session = self._session
-        changes = session.project.step(session.recording.name, undo=undo)
-        own = [change for change in changes if change.recording == session.state.row.id]
-        if not own:
-            raise StridemarkError(f"There is nothing to {'undo' if undo else 'redo'} here.")
-        session.undone.emit()
-        change = own[-1 if undo else 0]  # The others are its follow-ups.
-        focus = change.focus
-        if focus and (focus[1] < session.view[0] or focus[0] > session.view[1]):
-            session.set_cursor(focus[0])
-        session.say(f"{'Undid' if undo else 'Redid'}: {change.description}.")

@@ -26,6 +26,10 @@ _WIDGETS_OWN_KEYS = {
 }
 
 
+_ONCE_A_PRESS = {"accept", "delete", "merge"}
+"""Held down, these would go on past what the person has seen."""
+
+
 class Keys(QObject):
     """Shortcuts belong to the window: napari's own key bindings lose digits to the active layer."""
 
@@ -50,6 +54,7 @@ class Keys(QObject):
                 action = self.actions[command.name] = menu.addAction(command.text)
                 action.setShortcuts([QKeySequence(key) for key in command.keys])
                 action.triggered.connect(partial(_call, run, command))
+                action.setAutoRepeat(command.name not in _ONCE_A_PRESS)
                 window.addAction(action)
         session.rows_changed.connect(self._bind_labels)
         self._bind_labels()

@@ -1,18 +1,27 @@
 """Running engines, training and the next batch from the window."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QUrl
+from PySide6.QtGui import QDesktopServices
 
 from stridemark import pipeline
 from stridemark.annotator.viewer.actions.comparing import comparison_with, step_case
 from stridemark.annotator.viewer.comparison import Comparison
-from stridemark.annotator.viewer.jobs import Jobs
+from stridemark.annotator.viewer.jobs import Jobs, Result
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count, shortcut
 from stridemark.datasets import StridemarkError, spans
 from stridemark.datasets.errors import listing
-from stridemark.datasets.store import model_registry
+from stridemark.datasets.store import history, model_registry
+from stridemark.pipeline.evaluation.results import ReportResult
+from stridemark.pipeline.exchange.results import ExportResult
 from stridemark.pipeline.loop.results import NextResult, SuggestResult, TrainResult
+from stridemark.pipeline.loop.review_progress import pending_subjects
 from stridemark.pipeline.loop.train import reviewed_subjects
+from stridemark.pipeline.team.results import RestoreResult
 
 
 class Runs:
@@ -26,7 +35,26 @@ class Runs:
         self.jobs = Jobs()
         self.jobs.ended.connect(session.refresh)
         self.jobs.failed.connect(lambda message: session.say(message, problem=True))
-        self.jobs.noted.connect(lambda message: session.say(message, problem=True))
+        self.jobs.noted.connect(session.announce)
+
+    def start(
+        self,
+        title: str,
+        work: Callable[[pipeline.Progress], Result],
+        then: Callable[[Result], object],
+    ) -> None:
+        """Work in the background; if that stores something, one undo takes it back."""
+        project = self._session.project
+        before = history.next_by(project.database, project.author, undo=True)
+
+        def finish(result: Result) -> None:
+            then(result)
+            if history.next_by(project.database, project.author, undo=True) != before:
+                self._session.note_run()
+
+        self.jobs.start(title, work, finish)
+        self._session.announce()
+        self._session.say(f"{title}…")
 
     def suggest(self, engine: str | None = None) -> None:
         """Suggest for the open subject: with the model if there is one, or else by the sensors."""
@@ -46,7 +74,7 @@ class Runs:
                 pipeline.train(self._path, progress=progress)
             return pipeline.suggest(self._path, name, subjects=subjects, progress=progress)
 
-        return self.jobs.start("Suggesting", work, self._suggested)
+        return self.start("Suggesting", work, self._suggested)
 
     def find_similar(self, *, everywhere: bool) -> None:
         """Search this recording or the project for stretches like the selected one."""
@@ -58,7 +86,7 @@ class Runs:
         where = ":".join(filter(None, (session.recording.name, session.side)))
         settings = {"like": f"{where}:{start:.4f}-{end:.4f}", "count": self.matches}
         only = None if everywhere else [session.recording.name]
-        self.jobs.start(
+        self.start(
             "Searching",
             lambda p: pipeline.suggest(
                 self._path, "dtw", recordings=only, settings=settings, progress=p
@@ -68,25 +96,56 @@ class Runs:
 
     def train(self) -> None:
         """Train on all that is reviewed."""
-        self.jobs.start("Training", lambda p: pipeline.train(self._path, progress=p), self._trained)
+        self.start("Training", lambda p: pipeline.train(self._path, progress=p), self._trained)
 
     def next_batch(self) -> None:
         """Retrain, suggest the next batch, and open its first recording."""
         batch, pick = self.batch, "doubtful" if self.doubtful_first else "order"
-        self.jobs.start(
-            "Preparing the next batch",
+        subjects, shown = self._session.project.subjects(), self._session.recording.subject
+        if shown in pending_subjects(self._session.project):  # Whoever is on screen comes first.
+            subjects = subjects[subjects.index(shown) :]
+        self.start(
+            "Suggesting",
             lambda progress: pipeline.next_batch(
-                self._path, batch=batch, pick=pick, progress=progress
+                self._path, batch=batch, pick=pick, subjects=subjects, progress=progress
             ),
             self._batch_ready,
         )
 
-    def export(self, folder: Path) -> None:
-        """Write the reviewed labels as a study folder."""
+    def export(self, folder: Path, options: dict[str, Any]) -> None:
+        """Write a dataset or label files."""
+
+        def said(done: ExportResult) -> None:
+            left = done["suggestions_left_out"]
+            more = f" {count(left, 'unreviewed suggestion')} left out." * bool(left)
+            self._session.say(f"Wrote {count(done['labels'], 'label')} to {folder}.{more}")
+            if aliases := done["aliases"]:
+                pairs = ", ".join(f"{name} is {alias}" for name, alias in aliases.items())
+                self._session.announce(f"The export does not hold this key, so note it: {pairs}.")
+
+        self.start(
+            "Exporting", lambda p: pipeline.export(self._path, folder, progress=p, **options), said
+        )
+
+    def report(self) -> None:
+        """Write the report into the project, and show it in the browser."""
+
+        def show(done: ReportResult) -> None:
+            self._session.say(f"Wrote the report to {done['out']}")
+            QDesktopServices.openUrl(QUrl.fromLocalFile(str(Path(done["out"]).resolve())))
+
+        self.start("Writing the report", lambda p: pipeline.report(self._path, progress=p), show)
+
+    def restore(self, backup: str) -> None:
+        """Put a backup in place."""
+
+        def show(done: RestoreResult) -> None:
+            session, names = self._session, self._session.project.recordings()
+            session.open(session.recording.name if session.recording.name in names else names[0])
+            session.say("The backup is in place." if done["changed"] else "It is the same as now.")
+
         self.jobs.start(
-            "Exporting",
-            lambda progress: pipeline.export(self._path, folder, progress=progress),
-            lambda done: self._session.say(f"Wrote {count(done['labels'], 'label')} to {folder}"),
+            "Restoring", lambda p: pipeline.restore(self._path, backup, progress=p), show
         )
 
     def compare(self, other: Path, tolerance_ms: float = 50.0) -> None:
@@ -98,9 +157,7 @@ class Runs:
                 return step_case(self._session, 1)
             return self._session.say("The two agree wherever both are reviewed.")
 
-        self.jobs.start(
-            "Comparing", lambda p: comparison_with(self._path, other, tolerance_ms, p), show
-        )
+        self.start("Comparing", lambda p: comparison_with(self._path, other, tolerance_ms, p), show)
 
     def _trained(self, result: TrainResult) -> None:
         people = count(len(result["subjects"]), "subject")
@@ -113,8 +170,7 @@ class Runs:
             return self._session.say("Nothing to suggest: it is all reviewed.")
         return self._session.say(
             f"{result['engine']} suggested {count(result['labels'], 'label')} for "
-            f"{listing(result['subjects'], 4)}. N finds the doubtful ones; "
-            f"{shortcut('Ctrl+Z')} takes all back."
+            f"{listing(result['subjects'], 4)}. Enter takes you through them."
         )
 
     def _batch_ready(self, result: NextResult) -> None:
@@ -123,4 +179,8 @@ class Runs:
             return session.say("No batch is left: every subject is reviewed or has suggestions.")
         if not session.dragging:
             session.open(session.project.recordings(result["subjects"])[0])
+        if result["engine"] == "kmeans":
+            session.announce(
+                "Click a cluster and press an activity's key, or L, to name all of it."
+            )
         return self._suggested(result)

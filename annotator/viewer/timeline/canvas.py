@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
-from PySide6.QtCore import QLineF, QPoint, QRectF, Qt, Signal
+from PySide6.QtCore import QEvent, QLineF, QPoint, QRectF, Qt, Signal
 from PySide6.QtGui import (
     QContextMenuEvent,
     QMouseEvent,
@@ -28,12 +28,14 @@ from stridemark.annotator.viewer.timeline.rows import (
     lay_out,
     least_height,
 )
+from stridemark.datasets.spans import Span
 
 
 class Canvas(QWidget):
     """Keeps the lanes and plots as a picture, so that a moving cursor repaints almost nothing."""
 
     menu_wanted = Signal(QPoint)
+    pointed = Signal(str)
     _summary_ready = Signal()
 
     def __init__(self, session: Session, editing: Editing) -> None:
@@ -42,6 +44,7 @@ class Canvas(QWidget):
         self._pointer = Pointer(session, editing, self)
         self._picture: QPixmap | None = None
         self._rows: list[Row] | None = None
+        self._videos: dict[str, Span] = {}
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -70,6 +73,11 @@ class Canvas(QWidget):
         """Where a track's lane is, if it is shown."""
         return next((r.rect for r in self.rows if r.track == track and r.trace is None), None)
 
+    def show_videos(self, extents: dict[str, Span]) -> None:
+        """Mark on the ruler where each video has frames."""
+        self._videos = extents
+        self._redraw()
+
     def _rearrange(self) -> None:
         self._rows = None
         self.setMinimumHeight(least_height(self._session))
@@ -90,6 +98,7 @@ class Canvas(QWidget):
         picture.fill(style.colour(style.GUTTER))
         with QPainter(picture) as painter:
             painter.setFont(self.font())
+            plots.paint_videos(painter, self._videos, scale)
             plots.paint_ruler(painter, session, scale)
             for row in self.rows:
                 painter.fillRect(row.rect, style.colour(style.BACKGROUND))
@@ -168,7 +177,15 @@ class Canvas(QWidget):
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         """Go on with a gesture, or show what a press would do."""
-        self._pointer.move(event, self._row_at(event.position().y()), self.scale)
+        row = self._row_at(event.position().y())
+        self._pointer.move(event, row, self.scale)
+        trace = row.trace if row and event.position().x() >= GUTTER_PX else None
+        time_s = self.scale.time(event.position().x())
+        self.pointed.emit(plots.values_at(self._session, trace, time_s) if trace else "")
+
+    def leaveEvent(self, event: QEvent) -> None:
+        """Nothing is under the pointer any more."""
+        self.pointed.emit("")
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         """Finish a gesture."""

@@ -16,6 +16,7 @@ from PySide6.QtWidgets import (
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.actions.editing import Editing
 from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.viewer.timeline.banner import Banner
 from stridemark.annotator.viewer.timeline.canvas import Canvas
 from stridemark.annotator.viewer.timeline.overview import Overview
 from stridemark.annotator.viewer.video.cameras import Cameras
@@ -26,12 +27,12 @@ _BUTTONS = {
     "play": "Play",
     "loop": "Loop",
     "relink": "Relink video…",
-    "next_doubt": "Next doubt  N",
-    "accept": "Accept  ↵",
-    "accept_bout": "Bout  B",
-    "accept_view": "View  V",
+    "next_doubt": "Next doubt (N)",
+    "accept": "Accept, go on (↵)",
+    "accept_bout": "Accept bout (B)",
+    "accept_view": "Accept view (V)",
     "undo": "Undo",
-    "help": "Keys  F1",
+    "help": "Keys (F1)",
 }
 
 
@@ -50,6 +51,7 @@ class Timeline(QWidget):
         self._session, self._playback, self._cameras = session, playback, cameras
         self.canvas, self.overview = Canvas(session, editing), Overview(session)
         self.buttons = {name: _button(text, actions[name]) for name, text in _BUTTONS.items()}
+        self.banner = Banner(session, actions)
         self._speed = QComboBox()
         self._speed.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._speed.setToolTip("Speed (< and >)")
@@ -66,6 +68,7 @@ class Timeline(QWidget):
         self._scroll.setFrameShape(QFrame.Shape.NoFrame)
         self._scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._scroll.setWidget(self.canvas)
+        self._about_selection = ""
         self._lay_out()
         self.setFocusProxy(self.canvas)
         for signal in (session.cursor_moved, cameras.shown):
@@ -74,19 +77,38 @@ class Timeline(QWidget):
             signal.connect(self._show_controls)
         session.selection_changed.connect(self._show_selection)
         session.said.connect(self._show_message)
+        session.lanes_on_screen = self._lanes_on_screen
+        self.canvas.pointed.connect(self._show_pointed)
+        cameras.changed.connect(self._show_extents)
         self._show_controls()
         self._show_time()
+
+    def _lanes_on_screen(self) -> list[str]:
+        top = self._scroll.verticalScrollBar().value()
+        bottom = top + self._scroll.viewport().height()
+        lanes = (row for row in self.canvas.rows if row.trace is None and not row.compared)
+        return [row.track for row in lanes if top <= row.rect.center().y() <= bottom]
+
+    def _show_pointed(self, text: str) -> None:
+        self._details.setText(text or self._about_selection)
+
+    def _show_extents(self) -> None:
+        frames = {camera.video.name: camera.frame_times() for camera in self._cameras.cameras}
+        self.canvas.show_videos(
+            {name: (own[0], own[-1]) for name, own in frames.items() if len(own)}
+        )
 
     def _lay_out(self) -> None:
         play, loop, relink, *others = self.buttons.values()
         top, bottom, layout = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
         for widget in (play, self._speed, loop, self._time, relink, *others):
             top.addWidget(widget, widget is self._time)
-        bottom.addWidget(self.message, 3)
-        bottom.addWidget(self._details, 2)
+        bottom.addWidget(self.message, 5)
+        bottom.addWidget(self._details, 3)
         layout.setContentsMargins(2, 0, 4, 0)
         layout.setSpacing(3)
         layout.addLayout(top)
+        layout.addWidget(self.banner)
         layout.addWidget(self._scroll, 1)
         layout.addWidget(self.overview)
         layout.addLayout(bottom)
@@ -124,6 +146,7 @@ class Timeline(QWidget):
             text = " · ".join(parts + [percent(label.confidence, 0)] * sure)
         elif session.selection:
             text = f"{len(session.selection):,} labels selected"
+        self._about_selection = text
         self._details.setText(text)
         if (lane := self.canvas.lane_rect(session.lane)) and not session.dragging:
             self._scroll.ensureVisible(0, int(lane.center().y()), 0, int(lane.height() / 2))

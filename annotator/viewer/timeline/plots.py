@@ -38,6 +38,42 @@ def paint_ruler(painter: QPainter, session: Session, scale: Scale) -> None:
         painter.drawText(x + 4, RULER_PX - 6, session.clock(time_s, digits))
 
 
+def paint_videos(painter: QPainter, extents: dict[str, Span], scale: Scale) -> None:
+    """A band behind the ruler for the time that each video covers."""
+    for index, extent in enumerate(extents.values()):
+        left, right = np.clip(scale.x(np.array(extent)), scale.left, scale.left + scale.width)
+        height = (RULER_PX - 2) / len(extents)
+        painter.fillRect(
+            QRectF(left, 1 + index * height, right - left, height - 1),
+            style.shade(style.VIDEO, 0.45),
+        )
+    if extents:
+        painter.setPen(style.colour(style.VIDEO))
+        painter.drawText(
+            QRectF(6, 0, GUTTER_PX - 8, RULER_PX), Qt.AlignmentFlag.AlignVCenter, "▬ has video"
+        )
+
+
+def values_at(session: Session, trace: Trace, time_s: float) -> str:
+    """The time, and the nearest sample of the lines that are shown."""
+    reach = GAP_PERIODS / trace.stream.rate_hz
+    times, values = trace.samples((time_s - reach, time_s + reach))
+    if not len(times) or np.abs(times - time_s).min() > reach:
+        return session.clock(time_s)
+    row = values[np.abs(times - time_s).argmin()]
+    named = (
+        {"total": np.nansum(row)}
+        if trace.form == "heat map"
+        else dict(zip(trace.lines, row, strict=True))
+    )
+    shown = [
+        f"{name} {value:.4g}"
+        for name, value in named.items()
+        if (trace.key, name) not in session.hidden_lines
+    ]
+    return f"{session.clock(time_s)}   {'  '.join(shown[:4])} {trace.unit}"
+
+
 def _limits(session: Session, trace: Trace, values: np.ndarray) -> Span:
     """The trace's range, narrowed by the person's gain, or in a few steps to suit the view."""
     low, high = trace.limits

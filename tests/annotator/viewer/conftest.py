@@ -28,4 +28,6 @@ def ui(open_window, tmp_path):
     """A window on simulated signals, with the suggested `bout` on the left side."""
     recording, _ = simulate_subject(1, protocol=[("walking", "rest", 2), ("walking", "walk", 20)])
     project_with(tmp_path / "p", (recording, Annotation(bout(), {}))).close()
-    return open_window(tmp_path / "p")
+    ui = open_window(tmp_path / "p")
+    ui.bench.reviewing.vouches_for_blank.add(recording.name)
+    return ui

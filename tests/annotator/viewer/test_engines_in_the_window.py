@@ -1,6 +1,5 @@
 import pytest
 from driver import wait_until
-from PySide6.QtWidgets import QMenu
 from support import WALK, contents, project_with
 
 from stridemark import pipeline
@@ -11,10 +10,8 @@ PHASE = "left.phase"
 
 
 def suggest_with(ui, engine):
-    [menu] = [
-        m for m in ui.bench.keys.menus["Project"].findChildren(QMenu) if m.title() == "Suggest with"
-    ]
-    next(action for action in menu.actions() if action.text() == engine).trigger()
+    ui.bench.engines.fill()
+    next(action for action in ui.bench.engines.actions() if action.data() == engine).trigger()
     ui.wait_for_jobs()
 
 
@@ -49,7 +46,7 @@ def test_one_key_names_a_cluster(ui):
     }
 
 
-def test_corrections_adapt_what_is_off_screen_and_undo_takes_both_back(open_window, tmp_path):
+def test_corrections_adapt_the_suggestions_and_undo_takes_both_back(open_window, tmp_path):
     recording, _ = simulate_subject(2, protocol=(WALK[0], ("walking", "walk", 40)))
     with project_with(
         tmp_path / "p", simulate_subject(1, protocol=WALK), (recording, None)
@@ -59,8 +56,6 @@ def test_corrections_adapt_what_is_off_screen_and_undo_takes_both_back(open_wind
     start, first = contents(ui.session.project), ui.labels(PHASE)
     for swing in first[0:14:2]:
         ui.drag(PHASE, swing.end_s, swing.end_s + 0.12)
-    on_screen = clip(ui.labels(PHASE), [ui.session.view])
     wait_until(lambda: ui.labels(PHASE)[-5].end_s > first[-5].end_s + 0.07)
-    assert clip(ui.labels(PHASE), [ui.session.view]) == on_screen
     ui.keys(*["Ctrl+Z"] * 7)
     assert contents(ui.session.project) == start

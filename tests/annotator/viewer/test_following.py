@@ -57,11 +57,11 @@ def test_the_window_follows_a_renaming_and_says_why_it_cannot_edit(ui):
     path, said = ui.session.project.path, []
     pipeline.rename_label(path, "swing", "sw")
     wait_until(lambda: "sw" in ui.session.state.columns("left.phase").names)
-    ui.keys("Ctrl+Z")
+    ui.answer("Ctrl+Z", yes=True)
     assert "swing" in ui.session.state.columns("left.phase").names
     assert "swing" in ui.session.schema.choices("left.phase")
     file = path / "stridemark.toml"
     file.write_text(file.read_text().replace("\nwalk = ", "\ngait = "))
     ui.session.said.connect(lambda message, _: said.append(message))
     ui.keys("V")
-    assert "label rename" in said[-1] and not ui.session.project.reviewed("sim01-1", "left.phase")
+    assert "Palette" in said[-1] and not ui.session.project.reviewed("sim01-1", "left.phase")

@@ -119,6 +119,8 @@ def correct(ui, track, reference):
         look_at(false)
         ui.click(track, false)
         ui.keys("Del")
+        if "out of sight" in ui.message:
+            ui.keys("Del")
     for ours, theirs in zip(found[pairs[:, 0]].flat, wanted[pairs[:, 1]].flat, strict=True):
         if abs(ours - theirs) > 0.03:
             look_at(ours)
