@@ -6,8 +6,8 @@ from typing import Any
 
 import napari
 
-from stridemark.annotator.viewer.napari_window import Arrangement, main_window
-from stridemark.annotator.viewer.panels.start import StartPanel
+from stridemark.annotator.viewer.napari_window import main_window
+from stridemark.annotator.viewer.own_window import OwnWindow
 from stridemark.annotator.viewer.workbench import Workbench, new_session, workbench_of
 
 
@@ -24,12 +24,11 @@ def new_viewer(size: tuple[int, int] | None = None) -> Any:
 
 def show(viewer: Any, path: Path | None, recording: str | None = None) -> None:
     """Fill the window and show it."""
+    own = OwnWindow(viewer)
     if path is not None:
         Workbench(viewer, new_session(path, recording))
     else:
-        panel, arrangement = StartPanel(viewer), Arrangement(viewer)
-        arrangement.fill_window(panel, "Start")
-        panel.about_to_open.connect(arrangement.restore)
+        own.show_start()
     main_window(viewer).show()
 
 

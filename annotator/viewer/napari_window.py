@@ -1,11 +1,12 @@
 """Everything that reaches into napari's window beyond its public interface."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QAction, QGuiApplication, QKeySequence
-from PySide6.QtWidgets import QDockWidget, QWidget
+from napari.qt import get_stylesheet
+from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtGui import QAction, QGuiApplication, QKeyEvent, QKeySequence
+from PySide6.QtWidgets import QAbstractItemView, QDockWidget, QWidget
 
 _AREA = Qt.DockWidgetArea
 
@@ -35,6 +36,62 @@ def keep_thumbnail(layer: Any) -> None:
 def on_canvas_resized(viewer: Any, callback: Any) -> None:
     """Call back whenever the video's area changes size."""
     viewer.window._qt_viewer.canvas.native.resized.connect(callback)
+
+
+class _KeepsLayers(QObject):
+    """napari's list removes a layer on Delete or Backspace, with any modifier."""
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        keys = (Qt.Key.Key_Delete, Qt.Key.Key_Backspace)
+        is_press = isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyPress
+        return is_press and cast(QKeyEvent, event).key() in keys
+
+
+def strip(viewer: Any) -> list[QWidget]:
+    """Take out napari's menus, keys and buttons; return the widgets that take dropped files.
+
+    They would open files as layers, turn the video in 3D, delete lanes or change the theme.
+    """
+    window, qt_viewer = main_window(viewer), viewer.window._qt_viewer
+    for action in [*_menu_actions(window), *window.findChildren(QAction)]:
+        action.setShortcuts([])
+    for action in window.menuBar().actions():
+        window.menuBar().removeAction(action)
+    qt_viewer._key_map_handler.on_key_press = lambda event: None
+    qt_viewer._key_map_handler.keymap_providers = []
+    qt_viewer._key_map_handler.press_key = lambda key: False
+    qt_viewer.viewerButtons.hide()
+    qt_viewer.layers.itemDelegate().show_context_menu = lambda *arguments: None
+    qt_viewer.layers.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+    qt_viewer.layers.setDragEnabled(False)
+    qt_viewer.layers.installEventFilter(_KeepsLayers(window))
+    window.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+    window.setAcceptDrops(True)
+    return [window, qt_viewer, qt_viewer.canvas.native]
+
+
+def _menu_actions(window: Any) -> list[QAction]:
+    found, menus = [], [action for action in window.menuBar().actions() if action.menu()]
+    while menus:
+        children = menus.pop().menu().actions()
+        found += children
+        menus += [action for action in children if action.menu()]
+    return found
+
+
+def toggle_console(viewer: Any) -> None:
+    """Show or hide napari's Python console."""
+    viewer.window._qt_viewer.toggle_console_visibility()
+
+
+def is_in_layer_list(viewer: Any, widget: QWidget | None) -> bool:
+    """Whether a widget is part of napari's list of layers."""
+    return bool(widget and viewer.window._qt_viewer.dockLayerList.isAncestorOf(widget))
+
+
+def stay_dark(widget: QWidget) -> None:
+    """The timeline's colours need a dark ground, whatever theme the rest of napari has."""
+    widget.setStyleSheet(get_stylesheet("dark"))
 
 
 def bypass_opengl(widget: QWidget) -> None:
@@ -75,6 +132,7 @@ class Arrangement:
         dock.setFeatures(QDockWidget.DockWidgetFeature.NoDockWidgetFeatures)
         dock.visibilityChanged.connect(lambda _: _drop_title(dock))  # napari keeps adding it back.
         _drop_title(dock)
+        stay_dark(dock)
         self._docks.append(dock)
         return dock
 
@@ -127,13 +185,7 @@ class Arrangement:
         """Clear napari's shortcuts that are also ours: Qt would fire neither."""
         own = set(ours)
         keys = {key.toString() for action in own for key in action.shortcuts()}
-        menus = [a for a in self._window.menuBar().actions() if a.menu()]
-        found = set(self._window.findChildren(QAction))
-        while menus:
-            children = menus.pop().menu().actions()
-            found |= set(children)
-            menus += [action for action in children if action.menu()]
-        for action in found - own:
+        for action in {*self._window.findChildren(QAction), *_menu_actions(self._window)} - own:
             if keys & {key.toString() for key in action.shortcuts()}:
                 self._taken[action] = action.shortcuts()
                 action.setShortcuts([])

@@ -10,7 +10,8 @@ _NO_LAYERS: list[Any] = [(None,)]
 """Tells napari that the reader succeeded, and has added its layers itself."""
 
 
-def _folder(path: str | list[str]) -> Path:
+def project_folder(path: str | list[str]) -> Path:
+    """The folder that a path stands for, if it is one of a project's own files."""
     first = Path(path if isinstance(path, str) else path[0])
     return first.parent if first.name in (SCHEMA, DATABASE) else first
 
@@ -27,11 +28,11 @@ def _show(folder: Path) -> None:
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
     """A reader for a project's folder or its `stridemark.toml`; None for anything else."""
-    return _read if is_project(_folder(path)) else None
+    return _read if is_project(project_folder(path)) else None
 
 
 def _read(path: str | list[str]) -> list[Any]:
-    _show(_folder(path))
+    _show(project_folder(path))
     return _NO_LAYERS
 
 
@@ -51,7 +52,7 @@ def keys_widget() -> Any:
 
     from stridemark.annotator.viewer.panels.key_help import help_html
 
-    stored = QTextBrowser()
-    stored.setHtml(help_html([], columns=1))
-    stored.setMinimumWidth(380)
-    return stored
+    sheet = QTextBrowser()
+    sheet.setHtml(help_html([], columns=1))
+    sheet.setMinimumWidth(380)
+    return sheet

@@ -1,6 +1,7 @@
 """A project in a napari window: makes the parts and joins them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,26 +9,33 @@ from typing import Any
 from PySide6.QtCore import QEvent, QObject, QPoint, Qt, QTimer
 from PySide6.QtWidgets import QFileDialog, QInputDialog, QMenu, QTabWidget, QWidget
 
-from stridemark.annotator.viewer import style
+from stridemark.annotator.viewer import memory, style
 from stridemark.annotator.viewer.actions.adaptation import Adaptation
 from stridemark.annotator.viewer.actions.commands import Command
 from stridemark.annotator.viewer.actions.editing import Editing
+from stridemark.annotator.viewer.actions.engine_menu import EngineMenu
 from stridemark.annotator.viewer.actions.keys import Keys
 from stridemark.annotator.viewer.actions.navigation import Navigation
 from stridemark.annotator.viewer.actions.reviewing import Reviewing
 from stridemark.annotator.viewer.actions.runs import Runs
+from stridemark.annotator.viewer.dialogs.backups import BackupDialog
+from stridemark.annotator.viewer.dialogs.export import ExportDialog
 from stridemark.annotator.viewer.dialogs.import_files import ImportDialog
 from stridemark.annotator.viewer.dialogs.new_label import LabelDialog
+from stridemark.annotator.viewer.dialogs.parts import show_once
+from stridemark.annotator.viewer.dialogs.question import ask
 from stridemark.annotator.viewer.dialogs.sync import SyncDialog
 from stridemark.annotator.viewer.napari_window import (
     Arrangement,
     bypass_opengl,
+    is_in_layer_list,
     main_window,
     on_canvas_resized,
 )
 from stridemark.annotator.viewer.panels.channel_picker import ChannelPicker
 from stridemark.annotator.viewer.panels.key_help import HelpOverlay
 from stridemark.annotator.viewer.panels.label_table import LabelTable
+from stridemark.annotator.viewer.panels.palette import Palette
 from stridemark.annotator.viewer.panels.project import ProjectPanel
 from stridemark.annotator.viewer.panels.track_layers import TrackLayers
 from stridemark.annotator.viewer.session import Session
@@ -36,19 +44,29 @@ from stridemark.annotator.viewer.video.cameras import Cameras
 from stridemark.annotator.viewer.video.playback import Playback
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.store.project import Project, store_of
-from stridemark.pipeline.loop.engines import engine_names
 from stridemark.pipeline.loop.name_cluster import is_cluster_track
 from stridemark.pipeline.loop.review_progress import first_to_review
+from stridemark.pipeline.loop.status import recording_progress
+
+_UNSURE = (
+    "The model is unsure of most boundaries here, so only the worst are marked. It would help to "
+    "correct three strides or more on each foot, or to review a subject and suggest the next."
+)
 
 
 def new_session(path: Path, recording: str | None = None) -> Session:
-    """Open a project on a recording, by default the first that waits for review."""
-    project = Project(path)
+    """Open a project on a recording: by default where the person left, or on what waits first."""
+    project, place = Project(path), memory.place_in(path)
     try:
-        return Session(project, recording or first_to_review(store_of(project)))
+        known = place.get("recording") in project.recordings() and place["recording"]
+        session = Session(project, recording or known or first_to_review(store_of(project)))
     except StridemarkError:
         project.close()
         raise
+    with suppress(KeyError, TypeError, ValueError):  # It is only a convenience.
+        session.return_to(place)
+    memory.note_opened(path)
+    return session
 
 
 def workbench_of(viewer: Any) -> "Workbench | None":
@@ -69,6 +87,7 @@ class Workbench(QObject):
     label_table: LabelTable
     channel_picker: ChannelPicker
     help: HelpOverlay
+    adaptation: Adaptation
     chains: Any = None
 
     def __init__(self, viewer: Any, session: Session) -> None:
@@ -77,6 +96,8 @@ class Workbench(QObject):
         self.window = main_window(viewer)
         super().__init__(self.window)
         self.viewer, self.session, self.is_open = viewer, session, True
+        self._announces_emptiness = self._said_unsure = False
+        session.ask = partial(ask, self.window)
         self.editing, self.navigation = Editing(session), Navigation(session)
         self.reviewing, self.runs = Reviewing(session), Runs(session)
         self.adaptation = Adaptation(session)
@@ -87,6 +108,7 @@ class Workbench(QObject):
         self.timeline = Timeline(session, self.editing, self.playback, self.cameras, actions)
         self.project_panel = ProjectPanel(session, self.runs, actions, self._engine_menu())
         self.label_table, self.channel_picker = LabelTable(session), ChannelPicker(session)
+        self.palette = Palette(session, self.editing, self.runs, actions["new_label"])
         self.help = HelpOverlay(session, self.window)
         self._layers = TrackLayers(session, viewer)
         self._add_switches()
@@ -98,17 +120,33 @@ class Workbench(QObject):
         viewer.update_console({"project": session.console_project})
         self._opened()
         self.cameras.load()
-        session.say("N goes to the next doubtful place, Enter accepts, F1 shows all keys.")
 
     def _engine_menu(self) -> QMenu:
         menu = self.keys.menus["Project"]
-        engines = QMenu("Suggest with", menu)
-        menu.insertMenu(self.keys.actions["similar"], engines)
-        for name in engine_names():
-            engines.addAction(
-                style.menu_text(name), partial(self._guarded, partial(self.runs.suggest, name))
-            )
-        return engines
+        self.engines = EngineMenu(
+            self.session, lambda name: self._guarded(partial(self.runs.suggest, name)), menu
+        )
+        menu.insertMenu(self.keys.actions["similar"], self.engines)
+        return self.engines
+
+    def _greet(self) -> None:
+        """Say what there is to do here."""
+        session = self.session
+        progress = recording_progress(session.project, session.state.row)
+        tracks = [t for t in session.tracks() if session.schema.track(t).role != "task"]
+        if not progress["reviewed"] and not any(len(session.state.columns(t)) for t in tracks):
+            session.say("F1 shows all keys.")
+            session.announce("This recording has no labels yet.", "Suggest labels", "next_batch")
+            self._announces_emptiness = True
+            return
+        if self._announces_emptiness:
+            self._announces_emptiness = False
+            session.announce()
+        if session.state.is_unsure and not self._said_unsure:
+            self._said_unsure = True
+            session.announce(_UNSURE)
+        waits = "Enter takes you through the suggestions, the doubtful ones first. "
+        session.say(waits * bool(progress["suggested"]) + "F1 shows all keys.")
 
     def _add_switches(self) -> None:
         def doubts_in_reviewed(on: bool) -> None:
@@ -132,6 +170,7 @@ class Workbench(QObject):
         self._panels: dict[str, tuple[QWidget, QWidget]] = {
             "Project": (self.project_panel, self.project_panel.tree),
             "Labels": (self.label_table, self.label_table.filter),
+            "Palette": (self.palette, self.palette.tree),
             "Channels": (self.channel_picker, self.channel_picker),
         }
         for title, (panel, _) in self._panels.items():
@@ -173,13 +212,17 @@ class Workbench(QObject):
         name = self.session.project.path.resolve().name
         self.viewer.title = f"{self.session.recording.name} · {name} · Stridemark"
         self.timeline.setFocus()
+        self._greet()
 
     def _guarded(self, action: Callable[[], object]) -> None:
         with self.session.guarded():
             action()
 
     def _run(self, command: Command) -> None:
-        self._guarded(partial(command.run, self))
+        if command.name == "delete" and is_in_layer_list(self.viewer, self.window.focusWidget()):
+            self.session.say("Click a label on the timeline to delete it. The eye hides a lane.")
+        else:
+            self._guarded(partial(command.run, self))
 
     def _label_with_key(self, key: str) -> None:
         self._guarded(partial(self.editing.label_with_key, key))
@@ -229,14 +272,15 @@ class Workbench(QObject):
 
     def new_label(self) -> None:
         """Ask for a new label."""
-        _open(LabelDialog(self.session, self.window))
+        show_once(LabelDialog(self.session, self.window))
 
-    def add_recording(self) -> None:
+    def add_recordings(self, paths: Sequence[Path] = ()) -> None:
         """Ask for files to add to this project."""
         dialog = ImportDialog(self.window, self.session.project.path)
         dialog.imported.connect(lambda _, name: self.session.open(name))
         dialog.jobs.noted.connect(self.session.say)
-        _open(dialog)
+        dialog.add(paths)
+        show_once(dialog)
 
     def ask_matches(self) -> None:
         """Ask how many similar stretches a search returns."""
@@ -273,26 +317,38 @@ class Workbench(QObject):
             self.cameras.relink(names[0] if names else Path(file).stem, Path(file))
 
     def export(self) -> None:
-        """Ask where to export to."""
-        proposal = f"{self.session.project.path.resolve()}-export"
-        if folder := QFileDialog.getSaveFileName(self.window, "Export to a new folder", proposal)[
-            0
-        ]:
-            self.runs.export(Path(folder))
+        """Ask what to export, and where to."""
+        dialog = ExportDialog(self.session.project.path, self.window)
+        dialog.chosen.connect(lambda *chosen: self._guarded(partial(self.runs.export, *chosen)))
+        show_once(dialog)
+
+    def restore(self) -> None:
+        """Ask which backup to put back."""
+        dialog = BackupDialog(self.session.project.path, self.window)
+        dialog.chosen.connect(lambda name: self._guarded(partial(self.runs.restore, name)))
+        show_once(dialog)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        """Close with the window. Nothing is unsaved, so napari need not ask first."""
+        """Close with the window. Labels are never unsaved, so napari need not ask first."""
         if event.type() == QEvent.Type.Close:
+            if not self.may_close():
+                event.ignore()
+                return True
             self.close()
         elif event.type() == QEvent.Type.Resize:
             self._settle.start()
         return False
+
+    def may_close(self) -> bool:
+        """Only a chain that is being drawn can be unsaved."""
+        return not self.chains or bool(self.chains.may_discard())
 
     def close(self) -> None:
         """Stop all work, and leave the viewer as it was before."""
         if not self.is_open:
             return
         self.is_open = False
+        memory.keep_place(self.session.project.path, self.session.place())
         self.window.removeEventFilter(self)
         self._settle.stop()
         self.playback.pause()
@@ -308,8 +364,3 @@ class Workbench(QObject):
         for part in (self.help, self.timeline, self._tabs, self):
             part.deleteLater()
         self.session.close()
-
-
-def _open(dialog: LabelDialog | ImportDialog) -> None:
-    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    dialog.open()

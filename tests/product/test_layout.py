@@ -45,7 +45,7 @@ def test_each_layer_imports_only_what_it_may(package):
 def test_every_package_is_shipped():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     files = [file for package in MAY_IMPORT for file in (ROOT / package).rglob("__init__.py")]
-    assert set(listed) == {
+    assert set(listed) - {"stridemark.manual"} == {
         ".".join(["stridemark", *f.relative_to(ROOT).parent.parts]) for f in files
     }
 

@@ -63,7 +63,11 @@ def test_advice_on_bluetooth_names_no_linux_tool_elsewhere(platform, monkeypatch
 
 
 def test_no_text_of_the_viewer_says_ctrl_without_asking_the_system():
-    tables = {"commands.py", "key_help.py"}  # Qt and the sheet of keys translate these.
+    tables = {
+        "commands.py",
+        "key_help.py",
+        "own_window.py",
+    }  # Qt and the sheet of keys translate these.
     for file in (ROOT / "annotator" / "viewer").rglob("*.py"):
         code = re.sub(r'""".*?"""|shortcut\(\s*(["\']).*?\1', "", file.read_text(), flags=re.S)
         assert "Ctrl" not in code or file.name in tables, file

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.packaging
 def repository(tmp_path_factory):
     """The working tree as a git repository of its own."""
     copy = tmp_path_factory.mktemp("source")
-    for name in ("annotator", "datasets", "models", "pipeline"):
+    for name in ("annotator", "datasets", "docs", "models", "pipeline"):
         shutil.copytree(ROOT / name, copy / name)
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, copy)

@@ -20,7 +20,7 @@ from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.actions.runs import Runs
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
-from stridemark.annotator.wording import count, duration, percent
+from stridemark.annotator.wording import count, duration, effort, percent
 from stridemark.pipeline.loop.results import Shares, StatusResult, SubjectStatus
 from stridemark.pipeline.loop.status import summarise
 
@@ -73,11 +73,14 @@ class ProjectPanel(QWidget):
         self, layout: QVBoxLayout, actions: dict[str, QAction], engines: QMenu
     ) -> None:
         jobs = self._runs.jobs
-        suggest, train, self.next_button = map(QPushButton, ("Suggest", "Train", "Next batch of"))
+        suggest, train, self.next_button = map(
+            QPushButton, ("Suggest with", "Train a model", "Suggest next subjects:")
+        )
         suggest.setMenu(engines)
         train.clicked.connect(actions["train"].trigger)
         self.next_button.clicked.connect(actions["next_batch"].trigger)
         size = QSpinBox(minimum=1, maximum=999, value=self._runs.batch)
+        size.setMinimumWidth(84)
         size.setToolTip("Subjects in a batch")
         size.valueChanged.connect(lambda value: setattr(self._runs, "batch", value))
         self.bar, self.cancel_button = QProgressBar(), QPushButton("Cancel")
@@ -86,7 +89,7 @@ class ProjectPanel(QWidget):
         for widgets in (idle[:2], idle[2:], running):
             line = QHBoxLayout()
             for widget in widgets:
-                line.addWidget(widget, widget is not self.cancel_button)
+                line.addWidget(widget, widget not in (self.cancel_button, size))
             layout.addLayout(line)
 
         def show_state() -> None:
@@ -154,7 +157,8 @@ class ProjectPanel(QWidget):
             self._figures[person["subject"]] = person
             item = self._subjects[person["subject"]]
             item.setText(1, str(person["batch"] or ""))
-            item.setText(3, "" if person["effort"] is None else percent(person["effort"]))
+            item.setText(3, effort(person) if person["boundaries"] else "")
+            item.setToolTip(3, "Boundaries added or removed, for those reviewed; a move is both")
             own = [(self._items.get(each["recording"]), each) for each in person["recordings"]]
             for row, figures in [(item, person), *own]:
                 if row is not None:
@@ -166,7 +170,7 @@ class ProjectPanel(QWidget):
         ]
         scored = [batch for batch in total["batches"] if batch["effort"] is not None]
         if scored:
-            each = " → ".join(percent(batch["effort"]) for batch in scored[-4:])
+            each = " → ".join(effort(batch) for batch in scored[-4:])
             lines.append(f"Effort by batch: {each}")
         if total["review_time_s"]:
             lines.append(f"Time spent: {duration(total['review_time_s'])}")

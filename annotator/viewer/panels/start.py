@@ -1,18 +1,27 @@
 """What the window offers before a project is open."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
+from html import escape
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QStandardPaths, Qt, Signal
 from PySide6.QtWidgets import QFileDialog, QPushButton, QVBoxLayout, QWidget
 
-from stridemark.annotator.viewer import style
+from stridemark import pipeline
+from stridemark.annotator.viewer import memory, style
+from stridemark.annotator.viewer.dialogs.backups import BackupDialog
 from stridemark.annotator.viewer.dialogs.import_files import ImportDialog
+from stridemark.annotator.viewer.dialogs.parts import show_once
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.napari_window import main_window, unwrapped
+from stridemark.annotator.viewer.wording import for_the_window
 from stridemark.annotator.viewer.workbench import Workbench, new_session, workbench_of
 from stridemark.datasets import StridemarkError
+from stridemark.datasets.errors import NewerFormatError
+from stridemark.datasets.store import backups
+from stridemark.datasets.store.database import LockedStoreError
 from stridemark.pipeline.loop.demo import sample_project
 
 
@@ -22,9 +31,9 @@ def sample_folder() -> Path:
     return Path(cache, "stridemark", "simulated-sample")
 
 
-def _say(viewer: Any, message: str) -> None:
+def _say(viewer: Any, message: str, problem: bool = True) -> None:
     if bench := workbench_of(viewer):
-        bench.session.say(message)
+        bench.session.say(message, problem=problem)
 
 
 class StartPanel(QWidget):
@@ -37,12 +46,12 @@ class StartPanel(QWidget):
         self._viewer, self._jobs = unwrapped(napari_viewer), Jobs()
         self._message = style.plain_label(wrap=True)
         self.new_button = QPushButton("New project from signals and video…")
-        choices = {
-            self.new_button: self._new,
-            QPushButton("Open a project…"): self._browse,
+        choices: dict[QPushButton, Callable[[], None]] = {
+            self.new_button: self.new,
+            QPushButton("Open a project…"): self.browse,
             QPushButton("Try a simulated recording"): self._sample,
         }
-        column = QWidget(maximumWidth=420)
+        column = QWidget(minimumWidth=400, maximumWidth=420)
         inner, title = QVBoxLayout(column), style.plain_label("Stridemark")
         title.setStyleSheet("font-size: 22pt")
         inner.addWidget(title)
@@ -51,7 +60,16 @@ class StartPanel(QWidget):
         )
         for button, action in choices.items():
             button.setMinimumHeight(34)
-            button.clicked.connect(action)
+            button.setAutoDefault(True)
+            button.clicked.connect(lambda _=False, action=action: action())
+            inner.addWidget(button)
+        if recent := memory.recent_projects()[:5]:
+            inner.addSpacing(12)
+            inner.addWidget(style.plain_label("Recent projects"))
+        for path in recent:
+            button = QPushButton(style.menu_text(path.name), autoDefault=True)
+            button.setToolTip(f"<p>{escape(str(path))}</p>")
+            button.clicked.connect(lambda _=False, path=path: self.open(path))
             inner.addWidget(button)
         inner.addWidget(self._message)
         QVBoxLayout(self).addWidget(column, alignment=Qt.AlignmentFlag.AlignCenter)
@@ -62,20 +80,42 @@ class StartPanel(QWidget):
         try:
             session = new_session(path, recording)
         except StridemarkError as error:
-            self._message.setText(str(error))
+            self._message.setText(for_the_window(str(error)))
+            _say(self._viewer, str(error))
+            if backups.listed(path) and not isinstance(error, LockedStoreError | NewerFormatError):
+                self._offer_backups(path)
         else:
+            if (bench := workbench_of(self._viewer)) and not bench.may_close():
+                return session.close()
             self._message.clear()
             self.about_to_open.emit()
             Workbench(self._viewer, session)
+        return None
 
-    def _new(self) -> None:
+    def _offer_backups(self, path: Path) -> None:
+        def restore(name: str) -> None:
+            self._jobs.start(
+                "Restoring", lambda _: pipeline.restore(path, name), lambda _: self.open(path)
+            )
+
+        dialog = BackupDialog(path, main_window(self._viewer))
+        dialog.setWindowTitle(f"{path.name} cannot be opened. Restore a backup?")
+        dialog.chosen.connect(restore)
+        show_once(dialog)
+
+    def new(self, paths: Sequence[Path] = ()) -> None:
+        """Ask for the files of a new project."""
         dialog = ImportDialog(main_window(self._viewer))
         dialog.imported.connect(self.open)
-        dialog.jobs.noted.connect(partial(_say, self._viewer))
-        dialog.open()
+        dialog.jobs.noted.connect(partial(_say, self._viewer, problem=False))
+        dialog.add(paths)
+        show_once(dialog)
 
-    def _browse(self) -> None:
-        if folder := QFileDialog.getExistingDirectory(self, "The project's folder"):
+    def browse(self) -> None:
+        """Ask for a project to open."""
+        if folder := QFileDialog.getExistingDirectory(
+            main_window(self._viewer), "The project's folder"
+        ):
             self.open(Path(folder))
 
     def _sample(self) -> None:

@@ -40,6 +40,8 @@ class TrackLayers:
             self._layers = {track: self._add(track) for track in reversed(tracks)}
             self._busy = False
         for track, layer in self._layers.items():
+            if layer.visible == (track in session.hidden_tracks):
+                layer.visible = not layer.visible
             colours = [spec.color for spec in session.schema.choices(track).values()][:4]
             stripes = np.array(
                 [style.colour(c).getRgb() for c in colours or [style.RULE]], np.uint8

@@ -119,13 +119,13 @@ def test_a_project_is_started_from_a_csv_and_a_video(open_window, tmp_path):
     ui = open_window()
     QTest.mouseClick(ui.window.findChild(StartPanel).new_button, LEFT)
     dialog = QApplication.activeModalWidget()
-    dialog.add_files([tmp_path / "trial.csv", tmp_path / "clip.mp4"])
+    dialog.add([tmp_path / "trial.csv", tmp_path / "clip.mp4"])
     wait_until(lambda: "sampling rate" in dialog.preview.understood.text())
     dialog.ok_button.click()
     wait_until(lambda: "trial.csv" in dialog.problem.text())
     dialog.preview.rate.setText("100")
-    dialog.preview.units.setText("gyr=deg/s")
-    dialog.files.cellWidget(0, 1).setCurrentText("left_foot")
+    for column, text in ((4, "left"), (5, "foot"), (6, "gyr=deg/s")):
+        dialog.files.item(0, column).setText(text)
     wait_until(lambda: "at 100 Hz, 6 s: gx [deg/s]" in dialog.preview.understood.text())
     dialog.ok_button.click()
     wait_until(lambda: ui.bench and "camera" in ui.viewer.layers)
@@ -139,9 +139,9 @@ def test_a_project_is_started_from_a_csv_and_a_video(open_window, tmp_path):
 def test_an_import_says_what_became_of_the_labels(open_window, project, walk_study):
     (walk_study / "labels" / "nobody.tsv").write_text("onset\tduration\tlabel\n")
     ui = open_window(project.path)
-    ui.bench.add_recording()
+    ui.bench.add_recordings()
     dialog = QApplication.activeModalWidget()
-    dialog.set_study(walk_study)
+    dialog.add([walk_study])
     dialog.ok_button.click()
     wait_until(lambda: ui.session.recording.name == "sim01-1")
     assert "added, 0 replaced, 0 left out" in ui.message and "nobody.tsv" in ui.message

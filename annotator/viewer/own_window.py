@@ -1,0 +1,94 @@
+"""Stridemark's own window: napari's, without what makes no sense here, and with a File menu."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QEvent, QObject
+from PySide6.QtGui import QDropEvent, QKeySequence
+from PySide6.QtWidgets import QFileDialog, QMenu
+
+from stridemark.annotator.viewer import memory, napari_window, style
+from stridemark.annotator.viewer.dialogs.manual import Manual
+from stridemark.annotator.viewer.panels.start import StartPanel
+from stridemark.annotator.viewer.plugin import project_folder
+from stridemark.annotator.viewer.workbench import workbench_of
+from stridemark.datasets.store.project_store import is_project
+
+_DRAGS = (QEvent.Type.DragEnter, QEvent.Type.DragMove, QEvent.Type.Drop)
+
+
+class OwnWindow(QObject):
+    """Opening or dropping a project shows it, and doing so with any other file imports it."""
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer, self._window = viewer, napari_window.main_window(viewer)
+        super().__init__(self._window)
+        for widget in napari_window.strip(viewer):
+            widget.installEventFilter(self)
+        self.start = StartPanel(viewer)
+        self.start.setParent(self._window)
+        self.start.hide()
+        self._arrangement: napari_window.Arrangement | None = None
+        self.start.about_to_open.connect(self._leave_start)
+        self._add_menus()
+
+    def _add_menus(self) -> None:
+        files, helps = (self._window.menuBar().addMenu(title) for title in ("&File", "&Help"))
+        self._recent = QMenu("Recent projects", files)
+        self._recent.aboutToShow.connect(self._list_recent)
+        files.addAction("New project…", QKeySequence("Ctrl+N"), lambda: self.start.new())
+        files.addAction("Open a project…", QKeySequence("Ctrl+Shift+O"), self.start.browse)
+        files.addMenu(self._recent)
+        files.addAction("Open files…", QKeySequence("Ctrl+O"), self._ask_files)
+        files.addSeparator()
+        files.addAction("Quit", QKeySequence("Ctrl+Q"), self._window.close)
+        helps.addAction("Manual", QKeySequence("Shift+F1"), lambda: Manual(self._window).show())
+        helps.addAction("Python console", partial(napari_window.toggle_console, self._viewer))
+
+    def _list_recent(self) -> None:
+        self._recent.clear()
+        for path in memory.recent_projects():
+            self._recent.addAction(style.menu_text(str(path)), partial(self.start.open, path))
+
+    def show_start(self) -> None:
+        """Fill the window with the ways to begin."""
+        self._arrangement = napari_window.Arrangement(self._viewer)
+        self._arrangement.fill_window(self.start, "Start")
+        self.start.show()
+        self.start.new_button.setFocus()
+
+    def _leave_start(self) -> None:
+        if self._arrangement:
+            self._arrangement.restore()
+            self._arrangement = None
+            self.start.setParent(self._window)
+            self.start.hide()
+
+    def _ask_files(self) -> None:
+        chosen = QFileDialog.getOpenFileNames(self._window, "Signals, videos and labels")[0]
+        self.take([*map(Path, chosen)])
+
+    def take(self, paths: Sequence[Path]) -> None:
+        """Open a project, or import files: into the open project if there is one."""
+        if not paths:
+            return
+        bench = workbench_of(self._viewer)
+        if is_project(project_folder(str(paths[0]))):
+            self.start.open(project_folder(str(paths[0])))
+        elif bench:
+            bench.add_recordings(paths)
+        else:
+            self.start.new(paths)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """Take drops before napari tries to make layers of them."""
+        if event.type() not in _DRAGS or not isinstance(event, QDropEvent):
+            return False
+        paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
+        if paths:
+            event.acceptProposedAction()
+            if event.type() == QEvent.Type.Drop:
+                self.take(paths)
+        return bool(paths)
