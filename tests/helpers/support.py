@@ -114,21 +114,28 @@ def scored(labels, truth, tolerance_ms=50):
     return board.result()
 
 
-@cache
-def virtual_screen():
-    """Start an Xvfb of our own, and point DISPLAY at it.
-
-    It ends by itself when this process lets go of it; ending it sooner would make Qt abort.
-    """
+def start_xvfb(size, *, ends_by_itself):
+    """An X server of our own, and its display."""
     if not shutil.which("Xvfb"):
         raise RuntimeError("The viewer tests need Xvfb. Run `make test`, or install xvfb.")
     read, write = os.pipe()
-    options = ["-displayfd", str(write), "-screen", "0", "1920x1200x24", "-nolisten", "tcp"]
+    options = ["-displayfd", str(write), "-screen", "0", f"{size}x24", "-nolisten", "tcp"]
+    options.append("-terminate" if ends_by_itself else "-noreset")
     quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    server = subprocess.Popen(["Xvfb", *options, "-terminate"], pass_fds=[write], **quiet)
+    server = subprocess.Popen(["Xvfb", *options], pass_fds=[write], **quiet)
     os.close(write)
     with os.fdopen(read) as pipe:
-        os.environ.update(DISPLAY=f":{int(pipe.readline())}", QT_QPA_PLATFORM="xcb")
+        return server, f":{int(pipe.readline())}"
+
+
+@cache
+def virtual_screen():
+    """Start an Xvfb for this process, and point DISPLAY at it.
+
+    It ends by itself when this process lets go of it; ending it sooner would make Qt abort.
+    """
+    server, display = start_xvfb("1920x1200", ends_by_itself=True)
+    os.environ.update(DISPLAY=display, QT_QPA_PLATFORM="xcb")
     from napari._qt.qt_event_loop import get_qapp
 
     return server, get_qapp()
