@@ -45,7 +45,12 @@ class OwnWindow(QObject):
         files.addSeparator()
         files.addAction("Quit", QKeySequence("Ctrl+Q"), self._window.close)
         helps.addAction("Manual", QKeySequence("Shift+F1"), lambda: Manual(self._window).show())
+        helps.addAction("Keys", self._show_keys)
         helps.addAction("Python console", partial(napari_window.toggle_console, self._viewer))
+
+    def _show_keys(self) -> None:
+        if bench := workbench_of(self._viewer):
+            bench.toggle_help()
 
     def _list_recent(self) -> None:
         self._recent.clear()

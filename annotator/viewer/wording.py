@@ -10,6 +10,7 @@ _PLACES = {
     "train": "Project → Train",
     "next": "Project → Next batch",
     "chain": "Project → Chains and segments",
+    "label merge": "the Palette's Merge button",
     "label|track": "the Palette panel",
     "export": "Project → Export",
     "open": "this window",

@@ -29,6 +29,14 @@ def set_aside(project: Path) -> list[Path]:
     return sorted(found, key=lambda path: path.name[-len(_ANY_TIME) :])
 
 
+def reviewed_labels(folder: Path) -> int | None:
+    """How many labels in a backup are more than suggestions; None if it is damaged."""
+    sql = "SELECT count(*) FROM labels WHERE layer = 'labels' AND state != 'suggested'"
+    with suppress(StridemarkError, OSError), closing(Database(folder / DATABASE)) as store:
+        return store.value(sql)
+    return None
+
+
 def new_folder(project: Path, kind: str = "") -> Path:
     """A free name for now; Windows' clock may give the same time twice."""
     now = datetime.now(UTC)

@@ -16,7 +16,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from stridemark.annotator.viewer.actions.commands import MENUS, RESERVED_KEYS, Command
+from stridemark.annotator.viewer.actions.commands import (
+    MENUS,
+    RESERVED_KEYS,
+    STARTS_A_GROUP,
+    Command,
+)
 from stridemark.annotator.viewer.session import Session
 
 _K = Qt.Key
@@ -43,6 +48,8 @@ class Keys(QObject):
         super().__init__(window)
         self._window, self._session, self._label_with_key = window, session, label_with_key
         self.panels: QWidget | None = None
+        self.lists: list[QWidget] = []
+        """In these, letters search, and no plain key reaches the timeline."""
         self.actions: dict[str, QAction] = {}
         self.menus: dict[str, QMenu] = {}
         self._label_actions: list[QAction] = []
@@ -51,6 +58,8 @@ class Keys(QObject):
             menu = self.menus[title] = QMenu(title, window)
             window.menuBar().insertMenu(napari_help, menu)
             for command in (command for group in groups for command in group):
+                if command.name in STARTS_A_GROUP:
+                    menu.addSeparator()
                 action = self.actions[command.name] = menu.addAction(command.text)
                 action.setShortcuts([QKeySequence(key) for key in command.keys])
                 action.triggered.connect(partial(_call, run, command))
@@ -102,7 +111,10 @@ class Keys(QObject):
         kinds = QAbstractItemView | QLineEdit | QAbstractButton | QAbstractSpinBox
         ours = self.panels is not None and focus is not None and self.panels.isAncestorOf(focus)
         plain = not event.modifiers() & ~Qt.KeyboardModifier.KeypadModifier
-        if ours and plain and isinstance(focus, kinds) and event.key() in _WIDGETS_OWN_KEYS:
+        with_control = event.modifiers() & Qt.KeyboardModifier.ControlModifier
+        types = event.key() <= _K.Key_AsciiTilde or event.key() in (_K.Key_Delete, _K.Key_Backspace)
+        steers = ours and plain and isinstance(focus, kinds) and event.key() in _WIDGETS_OWN_KEYS
+        if steers or (focus in self.lists and types and not with_control):
             event.accept()
             return True
         return False

@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
 )
 
 from stridemark.annotator.viewer import style
+from stridemark.annotator.wording import count
 from stridemark.datasets.store import backups
 
 
@@ -26,6 +27,12 @@ def _local_time(folder: Path) -> str:
     return f"{moment.astimezone():%a %d %b %Y, %H:%M:%S}"
 
 
+def _described(folder: Path, was_set_aside: bool) -> str:
+    labels = backups.reviewed_labels(folder)
+    holds = "damaged" if labels is None else count(labels, "reviewed label")
+    return f"{_local_time(folder)}: {holds}" + ", kept by a restore" * was_set_aside
+
+
 class BackupDialog(QDialog):
     """`chosen` gives the backup's name."""
 
@@ -35,11 +42,11 @@ class BackupDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle("Restore a backup")
         self.choices = QListWidget()
-        texts = {folder: _local_time(folder) for folder in reversed(backups.listed(project))}
-        for folder in reversed(backups.set_aside(project)):
-            texts[folder] = f"As it was before the restore of {_local_time(folder)}"
-        for folder, text in texts.items():
-            QListWidgetItem(text, self.choices).setData(Qt.ItemDataRole.UserRole, folder.name)
+        regular, aside = backups.listed(project), backups.set_aside(project)
+        texts = {folder: _described(folder, folder in aside) for folder in [*regular, *aside]}
+        for folder in sorted(texts, key=lambda folder: folder.name[-26:], reverse=True):
+            item = QListWidgetItem(texts[folder], self.choices)
+            item.setData(Qt.ItemDataRole.UserRole, folder.name)
         self.choices.setCurrentRow(0)
         how = "All labels go back to that moment. What is there now is kept, and listed here."
         kinds = QDialogButtonBox.StandardButton
@@ -52,7 +59,7 @@ class BackupDialog(QDialog):
         layout.addWidget(style.plain_label(how if texts else "There is no backup yet.", wrap=True))
         layout.addWidget(self.choices)
         layout.addWidget(buttons)
-        self.setMinimumWidth(440)
+        self.setMinimumWidth(520)
 
     def _choose(self) -> None:
         name = self.choices.currentItem().data(Qt.ItemDataRole.UserRole)

@@ -4,12 +4,12 @@ from importlib import resources
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QUrl
-from PySide6.QtGui import QDesktopServices, QImage, QTextDocument
+from PySide6.QtGui import QDesktopServices, QImage, QKeySequence, QShortcut, QTextDocument
 from PySide6.QtWidgets import QHBoxLayout, QListWidget, QTextBrowser, QWidget
 
 from stridemark.annotator.viewer import style
 
-_FIRST = ("viewer", "tutorial", "engines", "formats", "labels")
+_FIRST = ("viewer", "cycles", "tutorial", "engines", "formats", "labels")
 _PICTURE_PX = 760
 
 
@@ -44,6 +44,8 @@ class Manual(QWidget):
         layout.addWidget(self.pages)
         layout.addWidget(self.page)
         self.pages.setCurrentRow(0)
+        self.pages.setWordWrap(True)
+        QShortcut(QKeySequence("Esc"), self).activated.connect(self.close)
         self.resize(1060, 680)
 
     def _show(self, row: int) -> None:

@@ -30,7 +30,9 @@ _LABEL = Qt.ItemDataRole.UserRole
 def _swatch(colour: str) -> QIcon:
     picture = QPixmap(12, 12)
     picture.fill(style.colour(colour))
-    return QIcon(picture)
+    icon = QIcon(picture)
+    icon.addPixmap(picture, QIcon.Mode.Selected)  # Otherwise Qt tints it.
+    return icon
 
 
 class Palette(QWidget):
@@ -92,6 +94,8 @@ class Palette(QWidget):
 
     def _apply(self) -> None:
         name, track = self._chosen()
+        if not (self._session.selection or self._session.range):
+            raise StridemarkError(f"Select a label or a stretch on the timeline to make it {name}.")
         self._editing.label(track, name)
 
     def _change(self, work: Callable[..., RenameResult], *names: str, track: str) -> None:
@@ -106,7 +110,9 @@ class Palette(QWidget):
 
     def _rename(self) -> None:
         name, track = self._chosen()
-        new, agreed = QInputDialog.getText(self, "Rename", "Its name everywhere:", text=name)
+        new, agreed = QInputDialog.getText(
+            self, "Rename", "New name, in all recordings:", text=name
+        )
         if agreed and new.strip() != name:
             self._change(pipeline.rename_label, name, new.strip(), track=track)
 

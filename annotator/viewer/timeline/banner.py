@@ -1,6 +1,6 @@
-"""A strip above the timeline, for the one thing that a person should know or do now."""
+"""A strip under the timeline, for the one thing that a person should know or do now."""
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton
 
@@ -10,6 +10,8 @@ from stridemark.annotator.viewer.session import Session
 
 class Banner(QFrame):
     """Shows what the session announces, with a button for its command."""
+
+    toggled = Signal(bool)
 
     def __init__(self, session: Session, actions: dict[str, QAction]) -> None:
         super().__init__()
@@ -22,7 +24,7 @@ class Banner(QFrame):
             f"#banner {{ background: {style.ACTIVE}; border-radius: 3px }}"
             f"QLabel {{ background: transparent; color: {style.TEXT} }}"
             f"#go {{ background: {style.INVITING}; color: #101114; font-weight: bold;"
-            " padding: 5px 14px }"
+            " padding: 4px 14px }"
         )
         layout = QHBoxLayout(self)
         layout.setContentsMargins(8, 3, 4, 3)
@@ -31,7 +33,7 @@ class Banner(QFrame):
             button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             layout.addWidget(button)
         self.button.clicked.connect(self._run)
-        self._close.clicked.connect(self.hide)
+        self._close.clicked.connect(lambda: self._show("", "", ""))
         session.announced.connect(self._show)
         self.hide()
 
@@ -40,8 +42,10 @@ class Banner(QFrame):
         self.text.setText(text)
         self.button.setText(button)
         self.button.setVisible(bool(command))
+        self.toggled.emit(bool(text))
         self.setVisible(bool(text))
 
     def _run(self) -> None:
-        self.hide()
-        self._actions[self._command].trigger()
+        action = self._actions[self._command]
+        self._show("", "", "")
+        action.trigger()

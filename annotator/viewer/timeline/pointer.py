@@ -39,7 +39,7 @@ class Pointer:
         self.stretch: Span | None = None
         self.edge_s: float | None = None
         self.shift_s = 0.0
-        self._session.dragging = False
+        self._session.dragging = self._has_moved = False
 
     def _cancel(self) -> None:
         """A key that changes the selection in mid-drag, such as Escape, ends the drag."""
@@ -94,6 +94,7 @@ class Pointer:
             if label not in session.selection:
                 session.select([label], lane=row.track)
         self._gesture, self._row, self._from_x, self._from_s = gesture, row, x, time_s
+        session.dragging = True
 
     def move(self, event: QMouseEvent, row: Row | None, scale: Scale) -> None:
         """Preview the drag."""
@@ -103,8 +104,8 @@ class Pointer:
             shape = Qt.CursorShape.SplitHCursor if on_edge else Qt.CursorShape.ArrowCursor
             self._widget.setCursor(shape)
             return
-        session.dragging |= abs(x - self._from_x) >= _DRAG_AFTER_PX
-        if not session.dragging:
+        self._has_moved |= abs(x - self._from_x) >= _DRAG_AFTER_PX
+        if not self._has_moved:
             return
         time_s = round(float(np.clip(scale.time(x), *session.span)), 4)
         if self._gesture == "pan":
@@ -124,7 +125,7 @@ class Pointer:
     def release(self, event: QMouseEvent, scale: Scale) -> None:
         """Store the drag, or take it as a click."""
         session, gesture, row = self._session, self._gesture, self._row
-        dragged, stretch, edge, shift = session.dragging, self.stretch, self.edge_s, self.shift_s
+        dragged, stretch, edge, shift = self._has_moved, self.stretch, self.edge_s, self.shift_s
         self._cancel()
         self._widget.update()
         if gesture is None or row is None:

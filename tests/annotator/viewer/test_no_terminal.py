@@ -82,7 +82,8 @@ def test_a_dropped_folder_is_guessed_at_corrected_and_imported(open_window, tmp_
     assert "walk_sensor7.csv needs" in problem.text()
     table.item(2, file_table.SIDE).setText("right")
     table.item(2, file_table.PLACE).setText("shank")
-    table.selectColumn(file_table.UNITS)
+    for row in range(3):
+        table.item(row, file_table.UNITS).setSelected(True)
     table.item(0, file_table.UNITS).setText("gyr=deg/s")
     dialog().ok_button.click()
     wait_until(lambda: ui.bench)
@@ -177,7 +178,7 @@ def test_values_under_the_pointer_and_effort_as_a_count(open_window, tmp_path):
     value = float(re.search(r"gyr_y (\S+)", said[-1])[1])
     near = recording.streams[0].values[abs(recording.streams[0].times - edge - 0.15) < 0.02, 4]
     assert near.min() <= value <= near.max() and said[-1].endswith("deg/s")
-    wait_until(lambda: ui.bench.project_panel.tree.topLevelItem(0).text(3) == "2 in 1")
+    wait_until(lambda: ui.bench.project_panel.tree.topLevelItem(0).text(3) == "2 changes")
 
 
 def test_reopening_returns_to_the_same_place_and_help_shows_the_manual(qtbot, half_labelled):

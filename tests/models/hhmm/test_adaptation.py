@@ -15,6 +15,7 @@ from stridemark.datasets.labels import Annotation, clip
 from stridemark.datasets.simulator.study import simulate_subject
 from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.models.doubts import CONFIDENT
 from stridemark.models.hhmm.model_file import load_model
 from stridemark.models.hhmm.neural import adaptation, confidence
 from stridemark.pipeline.loop.adaptation import adopt, propose
@@ -120,7 +121,7 @@ def test_confidence_falls_where_the_signal_is_spoilt(suggested):
     )
     phases = [x for x in labels if x.track == PHASE]
     assert np.median([x.confidence for x in phases if x.start_s > 30]) > 0.95
-    assert min(x.confidence for x in phases if 19 < x.start_s < 26) < 0.8
+    assert min(x.confidence for x in phases if 19 < x.start_s < 26) < CONFIDENT
 
 
 def test_calibration_finds_the_true_odds():
