@@ -13,7 +13,7 @@ from stridemark.datasets.names import Spellings
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.project import Project, store_of
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.datasets.store.stored_labels import Edit
+from stridemark.datasets.store.stored_labels import ALWAYS, Edit
 
 _VOUCH_AROUND_BOUNDARY_S = 2.0
 _VOUCH_AROUND_EVENT_S = 0.05
@@ -189,15 +189,23 @@ class ScreenEditor(Editor):
 
 
 def mark_spans(
-    project: ProjectStore, recording: str, chosen: dict[str, list[Span]], *, on: bool
+    project: ProjectStore,
+    recording: str,
+    chosen: dict[str, list[Span]],
+    *,
+    on: bool,
+    seen: Span = ALWAYS,
 ) -> None:
-    """Mark any number of stretches, by track, as reviewed or not, in one step."""
+    """Mark stretches, by track, as reviewed or not, in one step; as unseen outside `seen`."""
     with project.edit(recording, f"Mark {'' if on else 'un'}reviewed") as edit:
         for track, found in chosen.items():
             _check_track(edit, track)
-            for span in spans.union(_within(edit, *span) for span in found):
-                for name in edit.schema.side_tracks(track):
-                    (review.accept if on else review.reopen)(edit, name, span)
+            own = spans.union(_within(edit, *span) for span in found)
+            for name in edit.schema.side_tracks(track):
+                for span in own * (not on):
+                    review.reopen(edit, name, span)
+                review.accept_all(edit, name, spans.intersect(own, [seen]) * on)
+                review.accept_all(edit, name, spans.subtract(own, [seen]) * on, unseen=True)
 
 
 def _around(time_s: float, to_s: float, labels: Sequence[Label]) -> Span:

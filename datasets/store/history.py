@@ -146,25 +146,29 @@ def step(database: Database, recording: int, *, undo: bool) -> list[Change]:
         changes = _follow_ups(database, recording, undo) if undo else []
         edit = _next_edit(database, recording, undo)
         run = database.value("SELECT run FROM edits WHERE id = ?", edit)
+        sql = "SELECT recording FROM edits WHERE run = ? AND kind = 'person'"
+        others = [number for (number,) in database.rows(sql, run) if number != recording]
+        changes += [c for other in others * undo for c in _follow_ups(database, other, undo)]
         _check_all_or_none(database, run, undo)
         sql = "SELECT id, recording FROM edits WHERE run = ? OR id = ? ORDER BY id"
         for other, its_recording in database.rows(sql, run, edit)[:: -1 if undo else 1]:
             if _next_edit(database, its_recording, undo) == other:
                 changes.append(_replay(database, other, undo))
-        return changes if undo else changes + _follow_ups(database, recording, undo)
+        redone = [] if undo else [recording, *others]
+        return changes + [c for each in redone for c in _follow_ups(database, each, undo)]
 
 
 def _check_all_or_none(database: Database, run: str | None, undo: bool) -> None:
-    """There is one schema, so a change to it cannot be taken back in some recordings only."""
+    """A change of the schema, or a person's edit of many recordings, is taken back only whole."""
     rows = database.rows(
         "SELECT edits.id, recording, name, description FROM edits JOIN recordings ON "
-        "recordings.id = recording WHERE run = ? AND kind = 'schema'",
+        "recordings.id = recording WHERE run = ? AND kind IN ('schema', 'person')",
         run,
     )
     if later := [name for edit, own, name, _ in rows if _next_edit(database, own, undo) != edit]:
         remedy = f"Take that back first: {command('undo', database.path.parent)}"
         raise StridemarkError(
-            f"{rows[0][3]!r} changed the whole project, and {listing(later, 4)} has been edited "
+            f"{rows[0][3]!r} changed several recordings, and {listing(later, 4)} has been edited "
             f"since. {remedy if undo else 'Run its command again instead.'}"
         )
 

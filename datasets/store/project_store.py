@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -68,6 +69,7 @@ class ProjectStore:
         self.listeners: list[Callable[[Change], None]] = []
         self.database = Database(self.path / DATABASE)
         self.on_broken_schema: Callable[[StridemarkError], None] | None = None
+        self._together: tuple[str, list[Change]] | None = None
         self._agreed: dict[str | None, Schema] = {}
         self._parsed: tuple[tuple[int, ...], Schema] | None = None
         try:
@@ -161,6 +163,10 @@ class ProjectStore:
         edit = database.rows(sql, history.position(database, number))
         imported = database.value("SELECT imported_labels FROM recordings WHERE id = ?", number)
         return repr((recording, edit, imported, streams.stamp(database, number)))
+
+    def signal_stamps(self, recordings: Iterable[str]) -> list[object]:
+        """The same for only the streams, of several."""
+        return [streams.stamp(self.database, self.row(name).id) for name in recordings]
 
     def authors(self) -> list[str]:
         """Who made the labels, in the order of their first."""
@@ -273,5 +279,21 @@ class ProjectStore:
                 self.check_schema(recording)
             journal = Journal(self.database)
             yield Edit(self.stored_labels(recording), journal, self.author)
+            run = self._together[0] if self._together else run
             change = journal.record(self.row(recording).id, kind, run, description, self.author)
-        self._announce([change] if change else [])
+        if change and self._together:
+            self._together[1].append(change)
+        elif change:
+            self._announce([change])
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Make edits, one in each of several recordings, whole or not at all, and one undo."""
+        changes: list[Change] = []
+        self._together = uuid.uuid4().hex, changes
+        try:
+            with self.database.transaction():
+                yield
+        finally:
+            self._together = None
+        self._announce(changes)

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -13,7 +14,7 @@ from stridemark.datasets.store.database import Database
 from stridemark.datasets.store.history import COLUMNS, Journal
 
 Layer = Literal["labels", "originals", "hints", "base"]
-SpanKind = Literal["reviewed", "suggested", "base"]
+SpanKind = Literal["reviewed", "unseen", "suggested", "base"]
 ALWAYS: Span = (-math.inf, math.inf)
 
 
@@ -33,14 +34,17 @@ class StoredLabels:
 
     def tracks(self) -> list[str]:
         """The schema's tracks, then any that hold labels but were taken out of it."""
+        return list(dict.fromkeys([*self.schema.tracks, *self.labelled_tracks()]))
+
+    def labelled_tracks(self) -> list[str]:
+        """Those that hold labels."""
         sql = "SELECT DISTINCT track FROM labels WHERE recording = ? AND layer = 'labels'"
-        stored = [track for (track,) in self.database.rows(sql, self.recording)]
-        return list(dict.fromkeys([*self.schema.tracks, *stored]))
+        return [track for (track,) in self.database.rows(sql, self.recording)]
 
     def is_suggested_and_reviewed(self) -> bool:
         """Whether there are spans of both kinds, so that corrections may have been made."""
-        sql = "SELECT count(DISTINCT kind) FROM spans WHERE recording = ? AND kind != 'base'"
-        return self.database.value(sql, self.recording) == 2
+        sql = "SELECT count(DISTINCT kind) FROM spans WHERE recording = ? AND kind IN (?, ?)"
+        return self.database.value(sql, self.recording, "suggested", "reviewed") == 2
 
     def labels(self, track: str, within: Span = ALWAYS, layer: Layer = "labels") -> list[Label]:
         """The labels that overlap a span, in order of time."""
@@ -80,6 +84,15 @@ class StoredLabels:
     def spans(self, track: str, within: Span = ALWAYS, kind: SpanKind = "reviewed") -> list[Span]:
         """The spans of a track that touch `within`, uncut."""
         return [(start, end) for _, start, end in self._span_rows(track, within, kind)]
+
+    def seen(self, track: str, within: Span = ALWAYS) -> list[Span]:
+        """The reviewed spans, less those that were accepted unseen."""
+        return spans.subtract(self.spans(track, within), self.spans(track, within, "unseen"))
+
+    def not_seen(self, track: str) -> list[Span]:
+        """What is only suggested, or was accepted unseen."""
+        offered = [*self.spans(track, kind="suggested"), *self.spans(track, kind="unseen")]
+        return spans.subtract(offered, self.seen(track))
 
     def _span_rows(self, track: str, within: Span, kind: SpanKind) -> list[Any]:
         """Spans never overlap, so of those that start earlier only the last can reach in."""
@@ -147,16 +160,37 @@ class Edit(StoredLabels):
         return None
 
     def mark(self, track: str, span: Span, kind: SpanKind = "reviewed", *, on: bool = True) -> None:
-        """Add a span to a track's reviewed or suggested spans, or take it out."""
-        rows = self._span_rows(track, span, kind)
-        old = [(start, end) for _, start, end in rows]
-        new = spans.union([*old, span]) if on else spans.subtract(old, [span])
-        if new != old:
-            for row in rows:
-                self.journal.remove("spans", row[0])
-            for start, end in new:
-                row = (None, self.recording, kind, track, float(start), float(end))
-                self.journal.add("spans", row)
+        """Add a span to a track's spans of some kind, or take it out."""
+        self.mark_all(track, [span], kind, on=on)
+
+    def mark_all(
+        self, track: str, found: Sequence[Span], kind: SpanKind = "reviewed", *, on: bool = True
+    ) -> None:
+        """The same for many. What is reviewed anew, or no longer, stops being unseen."""
+        if not found:
+            return
+        rows = self._span_rows(track, spans.hull(found), kind)
+        old = {(start, end): row_id for row_id, start, end in rows}
+        new = spans.union([*old, *found]) if on else spans.subtract(old, found)
+        for gone in old.keys() - set(new):
+            self.journal.remove("spans", old[gone])
+        for start, end in (span for span in new if span not in old):
+            self.journal.add("spans", (None, self.recording, kind, track, float(start), float(end)))
+        if kind == "reviewed":
+            self.mark_all(track, found, "unseen", on=False)
+
+    def change_many(
+        self, track: str, within: Span, change: Callable[[dict[str, Any]], dict[str, Any] | None]
+    ) -> int:
+        """Set the columns that `change` gives for each label's; many times faster than `update`."""
+        columns, old, new = COLUMNS["labels"], [], []
+        for row in self.rows("*", track, within):
+            values = dict(zip(columns, row, strict=True))
+            if changed := change(values):
+                old.append(row)
+                new.append(tuple((values | changed).values()))
+        self.journal.exchange("labels", old, new)
+        return len(new)
 
     def _store(self, label_id: int | None, x: Label, layer: Layer) -> int:
         extra = json.dumps(dict(x.extra)) if x.extra else None

@@ -67,6 +67,7 @@ def _merge_tracks(
             take_over(edit, track, labels.near(span), span)
         for span in spans.intersect(taken, theirs.reviewed.get(track, [])):
             edit.mark(track, span)
+        edit.mark_all(track, spans.intersect(taken, stored.spans(track, kind="unseen")), "unseen")
         # The suggestions that they corrected, so that their effort counts here.
         for span in spans.intersect(
             spans.subtract(taken, mine), stored.spans(track, kind="suggested")

@@ -37,7 +37,11 @@ def test_a_project_opens_with_its_labels_signals_and_history(release):
         pipeline.split(project, release / "part")
         assert store.read_bytes() == before
         steps = len(list(iter(lambda: project.undo("sim02-1"), False)))
-        assert steps >= 4 and not project.labels("sim02-1") and project.database.version == 2
+        assert (
+            steps >= 4
+            and not project.labels("sim02-1")
+            and project.database.version == FORMAT_VERSION
+        )
         assert all(project.redo("sim02-1") for _ in range(steps)) and described(project) == whole
 
 
@@ -47,6 +51,13 @@ def test_a_backup_from_before_an_upgrade_is_restored_under_an_open_project(relea
         pipeline.restore(project.path)
         assert described(project) == expected(release, "project")
         assert pipeline.rename_label(project, "walk", "gait")["labels"] > 1
+
+
+def test_what_was_accepted_unseen_and_its_audit_are_kept(release):
+    stored = json.loads((release / "expected.json").read_text())
+    assert pipeline.status(release / "project")["unseen"] == stored.get("unseen", 0)
+    result, was = pipeline.audit(release / "project"), stored.get("audit", {"checked": 0})
+    assert (result["checked"], result["effort"]) == (was["checked"], was.get("effort"))
 
 
 def test_every_version_of_the_store_has_its_folder():

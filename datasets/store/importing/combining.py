@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from stridemark.datasets import spans
+from stridemark.datasets.editing import review
 from stridemark.datasets.formats.import_counts import ImportCounts
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.spans import EPSILON_S, Span
@@ -90,6 +91,7 @@ class Combination:
         tracks += [*self.file.reviewed, *self.before.reviewed]
         groups = (tuple(schema.side_tracks(t)) for t in dict.fromkeys(tracks) if t in schema.tracks)
         for group in dict.fromkeys(groups):
+            still_unseen = {track: self._reopen_unseen(track) for track in group}
             stored = [label for track in group for label in self.edit.labels(track)]
             new, old = ([x for x in a.labels if x.track in group] for a in (self.file, self.before))
             plan = (self._replacement if replacing else self._difference)(stored, new, old)
@@ -99,6 +101,9 @@ class Combination:
             for track in group:
                 if vouched := self._store(track, plan, replacing):
                     brought.reviewed[track] = vouched
+                self.edit.mark_all(
+                    track, spans.intersect(still_unseen[track], self.edit.spans(track)), "unseen"
+                )
             self.counts.replaced += len(plan.remove)
         self.counts.leave_out(self._lost, _CHANGED_HERE)
         self.counts.leave_out(self._kept_out, _KEPT)
@@ -106,6 +111,25 @@ class Combination:
             self.counts.say(f"shortened {self._shortened:,} of its labels. {_KEPT}")
         same = sorted(brought.labels, key=_key) == sorted(self.before.labels, key=_key)
         return Annotation(self.before.labels if same else brought.labels, brought.reviewed)
+
+    def _reopen_unseen(self, track: str) -> list[Span]:
+        """A file's word counts for more than an acceptance unseen. Returns what stays unseen.
+
+        A file with accepted labels there is this project's own export, and adds no look at them.
+        """
+        edit, own = (
+            self.edit,
+            [x for x in self.file.labels if x.track in self.edit.schema.side_tracks(track)],
+        )
+        unseen = edit.spans(track, kind="unseen")
+        echoed = spans.union(_reach(x) for x in own if x.state == "accepted")
+        vouched = spans.subtract(
+            self.file.reviewed.get(track, []), self.before.reviewed.get(track, [])
+        )
+        taken = spans.intersect(unseen, spans.subtract(vouched, echoed))
+        for span in taken:
+            review.reopen(edit, track, span)
+        return spans.subtract(unseen, taken)
 
     def _replacement(self, stored: list[Label], new: list[Label], old: list[Label]) -> _Plan:
         pairs, fresh, rest = _paired(new, stored)
