@@ -51,14 +51,6 @@ def _over(track: str, start: float, end: float, reason: str, weight: float) -> D
     return Doubt(track, float(start + end) / 2, (float(start), float(end)), reason, float(weight))
 
 
-def _names_at(columns: Columns, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The name of the range over each time; empty where there is none."""
-    rows = rows[rows["end"] > rows["start"]]
-    index = np.searchsorted(rows["start"], times, side="right") - 1
-    ends = np.append(rows["end"], -np.inf)[index]
-    return np.where(times < ends, np.append(columns.named(rows), "")[index], "")
-
-
 def confidence_limit(columns: Columns) -> tuple[float, bool]:
     """The confidence under which a track's doubts are few, and whether most labels are unsure."""
     rows = columns.rows
@@ -98,7 +90,7 @@ def wrong_for_task(
     """Activities that their task does not list."""
     rows = activities.touching(span)
     around = tasks.touching((rows["start"].min(initial=span[0]), rows["end"].max(initial=span[1])))
-    marked = _names_at(tasks, around, (rows["start"] + rows["end"]) / 2)
+    marked = tasks.names_at((rows["start"] + rows["end"]) / 2, around)
     for row, name, own_task in zip(rows, activities.named(rows), marked, strict=True):
         listed = schema.spec("task", own_task or task).activities
         if listed and name not in listed:
@@ -116,7 +108,7 @@ def phase_doubts(
         return
     start, end, names = rows["start"], rows["end"], phases.named(rows)
     parents = activities.touching((start[0], end[-1]))
-    within = _names_at(activities, parents, (start + end) / 2)
+    within = activities.names_at((start + end) / 2, parents)
     joined = start[1:] - end[:-1] <= EPSILON_S
     is_swing = names == schema.bout_phase
     pairs = set(zip(within, names, strict=True))
@@ -139,7 +131,7 @@ def phase_doubts(
     for reason, mask in broken.items():
         for i in np.flatnonzero(mask):
             yield _over(track, start[i], end[i], reason.format(names[i]), _BROKEN_RULE)
-    holes = _names_at(activities, parents, (end[:-1] + start[1:]) / 2)
+    holes = activities.names_at((end[:-1] + start[1:]) / 2, parents)
     for i in np.flatnonzero(~joined & (holes == within[1:]) & (holes == within[:-1]) & ~stray[1:]):
         if start[i + 1] - end[i] < CONTEXT_S / 3:
             yield _over(track, end[i], start[i + 1], f"no phase in this {holes[i]}", _BROKEN_RULE)

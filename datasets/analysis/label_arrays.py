@@ -64,6 +64,14 @@ class Columns:
         """The name of each of some rows."""
         return np.array([*self.names, ""], dtype=object)[rows["code"]]
 
+    def names_at(self, times: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        """The name of the range over each time, among some rows or all; empty where none is."""
+        rows = self.rows if rows is None else rows
+        rows = rows[rows["end"] > rows["start"]]
+        index = np.searchsorted(rows["start"], times, side="right") - 1
+        ends = np.append(rows["end"], -np.inf)[index]
+        return np.where(times < ends, np.append(self.named(rows), "")[index], "")
+
     def replaced(self, starting_in: Span, rows: Sequence[Sequence[Any]]) -> "Columns":
         """With the labels that start in a span, ends included, exchanged for new rows."""
         low, high = starting_in

@@ -16,7 +16,7 @@ MAY_IMPORT = {
     "annotator": {"annotator", "pipeline", "models", "datasets"},
 }
 VALUE_TYPES = {"errors", "labels", "progress", "signals", "spans", "units"}
-VALUE_TYPES |= {"analysis.label_arrays", "schema.values"}
+VALUE_TYPES |= {"analysis.gait_figures", "analysis.label_arrays", "schema.values"}
 WINDOWING = {"PySide6", "qtpy", "napari", "pyqtgraph", "vispy", "superqt"}
 
 
