@@ -1,7 +1,7 @@
 """Putting jittered, gapped streams on an even time grid."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,13 +88,18 @@ class Grid:
         return max(1, round(duration_s * self.rate_hz))
 
 
-def resample(stream: Stream, columns: Sequence[int], grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Some channels on a grid, and which frames have data.
+def resample(
+    stream: Stream,
+    columns: Sequence[int],
+    grid: Grid,
+    combine: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Some channels on a grid, or the one that `combine` makes of them, and which frames have data.
 
     Gaps up to `longest_bridged_s` are interpolated. A channel that is missing while others
     are present is interpolated however long it is away, or zero if it has no value nearby.
     """
-    values = np.zeros((len(grid), len(columns)), dtype=np.float32)
+    values = np.zeros((len(grid), 1 if combine else len(columns)), dtype=np.float32)
     valid = np.zeros(len(grid), dtype=bool)
     longest = longest_bridged_s(stream.rate_hz)
     for first in range(0, len(grid), _FRAMES_AT_ONCE):
@@ -103,6 +108,7 @@ def resample(stream: Stream, columns: Sequence[int], grid: Grid) -> tuple[np.nda
         rows = slice(stream.index_at(wanted[0] - 1), stream.index_at(wanted[-1] + 1))
         times = np.asarray(stream.clock.to_recording(stream.timestamps[rows]))
         block = stream.read(rows)[:, list(columns)]
+        block = combine(block)[:, None] if combine else block
         present = np.isfinite(block)
         for index in np.flatnonzero(present.any(axis=0)):
             keep = present[:, index]

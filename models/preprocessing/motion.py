@@ -46,7 +46,7 @@ class Motion:
         return replace(self, limb=self.limb.without_signals())
 
 
-def _source(limb: Limb, quantity: str) -> Stream | None:
+def source_of(limb: Limb, quantity: str) -> Stream | None:
     """The stream nearest to the foot that measures a quantity."""
     able = [stream for stream in limb.streams if stream.columns(quantity)]
     ranked = (s for place in _PLACES for s in able if re.search(place, s.name, re.IGNORECASE))
@@ -71,7 +71,7 @@ def _override(limb: Limb, stream: Stream) -> tuple[str, int] | None:
 def units_problem(limb: Limb) -> str | None:
     """Why a limb's inertial channels cannot be put in SI units, if they cannot."""
     for quantity in _LIMITS:
-        stream = _source(limb, quantity)
+        stream = source_of(limb, quantity)
         for channel in (
             [stream.channels[c] for c in _axes(stream, quantity).values()] if stream else []
         ):
@@ -85,7 +85,7 @@ def units_problem(limb: Limb) -> str | None:
 
 def motion_problem(limb: Limb) -> str | None:
     """Why a limb's motion cannot be read, if it cannot."""
-    gyroscope = _source(limb, "angular_velocity")
+    gyroscope = source_of(limb, "angular_velocity")
     if gyroscope is None:
         return "it has no gyroscope. Head such channels like gyr_x [deg/s], or use another engine."
     if problem := units_problem(limb):
@@ -98,17 +98,17 @@ def motion_problem(limb: Limb) -> str | None:
 
 def inertial_streams(limb: Limb) -> list[Stream]:
     """The streams that a limb's motion is read from."""
-    return list(dict.fromkeys(filter(None, (_source(limb, quantity) for quantity in _LIMITS))))
+    return list(dict.fromkeys(filter(None, (source_of(limb, quantity) for quantity in _LIMITS))))
 
 
 def has_accelerometer(limb: Limb) -> bool:
     """Whether a limb's motion has acceleration; without, those axes are zero."""
-    return _source(limb, "acceleration") is not None
+    return source_of(limb, "acceleration") is not None
 
 
 def native_rate_hz(limb: Limb) -> float:
     """The rate of the limb's gyroscope."""
-    stream = _source(limb, "angular_velocity")
+    stream = source_of(limb, "angular_velocity")
     return stream.rate_hz if stream else 0.0
 
 
@@ -118,7 +118,7 @@ def read_motion(limb: Limb, rate_hz: float) -> Motion:
     values = np.zeros((len(grid), 6), dtype=np.float32)
     valid = np.ones(len(grid), dtype=bool)
     for offset, (quantity, limit) in zip((0, 3), _LIMITS.items(), strict=True):
-        if stream := _source(limb, quantity):
+        if stream := source_of(limb, quantity):
             axes = _axes(stream, quantity)
             block, present = resample(stream, list(axes.values()), grid)
             valid &= present
@@ -127,6 +127,28 @@ def read_motion(limb: Limb, rate_hz: float) -> Motion:
                 values[:, offset + axis] = np.clip(block[:, index] * factor, -limit, limit)
     values[~valid] = 0
     return Motion(limb, grid, values, valid)
+
+
+def read_sagittal(limb: Limb, grid: Grid) -> np.ndarray | None:
+    """Only the turning about the main axis, in rad/s or else as recorded; NaN in gaps."""
+    stream = source_of(limb, "angular_velocity")
+    if stream is None:
+        return None
+    axes = _axes(stream, "angular_velocity")
+    columns, size = list(axes.values()), max(2, round(10 * stream.rate_hz))
+    starts = range(0, len(stream.values), max(size, len(stream.values) // 30))
+    sample = np.concatenate([stream.read(slice(s, s + size))[:, columns] for s in starts])
+    chosen = None if motion_problem(limb) else _chosen_axis(limb)
+    if chosen is not None:
+        axis = chosen[list(axes)]
+    elif stream.rate_hz > 2:
+        axis = _sagittal_evidence(np.nan_to_num(sample), stream.rate_hz)
+    else:
+        axis = np.eye(len(columns))[0]
+    factor = units.si_factor("angular_velocity", stream.channels[columns[0]].unit) or 1.0
+    weights = factor * axis / np.linalg.norm(axis)
+    values, valid = resample(stream, columns, grid, lambda block: block @ weights)
+    return np.where(valid, values[:, 0], np.nan)
 
 
 def _excerpt(motion: Motion) -> np.ndarray:
@@ -192,7 +214,7 @@ def _up(excerpt: np.ndarray, right: np.ndarray, rate_hz: float) -> np.ndarray:
 
 
 def _is_elsewhere(limb: Limb, places: str = _ELSEWHERE) -> bool:
-    stream = _source(limb, "angular_velocity")
+    stream = source_of(limb, "angular_velocity")
     if stream is None or re.search("|".join(_PLACES[:-1]), stream.name, re.IGNORECASE):
         return False
     return bool(re.search(places, stream.name, re.IGNORECASE)) and _chosen_axis(limb) is None
@@ -203,7 +225,7 @@ def is_on_a_leg(limb: Limb) -> bool:
 
     Its name tells; or its having a side; or else its turning as fast as only a leg does.
     """
-    stream = _source(limb, "angular_velocity")
+    stream = source_of(limb, "angular_velocity")
     if stream is None or motion_problem(limb) or _is_elsewhere(limb, _OFF_THE_LOWER_LEG):
         return False
     if limb.side or re.search("|".join(_PLACES[:-1]), stream.name, re.IGNORECASE):
@@ -247,7 +269,7 @@ def read_motions(
 
 
 def _chosen_axis(limb: Limb) -> np.ndarray | None:
-    stream = _source(limb, "angular_velocity")
+    stream = source_of(limb, "angular_velocity")
     override = _override(limb, stream) if stream else None
     if stream is None or override is None:
         return None

@@ -1,0 +1,1 @@
+"""What the review by cycles works out from signals and labels: oddness, misses and templates."""
