@@ -1,0 +1,142 @@
+"""One recording's labels as rows of the table of cycles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stridemark.datasets import spans
+from stridemark.datasets.analysis.gait_figures import gait_figures
+from stridemark.datasets.analysis.label_arrays import FIELDS, Columns
+from stridemark.datasets.spans import EPSILON_S, Span
+from stridemark.datasets.store.stored_labels import ALWAYS, StoredLabels
+from stridemark.models.cycles import table
+from stridemark.models.cycles.curves import Curves
+from stridemark.models.cycles.missed import missed_cycles, missed_swings
+from stridemark.pipeline.cycle_review.kinds import CycleKind
+
+_OWNS_OF_A_PAUSE = 0.75
+"""Of a long pause beside it, a cycle vouches for at most this many times its usual length."""
+
+
+@dataclass(frozen=True, eq=False)
+class TrackLabels:
+    """What is stored of one track. It has `offered` labels where it is reviewed or suggested."""
+
+    cycles: np.ndarray
+    hints: np.ndarray
+    activities: Columns
+    reviewed: list[Span]
+    seen: list[Span]
+    offered: list[Span]
+    left_out: int
+
+    @classmethod
+    def read(
+        cls, stored: StoredLabels, kind: CycleKind, track: str, reviewed_only: bool
+    ) -> "TrackLabels":
+        """On a track without phases, a cycle's activity is its own name."""
+        own = Columns.of(stored.rows(FIELDS, track, ALWAYS))
+        hints = Columns.of(stored.rows(FIELDS, track, ALWAYS, "hints"))
+        parent = stored.schema.usual_track("activity", kind.sides[track])
+        above = Columns.of(stored.rows(FIELDS, parent, ALWAYS)) if kind.phase else own
+        reviewed = stored.spans(track)
+        cycles = kind.cycles_in(own)
+        offered, kept = spans.union([*reviewed, *stored.spans(track, kind="suggested")]), cycles
+        if reviewed_only:
+            offered = reviewed
+            kept = cycles[_covered(np.column_stack([cycles["start"], cycles["end"]]), reviewed)]
+        seen, left_out = stored.seen(track), len(cycles) - len(kept)
+        return cls(kept, kind.cycles_in(hints), above, reviewed, seen, offered, left_out)
+
+    @property
+    def times(self) -> np.ndarray:
+        """`[cycle, (start, end)]`."""
+        return np.column_stack([self.cycles["start"], self.cycles["end"]])
+
+    @property
+    def usual_pause_s(self) -> float:
+        """From one cycle's end to the next one's start."""
+        pauses = self.cycles["start"][1:] - self.cycles["end"][:-1]
+        return float(np.median(pauses)) if len(pauses) else 0.0
+
+    def figures(
+        self, kind: CycleKind, other_side: "TrackLabels | None", max_pause_s: float
+    ) -> dict[str, np.ndarray]:
+        """Each cycle's gait figures. Of cycles other than swings, the cadence counts cycles."""
+        times, is_gait = self.times, kind.phase == "swing"
+        pauses = np.column_stack([times[:-1, 1], times[1:, 0]])
+        longest_s = max_pause_s if kind.phase else max(max_pause_s, 3 * self.usual_pause_s)
+        is_whole = _covered(pauses, self.offered) | (not self.left_out)
+        goes_on = np.r_[(np.diff(pauses)[:, 0] <= longest_s) & is_whole, False][: len(times)]
+        others = other_side.times if other_side and is_gait else np.empty((0, 2))
+        found = gait_figures(times, others, goes_on)
+        found["cadence_per_min"] /= 1 if is_gait else 2
+        return found
+
+
+def _covered(times: np.ndarray, ordered: list[Span]) -> np.ndarray:
+    edges = np.array([*ordered, (np.inf, -np.inf)])
+    index = np.searchsorted(edges[:, 0], times[:, 0] + EPSILON_S, side="right") - 1
+    return times[:, 1] <= edges[index, 1] + EPSILON_S
+
+
+def _own_stretches(times: np.ndarray, usual_s: float) -> np.ndarray:
+    """Up to halfway to each neighbour."""
+    pauses = np.r_[np.inf, times[1:, 0] - times[:-1, 1], np.inf].clip(min=0)
+    shares = np.where(pauses > 4 * usual_s, _OWNS_OF_A_PAUSE * usual_s, pauses / 2)
+    return times + np.column_stack([-shares[:-1], shares[1:]])
+
+
+def _missed(
+    curves: Curves, limb: int, kind: CycleKind, labels: TrackLabels, frames: np.ndarray
+) -> np.ndarray:
+    """The movements that the signals show, and those that the engine nearly suggested."""
+    is_swings = kind.phase == "swing"
+    found, likeness = (missed_swings if is_swings else missed_cycles)(curves, limb, frames)
+    times = curves.times_at(limb, found)
+    hints = labels.hints[~np.isnan(labels.hints["confidence"])]
+    hinted = np.column_stack([hints["start"], hints["end"]])
+    taken = [*map(tuple, labels.times.tolist())] if len(hints) else []
+    is_new = ~spans.inside(hinted.mean(axis=1), taken)
+    hinted, odds = hinted[is_new], hints["confidence"][is_new]
+    for index, (start, end) in enumerate(hinted.tolist()):
+        same = (times[:, 0] < end) & (start < times[:, 1])
+        odds[index] = 1 - (1 - odds[index]) * (1 - likeness[same].max(initial=0))
+        times, likeness = times[~same], likeness[~same]
+    rows = table.blank_rows(len(times) + len(hinted))
+    rows["missed"], rows["times"] = True, np.concatenate([times, hinted])
+    rows["confidence"] = 1 - np.r_[likeness, odds]  # That it is right to have no label.
+    return rows[_covered(rows["times"], labels.offered)]
+
+
+def rows_of(
+    curves: Curves,
+    limb: int,
+    kind: CycleKind,
+    labels: TrackLabels,
+    other_side: TrackLabels | None,
+    max_pause_s: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """A track's cycles and missed movements in order of time, and the activity of each."""
+    cycles, times = labels.cycles, labels.times
+    rows = table.blank_rows(len(cycles))
+    rows["id"], rows["times"] = cycles["id"], times
+    least = np.fmin(cycles["start_confidence"], cycles["end_confidence"])
+    rows["confidence"] = np.fmin(least, cycles["confidence"])
+    for name, values in labels.figures(kind, other_side, max_pause_s).items():
+        rows[name] = values
+    usual_s = float(np.median(times[:, 1] - times[:, 0])) if len(rows) else 0.4
+    missed = _missed(curves, limb, kind, labels, curves.frames_at(limb, times))
+    rows["own"] = _own_stretches(times, max(usual_s, labels.usual_pause_s / 2, 0.1))
+    missed["own"] = missed["times"] + [-0.1, 0.1]
+    rows = table.joined([rows, missed])
+    rows = rows[np.argsort(rows["times"][:, 0], kind="stable")]
+    rows["limb"], rows["frames"] = limb, curves.frames_at(limb, rows["times"])
+    reviewed, seen = (_covered(rows["times"], own) for own in (labels.reviewed, labels.seen))
+    rows["review"] = np.where(seen, table.SEEN, np.where(reviewed, table.UNSEEN, table.SUGGESTED))
+    above = labels.activities
+    if kind.phase:
+        return rows, above.names_at(rows["times"].mean(axis=1))
+    names = np.full(len(rows), "", dtype=object)
+    names[~rows["missed"]] = above.named(cycles)
+    return rows, names

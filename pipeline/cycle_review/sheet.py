@@ -1,0 +1,182 @@
+"""All cycles of some recordings in one table, with their signals and their review order."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.labels import Annotation
+from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.models.cycles import oddness, table
+from stridemark.models.cycles.curves import Curves
+from stridemark.models.cycles.templates import groups_of
+from stridemark.models.engine import Limb
+from stridemark.pipeline.cycle_review.kinds import CycleKind, cycle_kinds, kind_named
+from stridemark.pipeline.cycle_review.rows import TrackLabels, rows_of
+
+_RATE_HZ, _FRAMES_A_CYCLE = 100.0, 100
+"""Slower cycles than gait's are read at a lower rate, with about so many frames each."""
+_REGROUP_AFTER = 0.05
+"""The share of the rows that may be new, and in no group."""
+
+
+@dataclass(frozen=True)
+class Lane:
+    """One track of one recording."""
+
+    recording: str
+    subject: str
+    side: str
+    track: str
+
+
+def kinds_in(project: ProjectStore, recordings: Sequence[str]) -> list[CycleKind]:
+    """The kinds of cycle that some recordings have labels of."""
+    used = {track for name in recordings for track in project.stored_labels(name).labelled_tracks()}
+    return [kind for kind in cycle_kinds(project.schema).values() if used & kind.sides.keys()]
+
+
+def _limb(project: ProjectStore, lane: Lane) -> Limb:
+    """A track with no sensor on its side is judged by those of the first side that has any."""
+    recording = project.recording(lane.recording)
+    sides = [stream.side for stream in recording.streams]
+    limb = Limb(recording, lane.side, project.schema, Annotation([], {}))
+    return limb if lane.side in sides else replace(limb, side=sides[0])
+
+
+class Sheet:
+    """`rows` is a `table.ROW` for each cycle, by lane and time. Its `limb` indexes `lanes`."""
+
+    def __init__(
+        self,
+        project: ProjectStore,
+        recordings: Sequence[str],
+        track: str | None = None,
+        progress: Progress = SILENT,
+        *,
+        reviewed_only: bool = False,
+    ) -> None:
+        self._reviewed_only = reviewed_only
+        kinds = [kind_named(project.schema, track)] if track else kinds_in(project, recordings)
+        if not kinds:
+            raise StridemarkError("These recordings have no labels yet. Suggest some first.")
+        self.kind, self.activities = kinds[0], [""]
+        self._labels: dict[Lane, TrackLabels] = {}
+        self._stamps: dict[str, str] = {}
+        for index, name in enumerate(recordings):
+            progress.update("Reading labels", index, len(recordings))
+            self._read(project, name)
+        self.lanes = [lane for lane, own in self._labels.items() if own.offered or len(own.cycles)]
+        self.curves = Curves([_limb(project, lane) for lane in self.lanes], self._rate_hz())
+        self._parts = [table.blank_rows(0)] * len(self.lanes)
+        self._assess(project, {lane.subject for lane in self.lanes}, progress)
+        self.began_seen = bool((self.rows["review"] == table.SEEN).all())
+        """As imported labels are; then the review is of those."""
+
+    def _read(self, project: ProjectStore, name: str) -> None:
+        with project.database.transaction(write=False):
+            stored, subject = project.stored_labels(name), project.row(name).subject
+            self._stamps[name] = project.fingerprint(name)
+            for track, side in self.kind.sides.items():
+                lane = Lane(name, subject, side, track)
+                self._labels[lane] = TrackLabels.read(stored, self.kind, track, self._reviewed_only)
+
+    def _rate_hz(self) -> float:
+        times = [self._labels[lane].times for lane in self.lanes]
+        lengths = [np.diff(x[:, 0] if self.kind.is_events else x).ravel() for x in times]
+        known = np.concatenate([np.empty(0), *lengths])
+        usual_s = float(np.median(known)) if len(known) else 0.0
+        return min(_RATE_HZ, _FRAMES_A_CYCLE / max(usual_s, 1e-3))
+
+    def _assess(self, project: ProjectStore, subjects: set[str], progress: Progress) -> None:
+        """A cycle is odd among its own subject's, so a subject is worked out as a whole."""
+        sides = self.sides
+        for number, subject in enumerate(subjects):
+            progress.update("Comparing cycles", number, len(subjects))
+            own = [i for i, lane in enumerate(self.lanes) if lane.subject == subject]
+            rows = table.joined([self._rows_of(project, index) for index in own])
+            oddness.assess(self.curves, rows, sides[rows["limb"]], self.kind.phase == "swing")
+            cuts = np.searchsorted(rows["limb"], own[1:])
+            for index, part in zip(own, np.split(rows, cuts), strict=True):
+                self._parts[index] = part
+        self.rows = table.joined(self._parts)
+
+    def _rows_of(self, project: ProjectStore, index: int) -> np.ndarray:
+        lane = self.lanes[index]
+        opposite = [t for t, side in self.kind.sides.items() if side and side != lane.side]
+        others = [replace(lane, side=self.kind.sides[t], track=t) for t in opposite if lane.side]
+        other = self._labels[others[0]] if others else None
+        rows, names = rows_of(
+            self.curves, index, self.kind, self._labels[lane], other, project.schema.max_pause_s
+        )
+        self.activities += [name for name in dict.fromkeys(names) if name not in self.activities]
+        codes = {name: code for code, name in enumerate(self.activities)}
+        rows["activity"] = [codes[name] for name in names]
+        return rows
+
+    @property
+    def left_out(self) -> int:
+        """How many cycles are not in it, as they are not reviewed."""
+        return sum(labels.left_out for labels in self._labels.values())
+
+    @property
+    def sides(self) -> np.ndarray:
+        """For each lane: 0 for none, 1 for left and 2 for right."""
+        return np.array([{"left": 1, "right": 2}.get(x.side, 0) for x in self.lanes], dtype=int)
+
+    def changed(self, project: ProjectStore) -> list[str]:
+        """The recordings whose labels are no longer the ones in the table."""
+        return [name for name, was in self._stamps.items() if project.fingerprint(name) != was]
+
+    def refresh(self, project: ProjectStore) -> bool:
+        """Take those in; whether there were any."""
+        changed = self.changed(project)
+        for name in changed:
+            self._read(project, name)
+        if changed:
+            before = self.rows
+            self._assess(project, {x.subject for x in self.lanes if x.recording in changed}, SILENT)
+            self._keep_groups(before[before["group"] >= 0])
+        return bool(changed)
+
+    def fits(self, project: ProjectStore) -> bool:
+        """Whether `refresh` will do, as no further lane has got labels."""
+        absent = (lane for lane in self._labels.keys() - self.lanes)
+        return not any(
+            x.track in project.stored_labels(x.recording).labelled_tracks() for x in absent
+        )
+
+    def grouped(self) -> Self:
+        """Fill in each row's group."""
+        self.rows["group"] = groups_of(self.curves, self.rows, self.sides[self.rows["limb"]])
+        return self
+
+    def _keep_groups(self, before: np.ndarray) -> None:
+        """So that a template stays the same while it is worked on, unless much has changed."""
+        if not len(before):
+            return
+        by_id, rows = np.argsort(before["id"]), self.rows
+        same = by_id[np.searchsorted(before["id"][by_id], rows["id"]).clip(max=len(before) - 1)]
+        is_same = (before["id"][same] == rows["id"]) & (
+            before["activity"][same] == rows["activity"]
+        )
+        rows["group"] = np.where(is_same, before["group"][same], -1)
+        if (~is_same & ~rows["missed"]).sum() > _REGROUP_AFTER * len(rows):
+            self.grouped()
+
+    def keys(self) -> np.ndarray:
+        """A number for each row, which outlasts a `refresh`."""
+        return np.where(self.rows["missed"], -self.rows["frames"][:, 0], self.rows["id"])
+
+    def review_order(self) -> np.ndarray:
+        """Indices of the rows, the most worth a look first, and those that were seen last."""
+        return np.lexsort((-self.rows["priority"], self.rows["review"] == table.SEEN))
+
+    def by_lane(self, chosen: np.ndarray) -> Iterable[tuple[Lane, np.ndarray]]:
+        """Some rows, given by their indices, in order of time within each lane."""
+        rows = self.rows[np.sort(chosen)]
+        limbs, firsts = np.unique(rows["limb"], return_index=True)
+        return zip((self.lanes[i] for i in limbs), np.split(rows, firsts[1:]), strict=False)
