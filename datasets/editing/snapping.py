@@ -34,6 +34,11 @@ def snap(
     times, values = trace.samples((time_s - _CONTEXT_S, time_s + _CONTEXT_S))
     if target != "pressure edge":
         values = values[:, [(trace.key, line) not in hidden for line in trace.lines]]
+    return nearest_feature(times, values, time_s, target)
+
+
+def nearest_feature(times: np.ndarray, values: np.ndarray, time_s: float, target: Target) -> float:
+    """The same in `values[time, line]`."""
     values = values[:, np.isfinite(values).any(axis=0)]
     whole = np.isfinite(values).all(axis=1)
     times, values = times[whole], values[whole]

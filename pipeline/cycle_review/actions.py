@@ -1,0 +1,122 @@
+"""What is done to many rows of a sheet. Each is one undo across recordings, whole or not at all."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from stridemark.datasets import spans
+from stridemark.datasets.editing import bulk
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.labels import Label
+from stridemark.datasets.spans import Span
+from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.models.cycles import table
+from stridemark.models.cycles.templates import alignment
+from stridemark.pipeline.cycle_review.sheet import Sheet
+
+_ByRecording = dict[str, dict[str, np.ndarray]]
+
+
+@contextmanager
+def _in_each(project: ProjectStore, sheet: Sheet, chosen: np.ndarray) -> Iterator[_ByRecording]:
+    """The rows of each track of each recording, unless the labels are no longer the sheet's."""
+    found: _ByRecording = defaultdict(dict)
+    for lane, rows in sheet.by_lane(chosen):
+        found[lane.recording][lane.track] = rows
+    with project.together():
+        if sheet.changed(project):
+            raise StridemarkError("The labels have just changed. Look again, and then repeat that.")
+        yield found
+
+
+def _own(rows: np.ndarray) -> list[Span]:
+    return [*map(tuple, rows["own"].tolist())]
+
+
+def accept(project: ProjectStore, sheet: Sheet, chosen: np.ndarray) -> None:
+    """Accept some cycles unseen."""
+    with _in_each(project, sheet, chosen) as found:
+        for name, tracks in found.items():
+            with project.edit(name, "Accept unseen") as edit:
+                for track, rows in tracks.items():
+                    bulk.accept(edit, track, _own(rows), unseen=True)
+
+
+def accept_seen(project: ProjectStore, shown: list[tuple[str, str, Span]]) -> None:
+    """Accept stretches that were on screen, each of a recording and a track."""
+    with project.together():
+        for name in dict.fromkeys(name for name, _, _ in shown):
+            with project.edit(name, "Accept tiles") as edit:
+                for track in dict.fromkeys(t for own, t, _ in shown if own == name):
+                    stretches = [span for own, t, span in shown if (own, t) == (name, track)]
+                    bulk.accept(edit, track, stretches, unseen=False)
+
+
+def accept_rest(project: ProjectStore, sheet: Sheet) -> None:
+    """Accept unseen all that is suggested, with the pauses between the cycles."""
+    with _in_each(project, sheet, np.empty(0, dtype=int)):
+        for name in dict.fromkeys(lane.recording for lane in sheet.lanes):
+            with project.edit(name, "Accept the rest unseen") as edit:
+                for track in (lane.track for lane in sheet.lanes if lane.recording == name):
+                    bulk.accept(edit, track, edit.spans(track, kind="suggested"), unseen=True)
+
+
+def _labels(tracks: dict[str, np.ndarray]) -> list[Label]:
+    """Enough of each for the editor to find it by."""
+    return [
+        Label(track, row["times"][0], row["times"][1], "cycle", id=int(row["id"]))
+        for track, rows in tracks.items()
+        for row in rows[~rows["missed"]]
+    ]
+
+
+def delete(project: ProjectStore, sheet: Sheet, chosen: np.ndarray) -> None:
+    """Delete some cycles' labels."""
+    with _in_each(project, sheet, chosen) as found:
+        for name, tracks in found.items():
+            bulk.UnseenEditor(project, name).delete(_labels(tracks))
+
+
+def names_for(project: ProjectStore, sheet: Sheet) -> list[str]:
+    """What the cycles can be relabelled as. For phases, those are the activities."""
+    schema, track = project.schema, next(iter(sheet.kind.sides))
+    return list(schema.labels.get("activity", {}) if sheet.kind.phase else schema.choices(track))
+
+
+def relabel(project: ProjectStore, sheet: Sheet, chosen: np.ndarray, label: str) -> None:
+    """Give some cycles one of the `names_for` them."""
+    if label not in names_for(project, sheet):
+        raise StridemarkError(f"These cycles cannot be {label}. Choose another label.")
+    with _in_each(project, sheet, chosen) as found:
+        for name, tracks in found.items():
+            if not sheet.kind.phase:
+                bulk.UnseenEditor(project, name).relabel(_labels(tracks), label)
+                continue
+            with project.edit(name, f"Relabel as {label}") as edit:
+                for track, rows in tracks.items():
+                    bulk.set_activity(edit, track, spans.union(_own(rows[~rows["missed"]])), label)
+
+
+def template_moves(
+    sheet: Sheet, members: np.ndarray, boundary: int, by_s: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The members that follow a template's boundary, which are the suggested ones, and how far."""
+    slid = alignment(sheet.curves, sheet.rows["frames"][members, boundary])
+    is_open = sheet.rows["review"][members] == table.SUGGESTED
+    return members[is_open], (by_s + slid / sheet.curves.rate_hz)[is_open]
+
+
+def move(project: ProjectStore, sheet: Sheet, by_s: np.ndarray) -> int:
+    """Move boundaries by `by_s[row, boundary]`, where that is not NaN. Returns how many went."""
+    moving, moved = np.flatnonzero(np.isfinite(by_s).any(axis=1)), 0
+    steps = by_s[moving]
+    with _in_each(project, sheet, moving) as found:
+        for name, tracks in found.items():
+            with project.edit(name, "Move with a template") as edit:
+                for track, rows in tracks.items():
+                    own, steps = np.split(steps, [len(rows)])
+                    old, by = rows["times"][np.isfinite(own)], own[np.isfinite(own)]
+                    moved += bulk.move_suggested(edit, track, dict(zip(old, old + by, strict=True)))
+    return moved
