@@ -3,13 +3,11 @@
 import sys
 from typing import TYPE_CHECKING
 
-from stridemark.pipeline.loop.results import Totals
+from stridemark.pipeline.evaluation.results import AuditResult
+from stridemark.pipeline.loop.results import BOUNDARIES_FOR_A_SHARE, Totals
 
 if TYPE_CHECKING:  # Importing the chains takes a while.
     from stridemark.pipeline.chains.results import AssessResult
-
-
-_BOUNDARIES_FOR_A_SHARE = 30
 
 
 def count(number: int, noun: str) -> str:
@@ -33,9 +31,19 @@ def percent(fraction: float | None, digits: int = 1) -> str:
 
 def effort(totals: Totals) -> str:
     """As a share once enough is reviewed for one to mean something, and until then as a count."""
-    if totals["boundaries"] >= _BOUNDARIES_FOR_A_SHARE:
+    if totals["boundaries"] >= BOUNDARIES_FOR_A_SHARE:
         return percent(totals["effort"])
-    return f"{totals['corrections']} in {totals['boundaries']}" if totals["boundaries"] else "–"
+    return count(totals["corrections"], "change") if totals["boundaries"] else "–"
+
+
+def audit_advice(result: AuditResult) -> str:
+    """What it would take to reach the wanted bound; nothing if there is no result yet."""
+    wanted, more = f"{100 * result['wanted_bound']:g} %", result["more_windows"]
+    if result["effort"] is None or more == 0:
+        return ""
+    if more is None:
+        return f"No number of windows would show a bound of {wanted}: mend more first."
+    return f"A bound of {wanted} would take about {count(more, 'more window')}."
 
 
 def duration(seconds: float) -> str:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from stridemark.pipeline.chains.assessment.assess import assess_chain
     from stridemark.pipeline.chains.export_features import chain_features
     from stridemark.pipeline.chains.train import train_chain
+    from stridemark.pipeline.cycle_review.command import cycles
     from stridemark.pipeline.editing.rename import (
         delete_label,
         delete_track,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     )
     from stridemark.pipeline.editing.undo import redo, undo
     from stridemark.pipeline.evaluation.agree import agree
+    from stridemark.pipeline.evaluation.auditing.command import audit
     from stridemark.pipeline.evaluation.report.command import report
     from stridemark.pipeline.evaluation.score import score
     from stridemark.pipeline.exchange.calibrate import calibrate
@@ -48,9 +50,11 @@ __all__ = [
     "Progress",
     "agree",
     "assess_chain",
+    "audit",
     "calibrate",
     "chain_features",
     "check",
+    "cycles",
     "delete_label",
     "delete_track",
     "demo",
@@ -97,6 +101,8 @@ _HOMES = {
     "redo": ".editing.undo",
     "undo": ".editing.undo",
     "agree": ".evaluation.agree",
+    "audit": ".evaluation.auditing.command",
+    "cycles": ".cycle_review.command",
     "report": ".evaluation.report.command",
     "score": ".evaluation.score",
     "calibrate": ".exchange.calibrate",

@@ -10,6 +10,7 @@ from stridemark.annotator.cli import (
     commands,
     data_commands,
     live_commands,
+    review_commands,
     schema_commands,
     team_commands,
 )
@@ -18,7 +19,15 @@ from stridemark.annotator.cli.options import app
 __all__ = ["main"]
 
 
-_COMMANDS = (commands, data_commands, chain_commands, live_commands, schema_commands, team_commands)
+_COMMANDS = (
+    commands,
+    data_commands,
+    chain_commands,
+    live_commands,
+    review_commands,
+    schema_commands,
+    team_commands,
+)
 """Importing these modules adds their commands to the application."""
 
 _LOOP = ["demo", "import", "status", "train", "suggest", "open", "next", "export"]

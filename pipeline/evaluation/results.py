@@ -90,3 +90,37 @@ class ReportResult(TypedDict):
     out: str
     cycles: int
     effort: float | None
+
+
+class AuditFigures(TypedDict):
+    """What the latest audit shows. An effort is None until a checked window holds a boundary."""
+
+    checked: int
+    pending: int
+    effort: float | None
+    effort_upper: float | None
+    """The one-sided 95 % bound."""
+    void: bool
+    """Its suggestions have changed, so it shows nothing."""
+    subjects: list[str]
+    """Those that it is about."""
+
+
+class AuditWindow(TypedDict):
+    """A stretch to check."""
+
+    recording: str
+    side: str
+    track: str
+    start_s: float
+    end_s: float
+
+
+class AuditResult(AuditFigures):
+    """Of `audit`."""
+
+    windows: list[AuditWindow]
+    """Those just drawn; without a draw, the pending ones."""
+    wanted_bound: float
+    more_windows: int | None
+    """To check for the wanted bound; None if the effort itself is above it."""

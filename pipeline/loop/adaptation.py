@@ -10,12 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stridemark.datasets import spans
+from stridemark.datasets.editing.bulk import ALIGNED
 from stridemark.datasets.labels import Label
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store import history
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import Layer, StoredLabels
 from stridemark.models.engine import Engine, Limb, Suggestion
+from stridemark.pipeline.evaluation.auditing.state import is_under_way
 from stridemark.pipeline.evaluation.metrics import match
 from stridemark.pipeline.limbs import subject_limbs
 from stridemark.pipeline.loop.engines import model_file_of, model_number_of
@@ -57,7 +59,10 @@ def _adapting(project: ProjectStore, source: str) -> tuple[Engine, str] | None:
 def propose(
     project: ProjectStore, recording: str, sides: Collection[str], near_s: float
 ) -> Proposal | None:
-    """Suggest the next twenty minutes again, if a model that adapts suggested them before."""
+    """Suggest the next twenty minutes again, if a model that adapts suggested them before.
+
+    Suggestions stand still during an audit, and once they have been moved with a template.
+    """
     row, reach = project.row(recording), (near_s - _BEHIND_S, near_s + _AHEAD_S)
     with project.database.transaction(write=False):
         position, stored = (
@@ -68,7 +73,15 @@ def propose(
         sources = (x.source for track in tracks for x in stored.labels(track, reach, "originals"))
         names = list(dict.fromkeys(sources))
     model, source = next(filter(None, (_adapting(project, name) for name in names)), (None, ""))
-    if model is None:
+    if (
+        model is None
+        or is_under_way(project)
+        or any(
+            x.source.endswith(ALIGNED)
+            for side in sides
+            for x in stored.labels(stored.schema.usual_track("phase", side), reach)
+        )
+    ):
         return None
 
     def wanted(limb: Limb) -> list[Span]:
@@ -110,13 +123,16 @@ def adopt(project: ProjectStore, proposal: Proposal, keep: Span) -> Renewal | No
     led to it takes it back too.
     """
     name = proposal.suggestions[0].limb.recording.name
-    if history.position(project.database, project.row(name).id) != proposal.position:
+    if history.position(
+        project.database, project.row(name).id
+    ) != proposal.position or is_under_way(project):
         return None
     stored, within, before = project.stored_labels(name), {}, []
     moved: dict[tuple[str, str], list[float]] = {}
     added = removed = 0
     for each in proposal.suggestions:
-        limb, free = each.limb, spans.subtract(each.limb.wanted or [], [keep])
+        limb = each.limb  # Beside a correction, a new suggestion would leave a sliver.
+        free = spans.subtract(limb.wanted or [], [keep, *stored.spans(each.tracks[-1])])
         inner = ((_seam(stored, each, a, 1), _seam(stored, each, b, -1)) for a, b in free)
         within[limb.side] = spans.union(inner)
         old, hints = (

@@ -13,6 +13,7 @@ from stridemark.datasets.store.checkpoints import Checkpoint
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.engine import Engine, Suggestion
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened, subject_names
+from stridemark.pipeline.evaluation.auditing.state import audit_state
 from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
 from stridemark.pipeline.loop.engines import make_engine
 from stridemark.pipeline.loop.results import SuggestResult
@@ -94,6 +95,7 @@ def run_engine(
     prepared = engine.prepare(
         LimbsBySubject(project, subjects, engine.problem, only), everyone, progress
     )
+    audit = audit_state(project)
     problems, usable, count, done = [], bool(resumed), 0, {}
     notes, read, unread = list[str](), list[str](), list[str]()
     work = partial(_suggest, project.path.resolve(), engine, prepared, only, elsewhere)
@@ -119,6 +121,10 @@ def run_engine(
     note_skipped(problems, progress)
     if unread:
         notes.append(f"{source} did not read these streams: {listing(dict.fromkeys(unread), 8)}.")
+    if audit and not audit.changed and (after := audit_state(project)) and after.changed:
+        notes.append(
+            "This changed audited suggestions, which voids the audit. Undo brings it back."
+        )
     for note in dict.fromkeys(notes):
         progress.note(note)
     return {

@@ -1,0 +1,99 @@
+"""The commands of the review by cycles."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from rich.console import Console
+from typer import Argument, Option
+
+from stridemark import pipeline
+from stridemark.annotator.cli.options import Json, ProjectPath, SubjectList, app, names
+from stridemark.annotator.cli.terminal import run
+from stridemark.annotator.cli.views import table
+from stridemark.annotator.wording import audit_advice, count
+from stridemark.datasets.analysis.gait_figures import FIGURES
+from stridemark.datasets.errors import command
+from stridemark.pipeline.evaluation.auditing.assurance import audit_sentence
+from stridemark.pipeline.evaluation.results import AuditResult
+
+if TYPE_CHECKING:
+    from stridemark.pipeline.cycle_review.command import CyclesResult
+
+Track = Annotated[str | None, Option(help="This track and its twin, in place of the phases.")]
+
+
+def _show_cycles(out: Console, result: "CyclesResult") -> None:
+    known = [(FIGURES[k], f"{x:.3f}") for k, x in result["medians"].items() if x is not None]
+    if known:
+        table(out, ("Figure", "Median"), known)
+    out.print(
+        f"Wrote {count(result['cycles'], 'cycle')}, and {count(result['missed'], 'movement')} "
+        f"that may lack a label, to {result['out']}"
+    )
+
+
+@app.command()
+def cycles(
+    project: ProjectPath,
+    out: Annotated[Path, Argument(metavar="OUT.csv")],
+    include_suggested: Annotated[
+        bool, Option("--include-suggested", help="Also the cycles that are not reviewed.")
+    ] = False,
+    order: Annotated[
+        str, Option(metavar="time|review", help="By time, or the most worth a look first.")
+    ] = "time",
+    track: Track = None,
+    subjects: SubjectList = None,
+    as_json: Json = False,
+) -> None:
+    """Write a table of every stride, with its gait figures."""
+    run(
+        lambda progress: pipeline.cycles(
+            project,
+            out,
+            include_suggested=include_suggested,
+            order=order,
+            track=track,
+            subjects=names(subjects),
+            progress=progress,
+        ),
+        _show_cycles,
+        as_json,
+    )
+
+
+@app.command()
+def audit(
+    project: ProjectPath,
+    draw: Annotated[int | None, Option(metavar="N", help="Draw this many more windows.")] = None,
+    seed: Annotated[int | None, Option(help="For a draw that can be repeated.")] = None,
+    bound: Annotated[float, Option(help="Say how many windows this bound would take.")] = 0.05,
+    track: Track = None,
+    subjects: SubjectList = None,
+    as_json: Json = False,
+) -> None:
+    """Check random windows, for a bound on the errors that are left."""
+
+    def show(out: Console, result: AuditResult) -> None:
+        if draw:
+            out.print(f"Drew {count(len(result['windows']), 'window')}.")
+        if result["checked"] or not draw:
+            out.print(f"{audit_sentence(result)} {audit_advice(result)}".strip())
+        if result["pending"]:
+            out.print(f"Press F3 in the viewer to check them: {command('open', project)}")
+        elif not result["checked"]:
+            out.print(f"Draw some windows: {command('audit', project, '--draw', '100')}")
+
+    run(
+        lambda progress: pipeline.audit(
+            project,
+            draw=draw,
+            seed=seed,
+            bound=bound,
+            track=track,
+            subjects=names(subjects),
+            progress=progress,
+        ),
+        show,
+        as_json,
+    )
