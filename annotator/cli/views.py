@@ -128,6 +128,10 @@ def status(out: Console, result: StatusResult) -> None:
         out.print(f"Effort so far: {effort(result)} ({each}).")
     if result["review_time_s"]:
         out.print(f"Time spent reviewing: {duration(result['review_time_s'])}.")
+    if result["unseen"] or result["audit"]["subjects"] or result["audit"]["void"]:
+        from stridemark.pipeline.loop.status import assurance
+
+        out.print(assurance(result))
     out.print(result["next_step"])
 
 

@@ -36,6 +36,7 @@ from stridemark.datasets.store.signals import streams
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.cache import code_of, digest
 from stridemark.pipeline.exchange.results import ExportResult
+from stridemark.pipeline.loop.status import assurance, status
 from stridemark.pipeline.workers import Workers
 
 _RECEIPT = ".receipt.json"
@@ -111,6 +112,8 @@ def _write(job: _Job, name: str) -> Receipt:
     notes = ["Videos were left out; --include-video copies them."] * bool(
         recording.videos and not job.video
     )
+    whole = {x.id: x.span for x in everything.labels}
+    cut = {x.id for x in annotation.labels if x.span != whole[x.id]}
     published = recording if job.video else replace(recording, videos=())
     if job.aliases:
         published, annotation = job.aliases.apply(published, annotation)
@@ -119,7 +122,7 @@ def _write(job: _Job, name: str) -> Receipt:
         with tempfile.TemporaryDirectory(dir=part.parent) as scratch:
             own = Path(scratch, "files")
             receipt = job.exporter.write(own, job.stems[name], published, annotation, notes.append)
-            counts = {"labels": len(annotation.labels), "left_out": len(left_out)}
+            counts = {"labels": len(annotation.labels), "left_out": len(left_out), "cut": len(cut)}
             receipt = counts | receipt | {"notes": notes}
             put(own / _RECEIPT, receipt)
             if not part.exists():  # A worker that was given up for lost may have finished it.
@@ -194,6 +197,8 @@ def export(
             title,
             licence,
         )
+        if format == "benchmark":
+            exporter.assurance = assurance(status(source, subjects=subjects))
         aliases = Aliases.of(outlines, source.authors()) if anonymise else None
         stems = {
             o.name: exporter.plan(aliases.outline(o) if aliases else o)
@@ -228,6 +233,11 @@ def export(
     shutil.rmtree(scratch, ignore_errors=True)
     for text in dict.fromkeys(text for receipt in receipts for text in receipt["notes"]):
         progress.note(text)
+    if cut := sum(receipt.get("cut", 0) for receipt in receipts):
+        progress.note(
+            f"{cut:,} of the labels are only partly reviewed, and were cut to that part. Their "
+            "durations are too short until the rest of them is reviewed."
+        )
     return {
         "out": str(out),
         "format": format,

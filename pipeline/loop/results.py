@@ -2,7 +2,10 @@
 
 from typing import NotRequired, TypedDict
 
-from stridemark.pipeline.evaluation.results import Rates, ReviewPoint
+from stridemark.pipeline.evaluation.results import AuditFigures, Rates, ReviewPoint
+
+BOUNDARIES_FOR_A_SHARE = 30
+"""With fewer reviewed, an effort is shown as a count."""
 
 
 class TrainResult(TypedDict):
@@ -56,6 +59,8 @@ class Shares(TypedDict):
     duration_s: float
     reviewed: float
     suggested: float
+    unseen: float
+    """The part of `reviewed` that was accepted in bulk; the rest was seen singly, or imported."""
 
 
 class RecordingStatus(Shares):
@@ -110,6 +115,7 @@ class StatusResult(Summary):
     project: str
     subjects: list[SubjectStatus]
     models: list[ModelStatus]
+    audit: AuditFigures
     next_step: str
     """A sentence that ends in a command."""
     simulated: NotRequired[bool]

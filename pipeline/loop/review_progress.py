@@ -17,6 +17,8 @@ class SideState:
     span: Span
     unreviewed: list[Span]
     blank: list[Span]
+    unseen: list[Span]
+    """What is reviewed, but was accepted in bulk."""
 
 
 def side_states(project: ProjectStore, row: RecordingRow) -> dict[str, SideState]:
@@ -26,12 +28,15 @@ def side_states(project: ProjectStore, row: RecordingRow) -> dict[str, SideState
     for side in sorted(covered.keys() - {""} or covered):
         unreviewed: list[Span] = []
         blank: list[Span] = []
+        unseen: list[Span] = []
         activity = stored.schema.track_for("activity", side)
         for track in stored.schema.side_tracks(activity) if activity else [""]:
             left = spans.subtract([covered[side]], stored.spans(track))
             unreviewed += left
             blank += spans.subtract(left, stored.spans(track, kind="suggested"))
-        states[side] = SideState(covered[side], *map(spans.without_slivers, (unreviewed, blank)))
+            unseen += spans.intersect([covered[side]], stored.spans(track, kind="unseen"))
+        parts = (unreviewed, blank, spans.subtract(unseen, unreviewed))
+        states[side] = SideState(covered[side], *map(spans.without_slivers, parts))
     return states
 
 

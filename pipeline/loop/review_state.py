@@ -71,6 +71,7 @@ class ReviewState:
     def _read_spans(self) -> None:
         stored = self._project.stored_labels(self.row.name)
         self.reviewed = {track: stored.spans(track) for track in self.schema.tracks}
+        self.unseen = {track: stored.spans(track, kind="unseen") for track in self.schema.tracks}
         self._position = history.position(self._project.database, self.row.id)
 
     def columns(self, track: str | None, layer: Layer = "labels") -> Columns:

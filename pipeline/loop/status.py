@@ -11,7 +11,11 @@ from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.pipeline import cache
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
+from stridemark.pipeline.evaluation.auditing.assurance import audit_sentence, shares_sentence
+from stridemark.pipeline.evaluation.auditing.command import figures_of
+from stridemark.pipeline.evaluation.auditing.state import audit_state
 from stridemark.pipeline.evaluation.metrics import Scoreboard, Tally
+from stridemark.pipeline.evaluation.results import AuditFigures
 from stridemark.pipeline.loop.name_cluster import is_cluster_track
 from stridemark.pipeline.loop.results import (
     BatchStatus,
@@ -72,20 +76,26 @@ def recording_progress(project: ProjectStore, row: RecordingRow) -> RecordingSta
         "duration_s": row.span[1] - row.span[0],
         "reviewed": round(1 - unreviewed, 9),
         "suggested": round(unreviewed - blank, 9),
+        "unseen": round(sum(spans.total(side.unseen) for side in sides) / whole, 9),
     }
 
 
 def _progress(parts: Sequence[Shares]) -> Shares:
     duration = sum(each["duration_s"] for each in parts)
 
-    def share(key: Literal["reviewed", "suggested"]) -> float:
+    def share(key: Literal["reviewed", "suggested", "unseen"]) -> float:
         return round(sum(each[key] * each["duration_s"] for each in parts) / (duration or 1), 9)
 
-    return {"duration_s": duration, "reviewed": share("reviewed"), "suggested": share("suggested")}
+    return {
+        "duration_s": duration,
+        "reviewed": share("reviewed"),
+        "suggested": share("suggested"),
+        "unseen": share("unseen"),
+    }
 
 
 def status(project: ProjectLike, *, subjects: Subjects = None) -> StatusResult:
-    """Progress as shares of time, and the effort that the person's corrections amount to."""
+    """Progress as shares of time, the effort of the person's corrections, and the audit."""
     with opened(project) as source:
         board = Scoreboard(source.schema)
         recordings: dict[str, list[RecordingStatus]] = {}
@@ -117,7 +127,8 @@ def status(project: ProjectLike, *, subjects: Subjects = None) -> StatusResult:
             **summarise(people),
             "subjects": people,
             "models": models,
-            "next_step": _next_step(source, people),
+            "audit": (audit := figures_of(source, audit_state(source))),
+            "next_step": _next_step(source, people, audit),
         }
 
 
@@ -132,6 +143,19 @@ def summarise(people: list[SubjectStatus]) -> Summary:
     return {**_totals(people), "batches": batches}
 
 
+def assurance(result: StatusResult) -> str:
+    """The shares that were seen and accepted unseen, and the audited bound, as sentences."""
+    open_ones = [p["subject"] for p in result["subjects"] if p["unseen"]]
+    audit = result["audit"]
+    is_audited = audit["void"] or bool(
+        {p["subject"] for p in result["subjects"]} & {*audit["subjects"]}
+    )
+    said = (
+        audit_sentence(audit, open_ones) if is_audited else "No audit covers it." * bool(open_ones)
+    )
+    return f"{shares_sentence(result['reviewed'], result['unseen'])} {said}".strip()
+
+
 def _totals(people: list[SubjectStatus]) -> Totals:
     efforts = [person["effort"] for person in people if person["effort"] is not None]
     return {
@@ -143,12 +167,16 @@ def _totals(people: list[SubjectStatus]) -> Totals:
     }
 
 
-def _next_step(project: ProjectStore, people: list[SubjectStatus]) -> str:
+def _next_step(project: ProjectStore, people: list[SubjectStatus], audit: AuditFigures) -> str:
     path = project.path
     if not people:
         return f"Import recordings: {command('import', path, 'SOURCE')}"
+    if audit["pending"]:
+        return f"Check the audit's windows, with F3 in the viewer: {command('open', path)}"
     if any(person["suggested"] for person in people):
         return f"Review the suggestions: {command('open', path)}"
+    if any(person["unseen"] and person["subject"] not in audit["subjects"] for person in people):
+        return f"Audit what was accepted unseen: {command('audit', path, '--draw', '100')}"
     if all(person["reviewed"] == 1 for person in people):
         return f"Everything is reviewed: {command('export', path, 'OUT', '--format', 'study')}"
     if any(person["reviewed"] for person in people):

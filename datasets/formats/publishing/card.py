@@ -10,7 +10,7 @@ from stridemark.datasets.formats.publishing.exporter import Exporter, Names, Rec
 _ORIGINS = {
     "imported": "imported from label files; their origin is that of those files",
     "manual": "made or changed by a person",
-    "accepted": "suggested by a model and accepted by a person",
+    "accepted": "suggested by a model and accepted by a person, singly or in bulk",
     "suggested": "model-labelled, and not reviewed",
 }
 _TABLES = {
@@ -109,6 +109,8 @@ side has the activity that the sides agree on.
 ## Where the labels come from
 
 {_table(("State", "Labels", "Meaning"), origins)}
+
+{exporter.assurance}
 
 ## Splits
 

@@ -70,6 +70,8 @@ class Exporter:
         )
         self.schema = SchemaFile(schema_text, "the schema").schema()
         self.files = Names()
+        self.assurance = ""
+        """Sentences on how well the labels were checked."""
 
     def plan(self, outline: Outline) -> dict[str, str]:
         """A stem for each stream's files, and under the empty name for the recording's."""

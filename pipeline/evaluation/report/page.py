@@ -6,9 +6,11 @@ from importlib import resources
 
 import pandas as pd
 
+from stridemark.datasets.analysis.gait_figures import FIGURES
 from stridemark.pipeline.evaluation.report import charts
 from stridemark.pipeline.evaluation.report.tables import ReportTables, outliers, rates
-from stridemark.pipeline.loop.results import StatusResult, Totals
+from stridemark.pipeline.loop.results import BOUNDARIES_FOR_A_SHARE, StatusResult, Totals
+from stridemark.pipeline.loop.status import assurance
 
 _MOST_ROWS = 25
 _HEAD = """<!doctype html>
@@ -73,7 +75,7 @@ def _activities(tables: ReportTables, cycles: pd.DataFrame) -> Iterator[str]:
         "over both.",
     )
     yield _table(
-        ("Activity", "Subjects", "Duration (s)", "Cycles", "All cycles"),
+        ("Activity", "Subjects", "Reviewed (s)", "Cycles", "All cycles"),
         [*rows, row("All", tables.time, cycles)],
     )
 
@@ -102,6 +104,27 @@ def _cycle_figures(cycles: pd.DataFrame) -> Iterator[str]:
     }:
         pairs.append((charts.boxes(swings, "", "Swing (% of stride)"), "Swing share by activity."))
     yield _figures(*pairs)
+
+
+def _gait(gait: pd.DataFrame) -> Iterator[str]:
+    if gait.empty:
+        return
+
+    def cells(own: pd.DataFrame) -> Iterator[str]:
+        for name in FIGURES:
+            yield _spread(own[name].astype(float).dropna(), 0 if name == "cadence_per_min" else 2)
+
+    medians = gait.groupby(["activity", "subject"], sort=False)[list(FIGURES)].median()
+    yield _tag("h2", "Gait figures")
+    yield _tag(
+        "p", "From reviewed swings: each subject's median, as mean ± deviation over subjects."
+    )
+    activities = medians.groupby("activity", sort=False)
+    yield _table(("Activity", *FIGURES.values()), [(name, *cells(own)) for name, own in activities])
+    each = gait.groupby(["subject", "activity", "side"], sort=False)
+    rows = [(*key, len(own), *cells(own)) for key, own in each]
+    listed = _table(("Subject", "Activity", "Side", "Swings", *FIGURES.values()), rows)
+    yield f"<details>{_tag('summary', 'Each subject and side, over its strides')}{listed}</details>"
 
 
 def _rows_of(errors: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
@@ -227,7 +250,7 @@ def render(title: str, status: StatusResult, tables: ReportTables, replayed: str
         "reviewed": f"{min(round(100 * status['reviewed']), 99 + (status['reviewed'] == 1))} %",
         "cycles": f"{len(cycles):,}",
         "effort in a replay" if replayed else "effort": f"{effort.mean():.1f} %"
-        if len(effort)
+        if len(effort) and (replayed or status["boundaries"] >= BOUNDARIES_FOR_A_SHARE)
         else "–",
     }
     odd: list[Sequence[object]] = [
@@ -246,8 +269,10 @@ def render(title: str, status: StatusResult, tables: ReportTables, replayed: str
         '<div class="tiles">',
         *(f"<div>{_tag('b', value)}{name}</div>" for name, value in tiles.items()),
         "</div>",
+        _tag("p", assurance(status)),
         *_activities(tables, cycles),
         *_cycle_figures(cycles),
+        *_gait(tables.gait),
         *_effort(tables, replayed),
         *_review_time(status),
         *_listing(
