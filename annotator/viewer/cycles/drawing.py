@@ -1,0 +1,119 @@
+"""Small plots, as the templates, tiles and figures draw them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QPainter, QPolygonF
+
+from stridemark.annotator.viewer import style
+from stridemark.models.cycles.curves import PRESSURE, Curves
+
+GRAB_PX = 7
+LINE_PX = 17
+LOAD = "#56B4E9"
+MISSED = "#ff6ec7"
+_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A rectangle that shows seconds from `first_s` to `last_s`."""
+
+    rect: QRectF
+    first_s: float
+    last_s: float
+
+    def x(self, time_s: Any) -> Any:
+        """Where a time is."""
+        share = (time_s - self.first_s) / (self.last_s - self.first_s)
+        return self.rect.left() + self.rect.width() * share
+
+    def time(self, x: Any) -> Any:
+        """What time it is there."""
+        return self.first_s + (x - self.rect.left()) / self.rect.width() * (
+            self.last_s - self.first_s
+        )
+
+    def y(self, values: np.ndarray, curves: Curves, name: str) -> np.ndarray:
+        """Where a signal's values are. Beside another signal, the load keeps to the lower part."""
+        low, high = curves.limits(name)
+        part = 0.45 if name == PRESSURE != curves.main else 0.94
+        share = np.clip((values - low) / (high - low), -0.03, 1.03)
+        return self.rect.bottom() - self.rect.height() * (0.03 + part * share)
+
+    def band(self, start_s: float, end_s: float) -> QRectF:
+        """A stretch of time, at full height."""
+        left, right = self.x(start_s), self.x(end_s)
+        return QRectF(left, self.rect.top(), right - left, self.rect.height()) & self.rect
+
+    def upright(self, time_s: float) -> QLineF:
+        """A moment, at full height."""
+        return QLineF(self.x(time_s), self.rect.top(), self.x(time_s), self.rect.bottom())
+
+
+def colour_of(name: str) -> str:
+    """A signal's."""
+    return LOAD if name == PRESSURE else style.LINES[1]
+
+
+def draw_lines(painter: QPainter, x: np.ndarray, y: np.ndarray) -> None:
+    """One line for each row of `y`, broken where it is NaN."""
+    y = np.column_stack([np.atleast_2d(y), np.full(len(np.atleast_2d(y)), np.nan)])
+    x = np.resize(np.r_[x, 0], y.size)
+    painter.setBrush(Qt.BrushStyle.NoBrush)
+    painter.drawPath(pg.arrayToQPath(x, y.ravel().astype(float), "finite"))
+
+
+def fill_between(
+    painter: QPainter, x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: Any
+) -> None:
+    """The area between two lines."""
+    known = np.isfinite(low) & np.isfinite(high)
+    outline = zip(
+        np.r_[x[known], x[known][::-1]], np.r_[low[known], high[known][::-1]], strict=True
+    )
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(colour)
+    painter.drawPolygon(QPolygonF([QPointF(*point) for point in outline]))
+
+
+def write(painter: QPainter, rect: QRectF, text: str, colour: str = style.TEXT) -> None:
+    """One line at the top of a rectangle, shortened to fit."""
+    box = QRectF(rect.left() + 4, rect.top(), rect.width() - 6, LINE_PX)
+    painter.setPen(style.colour(colour))
+    shown = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
+    painter.drawText(box, _LEFT, shown)
+
+
+def draw_axis(painter: QPainter, plot: Plot, unit: str = " s") -> None:
+    """Numbers under a plot."""
+    wanted = (plot.last_s - plot.first_s) * 56 / max(plot.rect.width(), 1)
+    decade = 10.0 ** np.floor(np.log10(wanted))
+    step = next(decade * m for m in (1, 2, 5, 10) if decade * m >= wanted)
+    painter.setPen(style.pen(style.FAINT))
+    for tick in np.arange(np.ceil(plot.first_s / step), np.floor(plot.last_s / step) + 1) * step:
+        x, y = plot.x(tick), plot.rect.bottom()
+        painter.drawLine(QLineF(x, y, x, y + 3))
+        if plot.rect.left() + 14 < x < plot.rect.right() - 14:
+            text = f"{tick + 0.0:.4g}{unit * (not tick)}"
+            painter.drawText(
+                QRectF(x - 30, y + 2, 60, LINE_PX - 2), Qt.AlignmentFlag.AlignCenter, text
+            )
+
+
+def cells(area: QRectF, columns: int, rows: int) -> list[QRectF]:
+    """A grid with narrow lanes between, row by row."""
+    width, height = area.width() / columns, area.height() / rows
+    return [
+        QRectF(
+            int(area.left() + c * width),
+            int(area.top() + r * height),
+            int(width) - 4,
+            int(height) - 4,
+        )
+        for r in range(rows)
+        for c in range(columns)
+    ]
