@@ -1,0 +1,242 @@
+"""The templates: like cycles superimposed, with boundaries that move in all of them at once."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPixmap, QResizeEvent
+from PySide6.QtWidgets import QWidget
+
+from stridemark.annotator.viewer import style
+from stridemark.annotator.viewer.cycles import drawing
+from stridemark.annotator.viewer.cycles.drawing import GRAB_PX, LINE_PX, Plot
+from stridemark.annotator.viewer.cycles.state import CyclesState
+from stridemark.annotator.wording import count
+from stridemark.datasets.editing.snapping import Target, nearest_feature
+from stridemark.models.cycles import table
+from stridemark.models.cycles.curves import PRESSURE
+
+_CARD_PX = (300, 215)
+_MEMBERS_MEASURED, _MEMBERS_DRAWN = 300, 24
+
+
+@dataclass(frozen=True, eq=False)
+class _Template:
+    """Its members are stretched to one length, so that both boundaries are sharp."""
+
+    title: str
+    times: np.ndarray
+    boundaries: tuple[float, ...]
+    members: dict[str, np.ndarray]
+
+    def percentiles(self, name: str) -> np.ndarray:
+        with warnings.catch_warnings(action="ignore"):  # Of columns without a sample.
+            values = self.members[name]
+            find = np.nanpercentile if np.isnan(values).any() else np.percentile
+            return find(values, [10, 50, 90], axis=0)
+
+
+def _template(state: CyclesState, group: int) -> _Template:
+    sheet, rows = state.sheet, state.rows[state.members(group)]
+    frames = rows["frames"][:: len(rows) // _MEMBERS_MEASURED + 1]
+    lengths = np.diff(frames)
+    usual = int(np.median(lengths))
+    offsets, rate_hz = state.offsets(usual), sheet.curves.rate_hz
+    own = offsets + np.rint(np.clip(offsets / max(usual, 1), 0, 1) * (lengths - usual)).astype(int)
+    names = dict.fromkeys([*sheet.curves.judged[1:], sheet.curves.main])
+    what = filter(None, (sheet.lanes[rows["limb"][0]].side, sheet.activities[rows["activity"][0]]))
+    reviewed = int((rows["review"] != table.SUGGESTED).sum())
+    title = f"{' '.join(what) or sheet.kind.name}: {count(len(rows), 'cycle')}"
+    return _Template(
+        title + f", {reviewed:,} reviewed" * bool(reviewed),
+        offsets / rate_hz,
+        (0.0, usual / rate_hz)[: len(sheet.kind.boundaries)],
+        {name: sheet.curves.around(name, frames[:, 0], own) for name in names},
+    )
+
+
+class Templates(QWidget):
+    """A page of cards. Keys act on the `boundary` of the `current` one."""
+
+    def __init__(self, state: CyclesState) -> None:
+        super().__init__()
+        self._state = state
+        self.current = self.boundary = 0
+        self._made: dict[int, _Template] = {}
+        self._pictures: dict[int, QPixmap] = {}
+        self._is_dragging = False
+        self.setMouseTracking(True)
+        state.selection_changed.connect(self._forget)
+        state.preview_changed.connect(self.update)
+        self._forget()
+
+    def _forget(self) -> None:
+        self.groups = np.unique(self._state.rows["group"][self._state.rows["group"] >= 0]).tolist()
+        self.current = max(0, min(self.current, len(self.groups) - 1))
+        self._made, self._pictures = {}, {}
+        self.update()
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        """Columns and rows of a page; a few templates get more room each."""
+        columns, rows = max(1, self.width() // _CARD_PX[0]), max(1, self.height() // _CARD_PX[1])
+        while columns > 2 and (columns - 1) * rows >= len(self.groups):
+            columns -= 1
+        return columns, rows
+
+    @property
+    def page_size(self) -> int:
+        """How many cards fit."""
+        return self.grid[0] * self.grid[1]
+
+    def cards(self) -> dict[int, QRectF]:
+        """Where the page's templates are, by their place in `groups`."""
+        first = self.current - self.current % self.page_size
+        places = range(first, len(self.groups))
+        return dict(zip(places, drawing.cells(QRectF(self.rect()), *self.grid), strict=False))
+
+    def template(self, place: int) -> _Template:
+        """Worked out on first use."""
+        if place not in self._made:
+            self._made[place] = _template(self._state, self.groups[place])
+        return self._made[place]
+
+    def plot(self, place: int) -> Plot:
+        """A card's; its time is counted from the template's first boundary."""
+        times = self.template(place).times
+        return Plot(self.cards()[place].adjusted(2, LINE_PX + 1, -2, -LINE_PX), times[0], times[-1])
+
+    def position(self, place: int, boundary: int) -> float:
+        """Where a boundary is, or has been dragged to."""
+        by_s = self._state.dragged.get((self.groups[place], boundary), 0.0)
+        return self.template(place).boundaries[boundary] + by_s
+
+    def step(self, by: int) -> None:
+        """Go to another card."""
+        self.current = max(0, min(self.current + by, len(self.groups) - 1))
+        self.update()
+
+    def move_to(self, time_s: float) -> None:
+        """Preview the current boundary there, short of the other one."""
+        if self.groups:
+            template = self.template(self.current)
+            others = [self.position(self.current, b) for b in range(len(template.boundaries))]
+            low = others[0] + 0.03 if self.boundary else template.times[0]
+            high = others[1] - 0.03 if len(others) > 1 + self.boundary else template.times[-1]
+            by_s = float(np.clip(time_s, low, high)) - template.boundaries[self.boundary]
+            self._state.drag(self.groups[self.current], self.boundary, round(by_s, 3))
+
+    def nudge(self, frames: int) -> None:
+        """The same, by some frames."""
+        if self.groups:
+            by_s = frames / self._state.sheet.curves.rate_hz
+            self.move_to(self.position(self.current, self.boundary) + by_s)
+
+    def snap(self, target: Target) -> None:
+        """The same, to the nearest landmark of the median curve."""
+        if self.groups:
+            template = self.template(self.current)
+            name = PRESSURE if target == "pressure edge" else self._state.sheet.curves.main
+            median = template.percentiles(name)[1] if name in template.members else np.empty(0)
+            at_s = self.position(self.current, self.boundary)
+            self.move_to(
+                nearest_feature(template.times[: len(median)], median[:, None], at_s, target)
+            )
+
+    def _picture(self, place: int) -> QPixmap:
+        """The curves, which do not change while a boundary is dragged."""
+        template, plot, card = self.template(place), self.plot(place), self.cards()[place]
+        curves, x = self._state.sheet.curves, plot.x(template.times)
+        picture = QPixmap((card.size() * self.devicePixelRatioF()).toSize())
+        picture.setDevicePixelRatio(self.devicePixelRatioF())
+        picture.fill(style.colour(style.BACKGROUND))
+        with QPainter(picture) as painter:
+            painter.setFont(self.font())
+            painter.translate(-card.topLeft())
+            drawing.write(painter, card, template.title)
+            drawing.draw_axis(painter, plot)
+            if len(template.boundaries) > 1:
+                painter.fillRect(plot.band(*template.boundaries), style.shade("#E69F00", 0.14))
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            for name, members in template.members.items():
+                colour = drawing.colour_of(name)
+                low, median, high = plot.y(template.percentiles(name), curves, name)
+                drawing.fill_between(painter, x, low, high, style.colour(colour, 45))
+                painter.setPen(style.pen(colour, 1, 45))
+                some = members[:: -(-len(members) // _MEMBERS_DRAWN)]
+                drawing.draw_lines(painter, x, plot.y(some, curves, name))
+                painter.setPen(style.pen(colour, 2))
+                drawing.draw_lines(painter, x, median)
+        return picture
+
+    def _draw_boundaries(self, painter: QPainter, place: int) -> None:
+        plot, names = self.plot(place), self._state.sheet.kind.boundaries
+        for boundary, was_s in enumerate(self.template(place).boundaries):
+            now_s, text = self.position(place, boundary), names[boundary]
+            colour = style.INVITING if now_s != was_s else style.DOUBT
+            painter.setPen(style.pen(style.FAINT, dashed=True))
+            painter.drawLine(plot.upright(was_s))
+            painter.setPen(
+                style.pen(colour, 1 + 2 * ((place, boundary) == (self.current, self.boundary)))
+            )
+            painter.drawLine(plot.upright(now_s))
+            text = f"{1000 * (now_s - was_s):+.0f} ms" if now_s != was_s else text
+            width = painter.fontMetrics().horizontalAdvance(text) + 10
+            left = min(plot.x(now_s) - width * (not boundary), plot.rect.right() - width)
+            drawing.write(painter, QRectF(left, plot.rect.top(), width, LINE_PX), text, colour)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """Draw the page."""
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), style.colour(style.GUTTER))
+            for place, card in self.cards().items():
+                if place not in self._pictures:
+                    self._pictures[place] = self._picture(place)
+                painter.drawPixmap(card.topLeft(), self._pictures[place])
+                self._draw_boundaries(painter, place)
+                painter.setPen(style.pen(style.CURSOR if place == self.current else style.RULE))
+                painter.setBrush(Qt.BrushStyle.NoBrush)
+                painter.drawRect(card)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """The cards change their size."""
+        self._pictures = {}
+
+    def _under(self, event: QMouseEvent) -> tuple[int | None, int | None]:
+        """The card and the boundary."""
+        place = next(
+            (p for p, card in self.cards().items() if card.contains(event.position())), None
+        )
+        if place is None:
+            return None, None
+        boundaries = range(len(self.template(place).boundaries))
+        apart = [
+            abs(self.plot(place).x(self.position(place, b)) - event.position().x())
+            for b in boundaries
+        ]
+        return place, int(np.argmin(apart)) if min(apart) <= GRAB_PX else None
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        """Choose a card, and take hold of a boundary."""
+        place, boundary = self._under(event)
+        self.current = self.current if place is None else place
+        self.boundary = self.boundary if boundary is None else boundary
+        self._is_dragging = boundary is not None and event.button() == Qt.MouseButton.LeftButton
+        self.update()
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        """Preview a drag, or show that one could start here."""
+        if self._is_dragging:
+            return self.move_to(self.plot(self.current).time(event.position().x()))
+        on_one = self._under(event)[1] is not None
+        return self.setCursor(Qt.CursorShape.SplitHCursor if on_one else Qt.CursorShape.ArrowCursor)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        """Let go; the move is still only a preview."""
+        self._is_dragging = False
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        """Select a template's members."""
+        if (place := self._under(event)[0]) is not None:
+            self._state.select(self._state.members(self.groups[place]))
