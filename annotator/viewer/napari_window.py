@@ -119,7 +119,7 @@ class Arrangement:
         self._docks: list[QDockWidget] = []
         self._hidden: list[QWidget] = []
         self._taken: dict[QAction, list[QKeySequence]] = {}
-        self._with_video: bool | None = None
+        self._placed: tuple[bool, bool] | None = None
         self._corner = self._window.corner(Qt.Corner.BottomLeftCorner)
 
     def dock(self, widget: QWidget, name: str, area: str) -> QDockWidget:
@@ -162,24 +162,32 @@ class Arrangement:
             docks, [window.height() * 2 // 3, window.height() // 3], Qt.Orientation.Vertical
         )
 
-    def place_timeline(self, timeline: QDockWidget, *, with_video: bool) -> bool:
-        """Under the video, or in place of it when there is none; True if it had to move."""
-        if with_video == self._with_video:
+    def place_timeline(self, timeline: QDockWidget, *, with_video: bool, beside: bool) -> bool:
+        """Under or `beside` the video, or in its place if there is none; True if it had to move."""
+        if (with_video, beside) == self._placed:
             return False
-        self._with_video = with_video
+        self._placed = with_video, beside
         self._window.centralWidget().setVisible(with_video)
-        area = _AREA.BottomDockWidgetArea if with_video else _AREA.RightDockWidgetArea
+        area = (
+            _AREA.BottomDockWidgetArea if with_video and not beside else _AREA.RightDockWidgetArea
+        )
         self._window.addDockWidget(area, timeline)
         _drop_title(timeline)
         return True
 
     def size_timeline(self, timeline: QDockWidget) -> None:
-        """Two thirds of the height under a video; else all the width that is left."""
+        """Two thirds of the height under a video; else nearly all the width that is left."""
         window = self._window
-        if self._with_video:
+        if self._placed == (True, False):
             window.resizeDocks([timeline], [int(window.height() * 0.62)], Qt.Orientation.Vertical)
         else:
-            window.resizeDocks([timeline], [window.width()], Qt.Orientation.Horizontal)
+            share = 0.8 if self._placed == (True, True) else 1
+            window.resizeDocks([timeline], [int(window.width() * share)], Qt.Orientation.Horizontal)
+
+    def show_side(self, panels: QDockWidget, shown: bool) -> None:
+        """Show or hide the whole left side."""
+        for dock in (panels, self._qt_viewer.dockLayerList):
+            dock.setVisible(shown)
 
     def take_keys(self, ours: Iterable[QAction]) -> None:
         """Clear napari's shortcuts that are also ours: Qt would fire neither."""
@@ -196,7 +204,7 @@ class Arrangement:
             self._viewer.window.remove_dock_widget(dock)
         for action, keys in self._taken.items():
             action.setShortcuts(keys)
-        for part in [*self._hidden, self._window.centralWidget()]:
+        for part in [*self._hidden, self._window.centralWidget(), self._qt_viewer.dockLayerList]:
             part.show()
         self._window.setCorner(Qt.Corner.BottomLeftCorner, self._corner)
 

@@ -60,6 +60,10 @@ class Session(QObject):
         self.snap_target: Target = "peak"
         self.reviewed_doubts = False
         self.dragging = False
+        self.in_cycles = False
+        """Whether the cycles view is open, above a timeline of only the active side."""
+        self.audited: tuple[str, str, Span] | None = None
+        """The recording, track and stretch of the audit's current window."""
         self.lane = ""
         self.comparison = Comparison()
         self._places: dict[str, tuple[Span, float]] = {}
@@ -272,7 +276,7 @@ class Session(QObject):
         self.said.emit(for_the_window(message), problem)
 
     def announce(self, text: str = "", button: str = "", command: str = "") -> None:
-        """Show a strip above the timeline, with a button for a command; no text hides it."""
+        """Show a strip under the timeline, with a button for a command; no text hides it."""
         self.announced.emit(text, button, command)
 
     def note_run(self) -> None:

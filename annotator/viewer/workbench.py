@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QEvent, QObject, QPoint, Qt, QTimer
-from PySide6.QtWidgets import QFileDialog, QInputDialog, QMenu, QTabWidget, QWidget
+from PySide6.QtWidgets import QFileDialog, QMenu, QTabWidget, QWidget
 
 from stridemark.annotator.viewer import memory, style
 from stridemark.annotator.viewer.actions.adaptation import Adaptation
+from stridemark.annotator.viewer.actions.auditing import Auditing
 from stridemark.annotator.viewer.actions.commands import Command
 from stridemark.annotator.viewer.actions.editing import Editing
 from stridemark.annotator.viewer.actions.engine_menu import EngineMenu
@@ -23,7 +24,7 @@ from stridemark.annotator.viewer.dialogs.export import ExportDialog
 from stridemark.annotator.viewer.dialogs.import_files import ImportDialog
 from stridemark.annotator.viewer.dialogs.new_label import LabelDialog
 from stridemark.annotator.viewer.dialogs.parts import show_once
-from stridemark.annotator.viewer.dialogs.question import ask
+from stridemark.annotator.viewer.dialogs.question import ask, ask_number
 from stridemark.annotator.viewer.dialogs.sync import SyncDialog
 from stridemark.annotator.viewer.napari_window import (
     Arrangement,
@@ -88,7 +89,9 @@ class Workbench(QObject):
     channel_picker: ChannelPicker
     help: HelpOverlay
     adaptation: Adaptation
+    auditing: Auditing
     chains: Any = None
+    cycles: Any = None
 
     def __init__(self, viewer: Any, session: Session) -> None:
         if previous := workbench_of(viewer):
@@ -101,6 +104,7 @@ class Workbench(QObject):
         self.editing, self.navigation = Editing(session), Navigation(session)
         self.reviewing, self.runs = Reviewing(session), Runs(session)
         self.adaptation = Adaptation(session)
+        self.auditing = Auditing(session, partial(ask_number, self.window))
         self.cameras = Cameras(session, viewer)
         self.playback = Playback(session, self.cameras)
         self.keys = Keys(self.window, session, self._run, self._label_with_key)
@@ -145,7 +149,7 @@ class Workbench(QObject):
         if session.state.is_unsure and not self._said_unsure:
             self._said_unsure = True
             session.announce(_UNSURE)
-        waits = "Enter takes you through the suggestions, the doubtful ones first. "
+        waits = "F2 reviews by cycles, the quickest way. Enter goes through the doubts here. "
         session.say(waits * bool(progress["suggested"]) + "F1 shows all keys.")
 
     def _add_switches(self) -> None:
@@ -167,6 +171,7 @@ class Workbench(QObject):
     def _arrange(self) -> None:
         self._tabs = self.keys.panels = QTabWidget()
         self._tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.keys.lists = [self.project_panel.tree, self.palette.tree]
         self._panels: dict[str, tuple[QWidget, QWidget]] = {
             "Project": (self.project_panel, self.project_panel.tree),
             "Labels": (self.label_table, self.label_table.filter),
@@ -190,7 +195,9 @@ class Workbench(QObject):
 
     def _place_timeline(self) -> None:
         with_video = len(self.cameras.missing) < len(self.cameras.cameras)
-        if self._arrangement.place_timeline(self._dock, with_video=with_video):
+        if self._arrangement.place_timeline(
+            self._dock, with_video=with_video, beside=self.session.in_cycles
+        ):
             self._settle.start()
             self.timeline.setFocus()
         self._fit_video()
@@ -212,26 +219,30 @@ class Workbench(QObject):
         name = self.session.project.path.resolve().name
         self.viewer.title = f"{self.session.recording.name} · {name} · Stridemark"
         self.timeline.setFocus()
-        self._greet()
+        if not (self.session.in_cycles or self.auditing.current):
+            self._greet()
 
     def _guarded(self, action: Callable[[], object]) -> None:
         with self.session.guarded():
             action()
 
     def _run(self, command: Command) -> None:
-        if command.name == "delete" and is_in_layer_list(self.viewer, self.window.focusWidget()):
+        if self.help.isVisible():
+            self.help.hide()
+        elif command.name == "delete" and is_in_layer_list(self.viewer, self.window.focusWidget()):
             self.session.say("Click a label on the timeline to delete it. The eye hides a lane.")
+        elif self.session.in_cycles:
+            key, usual = "".join(command.keys[:1]), partial(command.run, self)
+            self._guarded(partial(self.cycles.route, command.name, key, usual))
         else:
             self._guarded(partial(command.run, self))
 
     def _label_with_key(self, key: str) -> None:
-        self._guarded(partial(self.editing.label_with_key, key))
+        self._run(Command("label", "", (key,), lambda w: w.editing.label_with_key(key)))
 
     def escape(self) -> None:
-        """Close the help; else leave a panel for the timeline; else select nothing."""
-        if self.help.isVisible():
-            self.help.hide()
-        elif not self._tabs.isAncestorOf(self.window.focusWidget()):
+        """Leave a panel for the timeline; else select nothing."""
+        if not self._tabs.isAncestorOf(self.window.focusWidget()):
             self.session.select()
         self.timeline.setFocus()
 
@@ -240,6 +251,32 @@ class Workbench(QObject):
         panel, focus = self._panels[title]
         self._tabs.setCurrentWidget(panel)
         focus.setFocus()
+
+    def toggle_cycles(self) -> None:
+        """Go to the cycles view, which is made on first use, or back to the timeline."""
+        from stridemark.annotator.viewer.cycles.view import CyclesView
+
+        session = self.session
+        self.cycles = self.cycles or CyclesView(session, self.editing, self.keys.actions)
+        self.auditing.stop()
+        session.in_cycles = not session.in_cycles
+        self._arrangement.show_side(self._side, False)  # First, or the window would grow.
+        self.timeline.share_with(self.cycles, session.in_cycles)
+        self._arrangement.show_side(self._side, not session.in_cycles)
+        self._place_timeline()
+        session.rows_changed.emit()
+        session.say("")
+        if session.in_cycles:
+            self.cycles.load()
+            self.cycles.advise()
+
+    def toggle_audit(self) -> None:
+        """Check an audit's windows on the timeline, or leave the rest for later."""
+        if self.auditing.current:
+            return self.auditing.stop()
+        if self.session.in_cycles:
+            self.toggle_cycles()
+        return self.auditing.start()
 
     def toggle_help(self) -> None:
         """Show the keys, or hide them."""
@@ -284,11 +321,10 @@ class Workbench(QObject):
 
     def ask_matches(self) -> None:
         """Ask how many similar stretches a search returns."""
-        number, chosen = QInputDialog.getInt(
-            self.window, "Find similar", "Matches", self.runs.matches, 1, 100_000
+        self.runs.matches = (
+            ask_number(self.window, "How many similar stretches?", self.runs.matches)
+            or self.runs.matches
         )
-        if chosen:
-            self.runs.matches = number
 
     def sync(self) -> None:
         """Open the sync window, which leaves the timeline usable."""
@@ -354,6 +390,8 @@ class Workbench(QObject):
         self.playback.pause()
         self.runs.jobs.close()
         self.adaptation.close()
+        if self.cycles:
+            self.cycles.jobs.close()
         if self.chains:
             self.chains.stop()
         self.project_panel.stop()

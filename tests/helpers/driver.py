@@ -99,10 +99,20 @@ class Driver:
 
     def drag(self, track, from_s, to_s, plot=False, modifiers=NONE, before_release=lambda: None):
         start, end = self.point(track, from_s, plot), self.point(track, to_s, plot)
-        native = self.canvas.nativeParentWidget()
-        handle, offset = native.windowHandle(), self.canvas.mapTo(native, QPoint())
+        self.drag_in(
+            self.canvas,
+            start.toTuple(),
+            end.toTuple(),
+            modifiers=modifiers,
+            before_release=before_release,
+        )
+
+    def drag_in(self, widget, *path, modifiers=NONE, before_release=lambda: None):
+        start, *others = (QPoint(round(x), round(y)) for x, y in path)
+        native, end = widget.nativeParentWidget(), others[-1]
+        handle, offset = native.windowHandle(), widget.mapTo(native, QPoint())
         QTest.mousePress(handle, LEFT, modifiers, start + offset)
-        for point in ((start + end) / 2, end):
+        for point in ((start + others[0]) / 2, *others):
             QTest.mouseEvent(QTest.MouseAction.MouseMove, handle, LEFT, modifiers, point + offset)
         before_release()
         QTest.mouseRelease(handle, LEFT, modifiers, end + offset)

@@ -17,6 +17,9 @@ _LEAST_CORRECTIONS = 3
 """Of different places on one side of a recording; one correction is not a convention."""
 _AROUND_WORK_S = 0.7
 _WIDEST_KEPT_LABEL_S = 5.0
+_NOT_ADAPTING = (
+    "These suggestions do not follow your corrections. A template moves them all at once."
+)
 
 
 def described(renewal: Renewal) -> str:
@@ -45,6 +48,7 @@ class Adaptation(QObject):
         self._waiting: dict[tuple[str, str], float] = {}
         """The recordings and sides to renew, each with the time of its latest correction."""
         self._declined: set[str] = set()
+        self._has_advised = False
         self._latest: Renewal | None = None
         self._timer = QTimer(self, singleShot=True, interval=_PAUSE_MS)
         self._timer.timeout.connect(self._start)
@@ -80,7 +84,7 @@ class Adaptation(QObject):
         session = self._session
         key = (session.recording.name, session.side)
         has_role = session.schema.track(session.lane).role in ("activity", "phase")
-        if self.enabled and has_role and key[0] not in self._declined:
+        if self.enabled and has_role and key[0] not in self._declined and not session.in_cycles:
             self._places.setdefault(key, set()).add(round(session.cursor / _AROUND_WORK_S))
             if len(self._places[key]) >= _LEAST_CORRECTIONS:
                 self._waiting[key] = session.cursor
@@ -119,6 +123,9 @@ class Adaptation(QObject):
             renewal = proposal and not session.dragging and adopt(session.project, proposal, keep)
             if renewal or proposal is None:
                 del self._waiting[key]
+            if proposal is None and not (session.audited or self._has_advised):
+                self._has_advised = True
+                session.announce(_NOT_ADAPTING, "Review by cycles (F2)", "cycles")
             if renewal and (what := described(renewal)):
                 self._latest = renewal
                 text = f"Learnt from your corrections in {key[0]}: {what}."

@@ -37,6 +37,8 @@ def _both_ways(
 
 MENUS: dict[str, list[list[Command]]] = {
     "Review": [
+        _one("cycles", "Cycles view, or timeline", "F2", lambda w: w.toggle_cycles()),
+        _one("audit", "Audit, or pause it", "F3", lambda w: w.toggle_audit()),
         _one("next_doubt", "Next doubtful place", "N", lambda w: w.reviewing.next_doubt()),
         _one(
             "last_doubt",
@@ -48,7 +50,9 @@ MENUS: dict[str, list[list[Command]]] = {
             "accept",
             "Accept and move on",
             "Return Enter",
-            lambda w: w.reviewing.accept_and_advance(),
+            lambda w: (
+                w.auditing.accept() if w.auditing.current else w.reviewing.accept_and_advance()
+            ),
         ),
         _one("accept_bout", "Accept the bout", "B", lambda w: w.reviewing.accept_bout()),
         _one("accept_view", "Accept all in view", "V", lambda w: w.reviewing.accept_view()),
@@ -81,6 +85,7 @@ MENUS: dict[str, list[list[Command]]] = {
         _one("unlearn", "Take back what was learnt", "Shift+Z", lambda w: w.adaptation.take_back()),
         _one("mark_in", "Start a stretch here", "I", lambda w: w.editing.start_stretch()),
         _one("mark_out", "End the stretch here", "O", lambda w: w.editing.end_stretch()),
+        _one("add_missed", "Give the usual label", "Ins", lambda w: w.editing.add_usual()),
         _one("choose", "Choose a label…", "L", lambda w: w.choose_label()),
         _one("new_label", "New label, key or track…", "Shift+L", lambda w: w.new_label()),
         _one(
@@ -173,7 +178,7 @@ MENUS: dict[str, list[list[Command]]] = {
         _one("suggest", "Suggest for this subject", "Ctrl+R", lambda w: w.runs.suggest()),
         _one(
             "similar",
-            "Find the like of the selection",
+            "Find more like the selection",
             "D",
             lambda w: w.runs.find_similar(everywhere=False),
         ),
@@ -205,6 +210,11 @@ MENUS: dict[str, list[list[Command]]] = {
         _one("help", "Keys", "F1 ?", lambda w: w.toggle_help()),
     ],
 }
+STARTS_A_GROUP = {
+    *("next_doubt", "case_back", "reopen", "mark_in", "move", "split", "glide_back", "sync"),
+    *("train", "subjects", "add_data", "help"),
+}
+"""In its menu, a line is drawn above each."""
 COMMANDS = [command for groups in MENUS.values() for group in groups for command in group]
 RESERVED_KEYS = {key.lower() for command in COMMANDS for key in command.keys}
 

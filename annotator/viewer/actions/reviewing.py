@@ -163,8 +163,16 @@ class Reviewing:
             self._session.say(f"Accepted {what}.")
 
     def _mark(self, chosen: dict[str, list[Span]]) -> bool:
-        """Mark as reviewed; False if the person would rather not vouch for unlabelled movement."""
+        """Mark as reviewed; False if a lane must be shown first, or the person would rather not."""
         session, name = self._session, self._session.recording.name
+        together = {own for track in chosen for own in session.schema.side_tracks(track)}
+        if hidden := [
+            t for t in sorted(together & session.hidden_tracks) if session.state.columns(t)
+        ]:
+            session.hidden_tracks -= set(hidden)
+            session.rows_changed.emit()
+            session.say(f"{hidden[0]} was hidden, but goes with its side. Look again.")
+            return False
         if name not in self.vouches_for_blank and _has_unlabelled_movement(session, chosen):
             question = (
                 "The signals move here, but have no label. Accepting says that nothing happens, "
@@ -174,7 +182,8 @@ class Reviewing:
                 session.say(shortcut("Nothing was accepted. Ctrl+B suggests labels."))
                 return False
             self.vouches_for_blank.add(name)
-        mark_spans(session.project, name, chosen, on=True)
+        seen = session.view if self._is_a_page() else (0.0, 0.0)
+        mark_spans(session.project, name, chosen, on=True, seen=seen)
         session.accepted.emit()
         return True
 

@@ -142,7 +142,8 @@ class Runs:
         def show(done: RestoreResult) -> None:
             session, names = self._session, self._session.project.recordings()
             session.open(session.recording.name if session.recording.name in names else names[0])
-            session.say("The backup is in place." if done["changed"] else "It is the same as now.")
+            restored = "Restored. What was here before is now first in the list of backups."
+            session.say(restored if done["changed"] else "That backup is the same as now.")
 
         self.jobs.start(
             "Restoring", lambda p: pipeline.restore(self._path, backup, progress=p), show
@@ -169,8 +170,8 @@ class Runs:
         if not result["recordings"]:
             return self._session.say("Nothing to suggest: it is all reviewed.")
         return self._session.say(
-            f"{result['engine']} suggested {count(result['labels'], 'label')} for "
-            f"{listing(result['subjects'], 4)}. Enter takes you through them."
+            f"Suggested {count(result['labels'], 'label')} for {listing(result['subjects'], 4)}, "
+            f"from {listing(result['streams'], 4)}. F2 reviews them by cycles."
         )
 
     def _batch_ready(self, result: NextResult) -> None:

@@ -1,7 +1,7 @@
 """Asking before something that is hard to notice or to take back."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QMessageBox, QWidget
+from PySide6.QtWidgets import QInputDialog, QLabel, QMessageBox, QWidget
 
 from stridemark.annotator.viewer import style
 
@@ -17,3 +17,18 @@ def ask(parent: QWidget, question: str, yes: str) -> bool:
     agreed = box.clickedButton() is agree
     box.deleteLater()
     return agreed
+
+
+def ask_number(parent: QWidget, question: str, usual: int) -> int | None:
+    """A count, or None if the person would rather not."""
+    dialog = QInputDialog(parent)
+    dialog.setWindowTitle("How many")
+    dialog.setIntRange(1, 100_000)
+    dialog.setIntValue(usual)
+    dialog.setLabelText(question)
+    for label in dialog.findChildren(QLabel):
+        label.setTextFormat(Qt.TextFormat.PlainText)
+        label.setWordWrap(True)
+    number = dialog.intValue() if dialog.exec() else None
+    dialog.deleteLater()
+    return number

@@ -24,6 +24,16 @@ MOUSE = (
 )
 
 
+CYCLES = (
+    ("Arrows", "Another template or tile"),
+    ("I  O", "First / second boundary"),
+    ("Return", "Apply, or accept the page"),
+    ("B  V", "Accept tile / selection"),
+    ("Shift+V", "Accept the rest"),
+    ("Shift + drag", "Lasso in the raster"),
+)
+
+
 def _section(title: str, rows: list[tuple[str, str]]) -> str:
     cells = "".join(
         f'<tr><td style="color:{style.DOUBT};white-space:pre">{escape(shortcut(keys))}   </td>'
@@ -37,17 +47,18 @@ def help_html(label_keys: list[tuple[str, str]], columns: int = 3) -> str:
     """The keys as rich text."""
     sections = {title: _section(title, key_table(title)) for title in MENUS}
     sections["Mouse"] = _section("Mouse", list(MOUSE))
+    sections["Cycles"] = _section("In the cycles view", list(CYCLES))
     sections["Labels"] = _section("Labels", label_keys[:14]) if label_keys else ""
-    layout = [("Review", "Label", "Play"), ("Go", "Mouse"), ("Project", "Labels")]
+    layout = [("Review", "Label"), ("Go", "Mouse", "Cycles"), ("Project", "Play", "Labels")]
     tables = [f"<table>{''.join(sections[name] for name in names)}</table>" for names in layout]
     if columns == 1:
         return "".join(tables)
     cells = "".join(f"<td>{table}</td><td width=36></td>" for table in tables)
-    return f"<table align=center><tr>{cells}</tr></table>"
+    return f"<table align=center><tr>{cells}</tr></table><center>Esc closes this sheet.</center>"
 
 
 class HelpOverlay(QLabel):
-    """Lies over the whole window until a click, F1 or Escape."""
+    """Lies over the whole window until a click or a key, which does nothing else."""
 
     def __init__(self, session: Session, window: QWidget) -> None:
         super().__init__(window)

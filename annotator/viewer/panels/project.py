@@ -168,6 +168,10 @@ class ProjectPanel(QWidget):
             f"{percent(total['reviewed'], 0)} of {duration(total['duration_s'])} reviewed; "
             f"{count(len(status['models']), 'model')}."
         ]
+        if total["unseen"]:
+            upper = status["audit"]["effort_upper"]
+            audited = "not audited" if upper is None else f"effort left ≤ {percent(upper)}"
+            lines.append(f"{percent(total['unseen'], 0)} unseen; {audited}")
         scored = [batch for batch in total["batches"] if batch["effort"] is not None]
         if scored:
             each = " → ".join(effort(batch) for batch in scored[-4:])

@@ -28,6 +28,7 @@ from stridemark.annotator.viewer.timeline.rows import (
     lay_out,
     least_height,
 )
+from stridemark.datasets import spans
 from stridemark.datasets.spans import Span
 
 
@@ -117,6 +118,15 @@ class Canvas(QWidget):
                 painter.setClipping(False)
         return picture
 
+    def _dim_all_but(self, painter: QPainter, track: str, span: Span) -> None:
+        session = self._session
+        for row in self.rows:
+            side = row.trace.stream.side if row.trace else session.side_of(row.track)
+            is_own = side == session.side_of(track) or not session.side_of(track)
+            dim = spans.subtract([session.view], [span] * is_own)
+            for box in lanes.boxes(self.scale, dim, row.rect):
+                painter.fillRect(box, style.colour(style.BACKGROUND, 170))
+
     def _draw_selection(self, painter: QPainter) -> None:
         session, scale = self._session, self.scale
         everything = QRectF(GUTTER_PX, RULER_PX, scale.width, self.height() - RULER_PX)
@@ -127,6 +137,8 @@ class Canvas(QWidget):
             plots.paint_gutter(painter, session, Row(lane, session.lane))
         painter.setClipRect(everything.adjusted(0, -RULER_PX, 0, 0))
         painter.setBrush(Qt.BrushStyle.NoBrush)
+        if session.audited and session.audited[0] == session.recording.name:
+            self._dim_all_but(painter, *session.audited[1:])
         if stretch := self._pointer.stretch or session.range:
             [box] = lanes.boxes(scale, stretch, everything)
             painter.fillRect(box, style.colour(style.CURSOR, 28))

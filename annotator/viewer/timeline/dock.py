@@ -23,13 +23,14 @@ from stridemark.annotator.viewer.video.cameras import Cameras
 from stridemark.annotator.viewer.video.playback import SPEEDS, Playback
 from stridemark.annotator.wording import percent
 
+_STRIP_PX = 120
 _BUTTONS = {
     "play": "Play",
     "loop": "Loop",
     "relink": "Relink video…",
+    "cycles": "Review by cycles (F2)",
     "next_doubt": "Next doubt (N)",
     "accept": "Accept, go on (↵)",
-    "accept_bout": "Accept bout (B)",
     "accept_view": "Accept view (V)",
     "undo": "Undo",
     "help": "Keys (F1)",
@@ -50,7 +51,7 @@ class Timeline(QWidget):
         super().__init__()
         self._session, self._playback, self._cameras = session, playback, cameras
         self.canvas, self.overview = Canvas(session, editing), Overview(session)
-        self.buttons = {name: _button(text, actions[name]) for name, text in _BUTTONS.items()}
+        self.buttons = {name: action_button(text, actions[name]) for name, text in _BUTTONS.items()}
         self.banner = Banner(session, actions)
         self._speed = QComboBox()
         self._speed.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -100,18 +101,33 @@ class Timeline(QWidget):
 
     def _lay_out(self) -> None:
         play, loop, relink, *others = self.buttons.values()
-        top, bottom, layout = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
+        self._toolbar = QWidget()
+        top, bottom, layout = QHBoxLayout(self._toolbar), QHBoxLayout(), QVBoxLayout(self)
+        top.setContentsMargins(0, 0, 0, 0)
+        self._layout = layout
         for widget in (play, self._speed, loop, self._time, relink, *others):
             top.addWidget(widget, widget is self._time)
         bottom.addWidget(self.message, 5)
         bottom.addWidget(self._details, 3)
         layout.setContentsMargins(2, 0, 4, 0)
         layout.setSpacing(3)
-        layout.addLayout(top)
-        layout.addWidget(self.banner)
+        layout.addWidget(self._toolbar)
         layout.addWidget(self._scroll, 1)
         layout.addWidget(self.overview)
+        layout.addWidget(self.banner)
         layout.addLayout(bottom)
+        self.banner.setMinimumHeight(self.overview.height())
+        self.banner.toggled.connect(self.overview.setHidden)  # So that no lane moves.
+
+    def share_with(self, view: QWidget, shown: bool) -> None:
+        """Shrink to a strip under the cycles view, or take all the room back."""
+        if self._layout.indexOf(view) < 0:
+            self._layout.insertWidget(0, view, 20)
+        view.setVisible(shown)
+        self._toolbar.setHidden(shown)
+        self._scroll.setMinimumHeight(_STRIP_PX * shown)
+        self._scroll.setMaximumHeight(_STRIP_PX if shown else 1 << 20)
+        self._details.setHidden(shown)
 
     def _show_controls(self) -> None:
         playback = self._playback
@@ -157,7 +173,8 @@ class Timeline(QWidget):
         self.message.setText(message)
 
 
-def _button(text: str, action: QAction) -> QPushButton:
+def action_button(text: str, action: QAction) -> QPushButton:
+    """A button that does what a command's keys do."""
     button = QPushButton(text)
     button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     keys = action.shortcut().toString()

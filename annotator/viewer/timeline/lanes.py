@@ -72,6 +72,8 @@ def paint_lane(painter: QPainter, session: Session, row: Row, scale: Scale) -> N
         _paint_labels(painter, session, row.track, body, scale, reviewed)
     underline = QRectF(row.rect.left(), row.rect.bottom() - 3, row.rect.width(), 2)
     _fill(painter, boxes(scale, reviewed, underline), QBrush(style.colour(style.REVIEWED)))
+    unseen = spans.pieces(scale.view, session.state.unseen[row.track])
+    _fill(painter, boxes(scale, unseen, underline), QBrush(style.colour(style.UNSEEN)))
     if session.schema.track(row.track).role == "task" and not len(columns):
         painter.setPen(style.colour(style.FAINT))
         painter.drawText(
@@ -145,9 +147,10 @@ def _paint_labels(
             rows["code"][i],
             QRectF(lefts[i], body.top(), rights[i] - lefts[i], body.height()),
         )
-        painter.setPen(
-            style.colour(style.ink_on(colours[code]) if seen[i] and not is_event[i] else style.TEXT)
-        )
+        half = widths[code] / 2
+        text = (scale.time(box.center().x() - half), scale.time(box.center().x() + half))
+        is_solid = not is_event[i] and spans.covers(reviewed, text)
+        painter.setPen(style.colour(style.ink_on(colours[code]) if is_solid else style.TEXT))
         if is_event[i]:
             painter.drawText(
                 box.adjusted(9, 0, 0, 0), Qt.AlignmentFlag.AlignVCenter, columns.names[code]

@@ -57,6 +57,9 @@ def _entries(session: Session) -> list[tuple[str, str, Trace | None]]:
     traces = sorted(
         filter(session.is_shown, session.traces), key=lambda t: t.quantity != "angular_velocity"
     )
+    if session.in_cycles and session.lane:
+        lanes = [track for track in lanes if track in session.schema.side_tracks(session.lane)]
+        traces = session.side_traces(session.side)[:1]
     entries: list[tuple[str, str, Trace | None]] = []
     for side in sorted({*map(session.side_of, lanes), *(trace.stream.side for trace in traces)}):
         own = [track for track in lanes if session.side_of(track) == side]

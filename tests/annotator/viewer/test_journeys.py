@@ -44,6 +44,46 @@ def drag_a_toe_off(person, path):
     wait_for(lambda: "manual" in states(path))
 
 
+def uprights(person):
+    """The yellow boundaries of templates and tiles."""
+    return [box for box in person.patches(style.DOUBT, 40) if box[3] - box[1] > 40]
+
+
+def review_by_cycles(person, path):
+    def toe_offs():
+        with Project(path) as project:
+            return [x.start_s for name in project.recordings() for x in project.labels(name)]
+
+    before = toe_offs()
+    person.keys("F2")
+    left, top, _, bottom = wait_for(lambda: uprights(person))[0]
+    assert len(np.unique(person.screen()[80:500, 20:320].reshape(-1, 3), axis=0)) > 100
+    person.drag(left + 1, (top + bottom) // 2, 8)
+    assert toe_offs() == before
+    person.keys("Return")
+    assert np.not_equal(toe_offs(), before).sum() > 8 and set(states(path)) == {"suggested"}
+    while len(uprights(person)) < 20:
+        person.keys("Return")
+    left, top, _, bottom = uprights(person)[0]
+    person.drag(left, (top + bottom) // 2, 6)
+    assert "manual" in states(path)
+    person.keys("Return", "shift+v")
+    person.focus("^Stridemark$")
+    person.keys("alt+a")
+    person.focus("lab .*Stridemark")
+    assert (
+        "suggested" not in states(path)
+        and 0 < pipeline.status(path)["unseen"] < pipeline.status(path)["reviewed"]
+    )
+    person.keys("F3")
+    person.focus("How many")
+    person.type("5")
+    person.keys("Return")
+    person.focus("lab .*Stridemark")
+    person.keys(*["Return"] * 5)
+    assert (pipeline.audit(path)["checked"], pipeline.audit(path)["pending"]) == (5, 0)
+
+
 def test_from_the_start_panel_through_files_to_an_export(walk_study, tmp_path):
     (tmp_path / "walks").mkdir()
     for file in (walk_study / "signals").glob("sim0[12]*"):
@@ -95,10 +135,7 @@ def test_the_tutorial_as_it_is_written(tmp_path):
             continue
         with running(tmp_path, program, *arguments) as person:
             wait_for(lambda: shows_signals(person))
-            person.keys("Return")
-            assert set(states(tmp_path / "lab")) == {"suggested"}
-            drag_a_toe_off(person, tmp_path / "lab")
-            review_the_batch(person, tmp_path / "lab")
+            review_by_cycles(person, tmp_path / "lab")
         reviewed = [each["reviewed"] for each in pipeline.status(tmp_path / "lab")["subjects"]]
         assert reviewed[:3] == [1, 1, 0]
     assert (tmp_path / "lab-export").is_dir() and (tmp_path / "lab" / "report.html").is_file()

@@ -1,0 +1,240 @@
+"""What the keys do in the cycles view."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from stridemark.annotator.viewer.cycles.board import Board
+from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.wording import count, shortcut
+from stridemark.datasets import StridemarkError
+from stridemark.datasets.editing.snapping import Target
+from stridemark.models.cycles import table
+from stridemark.pipeline.cycle_review import actions
+
+_SNAPS: dict[str, Target] = {
+    "snap_peak": "peak",
+    "snap_zero": "zero crossing",
+    "snap_edge": "pressure edge",
+}
+_NUDGES = {"nudge_back": -1, "nudge_on": 1, "shove_back": -10, "shove_on": 10}
+ON_A_TILE = {*_SNAPS, *_NUDGES, "delete", "move", "split", "merge"}
+"""The timeline's commands that act on the current tile as they are."""
+
+
+class CycleActions:
+    """A selection of rows gets the keys unless a tile is current."""
+
+    def __init__(self, session: Session, board: Board) -> None:
+        self._session, self._board, self._state = session, board, board.state
+
+    def refresh(self) -> None:
+        """Take in the labels as they are now."""
+        if self._state.sheet.refresh(self._session.project):
+            self._state.take_in()
+
+    @property
+    def has_tile(self) -> bool:
+        """Whether a tile is current, and on screen."""
+        return self._board.page is self._board.tiles and self._board.tiles.current is not None
+
+    def handler(self, name: str) -> Callable[[], object] | None:
+        """What a command means here; None if it means the same as on the timeline, or nothing."""
+        board = self._board
+        page = board.templates if board.page is board.templates else board.tiles
+        own: dict[str, Callable[[], object]] = {
+            "accept": self.go_on,
+            "accept_bout": self.accept_tile,
+            "accept_view": self.accept_selection,
+            "accept_all": self.accept_rest,
+            "escape": self.escape,
+            "select_all": lambda: self._state.select(board.raster.visible),
+            "add_missed": self.add_missed,
+            "mark_in": partial(self._choose_boundary, 0),
+            "mark_out": partial(self._choose_boundary, 1),
+        }
+        for way, by in (("back", -1), ("on", 1)):
+            own[f"boundary_{way}"] = partial(self._step, by)
+            own[f"lane_{way}"] = partial(self._step, by * page.grid[0])
+            own[f"page_{way}"] = partial(self._turn, by)
+        if board.page is board.templates:
+            own |= {key: partial(board.templates.snap, to) for key, to in _SNAPS.items()}
+            own |= {key: partial(board.templates.nudge, by) for key, by in _NUDGES.items()}
+        tile = board.tiles.page[board.tiles.current or 0] if self.has_tile else None
+        if tile is None or board.tiles.label_of(tile) is None:
+            own["delete"] = self.delete
+        return own.get(name)
+
+    def _step(self, by: int) -> None:
+        board = self._board
+        if board.page is not board.figures:
+            (board.templates if board.page is board.templates else board.tiles).step(by)
+
+    def _turn(self, by: int) -> None:
+        board = self._board
+        if board.page is board.templates:
+            board.templates.step(by * board.templates.page_size)
+            board.advise()
+        elif board.page is board.tiles:
+            self.refresh()
+            board.tiles.turn(by)
+
+    def _choose_boundary(self, boundary: int) -> None:
+        board = self._board
+        boundary = min(boundary, len(self._state.sheet.kind.boundaries) - 1)
+        board.templates.boundary = board.tiles.boundary = boundary
+        self._step(0)
+
+    def escape(self) -> None:
+        """Drop the preview; else leave the current tile; else select nothing."""
+        if self._state.dragged:
+            self._state.drop_preview()
+        elif self.has_tile and self._state.selected.any():
+            self._board.tiles.current = None
+            self._board.tiles.update()
+        else:
+            self._state.select(np.empty(0, dtype=int))
+        self._board.advise()
+
+    def go_on(self) -> None:
+        """Apply the preview; else turn to the next templates; else accept the page of tiles."""
+        board, templates = self._board, self._board.templates
+        self.refresh()
+        if self._state.dragged:
+            moved = actions.move(self._session.project, self._state.sheet, self._state.preview)
+            self._state.drop_preview()
+            self._done(f"Moved {moved:,} boundaries, which are still suggestions.")
+        elif (
+            board.page is templates
+            and max(templates.cards(), default=-1) < len(templates.groups) - 1
+        ):
+            self._turn(1)
+        elif board.page is not board.tiles:
+            board.pages.setCurrentWidget(board.tiles)
+            board.tiles.start_over()
+        elif board.tiles.page:
+            self._accept_tiles(range(len(board.tiles.page)))
+            self._turn(1)
+        elif self._state.selected.any():
+            self._state.select(np.empty(0, dtype=int))
+        else:
+            self.accept_rest()
+
+    def _accept_tiles(self, places: range) -> None:
+        shown, tiles = [], self._board.tiles
+        for tile in (tiles.page[place] for place in places):
+            label = tiles.label_of(tile)
+            start, end = label.span if label else tile.span
+            own = (min(tile.own[0], start - 0.01), max(tile.own[1], end + 0.01))
+            seen = (max(own[0], tile.window[0]), min(own[1], tile.window[1]))
+            shown.append((tile.lane.recording, tile.lane.track, seen))
+        actions.accept_seen(self._session.project, shown)
+
+    def _current_tile(self) -> int:
+        if not self.has_tile:
+            raise StridemarkError("Click a tile first, or go to one with the arrows.")
+        return self._board.tiles.current or 0
+
+    def accept_tile(self) -> None:
+        """Accept the current tile, and go to the next."""
+        place = self._current_tile()
+        self._accept_tiles(range(place, place + 1))
+        self._step(1)
+
+    def add_missed(self) -> None:
+        """Give the current tile's movement its label."""
+        tiles = self._board.tiles
+        if tiles.label_of(tiles.page[self._current_tile()]):
+            raise StridemarkError("This tile has its label already.")
+        tiles.choose(self._current_tile())
+        tiles.add()
+
+    def _selection(self) -> np.ndarray:
+        self.refresh()
+        if not self._state.selected.any():
+            raise StridemarkError("Select some rows first, by dragging in the raster.")
+        return np.flatnonzero(self._state.selected)
+
+    def _done(self, message: str) -> None:
+        self.refresh()
+        self._state.select(np.empty(0, dtype=int))
+        self._board.tiles.start_over()
+        self._session.say(f"{message} {shortcut('Ctrl+Z')} takes it back.")
+
+    def accept_selection(self) -> None:
+        """Accept the selected rows unseen."""
+        chosen = self._selection()
+        actions.accept(self._session.project, self._state.sheet, chosen)
+        self._done(f"Accepted {count(len(chosen), 'cycle')} unseen.")
+
+    def accept_rest(self) -> None:
+        """Accept unseen all that is still suggested, once the person has agreed."""
+        self.refresh()
+        rows, session = self._state.rows, self._session
+        is_open = rows["review"] == table.SUGGESTED
+        cycles, missed = (int((is_open & own).sum()) for own in (~rows["missed"], rows["missed"]))
+        question = (
+            f"Accept the other {count(cycles, 'cycle')} and the pauses between them, without a "
+            "look at each? They are stored as accepted unseen."
+            + f" {count(missed, 'movement')} that may lack a label will get none."
+            * bool(missed)
+        )
+        if self._state.dragged:
+            raise StridemarkError(
+                "A template's move is only a preview. Enter applies it, Esc drops it."
+            )
+        if session.ask(question, "Accept unseen"):
+            actions.accept_rest(session.project, self._state.sheet)
+            self._done(f"Accepted {count(cycles, 'cycle')} unseen.")
+            session.announce("A random sample tells how good the rest is.", "Audit (F3)", "audit")
+
+    def delete(self) -> None:
+        """Delete the selected cycles; it asks first, unless all of them are on screen."""
+        if self.has_tile:
+            raise StridemarkError("This tile has no label to delete. Enter accepts it as it is.")
+        chosen = self._selection()
+        what = count(int((~self._state.rows["missed"][chosen]).sum()), "cycle")
+        on_screen = self._board.page is self._board.tiles and len(chosen) == len(
+            self._board.tiles.page
+        )
+        if on_screen or self._session.ask(f"Delete {what}?", "Delete"):
+            actions.delete(self._session.project, self._state.sheet, chosen)
+            self._done(f"Deleted {what}.")
+
+    def names(self) -> list[str]:
+        """What cycles can be relabelled as."""
+        return actions.names_for(self._session.project, self._state.sheet)
+
+    def relabel(self, name: str) -> None:
+        """Relabel the current tile's cycle, or else the selected ones."""
+        project, sheet, tiles = self._session.project, self._state.sheet, self._board.tiles
+        if not self.has_tile:
+            chosen = self._selection()
+            actions.relabel(project, sheet, chosen, name)
+            return self._done(f"Relabelled {count(len(chosen), 'cycle')} as {name}.")
+        label = tiles.label_of(tiles.page[self._current_tile()])
+        if label is None:
+            raise StridemarkError("This tile has no label yet. Ins gives it one.")
+        self.refresh()
+        actions.relabel(project, sheet, np.flatnonzero(sheet.keys() == label.id), name)
+        return self._session.say(f"Relabelled as {name}.")
+
+    def label_with_key(self, key: str) -> None:
+        """The key of a missed movement's label adds it; any other relabels."""
+        schema, kind, tiles = self._session.schema, self._state.sheet.kind, self._board.tiles
+        sets = (schema.track(next(iter(kind.sides))).label_set, "activity")
+        named = [
+            s.name
+            for own in sets
+            for s in schema.labels.get(own, {}).values()
+            if s.key.lower() == key.lower()
+        ]
+        if not named:
+            raise StridemarkError(f"No label of these cycles has the key {key}.")
+        if named[0] == kind.phase or (
+            self.has_tile and not kind.phase and not tiles.label_of(tiles.page[tiles.current or 0])
+        ):
+            self.add_missed()
+        if named[0] != kind.phase:
+            self.relabel(named[0])

@@ -1,0 +1,90 @@
+"""One sheet on screen: its raster beside its templates, tiles and figures."""
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QHBoxLayout, QTabWidget, QWidget
+
+from stridemark.annotator.viewer.actions.editing import Editing
+from stridemark.annotator.viewer.cycles.figures import Figures
+from stridemark.annotator.viewer.cycles.raster import Raster
+from stridemark.annotator.viewer.cycles.state import CyclesState
+from stridemark.annotator.viewer.cycles.templates import Templates
+from stridemark.annotator.viewer.cycles.tiles import Tiles
+from stridemark.annotator.viewer.session import Session
+from stridemark.annotator.wording import count
+from stridemark.pipeline.cycle_review.sheet import Sheet
+
+
+class Board(QWidget):
+    """It says under the timeline what can be done on the page that is open."""
+
+    def __init__(self, session: Session, editing: Editing, sheet: Sheet) -> None:
+        super().__init__()
+        self._session, self.state = session, CyclesState(sheet)
+        self.state.setParent(self)
+        self.raster, self.templates = Raster(self.state), Templates(self.state)
+        self.tiles, self.figures = Tiles(session, editing, self.state), Figures(self.state)
+        self.pages = QTabWidget()
+        self.pages.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        for page, title in (
+            (self.templates, "Templates"),
+            (self.tiles, "Tiles"),
+            (self.figures, "Figures"),
+        ):
+            self.pages.addTab(page, title)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.raster, 1)
+        layout.addWidget(self.pages, 3)
+        self.pages.currentChanged.connect(self.advise)
+        self.tiles.turned.connect(self.advise)
+        self.state.preview_changed.connect(self._say_preview)
+        self.state.selection_changed.connect(self._show_selection)
+
+    @property
+    def page(self) -> QWidget:
+        """The one that is open."""
+        return self.pages.currentWidget()
+
+    def _show_selection(self) -> None:
+        if (
+            self.state.selected.any()
+            and not self.state.is_taking_in
+            and self.page is self.templates
+        ):
+            self.pages.setCurrentWidget(self.tiles)
+
+    def _say_preview(self) -> None:
+        if self.state.dragged:
+            moving = int(np.isfinite(self.state.preview).sum())
+            self._session.say(
+                f"This would move {moving:,} suggested boundaries, drawn green in the raster; "
+                "reviewed ones stay. Enter applies it, and Esc drops it."
+            )
+
+    def advise(self) -> None:
+        """Say what there is to do on the open page."""
+        state, tiles = self.state, self.tiles
+        if self.page is self.templates:
+            shown = self.templates.cards()
+            self._session.say(
+                f"Templates {min(shown, default=-1) + 1}–{max(shown, default=-1) + 1} of "
+                f"{len(self.templates.groups)}. Drag a yellow boundary that is off; P, Z and E "
+                "snap it to a peak, zero or pressure edge. Enter goes on."
+            )
+        elif self.page is self.figures and not state.selected.any():
+            self._session.say("Drag across some bars to select those cycles.")
+        elif state.selected.any():
+            enter = "accepts only this page" if self.page is tiles else "shows their tiles"
+            self._session.say(
+                f"{count(int(state.selected.sum()), 'cycle')} selected: V accepts, L relabels, "
+                f"Del deletes, and Esc lets go. Enter {enter}."
+            )
+        else:
+            waiting = tiles.waiting()
+            wrong = float(state.rows["priority"][waiting].sum())
+            self._session.say(
+                "Drag a wrong boundary; Del removes a cycle, and its label's key adds one. Enter "
+                f"accepts the page. Of the {len(waiting):,} after it, "
+                f"perhaps {wrong:,.0f} need mending."
+            )
