@@ -7,6 +7,8 @@ from support import DATA
 from benchmarks import (
     accuracy,
     chains,
+    cycle_review,
+    cycles_view,
     first_batch,
     growth,
     live,
@@ -18,8 +20,10 @@ from benchmarks import (
 from benchmarks.manual import put
 from benchmarks.tables import BENCHMARKS
 
-NEEDS_DATA = (accuracy, chains, first_batch, live, sync_accuracy)
-assert growth and scale and speed and viewer  # Imported for the benchmarks that they register.
+NEEDS_DATA = (accuracy, chains, cycle_review, first_batch, live, sync_accuracy)
+assert (
+    cycles_view and growth and scale and speed and viewer
+)  # Imported for the benchmarks that they register.
 
 for name in sys.argv[1:] or BENCHMARKS:
     if name not in BENCHMARKS:

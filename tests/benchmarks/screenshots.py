@@ -2,10 +2,11 @@
 
 import subprocess
 
-from support import ROOT, chromium, virtual_screen
+from support import ROOT, chromium, project_with, virtual_screen
 
 from benchmarks.recordings import scratch
 from stridemark import pipeline
+from stridemark.datasets.simulator.study import simulate_subject
 
 IMAGES = ROOT / "docs" / "images"
 
@@ -29,6 +30,23 @@ def chain_window(ui):
         wait_until(lambda: not chains.jobs.busy)
         pause(0.4)
         chains.grab().save(str(IMAGES / f"{name}.png"))
+
+
+def cycles_view(folder):
+    from driver import pause, wait_until, window
+
+    people = ((simulate_subject(number)[0], None) for number in range(1, 7))
+    with project_with(folder / "lab", *people) as project:
+        pipeline.suggest(project, "starter", settings={"self_training": False})
+    with window(folder / "lab") as ui:
+        ui.keys("F2")
+        wait_until(lambda: ui.bench.cycles.board)
+        ui.session.pan(1)
+        pause(0.5)
+        save(ui, "cycles")
+        ui.bench.cycles.board.pages.setCurrentIndex(1)
+        ui.keys("Right", "Right")
+        save(ui, "tiles")
 
 
 def report(folder):
@@ -55,6 +73,7 @@ def main():
         save(ui, "keys")
         ui.keys("Esc")
         chain_window(ui)
+    cycles_view(folder)
     report(folder)
     signals = sorted((folder / "demo" / "simulated-study" / "signals").glob("sim03-1_*"))
     pipeline.import_data(folder / "signals", signals, task="walking")
