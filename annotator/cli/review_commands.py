@@ -11,7 +11,7 @@ from stridemark.annotator.cli.options import Json, ProjectPath, SubjectList, app
 from stridemark.annotator.cli.terminal import run
 from stridemark.annotator.cli.views import table
 from stridemark.annotator.wording import audit_advice, count
-from stridemark.datasets.analysis.gait_figures import FIGURES
+from stridemark.datasets.analysis.gait_figures import FIGURES, OF_ANY_CYCLE
 from stridemark.datasets.errors import command
 from stridemark.pipeline.evaluation.auditing.assurance import audit_sentence
 from stridemark.pipeline.evaluation.results import AuditResult
@@ -23,7 +23,8 @@ Track = Annotated[str | None, Option(help="This track and its twin, in place of 
 
 
 def _show_cycles(out: Console, result: "CyclesResult") -> None:
-    known = [(FIGURES[k], f"{x:.3f}") for k, x in result["medians"].items() if x is not None]
+    titles, medians = FIGURES if result["track"] == "phase" else OF_ANY_CYCLE, result["medians"]
+    known = [(title, f"{medians[k]:.3f}") for k, title in titles.items() if medians[k] is not None]
     if known:
         table(out, ("Figure", "Median"), known)
     out.print(
@@ -77,7 +78,7 @@ def audit(
     def show(out: Console, result: AuditResult) -> None:
         if draw:
             out.print(f"Drew {count(len(result['windows']), 'window')}.")
-        if result["checked"] or not draw:
+        if result["checked"] or not (draw or result["void"]):
             out.print(f"{audit_sentence(result)} {audit_advice(result)}".strip())
         if result["pending"]:
             out.print(f"Press F3 in the viewer to check them: {command('open', project)}")

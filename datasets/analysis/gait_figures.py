@@ -9,8 +9,15 @@ FIGURES = {
     "step_s": "Step time (s)",
     "double_support_s": "Double support (s)",
     "cadence_per_min": "Cadence (steps/min)",
-    "symmetry": "Symmetry (shorter / longer step)",
+    "symmetry": "Step symmetry",
 }
+OF_ANY_CYCLE = {
+    "stride_s": "Cycle time (s)",
+    "swing_s": "Duration (s)",
+    "stance_s": "Pause (s)",
+    "cadence_per_min": "Cycles a minute",
+}
+"""Those that cycles other than strides have, and what they are called there."""
 
 
 def _time_in_swing(swings: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -27,8 +27,13 @@ COLUMNS = {
     ),
     "spans": ("id", "recording", "kind", "track", "start_s", "end_s"),
     "adjustments": ("id", "recording", "stream", "clock", "calibration"),
+    "corrections": ("id", "recording", "stream", "name", "channels"),
     "label_files": ("id", "recording", "path", "relative", "since", "content"),
 }
+
+
+def _changes_streams(patch: dict[str, Any]) -> bool:
+    return "adjustments" in patch or "corrections" in patch
 
 
 def _insert_sql(table: str) -> str:
@@ -65,7 +70,7 @@ class Change:
                 touched.setdefault(row[3], []).append((row[4], row[5]))
         labels = {track: hull(found) for track, found in touched.items()}
         focus = (min(times), max(times)) if times else hull(labels.values()) if labels else None
-        return cls(recording, previous, description, labels, focus, "adjustments" in patch)
+        return cls(recording, previous, description, labels, focus, _changes_streams(patch))
 
 
 class Journal:
@@ -114,7 +119,7 @@ class Journal:
         if not patch and kind != "schema":
             return None
         database = self._database
-        if "adjustments" in patch:
+        if _changes_streams(patch):
             streams.update_span(database, recording)
         previous = position(database, recording)
         database.run("UPDATE edits SET undone = 2 WHERE recording = ? AND undone = 1", recording)
@@ -234,7 +239,7 @@ def _replay(database: Database, edit: int, undo: bool) -> Change:
         ids = [row[:1] for row in patch[table][going]]
         database.run_many(f"DELETE FROM {table} WHERE id = ?", ids)
         database.run_many(_insert_sql(table), patch[table][coming])
-    if "adjustments" in patch:
+    if _changes_streams(patch):
         streams.update_span(database, recording)
     database.run("UPDATE edits SET undone = ? WHERE id = ?", int(undo), edit)
     return Change.of(recording, previous, description, patch)

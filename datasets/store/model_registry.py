@@ -58,7 +58,7 @@ def review_time_s(project: ProjectStore) -> dict[str, float]:
     """Time spent on each subject: the pauses between a person's edits, each up to a minute."""
     rows = project.database.rows(
         "SELECT subject, sum(min(pause, ?)) FROM ("
-        " SELECT recording, time - lag(time) OVER (PARTITION BY recording, author ORDER BY time)"
+        " SELECT recording, time - lag(time) OVER (PARTITION BY author ORDER BY time)"
         " AS pause FROM edits WHERE kind = 'person'"
         ") JOIN recordings ON recordings.id = recording WHERE pause > 0 GROUP BY subject",
         _IDLE_AFTER_S,

@@ -89,9 +89,16 @@ class StoredLabels:
         """The reviewed spans, less those that were accepted unseen."""
         return spans.subtract(self.spans(track, within), self.spans(track, within, "unseen"))
 
+    def suggested(self, track: str) -> list[Span]:
+        """Where an engine has been. Suggestions that were imported have only their own spans."""
+        if found := self.spans(track, kind="suggested"):
+            return found
+        rows = self.rows("start_s, end_s, state", track, ALWAYS)
+        return spans.union((a, b + 0.01 * (a == b)) for a, b, state in rows if state == "suggested")
+
     def not_seen(self, track: str) -> list[Span]:
         """What is only suggested, or was accepted unseen."""
-        offered = [*self.spans(track, kind="suggested"), *self.spans(track, kind="unseen")]
+        offered = [*self.suggested(track), *self.spans(track, kind="unseen")]
         return spans.subtract(offered, self.seen(track))
 
     def _span_rows(self, track: str, within: Span, kind: SpanKind) -> list[Any]:

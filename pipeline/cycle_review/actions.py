@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from stridemark.datasets import spans
-from stridemark.datasets.editing import bulk
+from stridemark.datasets.editing import bulk, review
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label
 from stridemark.datasets.spans import Span
@@ -41,17 +41,21 @@ def accept(project: ProjectStore, sheet: Sheet, chosen: np.ndarray) -> None:
         for name, tracks in found.items():
             with project.edit(name, "Accept unseen") as edit:
                 for track, rows in tracks.items():
-                    bulk.accept(edit, track, _own(rows), unseen=True)
+                    bulk.accept(
+                        edit, track, spans.intersect(_own(rows), edit.not_seen(track)), unseen=True
+                    )
 
 
 def accept_seen(project: ProjectStore, shown: list[tuple[str, str, Span]]) -> None:
-    """Accept stretches that were on screen, each of a recording and a track."""
+    """Accept stretches that were on screen, each of a recording and a track; never blank time."""
     with project.together():
         for name in dict.fromkeys(name for name, _, _ in shown):
             with project.edit(name, "Accept tiles") as edit:
                 for track in dict.fromkeys(t for own, t, _ in shown if own == name):
                     stretches = [span for own, t, span in shown if (own, t) == (name, track)]
-                    bulk.accept(edit, track, stretches, unseen=False)
+                    bulk.accept(
+                        edit, track, spans.intersect(stretches, edit.not_seen(track)), unseen=False
+                    )
 
 
 def accept_rest(project: ProjectStore, sheet: Sheet) -> None:
@@ -60,7 +64,17 @@ def accept_rest(project: ProjectStore, sheet: Sheet) -> None:
         for name in dict.fromkeys(lane.recording for lane in sheet.lanes):
             with project.edit(name, "Accept the rest unseen") as edit:
                 for track in (lane.track for lane in sheet.lanes if lane.recording == name):
-                    bulk.accept(edit, track, edit.spans(track, kind="suggested"), unseen=True)
+                    bulk.accept(edit, track, edit.suggested(track), unseen=True)
+
+
+def reopen_unseen(project: ProjectStore, sheet: Sheet) -> None:
+    """Make suggestions again of all that was accepted unseen."""
+    with _in_each(project, sheet, np.empty(0, dtype=int)):
+        for name in dict.fromkeys(lane.recording for lane in sheet.lanes):
+            with project.edit(name, "Reopen what is unseen") as edit:
+                for track in {t for own in sheet.kind.sides for t in edit.schema.side_tracks(own)}:
+                    for span in edit.spans(track, kind="unseen"):
+                        review.reopen(edit, track, span)
 
 
 def _labels(tracks: dict[str, np.ndarray]) -> list[Label]:

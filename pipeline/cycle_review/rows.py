@@ -41,7 +41,7 @@ class TrackLabels:
         above = Columns.of(stored.rows(FIELDS, parent, ALWAYS)) if kind.phase else own
         reviewed = stored.spans(track)
         cycles = kind.cycles_in(own)
-        offered, kept = spans.union([*reviewed, *stored.spans(track, kind="suggested")]), cycles
+        offered, kept = spans.union([*reviewed, *stored.suggested(track)]), cycles
         if reviewed_only:
             offered = reviewed
             kept = cycles[_covered(np.column_stack([cycles["start"], cycles["end"]]), reviewed)]

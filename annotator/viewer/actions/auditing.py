@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from PySide6.QtCore import QTimer
+
 from stridemark import pipeline
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import audit_advice
@@ -22,9 +24,10 @@ class Auditing:
     def __init__(self, session: Session, ask_number: Callable[[str, int], int | None]) -> None:
         self._session, self._ask_number = session, ask_number
         self.current: Window | None = None
+        session.undone.connect(self._follow_undo)
 
-    def start(self) -> None:
-        """Go to the first window that waits; with none, offer to draw some."""
+    def has_windows(self) -> bool:
+        """Whether any wait to be checked, after an offer to draw some."""
         project = self._session.project
         if not is_under_way(project):
             result = pipeline.audit(project)
@@ -35,9 +38,13 @@ class Auditing:
                 so_far * bool(has_news) + question, result["more_windows"] or _FIRST_DRAW
             )
             if not number:
-                return
+                return False
             pipeline.audit(project, draw=number)
-        self._next()
+        return True
+
+    def _follow_undo(self) -> None:
+        if self.current:
+            QTimer.singleShot(0, self._session, self.go_on)  # After the undo has gone to its place.
 
     def stop(self) -> None:
         """Leave the rest for later."""
@@ -45,7 +52,8 @@ class Auditing:
         self._session.selection_changed.emit()
         self._session.announce()
 
-    def _next(self) -> None:
+    def go_on(self) -> None:
+        """Show the first window that waits, or else the result."""
         session, pending = self._session, pending_windows(self._session.project)
         if pending:
             self._show(pending[0])
@@ -57,10 +65,9 @@ class Auditing:
             )
         self.stop()
         result = pipeline.audit(session.project)
-        session.say("The audit is done; F3 draws more windows.")
-        return session.announce(
-            f"{audit_sentence(result)} {audit_advice(result)}", "Export…", "export"
-        )
+        session.say("To move templates again, press U in the cycles view. F3 draws more windows.")
+        step = ("Export…", "export") if result["more_windows"] == 0 else ("Draw more (F3)", "audit")
+        return session.announce(f"{audit_sentence(result)} {audit_advice(result)}", *step)
 
     def _show(self, window: Window) -> None:
         session, (name, track), (start, end) = self._session, window.place, window.span
@@ -91,4 +98,4 @@ class Auditing:
             self._show(window)
             return session.say("The window was out of sight. Here it is; Enter accepts it.")
         mark_spans(session.project, name, {track: [window.span]}, on=True)
-        return self._next()
+        return self.go_on()

@@ -1,5 +1,6 @@
 """What the keys do in the cycles view."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -21,6 +22,8 @@ _SNAPS: dict[str, Target] = {
 _NUDGES = {"nudge_back": -1, "nudge_on": 1, "shove_back": -10, "shove_on": 10}
 ON_A_TILE = {*_SNAPS, *_NUDGES, "delete", "move", "split", "merge"}
 """The timeline's commands that act on the current tile as they are."""
+LEAST_LOOK_S = 0.5
+"""No page can have been looked at in less."""
 
 
 class CycleActions:
@@ -48,6 +51,7 @@ class CycleActions:
             "accept_bout": self.accept_tile,
             "accept_view": self.accept_selection,
             "accept_all": self.accept_rest,
+            "reopen": self.reopen,
             "escape": self.escape,
             "select_all": lambda: self._state.select(board.raster.visible),
             "add_missed": self.add_missed,
@@ -104,6 +108,10 @@ class CycleActions:
         if self._state.dragged:
             moved = actions.move(self._session.project, self._state.sheet, self._state.preview)
             self._state.drop_preview()
+            if not moved:
+                raise StridemarkError(
+                    "Nothing moved, as these are reviewed. U reopens what was accepted unseen."
+                )
             self._done(f"Moved {moved:,} boundaries, which are still suggestions.")
         elif (
             board.page is templates
@@ -113,6 +121,8 @@ class CycleActions:
         elif board.page is not board.tiles:
             board.pages.setCurrentWidget(board.tiles)
             board.tiles.start_over()
+        elif board.tiles.page and time.monotonic() < board.tiles.turned_at + LEAST_LOOK_S:
+            self._session.say("This page has only just come. Look at it, and press Enter again.")
         elif board.tiles.page:
             self._accept_tiles(range(len(board.tiles.page)))
             self._turn(1)
@@ -165,8 +175,10 @@ class CycleActions:
     def accept_selection(self) -> None:
         """Accept the selected rows unseen."""
         chosen = self._selection()
+        rows = self._state.rows[chosen]
+        waiting = int(((rows["review"] == table.SUGGESTED) & ~rows["missed"]).sum())
         actions.accept(self._session.project, self._state.sheet, chosen)
-        self._done(f"Accepted {count(len(chosen), 'cycle')} unseen.")
+        self._done(f"Accepted {count(waiting, 'cycle')} unseen.")
 
     def accept_rest(self) -> None:
         """Accept unseen all that is still suggested, once the person has agreed."""
@@ -184,10 +196,26 @@ class CycleActions:
             raise StridemarkError(
                 "A template's move is only a preview. Enter applies it, Esc drops it."
             )
+        if not any(
+            session.project.stored_labels(x.recording).not_seen(x.track)
+            for x in self._state.sheet.lanes
+        ):
+            raise StridemarkError("Nothing is left to accept: all of this has been seen.")
         if session.ask(question, "Accept unseen"):
             actions.accept_rest(session.project, self._state.sheet)
             self._done(f"Accepted {count(cycles, 'cycle')} unseen.")
             session.announce("A random sample tells how good the rest is.", "Audit (F3)", "audit")
+
+    def reopen(self) -> None:
+        """Hand all that was accepted unseen back to the templates and the engines."""
+        self.refresh()
+        if not (unseen := int(self._state.counts()[table.UNSEEN])):
+            raise StridemarkError("None of these cycles was accepted unseen.")
+        if self._session.ask(
+            f"Make suggestions again of the {unseen:,} accepted unseen?", "Reopen"
+        ):
+            actions.reopen_unseen(self._session.project, self._state.sheet)
+            self._done(f"Reopened {count(unseen, 'cycle')}.")
 
     def delete(self) -> None:
         """Delete the selected cycles; it asks first, unless all of them are on screen."""
@@ -195,10 +223,13 @@ class CycleActions:
             raise StridemarkError("This tile has no label to delete. Enter accepts it as it is.")
         chosen = self._selection()
         what = count(int((~self._state.rows["missed"][chosen]).sum()), "cycle")
+        seen = int((self._state.rows["review"][chosen] == table.SEEN).sum())
         on_screen = self._board.page is self._board.tiles and len(chosen) == len(
             self._board.tiles.page
         )
-        if on_screen or self._session.ask(f"Delete {what}?", "Delete"):
+        if on_screen or self._session.ask(
+            f"Delete {what}?" + f" {seen:,} of them were seen already." * bool(seen), "Delete"
+        ):
             actions.delete(self._session.project, self._state.sheet, chosen)
             self._done(f"Deleted {what}.")
 

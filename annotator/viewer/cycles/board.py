@@ -36,7 +36,8 @@ class Board(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.raster, 1)
         layout.addWidget(self.pages, 3)
-        self.pages.currentChanged.connect(self.advise)
+        self.pages.currentChanged.connect(self._turned_to)
+        self.tiles.chosen.connect(self.advise)
         self.tiles.turned.connect(self.advise)
         self.state.preview_changed.connect(self._say_preview)
         self.state.selection_changed.connect(self._show_selection)
@@ -53,6 +54,14 @@ class Board(QWidget):
             and self.page is self.templates
         ):
             self.pages.setCurrentWidget(self.tiles)
+
+    def _turned_to(self) -> None:
+        self.advise()
+        if self.state.dragged:
+            self.state.drop_preview()
+            self._session.say(
+                "The template's move was only a preview, and was dropped.", problem=True
+            )
 
     def _say_preview(self) -> None:
         if self.state.dragged:
@@ -74,7 +83,7 @@ class Board(QWidget):
             )
         elif self.page is self.figures and not state.selected.any():
             self._session.say("Drag across some bars to select those cycles.")
-        elif state.selected.any():
+        elif state.selected.any() and not (self.page is tiles and tiles.current is not None):
             enter = "accepts only this page" if self.page is tiles else "shows their tiles"
             self._session.say(
                 f"{count(int(state.selected.sum()), 'cycle')} selected: V accepts, L relabels, "
@@ -83,8 +92,11 @@ class Board(QWidget):
         else:
             waiting = tiles.waiting()
             wrong = float(state.rows["priority"][waiting].sum())
+            guess = f", of which perhaps {wrong:,.0f} need mending" * (
+                state.sheet.kind.phase == "swing"
+            )
             self._session.say(
-                "Drag a wrong boundary; Del removes a cycle, and its label's key adds one. Enter "
-                f"accepts the page. Of the {len(waiting):,} after it, "
-                f"perhaps {wrong:,.0f} need mending."
+                f"Page {tiles.number}. Drag a wrong boundary; Del removes a tile's cycle, and its "
+                f"label's key adds one. Enter accepts the page. {len(waiting):,} more "
+                f"follow{guess}."
             )

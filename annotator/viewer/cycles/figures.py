@@ -9,15 +9,9 @@ from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.cycles import drawing
 from stridemark.annotator.viewer.cycles.drawing import LINE_PX, Plot
 from stridemark.annotator.viewer.cycles.state import CyclesState
-from stridemark.datasets.analysis.gait_figures import FIGURES
+from stridemark.datasets.analysis.gait_figures import FIGURES, OF_ANY_CYCLE
 
 _BINS = 48
-_OF_ANY_CYCLE = {
-    "stride_s": "Cycle time (s)",
-    "swing_s": "Duration (s)",
-    "stance_s": "Pause (s)",
-    "cadence_per_min": "Cycles a minute",
-}
 _REACH = 8
 """In interquartile ranges from the median; what lies beyond is counted in the outer bins."""
 
@@ -34,7 +28,7 @@ class Figures(QWidget):
     def plots(self) -> dict[str, Plot]:
         """One for each figure that the cycles have."""
         kind, ranges = self._state.sheet.kind, {}
-        for name in FIGURES if kind.phase == "swing" else _OF_ANY_CYCLE:
+        for name in FIGURES if kind.phase == "swing" else OF_ANY_CYCLE:
             values = self._state.rows[name]
             if len(values := values[np.isfinite(values)]) and values.any():
                 low, median, high = np.percentile(values, [25, 50, 75])
@@ -51,10 +45,10 @@ class Figures(QWidget):
         state, card = self._state, plot.rect.adjusted(-6, -LINE_PX - 2, 6, LINE_PX)
         values, titles = (
             state.rows[name],
-            FIGURES if state.sheet.kind.phase == "swing" else _OF_ANY_CYCLE,
+            FIGURES if state.sheet.kind.phase == "swing" else OF_ANY_CYCLE,
         )
         painter.fillRect(card, style.colour(style.BACKGROUND))
-        drawing.write(painter, card, f"{titles[name]}: {np.nanmedian(values):.3g}")
+        drawing.write(painter, card, f"{titles[name]}, median {np.nanmedian(values):.3g}")
         drawing.draw_axis(painter, plot, "")
         edges, tallest = np.linspace(plot.first_s, plot.last_s, _BINS + 1), 0.0
         for own, colour in ((values, drawing.LOAD), (values[state.selected], style.DOUBT)):

@@ -88,12 +88,13 @@ class Raster(QWidget):
 
     def _draw_dots(self, painter: QPainter, times: np.ndarray, colour: str) -> None:
         plot, known = self.plot, np.isfinite(times)
-        step = plot.rect.height() / len(times)
+        step, size = plot.rect.height() / len(times), 2 if colour == style.CURSOR else 4
         x = np.clip(plot.x(times[known]), plot.rect.left() + 1, plot.rect.right() - 2)
         y = plot.rect.top() + step * np.flatnonzero(known)
         for point in zip(x.tolist(), y.tolist(), strict=True):
             painter.fillRect(
-                QRectF(point[0] - 1, point[1], 2, max(1.5, step)), style.colour(colour)
+                QRectF(point[0] - size / 2, point[1], size, max(size - 0.5, step)),
+                style.colour(colour),
             )
 
     def _draw_cycles(self, painter: QPainter) -> None:

@@ -13,6 +13,7 @@ from stridemark.annotator.viewer.cycles import drawing
 from stridemark.annotator.viewer.cycles.drawing import GRAB_PX, LINE_PX, Plot
 from stridemark.annotator.viewer.cycles.state import CyclesState
 from stridemark.annotator.wording import count
+from stridemark.datasets import StridemarkError
 from stridemark.datasets.editing.snapping import Target, nearest_feature
 from stridemark.models.cycles import table
 from stridemark.models.cycles.curves import PRESSURE
@@ -138,11 +139,11 @@ class Templates(QWidget):
         if self.groups:
             template = self.template(self.current)
             name = PRESSURE if target == "pressure edge" else self._state.sheet.curves.main
-            median = template.percentiles(name)[1] if name in template.members else np.empty(0)
+            if name not in template.members:
+                raise StridemarkError("These cycles have no pressure. Snap with P or Z, or drag.")
+            median = template.percentiles(name)[1]
             at_s = self.position(self.current, self.boundary)
-            self.move_to(
-                nearest_feature(template.times[: len(median)], median[:, None], at_s, target)
-            )
+            self.move_to(nearest_feature(template.times, median[:, None], at_s, target))
 
     def _picture(self, place: int) -> QPixmap:
         """The curves, which do not change while a boundary is dragged."""

@@ -3,10 +3,11 @@
 The current tile is opened on the timeline, and is edited by the timeline's own commands.
 """
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
-from PySide6.QtCore import QRectF, Qt, Signal
+from PySide6.QtCore import QLineF, QRectF, Qt, Signal
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
@@ -46,13 +47,14 @@ class Tiles(QWidget):
     """Pages through the selection, or else through all that has not been seen, in review order."""
 
     turned = Signal()
+    chosen = Signal()
 
     def __init__(self, session: Session, editing: Editing, state: CyclesState) -> None:
         super().__init__()
         self._session, self._editing, self._state = session, editing, state
         self.page: list[Tile] = []
         self.current: int | None = None
-        self.boundary = 0
+        self.boundary, self.turned_at = 0, 0.0
         self._earlier: list[list[Tile]] = []
         self._selection = np.empty(0, dtype=int)
         self._drag: tuple[float | None, float, float] | None = None
@@ -66,6 +68,11 @@ class Tiles(QWidget):
     def grid(self) -> tuple[int, int]:
         """Columns and rows of a page."""
         return max(1, self.width() // _TILE_PX[0]), max(1, self.height() // _TILE_PX[1])
+
+    @property
+    def number(self) -> int:
+        """Of the page, from 1."""
+        return len(self._earlier) + 1
 
     @property
     def page_size(self) -> int:
@@ -99,7 +106,7 @@ class Tiles(QWidget):
             self.page = [self._tile(index, int(keys[index])) for index in chosen]
         elif self._earlier:
             self.page = self._earlier.pop()[: self.page_size]
-        self.current = None
+        self.current, self.turned_at = None, time.monotonic()
         self.update()
         self.turned.emit()
 
@@ -160,6 +167,7 @@ class Tiles(QWidget):
             session.select(lane=tile.lane.track, stretch=tile.span)
         session.rows_changed.emit()
         session.set_cursor(session.edge or tile.span[0])
+        self.chosen.emit()
         self.update()
 
     def step(self, by: int) -> None:
@@ -172,12 +180,19 @@ class Tiles(QWidget):
         stored = self._session.project.stored_labels(tile.lane.recording)
         painter.fillRect(card, style.colour(style.BACKGROUND))
         origin_s = stored.span[0] * (abs(stored.span[0]) > 1e6)
-        title = f"{clock(tile.span[0] - origin_s, 1)} {tile.lane.side} {tile.lane.recording}"
+        above = stored.at(stored.schema.usual_track("activity", tile.lane.side), sum(tile.span) / 2)
+        named = above if self._state.sheet.kind.phase else focus
+        where = (clock(tile.span[0] - origin_s, 1), tile.lane.recording)
+        title = " ".join(filter(None, (tile.lane.side, named.name if named else "", *where)))
         drawing.write(painter, card, title, style.FAINT)
-        colour = drawing.MISSED if tile.is_missed and not focus else style.TEXT
-        drawing.write(
-            painter, QRectF(plot.rect.bottomLeft(), card.bottomRight()), tile.reason, colour
-        )
+        caption = QRectF(plot.rect.bottomLeft(), card.bottomRight())
+        if not (tile.is_missed and focus):
+            drawing.write(
+                painter, caption, tile.reason, drawing.MISSED if tile.is_missed else style.TEXT
+            )
+        painter.setPen(style.pen(style.FAINT))
+        for x in plot.x(np.arange(*tile.window, 10 / curves.rate_hz)):
+            painter.drawLine(QLineF(x, plot.rect.bottom() - 2, x, plot.rect.bottom()))
         label_set = stored.schema.track(tile.lane.track).label_set
         for label in self._labels(tile):
             tint = stored.schema.spec(label_set, label.name).color

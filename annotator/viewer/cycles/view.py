@@ -149,6 +149,9 @@ class CyclesView(QWidget):
         self._notice.setVisible(sheet is None)
         if sheet is None:
             return
+        if own := [t for t in self._session.lanes() if t in sheet.kind.sides]:
+            self._session.select(lane=self._session.lane if self._session.lane in own else own[0])
+            self._session.rows_changed.emit()
         self.board = Board(self._session, self._editing, sheet)
         self.commands = CycleActions(self._session, self.board)
         self._layout.addWidget(self.board, 1)

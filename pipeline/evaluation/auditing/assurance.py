@@ -15,6 +15,8 @@ def audit_sentence(audit: AuditFigures, subjects: list[str] | None = None) -> st
             if waiting
             else "No audit has a result."
         )
+    if upper > 1 and effort < 0.5:
+        return f"An audit of {audit['checked']:,} windows is too small for a bound.{waiting}"
     others = len(set(subjects or ()) - set(audit["subjects"]))
     return (
         f"An audit of {audit['checked']:,} random windows puts the effort left in what nobody has "

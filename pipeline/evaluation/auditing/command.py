@@ -137,8 +137,10 @@ def audit(
 
     With `draw`, first draw that many more windows, from some `subjects` and a `track` if given.
     """
-    if (draw is not None and draw < 1) or (seed is not None and seed < 0):
-        raise StridemarkError("Draw one window or more, with a seed of zero or more.")
+    if draw is not None and draw < 1:
+        raise StridemarkError(f"{draw} windows cannot be drawn. Draw one window or more.")
+    if seed is not None and seed < 0:
+        raise StridemarkError(f"The seed is {seed}. Give zero or more.")
     if not 0 < bound < 1:
         raise StridemarkError(f"The wanted bound is {bound}. Give a fraction, such as 0.05.")
     if draw is None and (seed is not None or track or subjects is not None):

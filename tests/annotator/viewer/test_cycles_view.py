@@ -7,6 +7,7 @@ from support import contents
 from walkers import PHASE, moved, suggested_walks, swings, walker, without
 
 from stridemark import pipeline
+from stridemark.annotator.viewer.cycles import actions
 from stridemark.annotator.viewer.cycles.raster import oddest_of_each
 from stridemark.datasets import spans
 
@@ -83,7 +84,9 @@ def test_the_faults_are_mended_on_the_first_page_of_tiles(opened):
     ui.keys("1", "O", "E", "I", "E")
     assert left(ui) == pytest.approx(TRUE, abs=0.05)
     page = list(tiles.page)
-    ui.keys("Return")
+    pause(0.5)
+    ui.keys("Return", "Return")
+    assert "only just come" in ui.message
     stored = ui.session.project.stored_labels
     assert all(spans.covers(stored(t.lane.recording).seen(t.lane.track), t.span) for t in page)
     assert not {t.key for t in page} & {t.key for t in tiles.page} and board.state.counts()[2] < 25
@@ -141,7 +144,13 @@ def test_the_rest_is_accepted_unseen_and_audited(opened):
             (window["start_s"], window["end_s"])
         )
         ui.keys("Return")
-    assert "audit of 3 random windows" in ui.bench.timeline.banner.text.text()
+    assert "audit of 3" in ui.bench.timeline.banner.text.text()
+    ui.keys("F2")
+    ui.answer("U", yes=True)
+    assert (
+        not pipeline.status(ui.session.project)["unseen"]
+        and pipeline.audit(ui.session.project)["checked"] == 3
+    )
 
 
 def test_accepting_a_recording_on_the_timeline_notes_what_was_out_of_view(ui):
@@ -153,7 +162,8 @@ KEYS = """Return Return Right Right Down Left PgDown PgUp B V Del 1 4 I O [ } P 
 Ctrl+A Ctrl+Z"""
 
 
-def test_no_run_of_keys_calls_seen_what_no_tile_or_timeline_showed(opened):
+def test_no_run_of_keys_calls_seen_what_no_tile_or_timeline_showed(opened, monkeypatch):
+    monkeypatch.setattr(actions, "LEAST_LOOK_S", 0)
     ui, board = opened
     shown, chance, project = {}, random.Random(0), ui.session.project
     for key in chance.choices(KEYS.split(), k=120):

@@ -67,6 +67,7 @@ def review_by_cycles(person, path):
     left, top, _, bottom = uprights(person)[0]
     person.drag(left, (top + bottom) // 2, 6)
     assert "manual" in states(path)
+    person.do("sleep", 0.5)
     person.keys("Return", "shift+v")
     person.focus("^Stridemark$")
     person.keys("alt+a")

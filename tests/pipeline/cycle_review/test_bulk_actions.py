@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from support import contents
+from support import contents, imported, project_with
 from walkers import PHASE, moved, suggested_walks, swings, walker
 
 from stridemark import pipeline
 from stridemark.datasets import Editor, StridemarkError
 from stridemark.datasets.editing import bulk
+from stridemark.datasets.labels import Annotation
 from stridemark.pipeline.cycle_review import actions
 from stridemark.pipeline.cycle_review.sheet import Sheet
 
@@ -135,3 +136,22 @@ def test_what_is_unseen_is_remembered_until_someone_looks(late, tmp_path):
         actions.accept_rest(part, Sheet(part, ["sim02-1"]))
     pipeline.merge(late, tmp_path / "part")
     assert pipeline.status(late)["subjects"][1]["unseen"] == 1
+
+
+def test_a_tile_of_imported_labels_vouches_for_no_blank_time(tmp_path):
+    walk = Annotation([imported("left.activity", 5, 9, "walk")], {"left.activity": [(5, 9)]})
+    with project_with(tmp_path / "p", (walker(1)[0], walk)) as project:
+        before = contents(project)
+        actions.accept_seen(project, [("sim01-1", "left.activity", (2, 12))])
+        assert contents(project) == before
+
+
+def test_the_time_of_an_action_is_counted_once(late):
+    for _ in range(2):
+        actions.accept(
+            late, sheet := sheet_of(late), np.flatnonzero(sheet.rows["review"] == 0)[::9]
+        )
+    late.database.run(
+        "UPDATE edits SET time = time + 30 WHERE id > (SELECT max(id) - 2 FROM edits)"
+    )
+    assert pipeline.status(late)["review_time_s"] == pytest.approx(30, abs=10)
