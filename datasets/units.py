@@ -11,6 +11,7 @@ _FACTORS: dict[str, dict[str, float]] = {
         **dict.fromkeys(["ms", "msec", "millis", "millisec", "milliseconds"], 1e-3),
         **dict.fromkeys(["us", "usec", "micros", "microsec", "microseconds"], 1e-6),
         **dict.fromkeys(["ns", "nsec", "nanos", "nanosec", "nanoseconds"], 1e-9),
+        "0.1ms": 1e-4,
         "min": 60.0,
     },
     "acceleration": {
@@ -23,6 +24,7 @@ _FACTORS: dict[str, dict[str, float]] = {
         "mm/s2": 1e-3,
         "g": GRAVITY,
         "mg": GRAVITY / 1e3,
+        "1/64g": GRAVITY / 64,
     },
     "angular_velocity": {
         "rad/s": 1.0,
@@ -30,7 +32,9 @@ _FACTORS: dict[str, dict[str, float]] = {
         "rads": 1.0,
         "rads-1": 1.0,
         "mdps": math.radians(1e-3),
-        **dict.fromkeys(["deg/s", "deg/sec", "degree/s", "degrees/s", "dps"], math.radians(1)),
+        **dict.fromkeys(
+            ["deg/s", "deg/sec", "degree/s", "degrees/s", "degrees/second", "dps"], math.radians(1)
+        ),
     },
     "magnetic_field": {"t": 1.0, "mt": 1e-3, "ut": 1e-6, "microt": 1e-6, "nt": 1e-9, "gauss": 1e-4},
     "pressure": {"pa": 1.0, "kpa": 1e3, "n/cm2": 1e4, "psi": 6894.757},
@@ -68,12 +72,25 @@ def known_units(quantity: str) -> list[str]:
     return list(_FACTORS[quantity])
 
 
+def _apart(name: str) -> str:
+    """With a space between the words of `xAcceleration`."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})", " ", name)
+
+
 def quantity_of(name: str, unit: str) -> str:
     """Name a channel's quantity from its name, or else its unit; "other" if neither tells."""
-    if re.search(r"cent(er|re).of.pressure|baro|air.press|accuracy", name, re.IGNORECASE):
+    name = _apart(name)
+    if re.search(
+        r"cent(er|re).of.pressure|baro|air.?press|(atmos|ambient|blood)\w*.?press"
+        r"|accuracy|torque|moment|^highg\.",
+        name,
+        re.IGNORECASE,
+    ):
         return "other"
     is_count = unit == "N" and re.search("sample|label|count|state|step", name, re.I)
-    if unit.lower() in ("hpa", "mbar") or (is_count and not re.search("force", name, re.I)):
+    if unit.lower() in ("hpa", "mbar", "mm", "m") or (
+        is_count and not re.search("force", name, re.I)
+    ):
         return "other"
     grams_or_gauss = re.search("press|force|fsr|(?<![a-z])mag(?!nitude)|^m_?[xyz]$", name, re.I)
     in_g = quantity_of_unit(unit) == "acceleration" and not grams_or_gauss
@@ -94,6 +111,6 @@ def quantity_of_unit(unit: str, *, with_time: bool = False) -> str | None:
 def axis_of(name: str) -> str | None:
     """The axis letter in a name such as `gyr_y`, `AccX` or `x_acc`."""
     match = re.search(r"([xyz])\W*$", name, re.IGNORECASE) or re.search(
-        r"(?<![a-z])([xyz])(?![a-z])", name, re.IGNORECASE
+        r"(?<![a-z])([xyz])(?![a-z])", _apart(name), re.IGNORECASE
     )
     return match[1].lower() if match else None

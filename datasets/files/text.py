@@ -42,8 +42,17 @@ def encoding_of(start: bytes) -> str:
     return "utf-8-sig"
 
 
+def check_unpacked(path: Path, packed: int, unpacked: int, most: int) -> None:
+    """Refuse a file that unpacks beyond a size, or far beyond what any table does."""
+    if unpacked > min(most, max(_FREELY_UNPACKED, _MOST_PACKED * packed)):
+        raise StridemarkError(
+            f"{path} unpacks to more than {_MOST_PACKED} times its size or to more than "
+            f"{most:,} bytes, which is the limit. If it is a real table, unpack it first."
+        )
+
+
 class _Unpacking(io.RawIOBase):
-    """A gzip file that refuses to unpack beyond a size, or far beyond what any table does."""
+    """A gzip file that keeps to those limits."""
 
     def __init__(self, path: Path, raw: IO[bytes], most: int) -> None:
         self._path, self._raw, self._most = path, raw, most
@@ -54,11 +63,7 @@ class _Unpacking(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         count, unpacked = self._file.readinto(buffer), self._file.tell()
-        if unpacked > min(self._most, max(_FREELY_UNPACKED, _MOST_PACKED * self._raw.tell())):
-            raise StridemarkError(
-                f"{self._path} unpacks to more than {_MOST_PACKED} times its size or to more than "
-                f"{self._most:,} bytes, which is the limit. If it is a real table, unpack it first."
-            )
+        check_unpacked(self._path, self._raw.tell(), unpacked, self._most)
         return count
 
 

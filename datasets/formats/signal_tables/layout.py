@@ -21,7 +21,7 @@ class Layout:
     """`skip` lines come before the data. A space as `separator` stands for any run of them."""
 
     separator: str
-    decimal_comma: bool
+    marks: cells.Marks
     skip: int
     preamble: str
     columns: list[Column]
@@ -146,10 +146,11 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
         is_first = all(other.holds != "senders" for other in columns)
         if is_first and names_senders(column.name, column.holds, own):
             column.holds = "senders"
-    numbers = [cell for row in data for cell in row if cells.kind_of(cell) == "numbers"]
-    decimal_comma = any("," in cell for cell in numbers) and not any(
-        "." in cell for cell in numbers
-    )
-    return Layout(
-        separator, decimal_comma, first, "\n".join(lines[:top]), columns, found is not None
-    )
+    marks = cells.decimal_marks(cell for row in data for cell in row)
+    if (
+        not marks.decimal
+        and separator != ","
+        and any(re.fullmatch(r"-?\d+,\d+", c) for row in data for c in row)
+    ):
+        marks.decimal = ","
+    return Layout(separator, marks, first, "\n".join(lines[:top]), columns, found is not None)

@@ -1,6 +1,5 @@
-"""Tables in workbooks, Parquet files and plain MAT files."""
+"""Tables in workbooks and Parquet files."""
 
-import csv
 import io
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -12,29 +11,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.formats.signal_tables import cells
 from stridemark.datasets.formats.signal_tables.parts import names_senders
 from stridemark.datasets.formats.signal_tables.table import (
     MOST_BYTES,
     MOST_COLUMNS,
     MOST_WORKBOOK_BYTES,
-    Column,
     Table,
     check_size,
 )
 from stridemark.datasets.formats.signal_tables.text_table import open_text_table
 from stridemark.datasets.progress import Note
 
-_MATLAB_REMEDY = (
-    "In MATLAB, load it and write its samples with writetable or writematrix as a CSV. For a "
-    "Wearables Development Toolkit file, with the toolkit on the path: "
-    "writetable(array2table(dataFile.data, 'VariableNames', dataFile.columnNames), 'S1.csv')"
-)
+XLS = b"\xd0\xcf\x11\xe0"
 
 
 def open_table(path: Path, note: Note) -> Table:
-    """Open a table of any kind, which its first bytes tell."""
+    """Open a table of text or Parquet, which its first bytes tell."""
     if not path.is_file():
         raise StridemarkError(
             f"{path} {'is a folder' if path.is_dir() else 'does not exist'}. Check the path."
@@ -42,9 +36,7 @@ def open_table(path: Path, note: Note) -> Table:
     check_size(path, "bytes", path.stat().st_size, MOST_BYTES)
     with path.open("rb") as file:
         start = file.read(8)
-    readers = {b"PK\x03\x04": _workbook, b"PAR1": _parquet, b"MATLAB ": _matlab}
-    reader = next((r for mark, r in readers.items() if start.startswith(mark)), open_text_table)
-    return reader(path, note)
+    return (_parquet if start.startswith(b"PAR1") else open_text_table)(path, note)
 
 
 def _damaged(path: Path, kind: str, error: Exception) -> StridemarkError:
@@ -67,25 +59,42 @@ def _worksheets(path: Path) -> Iterator[list[Any]]:
         raise _damaged(path, "a workbook", error) from error
 
 
+def _old_sheets(path: Path, most_rows: int | None) -> dict[str, list[Sequence[object]]]:
+    import xlrd
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return moment if cell.value >= 1 else moment.time()
+        is_whole = cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer()
+        return (
+            None
+            if cell.ctype == xlrd.XL_CELL_ERROR
+            else int(cell.value)
+            if is_whole
+            else cell.value
+        )
+
+    check_size(path, "bytes", path.stat().st_size, MOST_WORKBOOK_BYTES)
+    try:
+        book = xlrd.open_workbook(file_contents=path.read_bytes(), logfile=io.StringIO())
+        return {
+            s.name: [[*map(value, row)] for row in islice(s.get_rows(), most_rows)]
+            for s in book.sheets()
+        }
+    except Exception as error:  # xlrd lets through whatever it meets.
+        raise _damaged(path, "a workbook", error) from error
+
+
 def workbook_sheets(path: Path, most_rows: int | None = None) -> dict[str, list[Sequence[object]]]:
     """Each sheet's rows, by its title."""
+    with path.open("rb") as file:
+        if file.read(len(XLS)) == XLS:
+            return _old_sheets(path, most_rows)
     with _worksheets(path) as sheets:
         for sheet in sheets:
             check_size(path, "columns", sheet.max_column or 0, MOST_COLUMNS)
         return {s.title: list(islice(s.iter_rows(values_only=True), most_rows)) for s in sheets}
-
-
-def _workbook(path: Path, note: Note) -> Table:
-    text = io.StringIO()
-    with _worksheets(path) as sheets:
-        sheet = max(sheets, key=lambda each: each.max_row or 0)
-        check_size(path, "columns", sheet.max_column or 0, MOST_COLUMNS)
-        csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
-            sheet.iter_rows(values_only=True)
-        )
-    if len(sheets) > 1:
-        note(f"{path} has {len(sheets)} sheets; the longest, {sheet.title!r}, was read.")
-    return open_text_table(path, note, iter([text.getvalue().encode()]))
 
 
 def parquet_rows(path: Path, most_rows: int | None = None) -> list[Sequence[object]]:
@@ -128,6 +137,7 @@ def _parquet(path: Path, note: Note) -> Table:
             column.holds = "senders"
             break
     table = Table(path, columns, iter(()))
+    table.zoned = {i for i, field in enumerate(fields) if getattr(field.type, "tz", None)}
 
     def values_of(index: int, array: Any) -> Any:
         if columns[index].holds == "text":
@@ -154,59 +164,3 @@ def _parquet(path: Path, note: Note) -> Table:
 
     table.batches = batches()
     return table
-
-
-def _arrays(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
-    for name, value in variables.items():
-        if isinstance(value, dict):
-            yield from _arrays(value, f"{prefix}{name}_" if len(variables) > 1 else prefix)
-        elif (
-            not name.startswith("__")
-            and np.ndim(value) <= 2
-            and np.asarray(value).dtype.kind in "fiu"
-        ):
-            array = np.atleast_2d(np.asarray(value, dtype=float))
-            yield prefix + name, array if len(array) >= array.shape[1] else array.T
-
-
-def _matlab(path: Path, note: Note) -> Table:
-    from scipy.io import loadmat, whosmat
-
-    check_size(path, "bytes", path.stat().st_size, MOST_WORKBOOK_BYTES)
-    try:
-        size = sum(8 * int(np.prod(shape)) for _, shape, _ in whosmat(path))
-    except Exception:  # It cannot list objects; loading them says more.
-        size = 0
-    check_size(path, "bytes once unpacked", size, MOST_WORKBOOK_BYTES)
-    try:
-        variables = loadmat(path, simplify_cells=True)
-    except Exception as error:  # SciPy raises many kinds, also for version 7.3, which is HDF5.
-        raise StridemarkError(
-            f"{path} cannot be read as a MAT file ({error}). {_MATLAB_REMEDY}"
-        ) from error
-    arrays = dict(_arrays({k: v for k, v in variables.items() if not k.startswith("__")}))
-    length = max(map(len, arrays.values()), default=0)
-    if length < 2:
-        raise StridemarkError(
-            f"{path} holds a MATLAB object or table, not plain arrays. {_MATLAB_REMEDY}"
-        )
-    if other := [name for name, array in arrays.items() if 1 < len(array) < length]:
-        note(f"{path}: left out {listing(other)}, which are shorter than the longest array.")
-    signals = {name: array for name, array in arrays.items() if len(array) == length}
-    columns: list[Column] = []
-    for name, array in signals.items():
-        endings = (
-            [""]
-            if array.shape[1] == 1
-            else ["_x", "_y", "_z"]
-            if array.shape[1] == 3
-            else [f"_{i + 1}" for i in range(array.shape[1])]
-        )
-        columns += [cells.column_headed(name + ending) for ending in endings]
-    check_size(path, "columns", len(columns), MOST_COLUMNS)
-    rates = [
-        f"Sample rate: {a[0, 0]} Hz"
-        for n, a in arrays.items()
-        if a.size == 1 and n.lower() in ("fs", "rate", "rate_hz", "sample_rate", "sampling_rate")
-    ]
-    return Table(path, columns, iter([np.hstack(list(signals.values()))]), "\n".join(rates))

@@ -8,12 +8,18 @@ from itertools import pairwise
 import numpy as np
 
 from stridemark.datasets import units
+from stridemark.datasets.formats.places import UNNAMED, stream_name
+from stridemark.datasets.formats.signal_tables.sensors import by_sensor
 from stridemark.datasets.formats.signal_tables.table import MOST_SENDERS, Table
 from stridemark.datasets.signals import side_of
 
 _LEADING_SIDE = re.compile(r"(left|right)(?:_sensor)?[ _.]+.+", re.I)
-_SIDE = re.compile(r"(?<![^ _.-])(left|right|lt|rt|l|r)(?:_sensor)?(?:[ _.-]+|$)", re.I)
-_SENDER = re.compile(r"(sensor|device|node|imu)[ _]?(name|type|id|address|mac)?", re.I)
+_SIDE = re.compile(r"(?<![^ _.-])(left|right|lt|rt|lf|rf|l|r)(?:_sensor)?(?:[ _.-]+|$)", re.I)
+_SENDER = re.compile(
+    r"(sensor|device|node|imu|(?:in)?sole|tag|(?=address|mac))"
+    r"[ _]?(name|type|id|(?:mac[ _]?)?address|mac)?",
+    re.I,
+)
 _PLACE = re.compile(r"side|foot|location|position|placement", re.I)
 
 
@@ -52,9 +58,13 @@ def by_sender(table: Table, batch: np.ndarray) -> Iterator[tuple[str, np.ndarray
 
 def sender_stream(stream: str, sender: str, channel_names: Sequence[str]) -> str:
     """What one of several senders' streams is called."""
-    side, rest = _side_and_rest(sender)
+    side = side_of(stream_name(sender))
     if side and not side_of(stream):
-        return f"{side}_{_slug(rest) or _place(channel_names)}"
+        return (
+            stream_name(sender)
+            if stream_name(sender) != f"{side}_{UNNAMED}"
+            else f"{side}_{_place(channel_names)}"
+        )
     return f"{stream}_{_slug(sender) or 'unnamed'}"
 
 
@@ -72,7 +82,7 @@ def _side_and_rest(text: str) -> tuple[str, str]:
 
 def _place(names: Sequence[str]) -> str:
     quantities = {units.quantity_of(text, "") for text in names}
-    return "insole" if "pressure" in quantities or quantities == {"force"} else "foot"
+    return "insole" if "pressure" in quantities or quantities == {"force"} else UNNAMED
 
 
 def _by_side(names: dict[int, str], stream: str, place: str) -> dict[str, dict[int, str]]:
@@ -93,12 +103,35 @@ def _by_side(names: dict[int, str], stream: str, place: str) -> dict[str, dict[i
     if len({side for side, _ in sided.values()}) < 2 and not (sided and place):
         return {stream: names}
     place = place or _place([rest for _, rest in sided.values()])
+    if place == UNNAMED and all(
+        re.search(r"(?i)(?<![a-z])[lr]f(?![a-z])", names[i]) for i in sided
+    ):
+        place = "foot"
     groups: dict[str, dict[int, str]] = {}
     for index, text in names.items():
         side, rest = sided.get(index, ("", text))
         if side_of(stream) in ("", side) or not side:
             own = f"{side}_{place}" if side and not side_of(stream) else stream
             groups.setdefault(own, {})[index] = rest
+    return groups
+
+
+def _by_stream(names: dict[int, str], stream: str, place: str) -> dict[str, dict[int, str]]:
+    """By side, and within each side by sensor."""
+    groups: dict[str, dict[int, str]] = {}
+    for name, columns in _by_side(names, stream, place).items():
+        sensors = by_sensor(columns)
+        for sensor, own in sensors.items():
+            if not sensor or (len(sensors) == 1 and stream != UNNAMED and name == stream):
+                is_rest = len(sensors) > 1 and name != stream
+                found = (
+                    f"{side_of(name)}_{place or _place(list(own.values()))}" if is_rest else name
+                )
+            elif name == stream != UNNAMED and not side_of(stream_name(sensor)):
+                found = f"{name}_{stream_name(sensor)}"
+            else:
+                found = stream_name(f"{side_of(name) * (name != stream)} {sensor}")
+            groups.setdefault(found, {}).update(own)
     return groups
 
 
@@ -121,7 +154,7 @@ def parts_of(
         return next(c for c in clocks if np.array_equal(sample[:, c], own, equal_nan=True))
 
     parts = []
-    for name, columns in _by_side({i: table.heading(i) for i in kept}, stream, place).items():
+    for name, columns in _by_stream({i: table.heading(i) for i in kept}, stream, place).items():
         blocks: dict[int | None, dict[int, str]] = {}
         for index, text in columns.items():
             blocks.setdefault(clock_of(index), {})[index] = text

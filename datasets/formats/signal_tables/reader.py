@@ -1,9 +1,9 @@
 """From any table to streams."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import chain, compress, product
 from pathlib import Path
 
@@ -11,8 +11,9 @@ import numpy as np
 
 from stridemark.datasets import units
 from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.formats.places import UNNAMED
 from stridemark.datasets.formats.signal_tables import timebase
-from stridemark.datasets.formats.signal_tables.other_tables import open_table
+from stridemark.datasets.formats.signal_tables.days import with_days
 from stridemark.datasets.formats.signal_tables.parts import (
     Part,
     by_sender,
@@ -21,12 +22,9 @@ from stridemark.datasets.formats.signal_tables.parts import (
     time_columns,
 )
 from stridemark.datasets.formats.signal_tables.spool import Spool
-from stridemark.datasets.formats.signal_tables.table import Column, Hints, Table
-from stridemark.datasets.formats.signal_tables.vendors import Vendor, recognise, stated_rate_hz
+from stridemark.datasets.formats.signal_tables.table import Column, Hints, Profile, Table
 from stridemark.datasets.progress import Note
-from stridemark.datasets.signals import Channel, Stream
-
-_INERTIAL = {"acceleration": "acc=g", "angular_velocity": "gyr=deg/s"}
+from stridemark.datasets.signals import IMU_QUANTITIES, Channel, Stream
 
 
 @dataclass(frozen=True)
@@ -38,38 +36,23 @@ class SignalFile:
     time_column: str | None
 
 
-def _unit(given: Mapping[str, str], name: str, quantity: str) -> str:
-    by_quantity = (
-        u
-        for key, u in given.items()
-        if units.quantity_of(key, "") == quantity != "other" and not units.axis_of(key)
-    )
-    return next((u for key, u in given.items() if key.lower() == name.lower()), "") or next(
-        by_quantity, ""
-    )
-
-
-def _channel(source: str, column: Column, name: str, hints: Hints, vendor: Vendor) -> Channel:
-    quantity = units.quantity_of(name, _unit(hints.units, name, "other") or column.unit)
+def _channel(source: str, column: Column, name: str, hints: Hints, vendor: Profile) -> Channel:
+    known = Hints(units=vendor.units)
+    quantity = units.quantity_of(name, hints.unit_for(name) or column.unit or known.unit_for(name))
     if name.lower() in ("x", "y", "z") and quantity == "other":  # As in Gyroscope.csv.
         quantity = units.quantity_of(source, "")
-    unit = _unit(hints.units, name, quantity) or column.unit or _unit(vendor.units, name, quantity)
+    unit = hints.unit_for(name, quantity) or column.unit or known.unit_for(name, quantity)
     return Channel(name, quantity, unit)
 
 
 def _check_hints(table: Table, hints: Hints) -> None:
     names = table.headings
-    for key, unit in hints.units.items():
-        quantity = "time" if key == "time" else units.quantity_of(key, "")
-        if quantity == "other" and key.lower() not in map(str.lower, names):
+    for key in hints.units.keys() - {"time"}:
+        is_heading = any(key.lower() in name.lower() for name in names)
+        if units.quantity_of(key, "") == "other" and not is_heading:
             raise StridemarkError(
                 f"{table.path} has no column {key!r} to give a unit. Name acc, gyr, mag, pressure "
                 f"or time, or one of: {listing(names, 60)}."
-            )
-        if quantity in ("time", *_INERTIAL) and units.si_factor(quantity, unit) is None:
-            raise StridemarkError(
-                f"{unit!r} is no unit of {key}. Choose from: "
-                f"{listing(units.known_units(quantity))}."
             )
 
 
@@ -78,7 +61,7 @@ def _signal_columns(table: Table, clocks: list[int], note: Note) -> list[int]:
     others = {
         i: c
         for i, c in enumerate(table.columns)
-        if i not in clocks and (c.name or c.holds != "nothing")
+        if i not in clocks and c.holds != "ignored" and (c.name or c.holds != "nothing")
     }
     if text := [table.heading(i) for i, column in others.items() if column.holds == "text"]:
         note(f"{table.path}: left out the text in {listing(text)}.")
@@ -113,17 +96,31 @@ def _gather(
         yield sender, parts[number], np.concatenate(stamps.pop((sender, number))), spool.finish()
 
 
-def read_signals(
-    path: Path, name: str, hints: Hints, note: Note, scratch: Path | None = None
+def read_table(
+    table: Table,
+    name: str,
+    hints: Hints,
+    note: Note,
+    scratch: Path | None,
+    profile: Profile | Callable[[Table, np.ndarray], Profile],
 ) -> SignalFile:
     """Read a table, telling `note` of all that was assumed or mended.
 
     The stream is called `name`, unless the file holds several. A long one is kept in `scratch`.
+    The `profile` may be chosen by a function of the table and its first rows.
     """
-    note = cache(note)  # What holds for every stream is said once.
-    table = open_table(path, note)
-    sample = next(table.batches, np.empty((0, len(table.columns))))
-    vendor = recognise(table, sample)
+    path, sample = table.path, next(table.batches, np.empty((0, len(table.columns))))
+    vendor = profile if isinstance(profile, Profile) else profile(table, sample)
+    name = vendor.stream or name if name == UNNAMED else name
+    table.columns = [replace(column) for column in table.columns]
+    for index, column in enumerate(table.columns):
+        column.name = column.name or "".join(vendor.headings[index : index + 1])
+        if (
+            vendor.ignored
+            and re.fullmatch(vendor.ignored, column.name)
+            and column.name != hints.time_column
+        ):
+            column.holds = "ignored"
     _check_hints(table, hints)
     busiest = max((rows for _, rows in by_sender(table, sample)), key=len, default=sample)
     when = timebase.time_column(table, hints, busiest[:2000])
@@ -168,9 +165,9 @@ def read_signals(
 
 
 def _times(
-    table: Table, when: int | None, stamps: np.ndarray, hints: Hints, vendor: Vendor, note: Note
+    table: Table, when: int | None, stamps: np.ndarray, hints: Hints, vendor: Profile, note: Note
 ) -> tuple[timebase.Timebase, np.ndarray | None]:
-    rate_hz = hints.rate_hz or stated_rate_hz(table.preamble)
+    rate_hz = hints.rate_hz or timebase.stated_rate_hz(table.preamble)
     if when is None:
         return timebase.evenly(table, len(stamps), rate_hz), None
     missing = np.flatnonzero(np.isnan(stamps))
@@ -183,10 +180,12 @@ def _times(
     is_time = column.name.lower().startswith(("time", "sampletime"))
     unit = (
         hints.units.get("time")
-        or _unit(hints.units, column.name, "other")
+        or hints.unit_for(column.name)
         or column.unit
         or vendor.units.get("time", "") * is_time
     )
+    if column.holds == "times" and table.days:
+        stamps, table.epoch_s[when] = with_days(table, stamps, note)
     kept = timebase.plausible(stamps, table, note)
     stamps = stamps if kept is None else stamps[kept]
     base = timebase.from_column(table, when, stamps, unit, rate_hz, note)
@@ -197,7 +196,7 @@ def _times(
 
 
 def _channels(
-    table: Table, columns: dict[int, str], sender: str, hints: Hints, vendor: Vendor, note: Note
+    table: Table, columns: dict[int, str], sender: str, hints: Hints, vendor: Profile, note: Note
 ) -> tuple[Channel, ...]:
     names = list(columns.values())
     if repeated := [name for name in names if names.count(name) > 1]:
@@ -206,18 +205,7 @@ def _channels(
     channels = [
         _channel(source, table.columns[i], name, hints, vendor) for i, name in columns.items()
     ]
-    inertial = [channel for channel in channels if channel.quantity in _INERTIAL]
-    unclear = {
-        _INERTIAL[c.quantity]: c.name
-        for c in reversed(inertial)
-        if units.si_factor(c.quantity, c.unit) is None
-    }
-    if unclear:
-        options = " ".join(f"--unit {example}" for example in sorted(unclear))
-        note(
-            f"{table.path}: the unit of {listing(sorted(unclear.values()))} and the like is not "
-            f"known, and engines need it. Import it again with the right units, as in: {options}"
-        )
+    inertial = any(channel.quantity in IMU_QUANTITIES for channel in channels)
     # Beside an IMU, one unnumbered pressure is the air's and not the foot's.
     return tuple(
         Channel(c.name, "other", c.unit)

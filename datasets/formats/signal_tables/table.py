@@ -7,13 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.signals import IMU_QUANTITIES, Channel
+from stridemark.datasets.units import axis_of, known_units, quantity_of, si_factor
 
 MOST_COLUMNS = 1000
 MOST_SENDERS = 32
 MOST_BYTES = 50 << 30
 MOST_WORKBOOK_BYTES = 500 << 20
 """For xlsx and MAT files, unpacked, which have to be read whole."""
+MOST_WHOLE_BYTES = 2 << 30
+"""For the devices' formats that are read whole."""
+DAY_CODE_S = 1e7
+"""More than any time of day."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,52 @@ class Hints:
         if self.rate_hz is not None and not 0 < self.rate_hz < math.inf:
             raise StridemarkError(f"The rate is {self.rate_hz} Hz. Give a number above zero.")
 
+    def check(self) -> None:
+        """Refuse a unit that its quantity cannot have."""
+        for key, unit in self.units.items():
+            quantity = "time" if key == "time" else quantity_of(key, "")
+            if quantity in ("time", *IMU_QUANTITIES) and si_factor(quantity, unit) is None:
+                raise StridemarkError(
+                    f"{unit!r} is no unit of {key}. Choose from: {listing(known_units(quantity))}."
+                )
+
+    def unit_for(self, name: str, quantity: str = "other") -> str:
+        """The one given for a channel by its name, or else by its quantity."""
+        given = self.units.items()
+        by_name = (unit for key, unit in given if key.lower() == name.lower())
+        by_quantity = (
+            u
+            for key, u in given
+            if quantity_of(key, "") == quantity != "other" and not axis_of(key)
+        )
+        return next(by_name, "") or next(by_quantity, "")
+
+    def applied_to(self, channel: Channel) -> Channel:
+        """A channel with its unit, which may also tell an unknown quantity."""
+        unit = self.unit_for(channel.name, channel.quantity)
+        if not unit or unit == channel.unit:
+            return channel
+        is_known = channel.quantity != "other"
+        return Channel(
+            channel.name, channel.quantity if is_known else quantity_of(channel.name, unit), unit
+        )
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What a device's tables leave unsaid. `units` are as in `Hints`."""
+
+    name: str = ""
+    units: Mapping[str, str] = field(default_factory=dict)
+    place: str = ""
+    """What a stream for one side is called, after `left_` or `right_`."""
+    headings: tuple[str, ...] = ()
+    """The names of the first columns, for a file that has none."""
+    ignored: str = ""
+    """A pattern of the columns that are neither time nor signal."""
+    stream: str = ""
+    """The name for a stream that the user has given none."""
+
 
 @dataclass
 class Column:
@@ -47,7 +99,9 @@ class Table:
 
     Each batch is `[row, column]` numbers. Dates are seconds after `epoch_s`, which is known once
     the first batch is read. Senders are their codes in `senders`, and other text is NaN.
-    `late_text` has the columns that looked empty, and turned out to hold some.
+    `late_text` has the columns that looked empty, and turned out to hold some. A time of day
+    beside a date that is not ISO has `DAY_CODE_S` times its code in `days` added. `zoned` has the
+    columns of dates that state their time zone.
     """
 
     path: Path
@@ -59,6 +113,8 @@ class Table:
     epoch_s: dict[int, float] = field(default_factory=dict)
     senders: dict[str, int] = field(default_factory=dict)
     late_text: set[int] = field(default_factory=set)
+    days: dict[str, int] = field(default_factory=dict)
+    zoned: set[int] = field(default_factory=set)
 
     def heading(self, index: int) -> str:
         """A column's name, or one made of its number."""

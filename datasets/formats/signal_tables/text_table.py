@@ -17,7 +17,12 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.text import encoding_of, open_bytes
 from stridemark.datasets.formats.signal_tables import cells
 from stridemark.datasets.formats.signal_tables.layout import Layout, find_layout, split
-from stridemark.datasets.formats.signal_tables.table import MOST_BYTES, Table, check_size
+from stridemark.datasets.formats.signal_tables.table import (
+    DAY_CODE_S,
+    MOST_BYTES,
+    Table,
+    check_size,
+)
 from stridemark.datasets.progress import Note
 
 _BLOCK_BYTES = 4 << 20
@@ -25,6 +30,8 @@ _LONGEST_LINE = 1 << 20
 _SAMPLE_LINES = 400
 _THREADS = 2
 _KEPT_AS_TEXT = ("dates", "times", "senders")
+_CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19]|^[^\n]*\0")
+"""Text may be padded with zeros, but not in its first line, and has no other control codes."""
 _NO_DATE = np.iinfo(np.int64).min
 
 
@@ -70,18 +77,25 @@ def open_text_table(path: Path, note: Note, blocks: Iterator[bytes] | None = Non
     opening = next(blocks, b"")
     if len(opening) < _BLOCK_BYTES // 2:
         opening += next(blocks, b"")
-    if opening[:4096].count(b"\0") > 8:
+    if opening[:4096].count(b"\0") > 8 and _CONTROLS.search(opening[:4096]):
         raise StridemarkError(
             f"{path} is not a table: it is binary. Export it as CSV from its own software."
         )
     lines = opening.split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
-    layout = find_layout(path, _decoded(path, lines, note))
+    layout = find_layout(path, [line.replace("\0", "") for line in _decoded(path, lines, note)])
     data = opening[sum(len(line) + 1 for line in lines[: layout.skip]) :]
+    headings = {line.strip() for line in lines[: layout.skip]}
+    return table_laid_out(path, layout, headings, chain([data], blocks), note)
+
+
+def table_laid_out(
+    path: Path, layout: Layout, headings: set[bytes], data: Iterator[bytes], note: Note
+) -> Table:
+    """The table of some blocks of rows; a row that repeats one of the `headings` is passed over."""
     table = Table(
         path, layout.columns, iter(()), layout.preamble, layout.skip + 1, layout.has_headings
     )
-    headings = {line.strip() for line in lines[: layout.skip]}
-    table.batches = _Parser(table, layout, headings, note).batches(chain([data], blocks))
+    table.batches = _Parser(table, layout, headings, note).batches(data)
     return table
 
 
@@ -128,7 +142,7 @@ class _Parser:
                 column_types=dict(zip(names, kinds, strict=True)),
                 null_values=cells.MISSING,
                 strings_can_be_null=True,
-                decimal_point="," if layout.decimal_comma else ".",
+                decimal_point=layout.marks.decimal or ".",
             ),
         )
         values, texts = np.empty((parsed.num_rows, len(columns))), {}
@@ -143,6 +157,11 @@ class _Parser:
     ) -> tuple[np.ndarray, dict[int, Any]]:
         layout, path, width = self._layout, self._table.path, len(self._layout.columns)
         lines = block.rstrip().split(b"\n")
+        if not layout.marks.decimal:  # The first rows may have held only whole numbers.
+            marked = (raw.decode(errors="replace") for raw in lines if b"," in raw or b"." in raw)
+            layout.marks.decimal = cells.decimal_marks(
+                c for x in marked for c in split(x, layout.separator)
+            ).decimal
         rows: list[list[float]] = []
         texts: dict[int, Any] = {
             i: [] for i, c in enumerate(layout.columns) if c.holds in _KEPT_AS_TEXT
@@ -178,7 +197,7 @@ class _Parser:
         column = self._layout.columns[index]
         if column.holds not in ("numbers", "nothing"):
             return np.nan
-        value = cells.number(cell, decimal_comma=self._layout.decimal_comma)
+        value = cells.number(cell, self._layout.marks)
         if value is None and column.holds == "numbers":
             raise StridemarkError(
                 f"{self._table.path}, line {line}: {column.name or f'column {index + 1}'} is "
@@ -190,10 +209,15 @@ class _Parser:
 
     def _with_texts(self, values: np.ndarray, texts: dict[int, Any]) -> np.ndarray:
         for index, found in texts.items() if len(values) else []:
-            if (holds := self._layout.columns[index].holds) != "dates":
-                convert = cells.seconds_of_day if holds == "times" else self._table.sender_codes
-                values[:, index] = convert(found)
+            if (holds := self._layout.columns[index].holds) == "senders":
+                values[:, index] = self._table.sender_codes(found)
                 continue
+            if holds == "times":
+                days = cells.day_codes(found, self._table.days)
+                values[:, index] = cells.seconds_of_day(found) + DAY_CODE_S * days
+                continue
+            if cells.has_zone(found[0]):
+                self._table.zoned.add(index)
             stamps = cells.dates_ns(found)
             known = stamps != _NO_DATE
             if known.any():

@@ -70,7 +70,7 @@ def time_column(table: Table, hints: Hints, sample: np.ndarray) -> int | None:
         steps = np.diff(values[np.isfinite(values)])
         if (column.name.lower(), column.unit) == ("time", "s") and column.holds == "numbers":
             return 0
-        if not len(steps) or not steps.any():
+        if not len(steps) or not steps.any() or column.holds == "ignored":
             return 9
         fine = np.mean(steps != 0) > 0.5
         if _TIME.search(column.name) and is_timing(column) and column.holds == "numbers":
@@ -118,9 +118,12 @@ def from_column(
     """Convert a time column that has no missing values."""
     column = table.columns[index]
     if column.holds != "numbers":
-        seconds = _without_clock_changes(raw, table, note)
-        if column.holds == "times":  # Files of one day can still be lined up by it.
-            return Timebase((seconds - seconds[0]).round(9), float(seconds[0]))
+        seconds = raw if index in table.zoned else _without_clock_changes(raw, table, note)
+        if column.holds == "times":  # Without a date, files of one day can still be lined up by it.
+            if index not in table.epoch_s:
+                seconds = seconds + _DAY_S * np.r_[0, np.cumsum(np.diff(seconds) < -_DAY_S / 2)]
+            first_s = float(seconds[0])
+            return Timebase((seconds - first_s).round(9), table.epoch_s.get(index, 0) + first_s)
         if abs(first_s := float(seconds[0])) > _DAY_S:  # The first date was wild.
             return Timebase((seconds - first_s).round(6), table.epoch_s[index] + first_s)
         return Timebase(seconds, table.epoch_s[index])
@@ -176,15 +179,14 @@ def _unwrapped(raw: np.ndarray, table: Table, note: Note) -> np.ndarray:
 
 
 def _without_clock_changes(seconds: np.ndarray, table: Table, note: Note) -> np.ndarray:
-    """Carry time on over midnight, and over the hour that daylight saving adds or takes."""
+    """Carry time on over the hour that daylight saving adds or takes."""
     steps = np.diff(seconds)
-    midnights = _DAY_S * (steps < -_DAY_S / 2)
     hours = _HOUR_S * np.sign(steps) * (np.abs(np.abs(steps) - _HOUR_S) < 1.5)
     if hours.any():
         note(
             f"{table.path}: a jump of exactly one hour was taken for daylight saving, and removed."
         )
-    return seconds + np.r_[0, np.cumsum(midnights - hours)]
+    return seconds - np.r_[0, np.cumsum(hours)]
 
 
 def _times(count: int) -> str:
@@ -228,3 +230,19 @@ def mended(seconds: np.ndarray, table: Table, note: Note) -> tuple[np.ndarray, n
     elif repeats:
         note(f"{table.path}: rows repeat the time before them {_times(repeats)}; all were kept.")
     return seconds, order
+
+
+def stated_rate_hz(preamble: str) -> float | None:
+    """The sampling rate, if the preamble states just one, or the period under that name."""
+    number = r"(\d+(?:[.,]\d+)?)[\s,;]*"
+    in_hertz = rf"(?:rate|freq|\bat\b|\bodr\b|\bfs\b)[^\d\n]{{0,20}}{number}(k?hz)"
+    named = rf"(?:sampl\w* ?(?:rate|freq\w*)|rate \(hz\))[^\d\n]{{0,12}}{number}(k?hz|[muµ]?s\b)?"
+    rates = set()
+    for pattern in (in_hertz, named):
+        for digits, unit in re.findall(pattern, preamble.lower()):
+            if re.fullmatch(r"\d+,\d{3}", digits):  # 1,024 is a thousand to some and one to others.
+                return None
+            if value := float(digits.replace(",", ".")):
+                period_s = value * (units.si_factor("time", unit) or 0)
+                rates.add(1 / period_s if period_s else value * (1000 if unit == "khz" else 1))
+    return rates.pop() if len(rates) == 1 else None

@@ -11,8 +11,9 @@ from scipy.io import savemat
 from support import DATA, WALK, cli, cli_json, plain, refused
 
 from stridemark.datasets import Project, StridemarkError
+from stridemark.datasets.formats.devices.contract import DeviceFile
+from stridemark.datasets.formats.devices.registry import read_trial
 from stridemark.datasets.formats.signal_tables import spool, text_table
-from stridemark.datasets.formats.signal_tables.reader import read_signals
 from stridemark.datasets.formats.signal_tables.table import Hints
 from stridemark.datasets.simulator.study import simulate_subject
 
@@ -32,7 +33,9 @@ def read(tmp_path):
                 content if isinstance(content, bytes) else content.encode()
             )
         reader.notes = []
-        [stream] = read_signals(tmp_path / name, "s", Hints(**hints), reader.notes.append).streams
+        [stream] = read_trial(
+            DeviceFile(tmp_path / name, "s", Hints(**hints), reader.notes.append)
+        ).streams
         return stream
 
     return reader
@@ -175,7 +178,7 @@ def test_untidy_time_loads_and_says_what_was_done(read, change, samples, note):
 def streams_in(path, content=None, name="s"):
     if content:
         path.write_text(content)
-    return {s.name: s for s in read_signals(path, name, Hints(), lambda _: None).streams}
+    return {s.name: s for s in read_trial(DeviceFile(path, name)).streams}
 
 
 @pytest.mark.parametrize(
@@ -184,7 +187,7 @@ def streams_in(path, content=None, name="s"):
         ("kind", ("ACC", "GYRO"), ["s_acc", "s_gyro"]),
         ("Device name", ("WT(1)", "WT(2)"), ["s_wt_1", "s_wt_2"]),
         ("sensor_id", ("7", "9"), ["s_7", "s_9"]),
-        ("side", ("L", "R"), ["left_foot", "right_foot"]),
+        ("side", ("L", "R"), ["left_sensor", "right_sensor"]),
     ],
 )
 def test_rows_of_several_sensors_are_not_mixed(tmp_path, heading, senders, names):
@@ -218,7 +221,7 @@ def test_a_sensors_name_may_vary_in_case_and_a_stray_one_is_reported(read):
 def test_each_time_column_times_the_columns_after_it(tmp_path):
     rows = [f"{t},{a}," + (f"{5 * t},{b}" if t < 0.1 else ",") for t, a, b in ROWS]
     found = streams_in(tmp_path / "a.csv", "\n".join(["X[s],EMG [V],X[s],Acc X [g]", *rows]))
-    assert [(len(s.times), round(s.rate_hz)) for s in found.values()] == [(50, 100), (10, 20)]
+    assert {(len(s.times), round(s.rate_hz)) for s in found.values()} == {(50, 100), (10, 20)}
 
 
 @pytest.mark.parametrize(
@@ -411,8 +414,8 @@ def test_limits_and_other_refusals(read, content, message):
         ("xsens-dot/LFemur_20210820_202113_831.csv", [], {"sensor": 195}, 60, ("Quat_W", "")),
         ("xsens-dot/Pelvis_20210820_202113_836.csv", [], {"sensor": 382}, 60, ("Quat_W", "")),
         ("xsens-mtw/data_xsens.txt", [], {"sensor": 953}, 50, ("Acc_X", "m/s^2")),
-        ("video/LF.csv.gz", [], {"sensor": 1717}, 64, ("ACCELERATION_X", "")),
-        ("video/camera_imu.csv.gz", [], {"sensor": 2238}, 105.8, ("ACCELERATION_X", "")),
+        ("video/LF.csv.gz", [], {"left_foot": 1717}, 64, ("ACCELERATION_X", "g")),
+        ("video/camera_imu.csv.gz", [], {"sensor": 2238}, 105.8, ("ACCELERATION_X", "m/s^2")),
         ("wdk/rawdata/S1.csv.gz", ["--rate-hz", 200], {"sensor": 50_400}, 200, ("ax", "")),
     ],
 )
