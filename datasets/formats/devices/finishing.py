@@ -1,0 +1,91 @@
+"""What holds for the streams of every format: their names, order in time, and units."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from stridemark.datasets import units
+from stridemark.datasets.errors import listing
+from stridemark.datasets.formats.devices import physics
+from stridemark.datasets.formats.devices.contract import DeviceFile
+from stridemark.datasets.formats.devices.series import distinct
+from stridemark.datasets.formats.places import UNNAMED
+from stridemark.datasets.formats.signal_tables import timebase
+from stridemark.datasets.formats.signal_tables.table import Column, Hints, Table
+from stridemark.datasets.progress import Note
+from stridemark.datasets.signals import Stream, side_of
+
+_EXAMPLES = {"acceleration": "acc=g", "angular_velocity": "gyr=deg/s"}
+
+
+def _named(file: DeviceFile, streams: Sequence[Stream]) -> list[Stream]:
+    """Under the user's name for the file. One with a side picks that side's streams."""
+    given, side = file.stream, side_of(file.stream)
+    if side and any(stream.side == side for stream in streams):
+        streams = [stream for stream in streams if stream.side in ("", side)]
+    if given == UNNAMED or any(stream.name.startswith(given) for stream in streams):
+        names = [stream.name for stream in streams]
+    elif len(streams) == 1:
+        keeps_its_own = streams[0].side and not side and given == file.path.name.split(".")[0]
+        names = [streams[0].name if keeps_its_own else given]
+    else:
+        names = [s.name if s.side else f"{given}_{s.name}" for s in streams]
+    return [
+        s if s.name == name else replace(s, name=name)
+        for s, name in zip(streams, distinct(names), strict=True)
+    ]
+
+
+def _in_order(file: DeviceFile, stream: Stream) -> Stream:
+    times = stream.timestamps
+    if (times[1:] >= times[:-1]).all() and times[-1] > times[0]:
+        return stream
+    seconds, order = timebase.mended(times, Table(file.path, [], iter(())), file.note)
+    return replace(
+        stream, timestamps=seconds, values=stream.values if order is None else stream.values[order]
+    )
+
+
+def _with_units(file: DeviceFile, stream: Stream, several: bool) -> Stream:
+    where = f"{file.path}, {stream.name}" if several else file.path
+    channels = tuple(file.hints.applied_to(channel) for channel in stream.channels)
+    stream = physics.checked(
+        replace(stream, channels=channels), lambda text: file.note(f"{where}: {text}")
+    )
+    unclear = {
+        _EXAMPLES[c.quantity]: c.name
+        for c in reversed(stream.channels)
+        if c.quantity in _EXAMPLES and units.si_factor(c.quantity, c.unit) is None
+    }
+    if unclear:
+        options = " ".join(f"--unit {example}" for example in sorted(unclear))
+        file.note(
+            f"{file.path}: the unit of {listing(sorted(unclear.values()))} and the like is not "
+            f"known, and engines need it. Import it again with the right units, as in: {options}"
+        )
+    return stream
+
+
+def finished(file: DeviceFile, streams: Sequence[Stream]) -> list[Stream]:
+    """A trial's streams as a project takes them."""
+    if short := [s.name for s in streams if len(s.timestamps) < 2 or not s.channels]:
+        file.note(f"{file.path}: left out {listing(short, 5)}, with fewer than two samples.")
+    kept = _named(file, [s for s in streams if len(s.timestamps) > 1 and s.channels])
+    if (
+        (rate_hz := file.hints.rate_hz)
+        and kept
+        and all(abs(s.rate_hz / rate_hz - 1) > 0.1 for s in kept)
+    ):
+        file.note(
+            f"{file.path} has its own times, at {kept[0].rate_hz:.4g} Hz, so the rate given was "
+            "not used."
+        )
+    return [_with_units(file, _in_order(file, stream), len(kept) > 1) for stream in kept]
+
+
+def note_unused(hints: Hints, streams: Sequence[Stream], where: object, note: Note) -> None:
+    """Say which of the user's units are for no channel of a recording."""
+    for key, unit in hints.units.items():
+        alone = Hints(units={key: unit})
+        is_used = any(alone.unit_for(c.name, c.quantity) for s in streams for c in s.channels)
+        if not (is_used or timebase.is_timing(Column(key))):
+            note(f"{where} has no channel for the unit {key}={unit}, which was not used.")

@@ -1,0 +1,68 @@
+"""Reading the numbers of a text export whose headings its own module has understood."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from stridemark.datasets.formats.devices.contract import DeviceFile
+from stridemark.datasets.formats.signal_tables.cells import decimal_marks
+from stridemark.datasets.formats.signal_tables.layout import Layout, split
+from stridemark.datasets.formats.signal_tables.table import MOST_WHOLE_BYTES, Column, check_size
+from stridemark.datasets.formats.signal_tables.text_table import blocks_of, table_laid_out
+
+_ROWS_AT_ONCE = 20_000
+_SAMPLE_ROWS = 400
+
+
+def lines_of(file: DeviceFile) -> list[str]:
+    """All of a file's lines."""
+    blocks, size = [], 0
+    for block in blocks_of(file.path):
+        blocks.append(block)
+        check_size(file.path, "bytes", size := size + len(block), MOST_WHOLE_BYTES)
+    try:
+        text = b"".join(blocks).decode()
+    except UnicodeError:
+        text = b"".join(blocks).decode("cp1252", "replace")
+    return text.replace("\r\n", "\n").split("\n")
+
+
+def separator_of(line: str) -> str:
+    """That of a line of headings."""
+    return next((mark for mark in "\t;" if mark in line), ",")
+
+
+def cells_in(line: str, separator: str, width: int = 0) -> list[str]:
+    """A line's cells, with empty ones added up to a width."""
+    cells = split(line, separator)
+    return cells + [""] * (width - len(cells))
+
+
+def filled_on(cells: Sequence[str]) -> list[str]:
+    """A row of headings in which each one stands for the empty cells after it too."""
+    last = ""
+    return [last := cell or last for cell in cells]
+
+
+def number_in(pattern: str, text: str) -> float | None:
+    """The number after a pattern, with either decimal mark."""
+    found = re.search(rf"{pattern}\s*(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)", text, re.IGNORECASE)
+    return float(found[1].replace(",", ".")) if found else None
+
+
+def numbers(
+    file: DeviceFile, lines: Sequence[str], rows: range, separator: str, names: Sequence[str | None]
+) -> np.ndarray:
+    """`[row, column]` of some lines. A column whose name is None may hold text, and is NaN."""
+    columns = [Column(name or "", holds="text" if name is None else "numbers") for name in names]
+    own = lines[rows.start : rows.stop]
+    sample = [cell for line in own[:_SAMPLE_ROWS] for cell in split(line, separator)]
+    layout = Layout(separator, decimal_marks(sample), rows.start, "", columns, True)
+
+    def blocks() -> Iterator[bytes]:
+        for first in range(0, max(1, len(own)), _ROWS_AT_ONCE):
+            yield "\n".join([*own[first : first + _ROWS_AT_ONCE], ""]).encode()
+
+    batches = table_laid_out(file.path, layout, set(), blocks(), file.note).batches
+    return np.concatenate([np.empty((0, len(columns))), *batches])
