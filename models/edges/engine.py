@@ -92,7 +92,7 @@ class PressureEdges(Engine):
                 }
                 for limb in (limb for limb in loads if limb.unreviewed("activity", "phase")):
                     others = [load for foot, (_, load) in loads.items() if foot.side != limb.side]
-                    if plates.is_plate(*loads[limb]):
+                    if plates.is_plate(*loads[limb]) or plates.are_several(limb):
                         yield self._on_plates(limb)
                     else:
                         yield self._label(limb, loads[limb][1], others, opinions.get(limb))

@@ -5,6 +5,7 @@ import numpy as np
 from stridemark.datasets import spans
 from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
+from stridemark.models.engine import Limb
 from stridemark.models.preprocessing.load import Load
 
 _EMPTY_S = 1.5
@@ -25,6 +26,14 @@ def is_plate(stream: Stream, load: Load) -> bool:
     empty = [b - a for a, b in spans.runs(_above_empty(load) < 2 * _LOADED)]
     long = sum(frames for frames in empty if frames > load.grid.count(_EMPTY_S))
     return len(empty) <= 2 or long > sum(empty) / 2
+
+
+def are_several(limb: Limb) -> bool:
+    """Whether there are several plates with no side, as under a treadmill's two belts."""
+    return (
+        not limb.side
+        and sum(bool(s.columns("force")) and "plate" in s.name for s in limb.streams) > 1
+    )
 
 
 def stances(load: Load) -> list[Span]:

@@ -1,0 +1,98 @@
+"""ActiGraph's `.gt3x`, by its published specification: an archive with a log of records."""
+
+import re
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from stridemark.datasets.formats.devices import archives
+from stridemark.datasets.formats.devices.contract import DeviceFile, Trial
+from stridemark.datasets.formats.places import stream_name
+from stridemark.datasets.formats.signal_tables.spool import Spool
+from stridemark.datasets.signals import Channel, Stream
+
+NAME = "ActiGraph"
+_HEADER = struct.Struct("<BBIH")
+_SEPARATOR, _PACKED, _PLAIN = 0x1E, 0x00, 0x1A
+_COUNTS_A_G = {"NEO": 341.0, "CLE": 341.0, "MOS": 256.0, "TAS": 256.0}
+"""By the start of the serial number, for files that do not say."""
+
+
+def recognises(file: DeviceFile) -> bool:
+    """By its members."""
+    inside = archives.members(file) if archives.is_zip(file) else {}
+    return "info.txt" in inside and bool({"log.bin", "activity.bin"} & inside.keys())
+
+
+def _twelve_bits(payload: bytes) -> np.ndarray:
+    """Samples of 36 bits, in the order y, x, z."""
+    data = (
+        np.frombuffer(payload + bytes(-len(payload) % 3), np.uint8).reshape(-1, 3).astype(np.int16)
+    )
+    pairs = np.column_stack(
+        [data[:, 0] << 4 | data[:, 1] >> 4, (data[:, 1] & 15) << 8 | data[:, 2]]
+    )
+    values = pairs.ravel()[: len(payload) * 8 // 36 * 3].reshape(-1, 3)[:, [1, 0, 2]]
+    return np.where(values > 2047, values - 4096, values)
+
+
+def _seconds(file: DeviceFile, log: Path) -> Iterator[tuple[int, np.ndarray]]:
+    """Each record of acceleration: its second, and its samples."""
+    damaged = 0
+    with log.open("rb") as data:
+        while len(head := data.read(_HEADER.size)) == _HEADER.size:
+            separator, kind, second, size = _HEADER.unpack(head)
+            if separator != _SEPARATOR:  # The log may be padded between records.
+                data.seek(1 - _HEADER.size, 1)
+                continue
+            body = data.read(size + 1)
+            if (
+                len(body) <= size
+                or np.bitwise_xor.reduce(np.frombuffer(head + body, np.uint8)) != 0xFF
+            ):
+                damaged += 1
+            elif kind == _PACKED and size > 1:
+                yield second, _twelve_bits(body[:size])
+            elif kind == _PLAIN and size > 1:
+                yield second, np.frombuffer(body[: size // 6 * 6], "<i2").reshape(-1, 3)
+    if damaged:
+        file.note(f"{file.path}: left out {damaged:,} damaged records.")
+
+
+def read(file: DeviceFile) -> list[Trial]:
+    """While it lies still, the device may sleep and record nothing; that stays a gap."""
+    inside = archives.members(file)
+    about = dict(
+        re.findall(
+            r"(.+?): (.*?)\r?\n",
+            archives.member_start(file, inside["info.txt"]).decode(errors="replace") + "\n",
+        )
+    )
+    scale = float(about.get("Acceleration Scale", "0").replace(",", "."))
+    scale = scale or _COUNTS_A_G.get(about.get("Serial Number", "")[:3], 0)
+    if "log.bin" not in inside or not scale:
+        raise file.error(
+            "is an ActiGraph file of an old kind. Export its raw data as CSV with ActiLife."
+        )
+    spool, seconds, counts = Spool(3, file.scratch), [], []
+    with archives.unpacked(file, inside["log.bin"]) as log:
+        for second, samples in _seconds(file, log):
+            spool.add(samples / scale)
+            seconds.append(second)
+            counts.append(len(samples))
+    if not seconds:
+        return []
+    times, first, within = (
+        np.empty(sum(counts)),
+        0,
+        np.arange(max(counts)) / float(about["Sample Rate"]),
+    )
+    for second, count in zip(seconds, counts, strict=True):
+        times[first : (first := first + count)] = second - seconds[0] + within[:count]
+    if slept := seconds[-1] - seconds[0] + 1 - len(seconds):
+        file.note(f"{file.path}: the device slept for {slept:,} s in all, which are gaps.")
+    name = stream_name(f"{about.get('Side', '')} {about.get('Limb', '')}")
+    channels = tuple(Channel(f"acc_{axis}", "acceleration", "g") for axis in "xyz")
+    return [Trial([Stream(name, times, spool.finish(), channels, epoch_s=float(seconds[0]))])]
