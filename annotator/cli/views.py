@@ -31,6 +31,8 @@ from stridemark.pipeline.loop.results import (
 
 _MOST_FILES = 12
 
+_MOST_CHANNELS = 40
+
 
 def table(
     out: Console, headings: Sequence[str], rows: Iterable[Sequence[object]], *, tight: bool = False
@@ -65,12 +67,14 @@ def imported(out: Console, result: ImportResult) -> None:
 def inspected(out: Console, result: InspectResult) -> None:
     """After `inspect`."""
     for stream in result["streams"]:
+        title = ", ".join(filter(None, (stream["trial"], stream["name"])))
         out.print(
-            f"{stream['name']}: {count(stream['samples'], 'sample')} at {stream['rate_hz']:g} Hz, "
+            f"{title}: {count(stream['samples'], 'sample')} at {stream['rate_hz']:g} Hz, "
             f"{duration(stream['duration_s'])}\n"
         )
         rows = [(c["name"], c["unit"], c["quantity"].replace("_", " ")) for c in stream["channels"]]
-        table(out, ("Channel", "Unit", "Quantity"), rows)
+        more = [(f"and {len(rows) - _MOST_CHANNELS} more", "", "")] * (len(rows) > _MOST_CHANNELS)
+        table(out, ("Channel", "Unit", "Quantity"), rows[:_MOST_CHANNELS] + more)
         for problem in stream["problems"]:
             out.print(f"{stream['name']}: {problem['message']}")
     device = f"Recognised as {result['device']}. " if result["device"] else ""
@@ -78,6 +82,8 @@ def inspected(out: Console, result: InspectResult) -> None:
     out.print(
         f"{device}Time is from {'the rate' if column is None else column or 'the first column'}."
     )
+    if result["labels"]:
+        out.print(f"It holds {count(result['labels'], 'label')}.")
     for note in result["notes"]:
         out.print(note)
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
 from stridemark.datasets.files.atomic import check_finished
 from stridemark.datasets.formats.bids.reader import BidsDataset, is_bids
+from stridemark.datasets.formats.devices.registry import is_one_recording
 from stridemark.datasets.formats.import_counts import ImportCounts
-from stridemark.datasets.formats.label_files import registry
 from stridemark.datasets.formats.label_files.wdk import is_wdk_folder
 from stridemark.datasets.formats.study.patterns import add_file, entries_by_pattern, names_in
 from stridemark.datasets.formats.study.reader import INDEX, Entry, Study
@@ -34,6 +34,7 @@ from stridemark.pipeline.exchange.import_signals import (
     import_items,
 )
 from stridemark.pipeline.exchange.inspect_file import hints_of
+from stridemark.pipeline.exchange.loose_files import contents_of
 from stridemark.pipeline.exchange.results import ImportResult
 from stridemark.pipeline.workers import Workers, raise_together
 
@@ -66,7 +67,7 @@ class _Sources:
         if is_companion(path):
             note(f"{path} is only for Label Studio, and was passed over.")
         elif path.is_file():
-            has_labels, has_more = registry.contents_of(path)
+            has_labels, has_more = contents_of(path)
             self.label_files += [path] * has_labels
             self.signal_files += [path] * has_more
         elif pattern:
@@ -85,6 +86,8 @@ class _Sources:
             self._add_study(BidsDataset(path), labels)
         elif is_wdk_folder(path):
             self.items += wdk_items(path, labels, note)
+        elif is_one_recording(path):
+            self.signal_files.append(path)
         elif found := label_files_in(path):
             self.label_files += found
         else:
@@ -162,7 +165,7 @@ def import_data(
         found.add(path, own_pattern, task or "", labels, progress.note)
     items = found.items + _loose_items(found.signal_files, target, recording, subject, task, stream)
     wanted = chosen_subjects(subjects, (item.entry.subject for item in items), "the sources")
-    items = [item for item in items if item.entry.subject in wanted]
+    items = [Item(x.entry, x.labeller, labels) for x in items if x.entry.subject in wanted]
     if not items and not found.label_files:
         raise StridemarkError("There is nothing to import. Name a study folder or a signal file.")
     origin, outcome = Origin(beside=found.label_files, replace=replace), Outcome()

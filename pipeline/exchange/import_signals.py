@@ -13,15 +13,22 @@ import numpy as np
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import PARTIAL
 from stridemark.datasets.formats.import_counts import ImportCounts
+from stridemark.datasets.formats.label_files import registry
 from stridemark.datasets.formats.signal_tables.table import Hints
-from stridemark.datasets.formats.study.reader import Entry
+from stridemark.datasets.formats.study.label_file import implied_review
+from stridemark.datasets.formats.study.reader import Entry, FileLabels
 from stridemark.datasets.labels import Annotation
-from stridemark.datasets.progress import Progress
+from stridemark.datasets.progress import Note, Progress
 from stridemark.datasets.schema.file import SchemaFile
-from stridemark.datasets.signals import Recording
+from stridemark.datasets.signals import Clock, Recording
 from stridemark.datasets.store.checkpoints import Checkpoint
 from stridemark.datasets.store.importing.file_records import Origin
-from stridemark.datasets.store.importing.recordings import add_recording, merge_schema, stage
+from stridemark.datasets.store.importing.recordings import (
+    add_labels,
+    add_recording,
+    merge_schema,
+    stage,
+)
 from stridemark.datasets.store.project_store import ProjectStore, is_project
 from stridemark.datasets.store.signals import signal_arrays, streams
 from stridemark.pipeline.workers import Workers
@@ -53,6 +60,8 @@ class Item:
 
     entry: Entry
     labeller: Labeller | None = None
+    with_labels: bool = True
+    """Whether to take the labels inside its signal files."""
 
 
 @dataclass
@@ -60,6 +69,7 @@ class _Read:
     """With `digests`, the streams' arrays are not here but saved in the folder."""
 
     recording: Recording
+    labels: list[FileLabels]
     notes: list[str]
     folder: Path
     digests: list[str] | None = None
@@ -81,11 +91,11 @@ class _Read:
 
 def _read(scratch: Path, hints: Hints, remote: bool, entry: Entry) -> _Read:
     folder, notes = Path(tempfile.mkdtemp(PARTIAL, ".", scratch)), list[str]()
-    recording = entry.load(notes.append, hints, folder)
+    recording, labels = entry.load(notes.append, hints, folder)
     if not remote:
-        return _Read(recording, notes, folder)
+        return _Read(recording, labels, notes, folder)
     bare = tuple(replace(s, timestamps=np.empty(0), values=np.empty(0)) for s in recording.streams)
-    return _Read(replace(recording, streams=bare), notes, folder, stage(folder, recording))
+    return _Read(replace(recording, streams=bare), labels, notes, folder, stage(folder, recording))
 
 
 def _state(entry: Entry) -> tuple[object, ...]:
@@ -124,6 +134,22 @@ def _store(
     outcome.add(project.row(recording.name).name, changed, counts if annotation else None)
 
 
+def _store_own_labels(
+    project: ProjectStore, name: str, own: FileLabels, origin: Origin, outcome: Outcome, note: Note
+) -> None:
+    """They follow their stream, if that has been synced or lined up with others."""
+    row = project.row(name)
+    stream = streams.present_name(project.database, row.id, own.stream)
+    clock = streams.clocks(project.database, row.id).get(stream, Clock())
+    times = clock.to_recording(np.array([label.span for label in own.labels])).round(6).tolist()
+    labels = [replace(x, start_s=a, end_s=b) for x, (a, b) in zip(own.labels, times, strict=True)]
+    labels = registry.tidied(own.path, labels, project.schema)
+    annotation = Annotation(labels, implied_review(labels, project.schema, row.span))
+    counts = ImportCounts(str(own.path), row.name, note=note)
+    changed = add_labels(project, name, annotation, replace(origin, path=own.path), counts)
+    outcome.add(row.name, changed, counts)
+
+
 def import_items(
     target: Path,
     items: Sequence[Item],
@@ -137,6 +163,7 @@ def import_items(
 
     One that fails does not stop the rest. The project is made only once one has been read.
     """
+    items = [replace(item, entry=own) for item in items for own in item.entry.each_trial(hints)]
     near = next(
         folder for folder in (target.resolve(), *target.resolve().parents) if folder.is_dir()
     )
@@ -178,10 +205,17 @@ def import_items(
             )
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(PARTIAL, ".", near, True)))
 
-        def store(item: Item, read: Callable[[], Recording], digests: list[str] | None) -> bool:
+        def store(
+            item: Item,
+            read: Callable[[], Recording],
+            digests: list[str] | None,
+            labels: Sequence[FileLabels] = (),
+        ) -> bool:
             assert project
             try:
                 _store(project, item, read, digests, origin, outcome, progress)
+                for own in labels if item.with_labels else ():
+                    _store_own_labels(project, item.entry.name, own, origin, outcome, progress.note)
             except StridemarkError as error:
                 workers.fail(str(error))
                 return False
@@ -201,7 +235,7 @@ def import_items(
                 progress.note(text)
             if project is None or checkpoint is None:
                 project, checkpoint = open_project()
-            if store(waiting[id(entry)], read.whole, read.digests):
+            if store(waiting[id(entry)], read.whole, read.digests, read.labels):
                 checkpoint.tick(_state(entry))
             read.discard()
         outcome.failures = workers.take_failures()

@@ -5,12 +5,16 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from stridemark.datasets import units as unit_table
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.formats.devices.contract import DeviceFile
+from stridemark.datasets.formats.devices.finishing import note_unused
+from stridemark.datasets.formats.devices.registry import read_trials
 from stridemark.datasets.formats.signal_tables.health import problems_of
-from stridemark.datasets.formats.signal_tables.reader import read_signals
 from stridemark.datasets.formats.signal_tables.table import Hints
 from stridemark.datasets.formats.study.patterns import names_in
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.pipeline.arguments import PathLike
+from stridemark.pipeline.exchange.loose_files import contents_of
 from stridemark.pipeline.exchange.results import InspectedStream, InspectResult
 
 
@@ -41,6 +45,8 @@ def inspect_file(
     """What the import would understand of a signal file, and what looks wrong in it."""
     progress.update("Reading", 0, 1)
     hints = hints_of(rate_hz, time_column, units)
+    if contents_of(Path(path)) == (True, False):
+        raise StridemarkError(f"{path} holds labels, not signals. Import it with its recording.")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         # In a function of its own, which unmaps the scratch files: Windows would keep them.
         return _described(Path(path), hints, Path(scratch))
@@ -48,10 +54,12 @@ def inspect_file(
 
 def _described(path: Path, hints: Hints, scratch: Path) -> InspectResult:
     notes: list[str] = []
-    found = read_signals(path, names_in(path)[1], hints, notes.append, scratch)
+    trials = read_trials(DeviceFile(path, names_in(path)[1], hints, notes.append, scratch))
+    note_unused(hints, [s for trial in trials for s in trial.streams], path, notes.append)
     streams: list[InspectedStream] = [
         {
             "name": stream.name,
+            "trial": trial.name if len(trials) > 1 else None,
             "samples": len(stream.timestamps),
             "rate_hz": round(stream.rate_hz, 4),
             "duration_s": round(stream.span[1] - stream.span[0], 6),
@@ -60,11 +68,13 @@ def _described(path: Path, hints: Hints, scratch: Path) -> InspectResult:
             ],
             "problems": problems_of(stream),
         }
-        for stream in found.streams
+        for trial in trials
+        for stream in trial.streams
     ]
     return {
         "streams": streams,
-        "device": found.vendor or None,
-        "time_column": found.time_column,
+        "device": trials[0].device or None,
+        "time_column": trials[0].time_column,
+        "labels": sum(len(trial.labels) for trial in trials),
         "notes": notes,
     }

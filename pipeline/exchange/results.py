@@ -35,6 +35,8 @@ class InspectedStream(TypedDict):
     """One stream of a file."""
 
     name: str
+    trial: str | None
+    """Which one it belongs to, if the file holds several."""
     samples: int
     rate_hz: float
     duration_s: float
@@ -50,6 +52,8 @@ class InspectResult(TypedDict):
     """The vendor, if the file was recognised."""
     time_column: str | None
     """None if time comes from the rate."""
+    labels: int
+    """Those that the file itself holds."""
     notes: list[str]
 
 
@@ -101,3 +105,10 @@ class ExportResult(TypedDict):
     suggestions_left_out: int
     aliases: dict[str, str] | None
     """If anonymised: each subject's published name. The export does not hold this key."""
+
+
+class CorrectStreamResult(TypedDict):
+    """Of `correct_stream`: what it is now called, and in which recordings."""
+
+    stream: str
+    recordings: list[str]

@@ -55,7 +55,7 @@ def _import_with_tasks(project: ProjectStore, study: Study, progress: Progress) 
     """Import the signals and the protocol, which a lab knows before it labels anything."""
     for index, entry in enumerate(study.entries.values()):
         progress.update("Importing", index, len(study.entries))
-        recording = entry.load(progress.note)
+        recording, _ = entry.load(progress.note)
         truth = study.annotation(entry.name, project.schema, recording.span)
         assert truth is not None
         add_recording(project, recording, _tasks_of(truth))

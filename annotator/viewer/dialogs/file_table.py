@@ -17,7 +17,8 @@ from PySide6.QtWidgets import (
 )
 
 from stridemark.datasets import StridemarkError
-from stridemark.datasets.formats.study.guessing import PLACES, Guess
+from stridemark.datasets.formats.places import PLACES
+from stridemark.datasets.formats.study.guessing import Guess
 from stridemark.datasets.formats.study.reader import Entry
 from stridemark.pipeline.exchange.inspect_file import hints_of
 
@@ -65,7 +66,7 @@ class FileTable(QTableWidget):
             row, path = len(self.paths), guess.path
             self.paths.append(path)
             self.setRowCount(row + 1)
-            name = path.relative_to(root).as_posix() if root else path.name
+            name = path.relative_to(root).as_posix() if root and root != path else path.name
             cells = (name, guess.subject, guess.recording, "", guess.side, guess.place, "")
             for column, text in enumerate(cells):
                 item = QTableWidgetItem(text)

@@ -172,11 +172,12 @@ class ImportDialog(QDialog):
             return
 
         def work(progress: pipeline.Progress) -> str:
-            names = [item.entry.name for item in items]
+            names: list[str] = []
             if items:
                 done = import_items(target, items, Hints(), [], Workers(), progress, Origin())
                 kept = f"The other {len(done.named)} recordings are imported." * bool(done.named)
                 raise_together(done.failures, kept)
+                names += done.named
             if others:
                 result = pipeline.import_data(target, others, progress=progress, **options)
                 progress.note(label_counts(result))

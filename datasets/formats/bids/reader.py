@@ -26,7 +26,7 @@ from stridemark.datasets.formats.import_counts import ImportCounts
 from stridemark.datasets.formats.signal_tables.table import MOST_BYTES, Hints, Table
 from stridemark.datasets.formats.signal_tables.timebase import mended, plausible
 from stridemark.datasets.formats.study.label_file import implied_review, labels_of_rows
-from stridemark.datasets.formats.study.reader import Entry
+from stridemark.datasets.formats.study.reader import Entry, FileLabels
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.names import Spellings
 from stridemark.datasets.progress import Note
@@ -167,7 +167,7 @@ class BidsEntry(Entry):
 
     def load(
         self, note: Callable[[str], None], hints: Hints | None = None, scratch: Path | None = None
-    ) -> Recording:
+    ) -> tuple[Recording, list[FileLabels]]:
         streams: dict[str, Stream] = {}
         for system, path in self.files.items():
             sidecar = _sidecar(self.root, path, "motion.json")
@@ -189,7 +189,8 @@ class BidsEntry(Entry):
                     )
                     for v in sidecar.get(OURS, {}).get("videos", [])
                 ]
-        return Recording(self.name, self.subject, self.task, tuple(streams.values()), tuple(videos))
+        found = tuple(streams.values()), tuple(videos)
+        return Recording(self.name, self.subject, self.task, *found), []
 
     def _streams(
         self, system: str, path: Path, sidecar: dict[str, Any], note: Callable[[str], None]

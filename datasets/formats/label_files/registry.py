@@ -55,6 +55,7 @@ _BY_ENDING: dict[str, Callable[[Path], list[Part]]] = {
 _BY_HEADINGS: dict[Callable[[set[str]], bool], _TableReader] = {
     boris_tables.is_export: boris_tables.read,
     tables.is_gaitmap: tables.read_gaitmap,
+    tables.is_sensor_logger: tables.read_sensor_logger,
     tables.is_table: tables.read_table,
     tables.is_protocol: tables.read_protocol,
     label_studio.is_csv_export: label_studio.read_csv,
@@ -73,13 +74,18 @@ def _by_headings(cells: list[str]) -> _TableReader | None:
     return next((read for fits, read in _BY_HEADINGS.items() if fits(names)), None)
 
 
+def holds_labels(sheet: Sheet) -> bool:
+    """Whether a table is one of labels."""
+    return bool(sheet.header(_by_headings) or wdk.is_annotations(sheet.text))
+
+
 def contents_of(path: Path) -> tuple[bool, bool]:
     """Whether a file holds labels, and whether anything else; a workbook may hold both."""
     if _by_ending(path):
         return True, False
     try:
         sheets = sheets_of(path, opening=True)
-        others = [s for s in sheets if not (s.header(_by_headings) or wdk.is_annotations(s.text))]
+        others = [s for s in sheets if not holds_labels(s)]
     except (StridemarkError, OSError, ValueError):  # The signal's reader will say what is wrong.
         return False, True
     has_labels = len(others) < len(sheets)

@@ -7,7 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stridemark.datasets.files.text import Header, Row, find_header, open_text, rows_in
-from stridemark.datasets.formats.signal_tables.other_tables import parquet_rows, workbook_sheets
+from stridemark.datasets.formats.signal_tables.other_tables import (
+    XLS,
+    parquet_rows,
+    workbook_sheets,
+)
 
 _OPENING_ROWS = 60
 _OPENING_CHARACTERS = 200_000
@@ -56,7 +60,7 @@ def sheets_of(path: Path, *, opening: bool = False) -> list[Sheet]:
     most = _OPENING_ROWS if opening else None
     if start == b"PAR1":
         return [Sheet(path, _as_text(parquet_rows(path, most)))]
-    if start == b"PK\x03\x04":
+    if start in (b"PK\x03\x04", XLS):
         found = workbook_sheets(path, most)
         return [
             Sheet(Path(f"{path}, sheet {title}") if len(found) > 1 else path, _as_text(rows), title)

@@ -10,7 +10,7 @@ from stridemark.datasets.files.text import Header, Row, write_rows
 from stridemark.datasets.formats.import_counts import ImportCounts
 from stridemark.datasets.formats.label_files.parts import Part, imported
 from stridemark.datasets.formats.label_files.sheets import Sheet
-from stridemark.datasets.formats.label_files.timing import Samples
+from stridemark.datasets.formats.label_files.timing import A_DATE_ABOVE_S, Samples
 from stridemark.datasets.formats.study.label_file import extra_columns, with_provenance
 from stridemark.datasets.labels import Label, in_order
 from stridemark.datasets.names import composed
@@ -39,6 +39,11 @@ def is_protocol(names: set[str]) -> bool:
 def is_gaitmap(names: set[str]) -> bool:
     """Whether they are those of gaitmap's strides."""
     return {"s_id", "foot", "start", "end"} <= names
+
+
+def is_sensor_logger(names: set[str]) -> bool:
+    """Whether they are those of Sensor Logger's annotations."""
+    return {"time", "seconds_elapsed", "text"} <= names
 
 
 def _filled(row: Row, columns: Sequence[str]) -> str | None:
@@ -143,6 +148,24 @@ def _strides(rows: list[Row], recording: Recording, counts: ImportCounts) -> lis
             labels.append(imported(row.path, f"{foot}.{track}", start, end, name))
     counts.leave_out(len(rows) - len(labels), "They lack a start or an end.")
     return labels
+
+
+def read_sensor_logger(sheet: Sheet, header: Header) -> list[Part]:
+    """Events, placed by their date if the signals have one."""
+    return _parts(_annotations, sheet, sheet.rows(header))
+
+
+def _annotations(rows: list[Row], recording: Recording, counts: ImportCounts) -> list[Label]:
+    samples = Samples.of(recording)
+    is_dated = (samples.stream.epoch_s or 0) > A_DATE_ABOVE_S
+    times = [
+        samples.of_moment(row.number("time") / 1e9) if is_dated else row.number("seconds_elapsed")
+        for row in rows
+    ]
+    return [
+        imported(row.path, "events", t, t, row.cells.get("text") or "event")
+        for row, t in zip(rows, times, strict=True)
+    ]
 
 
 def write(path: Path, labels: Sequence[Label], recording: Recording, note: Note) -> int:

@@ -5,13 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from stridemark.datasets.formats.places import place_named, side_named
 from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES
 
-_SIDES = {"left": "left", "l": "left", "right": "right", "r": "right"}
-_FEET = {"lf": "left", "rf": "right"}
-PLACES = ("foot", "insole", "shank", "ankle", "thigh", "wrist", "waist", "lumbar", "chest")
-_OTHER_NAMES = {"shoe": "foot", "pressure": "insole", "fsr": "insole", "shin": "shank"}
-_OTHER_NAMES |= {place: place for place in (*PLACES, "hand", "arm", "head", "pocket", "phone")}
+_OF_A_LOAD = ("pressure", "fsr")
 _SUBJECT = re.compile(r"(?:s|p|id|sub|subj|subject|pat|patient|participant)[-_]?\d+", re.IGNORECASE)
 
 
@@ -33,19 +30,16 @@ class Guess:
 
 
 def _guess(path: Path, root: Path) -> Guess:
-    stem = Path(path.name.removesuffix(".gz")).stem
+    stem = path.name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
     side = place = ""
     parts = []
     for part in [*path.parent.relative_to(root).parts, stem]:
         kept = []
         for word in re.split(r"([_\s.-]+)", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", part)):
-            low = word.lower()
-            if low in _FEET:
-                side, place = _FEET[low], place or "foot"
-            elif low in _SIDES:
-                side = _SIDES[low]
-            elif low in _OTHER_NAMES:
-                place = _OTHER_NAMES[low]
+            if side_named(word):
+                side, place = side_named(word), place or place_named(word)
+            elif place_named(word) or word.lower() in _OF_A_LOAD:
+                place = place_named(word) or "insole"
             else:
                 kept.append(word)
         parts.append(re.sub(r"([_\s.-])[_\s.-]+", r"\1", "".join(kept)).strip("_ .-"))
@@ -61,7 +55,7 @@ def guesses(paths: Sequence[Path], root: Path | None = None) -> list[Guess]:
 
     Where the files make one recording but for the videos' names, the videos join it.
     """
-    found = [_guess(path, root or path.parent) for path in paths]
+    found = [_guess(path, root if root and root != path else path.parent) for path in paths]
     signals = [each for each in found if each.path.suffix.lower() not in VIDEO_SUFFIXES]
     if len({each.recording for each in signals}) != 1:
         return found

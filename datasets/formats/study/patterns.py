@@ -1,19 +1,28 @@
 """Naming loose files' recordings and streams, from their own names or from a pattern."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.formats.places import UNNAMED, place_named, stream_name, words_in
 from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES, Entry
 from stridemark.datasets.names import composed
 
 
 def names_in(path: Path) -> tuple[str, str]:
     """The recording and stream that a file's name implies, as in `s01_left_foot.csv`."""
-    stem = Path(path.name.removesuffix(".gz")).stem
+    stem = path.resolve().name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
     if match := re.fullmatch(r"(?:(.+)[_-])?((?:left|right)_.+)", stem, re.IGNORECASE):
         return match[1] or path.resolve().parent.name, match[2]
-    return stem, "camera" if path.suffix.lower() in VIDEO_SUFFIXES else "sensor"
+    if match := re.fullmatch(r"(?:(.+)[_-])?([LR]F|(?:[Ll]eft|[Rr]ight) ?[A-Z]\w+)", stem):
+        return match[1] or path.resolve().parent.name, stream_name(match[2])
+    if path.suffix.lower() in VIDEO_SUFFIXES:
+        return stem, "camera"
+    pairs = (
+        f"{a} {b}" for a, b in pairwise(words_in(stem)) if a in ("left", "right") and place_named(b)
+    )
+    return stem, stream_name(next(pairs, ""))
 
 
 def add_file(entries: dict[str, Entry], entry: Entry, stream: str, path: Path) -> None:
@@ -63,7 +72,8 @@ def entries_by_pattern(folder: Path, pattern: str, task: str) -> tuple[list[Entr
         fields = match.groupdict()
         stream, side = fields.pop("stream", None), fields.pop("side", "").lower()
         if side:
-            stream = f"{'left' if side[0] == 'l' else 'right'}_{stream or 'foot'}"
+            place = stream or next(filter(None, map(place_named, words_in(relative))), UNNAMED)
+            stream = f"{'left' if side[0] == 'l' else 'right'}_{place}"
         owner = (
             [fields["subject"]]
             if "subject" in fields

@@ -2,7 +2,7 @@
 
 import os
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,15 +11,17 @@ import numpy as np
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import stems_of
 from stridemark.datasets.files.text import Row, read_rows
+from stridemark.datasets.formats.devices.contract import DeviceFile
+from stridemark.datasets.formats.devices.finishing import note_unused
+from stridemark.datasets.formats.devices.registry import read_trial, trial_names
 from stridemark.datasets.formats.import_counts import ImportCounts
-from stridemark.datasets.formats.signal_tables.reader import read_signals
 from stridemark.datasets.formats.signal_tables.table import Hints
 from stridemark.datasets.formats.study.label_file import (
     implied_review,
     read_label_file,
     read_review_file,
 )
-from stridemark.datasets.labels import Annotation
+from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.names import Spellings, composed
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.schema.values import Schema
@@ -33,6 +35,15 @@ VIDEO_SUFFIXES = {".mp4", ".mov", ".mkv", ".avi", ".m4v", ".webm", ".mts", ".mpg
 VIDEO_SUFFIXES |= {".m2ts", ".ts", ".mpeg", ".flv", ".ogv", ".mxf", ".3gp"}
 
 
+@dataclass(frozen=True)
+class FileLabels:
+    """The labels inside a signal file, on the own clock of one of its streams."""
+
+    path: Path
+    stream: str
+    labels: Sequence[Label]
+
+
 @dataclass
 class Entry:
     """A recording's files, before they are read."""
@@ -44,33 +55,48 @@ class Entry:
     clocks: dict[str, Clock] = field(default_factory=dict)
     hints: dict[str, Hints] = field(default_factory=dict)
     """For single streams, in place of those for the whole import."""
+    trial: str | None = None
+    """Which one to take from a file that holds several."""
 
     def __str__(self) -> str:
         return self.name
 
+    def each_trial(self, hints: Hints) -> list["Entry"]:
+        """Itself, or an entry for each trial if it is one file that holds several."""
+        [(stream, path), *others] = self.files.items()
+        names = [] if others else trial_names(path, self.hints.get(stream) or hints)
+        return [replace(self, name=f"{self.name}-{name}", trial=name) for name in names] or [self]
+
     def load(
         self, note: Callable[[str], None], hints: Hints | None = None, scratch: Path | None = None
-    ) -> Recording:
-        """Read the signals; videos are only referred to."""
+    ) -> tuple[Recording, list[FileLabels]]:
+        """Read the signals, and any labels that their files hold; videos are only referred to."""
         streams: list[Stream] = []
-        videos = []
+        videos, labels = [], []
         for name, path in self.files.items():
             clock = self.clocks.get(name, Clock())
             if path.suffix.lower() in VIDEO_SUFFIXES:
                 if not path.is_file():
                     note(f"The video {path} is missing; it can be relinked in the viewer.")
                 videos.append(Video(name, path.absolute(), clock))
+            elif len(self.files) > 1 and path.is_file() and not path.stat().st_size:
+                note(f"Skipped {path}, which is empty.")
             else:
                 own = self.hints.get(name) or hints or Hints()
-                found = read_signals(path, name, own, note, scratch).streams
-                streams += [replace(stream, clock=clock) for stream in found]
+                trial = read_trial(DeviceFile(path, name, own, note, scratch, self.trial))
+                streams += [replace(stream, clock=clock) for stream in trial.streams]
+                labels += [FileLabels(path, trial.streams[0].name, trial.labels)] * bool(
+                    trial.labels
+                )
+        if streams and hints:
+            note_unused(hints, streams, self.name, note)
         names = [stream.name for stream in streams]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise StridemarkError(
                 f"Two files of {self.name!r} hold a stream {repeated[0]!r}. Import them as "
                 "separate recordings."
             )
-        return Recording(self.name, self.subject, self.task, tuple(streams), tuple(videos))
+        return Recording(self.name, self.subject, self.task, tuple(streams), tuple(videos)), labels
 
 
 def _clock(row: Row) -> Clock:

@@ -1,0 +1,129 @@
+"""Finding a file's format, and reading it. Other packages add formats by an entry point."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from importlib import import_module, metadata
+from pathlib import Path
+from typing import Any
+
+from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.formats.devices import archives
+from stridemark.datasets.formats.devices.contract import DeviceFile, Trial
+from stridemark.datasets.formats.devices.finishing import finished
+from stridemark.datasets.formats.devices.profiles import profile_of
+from stridemark.datasets.formats.devices.refused import refusal
+from stridemark.datasets.formats.signal_tables.other_tables import open_table
+from stridemark.datasets.formats.signal_tables.reader import read_table
+from stridemark.datasets.formats.signal_tables.table import Hints
+
+GROUP = "stridemark.formats"
+OURS = (
+    *("c3d", "loggers", "edf", "xdf", "matlab", "hdf5", "actigraph", "phyphox", "workbooks"),
+    *("sensor_logger", "empatica", "zebris", "loadsol", "pedar", "tekscan", "vicon", "opensim"),
+    *("apdm", "delsys"),
+)
+"""In the order in which they are asked."""
+
+
+@cache
+def _entry_points() -> list[metadata.EntryPoint]:
+    return sorted(metadata.entry_points(group=GROUP), key=lambda entry: entry.name)
+
+
+def _formats(file: DeviceFile) -> Iterator[Any]:
+    """Other packages' come first. One that is broken must not stop every import."""
+    for entry in _entry_points():
+        try:
+            if (own := entry.load()).recognises(file):
+                yield own
+        except Exception as error:
+            file.note(f"The format {entry.name!r} failed ({error!r}), and was passed over.")
+    yield from (
+        own for name in OURS if (own := import_module(f"{__package__}.{name}")).recognises(file)
+    )
+
+
+@contextmanager
+def _explained(file: DeviceFile, kind: str) -> Iterator[None]:
+    """Libraries raise whatever they meet in a damaged file."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except StridemarkError:
+        raise
+    except ImportError as error:
+        raise file.error(f"needs the package {error.name}. Install Stridemark again.") from error
+    except Exception as error:
+        cause = str(error) or type(error).__name__
+        raise file.error(
+            f"cannot be read as {kind} ({cause}). If it is damaged, copy or export it again."
+        ) from error
+
+
+def format_of(file: DeviceFile) -> Any:
+    """The format that recognises a file or folder; None for a plain table."""
+    if not file.path.exists():
+        raise file.error("does not exist. Check the path.")
+    with _explained(file, "a workbook or archive" if archives.is_zip(file) else "a recording"):
+        return next(_formats(file), None)
+
+
+def is_one_recording(folder: Path) -> bool:
+    """Whether a folder is what an app or device has exported of one recording."""
+    try:
+        return format_of(DeviceFile(folder)) is not None
+    except StridemarkError:
+        return False
+
+
+def trial_names(path: Path, hints: Hints) -> list[str]:
+    """Those of a file that holds several; else none. Reading it will say if it is damaged."""
+    file = DeviceFile(path, hints=hints)
+    try:
+        own = format_of(file)
+        with _explained(file, ""):
+            names = own.trial_names(file) if hasattr(own, "trial_names") else []
+    except StridemarkError:
+        return []
+    return names if len(names) > 1 else []
+
+
+def _as_a_table(file: DeviceFile) -> Trial:
+    if error := refusal(file):
+        raise error
+    table = open_table(file.path, file.note)
+    found = read_table(table, file.stream, file.hints, file.note, file.scratch, profile_of)
+    return Trial(found.streams, time_column=found.time_column, device=found.vendor)
+
+
+def read_trials(file: DeviceFile) -> list[Trial]:
+    """All that a file holds, or the trial that it is asked for."""
+    file = replace(file, note=cache(file.note))  # What holds for every stream is said once.
+    file.hints.check()
+    if (own := format_of(file)) is None:
+        trials = [_as_a_table(file)]
+    else:
+        with _explained(file, own.NAME or "a table"):
+            trials = [
+                replace(x, device=x.device or own.NAME)
+                for x in own.read(file)
+                if file.wants(x.name)
+            ]
+    trials = [replace(trial, streams=finished(file, trial.streams)) for trial in trials]
+    if not any(trial.streams for trial in trials):
+        raise file.error("holds no signal. Check that the export includes the samples.")
+    return [trial for trial in trials if trial.streams]
+
+
+def read_trial(file: DeviceFile) -> Trial:
+    """The same, where there must be just one."""
+    trials = read_trials(file)
+    if len(trials) > 1:
+        names = listing((trial.name for trial in trials), 4)
+        raise file.error(
+            f"holds several trials: {names}. Import it by itself, so that each becomes a recording."
+        )
+    return trials[0]
