@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from device_files import cwa
 from hmmlearn.hmm import GMMHMM
 from support import limbs, project_with
 from threadpoolctl import threadpool_limits
@@ -208,3 +209,24 @@ def importing():
         "≤ 2× and 1 GB",
     ]
     return table(["`pyarrow.csv.read_csv`", "Import", "Ratio", "Target"], [row])
+
+
+def measure_actfast(file):
+    import actfast
+
+    return timed(lambda: actfast.read(file))[0], peak_memory_gb()
+
+
+@benchmark
+def a_week():
+    folder = scratch()
+    (folder / "week.cwa").write_bytes(cwa(7 * 86400 * 100 // 80, 1.6))
+    peer = in_own_process(measure_actfast, folder / "week.cwa")
+    seconds, memory = in_own_process(measure_import, folder / "p", folder / "week.cwa")
+    row = [
+        f"{seconds:.0f} s",
+        f"{seconds / peer[0]:.1f}×",
+        f"{memory:.2f} GB",
+        f"{memory / peer[1]:.2f}×",
+    ]
+    return table(["Time", "Against the peer", "Peak memory", "Against the peer"], [row])
