@@ -10,6 +10,9 @@ if TYPE_CHECKING:  # Importing the chains takes a while.
     from stridemark.pipeline.chains.results import AssessResult
 
 
+_WINDOWS_FOR_A_VERDICT = 30
+
+
 def count(number: int, noun: str) -> str:
     """A number with its noun, such as "3 subjects"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
@@ -41,8 +44,10 @@ def audit_advice(result: AuditResult) -> str:
     wanted, more = f"{100 * result['wanted_bound']:g} %", result["more_windows"]
     if result["effort"] is None or more == 0:
         return ""
+    if more is None and result["checked"] < _WINDOWS_FOR_A_VERDICT:
+        return "Check more windows."
     if more is None:
-        return f"No number of windows would show a bound of {wanted}: mend more first."
+        return f"For a bound of {wanted}, mend more first."
     return f"A bound of {wanted} would take about {count(more, 'more window')}."
 
 

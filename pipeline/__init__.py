@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from stridemark.pipeline.evaluation.report.command import report
     from stridemark.pipeline.evaluation.score import score
     from stridemark.pipeline.exchange.calibrate import calibrate
+    from stridemark.pipeline.exchange.correct_stream import correct_stream
     from stridemark.pipeline.exchange.export import export
     from stridemark.pipeline.exchange.import_data import import_data
     from stridemark.pipeline.exchange.inspect_file import inspect_file
@@ -54,6 +55,7 @@ __all__ = [
     "calibrate",
     "chain_features",
     "check",
+    "correct_stream",
     "cycles",
     "delete_label",
     "delete_track",
@@ -106,6 +108,7 @@ _HOMES = {
     "report": ".evaluation.report.command",
     "score": ".evaluation.score",
     "calibrate": ".exchange.calibrate",
+    "correct_stream": ".exchange.correct_stream",
     "export": ".exchange.export",
     "import_data": ".exchange.import_data",
     "inspect_file": ".exchange.inspect_file",

@@ -26,6 +26,7 @@ from stridemark.annotator.cli.options import (
     names,
 )
 from stridemark.annotator.cli.terminal import run
+from stridemark.annotator.wording import count
 from stridemark.datasets.errors import StridemarkError
 
 
@@ -240,5 +241,35 @@ def report(
             **in_parallel(subjects, jobs, scheduler, progress),
         ),
         lambda console, result: console.print(f"Wrote {result['out']}"),
+        as_json,
+    )
+
+
+@app.command()
+def stream(
+    project: ProjectPath,
+    name: Annotated[str, Argument(metavar="STREAM", help="As it is called now.")],
+    side: Annotated[str | None, Option(metavar="left|right|none")] = None,
+    place: Annotated[str | None, Option(help="Such as foot, insole, shank or wrist.")] = None,
+    units: Units = None,
+    recordings: Recordings = None,
+    subjects: SubjectList = None,
+    as_json: Json = False,
+) -> None:
+    """Correct a stream's side, place or units."""
+    run(
+        lambda progress: pipeline.correct_stream(
+            project,
+            name,
+            side=side,
+            place=place,
+            units=units,
+            recordings=recordings,
+            subjects=names(subjects),
+            progress=progress,
+        ),
+        lambda out, done: out.print(
+            f"Corrected {done['stream']} in {count(len(done['recordings']), 'recording')}."
+        ),
         as_json,
     )

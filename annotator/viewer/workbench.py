@@ -25,6 +25,7 @@ from stridemark.annotator.viewer.dialogs.import_files import ImportDialog
 from stridemark.annotator.viewer.dialogs.new_label import LabelDialog
 from stridemark.annotator.viewer.dialogs.parts import show_once
 from stridemark.annotator.viewer.dialogs.question import ask, ask_number
+from stridemark.annotator.viewer.dialogs.stream import StreamDialog
 from stridemark.annotator.viewer.dialogs.sync import SyncDialog
 from stridemark.annotator.viewer.napari_window import (
     Arrangement,
@@ -273,10 +274,11 @@ class Workbench(QObject):
     def toggle_audit(self) -> None:
         """Check an audit's windows on the timeline, or leave the rest for later."""
         if self.auditing.current:
-            return self.auditing.stop()
-        if self.session.in_cycles:
-            self.toggle_cycles()
-        return self.auditing.start()
+            self.auditing.stop()
+        elif self.auditing.has_windows():
+            if self.session.in_cycles:
+                self.toggle_cycles()
+            self.auditing.go_on()
 
     def toggle_help(self) -> None:
         """Show the keys, or hide them."""
@@ -318,6 +320,10 @@ class Workbench(QObject):
         dialog.jobs.noted.connect(self.session.say)
         dialog.add(paths)
         show_once(dialog)
+
+    def correct_stream(self) -> None:
+        """Ask for a stream's side, place and units."""
+        show_once(StreamDialog(self.session, self.window))
 
     def ask_matches(self) -> None:
         """Ask how many similar stretches a search returns."""

@@ -26,6 +26,8 @@ def copy_recording(source: ProjectStore, target: ProjectStore, name: str, blank:
     _copy_rows(source, target, "recordings", "id = ?", number)
     for table in ("streams", "adjustments"):
         _copy_rows(source, target, table, "recording = ?", number)
+    if source.database.version > 2:
+        _copy_rows(source, target, "corrections", "recording = ?", number)
     if source.database.version > 1 and not blank:
         _copy_rows(source, target, "label_files", "recording = ?", number)
     for table, column in (("labels", "layer"), ("spans", "kind")):

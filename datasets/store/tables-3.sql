@@ -25,3 +25,14 @@ CREATE TABLE audit_windows (
     start_s REAL NOT NULL,
     end_s REAL NOT NULL
 );
+
+-- A person's correction of a stream's name, which holds its side and place, and of its channels
+-- (JSON). `stream` here and in `adjustments` is the name that it was imported under.
+CREATE TABLE corrections (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    recording INTEGER NOT NULL REFERENCES recordings,
+    stream TEXT NOT NULL,
+    name TEXT NOT NULL,
+    channels TEXT NOT NULL,
+    UNIQUE (recording, stream)
+);

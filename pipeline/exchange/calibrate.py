@@ -30,11 +30,12 @@ def calibrate(
     The calibration is stored with the stream in each recording, and applied whenever it is read.
     """
     from stridemark.datasets.analysis import imu_calibration
-    from stridemark.datasets.formats.signal_tables.reader import read_signals
+    from stridemark.datasets.formats.devices.contract import DeviceFile
+    from stridemark.datasets.formats.devices.registry import read_trial
     from stridemark.pipeline.exchange.inspect_file import hints_of
 
     hints = hints_of(rate_hz, time_column, units)
-    [poses, *_] = read_signals(Path(session), stream, hints, progress.note).streams
+    [poses, *_] = read_trial(DeviceFile(Path(session), stream, hints, progress.note)).streams
     found = imu_calibration.calibrate(replace(poses, name=str(session)))
     with opened(project) as target:
         chosen = recordings_with(target, stream, recordings, subjects)

@@ -198,6 +198,7 @@ MENUS: dict[str, list[list[Command]]] = {
         _one("palette", "Palette", "Ctrl+L", lambda w: w.show_panel("Palette")),
         _one("channels", "Channels", "C", lambda w: w.show_panel("Channels")),
         _one("add_data", "Add recordings…", "Ctrl+I", lambda w: w.add_recordings()),
+        _one("stream", "Correct a stream…", "", lambda w: w.correct_stream()),
         _one("export", "Export…", "Ctrl+E", lambda w: w.export()),
         _one("report", "Write the report", "", lambda w: w.runs.report()),
         _one("restore", "Restore a backup…", "", lambda w: w.restore()),

@@ -17,7 +17,7 @@ from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.schema.file_renaming import rename_in
 from stridemark.datasets.schema.usage import Usage, respelt
 from stridemark.datasets.schema.values import track_named
-from stridemark.datasets.signals import Recording
+from stridemark.datasets.signals import Recording, side_of
 from stridemark.datasets.store import history, schema_log
 from stridemark.datasets.store.consistency import usage_of
 from stridemark.datasets.store.history import Journal
@@ -111,9 +111,17 @@ def _list_streams(project: ProjectStore, recording: Recording, digests: list[str
     try:
         if (row.subject, row.task) != (recording.subject, recording.task):
             raise StridemarkError(f"it has subject {row.subject!r} and task {row.task!r}")
+        stored, coming = streams.signal_files(database, row.id), {s.name for s in recording.streams}
+        # An earlier release may have given the same samples another place.
+        there = {
+            (side_of(name), file)
+            for name, file in stored.items()
+            if name not in coming and side_of(name)
+        }
         added = [
             streams.add_signal(database, row.id, stream, digest)
             for stream, digest in zip(recording.streams, digests, strict=True)
+            if not (stream.name.endswith("_sensor") and (stream.side, digest) in there)
         ]
         added += [streams.link_video(database, project.path, row.id, v) for v in recording.videos]
     except StridemarkError as error:

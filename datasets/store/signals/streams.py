@@ -18,6 +18,23 @@ from stridemark.datasets.store.signals import signal_arrays
 SIGNALS = "signals"
 
 
+def _corrections(database: Database, recording: int) -> dict[str, tuple[str, str]]:
+    sql = "SELECT stream, name, channels FROM corrections WHERE recording = ?"
+    rows = database.rows(sql, recording) if database.version > 2 else []
+    return {stream: (name, channels) for stream, name, channels in rows}
+
+
+def imported_name(database: Database, recording: int, name: str) -> str:
+    """What a stream was called before any correction."""
+    renamed = {now: was for was, (now, _) in _corrections(database, recording).items()}
+    return renamed.get(name, name)
+
+
+def present_name(database: Database, recording: int, imported: str) -> str:
+    """The inverse."""
+    return _corrections(database, recording).get(imported, (imported,))[0]
+
+
 def _rows(
     database: Database, recording: int
 ) -> Iterator[tuple[str, str, str, Any, Clock, str | None]]:
@@ -26,9 +43,12 @@ def _rows(
         "LEFT JOIN adjustments a ON (a.recording, a.stream) = (s.recording, s.name) "
         "WHERE s.recording = ? ORDER BY s.id"
     )
+    corrections = _corrections(database, recording)
     for name, kind, file, details, knots, calibration in database.rows(sql, recording):
         clock = Clock(tuple((own, shared) for own, shared in json.loads(knots)))
-        yield name, kind, file, json.loads(details), clock, calibration
+        name, channels = corrections.get(name, (name, ""))
+        corrected = {"channels": json.loads(channels)} if channels else {}
+        yield name, kind, file, json.loads(details) | corrected, clock, calibration
 
 
 def load(
@@ -67,8 +87,7 @@ def signal_files(database: Database, recording: int) -> dict[str, str]:
 
 def names(database: Database, recording: int) -> list[str]:
     """The names of a recording's streams and videos."""
-    sql = "SELECT name FROM streams WHERE recording = ? ORDER BY id"
-    return [name for (name,) in database.rows(sql, recording)]
+    return [name for name, *_ in _rows(database, recording)]
 
 
 def video_files(database: Database, recording: int) -> list[str]:
@@ -165,6 +184,10 @@ def add_signal(database: Database, recording: int, stream: Stream, digest: str) 
             stream.name,
         )
         return True
+    if (file := signal_files(database, recording).get(stream.name)) is not None:  # By a correction.
+        if file != digest:
+            raise _clash(stream.name)
+        return False
     stream = _lined_up(database, recording, stream)
     database.run(
         "INSERT INTO streams VALUES (NULL, ?, ?, 'signal', ?, ?, ?)",

@@ -7,7 +7,7 @@ import pytest
 from driver import LEFT, wait_until, window
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QApplication, QInputDialog, QPushButton
+from PySide6.QtWidgets import QApplication, QDialogButtonBox, QInputDialog, QPushButton
 from support import ROOT, WALK, contents, project_with
 
 from stridemark import pipeline
@@ -204,3 +204,16 @@ def test_the_chain_editor_undoes_and_asks_before_quitting(ui):
     editor.step(1)
     assert len(editor.scene.nodes) == len(before) + 1
     editor.step(-1)
+
+
+def test_a_streams_place_and_units_are_corrected_in_the_window(ui):
+    ui.bench.keys.actions["stream"].trigger()
+    form = dialog()
+    form.place.setCurrentText("shank")
+    form.units.setText("acc=g gyr=deg/s")
+    form.findChild(QDialogButtonBox).accepted.emit()
+    assert ui.session.recording.streams[0].name == "left_shank"
+    assert "implausible" in ui.bench.timeline.banner.text.text()
+    ui.activate()
+    ui.keys("Ctrl+Z")
+    assert ui.session.recording.streams[0].name == "left_foot"

@@ -1,0 +1,79 @@
+"""`stream`: correcting a stream's side, place and units after its import."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.formats.devices import physics
+from stridemark.datasets.formats.places import UNNAMED
+from stridemark.datasets.formats.signal_tables.table import Hints
+from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.signals import Stream
+from stridemark.datasets.store.importing.recordings import extend_schema
+from stridemark.datasets.store.signals.adjustments import correct
+from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
+from stridemark.pipeline.exchange.inspect_file import hints_of
+from stridemark.pipeline.exchange.results import CorrectStreamResult
+from stridemark.pipeline.exchange.sync import recordings_with, source_named
+
+SIDES = ("left", "right", "none")
+
+
+def place_of(stream: Stream) -> str:
+    """Its name without its side."""
+    return stream.name[len(stream.side) + 1 :] if stream.side else stream.name
+
+
+def _corrected(stream: Stream, side: str | None, place: str | None, hints: Hints) -> Stream:
+    for key, unit in hints.units.items():
+        if not any(Hints(units={key: unit}).unit_for(c.name, c.quantity) for c in stream.channels):
+            names = listing(channel.name for channel in stream.channels)
+            raise StridemarkError(f"{stream.name} has no channel for {key}. Choose from: {names}.")
+    side = stream.side if side is None else side.removeprefix("none")
+    name = "_".join(
+        filter(None, (side, (place_of(stream) if place is None else place.strip()) or UNNAMED))
+    )
+    name = stream.name if (side, place) == (stream.side, None) else name
+    return replace(stream, name=name, channels=tuple(map(hints.applied_to, stream.channels)))
+
+
+def correct_stream(
+    project: ProjectLike,
+    stream: str,
+    *,
+    side: str | None = None,
+    place: str | None = None,
+    units: Mapping[str, str] | Iterable[str] | None = None,
+    recordings: Iterable[str] | None = None,
+    subjects: Subjects = None,
+    progress: Progress = SILENT,
+) -> CorrectStreamResult:
+    """Set a stream's side (`left`, `right` or `none`), place or units, as one step to undo.
+
+    The samples and the labels stay as they are.
+    """
+    hints = hints_of(None, None, units)
+    hints.check()
+    if side not in (None, *SIDES) or (side is None and place is None and not hints.units):
+        raise StridemarkError(f"Give a side ({listing(SIDES)}), a place or a unit for {stream}.")
+    with opened(project) as target:
+        chosen, new = recordings_with(target, stream, recordings, subjects), stream
+        with target.together():
+            for name in chosen:
+                recording = target.recording(name)
+                if not isinstance(old := source_named(recording, stream), Stream):
+                    raise StridemarkError(f"{stream} of {name} is a video. Name a signal.")
+                own = _corrected(old, side, place, hints)
+                others = [x.name for x in recording.streams if x is not old]
+                others += [video.name for video in recording.videos]
+                if (new := own.name) in others:
+                    raise StridemarkError(
+                        f"{name} has a stream {new} already. Give that another place first."
+                    )
+                correct(target, name, old.name, new, own.channels)
+                physics.checked(own, lambda text: progress.note(f"{stream}: {text}"))
+                if own.side != old.side and target.stored_labels(name).labelled_tracks():
+                    progress.note(f"The labels of {name} stay on their tracks. Check their side.")
+        for name in chosen:
+            extend_schema(target, target.recording(name))
+    return {"stream": new, "recordings": chosen}
