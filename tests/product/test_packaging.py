@@ -37,9 +37,9 @@ def test_a_wheel_built_from_a_git_url_runs_the_demo_elsewhere(repository, tmp_pa
     [wheel] = tmp_path.glob("*.whl")
     sources = (p for p in repository.glob("[!.]*/**/*.*") if "__pycache__" not in p.parts)
     with zipfile.ZipFile(wheel) as archive:
-        assert {f"stridemark/{p.relative_to(repository)}" for p in sources} <= set(
-            archive.namelist()
-        )
+        wanted = {f"stridemark/{p.relative_to(repository)}" for p in sources}
+        assert "stridemark/models/starter/model.npz" in wanted
+        assert {name.replace("/docs/", "/manual/") for name in wanted} <= set(archive.namelist())
     subprocess.run([*pip, "--python", python, "install", "--no-deps", wheel], check=True)
     # The libraries are borrowed; a plain path runs none of the editable install's hooks.
     [site] = (tmp_path / "env").glob("lib/*/site-packages")

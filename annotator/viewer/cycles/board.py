@@ -92,11 +92,8 @@ class Board(QWidget):
         else:
             waiting = tiles.waiting()
             wrong = float(state.rows["priority"][waiting].sum())
-            guess = f", of which perhaps {wrong:,.0f} need mending" * (
-                state.sheet.kind.phase == "swing"
-            )
+            guess = f", perhaps {wrong:,.0f} wrong" * (state.sheet.kind.phase == "swing")
             self._session.say(
-                f"Page {tiles.number}. Drag a wrong boundary; Del removes a tile's cycle, and its "
-                f"label's key adds one. Enter accepts the page. {len(waiting):,} more "
-                f"follow{guess}."
+                f"Page {tiles.number}. Drag a wrong boundary; Del removes a cycle, its label's "
+                f"key adds one. Enter accepts the page. {len(waiting):,} follow{guess}."
             )

@@ -12,6 +12,7 @@ from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.cycles import drawing
 from stridemark.annotator.viewer.cycles.drawing import LINE_PX, Plot
 from stridemark.annotator.viewer.cycles.state import CyclesState
+from stridemark.annotator.wording import shortcut
 
 _MARGIN_PX = 9
 _TALLEST_ROW_PX = 16
@@ -19,7 +20,7 @@ _SIGNED = ("#9adcff", "#1f6fb2", style.BACKGROUND, "#b8560f", "#ffc766")
 _STATES = (style.RULE, style.UNSEEN, style.REVIEWED, drawing.MISSED)
 _SHIFT, _CONTROL = Qt.KeyboardModifier.ShiftModifier, Qt.KeyboardModifier.ControlModifier
 _HINT = (
-    "Drag to select rows, and Shift+drag for a lasso; Ctrl adds to the selection.\n"
+    f"Drag to select rows, and Shift+drag for a lasso; {shortcut('Ctrl')} adds to the selection.\n"
     "The wheel zooms, and with Shift it scrolls. The left edge is green where seen, blue where\n"
     "accepted unseen, and pink for a movement that may lack its label."
 )

@@ -5,7 +5,7 @@ from functools import partial
 from html import escape
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QAction, QCursor
+from PySide6.QtGui import QAction, QCursor, QResizeEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QMenu, QSizePolicy, QVBoxLayout, QWidget
 
 from stridemark.annotator.viewer import style
@@ -36,6 +36,15 @@ _ANYWHERE = {
     *("suggest", "next_batch", "chains", "new_label", "add_data", "restore"),
 }
 _PAUSE_MS = 500
+_CHOICES = {
+    "Show": "Whose cycles are shown",
+    "Track": "The track whose labels are the cycles",
+    "Align": "The boundary on which the rows are aligned",
+    "Colour": "The signal that colours the raster",
+    "Sort": "The order of the rows",
+}
+_WIDE_PX = 1250
+"""In a narrower view, as beside a video, the choices need the room of their titles."""
 
 
 def recordings_in(session: Session, scope: str) -> list[str]:
@@ -71,13 +80,15 @@ class CyclesView(QWidget):
         self._counts.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         top, self._layout = QHBoxLayout(), QVBoxLayout(self)
         self.choices: dict[str, QComboBox] = {}
-        for title in ("Show", "Track", "Align", "Colour", "Sort"):
+        self._titles = [style.plain_label(title) for title in _CHOICES]
+        for label, (title, meaning) in zip(self._titles, _CHOICES.items(), strict=True):
             box = self.choices[title] = QComboBox()
+            box.setToolTip(meaning)
             box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             box.setMinimumWidth(70)
             box.setMaximumWidth(140)
             box.activated.connect(self.load if title in ("Show", "Track") else self._arrange)
-            top.addWidget(style.plain_label(title))
+            top.addWidget(label)
             top.addWidget(box, 9)
         self.choices["Show"].addItems(SCOPES)
         self.choices["Sort"].addItems(SORTS)
@@ -94,6 +105,17 @@ class CyclesView(QWidget):
         for signal in (session.labels_changed, session.project_changed):
             signal.connect(self._timer.start)
         self.hide()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """Keep the choices and the tabs readable."""
+        self._fit()
+
+    def _fit(self) -> None:
+        for label in self._titles:
+            label.setVisible(self.width() >= _WIDE_PX)
+        if self.board:
+            tabs_px = self.board.pages.tabBar().sizeHint().width()
+            self._counts.setFixedWidth(max(0, self.width() * 3 // 4 - tabs_px - 30))
 
     def _offer(self, title: str, names: Sequence[str]) -> None:
         box, before = self.choices[title], self.choices[title].currentText()
@@ -156,7 +178,7 @@ class CyclesView(QWidget):
         self.commands = CycleActions(self._session, self.board)
         self._layout.addWidget(self.board, 1)
         self.board.pages.setCornerWidget(self._counts)
-        self._counts.setMinimumWidth(600)
+        self._fit()
         self._counts.show()
         self.board.state.changed.connect(self._count)
         self._offer("Align", sheet.kind.boundaries)

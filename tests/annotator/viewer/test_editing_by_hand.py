@@ -169,6 +169,7 @@ def test_every_key_reaches_its_command(ui):
 def test_no_command_fails_on_an_empty_recording(open_window, half_labelled):
     ui = open_window(half_labelled, "sim04-1")
     dialogs = {
+        "audit",
         "choose",
         "sync",
         "matches",

@@ -66,7 +66,7 @@ def review_by_cycles(person, path):
         person.keys("Return")
     left, top, _, bottom = uprights(person)[0]
     person.drag(left, (top + bottom) // 2, 6)
-    assert "manual" in states(path)
+    wait_for(lambda: "manual" in states(path))
     person.do("sleep", 0.5)
     person.keys("Return", "shift+v")
     person.focus("^Stridemark$")

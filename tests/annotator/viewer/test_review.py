@@ -24,7 +24,7 @@ def test_a_whole_review_from_pressure_to_the_next_batch(open_window, walk_study,
     ui.bench.runs.batch = 2
     QTest.mouseClick(ui.bench.project_panel.next_button, LEFT)
     ui.wait_for_jobs()
-    assert "edges suggested" in ui.message and len(ui.labels(PHASE)) > 20
+    assert "from left_insole" in ui.message and len(ui.labels(PHASE)) > 20
     ui.keys("Ctrl+Z")
     assert not any(found.labels for found in contents(ui.session.project).values())
     ui.keys("Ctrl+Y")
