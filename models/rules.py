@@ -109,7 +109,16 @@ def trim_bouts(segments: Sequence[Segment], schema: Schema) -> list[Segment]:
 def as_suggestion(limb: Limb, segments: Sequence[Segment]) -> Suggestion:
     """Lay segments out on a limb's activity and phase tracks."""
     activity, phase = limb.track("activity"), limb.track("phase")
-    activities = join_equal(Label(activity, s.start_s, s.end_s, s.activity) for s in segments)
+    changes = [
+        index
+        for index, (a, b) in enumerate(pairwise(segments), 1)
+        if a.activity != b.activity or abs(b.start_s - a.end_s) > EPSILON_S
+    ]
+    activities = [
+        Label(activity, segments[a].start_s, segments[b - 1].end_s, segments[a].activity)
+        for a, b in pairwise([0, *changes, len(segments)])
+        if b
+    ]
     phases = [Label(phase, s.start_s, s.end_s, s.phase) for s in segments if s.phase]
     tracks = [activity, phase] if phases or phase in limb.schema.tracks else [activity]
     return Suggestion(limb, tracks, activities + phases)
@@ -131,7 +140,7 @@ def with_confidence(
     def marked(label: Label) -> Label:
         start, end = (fine[label.track].get(time_s) for time_s in label.span)
         whole = min((value for value in (start, end) if value is not None), default=None)
-        return replace(label, confidence=whole, start_confidence=start, end_confidence=end)
+        return Label(label.track, *label.span, label.name, "suggested", "", "", whole, start, end)
 
     return replace(suggestion, labels=[marked(label) for label in suggestion.labels])
 

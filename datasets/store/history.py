@@ -87,6 +87,13 @@ class Journal:
         self._added[table][row_id] = (row_id, *row[1:])
         return row_id
 
+    def add_all(self, table: str, rows: Sequence[Row]) -> None:
+        """Insert many new rows at once. They get ids that follow one another."""
+        if rows:
+            self._database.run_many(_insert_sql(table), rows)
+            first = self._database.value("SELECT last_insert_rowid()") - len(rows) + 1
+            self._added[table] |= {i: (i, *row[1:]) for i, row in enumerate(rows, first)}
+
     def remove(self, table: str, row_id: int) -> None:
         """Delete a row."""
         if self._added[table].pop(row_id, None) is None:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ from stridemark.datasets.labels import Label
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store.database import Database
-from stridemark.datasets.store.history import COLUMNS, Journal
+from stridemark.datasets.store.history import COLUMNS, Journal, Row
 
 Layer = Literal["labels", "originals", "hints", "base"]
 SpanKind = Literal["reviewed", "unseen", "suggested", "base"]
@@ -121,7 +121,11 @@ class Edit(StoredLabels):
 
     def insert(self, label: Label, layer: Layer = "labels") -> Label:
         """Store a label under a new id."""
-        return replace(label, id=self._store(None, label, layer))
+        return replace(label, id=self.journal.add("labels", self._row(None, label, layer)))
+
+    def insert_all(self, labels: Iterable[Label], layer: Layer = "labels") -> None:
+        """The same for many, and much faster."""
+        self.journal.add_all("labels", [self._row(None, label, layer) for label in labels])
 
     def remove(self, label: Label) -> None:
         """Delete a stored label."""
@@ -133,7 +137,7 @@ class Edit(StoredLabels):
         changed = replace(label, **changes)
         if changed != label:
             self.remove(label)
-            self._store(label.id, changed, layer)
+            self.journal.add("labels", self._row(label.id, changed, layer))
         return changed
 
     def rewrite(self, track: str, name: str | None, column: str, value: str | None) -> int:
@@ -199,9 +203,9 @@ class Edit(StoredLabels):
         self.journal.exchange("labels", old, new)
         return len(new)
 
-    def _store(self, label_id: int | None, x: Label, layer: Layer) -> int:
+    def _row(self, label_id: int | None, x: Label, layer: Layer) -> Row:
         extra = json.dumps(dict(x.extra)) if x.extra else None
         odds = [c and float(c) for c in (x.confidence, x.start_confidence, x.end_confidence)]
         where = (self.recording, layer, x.track, float(x.start_s), float(x.end_s))
         what = (x.name, x.state, x.source, x.author, *odds, extra)
-        return self.journal.add("labels", (label_id, *where, *what))
+        return (label_id, *where, *what)

@@ -35,8 +35,7 @@ def store_suggestions(
                     del new[old.span, old.name]
                 else:
                     edit.cut(old, span, layer)
-        for label in new.values():
-            edit.insert(label, layer)
+        edit.insert_all(new.values(), layer)
     for span in free:
         edit.mark(track, span, "suggested")
         if edit.schema.tracks[track].role:

@@ -229,8 +229,7 @@ class Combination:
                 self._make_way(label, unreviewed)
             elif edit.schema.tracks[track].role and not label.is_event:
                 self._make_way(label, filled)
-        for label in insert:
-            edit.insert(label)
+        edit.insert_all(insert)
         for span in vouch:
             edit.mark(track, span)
         if withdrawn := spans.subtract(earlier, [*now, *plan.blocked]):
