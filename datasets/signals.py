@@ -16,6 +16,8 @@ from stridemark.datasets.spans import Span, hull
 
 IMU_QUANTITIES = ("acceleration", "angular_velocity")
 _ROWS_AT_ONCE = 1_000_000
+_FEW_ROWS = 50_000
+"""So few are not worth handing back, as mapping them again takes time."""
 
 
 def side_of(name: str) -> str:
@@ -188,7 +190,7 @@ class Stream:
 
     def release_pages(self) -> None:
         """Hand mapped pages back to the system, so that one pass over a long stream stays small."""
-        for array in (self.timestamps, self.values):
+        for array in (self.timestamps, self.values) if len(self.values) > _FEW_ROWS else ():
             if isinstance(array.base, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
                 array.base.madvise(mmap.MADV_DONTNEED)
 

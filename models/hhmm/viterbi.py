@@ -12,7 +12,8 @@ class Graph:
     """Transitions listed by the state that they lead to.
 
     Those into state `s` are `first[s]:first[s + 1]` of `sources` and `log_probs`. State `s` is
-    scored by column `emissions[s]`, which several states may share.
+    scored by column `emissions[s]`, which several states may share. The indices are unsigned,
+    which spares Numba a check on each.
     """
 
     first: np.ndarray
@@ -30,11 +31,11 @@ class Graph:
         with np.errstate(divide="ignore"):
             log_start = np.log(start)
         return cls(
-            np.searchsorted(targets, np.arange(len(start) + 1)).astype(np.int32),
-            sources.astype(np.int32),
+            np.searchsorted(targets, np.arange(len(start) + 1)).astype(np.uint32),
+            sources.astype(np.uint32),
             np.log(transitions[sources, targets]),
             log_start,
-            (np.arange(len(start)) if emissions is None else emissions).astype(np.int32),
+            (np.arange(len(start)) if emissions is None else emissions).astype(np.uint32),
         )
 
 
@@ -52,7 +53,8 @@ def _advance(
     back = np.zeros((len(block), len(scores)), dtype=np.uint16)
     previous = np.empty_like(scores)
     for frame in range(len(block)):
-        previous[:] = scores
+        for state in range(len(scores)):
+            previous[state] = scores[state]
         for state in range(len(scores)):
             best, source = -np.inf, state
             if starting and frame == 0:

@@ -63,12 +63,16 @@ class Grid:
 
     def times(self, frames: np.ndarray) -> np.ndarray:
         """When each of some frames starts."""
+        if not self.skips:
+            return self.span[0] + frames / self.rate_hz
         skipped = np.take(self.skipped, np.searchsorted(self.skips, frames, side="right"))
         return self.span[0] + (frames + skipped) / self.rate_hz
 
     def frames_at(self, times: np.ndarray) -> np.ndarray:
         """The frame boundary nearest to each time."""
         counted = np.round((times - self.span[0]) * self.rate_hz).astype(np.int64)
+        if not self.skips:
+            return counted.clip(0, len(self))
         part = np.searchsorted(np.add(self.skips, self.skipped[1:]), counted, side="right")
         last = np.take([*self.skips, len(self)], part)
         return np.clip(counted - np.take(self.skipped, part), 0, last)
@@ -107,16 +111,17 @@ def resample(
         wanted = grid.times(np.arange(frames.start, frames.stop))
         rows = slice(stream.index_at(wanted[0] - 1), stream.index_at(wanted[-1] + 1))
         times = np.asarray(stream.clock.to_recording(stream.timestamps[rows]))
-        block = stream.read(rows)[:, list(columns)]
+        block = stream.read(rows)
+        block = block if list(columns) == [*range(block.shape[1])] else block[:, list(columns)]
         block = combine(block)[:, None] if combine else block
-        present = np.isfinite(block)
-        for index in np.flatnonzero(present.any(axis=0)):
-            keep = present[:, index]
+        present = np.isfinite(block).T.copy()
+        for index in np.flatnonzero(present.any(axis=1)):
+            keep = slice(None) if present[index].all() else present[index]
             column = block[keep, index]
             if stream.rate_hz > 1.4 * grid.rate_hz:  # Against aliasing.
                 column = ndimage.gaussian_filter1d(column, 0.3 * stream.rate_hz / grid.rate_hz)
             values[frames, index] = np.interp(wanted, times[keep], column)
-        times = times[present.any(axis=1)]
+        times = times[present.any(axis=0)]
         if len(times):
             breaks = np.flatnonzero(np.diff(times) > longest)
             starts, ends = times[np.r_[0, breaks + 1]], times[np.r_[breaks, -1]]

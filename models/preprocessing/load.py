@@ -44,6 +44,21 @@ def _sensors(stream: Stream, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     return raw, valid
 
 
+def _total(stream: Stream, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The sensors' sum. Adding before resampling is far quicker, where no sensor drops out."""
+    drops_out = [not stream.columns("pressure")]
+
+    def added(block: np.ndarray) -> np.ndarray:
+        total = block @ np.ones(block.shape[1])
+        drops_out.append(bool(np.isfinite(block[~np.isfinite(total)]).any()))
+        return total
+
+    raw, valid = resample(stream, load_columns(stream), grid, added)
+    if any(drops_out):
+        raw, valid = _sensors(stream, grid)
+    return raw.sum(axis=1), valid
+
+
 @dataclass(frozen=True, eq=False)
 class Load:
     """A stream on a grid. `total` is in usual peak loads.
@@ -84,8 +99,7 @@ def relative_load(limb: Limb, grid: Grid) -> np.ndarray | None:
     stream = insole_of(limb)
     if stream is None:
         return None
-    raw, valid = _sensors(stream, grid)
-    total = raw.sum(axis=1)
+    total, valid = _total(stream, grid)
     if not valid.any():
         return None
     total[~valid] = np.median(total[valid])

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from stridemark.datasets import units
 from stridemark.datasets.errors import listing
@@ -28,6 +28,8 @@ _STEPS_RAD_S = 2.5
 _LIMITS = {"acceleration": 16 * units.GRAVITY, "angular_velocity": np.radians(2000)}
 _ORIENT_ON_S = 600
 """Of the liveliest movement; more does not change the axes."""
+_ORIENT_AT_HZ = 25.0
+"""Enough to find the main axis, which only movement under 5 Hz decides."""
 _OTHERS_WEIGHT = 0.4
 """The most that a sensor's other recordings count, as skewness, towards its sign."""
 
@@ -159,20 +161,30 @@ def _excerpt(motion: Motion) -> np.ndarray:
         energy = [np.abs(motion.values[piece, 3:]).sum() for piece in pieces]
         lively = np.flatnonzero(energy >= 0.3 * np.percentile(energy, 99))
         pieces = [pieces[i] for i in lively[:: -(-len(lively) // most)]]
-    return np.concatenate([motion.values[p][motion.valid[p]] for p in pieces]).astype(float)
+    return np.concatenate(
+        [motion.values[p].compress(motion.valid[p], axis=0) for p in pieces]
+    ).astype(float)
 
 
 def _band(values: np.ndarray, rate_hz: float) -> np.ndarray:
     """What moves at the pace of limbs, with corrupt spikes cut down."""
     size = np.linalg.norm(values, axis=1, keepdims=True) + 1e-12
     tamed = values * np.minimum(1, 2 * np.percentile(size, 98) / size)
-    band = signal.butter(2, [0.4, min(5.0, 0.4 * rate_hz)], "band", fs=rate_hz, output="sos")
-    return signal.sosfiltfilt(band, tamed, axis=0, padlen=0)
+    # A Butterworth filter run both ways. Importing scipy.signal would take most of a second.
+    pad = round(3 * rate_hz)
+    length = -(-(len(tamed) + 2 * pad) // 512) * 512
+    padded = np.pad(tamed.T, ((0, 0), (pad, length - len(tamed) - pad)), mode="edge")
+    hertz, (low, high) = np.fft.rfftfreq(length, 1 / rate_hz), (0.4, min(5.0, 0.4 * rate_hz))
+    passed = (hertz * (high - low)) ** 4
+    gain = passed / (passed + (hertz**2 - low * high) ** 4)
+    return np.fft.irfft(np.fft.rfft(padded) * gain)[:, pad : pad + len(tamed)].T
 
 
 def _pitch(rate_of_turn: np.ndarray, rate_hz: float) -> np.ndarray:
-    angle = np.cumsum(rate_of_turn) / rate_hz
-    return angle - ndimage.gaussian_filter1d(angle, rate_hz)
+    angle = drift = np.cumsum(rate_of_turn) / rate_hz
+    for _ in range(3):  # Nearly a Gaussian of one second, and far quicker.
+        drift = ndimage.uniform_filter1d(drift, 2 * round(rate_hz) + 1)
+    return angle - drift
 
 
 def _sagittal_evidence(gyr: np.ndarray, rate_hz: float) -> np.ndarray:
@@ -180,10 +192,13 @@ def _sagittal_evidence(gyr: np.ndarray, rate_hz: float) -> np.ndarray:
 
     A foot tips much further toes-down than toes-up, so its pitch is skewed to the negative.
     """
+    step = max(1, int(rate_hz / _ORIENT_AT_HZ)) if len(gyr) > rate_hz else 1
+    whole = len(gyr) // step * step
+    gyr, rate_hz = np.add.reduceat(gyr[:whole], np.arange(0, whole, step)), rate_hz / step
     moving = _band(gyr, rate_hz)
     axis = np.linalg.eigh(moving.T @ moving)[1][:, -1]
     pitch = _pitch(moving @ axis, rate_hz)
-    skew = np.mean(pitch**3) / (np.mean(pitch**2) ** 1.5 + 1e-12)
+    skew = np.mean(pitch * pitch**2) / (np.mean(pitch**2) ** 1.5 + 1e-12)
     return -axis * (skew or 1e-9)
 
 
@@ -198,9 +213,11 @@ def _across(vector: np.ndarray, axis: np.ndarray) -> np.ndarray:
 def _up(excerpt: np.ndarray, right: np.ndarray, rate_hz: float) -> np.ndarray:
     """Up, from gravity when the foot is stillest, or from its travel if gravity was removed."""
     acc, gyr = excerpt[:, :3], excerpt[:, 3:]
-    speed = ndimage.uniform_filter1d(np.linalg.norm(gyr, axis=1), max(1, round(0.15 * rate_hz)))
+    speed = ndimage.uniform_filter1d(
+        np.sqrt(np.square(gyr) @ np.ones(3)), max(1, round(0.15 * rate_hz))
+    )
     still = speed <= np.percentile(speed, 25)
-    gravity = acc[still].mean(axis=0)
+    gravity = still @ acc / still.sum()
     if np.linalg.norm(gravity) > units.GRAVITY / 2:
         return _across(gravity, right)
     first = _across(np.ones(3), right)

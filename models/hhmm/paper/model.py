@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.signals import Stream
@@ -46,13 +46,15 @@ def _states(unit: Unit) -> int:
 
 def window_features(motion: Motion, frames: slice, window_s: float) -> np.ndarray:
     """Value, variance and three quadratic coefficients of two channels: `[frame, 10]`."""
+    from scipy.signal import savgol_filter  # Slow to import, and the default model does without.
+
     half = max(2, int(window_s * motion.grid.rate_hz / 2))
     size, first = 2 * half + 1, max(0, frames.start - half)
     raw = motion.values[first : frames.stop + half][:, [GYR_SAGITTAL, ACC_UP]].astype(float)
     mean, square = (
         ndimage.uniform_filter1d(x, size, axis=0, mode="nearest") for x in (raw, raw**2)
     )
-    fits = [signal.savgol_filter(raw, size, 2, deriv=d, axis=0, mode="nearest") for d in range(3)]
+    fits = [savgol_filter(raw, size, 2, deriv=d, axis=0, mode="nearest") for d in range(3)]
     return np.hstack([raw, square - mean**2, *fits])[frames.start - first : frames.stop - first]
 
 
