@@ -11,7 +11,7 @@ from stridemark.models.hhmm.viterbi import Graph, viterbi
 from stridemark.models.preprocessing.motion import Motion
 from stridemark.models.rules import Segment, apply_rules
 
-FRAMES_AT_ONCE = 4096
+FRAMES_AT_ONCE = 8192
 _FORBIDDEN = -1e7
 """Finite, so that a path still exists through a reviewed label too short for its states."""
 

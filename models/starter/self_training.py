@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation
@@ -17,8 +17,8 @@ from stridemark.datasets.spans import Span
 from stridemark.models.engine import Limb, Subjects
 from stridemark.models.hhmm.neural.features import Inputs
 from stridemark.models.hhmm.neural.fine_tuning import FineTuned
+from stridemark.models.hhmm.neural.gradient_descent import fit_network
 from stridemark.models.hhmm.neural.model import NeuralModel
-from stridemark.models.hhmm.neural.network import fit_network
 from stridemark.models.hhmm.neural.training_set import TrainingSet
 from stridemark.models.preprocessing.motion import GYR_SAGITTAL, Motion
 from stridemark.models.rules import Segment
@@ -35,10 +35,12 @@ _ROUNDS, _DRAW_FRAMES, _LEARNING_RATE = 8, 30_000, 1.5e-3
 
 def swings_by_rule(motion: Motion) -> np.ndarray:
     """`[swing, (start, end)]`: from the trough before mid-swing to the next zero crossing."""
+    from scipy.signal import find_peaks  # Slow to import, and the default model does without.
+
     grid, found = motion.grid, []
     rate = ndimage.gaussian_filter1d(motion.values[:, GYR_SAGITTAL], 0.015 * grid.rate_hz)
     smooth = ndimage.gaussian_filter1d(rate, 0.05 * grid.rate_hz)
-    for peak in signal.find_peaks(smooth, height=1, distance=grid.count(0.5))[0]:
+    for peak in find_peaks(smooth, height=1, distance=grid.count(0.5))[0]:
         first = max(0, peak - grid.count(0.5))
         if len(crossed := np.flatnonzero(rate[peak : peak + grid.count(0.7)] < 0)):
             found.append((first + rate[first : peak + 1].argmin(), peak + crossed[0]))

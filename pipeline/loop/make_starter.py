@@ -45,7 +45,7 @@ def train_starter(
     subjects: int = _SUBJECTS, rounds: int = _ROUNDS, seed: int = 0, progress: Progress = SILENT
 ) -> NeuralModel:
     """The same arguments give the same model, on one machine and set of libraries."""
-    model = train_neural(_Simulated(subjects, seed), None, progress, rounds=rounds)
+    model = train_neural(_Simulated(subjects, seed), None, progress, most_rounds=rounds)
     # Confidence calibrated on the simulator would be too high for real people.
     return replace(model, calibration=USUAL_WEIGHTS)
 

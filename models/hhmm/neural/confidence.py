@@ -8,7 +8,7 @@ from scipy import ndimage, special
 
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Label
-from stridemark.models.engine import Suggestion
+from stridemark.models.engine import Limb
 from stridemark.models.hhmm.neural import settings
 from stridemark.models.hhmm.neural.states import EDGE_FRAMES, States
 from stridemark.models.preprocessing.grid import Grid
@@ -58,7 +58,7 @@ def boundary_cues(segments: Sequence[Segment], posteriors: Posteriors, grid: Gri
     if len(segments) < 2:
         return np.empty((0, CUES))
     count = len(posteriors.inside)
-    starts, ends = np.array([(grid.frame(s.start_s), grid.frame(s.end_s)) for s in segments]).T
+    starts, ends = grid.frames_at(np.array([(s.start_s, s.end_s) for s in segments])).T
     groups = np.array([posteriors.group(segment) for segment in segments])
     phased = np.array([bool(segment.phase) for segment in segments])
 
@@ -110,25 +110,19 @@ def confidences(cues: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return special.expit(cues @ weights[:-1] + weights[-1])
 
 
-def missing_swings(suggestion: Suggestion, posteriors: Posteriors, grid: Grid) -> list[Label]:
+def missing_swings(
+    limb: Limb, segments: Sequence[Segment], posteriors: Posteriors, grid: Grid
+) -> list[Label]:
     """Stretches that the network takes for part of a swing, where none was decoded."""
-    limb = suggestion.limb
     swing, track = limb.schema.bout_phase, limb.track("phase")
     if swing not in posteriors.groups:
         return []
     posterior = ndimage.uniform_filter1d(
         posteriors.inside[:, posteriors.groups.index(swing)].astype(np.float32), 15
     )
-    for label in suggestion.labels:
-        if (label.track, label.name) == (track, swing):
-            posterior[
-                grid.frames(
-                    (
-                        label.start_s - 3 * settings.NEAR_MISS_S,
-                        label.end_s + 3 * settings.NEAR_MISS_S,
-                    )
-                )
-            ] = 0
+    near_s = 3 * settings.NEAR_MISS_S
+    for segment in (segment for segment in segments if segment.phase == swing):
+        posterior[grid.frames((segment.start_s - near_s, segment.end_s + near_s))] = 0
     return [
         Label(
             track,

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numba
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from stridemark.datasets.spans import EPSILON_S
 from stridemark.models.engine import Limb
@@ -16,7 +16,7 @@ CONTEXT = 200
 """Frames on each side that bear on a frame's features."""
 
 OWN, OTHER, LOAD = slice(0, 6), slice(6, 9), slice(9, 11)
-"""The raw columns: six axes; the other foot's sagittal and total rate of turn; the load. The
+"""The raw signals: six axes; the other foot's sagittal and total rate of turn; the load. The
 last two groups each end in a flag that is 1 where they are present."""
 
 _WIDTH = 11
@@ -27,7 +27,7 @@ def _mirrored(*offsets: int) -> list[int]:
     return sorted({*offsets, *(-offset for offset in offsets)})
 
 
-_TAPS = (  # The first column of the table, how many, and the offsets in frames.
+_TAPS = (  # The first row of the table, how many, and the offsets in frames.
     (0, _DERIVED, _mirrored(0, 1, 2, 4, 6)),
     (9, _DERIVED, _mirrored(9, 13, 18, 24, 31)),
     (18, _DERIVED, _mirrored(42, 56, 72, 92, 118)),
@@ -36,16 +36,16 @@ _TAPS = (  # The first column of the table, how many, and the offsets in frames.
     (36, 1, _mirrored(0, 3, 7, 15, 30)),
     (37, 2, [0]),
 )
-_TABLE_WIDTH = 39
-_FLAT_TAPS = np.array(
+_TABLE_ROWS = 39
+_ROWS, _OFFSETS = np.transpose(
     [
-        offset * _TABLE_WIDTH + column
+        (row, offset)
         for first, count, offsets in _TAPS
         for offset in offsets
-        for column in range(first, first + count)
+        for row in range(first, first + count)
     ]
 )
-FEATURES = len(_FLAT_TAPS)
+FEATURES = len(_ROWS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,25 +57,19 @@ class Inputs:
     load: np.ndarray | None
 
     def raw(self, first: int, last: int) -> np.ndarray:
-        """The raw columns of some frames, which may reach past the recording's ends."""
+        """`[signal, frame]` of some frames, which may reach past the recording's ends."""
         frames = np.clip(np.arange(first, last), 0, len(self.motion.valid) - 1)
-        raw = np.zeros((len(frames), _WIDTH), dtype=np.float32)
-        raw[:, OWN] = self.motion.values[frames]
+        raw = np.zeros((_WIDTH, len(frames)), dtype=np.float32)
+        raw[OWN] = self.motion.values.take(frames, axis=0).T
         if self.other is not None:
             times = self.motion.grid.times(frames) + EPSILON_S  # So that a half rounds one way.
             theirs = np.minimum(self.other.grid.frames_at(times), len(self.other.valid) - 1)
-            turning = self.other.values[theirs, 3:]
-            columns = [turning[:, 1], np.linalg.norm(turning, axis=1), self.other.valid[theirs]]
-            raw[:, OTHER] = np.column_stack(columns)
+            turning = self.other.values.take(theirs, axis=0).T[3:].copy()
+            raw[OTHER] = turning[1], _length(turning), self.other.valid[theirs]
         if self.load is not None:
             load = self.load[frames]
-            raw[:, LOAD] = np.column_stack([np.nan_to_num(load), np.isfinite(load)])
+            raw[LOAD] = np.nan_to_num(load), np.isfinite(load)
         return raw
-
-    def features(self, frames: slice) -> np.ndarray:
-        """`[frame, feature]` for a run of frames."""
-        raw = self.raw(frames.start - CONTEXT, frames.stop + CONTEXT)
-        return features(raw, np.arange(CONTEXT, len(raw) - CONTEXT))
 
 
 def read_inputs(limbs: Sequence[Limb], *, other: bool = True, load: bool = True) -> list[Inputs]:
@@ -93,28 +87,65 @@ def read_inputs(limbs: Sequence[Limb], *, other: bool = True, load: bool = True)
     ]
 
 
-def _mean(values: np.ndarray, size: int) -> np.ndarray:
-    return uniform_filter1d(values, size, axis=0, mode="nearest")
+def _length(rows: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.square(rows).sum(axis=0))
 
 
-def features(raw: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    """The features of some frames, each at least `CONTEXT` from the ends of `raw`.
+@numba.njit(cache=True, nogil=True)
+def _smooth(rows: np.ndarray, size: int, out: np.ndarray) -> None:
+    """The mean over a window around each frame; zero where that would pass an end."""
+    for index in range(len(rows)):
+        row, total = rows[index], 0.0
+        out[index, : size // 2] = out[index, -(size // 2) :] = 0
+        ahead, means = row[size - 1 :], out[index, size // 2 :]
+        for frame in range(size - 1):
+            total += row[frame]
+        for frame in range(len(ahead)):
+            means[frame] = (total + ahead[frame]) * (1 / size)
+            total += np.float64(ahead[frame]) - row[frame]
+
+
+def _mean(rows: np.ndarray, size: int) -> np.ndarray:
+    _smooth(rows, size, means := np.empty_like(rows))
+    return means
+
+
+def table_of(rows: np.ndarray) -> np.ndarray:
+    """`[signal, frame]`, from which the features are picked.
 
     Signals are compressed, so that the faint start of a movement shows as well as its peak, and
-    are sampled more coarsely the further they lie from the frame.
+    are smoothed more the further from the frame they will be sampled.
     """
-    acc, gyr = raw[:, :3], raw[:, 3:6]
-    jerk = np.linalg.norm(np.diff(acc, axis=0, prepend=acc[:1]), axis=1)
-    angle = np.cumsum(raw[:, GYR_SAGITTAL], dtype=float) / RATE_HZ
-    table = np.empty((len(raw), _TABLE_WIDTH), dtype=np.float32)
-    own = table[:, :_DERIVED]
-    own[:, :3], own[:, 3:6] = 0.8 * np.arcsinh(acc / 5), 0.8 * np.arcsinh(gyr)
-    own[:, 6] = 0.5 * np.log(np.linalg.norm(gyr, axis=1) + 0.05)
-    own[:, 7] = 0.5 * np.log(_mean(jerk, 3) + 0.1)
-    own[:, 8] = 2 * np.clip(angle - _mean(angle, 121), -2, 2)
-    table[:, 9:18], table[:, 18:27] = _mean(own, 5), _mean(own, 15)
-    table[:, 27:34] = 2 * _mean(np.abs(own[:, :7] - table[:, 18:25] * [1, 1, 1, 0, 0, 0, 0]), 101)
-    table[:, 34:36] = 0.8 * _mean(np.arcsinh(raw[:, OTHER][:, :2]), 9)
-    table[:, 36] = np.arcsinh(5 * raw[:, LOAD.start])
-    table[:, 37:39] = raw[:, [OTHER.stop - 1, LOAD.stop - 1]]
-    return table.ravel().take(frames[:, None] * _TABLE_WIDTH + _FLAT_TAPS)
+    acc, gyr = rows[:3], rows[3:6]
+    jerk = _length(np.diff(acc, prepend=acc[:, :1]))[None]
+    angle = np.cumsum(rows[GYR_SAGITTAL], dtype=float)[None] / RATE_HZ
+    table = np.empty((_TABLE_ROWS, rows.shape[1]), dtype=np.float32)
+    own = table[:_DERIVED]
+    own[:3], own[3:6] = 0.8 * np.arcsinh(acc / 5), 0.8 * np.arcsinh(gyr)
+    own[6] = 0.5 * np.log(_length(gyr) + 0.05)
+    own[7] = 0.5 * np.log(_mean(jerk, 3) + 0.1)
+    own[8] = 2 * np.clip(angle - _mean(angle, 121), -2, 2)
+    _smooth(own, 5, table[9:18])
+    _smooth(own, 15, table[18:27])
+    varying = np.concatenate([own[:3] - table[18:21], own[3:7]])
+    _smooth(2 * np.abs(varying), 101, table[27:34])
+    _smooth(0.8 * np.arcsinh(rows[OTHER][:2]), 9, table[34:36])
+    table[36] = np.arcsinh(5 * rows[LOAD.start])
+    table[37], table[38] = rows[OTHER.stop - 1], rows[LOAD.stop - 1]
+    return table
+
+
+@numba.njit(cache=True, nogil=True)
+def _pick(flat: np.ndarray, frames: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
+    for index, frame in enumerate(frames):
+        for column, tap in enumerate(taps):
+            out[index, column] = flat[np.uint64(frame + tap)]
+
+
+def features(table: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """`[frame, feature]` for frames that are at least `CONTEXT` from the table's ends."""
+    if len(frames) and not CONTEXT <= frames.min() <= frames.max() < table.shape[1] - CONTEXT:
+        raise IndexError("a frame is too near an end")
+    picked = np.empty((len(frames), FEATURES), dtype=np.float32)
+    _pick(table.ravel(), frames, _ROWS * table.shape[1] + _OFFSETS, picked)
+    return picked

@@ -8,7 +8,8 @@ import numpy as np
 from stridemark.models.hhmm.examples import usable_segments
 from stridemark.models.hhmm.neural import settings
 from stridemark.models.hhmm.neural.features import Inputs
-from stridemark.models.hhmm.neural.network import Network, fit_network
+from stridemark.models.hhmm.neural.gradient_descent import fit_network
+from stridemark.models.hhmm.neural.network import Network, softmax
 from stridemark.models.hhmm.neural.states import States
 from stridemark.models.hhmm.neural.training_set import TrainingSet
 
@@ -25,6 +26,13 @@ class FineTuned:
         """A network that has seen these activities."""
         units = states.hierarchy.units
         return cls(network, np.flatnonzero([units[u][0] in activities for u in states.unit_of]))
+
+    def blended(self, posterior: np.ndarray, features: np.ndarray) -> np.ndarray:
+        """With this network's say among the activities that it saw; the others keep their odds."""
+        usual = posterior[:, self.columns]
+        own = softmax(self.network.logits(features)[:, self.columns]) * usual.sum(axis=1)[:, None]
+        posterior[:, self.columns] += settings.FINE_TUNED_SHARE * (own - usual)
+        return posterior
 
 
 def fine_tune(

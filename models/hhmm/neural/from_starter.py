@@ -15,9 +15,11 @@ def train_from(
     starter: NeuralModel, subjects: Subjects, earlier: object, progress: Progress
 ) -> NeuralModel:
     """Start from the lab's earlier model, or else from the starter."""
-    model = train_neural(
-        subjects, earlier if isinstance(earlier, NeuralModel) else starter, progress
-    )
+    if isinstance(earlier, NeuralModel):
+        most_rounds = settings.MOST_ROUNDS_RETRAINING
+        model = train_neural(subjects, earlier, progress, most_rounds=most_rounds)
+    else:
+        model = train_neural(subjects, starter, progress)
     claimed: Counter[str] = Counter()
     step = -(-len(subjects) // settings.SUBJECTS_TO_ASK_THE_STARTER)
     for index in range(0, len(subjects), step):

@@ -17,9 +17,10 @@ from stridemark.models.hhmm.hierarchy import Hierarchy, reviewed_segments
 from stridemark.models.hhmm.neural import adaptation, confidence, settings
 from stridemark.models.hhmm.neural.adaptation import BoundaryKind
 from stridemark.models.hhmm.neural.confidence import CUES, Posteriors
+from stridemark.models.hhmm.neural.ensemble import probabilities
 from stridemark.models.hhmm.neural.features import FEATURES, RATE_HZ, Inputs, read_inputs
 from stridemark.models.hhmm.neural.fine_tuning import FineTuned, fine_tune
-from stridemark.models.hhmm.neural.network import Network, softmax
+from stridemark.models.hhmm.neural.network import Network
 from stridemark.models.hhmm.neural.states import States
 from stridemark.models.preprocessing.load import insole_of
 from stridemark.models.preprocessing.motion import (
@@ -126,20 +127,6 @@ class NeuralModel(Engine):
         own = found.pop(inputs, {})
         return model, adaptation.offsets(own, found.values())
 
-    def _probabilities(self, features: np.ndarray) -> np.ndarray:
-        # A tuned network grew out of the first, and takes its place.
-        members = self.networks[1:] if self.fine_tuned and len(self.networks) > 1 else self.networks
-        posterior = np.mean([softmax(network.logits(features)) for network in members], axis=0)
-        if (
-            self.fine_tuned
-        ):  # It only shares out the activities that it saw, so it forgets no other.
-            columns = self.fine_tuned.columns
-            own = softmax(self.fine_tuned.network.logits(features)[:, columns]) * posterior[
-                :, columns
-            ].sum(1, keepdims=True)
-            posterior[:, columns] += settings.FINE_TUNED_SHARE * (own - posterior[:, columns])
-        return posterior
-
     def decode_spans(
         self, inputs: Inputs, within: Sequence[Span], *, blind: bool = False
     ) -> tuple[list[Segment], Posteriors]:
@@ -156,8 +143,8 @@ class NeuralModel(Engine):
         evidence = settings.EVIDENCE if phased else settings.EVIDENCE_WITHOUT_PHASES
 
         def score(frames: slice) -> np.ndarray:
-            posterior = self._probabilities(inputs.features(frames))
-            pooled[frames] = posterior @ pooling
+            posterior = probabilities(self.networks, self.fine_tuned, states, inputs, frames)
+            pooled[frames] = posterior @ pooling + 1e-4  # Less is slow to turn into float16.
             return evidence * (np.log(posterior + 1e-6) - prior)
 
         part = replace(motion, limb=limb, valid=motion.valid & wanted)
@@ -176,7 +163,7 @@ class NeuralModel(Engine):
         limb, grid = inputs.motion.limb, inputs.motion.grid
         segments, posteriors = self.decode_spans(inputs, todo)
         cues = confidence.boundary_cues(segments, posteriors, grid)
-        hints = confidence.missing_swings(as_suggestion(limb, segments), posteriors, grid)
+        hints = confidence.missing_swings(limb, segments, posteriors, grid)
         segments = adaptation.shifted(
             segments, by_s, limb.reviewed("phase"), limb.schema.bout_phase
         )

@@ -7,7 +7,7 @@ NETWORKS = 3
 HIDDEN_UNITS = (160, 96)
 """Units in each hidden layer; a far larger network gained nothing."""
 WEIGHT_DECAY = 0.05
-"""scikit-learn's `alpha`; strong, as one subject may be all there is."""
+"""The L2 penalty, against a batch's summed loss; strong, as one subject may be all there is."""
 BATCH_FRAMES = 256
 """Frames in a gradient step."""
 LEARNING_RATE = 3e-3
@@ -15,7 +15,9 @@ LEARNING_RATE = 3e-3
 WARM_LEARNING_RATE = 1.5e-3
 """The same when little data trains another model on, so that what it knew is not lost."""
 FEWEST_ROUNDS, MOST_ROUNDS = 8, 40
-"""Draws to train on: more with more data, up to what keeps retraining short."""
+"""Draws to train on: more with more data, up to what keeps training short."""
+MOST_ROUNDS_RETRAINING = 24
+"""The same when the lab's own model is trained on, which knows most of the data already."""
 
 # The training set
 
@@ -58,6 +60,11 @@ EVIDENCE_WITHOUT_PHASES = 0.08
 """The same for activities alone, which change seldom."""
 PRIOR_POWER = 0.5
 """The power of a state's frequency that is divided out, so that rare ones can win."""
+SCORING_STEPS = (16, 4, 1)
+"""Frames between those that are scored, coarse to fine. The shortest swing with its two
+neighbours' edge states lasts 20, so it cannot slip through."""
+SETTLED_ABOVE = 0.9
+"""Between two scored frames that are this surely inside one unit, no more are scored."""
 AROUND_S = 3.0
 """Decoded on each side of what is asked for, so that the path has settled."""
 

@@ -17,8 +17,9 @@ from stridemark.models.hhmm.examples import usable_segments
 from stridemark.models.hhmm.hierarchy import Hierarchy, TransitionCounts, Unit, reviewed_segments
 from stridemark.models.hhmm.neural import confidence, settings
 from stridemark.models.hhmm.neural.features import Inputs, read_inputs
+from stridemark.models.hhmm.neural.gradient_descent import fit_network
 from stridemark.models.hhmm.neural.model import NeuralModel, sample_of
-from stridemark.models.hhmm.neural.network import Network, fit_network
+from stridemark.models.hhmm.neural.network import Network
 from stridemark.models.hhmm.neural.states import EDGE_FRAMES, States
 from stridemark.models.hhmm.neural.training_set import TrainingSet
 from stridemark.models.preprocessing.motion import Motion
@@ -101,12 +102,10 @@ def _fit_members(
     subjects: int,
     starts: Sequence[Network | None],
     progress: Progress,
-    rounds: int,
+    most_rounds: int,
 ) -> list[Network]:
     count = int(np.clip(2 * training_set.frames, 8_000, 40_000))
-    rounds = rounds or int(
-        np.clip(settings.FEWEST_ROUNDS + training_set.frames / 25_000, 0, settings.MOST_ROUNDS)
-    )
+    rounds = min(most_rounds, settings.FEWEST_ROUNDS + training_set.frames // 25_000)
     is_little = rounds < 2 * settings.FEWEST_ROUNDS
     done, stop = [0] * settings.NETWORKS, threading.Event()
 
@@ -172,7 +171,11 @@ def _carried_over(previous: NeuralModel, member: int, hierarchy: Hierarchy) -> N
 
 
 def train_neural(
-    subjects: Subjects, earlier: object = None, progress: Progress = SILENT, *, rounds: int = 0
+    subjects: Subjects,
+    earlier: object = None,
+    progress: Progress = SILENT,
+    *,
+    most_rounds: int = settings.MOST_ROUNDS,
 ) -> NeuralModel:
     """Fit to the reviewed spans, from an earlier model's weights if there is one."""
     previous = earlier if isinstance(earlier, NeuralModel) else None
@@ -182,7 +185,7 @@ def train_neural(
     if previous:
         starts = [_carried_over(previous, member, hierarchy) for member in range(len(starts))]
     networks = _fit_members(
-        data.training_set, States(hierarchy), len(subjects), starts, progress, rounds
+        data.training_set, States(hierarchy), len(subjects), starts, progress, most_rounds
     )
     lengths = np.array([np.mean(data.lengths[unit]) for unit in hierarchy.units])
     model = NeuralModel(

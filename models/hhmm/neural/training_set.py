@@ -9,7 +9,7 @@ from stridemark.models.hhmm.examples import Reservoir
 from stridemark.models.hhmm.hierarchy import Unit
 from stridemark.models.hhmm.neural import settings
 from stridemark.models.hhmm.neural.augmentation import SINCE, SUBJECT, UNIT, UNTIL, augmented
-from stridemark.models.hhmm.neural.features import CONTEXT, Inputs, features
+from stridemark.models.hhmm.neural.features import CONTEXT, Inputs, features, table_of
 from stridemark.models.hhmm.neural.states import States
 from stridemark.models.rules import Segment
 
@@ -72,19 +72,23 @@ class TrainingSet:
             p=weights / weights.sum(),
         )
         rows = np.concatenate(
-            [augmented(pools[p][random.integers(len(pools[p]))], random, strength) for p in picks]
+            [
+                augmented(pools[p][random.integers(len(pools[p]))].T, random, strength)
+                for p in picks
+            ],
+            axis=1,
         )
         known = states.hierarchy.units
         units = np.array([known.index(u) if u in known else -1 for u in self._codes] + [-1])
-        units = units[rows[:, UNIT].astype(int)]
+        units = units[rows[UNIT].astype(int)]
         labelled = np.flatnonzero(units >= 0)
         frames = np.sort(random.choice(labelled, min(count, len(labelled)), replace=False))
-        targets = states.of_frames(units[frames], rows[frames, SINCE], rows[frames, UNTIL])
-        return features(rows[:, :UNIT], frames), targets
+        targets = states.of_frames(units[frames], rows[SINCE, frames], rows[UNTIL, frames])
+        return features(table_of(rows[:UNIT]), frames), targets
 
 
 def _example(inputs: Inputs, table: np.ndarray, subject: int, frames: slice) -> np.ndarray:
-    """Raw columns, then each frame's unit (or -1), its place in the unit, and the subject."""
+    """The raw signals, then each frame's unit (or -1), its place in the unit, and the subject."""
     first, last = frames.start - _MARGIN, frames.stop + _MARGIN
     index = np.arange(first, last)
     rows = table[np.maximum(np.searchsorted(table[:, 1], index, side="right") - 1, 0)]
@@ -95,4 +99,4 @@ def _example(inputs: Inputs, table: np.ndarray, subject: int, frames: slice) -> 
         np.where(closes, stop - index - 0.5, _FAR),
     )
     columns = [np.where(inside, code, -1), since, until, np.full(len(index), subject)]
-    return np.column_stack([inputs.raw(first, last), *columns]).astype(np.float32)
+    return np.vstack([inputs.raw(first, last), *columns], dtype=np.float32).T

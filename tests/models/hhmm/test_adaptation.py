@@ -135,12 +135,14 @@ def test_calibration_finds_the_true_odds():
 def test_a_swing_that_was_nearly_suggested_is_hinted(suggested):
     [limb, _] = limbs(RECORDING)
     inputs = suggested[1].inputs([limb])[0]
-    [suggestion] = suggested[1].suggest([limb])
-    missed = [x for x in suggestion.labels if x.name == "swing"][5]
-    without = replace(suggestion, labels=[x for x in suggestion.labels if x != missed])
-    posteriors = suggested[1].decode_spans(inputs, [limb.span])[1]
-    [hint] = confidence.missing_swings(without, posteriors, inputs.motion.grid)
-    assert hint.span == pytest.approx(missed.span, abs=0.1) and hint.confidence > 0.5
+    segments, posteriors = suggested[1].decode_spans(inputs, [limb.span])
+    missed = [segment for segment in segments if segment.phase == "swing"][5]
+    segments.remove(missed)
+    [hint] = confidence.missing_swings(limb, segments, posteriors, inputs.motion.grid)
+    assert (
+        hint.span == pytest.approx((missed.start_s, missed.end_s), abs=0.1)
+        and hint.confidence > 0.5
+    )
 
 
 def test_next_can_pick_the_subject_that_is_least_like_the_others(half_labelled):

@@ -1,0 +1,95 @@
+"""Fitting a network by Adam.
+
+The steps are those of scikit-learn's `MLPClassifier`, which the tests compare them with. That
+takes more than twice as long, and cannot start from given weights.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numba
+import numpy as np
+
+from stridemark.models.hhmm.neural import settings
+from stridemark.models.hhmm.neural.features import FEATURES
+from stridemark.models.hhmm.neural.network import Network, softmax
+
+Batches = Callable[[], tuple[np.ndarray, np.ndarray]]
+_BETA_1, _BETA_2, _EPSILON = 0.9, 0.999, 1e-8
+_NEGLIGIBLE = 1e-15
+"""No slope is smaller, or the moments would reach float32's slow denormal range."""
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _adam(
+    values: np.ndarray, slopes: np.ndarray, moments: np.ndarray, decay: float, rate: float
+) -> None:
+    first, second, single = moments[0], moments[1], np.float32
+    for i in range(len(values)):
+        slope = slopes[i] + single(decay) * values[i]
+        slope = slope if abs(slope) > single(_NEGLIGIBLE) else single(_NEGLIGIBLE)
+        first[i] = single(_BETA_1) * first[i] + single(1 - _BETA_1) * slope
+        second[i] = single(_BETA_2) * second[i] + single(1 - _BETA_2) * slope * slope
+        values[i] -= single(rate) * first[i] / (np.sqrt(second[i]) + single(_EPSILON))
+
+
+class Learner:
+    """A network's weights and biases while they change."""
+
+    def __init__(self, start: Network, rate: float) -> None:
+        self.weights, self.biases = (
+            [np.array(array, np.float32, order="C") for array in arrays]
+            for arrays in (start.weights, start.biases)
+        )
+        self._moments = [np.zeros((2, a.size), np.float32) for a in self.weights + self.biases]
+        self._rate, self._steps = rate, 0
+
+    def step(self, features: np.ndarray, targets: np.ndarray) -> None:
+        """Lower the cross-entropy of one batch."""
+        self._steps += 1
+        rate = self._rate * np.sqrt(1 - _BETA_2**self._steps) / (1 - _BETA_1**self._steps)
+        layers, count = [features], len(targets)
+        for weights, biases in zip(self.weights[:-1], self.biases[:-1], strict=True):
+            layers.append(np.maximum(layers[-1] @ weights + biases, 0))
+        error = softmax(layers[-1] @ self.weights[-1] + self.biases[-1])
+        error[np.arange(count), targets] -= 1
+        error /= count
+        decay = settings.WEIGHT_DECAY / count
+        for index, inputs in reversed(list(enumerate(layers))):
+            weights, biases = self.weights[index], self.biases[index]
+            slopes, bias_slopes = inputs.T @ error, error.sum(axis=0)
+            if index:
+                error = (error @ weights.T) * (inputs > 0)
+            _adam(weights.ravel(), slopes.ravel(), self._moments[index], decay, rate)
+            _adam(biases, bias_slopes, self._moments[len(layers) + index], 0.0, rate)
+
+
+def _untrained(classes: int, random: np.random.Generator) -> Network:
+    """With Glorot's random weights."""
+    shapes = list(pairwise([FEATURES, *settings.HIDDEN_UNITS, classes]))
+    weights = [random.uniform(-1, 1, shape) * np.sqrt(6 / sum(shape)) for shape in shapes]
+    return Network(weights, [np.zeros(size) for _, size in shapes], np.ones(classes) / classes)
+
+
+def fit_network(
+    draw: Batches,
+    classes: int,
+    rounds: int,
+    seed: int,
+    start: Network | None = None,
+    rate: float = settings.LEARNING_RATE,
+) -> Network:
+    """Train on fresh draws, and average the weights of the later rounds, which steadies them."""
+    random = np.random.default_rng(seed)
+    learner, counts = Learner(start or _untrained(classes, random), rate), np.ones(classes)
+    kept: list[list[np.ndarray]] = []
+    for _ in range(rounds):
+        features, targets = draw()
+        batches = -(-len(targets) // settings.BATCH_FRAMES)
+        for batch in np.array_split(random.permutation(len(targets)), batches):
+            learner.step(features.take(batch, axis=0), targets[batch])
+        counts += np.bincount(targets, minlength=classes)
+        kept.append([array.copy() for array in learner.weights + learner.biases])
+    means = [np.stack(arrays).mean(axis=0) for arrays in zip(*kept[rounds // 2 :], strict=True)]
+    half = len(means) // 2
+    return Network(means[:half], means[half:], (counts / counts.sum()).astype(np.float32))
