@@ -1,5 +1,7 @@
 """The `stridemark` command."""
 
+import atexit
+import gc
 import io
 import sys
 
@@ -18,6 +20,8 @@ from stridemark.annotator.cli.options import app
 
 __all__ = ["main"]
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+"""At Python's own 700, collecting takes a fifth of a short command, whose imports make many."""
 
 _COMMANDS = (
     commands,
@@ -46,4 +50,6 @@ def main() -> None:
     """Run the command line."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not fail in an ASCII terminal.
         sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # The last collection would only delay the prompt.
     app(prog_name="stridemark")

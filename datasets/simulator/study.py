@@ -80,7 +80,13 @@ def simulate_anyone(number: int, seed: int = 0) -> tuple[Recording, Annotation]:
 
 
 def write_simulated_study(
-    folder: Path, subjects: int, seed: int = 0, *, video: bool = True, progress: Progress = SILENT
+    folder: Path,
+    subjects: int,
+    seed: int = 0,
+    *,
+    protocol: Sequence[Step] = PROTOCOL,
+    video: bool = True,
+    progress: Progress = SILENT,
 ) -> None:
     """Write a study folder of simulated subjects, with their true labels."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -89,6 +95,6 @@ def write_simulated_study(
             for number in range(1, subjects + 1):
                 progress.update("Simulating subjects", number - 1, subjects)
                 film_to = Path(scratch, f"{number}.mp4") if video else None
-                yield simulate_subject(number, seed, film_to=film_to)
+                yield simulate_subject(number, seed, protocol, film_to=film_to)
 
         write_study(folder, recordings(), SchemaFile.gait(), progress.note)

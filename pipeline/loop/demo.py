@@ -20,6 +20,12 @@ from stridemark.pipeline.loop.train import reviewed_subjects
 
 STUDY = "simulated-study"
 _SUBJECTS, _BATCH = 6, 2
+_PROTOCOL = (
+    *(("walking", "rest", 2.5), ("walking", "walk", 14), ("walking", "rest", 2.5)),
+    *(("jogging", "jog", 5), ("running", "run", 5), ("running", "rest", 2.5)),
+    *(("climbing", "stairs", 7), ("climbing", "rest", 2.5)),
+)
+"""Short, since someone is waiting for the window."""
 
 
 def demo(folder: PathLike, *, progress: Progress = SILENT) -> StatusResult:
@@ -36,7 +42,7 @@ def demo(folder: PathLike, *, progress: Progress = SILENT) -> StatusResult:
         study.mkdir(exist_ok=True)
         if not (study / INDEX).exists():
             study.rmdir()
-            write_simulated_study(study, _SUBJECTS, progress=progress)
+            write_simulated_study(study, _SUBJECTS, protocol=_PROTOCOL, progress=progress)
         if not model_registry.batches(project):
             _import_with_tasks(project, Study(study), progress)
             first = next_batch(project, batch=_BATCH, progress=progress)

@@ -198,9 +198,16 @@ def _write_signals(
             for n, u in units.items()
         ]
     )
+    texts = [name for name, unit in units.items() if unit is None]  # On numbers it is slow.
     with (
         whole_file(path) as file,
-        parquet.ParquetWriter(file, schema, compression="zstd") as writer,
+        parquet.ParquetWriter(
+            file,
+            schema,
+            compression="zstd",
+            use_dictionary=texts,
+            write_statistics=["recording", "time_s"],
+        ) as writer,
     ):
         for times, values in blocks_of(stream):
             columns = [pa.repeat(recording, len(times)), times, *np.ascontiguousarray(values.T)]

@@ -37,10 +37,16 @@ class SampleLabels:
         self._steps[track] = edges, codes
 
     def at(self, side: str, times: np.ndarray) -> dict[str, pa.Array]:
-        """A column for each track, and `label_activity` and `label_phase` for the stream's side."""
+        """A column for each track, and `label_activity` and `label_phase` for the stream's side.
+
+        The times are in order.
+        """
+        late = times + EPSILON_S
         found = {
-            t: codes[np.searchsorted(edges, times + EPSILON_S)]
-            for t, (edges, codes) in self._steps.items()
+            track: codes.repeat(
+                np.diff(np.searchsorted(late, edges, side="right"), prepend=0, append=len(late))
+            )
+            for track, (edges, codes) in self._steps.items()
         }
         blank = np.zeros(len(times), dtype=np.int32)
         for role in ("activity", "phase"):

@@ -16,6 +16,10 @@ WARM_LEARNING_RATE = 1.5e-3
 """The same when little data trains another model on, so that what it knew is not lost."""
 FEWEST_ROUNDS, MOST_ROUNDS = 8, 40
 """Draws to train on: more with more data, up to what keeps training short."""
+DRAW_FRAMES = (8_000, 40_000)
+"""The fewest and the most frames in a draw; the most bounds the memory."""
+DRAWN_SHARE = 2.0
+"""Between those, a draw's size against all reviewed frames; less teaches a convention worse."""
 MOST_ROUNDS_RETRAINING = 24
 """The same when the lab's own model is trained on, which knows most of the data already."""
 

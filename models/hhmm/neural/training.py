@@ -104,7 +104,7 @@ def _fit_members(
     progress: Progress,
     most_rounds: int,
 ) -> list[Network]:
-    count = int(np.clip(2 * training_set.frames, 8_000, 40_000))
+    count = int(np.clip(settings.DRAWN_SHARE * training_set.frames, *settings.DRAW_FRAMES))
     rounds = min(most_rounds, settings.FEWEST_ROUNDS + training_set.frames // 25_000)
     is_little = rounds < 2 * settings.FEWEST_ROUNDS
     done, stop = [0] * settings.NETWORKS, threading.Event()
