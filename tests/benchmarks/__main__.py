@@ -16,11 +16,12 @@ from benchmarks import (
     speed,
     sync_accuracy,
     viewer,
+    waiting,
 )
 from benchmarks.manual import put
 from benchmarks.tables import BENCHMARKS
 
-NEEDS_DATA = (accuracy, chains, cycle_review, first_batch, live, sync_accuracy)
+NEEDS_DATA = (accuracy, chains, cycle_review, first_batch, live, sync_accuracy, waiting)
 assert (
     cycles_view and growth and scale and speed and viewer
 )  # Imported for the benchmarks that they register.

@@ -40,22 +40,16 @@ def unseen(study, preset, count):
 @benchmark
 def presets():
     rows = []
-    for study, count, targets in (
-        ("voisard", 5, {50: 5}),
-        ("voisard", 1, {50: 9}),
-        ("truong", 60, {50: 40, 100: 12}),
+    for study, count, tolerances in (
+        ("voisard", 5, [50]),
+        ("voisard", 1, [50]),
+        ("truong", 60, [50, 100]),
     ):
         predictions = [unseen(study, preset, count) for preset in ("paper", "default")]
-        for ms, target in targets.items():
+        for ms in tolerances:
             efforts = [score_predictions(public(study), p, ms)["effort"] for p in predictions]
-            rows.append(
-                [
-                    f"{study}, train on the first {count}, {ms} ms",
-                    *map(percent, efforts),
-                    f"≤ {target} %",
-                ]
-            )
-    return table(["Work", "Paper", "Default", "Target"], rows)
+            rows.append([f"{study}, train on the first {count}, {ms} ms", *map(percent, efforts)])
+    return table(["Work", "Paper", "Default"], rows)
 
 
 @benchmark
@@ -177,8 +171,8 @@ def cycles():
         counts += [*map(len, times), len(match(*times, 0.05))]
     agreement = counts[2] / (counts[0] + counts[1] - counts[2])
     return table(
-        ["`peaks`", "`cyclicity`", "Both", "Of all found by either", "Target"],
-        [[*counts, percent(agreement), "≥ 97 %"]],
+        ["`peaks`", "`cyclicity`", "Both", "Of all found by either"],
+        [[*counts, percent(agreement)]],
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from support import DATA, limbs
 
 from benchmarks.recordings import public, scratch
-from benchmarks.tables import benchmark, table, timed
+from benchmarks.tables import benchmark, best_of, table
 from stridemark import pipeline
 from stridemark.pipeline.chains import Chain
 from stridemark.pipeline.chains.component import make
@@ -27,35 +27,28 @@ def on_liara(task, validation, *ending):
 
 @benchmark
 def chains():
-    targets = {"kfold": ("0.96", "0.98"), "loso": ("0.96", "0.92")}
     rows = [
-        [f"liara, `chapron-{task}`, {name}", on_liara(task, validation), f"≥ {target}"]
+        [f"liara, `chapron-{task}`, {name}", on_liara(task, validation)]
         for validation, name in (("kfold", "10 folds"), ("loso", "subject left out"))
-        for task, target in zip(TASKS, targets[validation], strict=True)
+        for task in TASKS
     ]
     for task in TASKS:
         result = pipeline.assess_chain(public("liara"), tasks=[task], within_labels=True)
-        rows.append([f"liara {task}, `default`, subject left out", result, ""])
+        rows.append([f"liara {task}, `default`, subject left out", result])
     for name in ("default", "hip-rehab", "bao-intille"):
         result = pipeline.assess_chain(public("hapt"), name, within_labels=True)
-        rows.append([f"hapt, `{name}`, subject left out", result, "≥ 0.85" * (name == "default")])
+        rows.append([f"hapt, `{name}`, subject left out", result])
     rows.append(
-        [
-            "hapt, `default`, windows that ignore the labels",
-            pipeline.assess_chain(public("hapt")),
-            "",
-        ]
+        ["hapt, `default`, windows that ignore the labels", pipeline.assess_chain(public("hapt"))]
     )
-    figures = [
-        [w, *(f"{r[k]:.3f}" for k in ("accuracy", "kappa", "macro_f1")), t] for w, r, t in rows
-    ]
+    figures = [[w, *(f"{r[k]:.3f}" for k in ("accuracy", "kappa", "macro_f1"))] for w, r in rows]
     path = scratch() / "wdk"
     pipeline.import_data(path, DATA / "formats" / "wdk", rate_hz=200)
     events = pipeline.assess_chain(path, "goalkeeper")["events"]
     missed = ", ".join(
         f"{e['missed']} of `{name}`" for name, e in events["classes"].items() if e["missed"]
     )
-    return table(["Work", "Accuracy", "Kappa", "Macro F1", "Target"], figures) + (
+    return table(["Work", "Accuracy", "Kappa", "Macro F1"], figures) + (
         f"\n\n`goalkeeper` on WDK's S1 detects {events['detected']} of {events['reference']} "
         "events, "
         f"misses {missed}, and makes {events['false']} false detections for its classifier to "
@@ -123,11 +116,9 @@ def features():
     )
     windows = [segments.signal.values[a:b] for a, b in segments.bounds]
     extract = make("extract", {"features": list(theirs)})
-    seconds, ours = min(
-        (timed(lambda: extract.run(segments, context)) for _ in range(3)), key=lambda r: r[0]
-    )
+    seconds, ours = best_of(lambda: extract.run(segments, context))
     with warnings.catch_warnings(action="ignore"):
-        peer_seconds, peer = timed(
+        peer_seconds, peer = best_of(
             lambda: tsfel.time_series_features_extractor(
                 wanted, windows, fs=50, verbose=0, n_jobs=None
             )
@@ -138,13 +129,12 @@ def features():
     )
     assert peer.shape == ours.values.shape
     return table(
-        ["TSFEL", "Stridemark", "Ratio", "Target", "Equal values"],
+        ["TSFEL", "Stridemark", "Ratio", "Equal values"],
         [
             [
                 f"{1000 * peer_seconds:.0f} ms",
                 f"{1000 * seconds:.0f} ms",
                 f"{peer_seconds / seconds:.0f}×",
-                "≥ 10×",
                 f"{same} of {len(theirs)} features",
             ]
         ],

@@ -92,13 +92,12 @@ def latency():
     forest = RandomForestClassifier(100).fit(x, x[:, :6].argmax(axis=1))
     peer = np.median([timed(lambda: forest.predict(x[:1]))[0] for _ in range(30)])
     return table(
-        ["Results", "Median", "Slowest", "Target", "Median against the peer"],
+        ["Results", "Median", "Slowest", "Median against the peer"],
         [
             [
                 len(delays),
                 f"{1000 * np.median(delays):.0f} ms",
                 f"{1000 * max(delays):.0f} ms",
-                "≤ 50 ms",
                 f"{np.median(delays) / peer:.1f}×",
             ]
         ],

@@ -13,7 +13,7 @@ from support import limbs, project_with
 from threadpoolctl import threadpool_limits
 
 from benchmarks.recordings import long_recording, scratch
-from benchmarks.tables import benchmark, in_own_process, peak_memory_gb, table, timed
+from benchmarks.tables import benchmark, best_of, in_own_process, peak_memory_gb, table, timed
 from stridemark import pipeline
 from stridemark.datasets import Editor
 from stridemark.datasets.simulator.protocol import PROTOCOL
@@ -53,16 +53,15 @@ def decoding():
         )
 
     with threadpool_limits(1):
-        ours()
-        (our_s, path), (peer_s, (_, expected)) = timed(ours), timed(lambda: peer.decode(features))
+        our_s, path = best_of(ours, 1)
+        peer_s, (_, expected) = best_of(lambda: peer.decode(features), 1)
     row = [
         f"{peer_s:.1f} s",
         f"{our_s:.2f} s",
         f"{peer_s / our_s:.0f}×",
-        "≥ 20×",
         f"{(path != expected).sum()} of {len(path):,}",
     ]
-    return table(["hmmlearn", "Stridemark", "Ratio", "Target", "Frames that differ"], [row])
+    return table(["hmmlearn", "Stridemark", "Ratio", "Frames that differ"], [row])
 
 
 @cache
@@ -121,8 +120,8 @@ def adapting():
             )
     seconds = np.median(times)
     return table(
-        ["Time", "Against suggesting both feet", "Target"],
-        [[f"{seconds:.1f} s", f"{seconds / peer_s:.2f}×", "≤ 2 s"]],
+        ["Time", "Against suggesting both feet"],
+        [[f"{seconds:.1f} s", f"{seconds / peer_s:.2f}×"]],
     )
 
 
@@ -140,9 +139,8 @@ def retraining():
         f"{hours:.0f} h of both feet",
         f"{seconds / 60:.1f} min",
         f"{seconds / paper_s:.1f}×",
-        "≤ 5 min",
     ]
-    return table(["Data", "Time", "Against the paper preset", "Target"], [row])
+    return table(["Data", "Time", "Against the paper preset"], [row])
 
 
 @benchmark
@@ -158,18 +156,15 @@ def searching():
     def peer():
         return dtw_subsequence_path(query, series)[0]
 
-    (our_s, (_, start, end)), (peer_s, path) = (
-        min((timed(f) for _ in range(4)), key=lambda r: r[0]) for f in (ours, peer)
-    )
+    (our_s, (_, start, end)), (peer_s, path) = best_of(ours), best_of(peer)
     same = "yes" if (start, end - 1) == (path[0][1], path[-1][1]) else "no"
     row = [
         f"{1000 * peer_s:.0f} ms",
         f"{1000 * our_s:.0f} ms",
         f"{peer_s / our_s:.1f}×",
-        "≥ 3×",
         same,
     ]
-    return table(["tslearn", "Stridemark", "Ratio", "Target", "Same best match"], [row])
+    return table(["tslearn", "Stridemark", "Ratio", "Same best match"], [row])
 
 
 def measure_import(project, file):
@@ -206,9 +201,8 @@ def importing():
         f"{peer_s:.1f} s, {peer_gb:.2f} GB",
         f"{seconds:.1f} s, {memory:.2f} GB",
         f"{seconds / peer_s:.1f}×",
-        "≤ 2× and 1 GB",
     ]
-    return table(["`pyarrow.csv.read_csv`", "Import", "Ratio", "Target"], [row])
+    return table(["`pyarrow.csv.read_csv`", "Import", "Ratio"], [row])
 
 
 def measure_actfast(file):

@@ -68,7 +68,6 @@ def syncing():
             [
                 f"{study}, {count} recordings",
                 f"worst error {1000 * errors.max():.1f} ms; {declined} declined",
-                "≤ 10 ms",
             ]
         )
     count, declined, _ = outcomes(steady_walking(public("sanchez")))
@@ -76,7 +75,6 @@ def syncing():
         [
             f"sanchez, {count} stretches of steady walking with no true match",
             f"{declined} declined",
-            "all",
         ]
     )
     path, folder = scratch() / "p", DATA / "formats" / "video"
@@ -91,7 +89,6 @@ def syncing():
             [
                 f"sevivi, {stream} to LF",
                 f"{found['offset_s']:.3f} s, confidence {found['confidence']:.2f}",
-                "3.42 ± 0.05 s",
             ]
         )
-    return table(["Work", "Measured", "Target"], rows)
+    return table(["Work", "Measured"], rows)

@@ -28,6 +28,12 @@ def timed(work):
     return time.perf_counter() - start, result
 
 
+def best_of(work, repeats=3):
+    """After one run to warm up. A peer is always timed in the same way as we are."""
+    work()
+    return min((timed(work) for _ in range(repeats)), key=lambda each: each[0])
+
+
 def peak_memory_gb():
     """This process's highest resident memory, mapped files included."""
     with open("/proc/self/status") as status:  # noqa: PTH123

@@ -1,0 +1,146 @@
+"""How long a person waits for each command, beside a peer in the same run."""
+
+import io
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import time
+from dataclasses import replace
+
+import numpy as np
+from outside import BIN, running, wait_for
+from pyarrow import parquet
+from support import DATA, ROOT, project_with
+from threadpoolctl import threadpool_limits
+
+from benchmarks.peers import gaitmap_swings
+from benchmarks.recordings import public, scratch
+from benchmarks.scale import SESSION
+from benchmarks.tables import benchmark, table, timed
+from stridemark import pipeline
+from stridemark.datasets.simulator.study import simulate_subject
+from stridemark.datasets.store.importing.recordings import add_recording
+
+FIRST_RELEASE = "cbda274"
+_TURNS, _REPEATS = 3, 4
+_RETRAIN = """
+import sys, time
+from stridemark import pipeline
+project, study = sys.argv[1:]
+pipeline.import_data(project, study)
+pipeline.train(project, subjects=[f"s{number:02}" for number in range(1, 61)])
+start = time.perf_counter()
+trained = pipeline.train(project, subjects=[f"s{number:02}" for number in range(1, 71)])
+print(time.perf_counter() - start)
+assert trained["warm_start"]
+last = [f"s{number}" for number in range(71, 81)]
+pipeline.import_data(project + "-last", study, labels=False, subjects=last)
+pipeline.suggest(project + "-last", model=trained["file"])
+print(pipeline.score(project + "-last", project, subjects=last)["effort"])
+"""
+
+
+def _unlabelled_and_model(study):
+    folder = scratch()
+    pipeline.import_data(folder / "p", DATA / study)
+    pipeline.train(folder / "p", subjects=public(study).subjects()[:5], out=folder / "model")
+    pipeline.import_data(folder / "bare", DATA / study, labels=False)
+    return folder / "bare", folder / "model"
+
+
+def _cpu_to_suggest(bare, model):
+    copy = shutil.copytree(bare, scratch() / "p")
+    with threadpool_limits(1):
+        start = time.process_time()
+        pipeline.suggest(copy, model=model)
+        return time.process_time() - start
+
+
+@benchmark
+def against_gaitmap():
+    rows = []
+    for study in ("voisard", "miyuzn"):
+        given, ours, theirs = _unlabelled_and_model(study), [], []
+        for _ in range(_TURNS):
+            ours += [_cpu_to_suggest(*given) for _ in range(1 + _REPEATS)][1:]
+            theirs += gaitmap_swings(public(study), 1 + _REPEATS)["seconds"][1:]
+        minutes = 2 * pipeline.status(public(study))["duration_s"] / 60
+        peer_s, our_s = np.median(theirs), np.median(ours)
+        rows.append(
+            [study, f"{minutes:.0f}", f"{peer_s:.2f} s", f"{our_s:.2f} s", f"{our_s / peer_s:.2f}×"]
+        )
+    return table(["Set", "Minutes of one foot", "gaitmap", "Stridemark", "Ratio"], rows)
+
+
+def _process(*command):
+    return timed(lambda: subprocess.run(command, check=True, capture_output=True))[0]
+
+
+@benchmark
+def starting():
+    bare, model = _unlabelled_and_model("voisard")
+    command = (BIN / "stridemark", "suggest", bare, "--model", model, "--subjects")
+    libraries = (sys.executable, "-c", "import numba, scipy.ndimage, typer")
+    pairs = [
+        (_process(*command, s), _process(*libraries)) for s in public("voisard").subjects()[5:]
+    ]
+    our_s, peer_s = np.median(pairs[1:], axis=0)
+    rows = [["`suggest`, one subject of voisard", our_s, peer_s]]
+
+    def to_the_window(*command):
+        start = time.perf_counter()
+        with running(scratch(), "stridemark", *command) as person:
+            wait_for(lambda: person.screen().std() > 20)
+            return time.perf_counter() - start
+
+    pairs = [(to_the_window("demo"), to_the_window("open", bare)) for _ in range(4)]
+    rows.append(["`demo`, to the window", *np.median(pairs[1:], axis=0)])
+    return table(
+        ["Command", "Time", "Peer", "Ratio"],
+        [[name, f"{a:.1f} s", f"{b:.1f} s", f"{a / b:.1f}×"] for name, a, b in rows],
+    )
+
+
+def _first_release():
+    folder = scratch()
+    packed = subprocess.check_output(["git", "-C", ROOT, "archive", FIRST_RELEASE])
+    with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+        archive.extractall(folder / "stridemark", filter="data")
+    return folder
+
+
+@benchmark
+def retraining_a_batch():
+    def retrain(**environment):
+        command = [sys.executable, "-P", "-c", _RETRAIN, scratch() / "p", DATA / "truong"]
+        return map(float, subprocess.check_output(command, env=os.environ | environment).split())
+
+    (old_s, old_effort), (our_s, effort) = retrain(PYTHONPATH=str(_first_release())), retrain()
+    return table(
+        ["", f"Version 0.1.0 (`{FIRST_RELEASE}`)", "Now", "Ratio"],
+        [
+            ["Time", f"{old_s:.0f} s", f"{our_s:.0f} s", f"{our_s / old_s:.2f}×"],
+            ["Effort on the last ten", f"{100 * old_effort:.1f} %", f"{100 * effort:.1f} %", ""],
+        ],
+    )
+
+
+@benchmark
+def exporting():
+    folder = scratch()
+    with project_with(folder / "p") as project:
+        for number in range(1, 5):
+            recording, truth = simulate_subject(number, protocol=SESSION, body=True)
+            for name in (f"s{number}-{copy}" for copy in range(20)):
+                add_recording(project, replace(recording, name=name, subject=name), truth)
+        hours = pipeline.status(project)["duration_s"] / 3600
+        our_s, _ = timed(lambda: pipeline.export(project, folder / "out", format="benchmark"))
+    peer_s = 0.0
+    for file in (folder / "out").rglob("*.parquet"):
+        read = parquet.read_table(file)
+        peer_s += timed(lambda read=read: parquet.write_table(read, folder / "peer.parquet"))[0]
+    shutil.rmtree(folder)
+    row = [f"{hours:.0f} h", f"{peer_s:.0f} s", f"{our_s:.0f} s", f"{our_s / peer_s:.1f}×"]
+    return table(["Data", "`pyarrow.parquet.write_table`", "Export", "Ratio"], [row])
