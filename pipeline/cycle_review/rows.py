@@ -1,6 +1,7 @@
 """One recording's labels as rows of the table of cycles."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from stridemark.pipeline.cycle_review.kinds import CycleKind
 
 _OWNS_OF_A_PAUSE = 0.75
 """Of a long pause beside it, a cycle vouches for at most this many times its usual length."""
+_LONGEST_HOLE_S = 4.0
+"""Between two labels, it has room for two missed strides; a longer one was left on purpose."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,13 @@ class TrackLabels:
     def times(self) -> np.ndarray:
         """`[cycle, (start, end)]`."""
         return np.column_stack([self.cycles["start"], self.cycles["end"]])
+
+    @property
+    def searched(self) -> list[Span]:
+        """Where a label may be missing. A file of bare swings offers nothing between them."""
+        longest_s = 0 if self.left_out else _LONGEST_HOLE_S
+        holes = ((a[1], b[0]) for a, b in pairwise(self.offered) if b[0] - a[1] < longest_s)
+        return spans.union([*self.offered, *holes])
 
     @property
     def usual_pause_s(self) -> float:
@@ -106,7 +116,7 @@ def _missed(
     rows = table.blank_rows(len(times) + len(hinted))
     rows["missed"], rows["times"] = True, np.concatenate([times, hinted])
     rows["confidence"] = 1 - np.r_[likeness, odds]  # That it is right to have no label.
-    return rows[_covered(rows["times"], labels.offered)]
+    return rows[_covered(rows["times"], labels.searched)]
 
 
 def rows_of(

@@ -233,6 +233,13 @@ def export(
     shutil.rmtree(scratch, ignore_errors=True)
     for text in dict.fromkeys(text for receipt in receipts for text in receipt["notes"]):
         progress.note(text)
+    bare = [
+        n
+        for n, r in zip(names, receipts, strict=True)
+        if format in registry.WRITERS and "file" not in r
+    ]
+    if bare:
+        progress.note(f"No file was written for {listing(bare)}, with no labels to export.")
     if cut := sum(receipt.get("cut", 0) for receipt in receipts):
         progress.note(
             f"{cut:,} of the labels are only partly reviewed, and were cut to that part. Their "
@@ -241,7 +248,7 @@ def export(
     return {
         "out": str(out),
         "format": format,
-        "recordings": len(names),
+        "recordings": len(names) - len(bare),
         "labels": sum(receipt["labels"] for receipt in receipts),
         "suggestions_left_out": sum(receipt["left_out"] for receipt in receipts),
         "aliases": aliases.subjects if aliases else None,

@@ -21,14 +21,15 @@ from stridemark.pipeline.loop.train import reviewed_subjects
 
 METHODS = {
     "hhmm": "The model was trained on all that is reviewed.",
-    "edges": "Toe-offs and initial contacts come from pressure, checked by any IMU on the leg.",
-    "starter": "With nothing reviewed to learn from, the starter model read the IMUs on the legs.",
+    "edges": "Toe-offs and initial contacts come from pressure. If a leg has an IMU, it checks "
+    "them.",
+    "starter": "Nothing is reviewed yet, so the built-in starter model read the IMUs on the legs.",
     "chain": "With no gyroscope on a leg, the default chain learnt the reviewed activities.",
     "kmeans": "With no insole, no gyroscope on a leg and nothing to learn from, the time was "
     "clustered. Name the clusters, review some of them, and ask for the next batch.",
 }
-_OWN_TRACKS = {"kmeans": "cluster", "edges": "contact"}
-"""Where an engine may leave its work in place of the activities."""
+_OWN_TRACKS = {"kmeans": "cluster", "edges": "contact", "chain": "activity"}
+"""Where an engine may leave its work, when it does not give both activities and phases."""
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from stridemark.pipeline.limbs import subject_limbs
 from stridemark.pipeline.loop.choose_engines import METHODS, Choice, waiting_limbs
 from stridemark.pipeline.loop.engines import make_engine
 from stridemark.pipeline.loop.results import NextResult
-from stridemark.pipeline.loop.review_progress import pending_subjects
+from stridemark.pipeline.loop.review_progress import awaiting_review, pending_subjects
 from stridemark.pipeline.loop.suggest import note_skipped, run_engine
 from stridemark.pipeline.loop.train import train
 from stridemark.pipeline.workers import Workers
@@ -90,6 +90,11 @@ def next_batch(
         check_pick(pick, preset)
         allowed = subject_names(target, subjects)
         sides, waiting = _plan(target, choice, allowed, progress)
+        earlier = dict.fromkeys(target.row(name).subject for name in awaiting_review(target))
+        if waiting and earlier:
+            progress.note(
+                f"Suggestions still wait for review in {listing(earlier)}; they teach nothing yet."
+            )
         engines: dict[str, tuple[Engine, str]] = {}
         trained = None
         if "hhmm" in _names(sides, waiting if pick == "doubtful" else waiting[:batch]):

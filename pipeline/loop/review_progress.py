@@ -30,10 +30,12 @@ def side_states(project: ProjectStore, row: RecordingRow) -> dict[str, SideState
         blank: list[Span] = []
         unseen: list[Span] = []
         activity = stored.schema.track_for("activity", side)
+        # An engine that suggests activities alone, as a chain does, has still been over that time.
+        offered = stored.spans(activity or "", kind="suggested")
         for track in stored.schema.side_tracks(activity) if activity else [""]:
             left = spans.subtract([covered[side]], stored.spans(track))
             unreviewed += left
-            blank += spans.subtract(left, stored.spans(track, kind="suggested"))
+            blank += spans.subtract(left, [*offered, *stored.spans(track, kind="suggested")])
             unseen += spans.intersect([covered[side]], stored.spans(track, kind="unseen"))
         parts = (unreviewed, blank, spans.subtract(unseen, unreviewed))
         states[side] = SideState(covered[side], *map(spans.without_slivers, parts))
