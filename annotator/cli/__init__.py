@@ -5,8 +5,6 @@ import gc
 import io
 import sys
 
-from typer.models import CommandInfo
-
 from stridemark.annotator.cli import (
     chain_commands,
     commands,
@@ -33,17 +31,6 @@ _COMMANDS = (
     team_commands,
 )
 """Importing these modules adds their commands to the application."""
-
-_LOOP = ["demo", "import", "status", "train", "suggest", "open", "next", "export"]
-"""The help lists these first."""
-
-
-def _place(command: CommandInfo) -> int:
-    name = command.name or getattr(command.callback, "__name__", "")
-    return _LOOP.index(name) if name in _LOOP else len(_LOOP)
-
-
-app.registered_commands.sort(key=_place)
 
 
 def main() -> None:

@@ -83,7 +83,7 @@ def train(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Train a model on the reviewed spans."""
+    """Train a model on the reviewed labels."""
     run(
         lambda progress: pipeline.train(
             project,
@@ -121,7 +121,7 @@ def suggest(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Fill the unreviewed spans with suggestions."""
+    """Suggest labels with an engine of your choice."""
     given = {"like": like, "count": count} | dict(
         text.partition("=")[::2] for text in setting or []
     )
@@ -178,13 +178,15 @@ def next_batch(
     project: ProjectPath,
     batch: Batch = 10,
     pick: Pick = "order",
-    preset: Annotated[str | None, Option(help="The kind of model. Default: the latest.")] = None,
+    preset: Annotated[
+        str | None, Option(help="default or paper. Default: as the latest model.")
+    ] = None,
     subjects: SubjectList = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Suggest the next batch of subjects, from any sensors; retrain first on what is reviewed."""
+    """Learn from what is reviewed, and suggest the next subjects."""
     run(
         lambda progress: pipeline.next_batch(
             project,

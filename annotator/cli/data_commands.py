@@ -58,7 +58,7 @@ def import_data(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Create or extend a project."""
+    """Add recordings or labels to a new or existing project."""
     run(
         lambda progress: pipeline.import_data(
             project,

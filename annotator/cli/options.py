@@ -6,10 +6,13 @@ from typing import Annotated, TypedDict
 import typer
 from typer import Argument, Option
 
+from stridemark.annotator.cli.help_pages import CommandsByTask
 from stridemark.datasets.progress import Progress
 
 app = typer.Typer(
     help="Label wearable recordings: import, suggest, correct, retrain, export.",
+    epilog="Start with `stridemark demo`. Each command has its own --help.",
+    cls=CommandsByTask,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -19,7 +19,9 @@ from stridemark.pipeline.evaluation.results import AuditResult
 if TYPE_CHECKING:
     from stridemark.pipeline.cycle_review.command import CyclesResult
 
-Track = Annotated[str | None, Option(help="This track and its twin, in place of the phases.")]
+Track = Annotated[
+    str | None, Option(help="This track and the other side's, in place of the phases.")
+]
 
 
 def _show_cycles(out: Console, result: "CyclesResult") -> None:
@@ -47,7 +49,7 @@ def cycles(
     subjects: SubjectList = None,
     as_json: Json = False,
 ) -> None:
-    """Write a table of every stride, with its gait figures."""
+    """Write a table of the reviewed strides, with gait figures."""
     run(
         lambda progress: pipeline.cycles(
             project,
@@ -73,7 +75,7 @@ def audit(
     subjects: SubjectList = None,
     as_json: Json = False,
 ) -> None:
-    """Check random windows, for a bound on the errors that are left."""
+    """Estimate the errors that are left, from random windows."""
 
     def show(out: Console, result: AuditResult) -> None:
         if draw:

@@ -79,9 +79,8 @@ def inspected(out: Console, result: InspectResult) -> None:
             out.print(f"{stream['name']}: {problem['message']}")
     device = f"Recognised as {result['device']}. " if result["device"] else ""
     column = result["time_column"]
-    out.print(
-        f"{device}Time is from {'the rate' if column is None else column or 'the first column'}."
-    )
+    source = f"the column {column!r}" if column else "the first column"
+    out.print(f"{device}Time is from {'the rate' if column is None else source}.")
     if result["labels"]:
         out.print(f"It holds {count(result['labels'], 'label')}.")
     for note in result["notes"]:

@@ -64,7 +64,7 @@ MENUS: dict[str, list[list[Command]]] = {
         ),
         _both_ways(
             "case",
-            "Previous|Next compared case",
+            "Previous|Next disagreement",
             "Shift+K",
             "K",
             lambda w, d: step_case(w.session, d),
@@ -85,7 +85,7 @@ MENUS: dict[str, list[list[Command]]] = {
         _one("unlearn", "Take back what was learnt", "Shift+Z", lambda w: w.adaptation.take_back()),
         _one("mark_in", "Start a stretch here", "I", lambda w: w.editing.start_stretch()),
         _one("mark_out", "End the stretch here", "O", lambda w: w.editing.end_stretch()),
-        _one("add_missed", "Give the usual label", "Ins", lambda w: w.editing.add_usual()),
+        _one("add_missed", "Add the label last used", "Ins", lambda w: w.editing.add_usual()),
         _one("choose", "Choose a label…", "L", lambda w: w.choose_label()),
         _one("new_label", "New label, key or track…", "Shift+L", lambda w: w.new_label()),
         _one(

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QHBoxLayout, QListWidget, QTextBrowser, QWidget
 
 from stridemark.annotator.viewer import style
 
-_FIRST = ("viewer", "cycles", "tutorial", "engines", "formats", "labels")
+_FIRST = ("viewer", "cycles", "index", "tutorial", "guides", "glossary", "engines", "formats")
 _PICTURE_PX = 760
 
 
