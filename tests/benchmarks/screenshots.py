@@ -4,6 +4,7 @@ import subprocess
 
 from support import ROOT, chromium, project_with, virtual_screen
 
+from benchmarks import glossary_picture
 from benchmarks.recordings import scratch
 from stridemark import pipeline
 from stridemark.datasets.simulator.study import simulate_subject
@@ -61,7 +62,7 @@ def main():
 
     folder = scratch()
     pipeline.demo(folder / "demo")
-    IMAGES.mkdir(exist_ok=True)
+    glossary_picture.draw(IMAGES / "glossary.png")
     with window(folder / "demo") as ui:
         ui.keys("V", "Down", "Down", "Down", "Down", "Down")
         ui.session.set_view(7.5, 19.5)
