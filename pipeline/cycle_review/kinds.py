@@ -24,6 +24,8 @@ class CycleKind:
     phase: str = ""
     rest: str = ""
     is_events: bool = False
+    phaseless: tuple[str, ...] = ()
+    """The activities, other than rest, in which the schema has no such phase: cycling, say."""
 
     def is_cycle(self, name: Any) -> Any:
         """Whether a label of this name is one; also for an array of names."""
@@ -55,6 +57,13 @@ def cycle_kinds(schema: Schema) -> dict[str, CycleKind]:
             phase * (track.role == "phase"),
             schema.rest_activity * (track.role == "activity"),
             track.kind == "events",
+            tuple(
+                activity
+                for activity in schema.labels.get("activity", {})
+                if track.role == "phase"
+                and activity != schema.rest_activity
+                and phase not in schema.phases_of(activity)
+            ),
         )
         found.setdefault(name, kind).sides[track.name] = track.side or (named[1] if named else "")
     return found

@@ -116,7 +116,17 @@ def _missed(
     rows = table.blank_rows(len(times) + len(hinted))
     rows["missed"], rows["times"] = True, np.concatenate([times, hinted])
     rows["confidence"] = 1 - np.r_[likeness, odds]  # That it is right to have no label.
-    return rows[_covered(rows["times"], labels.searched)]
+    return _once_a_bout(rows[_covered(rows["times"], labels.searched)], kind, labels.activities)
+
+
+def _once_a_bout(missed: np.ndarray, kind: CycleKind, activities: Columns) -> np.ndarray:
+    """Every turn of a pedal looks like a swing. The likeliest asks whether the bout is right."""
+    missed = missed[np.argsort(missed["confidence"], kind="stable")]
+    middles = missed["times"].mean(axis=1)
+    bouts = np.searchsorted(activities.starts, middles, side="right")
+    keep = ~np.isin(activities.names_at(middles), kind.phaseless)
+    keep[np.unique(bouts, return_index=True)[1]] = True
+    return missed[keep]
 
 
 def rows_of(

@@ -3,12 +3,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import cli, cli_json, project_with, refused
+from support import WALK, cli, cli_json, project_with, refused
 from walkers import PHASE, moved, suggested_walks, swings, walker, without
 
 from stridemark import pipeline
 from stridemark.datasets import Editor
 from stridemark.datasets.labels import Annotation
+from stridemark.datasets.simulator.study import simulate_subject
 
 TRUE = swings(walker(1)[1].labels)
 
@@ -44,6 +45,15 @@ def test_a_misplaced_and_a_missed_swing_come_first(tmp_path, imported, sensors):
     assert ("cycle", round(TRUE[9, 1])) in first
     missed = starts(row for row in rows[:8] if row["kind"] == "missed")
     assert len(missed) < 4 and np.abs(missed - TRUE[20, 0]).min() < 0.12
+
+
+def test_a_bout_that_has_no_swings_by_its_nature_is_asked_about_once(tmp_path):
+    ride = [("cycling", "rest", 3), ("cycling", "cycle", 20), ("cycling", "rest", 3)]
+    person = simulate_subject(1, protocol=(*WALK, *ride))
+    with project_with(tmp_path / "p", person) as project:
+        rows = table(project, tmp_path / "c.csv")
+    riding = [row["side"] for row in rows if row["activity"] == "cycle"]
+    assert sorted(riding) == ["left", "right"]
 
 
 def test_only_reviewed_swings_are_written_unless_asked(tmp_path):
