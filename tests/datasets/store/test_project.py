@@ -36,12 +36,13 @@ def fatal(function):
         return function(*arguments)
     return wrapper
 
-os.fsync, Database.run = fatal(os.fsync), fatal(Database.run)
+os.fsync = fatal(os.fsync)
+Database.run, Database.run_many = fatal(Database.run), fatal(Database.run_many)
 pipeline.import_data(sys.argv[1], sys.argv[2])
 """
 
 
-@pytest.mark.parametrize("moment", [1, 3, 9, 14, 35, 70, 130, 200])
+@pytest.mark.parametrize("moment", [1, 3, 9, 14, 35, 70, 120, 160])
 def test_a_killed_import_is_finished_by_running_it_again(walk_study, tmp_path, moment):
     pipeline.import_data(tmp_path / "clean", walk_study)
     with ProjectStore(tmp_path / "clean") as clean:
