@@ -31,9 +31,7 @@ def read(file: DeviceFile) -> list[Trial]:
     lines = text.lines_of(file)
     at = next(i for i, line in enumerate(lines) if re.match(r'"?Time\b', line))
     separator = text.separator_of(lines[at])
-    width = max(
-        len(text.cells_in(line.rstrip(separator), separator)) for line in lines[at : at + 3]
-    )
+    width = max(len(text.headings_in(line, separator)) for line in lines[at : at + 3])
     first, headings, below = (
         text.cells_in(lines[i], separator, width)[:width] for i in (0, at, at + 1)
     )
@@ -44,6 +42,8 @@ def read(file: DeviceFile) -> list[Trial]:
         sensors, stated = [heading.partition("/")[0] for heading in headings], below
         names = [heading.partition("/")[2].replace("/", " ") for heading in headings]
     values = text.numbers(file, lines, range(at + 2, len(lines)), separator, names)
+    if not len(values):
+        return []
     times, epoch_s = values[:, 0], None
     if is_numbered:
         times, epoch_s = ((times - times[0]) / 1e6).round(6), float(times[0]) / 1e6

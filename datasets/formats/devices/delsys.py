@@ -16,7 +16,7 @@ _EMGWORKS = re.compile(r'(?m)^"?X ?\[s\]"?[,;\t]')
 
 def recognises(file: DeviceFile) -> bool:
     """By EMGworks's time columns, or Discover's first line."""
-    return bool(_EMGWORKS.search(file.opening) or re.match(r"Application:.*Trigno", file.opening))
+    return bool(_EMGWORKS.search(file.opening) or re.match('"?Application:.*Trigno', file.opening))
 
 
 def _emgworks(file: DeviceFile, lines: list[str]) -> Iterator[Series]:
@@ -26,7 +26,7 @@ def _emgworks(file: DeviceFile, lines: list[str]) -> Iterator[Series]:
     stated = dict(
         re.findall(r"Label: (.*?) Sampling frequency:.*? Unit: (.*?) Domain", "\n".join(lines[:at]))
     )
-    headings = text.cells_in(lines[at].rstrip(separator), separator)
+    headings = text.headings_in(lines[at], separator)
     values = text.numbers(file, lines, range(at + 1, len(lines)), separator, headings)
     times = values[:, 0]
     for heading, column in zip(headings, values.T, strict=True):
@@ -47,7 +47,7 @@ def _discover(file: DeviceFile, lines: list[str]) -> Iterator[Series]:
         - 1
     )
     separator = text.separator_of(lines[at])
-    headings = text.cells_in(lines[at].rstrip(separator + " "), separator)
+    headings = text.headings_in(lines[at], separator)
     above = at - 1 - ("mode" in lines[at - 1])
     sensors, rates = (text.cells_in(lines[i], separator, len(headings)) for i in (above, at + 1))
     first = next(

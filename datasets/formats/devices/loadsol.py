@@ -20,7 +20,7 @@ def read(file: DeviceFile) -> list[Trial]:
     """A sole's name ends in -L or -R. Text after the last column is a mark."""
     lines = text.lines_of(file)
     at = next(i for i, line in enumerate(lines) if _HEADINGS.match(line))
-    headings = text.cells_in(lines[at].rstrip(), "\t")
+    headings = text.headings_in(lines[at], "\t")
     soles = text.cells_in(lines[at - 1], "\t", len(headings))
     values = text.numbers(file, lines, range(at + 1, len(lines)), "\t", [*headings, None, None])
     found, times = [], values[:, 0]

@@ -39,6 +39,12 @@ def cells_in(line: str, separator: str, width: int = 0) -> list[str]:
     return cells + [""] * (width - len(cells))
 
 
+def headings_in(line: str, separator: str) -> list[str]:
+    """A line's cells, without the empty ones with which a spreadsheet pads it."""
+    cells = split(line, separator)
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+
+
 def filled_on(cells: Sequence[str]) -> list[str]:
     """A row of headings in which each one stands for the empty cells after it too."""
     last = ""

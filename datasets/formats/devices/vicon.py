@@ -12,7 +12,7 @@ from stridemark.datasets.formats.devices.series import Series, plate_name, strea
 
 NAME = "Vicon Nexus"
 _TITLES = "Devices|Trajectories|Model Outputs|Joints|Segments|Events|Gait Cycle Parameters"
-_TITLE = re.compile(rf'"?({_TITLES})"?[,;\t ]*$')
+_TITLE = re.compile(rf'"?({_TITLES})[",;\t ]*$')
 
 
 def recognises(file: DeviceFile) -> bool:
@@ -27,7 +27,7 @@ def _series(file: DeviceFile, lines: list[str], title: str, rows: range) -> Iter
         file.note(f"{file.path}: its section {title} holds no samples.")
         return
     separator = text.separator_of(lines[first + 3])
-    names = text.cells_in(lines[first + 3].rstrip(separator), separator)
+    names = text.headings_in(lines[first + 3], separator)
     groups, units = (text.cells_in(lines[first + i], separator, len(names)) for i in (2, 4))
     values = text.numbers(file, lines, range(first + 5, rows.stop), separator, names)
     values = values[np.isfinite(values[:, 0])]
@@ -55,7 +55,7 @@ def _series(file: DeviceFile, lines: list[str], title: str, rows: range) -> Iter
 
 def _events(lines: list[str]) -> Iterator[tuple[str, str, float]]:
     at = next((i for i, line in enumerate(lines) if line.lstrip('"').startswith("Subject")), None)
-    for line in filter(lambda line: line.strip(",;\t "), lines[at + 1 :] if at else []):
+    for line in filter(lambda line: line.strip('",;\t '), lines[at + 1 :] if at else []):
         _, context, name, time_s, *_ = text.cells_in(line, text.separator_of(lines[at or 0]))
         yield context, name, float(time_s.replace(",", "."))
 

@@ -156,7 +156,8 @@ class _Parser:
         self, block: bytes, first: int, is_last: bool
     ) -> tuple[np.ndarray, dict[int, Any]]:
         layout, path, width = self._layout, self._table.path, len(self._layout.columns)
-        lines = block.rstrip().split(b"\n")
+        end = block.find(b"\n", len(block.rstrip()))  # Tabs that end the last row are its cells.
+        lines = block[: len(block) if end < 0 else end].split(b"\n")
         if not layout.marks.decimal:  # The first rows may have held only whole numbers.
             marked = (raw.decode(errors="replace") for raw in lines if b"," in raw or b"." in raw)
             layout.marks.decimal = cells.decimal_marks(

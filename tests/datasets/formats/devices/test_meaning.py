@@ -1,13 +1,27 @@
 """Tables whose sensors, times or quantities could be misread."""
 
+import csv
+import re
+
 import numpy as np
 import pytest
 import scipy.io
-from device_files import ANNOTATIONS, E4_ACC, TIMES, WAVE, cwa, phone_sensor, rows, written, zipped
+from device_files import (
+    ANNOTATIONS,
+    E4_ACC,
+    FILES,
+    TIMES,
+    WAVE,
+    cwa,
+    phone_sensor,
+    rows,
+    written,
+    zipped,
+)
 from support import cli, refused
 
 from stridemark import pipeline
-from stridemark.datasets import DeviceFile, Project
+from stridemark.datasets import DeviceFile, Project, StridemarkError
 from stridemark.datasets.formats.devices.registry import read_trials
 from stridemark.datasets.formats.signal_tables.table import Hints
 
@@ -246,3 +260,29 @@ def test_hdf5_never_reads_another_file(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as root:
         root["time"], root["acc"] = TIMES, h5py.ExternalLink(written(tmp_path, "hdf5"), "Sensors")
     assert "other files" in refused("inspect", tmp_path / "a.h5")
+
+
+def test_a_last_row_that_ends_in_empty_cells_is_whole(read):
+    rows = [f"{i / 50}\t{i}\t{i}" for i in range(20)]
+    [stream], notes = read("\n".join(["time\ta\tb", *rows, "0.4\t20\t", "  ", ""]), "a.tsv")
+    assert stream.values[-1, 0] == 20 and "cut short" not in notes
+
+
+@pytest.mark.parametrize("kind", [k for k in FILES if k.startswith(("vicon", "apdm", "delsys"))])
+@pytest.mark.parametrize(("cell", "separator"), [("{}", ","), ('"{}"', ","), ("{}", ", ")])
+def test_a_spreadsheets_padding_and_quotes_change_nothing(read, kind, cell, separator):
+    name, content, _ = FILES[kind]
+    rows = list(csv.reader(content.splitlines(), skipinitialspace=True))
+    width = 2 + max(map(len, rows))
+    saved = (separator.join(map(cell.format, row + [""] * (width - len(row)))) for row in rows)
+    for ours, theirs in zip(read("\n".join(saved), name)[0], read(content, name)[0], strict=True):
+        assert (ours.name, ours.channels) == (theirs.name, theirs.channels)
+        np.testing.assert_array_equal(ours.values, theirs.values)
+
+
+@pytest.mark.parametrize("kind", [k for k in FILES if k.startswith(("vicon", "apdm", "delsys"))])
+def test_an_export_without_samples_is_said_to_be_so(read, kind):
+    name, content, _ = FILES[kind]
+    headings = re.sub(r"(?m)^(-?[\d.e-]+,|, 1).*\n", "", content)
+    with pytest.raises(StridemarkError, match="holds no signal"):
+        read(headings, name)
