@@ -62,11 +62,13 @@ class Overview(QWidget):
         session, scale = self._session, self.scale
         if len(session.state.columns(track)):
             lanes.paint_density(painter, session, track, band, scale, even=True)
-        own = [session.state.reviewed[name] for name in session.schema.side_tracks(track)]
-        reviewed = spans.intersect(own[0], own[-1])
+        tracks = session.schema.side_tracks(track)
+        reviewed = spans.intersect(*(session.state.reviewed[tracks[i]] for i in (0, -1)))
+        unseen = spans.union(span for name in tracks for span in session.state.unseen[name])
         line = QRectF(band.left(), band.bottom() + 1, band.width(), 2)
-        for box in lanes.boxes(scale, reviewed, line):
-            painter.fillRect(box, style.colour(style.REVIEWED))
+        for own, colour in ((reviewed, style.REVIEWED), (unseen, style.UNSEEN)):
+            for box in lanes.boxes(scale, own, line):
+                painter.fillRect(box, style.colour(colour))
 
     def paintEvent(self, event: QPaintEvent) -> None:
         """Draw the picture, with the view as a frame on it."""

@@ -7,6 +7,7 @@ from support import contents
 from walkers import PHASE, moved, suggested_walks, swings, walker, without
 
 from stridemark import pipeline
+from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.cycles import actions
 from stridemark.annotator.viewer.cycles.raster import oddest_of_each
 from stridemark.datasets import spans
@@ -156,6 +157,11 @@ def test_the_rest_is_accepted_unseen_and_audited(opened):
 def test_accepting_a_recording_on_the_timeline_notes_what_was_out_of_view(ui):
     ui.keys("Shift+V")
     assert ui.session.project.stored_labels("sim01-1").seen(PHASE) == [ui.session.view]
+    overview = ui.bench.timeline.overview
+    picture = overview.grab().toImage()
+    column = int(overview.scale.x(ui.session.view[1] + 1))
+    colours = {picture.pixelColor(column, y).name() for y in range(picture.height())}
+    assert style.UNSEEN in colours and style.REVIEWED.lower() not in colours
 
 
 KEYS = """Return Return Right Right Down Left PgDown PgUp B V Del 1 4 I O [ } P E Esc Ins S J N U
