@@ -35,7 +35,7 @@ def import_data(
     project: ProjectPath,
     sources: Annotated[
         list[Path],
-        Argument(metavar="SOURCE...", help="Folders, signal files, videos or label files."),
+        Argument(metavar="SOURCE", help="Folders, signal files, videos or label files."),
     ],
     no_labels: Annotated[bool, Option("--no-labels", help="Leave the label files out.")] = False,
     replace: Annotated[

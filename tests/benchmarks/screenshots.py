@@ -7,6 +7,7 @@ from support import ROOT, chromium, project_with, virtual_screen
 from benchmarks import glossary_picture
 from benchmarks.recordings import scratch
 from stridemark import pipeline
+from stridemark.datasets.simulator.protocol import PROTOCOL
 from stridemark.datasets.simulator.study import simulate_subject
 
 IMAGES = ROOT / "docs" / "images"
@@ -36,7 +37,8 @@ def chain_window(ui):
 def cycles_view(folder):
     from driver import pause, wait_until, window
 
-    people = ((simulate_subject(number)[0], None) for number in range(1, 7))
+    on_foot = [step for step in PROTOCOL if step[0] not in ("jumping", "cycling")]
+    people = ((simulate_subject(number, protocol=on_foot)[0], None) for number in range(1, 9))
     with project_with(folder / "lab", *people) as project:
         pipeline.suggest(project, "starter", settings={"self_training": False})
     with window(folder / "lab") as ui:

@@ -228,7 +228,7 @@ def mended(seconds: np.ndarray, table: Table, note: Note) -> tuple[np.ndarray, n
             each, counts
         )
     elif repeats:
-        note(f"{table.path}: rows repeat the time before them {_times(repeats)}; all were kept.")
+        note(f"{table.path}: a time is repeated {_times(repeats)}; all rows were kept.")
     return seconds, order
 
 

@@ -163,7 +163,7 @@ def test_an_empty_cell_is_missing_and_not_zero(read):
 @pytest.mark.parametrize(
     ("change", "samples", "note"),
     [
-        (lambda text: text.replace("\n0.11,", "\n0.1,"), 50, "repeat the time"),
+        (lambda text: text.replace("\n0.11,", "\n0.1,"), 50, "a time is repeated"),
         (lambda text: text.replace("\n0.11,", "\n0.05,"), 50, "sorted by time"),
         (lambda text: text + "0.5,0.3", 50, "cut short"),
         (lambda text: HEAD + "\n" + 2 * lines(time=lambda t: 20 * t), 100, "restarts"),
