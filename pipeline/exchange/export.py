@@ -107,11 +107,15 @@ def _write(job: _Job, name: str) -> Receipt:
         return json.loads((part / _RECEIPT).read_text(encoding="utf-8"))
     with ProjectStore(job.project) as project:
         recording, everything = project.recording(name), project.annotation(name)
+        stored = project.stored_labels(name)
+        has_unseen = any(stored.spans(track, kind="unseen") for track in everything.reviewed)
     annotation = everything if job.suggested else everything.reviewed_only()
     left_out = {x.id for x in everything.labels} - {x.id for x in annotation.labels}
     notes = ["Videos were left out; --include-video copies them."] * bool(
         recording.videos and not job.video
     )
+    if has_unseen:
+        notes.append("Some labels were accepted unseen. The exported files do not mark which.")
     whole = {x.id: x.span for x in everything.labels}
     cut = {x.id for x in annotation.labels if x.span != whole[x.id]}
     published = recording if job.video else replace(recording, videos=())

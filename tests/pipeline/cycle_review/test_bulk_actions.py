@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import contents, imported, project_with
+from support import cli, contents, imported, project_with
 from walkers import PHASE, moved, suggested_walks, swings, walker
 
 from stridemark import pipeline
@@ -129,7 +129,10 @@ def test_what_is_unseen_is_remembered_until_someone_looks(late, tmp_path):
     assert {x.state for x in late.labels("sim01-1")} == {"accepted"} and not stored.seen(PHASE)
     Editor(late, "sim01-1").mark_reviewed(5, 8)
     assert stored.seen(PHASE) == [(5, 8)]
-    pipeline.export(late, tmp_path / "out", subjects=["sim01"])
+    assert (
+        "accepted unseen" in cli("export", late.path, tmp_path / "out", "--subjects=sim01").stderr
+    )
+    assert "unseen" not in cli("export", late.path, tmp_path / "other", "--subjects=sim02").stderr
     pipeline.import_data(late, tmp_path / "out")
     assert stored.seen(PHASE) == [(5, 8)]
     with type(late)(tmp_path / "part") as part:
