@@ -18,14 +18,14 @@ install: system $(INSTALLED)
 system:
 	@sh .ci/system-packages
 
-browser:
+browser: system
 	@sh .ci/system-packages browser
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14) and "Stridemark needs Python 3.11 to 3.13. Try: make PYTHON=python3.11")'
 	@PYTHON="$(PYTHON)" sh .ci/system-packages venv
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
 	@touch $@
 
 demo: install

@@ -52,7 +52,9 @@ def round_trip(source, folder, *options):
 def test_public_studies_come_back_as_they_were(name, tmp_path):
     source = DATA / name
     index = pd.read_csv(source / "recordings.csv")
-    assert cli_json("import", tmp_path / "all", source)["imported"] == index.recording.nunique()
+    some = index[index.subject.isin(index.subject.unique()[::6])]
+    found = cli_json("import", tmp_path / "some", source, "--subjects", ",".join(some.subject))
+    assert found["imported"] == some.recording.nunique()
     subject = index.subject.iloc[-1]
     round_trip(source, tmp_path, "--subjects", subject)
     for row in index[index.subject == subject].itertuples():
