@@ -25,14 +25,16 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14) and "Stridemark needs Python 3.11 to 3.13. Try: make PYTHON=python3.11")'
 	@PYTHON="$(PYTHON)" sh .ci/system-packages venv
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	@touch $@
 
 demo: install
 	@PATH="$(CURDIR)/$(BIN):$$PATH" stridemark demo
 	@echo "To use the stridemark command in this shell, run: . $(BIN)/activate"
 
+# Many tests start the command, and PYTHONDONTWRITEBYTECODE would have each compile it anew.
 test: install browser
+	@$(BIN)/python -m compileall -q annotator datasets models pipeline
 	$(ONE_THREAD) $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 # In an environment of its own. The tools of the tests may have any version.
