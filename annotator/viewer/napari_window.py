@@ -186,6 +186,11 @@ class Arrangement:
 
     def show_side(self, panels: QDockWidget, shown: bool) -> None:
         """Show or hide the whole left side."""
+        for dock in self._docks:  # napari's keep the most room that they have ever needed.
+            dock.setMinimumSize(0, 0)
+            if layout := dock.layout():
+                layout.invalidate()
+                layout.activate()
         for dock in (panels, self._qt_viewer.dockLayerList):
             dock.setVisible(shown)
 

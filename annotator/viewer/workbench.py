@@ -263,8 +263,8 @@ class Workbench(QObject):
         session.in_cycles = not session.in_cycles
         self._arrangement.show_side(self._side, False)  # First, or the window would grow.
         self.timeline.share_with(self.cycles, session.in_cycles)
-        self._arrangement.show_side(self._side, not session.in_cycles)
         self._place_timeline()
+        self._arrangement.show_side(self._side, not session.in_cycles)
         session.rows_changed.emit()
         session.say("")
         if session.in_cycles:

@@ -128,6 +128,7 @@ class Timeline(QWidget):
         self._scroll.setMinimumHeight(_STRIP_PX * shown)
         self._scroll.setMaximumHeight(_STRIP_PX if shown else 1 << 20)
         self._details.setHidden(shown)
+        self._layout.activate()  # So that the window knows at once what room it needs.
 
     def _show_controls(self) -> None:
         playback = self._playback

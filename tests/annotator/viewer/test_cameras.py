@@ -118,3 +118,14 @@ def test_a_moved_video_is_relinked(open_window, filmed, tmp_path, monkeypatch):
     relink.click()
     wait_for_frame(ui, "front", filmed[1][0])
     assert not relink.isVisible() and ui.session.project.recording("r3").videos[0].path == moved
+
+
+@pytest.mark.parametrize("recording", ["r1", "r2"])
+def test_the_window_keeps_its_size_through_the_cycles_view(open_window, filmed, recording):
+    ui = open_window(filmed[0], recording)
+    size = ui.window.size()
+    for _ in range(2):
+        ui.keys("F2")
+        wait_until(lambda: ui.bench.cycles.board)
+        pause(0.3)
+        assert ui.window.size() == size, ui.session.in_cycles
