@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import psutil
 from PIL import ImageColor, ImageGrab
 from scipy import ndimage
 from support import start_xvfb
@@ -24,8 +25,8 @@ def wait_for(condition, seconds=60):
 
 
 class Person:
-    def __init__(self, display):
-        self.display = display
+    def __init__(self, display, program):
+        self.display, self._program = display, psutil.Process(program.pid)
 
     def do(self, *words):
         environment = os.environ | {"DISPLAY": self.display}
@@ -42,12 +43,11 @@ class Person:
         return np.asarray(ImageGrab.grab(xdisplay=self.display).convert("RGB"))
 
     def settle(self):
-        """Wait until the screen stops changing."""
-        before = self.screen()
-        for _ in range(8):
-            time.sleep(0.2)
-            if np.array_equal(before, before := self.screen()):
-                return
+        """Wait until the program is idle. On a busy machine a still screen does not show that."""
+        deadline, resting = time.monotonic() + 20, 0
+        while resting < 8 and time.monotonic() < deadline:
+            time.sleep(0.025)
+            resting = (resting + 1) * (self._program.status() == psutil.STATUS_SLEEPING)
 
     def keys(self, *keys):
         for key in keys:
@@ -87,7 +87,7 @@ def running(folder, program, *arguments):
     with (log := folder / "printed.txt").open("w") as out:
         options = {"env": environment, "cwd": folder, "stdout": out, "stderr": out}
         process = subprocess.Popen([BIN / program, *arguments], **options)
-    person = Person(display)
+    person = Person(display, process)
     try:
         person.focus("Stridemark")
         yield person

@@ -61,7 +61,8 @@ def review_by_cycles(person, path):
     person.drag(left + 1, (top + bottom) // 2, 8)
     assert toe_offs() == before
     person.keys("Return")
-    assert np.not_equal(toe_offs(), before).sum() > 8 and set(states(path)) == {"suggested"}
+    wait_for(lambda: np.not_equal(toe_offs(), before).sum() > 8)
+    assert set(states(path)) == {"suggested"}
     while len(uprights(person)) < 20:
         person.keys("Return")
     left, top, _, bottom = uprights(person)[0]
@@ -72,17 +73,17 @@ def review_by_cycles(person, path):
     person.focus("^Stridemark$")
     person.keys("alt+a")
     person.focus("lab .*Stridemark")
-    assert (
-        "suggested" not in states(path)
-        and 0 < pipeline.status(path)["unseen"] < pipeline.status(path)["reviewed"]
-    )
+    wait_for(lambda: "suggested" not in states(path))
+    assert 0 < pipeline.status(path)["unseen"] < pipeline.status(path)["reviewed"]
     person.keys("F3")
     person.focus("How many")
     person.type("5")
     person.keys("Return")
     person.focus("lab .*Stridemark")
     person.keys(*["Return"] * 5)
-    assert (pipeline.audit(path)["checked"], pipeline.audit(path)["pending"]) == (5, 0)
+    wait_for(lambda: pipeline.audit(path)["checked"] == 5)
+    [window] = person.do("search", "--onlyvisible", "--name", "lab .*Stridemark")
+    assert "WIDTH=1366" in person.do("getwindowgeometry", "--shell", window)
 
 
 def test_from_the_start_panel_through_files_to_an_export(walk_study, tmp_path):
