@@ -46,15 +46,16 @@ def _sensors(stream: Stream, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
 
 def _total(stream: Stream, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """The sensors' sum. Adding before resampling is far quicker, where no sensor drops out."""
-    drops_out = [not stream.columns("pressure")]
+    drops_out: list[bool] = []
 
     def added(block: np.ndarray) -> np.ndarray:
         total = block @ np.ones(block.shape[1])
         drops_out.append(bool(np.isfinite(block[~np.isfinite(total)]).any()))
         return total
 
-    raw, valid = resample(stream, load_columns(stream), grid, added)
-    if any(drops_out):
+    if columns := stream.columns("pressure"):
+        raw, valid = resample(stream, columns, grid, added)
+    if not columns or any(drops_out):
         raw, valid = _sensors(stream, grid)
     return raw.sum(axis=1), valid
 
