@@ -25,10 +25,11 @@ def place_of(stream: Stream) -> str:
 
 
 def _corrected(stream: Stream, side: str | None, place: str | None, hints: Hints) -> Stream:
-    for key, unit in hints.units.items():
-        if not any(Hints(units={key: unit}).unit_for(c.name, c.quantity) for c in stream.channels):
-            names = listing(channel.name for channel in stream.channels)
-            raise StridemarkError(f"{stream.name} has no channel for {key}. Choose from: {names}.")
+    if unused := [*hints.unused_by(stream.channels)]:
+        names = listing(channel.name for channel in stream.channels)
+        raise StridemarkError(
+            f"{stream.name} has no channel for {unused[0]}. Choose from: {names}."
+        )
     side = stream.side if side is None else side.removeprefix("none")
     name = "_".join(
         filter(None, (side, (place_of(stream) if place is None else place.strip()) or UNNAMED))

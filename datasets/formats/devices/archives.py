@@ -72,6 +72,11 @@ def unpacked(file: DeviceFile, member: str) -> Iterator[Path]:
         yield path
 
 
+def skipped(error: StridemarkError) -> str:
+    """The note for a part of a file that cannot be read: the cause, without the remedy."""
+    return f"Skipped {str(error).split('. ')[0].rstrip('.')}."
+
+
 def read_each(
     file: DeviceFile, names: Iterable[str], read: Callable[[DeviceFile, str], Read]
 ) -> Iterator[Read]:
@@ -88,7 +93,7 @@ def read_each(
                     raise own.error("is empty.")
                 yield read(own, PurePosixPath(name).stem)
             except StridemarkError as error:
-                say(f"Skipped {str(error).split('. ')[0].rstrip('.')}.")
+                say(skipped(error))
 
 
 def note_others(file: DeviceFile, used: Iterable[str | None]) -> None:

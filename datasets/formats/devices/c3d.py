@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stridemark.datasets.formats.devices import events
+from stridemark.datasets.formats.devices import events, text
 from stridemark.datasets.formats.devices.contract import DeviceFile, Trial
 from stridemark.datasets.formats.devices.series import Series, streams_of
 from stridemark.datasets.formats.signal_tables.table import MOST_WHOLE_BYTES, check_size
@@ -30,15 +30,8 @@ def _texts(reader: Any, key: str, count: int = 0) -> list[str]:
         if (own := reader.get(key + ending)) and own.bytes:
             width = own.dimensions[0] if own.dimensions else 1
             cells = (own.bytes[i : i + width] for i in range(0, len(own.bytes), width))
-            found += [_decoded(cell).strip("\0 ") for cell in cells]
+            found += [text.decoded(cell).strip("\0 ") for cell in cells]
     return found + [""] * (count - len(found))
-
-
-def _decoded(cell: bytes) -> str:
-    try:
-        return cell.decode()
-    except UnicodeError:
-        return cell.decode("cp1252", "replace")
 
 
 def _numbers(reader: Any, key: str) -> np.ndarray:

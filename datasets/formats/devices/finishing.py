@@ -84,8 +84,6 @@ def finished(file: DeviceFile, streams: Sequence[Stream]) -> list[Stream]:
 
 def note_unused(hints: Hints, streams: Sequence[Stream], where: object, note: Note) -> None:
     """Say which of the user's units are for no channel of a recording."""
-    for key, unit in hints.units.items():
-        alone = Hints(units={key: unit})
-        is_used = any(alone.unit_for(c.name, c.quantity) for s in streams for c in s.channels)
-        if not (is_used or timebase.is_timing(Column(key))):
+    for key, unit in hints.unused_by([c for s in streams for c in s.channels]).items():
+        if not timebase.is_timing(Column(key)):
             note(f"{where} has no channel for the unit {key}={unit}, which was not used.")

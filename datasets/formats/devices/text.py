@@ -7,12 +7,20 @@ import numpy as np
 
 from stridemark.datasets.formats.devices.contract import DeviceFile
 from stridemark.datasets.formats.signal_tables.cells import decimal_marks
-from stridemark.datasets.formats.signal_tables.layout import Layout, split
+from stridemark.datasets.formats.signal_tables.layout import Layout, filled_width, split
 from stridemark.datasets.formats.signal_tables.table import MOST_WHOLE_BYTES, Column, check_size
 from stridemark.datasets.formats.signal_tables.text_table import blocks_of, table_laid_out
 
 _ROWS_AT_ONCE = 20_000
 _SAMPLE_ROWS = 400
+
+
+def decoded(content: bytes) -> str:
+    """As UTF-8, or else as Windows-1252."""
+    try:
+        return content.decode()
+    except UnicodeError:
+        return content.decode("cp1252", "replace")
 
 
 def lines_of(file: DeviceFile) -> list[str]:
@@ -21,11 +29,7 @@ def lines_of(file: DeviceFile) -> list[str]:
     for block in blocks_of(file.path):
         blocks.append(block)
         check_size(file.path, "bytes", size := size + len(block), MOST_WHOLE_BYTES)
-    try:
-        text = b"".join(blocks).decode()
-    except UnicodeError:
-        text = b"".join(blocks).decode("cp1252", "replace")
-    return text.replace("\r\n", "\n").split("\n")
+    return decoded(b"".join(blocks)).replace("\r\n", "\n").split("\n")
 
 
 def separator_of(line: str) -> str:
@@ -42,7 +46,7 @@ def cells_in(line: str, separator: str, width: int = 0) -> list[str]:
 def headings_in(line: str, separator: str) -> list[str]:
     """A line's cells, without the empty ones with which a spreadsheet pads it."""
     cells = split(line, separator)
-    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+    return cells[: filled_width(cells)]
 
 
 def filled_on(cells: Sequence[str]) -> list[str]:

@@ -60,7 +60,7 @@ def streams_in(
     if failures and not found:
         raise next(iter(failures.values()))
     for failure in failures.values():
-        file.note(f"Skipped {str(failure).split('. ')[0].rstrip('.')}.")
+        file.note(archives.skipped(failure))
     streams = [stream for title in sheets for stream in found.get(title, [])]
     if len(streams) == 1 and len(sheets) > 1 and not side_of(streams[0].name):
         return [replace(streams[0], name=UNNAMED)]

@@ -44,7 +44,8 @@ def _is_data(row: list[str]) -> bool:
     return bool(kinds) and kinds.count("text") < len(kinds) / 2 + (len(kinds) > 3)
 
 
-def _width(row: list[str]) -> int:
+def filled_width(row: list[str]) -> int:
+    """How many cells a row has, up to its last that is not empty."""
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
 
 
@@ -56,9 +57,9 @@ def _first_data_line(rows: list[list[str]]) -> int | None:
         if _is_data(row) and (len(row) > 1 or first is None or len(rows[first]) == 1):
             first, broken = index, 0
         elif any(row) and first is not None:
-            is_headings = not any(cells.kind_of(cell) == "numbers" for cell in row) and _width(
-                row
-            ) >= min(2, len(rows[first]))
+            is_headings = not any(
+                cells.kind_of(cell) == "numbers" for cell in row
+            ) and filled_width(row) >= min(2, len(rows[first]))
             broken += 1
             if broken > 2 or (is_headings and row not in rows[:index]):
                 break
@@ -87,8 +88,8 @@ def _headings(above: list[tuple[int, list[str]]], width: int) -> tuple[list[Colu
     """The columns that the lines above the data name, and the first line used."""
     fitting: list[tuple[int, list[str]]] = []
     for index, row in reversed(above[-3:]):
-        if _width(row) < max(1, width - 1, min(width, 2)) and not (
-            len(row) >= width > 2 and _width(row) > 1
+        if filled_width(row) < max(1, width - 1, min(width, 2)) and not (
+            len(row) >= width > 2 and filled_width(row) > 1
         ):
             break
         fitting.insert(0, (index, [unguard(re.sub(r"^(#|//|%)\s*", "", cell)) for cell in row]))
@@ -130,11 +131,11 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
             "table with a column for each channel, such as: time [s],acc_x [m/s^2]"
         )
     data = [row for row in rows[first:] if _is_data(row)]
-    width = Counter(map(_width, data)).most_common(1)[0][0]
+    width = Counter(map(filled_width, data)).most_common(1)[0][0]
     found = _headings([(i, row) for i, row in enumerate(rows[:first]) if any(row)], width)
     columns, top = found or ([], first)
     count = max(
-        width if found else max(map(_width, data)),
+        width if found else max(map(filled_width, data)),
         max((i + 1 for i, c in enumerate(columns) if c.name), default=0),
     )
     check_size(path, "columns", count, MOST_COLUMNS)

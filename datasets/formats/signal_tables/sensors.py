@@ -5,8 +5,8 @@ from collections import defaultdict
 
 from stridemark.datasets import units
 from stridemark.datasets.formats.places import place_named, side_named, words_in
+from stridemark.datasets.signals import IMU_QUANTITIES
 
-_INERTIAL = ("acceleration", "angular_velocity")
 _OF_A_CHANNEL = re.compile(
     r"(free|lin|user)?acc[a-z]*|gyr[a-z]*|angular|vel[a-z]*|rotation|rate|[agw]?[xyz]|axis"
     r"|free|lin|linear|user|total|raw|(un)?cal[a-z]*|filt[a-z]*|abs[a-z]*|norm|magnitude|gravity"
@@ -34,7 +34,7 @@ def by_sensor(names: dict[int, str], count: int | None = None) -> dict[str, dict
     """
     found: dict[tuple[str, ...], set[str]] = defaultdict(set)
     for name in names.values():
-        if (quantity := units.quantity_of(name, "")) in _INERTIAL and units.axis_of(name):
+        if (quantity := units.quantity_of(name, "")) in IMU_QUANTITIES and units.axis_of(name):
             found[_sensor_in(name)].add(quantity)
     placed = [any(side_named(word) or place_named(word) for word in own) for own in found]
     kinds = [quantity for own in found.values() for quantity in own]

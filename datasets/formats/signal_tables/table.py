@@ -57,6 +57,14 @@ class Hints:
         )
         return next(by_name, "") or next(by_quantity, "")
 
+    def unused_by(self, channels: Sequence[Channel]) -> dict[str, str]:
+        """The units that are for none of some channels."""
+        return {
+            key: unit
+            for key, unit in self.units.items()
+            if not any(Hints(units={key: unit}).unit_for(c.name, c.quantity) for c in channels)
+        }
+
     def applied_to(self, channel: Channel) -> Channel:
         """A channel with its unit, which may also tell an unknown quantity."""
         unit = self.unit_for(channel.name, channel.quantity)
