@@ -51,7 +51,7 @@ class Starter(Engine):
     With `self_training`, it first learns from the unlabelled signals that it is to label.
     """
 
-    self_training: bool = True
+    self_training: bool = False
 
     def problem(self, limb: Limb) -> str | None:
         """A leg's gyroscope is needed, and a schema that has a name for walking."""

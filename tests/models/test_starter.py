@@ -86,9 +86,11 @@ def test_it_learns_from_unlabelled_strides_if_there_are_enough():
     true = [x.span for x in people[0][1].track("left.phase") if x.name == "swing"]
     assert np.abs(swings_by_rule(read_motions(subjects[0], 100)[0]) - true).max() < 0.1
     before = labels_by(Starter(), subjects[0])
-    after = labels_by(Starter().prepare(subjects, subjects, SILENT), subjects[0])
+    after = labels_by(Starter(self_training=True).prepare(subjects, subjects, SILENT), subjects[0])
+    by_default = labels_by(Starter().prepare(subjects, subjects, SILENT), subjects[0])
+    assert by_default == before
     assert [x.confidence for x in after] != [x.confidence for x in before]
     assert scored(after, people[0][1])["effort"] < 0.03
     few = [subjects[0][:1]]
-    unchanged = labels_by(Starter().prepare(few, few, SILENT), subjects[0])
+    unchanged = labels_by(Starter(self_training=True).prepare(few, few, SILENT), subjects[0])
     assert [x.confidence for x in unchanged] == [x.confidence for x in before]
