@@ -129,7 +129,12 @@ class PressureEdges(Engine):
         confidences = np.array([at.get(segment.end_s, np.nan) for segment in segments[:-1]])
         result = with_confidence(as_suggestion(limb, segments), segments, confidences)
         ours = second_opinion.swings_among(limb, result.labels)
-        return replace(result, hints=second_opinion.missing(ours, theirs))
+        notes = []
+        if load.is_empty_in_the_air:
+            notes.append(
+                "Where the load is empty between two steps, the foot was taken to be in the air."
+            )
+        return replace(result, hints=second_opinion.missing(ours, theirs), notes=notes)
 
     def _segments(self, limb: Limb, load: Load, swings: Sequence[Unloading]) -> list[Segment]:
         grid, schema = load.grid, limb.schema

@@ -14,6 +14,8 @@ from stridemark.datasets.spans import Span
 _LONGEST_BRIDGED_GAP_S = 0.3
 """A longer gap could hide a whole swing."""
 _FRAMES_AT_ONCE = 200_000
+_VALUES_AT_ONCE = 8_000_000
+"""Fewer frames are read at once of a stream with hundreds of channels."""
 _LONG_GAP_S = 20.0
 """A longer gap gets no frames, so that a pause of days takes no memory."""
 _KEPT_OF_A_GAP_S = 5.0
@@ -92,40 +94,78 @@ class Grid:
         return max(1, round(duration_s * self.rate_hz))
 
 
+def _interpolated(wanted: np.ndarray, times: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """`block[sample, channel]` at other times. One search serves all channels."""
+    places = np.interp(wanted, times, np.arange(len(times), dtype=float))
+    earlier = places.astype(np.intp)
+    share = (places - earlier)[:, None]
+    values = block.take(earlier, axis=0)
+    change = block.take(earlier + 1, axis=0, mode="clip")
+    change -= values
+    change *= share
+    values += change
+    return values
+
+
+def _on_frames(
+    wanted: np.ndarray, times: np.ndarray, block: np.ndarray, samples_a_frame: float
+) -> np.ndarray:
+    if samples_a_frame > 1.4:  # Against aliasing.
+        block = ndimage.gaussian_filter1d(block, 0.3 * samples_a_frame, axis=0)
+    return _interpolated(wanted, times, block)
+
+
 def resample(
     stream: Stream,
     columns: Sequence[int],
     grid: Grid,
     combine: Callable[[np.ndarray], np.ndarray] | None = None,
+    width: int = 1,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Some channels on a grid, or the one that `combine` makes of them, and which frames have data.
+    """Some channels on a grid, and which frames have data.
 
-    Gaps up to `longest_bridged_s` are interpolated. A channel that is missing while others
-    are present is interpolated however long it is away, or zero if it has no value nearby.
+    With `combine`, the channels are the `width` ones that it makes of each row. Gaps up to
+    `longest_bridged_s` are interpolated. A channel that is missing while others are present is
+    interpolated however long it is away, or zero if it has no value nearby.
     """
-    values = np.zeros((len(grid), 1 if combine else len(columns)), dtype=np.float32)
+    values = np.zeros((len(grid), width if combine else len(columns)), dtype=np.float32)
     valid = np.zeros(len(grid), dtype=bool)
-    longest = longest_bridged_s(stream.rate_hz)
-    for first in range(0, len(grid), _FRAMES_AT_ONCE):
-        frames = slice(first, min(first + _FRAMES_AT_ONCE, len(grid)))
+    samples_a_frame = stream.rate_hz / grid.rate_hz
+    step = min(_FRAMES_AT_ONCE, _VALUES_AT_ONCE // len(stream.channels))
+    for first in range(0, len(grid), step):
+        frames = slice(first, min(first + step, len(grid)))
         wanted = grid.times(np.arange(frames.start, frames.stop))
         rows = slice(stream.index_at(wanted[0] - 1), stream.index_at(wanted[-1] + 1))
         times = np.asarray(stream.clock.to_recording(stream.timestamps[rows]))
-        block = stream.read(rows)
-        block = block if list(columns) == [*range(block.shape[1])] else block[:, list(columns)]
-        block = combine(block)[:, None] if combine else block
-        present = np.isfinite(block).T.copy()
-        for index in np.flatnonzero(present.any(axis=1)):
-            keep = slice(None) if present[index].all() else present[index]
-            column = block[keep, index]
-            if stream.rate_hz > 1.4 * grid.rate_hz:  # Against aliasing.
-                column = ndimage.gaussian_filter1d(column, 0.3 * stream.rate_hz / grid.rate_hz)
-            values[frames, index] = np.interp(wanted, times[keep], column)
-        times = times[present.any(axis=0)]
-        if len(times):
-            breaks = np.flatnonzero(np.diff(times) > longest)
-            starts, ends = times[np.r_[0, breaks + 1]], times[np.r_[breaks, -1]]
-            covered = zip(starts - 0.5 / grid.rate_hz, ends + 1 / stream.rate_hz, strict=True)
-            valid[frames] = spans.inside(wanted, covered)
+        if not len(times):
+            continue
+        block = stream.read(rows).take(columns, axis=1).astype(float, copy=False)
+        if combine:
+            block = combine(block).reshape(len(times), width)
+        present = np.isfinite(block)
+        if present.all():
+            values[frames] = _on_frames(wanted, times, block, samples_a_frame)
+        else:
+            for channel in np.flatnonzero(present.any(axis=0)):
+                kept = present[:, channel]
+                column = block[kept, channel, None]
+                values[frames, channel, None] = _on_frames(
+                    wanted, times[kept], column, samples_a_frame
+                )
+            times = times[present.any(axis=1)]
+        valid[frames] = spans.inside(wanted, _covered(times, stream.rate_hz, grid.rate_hz))
         stream.release_pages()
     return values, valid
+
+
+def _covered(times: np.ndarray, rate_hz: float, frame_rate_hz: float) -> list[Span]:
+    """The stretches in which samples follow one another without a gap."""
+    if not len(times):
+        return []
+    breaks = np.flatnonzero(np.diff(times) > longest_bridged_s(rate_hz)).tolist()
+    firsts = [0, *(index + 1 for index in breaks)]
+    lasts = [*breaks, -1]
+    return [
+        (times[first] - 0.5 / frame_rate_hz, times[last] + 1 / rate_hz)
+        for first, last in zip(firsts, lasts, strict=True)
+    ]

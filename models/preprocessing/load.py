@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from stridemark.datasets import units
+from stridemark.datasets import spans, units
 from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
 from stridemark.models.engine import Limb
@@ -13,11 +13,18 @@ from stridemark.models.preprocessing.grid import Grid, resample
 
 _RATE_HZ = 200.0
 
-
 FLOOR_WITHIN_S = 2.6
 """Any stretch of gait this long holds a swing, so its lowest load is the unloaded level."""
 _WEAKEST_SHARE = 0.5
 """A sensor with this share of the strongest one's range counts as much; weaker ones count less."""
+_DEAD_SHARE = 0.02
+"""A sensor with less than this share of the strongest one's range says nothing of movement."""
+_MOST_SENSORS = 64
+_REGIONS = 16
+"""A finer grid of cells than `_MOST_SENSORS` is added up in so many regions."""
+_LONGEST_IN_THE_AIR_S = 1.5
+_LIGHT_SHARE = 0.35
+"""Of the peak load. The last sample before a toe-off is under this, even at a low rate."""
 
 
 def load_columns(stream: Stream) -> list[int]:
@@ -31,9 +38,20 @@ def insole_of(limb: Limb) -> Stream | None:
     return best if load_columns(best) else None
 
 
+def _region_sums(cells: np.ndarray) -> np.ndarray:
+    """`[sample, region]`. Files list cells row by row, so neighbours in a file lie together."""
+    present = np.isfinite(cells)
+    firsts = np.linspace(0, cells.shape[1], _REGIONS, endpoint=False).astype(int)
+    sums = np.add.reduceat(np.where(present, cells, 0), firsts, axis=1)
+    sums[~present.any(axis=1)] = np.nan
+    return sums
+
+
 def _sensors(stream: Stream, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """`[frame, sensor]`. A force vector counts as its largest component, whichever its sign."""
     columns = load_columns(stream)
+    if len(columns) > _MOST_SENSORS:
+        return resample(stream, columns, grid, _region_sums, _REGIONS)
     raw, valid = resample(stream, columns, grid)
     channels = [stream.channels[column] for column in columns]
     if channels[0].quantity == "force" and valid.any():
@@ -60,12 +78,35 @@ def _total(stream: Stream, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     return raw.sum(axis=1), valid
 
 
+def _gaps_in_the_air(total: np.ndarray, valid: np.ndarray, grid: Grid) -> np.ndarray:
+    """The frames without data in which the foot is in the air.
+
+    Some devices write nothing while there is no load. Their gaps are as short as swings, and
+    begin and end at a light load. Lost packets fall anywhere in the stride, so most of theirs
+    have a heavy load on one side, or else lie among samples of the foot in the air.
+    """
+    in_the_air = np.zeros_like(valid)
+    longest = grid.count(_LONGEST_IN_THE_AIR_S)
+    gaps = [(first, last) for first, last in spans.runs(~valid) if last - first <= longest]
+    if len(gaps) < 2 or not valid.any():
+        return in_the_air
+    peak = np.percentile(total[valid], 98)
+    heavy = valid & (total > _LIGHT_SHARE * peak)
+    for first, last in gaps:
+        in_the_air[first:last] = not heavy[max(first - 1, 0) : last + 1].any()
+    light_gaps = sum(in_the_air[first] for first, _ in gaps)
+    sampled_in_the_air = np.count_nonzero(valid & (total < 0.1 * peak))
+    if light_gaps < 0.7 * len(gaps) or sampled_in_the_air > in_the_air.sum():
+        in_the_air[:] = False
+    return in_the_air
+
+
 @dataclass(frozen=True, eq=False)
 class Load:
     """A stream on a grid. `total` is in usual peak loads.
 
     `steepest` is the slope of the sensor that changes fastest, in its own ranges a second, and
-    `energy` is the mean square of all the sensors' slopes.
+    `energy` is the mean square of the live sensors' slopes.
     """
 
     grid: Grid
@@ -73,6 +114,7 @@ class Load:
     steepest: np.ndarray
     energy: np.ndarray
     valid: np.ndarray
+    is_empty_in_the_air: bool = False
 
 
 def read_load(stream: Stream, span: Span, smoothing_s: float) -> Load:
@@ -82,17 +124,23 @@ def read_load(stream: Stream, span: Span, smoothing_s: float) -> Load:
     if valid.sum() < 3:
         flat = np.zeros(len(grid))
         return Load(grid, flat, flat, flat, np.zeros_like(valid))
-    raw = raw[np.maximum.accumulate(np.where(valid, np.arange(len(raw)), valid.argmax()))]
-    smooth = ndimage.gaussian_filter1d(raw, max(smoothing_s * grid.rate_hz, 0.1), axis=0)
-    ranges = np.array([usual_range(column, grid) for column in smooth.T]) + 1e-9
+    in_the_air = _gaps_in_the_air(raw.sum(axis=1), valid, grid)
+    raw[in_the_air] = 0
+    valid |= in_the_air
+    latest_valid = np.maximum.accumulate(np.where(valid, np.arange(len(raw)), valid.argmax()))
+    raw = raw.take(latest_valid, axis=0).T.copy()
+    smooth = ndimage.gaussian_filter1d(raw, max(smoothing_s * grid.rate_hz, 0.1))
+    ranges = _usual_ranges(smooth, grid) + 1e-9
     weights = np.minimum(ranges.max() / ranges, 1 / _WEAKEST_SHARE).astype(np.float32)
-    total = smooth @ weights
+    total = weights @ smooth
     # Standing alone has no range to speak of: then noise, or the load itself, sets the scale.
-    noise = 1.48 * float(np.median(np.abs(np.diff((raw @ weights)[valid], 2))))
+    noise = 1.48 * float(np.median(np.abs(np.diff((weights @ raw)[valid], 2))))
     scale = max(usual_range(total, grid), 8 * noise, 0.3 * float(np.median(total)), 1e-9)
-    slopes = np.abs(np.diff(smooth, axis=0, prepend=smooth[:1]))
-    slopes *= grid.rate_hz / np.maximum(ranges, 0.1 * scale / weights.mean())
-    return Load(grid, total / scale, slopes.max(axis=1), np.square(slopes).mean(axis=1), valid)
+    is_live = ranges >= _DEAD_SHARE * ranges.max()
+    slopes = np.abs(np.diff(smooth[is_live], prepend=smooth[is_live, :1]))
+    slopes *= grid.rate_hz / np.maximum(ranges[is_live, None], 0.1 * scale / weights.mean())
+    energy = np.square(slopes).mean(axis=0)
+    return Load(grid, total / scale, slopes.max(axis=0), energy, valid, bool(in_the_air.any()))
 
 
 def relative_load(limb: Limb, grid: Grid) -> np.ndarray | None:
@@ -103,15 +151,27 @@ def relative_load(limb: Limb, grid: Grid) -> np.ndarray | None:
     total, valid = _total(stream, grid)
     if not valid.any():
         return None
+    in_the_air = _gaps_in_the_air(total, valid, grid)
+    total[in_the_air] = 0
+    valid |= in_the_air
     total[~valid] = np.median(total[valid])
     scale = max(usual_range(total, grid), 0.3 * float(np.median(total)), 1e-9)
     above = (total - ndimage.minimum_filter1d(total, grid.count(FLOOR_WITHIN_S))) / scale
     return np.where(valid, above, np.nan)
 
 
+def _usual_ranges(signals: np.ndarray, grid: Grid) -> np.ndarray:
+    """Of each of `signals[signal, frame]`: the median range over its livelier two seconds."""
+    starts = np.arange(0, signals.shape[1], grid.count(2.0))
+    highest = np.maximum.reduceat(signals, starts, axis=1)
+    lowest = np.minimum.reduceat(signals, starts, axis=1)
+    ranges = np.sort(highest - lowest).astype(float)
+    quiet = (ranges < 0.4 * np.percentile(ranges, 99, axis=1, keepdims=True)).sum(axis=1)
+    twice_the_middle = quiet + len(starts) - 1
+    rows = np.arange(len(signals))
+    return (ranges[rows, twice_the_middle // 2] + ranges[rows, (twice_the_middle + 1) // 2]) / 2
+
+
 def usual_range(values: np.ndarray, grid: Grid) -> float:
     """How far a signal moves within two seconds while the foot is busy."""
-    size = grid.count(2.0)
-    starts = np.arange(0, len(values), size)
-    ranges = np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts)
-    return float(np.median(ranges[ranges >= 0.4 * np.percentile(ranges, 99)]))
+    return float(_usual_ranges(values[None], grid)[0])

@@ -158,3 +158,57 @@ def test_contacts_agree_with_moticons():
     toe_offs, contacts = moticon_errors()
     assert len(toe_offs) == len(contacts) == 8
     assert abs(toe_offs.mean()) <= 0.03 and np.abs(contacts).max() <= 0.03
+
+
+def test_hundreds_of_dead_cells_beside_live_ones():
+    def with_dead_cells(stream):
+        values = np.column_stack([stream.values, np.zeros((len(stream.values), 600))])
+        return replace(stream, values=values, channels=stream.channels[:1] * values.shape[1])
+
+    assert effort_with(with_dead_cells) < 0.03
+
+
+def test_a_fine_grid_of_cells_that_each_bear_little():
+    def as_grid(stream):
+        gains = np.random.default_rng(0).uniform(-1, 1, 900).clip(0) / 45
+        values = stream.values.repeat(180, axis=1) * gains
+        return replace(stream, values=values, channels=stream.channels[:1] * 900)
+
+    assert effort_with(as_grid) < 0.03
+
+
+def force_of(stream):
+    """An insole's sum, which is zero in the air."""
+    total = stream.values.sum(axis=1, keepdims=True)
+    newtons = np.where(total > 60, total - 20, 0)
+    return replace(stream, values=newtons, channels=(Channel("force", "force", "N"),))
+
+
+@pytest.mark.parametrize("rows_left_out", [False, True])
+def test_cells_that_are_empty_while_the_foot_is_in_the_air(rows_left_out):
+    def empty_in_the_air(stream):
+        force = force_of(stream)
+        loaded = force.values[:, 0] > 0
+        if rows_left_out:
+            return replace(force, timestamps=force.timestamps[loaded], values=force.values[loaded])
+        return replace(force, values=np.where(loaded[:, None], force.values, np.nan))
+
+    assert effort_with(empty_in_the_air) < 0.03
+    recording = replace(RECORDING, streams=tuple(map(empty_in_the_air, RECORDING.streams[2:])))
+    [left, _] = PressureEdges().suggest(limbs(recording))
+    assert any("in the air" in note for note in left.notes)
+
+
+def test_samples_that_are_lost_under_load_are_no_swings():
+    stances = [x for x in TRUTH.track("left.phase") if x.name == "stance"][2:12:3]
+
+    def with_holes(stream):
+        values = stream.values.copy()
+        for stance in stances:
+            values[np.abs(stream.times - sum(stance.span) / 2) < 0.18] = np.nan
+        return replace(stream, values=values)
+
+    found = swings_of(with_insoles(RECORDING, with_holes), use_imu=False)
+    middles = [sum(stance.span) / 2 for stance in stances]
+    assert len(found) > 20
+    assert not [x for x in found for middle in middles if x.start_s < middle < x.end_s]
