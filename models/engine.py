@@ -112,12 +112,24 @@ def read_each(
 
 
 @dataclass(frozen=True)
+class Suspicion:
+    """A sign that a limb's labels are wrong wholesale, over a `span` or else throughout.
+
+    The `reason` gives the likely cause and the remedy, in whole sentences.
+    """
+
+    reason: str
+    span: Span | None = None
+
+
+@dataclass(frozen=True)
 class Suggestion:
     """Labels for one limb. They replace the unreviewed part of each of `tracks`.
 
     A track that does not exist yet is made to hold that `kind` of label. `hints` are labels that
     were nearly suggested, each with the probability that it is missing as its confidence.
-    `notes` say what was guessed or passed over; each is shown once a run.
+    `notes` say what was guessed or passed over; each is shown once a run. `suspicions` mark
+    the recording as suspect, until a person has seen those labels.
     """
 
     limb: Limb
@@ -126,6 +138,7 @@ class Suggestion:
     kind: Kind = "ranges"
     hints: Sequence[Label] = ()
     notes: Sequence[str] = ()
+    suspicions: Sequence[Suspicion] = ()
 
 
 class Engine:

@@ -4,7 +4,7 @@ They follow Martindale et al., Sensors 19:1820 (2019), sections 4.1 and 4.2.4.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -168,18 +168,42 @@ def segments_of(limb: Limb, activities: Sequence[Label], phases: Sequence[Label]
     return sorted(segments, key=lambda segment: segment.start_s)
 
 
-def tidied(limb: Limb, labels: Sequence[Label]) -> list[Label]:
-    """Activities and phases from several sources, made to keep the rules and their confidences."""
-    activities, phases = (
-        [x for x in labels if x.track == limb.track(r)] for r in ("activity", "phase")
-    )
+def segments_among(limb: Limb, labels: Sequence[Label]) -> list[Segment]:
+    """The same from the labels of any tracks."""
+    activity_track = limb.track("activity")
+    phase_track = limb.track("phase")
+    activities = [label for label in labels if label.track == activity_track]
+    phases = [label for label in labels if label.track == phase_track]
+    return segments_of(limb, activities, phases)
+
+
+def unbroken_runs(segments: Sequence[Segment]) -> list[list[Segment]]:
+    """Segments in order of time, split wherever there is a gap between two."""
     runs: list[list[Segment]] = []
-    for segment in segments_of(limb, activities, phases):
+    for segment in segments:
         if not runs or segment.start_s > runs[-1][-1].end_s + EPSILON_S:
             runs.append([])
         runs[-1].append(segment)
+    return runs
+
+
+def boundary_confidences(labels: Sequence[Label]) -> dict[float, float]:
+    """The confidence of each boundary that has one, by its time."""
+    at_ends = {x.end_s: x.end_confidence for x in labels if x.end_confidence is not None}
+    at_starts = {x.start_s: x.start_confidence for x in labels if x.start_confidence is not None}
+    return at_ends | at_starts
+
+
+def laid_out(
+    limb: Limb, segments: Sequence[Segment], confidence_at: Mapping[float, float]
+) -> Suggestion:
+    """Segments as a suggestion, with the confidences that are known of their boundaries."""
+    confidences = np.array([confidence_at.get(segment.end_s, np.nan) for segment in segments[:-1]])
+    return with_confidence(as_suggestion(limb, segments), segments, confidences)
+
+
+def tidied(limb: Limb, labels: Sequence[Label]) -> list[Label]:
+    """Activities and phases from several sources, made to keep the rules and their confidences."""
+    runs = unbroken_runs(segments_among(limb, labels))
     segments = [segment for run in runs for segment in apply_rules(run, limb.schema)]
-    known = {x.end_s: x.end_confidence for x in labels if x.end_confidence is not None}
-    known |= {x.start_s: x.start_confidence for x in labels if x.start_confidence is not None}
-    confidences = np.array([known.get(segment.end_s, np.nan) for segment in segments[:-1]])
-    return list(with_confidence(as_suggestion(limb, segments), segments, confidences).labels)
+    return list(laid_out(limb, segments, boundary_confidences(labels)).labels)

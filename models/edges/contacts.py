@@ -7,6 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from stridemark.datasets import spans
+from stridemark.datasets.spans import Span
+from stridemark.models.preprocessing.grid import Grid
 from stridemark.models.preprocessing.load import FLOOR_WITHIN_S, Load
 
 _DEEP = 0.2
@@ -38,6 +40,10 @@ class Unloading:
     last: int
     confidences: tuple[float, float]
     steepness: float
+
+    def span(self, grid: Grid) -> Span:
+        """The times of its toe-off and initial contact."""
+        return grid.time(self.first), grid.time(self.last)
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,14 @@ from scipy import ndimage
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Label, in_order
 from stridemark.datasets.signals import Stream
-from stridemark.models.edges import plates, second_opinion
+from stridemark.datasets.spans import Span
+from stridemark.models.edges import belts, plates
 from stridemark.models.edges.contacts import Unloading, unloadings
-from stridemark.models.engine import Engine, Limb, Suggestion
+from stridemark.models.engine import Engine, Limb, Suggestion, Suspicion
 from stridemark.models.preprocessing.load import Load, insole_of, load_columns, read_load
 from stridemark.models.preprocessing.motion import inertial_streams, is_on_a_leg, read_motion
-from stridemark.models.rules import Segment, apply_rules, as_suggestion, with_confidence
+from stridemark.models.rules import Segment, apply_rules, as_suggestion, laid_out
+from stridemark.models.second_opinion import checked_by
 from stridemark.models.starter.engine import Starter
 
 _TURNS_RAD_S = 0.5
@@ -27,6 +29,7 @@ _OTHER_FLOOR_S = 30.0
 _JUMP_PER_S = 6.0
 """Both feet unload at once to sit down and to jump; only a jump has edges this steep."""
 _CONTACTS = "contact"
+_EMPTY_IN_THE_AIR = "Where the load is empty between steps, the foot was taken to be in the air."
 
 
 @dataclass(frozen=True)
@@ -81,21 +84,37 @@ class PressureEdges(Engine):
         """Activities and phases for each limb."""
         starter = Starter()
         asked = [limb for limb in limbs if self._has_imu(limb) and not starter.problem(limb)]
-        opinions = {each.limb: each.labels for each in starter.suggest(asked)} if asked else {}
+        opinions = {opinion.limb: opinion for opinion in starter.suggest(asked)}
+        for timed in self.from_pressure(limbs):
+            if timed.limb in opinions and timed.limb.track("activity") in timed.tracks:
+                yield checked_by(timed, opinions[timed.limb])
+            else:
+                yield timed
+
+    def from_pressure(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
+        """The same with no second opinion."""
         for name in dict.fromkeys(limb.recording.name for limb in limbs):
             feet = [limb for limb in limbs if limb.recording.name == name]
             if any(limb.unreviewed("activity", "phase") for limb in feet):
-                loads = {
-                    limb: (insole, read_load(insole, limb.span, self.smoothing_s))
-                    for limb in feet
-                    if (insole := insole_of(limb))
-                }
-                for limb in (limb for limb in loads if limb.unreviewed("activity", "phase")):
-                    others = [load for foot, (_, load) in loads.items() if foot.side != limb.side]
-                    if plates.is_plate(*loads[limb]) or plates.are_several(limb):
-                        yield self._on_plates(limb)
-                    else:
-                        yield self._label(limb, loads[limb][1], others, opinions.get(limb))
+                yield from self._label_recording(feet)
+
+    def _label_recording(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
+        streams = {limb: stream for limb in limbs if (stream := insole_of(limb))}
+        loads = {limb: read_load(streams[limb], limb.span, self.smoothing_s) for limb in streams}
+        feet = [limb for limb in streams if limb.side]
+        is_floor = not any(map(is_on_a_leg, feet)) and plates.are_in_a_floor(
+            [streams[foot] for foot in feet], [loads[foot] for foot in feet]
+        )
+        for limb, load in loads.items():
+            if not limb.unreviewed("activity", "phase"):
+                continue
+            other = next((loads[foot] for foot in feet if foot is not limb), None)
+            if plates.is_plate(streams[limb], load) or plates.are_several(limb):
+                yield self._on_plates(limb)
+            elif is_floor and limb.side and (unknown := plates.off_the_plates(load, other)):
+                yield self._on_its_own_plates(limb, load, unknown)
+            else:
+                yield self._label(limb, load, other, is_force=not streams[limb].columns("pressure"))
 
     def _on_plates(self, limb: Limb) -> Suggestion:
         track = limb.track(_CONTACTS)
@@ -106,35 +125,52 @@ class PressureEdges(Engine):
             for span in plates.stances(read_load(stream, limb.span, self.smoothing_s))
         ]
         note = f"A force plate in a floor shows no swings or sides; its stances are on {track}."
-        return Suggestion(limb, [track], in_order(labels), notes=[note])
+        crossings = belts.crossings_among(labels) if plates.are_several(limb) else []
+        return Suggestion(limb, [track], in_order(labels), notes=[note], suspicions=crossings)
 
-    def _label(
-        self, limb: Limb, load: Load, others: Sequence[Load], opinion: Sequence[Label] | None
-    ) -> Suggestion:
-        found = unloadings(
+    def _unloadings(self, load: Load) -> list[Unloading]:
+        return unloadings(
             load, self.unloaded, self.min_step, self.min_slope_per_s, self.max_swing_s
         )
-        for other in others:
-            found = _borne_by(other, load, found)
+
+    def _on_its_own_plates(self, limb: Limb, load: Load, unknown: list[Span]) -> Suggestion:
+        """Stances, and the swings between two of them. The `unknown` time gets no label."""
+        schema = limb.schema
+        swing = schema.bout_phase or "swing"
+        stances = plates.stances(load)
+        segments = []
+        for known in spans.subtract([limb.span], unknown):
+            activity = schema.activity_for(limb.task_at(known[0]), swing) or ""
+            stance = next((x for x in schema.phases_of(activity) if x != swing), "stance")
+            loaded = spans.pieces(known, stances)
+            if not loaded or not activity:
+                segments.append(Segment(*known, schema.rest_activity))
+                continue
+            segments += [Segment(*span, activity, stance) for span in loaded]
+            for start, end in spans.subtract([known], loaded):
+                if end - start <= self.max_swing_s:
+                    segments.append(Segment(start, end, activity, swing))
+                else:
+                    segments.append(Segment(start, end, schema.rest_activity))
+        segments.sort(key=lambda segment: segment.start_s)
+        note = "What a foot does off the plates is not known, so that time has no labels."
+        return replace(as_suggestion(limb, segments), notes=[note])
+
+    def _label(self, limb: Limb, load: Load, other: Load | None, *, is_force: bool) -> Suggestion:
+        swings = self._unloadings(load)
+        suspicions: list[Suspicion] = []
+        if other is not None:
+            swings = _borne_by(other, load, swings)
         if self._has_imu(limb):
-            found = _with_a_step(limb, load, found)
-        segments = self._segments(limb, load, found)
-        times = np.reshape([load.grid.time(f) for x in found for f in (x.first, x.last)], (-1, 2))
-        sure = np.reshape([each.confidences for each in found], (-1, 2))
-        theirs = second_opinion.swings_among(limb, opinion or [])
-        if opinion is not None:
-            segments = second_opinion.with_activities(limb, segments, opinion)
-            sure = sure * second_opinion.agreement(times, theirs)
-        at = dict(zip(times.ravel().tolist(), sure.ravel().tolist(), strict=True))
-        confidences = np.array([at.get(segment.end_s, np.nan) for segment in segments[:-1]])
-        result = with_confidence(as_suggestion(limb, segments), segments, confidences)
-        ours = second_opinion.swings_among(limb, result.labels)
-        notes = []
-        if load.is_empty_in_the_air:
-            notes.append(
-                "Where the load is empty between two steps, the foot was taken to be in the air."
-            )
-        return replace(result, hints=second_opinion.missing(ours, theirs), notes=notes)
+            swings = _with_a_step(limb, load, swings)
+        elif other is not None and is_force:
+            swings, suspicions = belts.with_hidden_swings(swings, load, other)
+        confidence_at: dict[float, float] = {}
+        for swing in swings:
+            confidence_at.update(zip(swing.span(load.grid), swing.confidences, strict=True))
+        suggestion = laid_out(limb, self._segments(limb, load, swings), confidence_at)
+        notes = [_EMPTY_IN_THE_AIR] if load.is_empty_in_the_air else []
+        return replace(suggestion, notes=notes, suspicions=suspicions)
 
     def _segments(self, limb: Limb, load: Load, swings: Sequence[Unloading]) -> list[Segment]:
         grid, schema = load.grid, limb.schema
@@ -177,7 +213,7 @@ def _borne_by(other: Load, load: Load, found: Sequence[Unloading]) -> list[Unloa
     above[~other.valid] = np.inf
 
     def bears(each: Unloading) -> bool:
-        frames = other.grid.frames((load.grid.time(each.first), load.grid.time(each.last)))
+        frames = other.grid.frames(each.span(load.grid))
         return frames.stop == frames.start or bool(above[frames].max() >= _BEARS)
 
     return [each for each in found if each.steepness >= _JUMP_PER_S or bears(each)]
@@ -189,7 +225,7 @@ def _with_a_step(limb: Limb, load: Load, found: Sequence[Unloading]) -> list[Unl
     turning = np.where(motion.valid, np.linalg.norm(motion.values[:, 3:], axis=1), np.inf)
 
     def turns(each: Unloading) -> bool:
-        frames = motion.grid.frames((load.grid.time(each.first), load.grid.time(each.last)))
+        frames = motion.grid.frames(each.span(load.grid))
         return frames.stop == frames.start or bool(turning[frames].mean() >= _TURNS_RAD_S)
 
     is_alive = np.any(turning[motion.valid] > _TURNS_RAD_S / 5)

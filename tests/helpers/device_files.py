@@ -193,6 +193,12 @@ FILES = {
         + rows(lambda t, v: f"{t}\t{v}\t0.3\t7"),
         ["plate_1", "plate_2"],
     ),
+    "opensim: only the left foot marked": (
+        "grf.mot",
+        "grf\nendheader\ntime\tground_force_vy\tl_ground_force_vy\n"
+        + rows(lambda t, v: f"{t}\t{v}\t7"),
+        ["right_plate", "left_plate"],
+    ),
     "opensim: OpenSense": (
         "orientations.sto",
         "DataType=Quaternion\nendheader\ntime\tcalcn_r_imu\ttibia_l_imu\n"

@@ -21,32 +21,48 @@ def recognises(file: DeviceFile) -> bool:
     return bool(re.search(r"(?im)^endheader\s*^\s*time\b", file.opening))
 
 
+def _plate_words(load: re.Match[str]) -> list[str]:
+    return words_in(f"{load[1]} {load[3]}")
+
+
+def _sensor_names(loads: list[re.Match[str]]) -> dict[str, str]:
+    """A name for each plate, by the words that its columns share.
+
+    OpenSim's own examples mark only the left foot: `ground_force` beside `l_ground_force`. So
+    where two plates differ only in one's side, the other has the opposite side.
+    """
+    plates = {" ".join(_plate_words(load)): _plate_words(load) for load in loads}
+    sides = {key: next(filter(None, map(side_named, words)), "") for key, words in plates.items()}
+    for key, words in plates.items():
+        unmarked = " ".join(word for word in words if not side_named(word))
+        if len(plates) == 2 and sides[key] and sides.get(unmarked) == "":
+            sides[unmarked] = "right" if sides[key] == "left" else "left"
+    return {
+        key: f"{side} plate" if side else f"plate {number}"
+        for number, (key, side) in enumerate(sides.items(), 1)
+    }
+
+
 def _plates(names: list[str], values: np.ndarray) -> list[Series]:
     """A force has `_v` before its axis, and its centre of pressure `_p`."""
-    plates: dict[str, int] = {}
-    found, times = [], values[:, 0]
+    loads = {name: load for name in names if (load := _LOAD.fullmatch(name))}
+    sensors = _sensor_names(list(loads.values()))
+    times = values[:, 0]
+    series = []
     for name, column in zip(names, values.T[1:], strict=True):
-        if not (load := _LOAD.fullmatch(name)):
-            found.append(Series("", name, "", times, column))
+        if name not in loads:
+            series.append(Series("", name, "", times, column))
             continue
-        words = words_in(f"{load[1]} {load[3]}")
-        number = plates.setdefault(" ".join(words), len(plates) + 1)
-        side = next(filter(side_named, words), "")
-        unit = (
-            "m"
-            if load[4] == "p"
-            else "N"
-            if load[2].lower() == "force" and load[4] != "m"
-            else "N m"
-        )
-        name = name.replace("force", "centre_of_pressure") if unit == "m" else name
-        quantity = "force" if unit == "N" else "other"
-        found.append(
-            Series(
-                f"{side} plate" if side else f"plate {number}", name, unit, times, column, quantity
-            )
-        )
-    return found
+        load = loads[name]
+        sensor = sensors[" ".join(_plate_words(load))]
+        if load[4] == "p":
+            centre = name.replace("force", "centre_of_pressure")
+            series.append(Series(sensor, centre, "m", times, column, "other"))
+        elif load[2].lower() == "force" and load[4] != "m":
+            series.append(Series(sensor, name, "N", times, column, "force"))
+        else:
+            series.append(Series(sensor, name, "N m", times, column, "other"))
+    return series
 
 
 def read(file: DeviceFile) -> list[Trial]:
