@@ -77,5 +77,6 @@ def checked_by(timed: Suggestion, opinion: Suggestion) -> Suggestion:
         Label(limb.track("phase"), start, end, schema.bout_phase, confidence=_MISSING)
         for start, end in modelled[~overlap(modelled, swings)].tolist()
     ]
+    notes = [*timed.notes, *opinion.notes]
     labels = laid_out(limb, segments, confidence_at).labels
-    return replace(timed, labels=labels, hints=[*timed.hints, *hints])
+    return replace(timed, labels=labels, hints=[*timed.hints, *hints], notes=notes)

@@ -8,15 +8,17 @@ the result is the same however the sensor was mounted.
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
 
 from stridemark.datasets import units
 from stridemark.datasets.errors import listing
 from stridemark.datasets.signals import Stream
 from stridemark.models.engine import Limb
 from stridemark.models.preprocessing.grid import Grid, resample
+from stridemark.models.preprocessing.mounting import sagittal_evidence, up_axis
+from stridemark.models.preprocessing.remounting import remountings
 
 ACC_UP, GYR_SAGITTAL = 2, 4
 
@@ -28,20 +30,32 @@ _STEPS_RAD_S = 2.5
 _LIMITS = {"acceleration": 16 * units.GRAVITY, "angular_velocity": np.radians(2000)}
 _ORIENT_ON_S = 600
 """Of the liveliest movement; more does not change the axes."""
-_ORIENT_AT_HZ = 25.0
-"""Enough to find the main axis, which only movement under 5 Hz decides."""
+_FRAMES_AT_ONCE = 1 << 18
 _OTHERS_WEIGHT = 0.4
 """The most that a sensor's other recordings count, as skewness, towards its sign."""
 
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """`values[frame]` is acceleration in m/s² and angular velocity in rad/s on the three axes."""
+    """`values[frame]` is acceleration in m/s² and angular velocity in rad/s on the three axes.
+
+    `remounted_s` has the times from which the sensor sat differently.
+    """
 
     limb: Limb
     grid: Grid
     values: np.ndarray
     valid: np.ndarray
+    remounted_s: tuple[float, ...] = ()
+
+    @property
+    def notes(self) -> list[str]:
+        """What a person should be told of how it was read."""
+        return [
+            f"The sensor of {self.limb.title} sits differently from about {time_s:.0f} s on, so "
+            "its axes were found anew there."
+            for time_s in self.remounted_s
+        ]
 
     def without_signals(self) -> "Motion":
         """A copy whose limb no longer holds the streams that this was read from."""
@@ -140,94 +154,47 @@ def read_sagittal(limb: Limb, grid: Grid) -> np.ndarray | None:
     columns, size = list(axes.values()), max(2, round(10 * stream.rate_hz))
     starts = range(0, len(stream.values), max(size, len(stream.values) // 30))
     sample = np.concatenate([stream.read(slice(s, s + size))[:, columns] for s in starts])
+    factor = units.si_factor("angular_velocity", stream.channels[columns[0]].unit) or 1.0
     chosen = None if motion_problem(limb) else _chosen_axis(limb)
     if chosen is not None:
         axis = chosen[list(axes)]
     elif stream.rate_hz > 2:
-        axis = _sagittal_evidence(np.nan_to_num(sample), stream.rate_hz)
+        sample = np.nan_to_num(sample)
+        if _shows_a_remounting(limb, factor * sample, stream.rate_hz):
+            return _sagittal_by_mounting(limb, grid)
+        axis = sagittal_evidence(sample, stream.rate_hz)
     else:
         axis = np.eye(len(columns))[0]
-    factor = units.si_factor("angular_velocity", stream.channels[columns[0]].unit) or 1.0
     weights = factor * axis / np.linalg.norm(axis)
     values, valid = resample(stream, columns, grid, lambda block: block @ weights)
     return np.where(valid, values[:, 0], np.nan)
 
 
-def _excerpt(motion: Motion) -> np.ndarray:
-    """The liveliest ten minutes, in pieces of ten seconds; orienting needs no more."""
-    size, most = motion.grid.count(10), _ORIENT_ON_S // 10
-    pieces = [slice(start, start + size) for start in range(0, len(motion.valid), size)]
+def _shows_a_remounting(limb: Limb, gyr: np.ndarray, rate_hz: float) -> bool:
+    if gyr.shape[1] < 3 or not _may_be_remounted(limb):
+        return False
+    return bool(remountings(np.hstack([np.zeros_like(gyr), gyr]), rate_hz))
+
+
+def _sagittal_by_mounting(limb: Limb, grid: Grid) -> np.ndarray:
+    [motion] = read_motions([limb], grid.rate_hz)
+    frames = motion.grid.frames_at(grid.times(np.arange(len(grid))))
+    sagittal = np.where(motion.valid, motion.values[:, GYR_SAGITTAL], np.nan)
+    return sagittal.take(frames, mode="clip")
+
+
+def _excerpt(motion: Motion, frames: slice) -> np.ndarray:
+    """The liveliest ten minutes of some frames, in pieces of ten seconds; no more is needed."""
+    values = motion.values[frames]
+    valid = motion.valid[frames]
+    size = motion.grid.count(10)
+    most = _ORIENT_ON_S // 10
+    pieces = [slice(start, start + size) for start in range(0, len(valid), size)]
     if len(pieces) > most:
-        energy = [np.abs(motion.values[piece, 3:]).sum() for piece in pieces]
+        energy = [np.abs(values[piece, 3:]).sum() for piece in pieces]
         lively = np.flatnonzero(energy >= 0.3 * np.percentile(energy, 99))
         pieces = [pieces[i] for i in lively[:: -(-len(lively) // most)]]
-    return np.concatenate(
-        [motion.values[p].compress(motion.valid[p], axis=0) for p in pieces]
-    ).astype(float)
-
-
-def _band(values: np.ndarray, rate_hz: float) -> np.ndarray:
-    """What moves at the pace of limbs, with corrupt spikes cut down."""
-    size = np.linalg.norm(values, axis=1, keepdims=True) + 1e-12
-    tamed = values * np.minimum(1, 2 * np.percentile(size, 98) / size)
-    # A Butterworth filter run both ways. Importing scipy.signal would take most of a second.
-    pad = round(3 * rate_hz)
-    length = -(-(len(tamed) + 2 * pad) // 512) * 512
-    padded = np.pad(tamed.T, ((0, 0), (pad, length - len(tamed) - pad)), mode="edge")
-    hertz, (low, high) = np.fft.rfftfreq(length, 1 / rate_hz), (0.4, min(5.0, 0.4 * rate_hz))
-    passed = (hertz * (high - low)) ** 4
-    gain = passed / (passed + (hertz**2 - low * high) ** 4)
-    return np.fft.irfft(np.fft.rfft(padded) * gain)[:, pad : pad + len(tamed)].T
-
-
-def _pitch(rate_of_turn: np.ndarray, rate_hz: float) -> np.ndarray:
-    angle = drift = np.cumsum(rate_of_turn) / rate_hz
-    for _ in range(3):  # Nearly a Gaussian of one second, and far quicker.
-        drift = ndimage.uniform_filter1d(drift, 2 * round(rate_hz) + 1)
-    return angle - drift
-
-
-def _sagittal_evidence(gyr: np.ndarray, rate_hz: float) -> np.ndarray:
-    """The main axis of rotation, as long as the evidence for its sign is strong.
-
-    A foot tips much further toes-down than toes-up, so its pitch is skewed to the negative.
-    """
-    step = max(1, int(rate_hz / _ORIENT_AT_HZ)) if len(gyr) > rate_hz else 1
-    whole = len(gyr) // step * step
-    gyr, rate_hz = np.add.reduceat(gyr[:whole], np.arange(0, whole, step)), rate_hz / step
-    moving = _band(gyr, rate_hz)
-    axis = np.linalg.eigh(moving.T @ moving)[1][:, -1]
-    pitch = _pitch(moving @ axis, rate_hz)
-    skew = np.mean(pitch * pitch**2) / (np.mean(pitch**2) ** 1.5 + 1e-12)
-    return -axis * (skew or 1e-9)
-
-
-def _across(vector: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """The unit vector nearest to `vector` at right angles to `axis`."""
-    part = vector - axis * (vector @ axis)
-    if np.linalg.norm(part) < 1e-9:
-        part = np.cross(axis, np.eye(3)[np.argmin(np.abs(axis))])
-    return part / np.linalg.norm(part)
-
-
-def _up(excerpt: np.ndarray, right: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Up, from gravity when the foot is stillest, or from its travel if gravity was removed."""
-    acc, gyr = excerpt[:, :3], excerpt[:, 3:]
-    speed = ndimage.uniform_filter1d(
-        np.sqrt(np.square(gyr) @ np.ones(3)), max(1, round(0.15 * rate_hz))
-    )
-    still = speed <= np.percentile(speed, 25)
-    gravity = still @ acc / still.sum()
-    if np.linalg.norm(gravity) > units.GRAVITY / 2:
-        return _across(gravity, right)
-    first = _across(np.ones(3), right)
-    second = np.cross(right, first)
-    turn = _band(gyr, rate_hz) @ right
-    pitch = _pitch(gyr @ right, rate_hz)
-    level = (acc @ first + 1j * (acc @ second)) * np.exp(1j * (pitch - np.median(pitch[still])))
-    velocity = np.cumsum(_band(np.column_stack([level.real, level.imag]), rate_hz), axis=0)
-    along = turn @ (velocity - velocity.mean(axis=0))  # The foot is fastest in mid-swing.
-    return _across(np.cross(right, along[0] * first + along[1] * second), right)
+    return np.concatenate([values[p].compress(valid[p], axis=0) for p in pieces]).astype(float)
 
 
 def _is_elsewhere(limb: Limb, places: str = _ELSEWHERE) -> bool:
@@ -253,36 +220,81 @@ def is_on_a_leg(limb: Limb) -> bool:
     return bool(factor * np.percentile(np.linalg.norm(sample, axis=1), 99) > _STEPS_RAD_S)
 
 
+def has_a_chosen_axis(limb: Limb) -> bool:
+    """Whether stridemark.toml sets the limb's sagittal axis."""
+    return _chosen_axis(limb) is not None
+
+
+def _may_be_remounted(limb: Limb) -> bool:
+    """Whether the cues hold, and the person has left the axes to be found."""
+    return is_on_a_leg(limb) and not has_a_chosen_axis(limb)
+
+
+@dataclass(frozen=True, eq=False)
+class _Mounting:
+    """The frames of a motion in which its sensor sat one way, and what they say of its axes."""
+
+    motion: Motion
+    frames: slice
+    excerpt: np.ndarray
+    evidence: np.ndarray
+
+
+def _mountings(motion: Motion) -> list[_Mounting]:
+    rate_hz = motion.grid.rate_hz
+    cuts = remountings(motion.values, rate_hz) if _may_be_remounted(motion.limb) else []
+    mountings = []
+    for first, last in pairwise([0, *cuts, len(motion.valid)]):
+        excerpt = _excerpt(motion, slice(first, last))
+        evidence = sagittal_evidence(excerpt[:, 3:], rate_hz)
+        mountings.append(_Mounting(motion, slice(first, last), excerpt, evidence))
+    return mountings
+
+
+def _right_axis(mounting: _Mounting, everything: Sequence[_Mounting]) -> np.ndarray:
+    """With little evidence for its sign, as in cycling, the sensor's other recordings decide."""
+    motion = mounting.motion
+    if (chosen := _chosen_axis(motion.limb)) is not None:
+        return chosen
+    others = np.zeros(3)
+    for other in everything:
+        if other.motion is not motion and other.motion.limb.side == motion.limb.side:
+            others += other.evidence
+    others *= _OTHERS_WEIGHT / max(1.0, float(np.linalg.norm(others)))
+    axis = mounting.evidence / np.linalg.norm(mounting.evidence)
+    return axis if axis @ (mounting.evidence + others) >= 0 else -axis
+
+
+def _turn_into_foot_axes(mounting: _Mounting, right: np.ndarray) -> None:
+    up = up_axis(mounting.excerpt, right, mounting.motion.grid.rate_hz)
+    rotation = np.zeros((6, 6), dtype=np.float32)
+    rotation[:3, :3] = rotation[3:, 3:] = np.column_stack([np.cross(up, right), right, up])
+    values = mounting.motion.values[mounting.frames]
+    for start in range(0, len(values), _FRAMES_AT_ONCE):
+        block = values[start : start + _FRAMES_AT_ONCE]
+        block[:] = block @ rotation
+
+
 def read_motions(
     limbs: Sequence[Limb], rate_hz: float, *, orient_all: bool = False
 ) -> list[Motion]:
-    """Read and orient the limbs of one subject.
+    """Read and orient the limbs of one subject, anew wherever a sensor was put back turned.
 
-    A recording with little evidence for the sign, such as cycling, follows the same sensor in
-    the subject's other recordings. A sensor named for a place off the legs keeps its own axes,
-    as the cues do not hold there, unless `orient_all` is set.
+    A sensor named for a place off the legs keeps its own axes, as the cues do not hold there,
+    unless `orient_all` is set.
     """
     motions = [read_motion(limb, rate_hz) for limb in limbs]
-    usable = [
-        motion
-        for motion in motions
-        if motion.valid.sum() > 4 and (orient_all or not _is_elsewhere(motion.limb))
-    ]
-    excerpts = [_excerpt(motion) for motion in usable]
-    evidence = [_sagittal_evidence(excerpt[:, 3:], rate_hz) for excerpt in excerpts]
-    for motion, excerpt, own in zip(usable, excerpts, evidence, strict=True):
-        same = [e for e, m in zip(evidence, usable, strict=True) if m.limb.side == motion.limb.side]
-        others = np.sum(same, axis=0) - own
-        others *= _OTHERS_WEIGHT / max(1.0, float(np.linalg.norm(others)))
-        right = _chosen_axis(motion.limb)
-        if right is None:
-            right = own / np.linalg.norm(own) * (1 if own @ (own + others) >= 0 else -1)
-        up = _up(excerpt, right, rate_hz)
-        rotation = np.kron(np.eye(2), np.column_stack([np.cross(up, right), right, up]))
-        for start in range(0, len(motion.values), 1 << 18):
-            block = motion.values[start : start + (1 << 18)]
-            block[:] = block @ rotation.astype(np.float32)
-    return motions
+    mountings: list[_Mounting] = []
+    for motion in motions:
+        if motion.valid.sum() > 4 and (orient_all or not _is_elsewhere(motion.limb)):
+            mountings += _mountings(motion)
+    for mounting in mountings:
+        _turn_into_foot_axes(mounting, _right_axis(mounting, mountings))
+    oriented = []
+    for motion in motions:
+        firsts = [mounting.frames.start for mounting in mountings if mounting.motion is motion]
+        oriented.append(replace(motion, remounted_s=tuple(map(motion.grid.time, firsts[1:]))))
+    return oriented
 
 
 def _chosen_axis(limb: Limb) -> np.ndarray | None:

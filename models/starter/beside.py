@@ -71,4 +71,6 @@ class BesideStarter(Engine):
         labels = tidied(limb, [*clip(ours.labels, elsewhere), *taken])
         names = sorted({x.name for x in taken if x.track == limb.track("activity")})
         notes = [f"No {name} is reviewed yet, so the starter suggested it." for name in names]
-        return replace(ours, labels=labels, hints=clip(ours.hints, elsewhere), notes=notes)
+        return replace(
+            ours, labels=labels, hints=clip(ours.hints, elsewhere), notes=[*ours.notes, *notes]
+        )

@@ -141,4 +141,5 @@ def _within_the_schema(suggestion: Suggestion, names: dict[str, str]) -> Suggest
     if not limb.side:
         notes.append(f"{inertial_streams(limb)[0].name} was taken to be on a foot or shank.")
     hints = [hint for hint in suggestion.hints if hint.track in tracks]
-    return Suggestion(limb, tracks, activities + in_order(phases), hints=hints, notes=notes)
+    labels = activities + in_order(phases)
+    return Suggestion(limb, tracks, labels, hints=hints, notes=[*suggestion.notes, *notes])

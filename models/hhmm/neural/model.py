@@ -21,6 +21,7 @@ from stridemark.models.hhmm.neural.ensemble import probabilities
 from stridemark.models.hhmm.neural.features import FEATURES, RATE_HZ, Inputs, read_inputs
 from stridemark.models.hhmm.neural.fine_tuning import FineTuned, fine_tune
 from stridemark.models.hhmm.neural.network import Network
+from stridemark.models.hhmm.neural.reversed_steps import with_reversed_steps
 from stridemark.models.hhmm.neural.states import States
 from stridemark.models.preprocessing.load import insole_of
 from stridemark.models.preprocessing.motion import (
@@ -158,6 +159,18 @@ class NeuralModel(Engine):
         return self.decode_spans(inputs, sample_of(inputs), blind=True)
 
     def label_limb(
+        self, inputs: Inputs, todo: list[Span], by_s: dict[BoundaryKind, float]
+    ) -> Suggestion:
+        """A limb's labels, with a second try wherever its steps may go the other way."""
+        suggestion = self._label_forwards(inputs, todo, by_s)
+
+        def label_changed(changed: Inputs, span: Span) -> Suggestion:
+            return self._label_forwards(changed, [span], by_s)
+
+        mended = with_reversed_steps(suggestion, inputs, todo, label_changed)
+        return replace(mended, notes=[*inputs.motion.notes, *mended.notes])
+
+    def _label_forwards(
         self, inputs: Inputs, todo: list[Span], by_s: dict[BoundaryKind, float]
     ) -> Suggestion:
         limb, grid = inputs.motion.limb, inputs.motion.grid

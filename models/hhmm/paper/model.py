@@ -1,7 +1,7 @@
 """The hHMM of Martindale et al., Sensors 19:1820 (2019), section 4.2.2."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -168,9 +168,8 @@ class PaperModel(Engine):
         for motion in motions:
             if motion.limb.unreviewed("activity", "phase"):
                 score = partial(self._score, features, motion)
-                yield as_suggestion(
-                    motion.limb, decode(motion, self.hierarchy, graph, units, score)
-                )
+                segments = decode(motion, self.hierarchy, graph, units, score)
+                yield replace(as_suggestion(motion.limb, segments), notes=motion.notes)
 
     def _score(self, features: PersonFeatures, motion: Motion, frames: slice) -> np.ndarray:
         return self.mixtures.log_likelihood(features(motion, frames))
