@@ -13,6 +13,9 @@ from stridemark.datasets.schema.values import Kind, Schema
 from stridemark.datasets.signals import Recording, Stream
 from stridemark.datasets.spans import Span
 
+Place = tuple[str, str]
+"""The name of a recording, and a side."""
+
 
 @dataclass(frozen=True, eq=False)
 class Limb:
@@ -38,6 +41,11 @@ class Limb:
     def span(self) -> Span:
         """From the first sample on this side to the end of the last."""
         return spans.hull(stream.span for stream in self.streams)
+
+    @property
+    def place(self) -> Place:
+        """What tells it from a project's other limbs, and stays the same in a copy."""
+        return self.recording.name, self.side
 
     @property
     def title(self) -> str:

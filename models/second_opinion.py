@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stridemark.datasets.labels import Label, names_at
+from stridemark.datasets import spans
+from stridemark.datasets.labels import Label, clip, names_at
 from stridemark.models.engine import Limb, Suggestion
-from stridemark.models.rules import boundary_confidences, laid_out, segments_among
+from stridemark.models.rules import boundary_confidences, laid_out, segments_among, tidied
 
 _AGREE_WITHIN_S = 0.12
 """After their usual difference is taken off, two sensors this far apart are even odds."""
@@ -15,6 +16,8 @@ _UNCONFIRMED = 0.4
 """The factor on the confidence of a swing that the model does not find."""
 _MISSING = 0.5
 """The chance that a swing is missing where only the model finds one."""
+_SHORTEST_BOUT_S = 2.5
+"""Of an activity without swings that takes the place of rest."""
 
 
 def swings_among(limb: Limb, labels: Sequence[Label]) -> np.ndarray:
@@ -48,6 +51,30 @@ def _agreement(timed: np.ndarray, modelled: np.ndarray) -> np.ndarray:
         apart_s -= np.median(apart_s, axis=0)
         factors[confirmed] = np.maximum(1 / (1 + (apart_s / _AGREE_WITHIN_S) ** 4), _UNCONFIRMED)
     return factors
+
+
+def with_other_activities(
+    timed: Suggestion, opinion: Suggestion, *, in_rest_only: bool
+) -> Suggestion:
+    """With the opinion's bouts of activities that have no swings, such as cycling."""
+    limb = timed.limb
+    schema = limb.schema
+    track = limb.track("activity")
+    bouts = [
+        bout
+        for bout in opinion.labels
+        if bout.track == track
+        and bout.name != schema.rest_activity
+        and schema.bout_phase not in schema.phases_of(bout.name)
+    ]
+    if in_rest_only:
+        rest = [x.span for x in timed.labels if (x.track, x.name) == (track, schema.rest_activity)]
+        bouts = [bout for bout in clip(bouts, rest) if bout.duration_s >= _SHORTEST_BOUT_S]
+    if not bouts:
+        return timed
+    elsewhere = spans.subtract([limb.span], (bout.span for bout in bouts))
+    labels = tidied(limb, [*clip(timed.labels, elsewhere), *bouts])
+    return replace(timed, labels=labels, hints=clip(timed.hints, elsewhere))
 
 
 def checked_by(timed: Suggestion, opinion: Suggestion) -> Suggestion:

@@ -1,6 +1,6 @@
 """The engine: which unloadings are swings, and the activities around them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -14,10 +14,16 @@ from stridemark.datasets.spans import Span
 from stridemark.models.edges import belts, plates
 from stridemark.models.edges.contacts import Unloading, unloadings
 from stridemark.models.engine import Engine, Limb, Suggestion, Suspicion
+from stridemark.models.hhmm.neural.features import RATE_HZ
 from stridemark.models.preprocessing.load import Load, insole_of, load_columns, read_load
-from stridemark.models.preprocessing.motion import inertial_streams, is_on_a_leg, read_motion
+from stridemark.models.preprocessing.motion import (
+    Motion,
+    inertial_streams,
+    is_on_a_leg,
+    shared_motions,
+)
 from stridemark.models.rules import Segment, apply_rules, as_suggestion, laid_out
-from stridemark.models.second_opinion import checked_by
+from stridemark.models.second_opinion import checked_by, with_other_activities
 from stridemark.models.starter.engine import Starter
 
 _TURNS_RAD_S = 0.5
@@ -87,18 +93,25 @@ class PressureEdges(Engine):
         opinions = {opinion.limb: opinion for opinion in starter.suggest(asked)}
         for timed in self.from_pressure(limbs):
             if timed.limb in opinions and timed.limb.track("activity") in timed.tracks:
-                yield checked_by(timed, opinions[timed.limb])
+                opinion = opinions[timed.limb]
+                yield with_other_activities(checked_by(timed, opinion), opinion, in_rest_only=True)
             else:
                 yield timed
 
     def from_pressure(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         """The same with no second opinion."""
+        if not any(limb.unreviewed("activity", "phase") for limb in limbs):
+            return
+        legs = [limb for limb in limbs if self._has_imu(limb)]
+        motions = dict(zip(legs, shared_motions(legs, RATE_HZ), strict=True))
         for name in dict.fromkeys(limb.recording.name for limb in limbs):
             feet = [limb for limb in limbs if limb.recording.name == name]
             if any(limb.unreviewed("activity", "phase") for limb in feet):
-                yield from self._label_recording(feet)
+                yield from self._label_recording(feet, motions)
 
-    def _label_recording(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
+    def _label_recording(
+        self, limbs: Sequence[Limb], motions: Mapping[Limb, Motion]
+    ) -> Iterator[Suggestion]:
         streams = {limb: stream for limb in limbs if (stream := insole_of(limb))}
         loads = {limb: read_load(streams[limb], limb.span, self.smoothing_s) for limb in streams}
         feet = [limb for limb in streams if limb.side]
@@ -114,7 +127,7 @@ class PressureEdges(Engine):
             elif is_floor and limb.side and (unknown := plates.off_the_plates(load, other)):
                 yield self._on_its_own_plates(limb, load, unknown)
             else:
-                yield self._label(limb, load, other, is_force=not streams[limb].columns("pressure"))
+                yield self._label(limb, load, other, motions.get(limb))
 
     def _on_plates(self, limb: Limb) -> Suggestion:
         track = limb.track(_CONTACTS)
@@ -156,14 +169,16 @@ class PressureEdges(Engine):
         note = "What a foot does off the plates is not known, so that time has no labels."
         return replace(as_suggestion(limb, segments), notes=[note])
 
-    def _label(self, limb: Limb, load: Load, other: Load | None, *, is_force: bool) -> Suggestion:
+    def _label(
+        self, limb: Limb, load: Load, other: Load | None, motion: Motion | None
+    ) -> Suggestion:
         swings = self._unloadings(load)
         suspicions: list[Suspicion] = []
         if other is not None:
             swings = _borne_by(other, load, swings)
-        if self._has_imu(limb):
-            swings = _with_a_step(limb, load, swings)
-        elif other is not None and is_force:
+        if motion is not None:
+            swings = _with_a_step(motion, load, swings)
+        elif other is not None and not any(stream.columns("pressure") for stream in limb.streams):
             swings, suspicions = belts.with_hidden_swings(swings, load, other)
         confidence_at: dict[float, float] = {}
         for swing in swings:
@@ -219,9 +234,8 @@ def _borne_by(other: Load, load: Load, found: Sequence[Unloading]) -> list[Unloa
     return [each for each in found if each.steepness >= _JUMP_PER_S or bears(each)]
 
 
-def _with_a_step(limb: Limb, load: Load, found: Sequence[Unloading]) -> list[Unloading]:
+def _with_a_step(motion: Motion, load: Load, found: Sequence[Unloading]) -> list[Unloading]:
     """Those during which the leg turns. A gyroscope that hardly ever does is not asked."""
-    motion = read_motion(limb, load.grid.rate_hz)
     turning = np.where(motion.valid, np.linalg.norm(motion.values[:, 3:], axis=1), np.inf)
 
     def turns(each: Unloading) -> bool:

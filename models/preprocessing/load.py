@@ -1,5 +1,6 @@
 """The load on a foot, from an insole or a force plate, as a share of its usual peak."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,7 @@ _DEAD_SHARE = 0.02
 _MOST_SENSORS = 64
 _REGIONS = 16
 """A finer grid of cells than `_MOST_SENSORS` is added up in so many regions."""
+_PARTS_OF_THE_SOLE = {"heel": "heel|hindfoot|rearfoot|calcan", "toe": "toe|forefoot|hallux"}
 _LONGEST_IN_THE_AIR_S = 1.5
 _LIGHT_SHARE = 0.35
 """Of the peak load. The last sample before a toe-off is under this, even at a low rate."""
@@ -36,6 +38,15 @@ def insole_of(limb: Limb) -> Stream | None:
     """The stream with most sensors, pressure before force."""
     best = max(limb.streams, key=lambda s: (len(s.columns("pressure")), len(s.columns("force"))))
     return best if load_columns(best) else None
+
+
+def lone_part_of_the_sole(stream: Stream) -> str | None:
+    """`heel` or `toe`, if the names of a stream's sensors say that all lie there."""
+    names = [stream.channels[column].name.lower() for column in load_columns(stream)]
+    for part, words in _PARTS_OF_THE_SOLE.items():
+        if all(re.search(words, name) for name in names):
+            return part
+    return None
 
 
 def _region_sums(cells: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
@@ -27,7 +28,8 @@ _ELSEWHERE = r"wrist|hand|arm|waist|chest|back|pocket"
 _OFF_THE_LOWER_LEG = rf"{_ELSEWHERE}|phone|watch|lumbar|sacr|pelvi|trunk|stern|head|hip|thigh|femur"
 _STEPS_RAD_S = 2.5
 """A foot or shank turns faster than this in gait, and a trunk does not."""
-_LIMITS = {"acceleration": 16 * units.GRAVITY, "angular_velocity": np.radians(2000)}
+FASTEST_RAD_S = float(np.radians(2000))
+_LIMITS = {"acceleration": 16 * units.GRAVITY, "angular_velocity": FASTEST_RAD_S}
 _ORIENT_ON_S = 600
 """Of the liveliest movement; more does not change the axes."""
 _FRAMES_AT_ONCE = 1 << 18
@@ -120,6 +122,15 @@ def inertial_streams(limb: Limb) -> list[Stream]:
 def has_accelerometer(limb: Limb) -> bool:
     """Whether a limb's motion has acceleration; without, those axes are zero."""
     return source_of(limb, "acceleration") is not None
+
+
+def recorded_axes(limb: Limb, quantity: str) -> np.ndarray:
+    """A sample of the `[row, axis]` that a limb's motion is read from, as the file had them."""
+    stream = source_of(limb, quantity)
+    if stream is None:
+        return np.empty((0, 0))
+    rows = stream.values[:: len(stream.values) // 500 + 1]
+    return np.asarray(rows)[:, list(_axes(stream, quantity).values())]
 
 
 def native_rate_hz(limb: Limb) -> float:
@@ -295,6 +306,28 @@ def read_motions(
         firsts = [mounting.frames.start for mounting in mountings if mounting.motion is motion]
         oriented.append(replace(motion, remounted_s=tuple(map(motion.grid.time, firsts[1:]))))
     return oriented
+
+
+_READ_ALREADY: WeakKeyDictionary[Stream, tuple[object, list[Motion]]] = WeakKeyDictionary()
+
+
+def shared_motions(limbs: Sequence[Limb], rate_hz: float) -> list[Motion]:
+    """As `read_motions`, but only once while the streams are open, so nobody may change them.
+
+    An engine, its second opinion and the checks all ask for the same subject in turn.
+    """
+    if not limbs:
+        return []
+    streams = [stream for limb in limbs for stream in inertial_streams(limb)]
+    request = (rate_hz, [ref(stream) for stream in streams], [limb.span for limb in limbs])
+    key = (request, limbs[0].schema.sagittal_axes)
+    if _READ_ALREADY.get(streams[0], (None,))[0] != key:
+        motions = read_motions(limbs, rate_hz)
+        for motion in motions:
+            motion.values.flags.writeable = False
+        _READ_ALREADY[streams[0]] = key, [motion.without_signals() for motion in motions]
+    motions = _READ_ALREADY[streams[0]][1]
+    return [replace(motion, limb=limb) for motion, limb in zip(motions, limbs, strict=True)]
 
 
 def _chosen_axis(limb: Limb) -> np.ndarray | None:

@@ -3,12 +3,15 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+from scipy import ndimage
+
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Label, clip, in_order, join_equal
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import Stream
-from stridemark.models.engine import Engine, Limb, Subjects, Suggestion
+from stridemark.models.engine import Engine, Limb, Subjects, Suggestion, Suspicion
 from stridemark.models.hhmm.model_file import starter_model
 from stridemark.models.hhmm.neural.model import NeuralModel
 from stridemark.models.preprocessing.motion import inertial_streams, is_on_a_leg, motion_problem
@@ -22,6 +25,9 @@ _ALIKE = {
     "cycle": ("cycl", "bik"),
 }
 """The starter's activities, and what a lab's name for each may hold."""
+_FEWEST_SWINGS, _SWINGS_IN_A_ROW = 4, 7
+_UNSURE, _UNSURE_SHARE = 0.7, 0.35
+"""A recording is suspect if the mean confidence is under the first for such a share of it."""
 
 
 def allowed_in(schema: Schema, task: str) -> list[str]:
@@ -104,7 +110,25 @@ class _InOwnNames(Engine):
             return (names if role == "activity" else phases).get(name, name)
 
         for each in replace(model, hierarchy=model.hierarchy.renamed(now)).suggest(limbs):
-            yield _within_the_schema(each, names)
+            suggestion = _within_the_schema(each, names)
+            yield replace(suggestion, suspicions=_not_like_gait(each))
+
+
+def _not_like_gait(suggestion: Suggestion) -> list[Suspicion]:
+    """The starter is sure of nearly every real stride, so doubt about most says much."""
+    swings = [x for x in suggestion.labels if x.name == suggestion.limb.schema.bout_phase]
+    confidences = np.array([(x.start_confidence, x.end_confidence) for x in swings], dtype=float)
+    if len(swings) < _FEWEST_SWINGS:
+        return []
+    of_each = np.nan_to_num(confidences, nan=1).mean(axis=1)
+    unsure = ndimage.uniform_filter1d(of_each, _SWINGS_IN_A_ROW, mode="mirror") < _UNSURE
+    if unsure.mean() < _UNSURE_SHARE:
+        return []
+    reason = (
+        "The movement is not like the gait that the starter knows. Check that the sensor is on a "
+        "foot or shank, and firmly. If it is, correct a few swings, and the model learns them."
+    )
+    return [Suspicion(reason, spans.hull(swings[i].span for i in np.flatnonzero(unsure)))]
 
 
 def _within_the_schema(suggestion: Suggestion, names: dict[str, str]) -> Suggestion:

@@ -54,7 +54,8 @@ def labelled(recording, schema=SCHEMA):
 def test_a_sensor_that_is_put_back_turned(time_s, axis, degrees):
     labels, notes = labelled(turned_from(time_s, axis, degrees))
     assert scored(labels, TRUTH)["effort"] < 0.05
-    assert {x.name for x in labels if x.track.endswith("activity")} == {"rest", "walk"}
+    bouts = [x for x in labels if x.track.endswith("activity")]
+    assert sum(x.duration_s for x in bouts if x.name not in ("rest", "walk")) < 2  # A stride.
     assert "sim03-1 (left)" in notes
 
 

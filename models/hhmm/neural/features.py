@@ -1,7 +1,7 @@
 """What the network is shown of each frame: both feet and the load, near and far."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numba
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from stridemark.datasets.spans import EPSILON_S
 from stridemark.models.engine import Limb
 from stridemark.models.preprocessing.load import relative_load
-from stridemark.models.preprocessing.motion import GYR_SAGITTAL, Motion, read_motions
+from stridemark.models.preprocessing.motion import GYR_SAGITTAL, Motion, shared_motions
 
 RATE_HZ = 100.0
 CONTEXT = 200
@@ -56,6 +56,12 @@ class Inputs:
     other: Motion | None
     load: np.ndarray | None
 
+    def without_acceleration(self) -> "Inputs":
+        """A copy that is as if there were only a gyroscope."""
+        values = self.motion.values.copy()
+        values[:, :3] = 0
+        return replace(self, motion=replace(self.motion, values=values))
+
     def raw(self, first: int, last: int) -> np.ndarray:
         """`[signal, frame]` of some frames, which may reach past the recording's ends."""
         frames = np.clip(np.arange(first, last), 0, len(self.motion.valid) - 1)
@@ -74,7 +80,7 @@ class Inputs:
 
 def read_inputs(limbs: Sequence[Limb], *, other: bool = True, load: bool = True) -> list[Inputs]:
     """The inputs of one subject's limbs; the flags leave out what a model has never seen."""
-    motions = read_motions(limbs, RATE_HZ)
+    motions = shared_motions(limbs, RATE_HZ)
     feet = {(m.limb.recording.name, m.limb.side): m for m in motions}
     opposite = {"left": "right", "right": "left"} if other else {}
     return [

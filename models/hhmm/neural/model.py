@@ -77,9 +77,9 @@ class NeuralModel(Engine):
     def inputs(self, limbs: Sequence[Limb]) -> list[Inputs]:
         """Read those of a subject's sensors that the model was trained with."""
         found = read_inputs(limbs, other=self.uses_other_foot, load=self.uses_load)
-        for inputs in [] if self.uses_acceleration else found:
-            inputs.motion.values[:, :3] = 0
-        return found
+        if self.uses_acceleration:
+            return found
+        return [inputs.without_acceleration() for inputs in found]
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         """Activities and phases with confidences, adapted to what is reviewed of this subject."""

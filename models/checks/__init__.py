@@ -1,0 +1,1 @@
+"""Checking suggestions for sense, whichever engine made them, and naming the likely cause."""
