@@ -1,10 +1,12 @@
 """Numbers and results as both front ends write them."""
 
 import sys
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from stridemark.datasets.errors import listing
 from stridemark.pipeline.evaluation.results import AuditResult
-from stridemark.pipeline.loop.results import BOUNDARIES_FOR_A_SHARE, Totals
+from stridemark.pipeline.loop.results import BOUNDARIES_FOR_A_SHARE, Suspect, Totals
 
 if TYPE_CHECKING:  # Importing the chains takes a while.
     from stridemark.pipeline.chains.results import AssessResult
@@ -37,6 +39,19 @@ def effort(totals: Totals) -> str:
     if totals["boundaries"] >= BOUNDARIES_FOR_A_SHARE:
         return percent(totals["effort"])
     return count(totals["corrections"], "change") if totals["boundaries"] else "–"
+
+
+def suspect_lines(suspects: Sequence[Suspect], most: int = 8) -> list[str]:
+    """A line for each reason, with the recordings and sides that it holds for."""
+    places: dict[str, list[str]] = {}
+    for suspect in suspects:
+        side = f" ({suspect['side']})" if suspect["side"] else ""
+        places.setdefault(suspect["reason"], []).append(suspect["recording"] + side)
+    lines = [f"{listing(titles, 6)}: {reason}" for reason, titles in places.items()]
+    if len(lines) <= most:
+        return lines
+    more = [title for titles in list(places.values())[most:] for title in titles]
+    return [*lines[:most], f"For other reasons: {listing(more, 6)}."]
 
 
 def audit_advice(result: AuditResult) -> str:

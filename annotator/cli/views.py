@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from stridemark.annotator.wording import count, duration, effort, percent
+from stridemark.annotator.wording import count, duration, effort, percent, suspect_lines
 from stridemark.datasets.errors import command, listing
 from stridemark.datasets.names import printable
 from stridemark.pipeline.evaluation.results import Agreement, Figures, ScoreResult
@@ -26,6 +26,7 @@ from stridemark.pipeline.loop.results import (
     ReplayResult,
     StatusResult,
     SuggestResult,
+    Suspect,
     TrainResult,
 )
 
@@ -112,8 +113,19 @@ def calibrated(out: Console, result: CalibrateResult) -> None:
     )
 
 
+def _suspect(out: Console, suspects: Sequence[Suspect]) -> None:
+    if not suspects:
+        return
+    recordings = count(len({suspect["recording"] for suspect in suspects}), "recording")
+    out.print(f"Suspect: {recordings}. Do not accept these unseen.", style="bold red")
+    for line in suspect_lines(suspects):
+        out.print(f"  {line}")
+    out.print()
+
+
 def status(out: Console, result: StatusResult) -> None:
     """After `status`."""
+    _suspect(out, result["suspect"])
     rows = [
         (
             *(p["subject"], p["batch"] or "", len(p["recordings"]), duration(p["duration_s"])),
@@ -151,6 +163,11 @@ def trained(out: Console, result: TrainResult) -> None:
 
 def suggested(out: Console, result: SuggestResult) -> None:
     """After `suggest`."""
+    _suspect(out, result["suspect"])
+    _suggestions(out, result)
+
+
+def _suggestions(out: Console, result: SuggestResult) -> None:
     if not result["recordings"]:
         out.print("Nothing to suggest: everything chosen is reviewed.")
         return
@@ -178,10 +195,11 @@ def _review_curve(out: Console, result: ScoreResult | ReplayResult) -> None:
 
 def advanced(out: Console, result: NextResult) -> None:
     """After `next`."""
+    _suspect(out, result["suspect"])
     if result["trained"]:
         trained(out, result["trained"])
     if result["subjects"]:
-        suggested(out, result)
+        _suggestions(out, result)
         for method in result["methods"]:
             out.print(method)
         out.print(f"{count(result['remaining'], 'subject')} left for later batches.")

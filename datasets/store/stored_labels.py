@@ -13,7 +13,7 @@ from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store.database import Database
 from stridemark.datasets.store.history import COLUMNS, Journal, Row
 
-Layer = Literal["labels", "originals", "hints", "base"]
+Layer = Literal["labels", "originals", "hints", "suspects", "base"]
 SpanKind = Literal["reviewed", "unseen", "suggested", "base"]
 ALWAYS: Span = (-math.inf, math.inf)
 
@@ -61,6 +61,11 @@ class StoredLabels:
             "AND (end_s > ? OR start_s >= ?) ORDER BY start_s, end_s, id",
             *(*key, start - longest - EPSILON_S, end, start, start),
         )
+
+    def suspects(self) -> list[Label]:
+        """The stretches of all tracks in which the suggestions made no sense."""
+        sql = "SELECT * FROM labels WHERE recording = ? AND layer = 'suspects' ORDER BY id"
+        return [_label(row) for row in self.database.rows(sql, self.recording)]
 
     def ranges(self, track: str, within: Span = ALWAYS) -> list[Label]:
         """The ranges that overlap a span by more than rounding."""

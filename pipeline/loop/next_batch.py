@@ -19,6 +19,7 @@ from stridemark.pipeline.loop.engines import make_engine
 from stridemark.pipeline.loop.results import NextResult
 from stridemark.pipeline.loop.review_progress import awaiting_review, pending_subjects
 from stridemark.pipeline.loop.suggest import note_skipped, run_engine
+from stridemark.pipeline.loop.suspects import suspects_in
 from stridemark.pipeline.loop.train import train
 from stridemark.pipeline.workers import Workers
 
@@ -130,6 +131,7 @@ def next_batch(
             results[name] = run_engine(
                 target, engine, source, own, workers, progress, None, elsewhere
             )
+        suspect = suspects_in(target, target.recordings(members)) if members else []
     done = list(results.values())
     return {
         "engine": " + ".join(filter(None, (each["engine"] for each in done))) or None,
@@ -138,6 +140,7 @@ def next_batch(
         "labels": sum(each["labels"] for each in done),
         "skipped": [problem for each in done for problem in each["skipped"]],
         "streams": list(dict.fromkeys(name for each in done for name in each["streams"])),
+        "suspect": suspect,
         "methods": [METHODS[name] for name in results],
         "trained": trained,
         "remaining": len(waiting) - len(members),

@@ -21,6 +21,15 @@ class TrainResult(TypedDict):
     """The number of the model that training started from."""
 
 
+class Suspect(TypedDict):
+    """One side of a recording whose suggestions may be wrong wholesale."""
+
+    recording: str
+    side: str
+    reason: str
+    """The likely cause and the remedy."""
+
+
 class SuggestResult(TypedDict):
     """Of `suggest`: who got suggestions, in how many recordings, and how many."""
 
@@ -33,6 +42,8 @@ class SuggestResult(TypedDict):
     """Each side that the engine could not label, and why."""
     streams: list[str]
     """The names of those that it read."""
+    suspect: list[Suspect]
+    """Empty if all looks sound."""
 
 
 class NextResult(SuggestResult):
@@ -116,6 +127,8 @@ class StatusResult(Summary):
     subjects: list[SubjectStatus]
     models: list[ModelStatus]
     audit: AuditFigures
+    suspect: list[Suspect]
+    """Those that nobody has seen yet."""
     next_step: str
     """A sentence that ends in a command."""
     simulated: NotRequired[bool]

@@ -25,9 +25,11 @@ from stridemark.pipeline.loop.results import (
     StatusResult,
     SubjectStatus,
     Summary,
+    Suspect,
     Totals,
 )
 from stridemark.pipeline.loop.review_progress import side_states
+from stridemark.pipeline.loop.suspects import suspects_in
 
 _BEYOND_S = 1.0
 """A boundary near the end of a reviewed span may have its partner beyond it."""
@@ -122,13 +124,16 @@ def status(project: ProjectLike, *, subjects: Subjects = None) -> StatusResult:
             {"model": m.number, "preset": m.preset, "subjects": m.subjects}
             for m in model_registry.models(source)
         ]
+        audit = figures_of(source, audit_state(source))
+        suspect = suspects_in(source, source.recordings(subjects))
         return {
             "project": str(source.path),
             **summarise(people),
             "subjects": people,
             "models": models,
-            "audit": (audit := figures_of(source, audit_state(source))),
-            "next_step": _next_step(source, people, audit),
+            "audit": audit,
+            "suspect": suspect,
+            "next_step": _next_step(source, people, audit, suspect),
         }
 
 
@@ -167,10 +172,15 @@ def _totals(people: list[SubjectStatus]) -> Totals:
     }
 
 
-def _next_step(project: ProjectStore, people: list[SubjectStatus], audit: AuditFigures) -> str:
+def _next_step(
+    project: ProjectStore, people: list[SubjectStatus], audit: AuditFigures, suspect: list[Suspect]
+) -> str:
     path = project.path
     if not people:
         return f"Import recordings: {command('import', path, 'SOURCE')}"
+    if suspect:
+        opening = command("open", path, "--recording", suspect[0]["recording"])
+        return f"Mend what is suspect and suggest again, or look at it first: {opening}"
     if audit["pending"]:
         return f"Check the audit's windows, with F3 in the viewer: {command('open', path)}"
     if any(person["suggested"] for person in people):

@@ -13,6 +13,7 @@ from stridemark.datasets.store.history import EditKind
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.suggestions import store_suggestions
 from stridemark.models.engine import Suggestion
+from stridemark.pipeline.loop.suspects import store_suspicions
 
 
 def _on(track: str, labels: Sequence[Label], source: str) -> list[Label]:
@@ -54,6 +55,8 @@ def store(
             for each in suggestions
             for track in each.tracks
         )
+        if within is None:
+            store_suspicions(edit, suggestions)
         for each in suggestions:  # Phases suggested earlier may not fit the new activities.
             track = each.limb.track("activity")
             if track in each.tracks and each.limb.track("phase") not in each.tracks:

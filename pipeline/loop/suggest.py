@@ -11,13 +11,15 @@ from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.checkpoints import Checkpoint
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.models.engine import Engine, Suggestion
+from stridemark.models.checks.run import checked
+from stridemark.models.engine import Engine, Place, Suggestion
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened, subject_names
 from stridemark.pipeline.evaluation.auditing.state import audit_state
 from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
 from stridemark.pipeline.loop.engines import make_engine
 from stridemark.pipeline.loop.results import SuggestResult
 from stridemark.pipeline.loop.store_suggestions import store
+from stridemark.pipeline.loop.suspects import suspects_in
 from stridemark.pipeline.workers import Workers
 
 
@@ -42,21 +44,30 @@ def _suggest(
     engine: Engine,
     prepared: Engine,
     only: Sequence[str] | None,
-    elsewhere: Collection[tuple[str, str]],
+    elsewhere: Collection[Place],
     subject: str,
 ) -> _Outcome:
     outcome = _Outcome()
     with ProjectStore(path) as project:
         everything = subject_limbs(project, subject, only=only, failed=outcome.failures.append)
-    limbs = [limb for limb in everything if (limb.recording.name, limb.side) not in elsewhere]
-    checked = [(limb, engine.problem(limb)) for limb in limbs]
-    outcome.problems = [f"{limb.title}: {problem}" for limb, problem in checked if problem]
-    limbs = [limb for limb, problem in checked if problem is None]
-    outcome.usable = bool(limbs)
-    for each in prepared.suggest(limbs) if limbs else []:
-        outcome.notes += each.notes
-        bare = replace(each.limb.without_signals(), known=Annotation([], {}))
-        outcome.suggestions.setdefault(bare.recording.name, []).append(replace(each, limb=bare))
+        limbs = []
+        for limb in everything:
+            if limb.place in elsewhere:
+                continue
+            if problem := engine.problem(limb):
+                outcome.problems.append(f"{limb.title}: {problem}")
+            else:
+                limbs.append(limb)
+        outcome.usable = bool(limbs)
+        suggestions = list(prepared.suggest(limbs)) if limbs else []
+        suggestions = checked(
+            suggestions, engine, everything, lambda limb: project.labels(limb.recording.name)
+        )
+    for suggestion in suggestions:
+        outcome.notes += suggestion.notes
+        bare = replace(suggestion.limb, known=Annotation([], {})).without_signals()
+        of_the_recording = outcome.suggestions.setdefault(bare.recording.name, [])
+        of_the_recording.append(replace(suggestion, limb=bare))
     labelled = [limb for limb in limbs if limb.recording.name in outcome.suggestions]
     read = {stream: None for limb in labelled for stream in engine.streams_read(limb)}
     said = {stream for limb in everything if limb not in labelled for stream in limb.streams}
@@ -74,7 +85,7 @@ def run_engine(
     workers: Workers,
     progress: Progress,
     only: Sequence[str] | None = None,
-    elsewhere: Collection[tuple[str, str]] = (),
+    elsewhere: Collection[Place] = (),
 ) -> SuggestResult:
     """Suggest for some subjects, less those that an interrupted run of the same has finished.
 
@@ -134,6 +145,7 @@ def run_engine(
         "labels": count,
         "skipped": problems,
         "streams": list(dict.fromkeys(read)),
+        "suspect": suspects_in(project, only or project.recordings(subjects)),
     }
 
 

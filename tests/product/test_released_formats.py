@@ -60,6 +60,11 @@ def test_what_was_accepted_unseen_and_its_audit_are_kept(release):
     assert (result["checked"], result["effort"]) == (was["checked"], was.get("effort"))
 
 
+def test_what_was_suspect_stays_so(release):
+    stored = json.loads((release / "expected.json").read_text())
+    assert pipeline.status(release / "project")["suspect"] == stored.get("suspect", [])
+
+
 def test_every_version_of_the_store_has_its_folder():
     assert (FIXTURES / f"format-{FORMAT_VERSION}" / "project" / "labels.sqlite").is_file()
 

@@ -1,0 +1,2 @@
+-- What format version 4 adds. `labels` also gets the layer 'suspects': the stretches in which a
+-- track's suggestions made no sense. They have no name, and `extra` holds the side and the reason.

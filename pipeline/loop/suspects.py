@@ -1,0 +1,99 @@
+"""Suspect recordings: storing what the checks found, and which of it nobody has seen yet."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from stridemark.datasets import spans
+from stridemark.datasets.errors import listing
+from stridemark.datasets.labels import Label
+from stridemark.datasets.spans import Span
+from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.datasets.store.stored_labels import Edit, StoredLabels
+from stridemark.models.engine import Suggestion
+from stridemark.pipeline.loop.results import Suspect
+
+_EPOCH_S = 1e6
+"""A clock that starts later than this is spoken of from the recording's start."""
+
+
+@dataclass(frozen=True)
+class SuspectStretch:
+    """A stretch of one side that is suspect, and that nobody has seen."""
+
+    recording: str
+    side: str
+    track: str
+    span: Span
+    reason: str
+
+
+def _with_its_times(reason: str, stretches: Sequence[Span], start_s: float) -> str:
+    origin_s = start_s if abs(start_s) > _EPOCH_S else 0.0
+    times = [f"{start - origin_s:.1f} to {end - origin_s:.1f} s" for start, end in stretches]
+    return f"{reason} It shows from {listing(times, 4)}." if times else reason
+
+
+def _as_labels(suggestion: Suggestion, start_s: float) -> list[Label]:
+    limb = suggestion.limb
+    labels = []
+    for reason in dict.fromkeys(suspicion.reason for suspicion in suggestion.suspicions):
+        stretches = spans.union(
+            x.span for x in suggestion.suspicions if x.reason == reason and x.span is not None
+        )
+        extra = {"side": limb.side, "reason": _with_its_times(reason, stretches, start_s)}
+        for start, end in stretches or [limb.span]:
+            labels.append(Label(suggestion.tracks[-1], float(start), float(end), "", extra=extra))
+    return labels
+
+
+def _is_superseded(old: Label, suggestion: Suggestion, edit: Edit) -> bool:
+    """By new suggestions on its track; one about clusters or matches also by new activities."""
+    if old.track in suggestion.tracks:
+        return True
+    limb = suggestion.limb
+    is_same_side = (old.extra or {}).get("side") == limb.side
+    has_activities = limb.track("activity") in suggestion.tracks
+    return is_same_side and has_activities and not edit.schema.track(old.track).role
+
+
+def store_suspicions(edit: Edit, suggestions: Sequence[Suggestion]) -> None:
+    """Put what was suspect about a recording's new suggestions in place of what was before."""
+    for old in edit.suspects():
+        if any(_is_superseded(old, suggestion, edit) for suggestion in suggestions):
+            edit.remove(old)
+    for suggestion in suggestions:
+        if suggestion.tracks:
+            edit.insert_all(_as_labels(suggestion, edit.span[0]), "suspects")
+
+
+def _not_seen(stored: StoredLabels, suspect: Label, side: str) -> list[Span]:
+    """Whoever has seen a side's finest labels has also seen why its others were suspect."""
+    schema = stored.schema
+    finest = schema.track_for("phase", side) or schema.track_for("activity", side)
+    waiting = spans.intersect([suspect.span], stored.not_seen(suspect.track))
+    return spans.without_slivers(spans.subtract(waiting, stored.seen(finest or suspect.track)))
+
+
+def suspect_stretches(project: ProjectStore, recordings: Iterable[str]) -> list[SuspectStretch]:
+    """Those of some recordings. Accepting one unseen does not clear it."""
+    stretches = []
+    for name in recordings:
+        stored = project.stored_labels(name)
+        for suspect in stored.suspects():
+            about = suspect.extra or {}
+            side = about.get("side", "")
+            for span in _not_seen(stored, suspect, side):
+                reason = about.get("reason", "")
+                stretches.append(SuspectStretch(name, side, suspect.track, span, reason))
+    return stretches
+
+
+def as_suspects(stretches: Iterable[SuspectStretch]) -> list[Suspect]:
+    """One entry for each side and reason."""
+    distinct = dict.fromkeys((x.recording, x.side, x.reason) for x in stretches)
+    return [{"recording": name, "side": side, "reason": reason} for name, side, reason in distinct]
+
+
+def suspects_in(project: ProjectStore, recordings: Iterable[str]) -> list[Suspect]:
+    """What is suspect in some recordings, and has not been seen."""
+    return as_suspects(suspect_stretches(project, recordings))
