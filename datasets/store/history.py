@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from stridemark.datasets.errors import StridemarkError, command, listing
-from stridemark.datasets.spans import Span, hull
+from stridemark.datasets.spans import Span, hull, subtract
 from stridemark.datasets.store.database import Database
 from stridemark.datasets.store.signals import streams
 
@@ -141,6 +141,28 @@ class Journal:
         return Change.of(recording, previous, description, patch)
 
 
+def vouched_for_by_people(database: Database, recording: int, track: str) -> list[Span]:
+    """What the edits and merges that are in force have reviewed or cleared of a track."""
+    packed = database.rows(
+        "SELECT patch FROM edits JOIN patches ON edit = id WHERE recording = ? AND undone = 0 "
+        "AND kind IN ('person', 'merge')",
+        recording,
+    )
+    vouched: list[Span] = []
+    for (content,) in packed:
+        patch = json.loads(zlib.decompress(content))
+        reviewed = {side: _times_in(patch, "spans", side, "reviewed", track) for side in _SIDES}
+        vouched += subtract(reviewed["added"], reviewed["removed"])
+        vouched += _times_in(patch, "labels", "removed", "labels", track)
+    return vouched
+
+
+def _times_in(patch: dict[str, Any], table: str, side: str, kind: str, track: str) -> list[Span]:
+    """Of the labels in one layer, or the spans of one kind, that a patch removed or added."""
+    rows = patch[table][side] if table in patch else []
+    return [(row[4], row[5]) for row in rows if row[2:4] == [kind, track]]
+
+
 def position(database: Database, recording: int) -> int | None:
     """The latest edit in force, which names the state of the recording's labels."""
     return _next_edit(database, recording, undo=True)
@@ -158,7 +180,7 @@ def step(database: Database, recording: int, *, undo: bool) -> list[Change]:
         changes = _follow_ups(database, recording, undo) if undo else []
         edit = _next_edit(database, recording, undo)
         run = database.value("SELECT run FROM edits WHERE id = ?", edit)
-        sql = "SELECT recording FROM edits WHERE run = ? AND kind = 'person'"
+        sql = "SELECT recording FROM edits WHERE run = ? AND kind IN ('schema', 'person')"
         others = [number for (number,) in database.rows(sql, run) if number != recording]
         changes += [c for other in others * undo for c in _follow_ups(database, other, undo)]
         _check_all_or_none(database, run, undo)

@@ -18,6 +18,7 @@ from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store import backups, consistency, history, schema_log
+from stridemark.datasets.store.bare_phases import reviewed_spans, wrongly_reviewed
 from stridemark.datasets.store.database import DATABASE, SCHEMA, Database, create_database
 from stridemark.datasets.store.history import Change, EditKind, Journal
 from stridemark.datasets.store.signals import streams
@@ -71,6 +72,7 @@ class ProjectStore:
         self.on_broken_schema: Callable[[StridemarkError], None] | None = None
         self._together: tuple[str, list[Change]] | None = None
         self._agreed: dict[str | None, Schema] = {}
+        self._without_bare_bouts: dict[str, tuple[Schema, int | None]] = {}
         self._parsed: tuple[tuple[int, ...], Schema] | None = None
         try:
             _ = self.schema
@@ -138,7 +140,7 @@ class ProjectStore:
     def reviewed(self, recording: str, track: str) -> list[Span]:
         """The spans of a track that a person vouches for, as (start, end) in seconds."""
         stored = self.stored_labels(recording)
-        return stored.spans(Spellings(stored.schema.tracks)(track))
+        return reviewed_spans(stored, Spellings(stored.schema.tracks)(track))
 
     def undo(self, recording: str) -> bool:
         """Whether there was an edit to take back."""
@@ -266,7 +268,7 @@ class ProjectStore:
         """All of a recording's labels and reviewed spans, at one moment."""
         with self.database.transaction(write=False):
             stored = self.stored_labels(recording)
-            reviewed = {track: found for track in stored.tracks() if (found := stored.spans(track))}
+            reviewed = {t: found for t in stored.tracks() if (found := reviewed_spans(stored, t))}
             return Annotation(self.labels(recording), reviewed)
 
     @contextmanager
@@ -277,14 +279,34 @@ class ProjectStore:
         with self.database.transaction():
             if kind != "schema":
                 self.check_schema(recording)
+                self._reopen_bare_bouts(recording)
             journal = Journal(self.database)
             yield Edit(self.stored_labels(recording), journal, self.author)
             run = self._together[0] if self._together else run
-            change = journal.record(self.row(recording).id, kind, run, description, self.author)
+            number = self.row(recording).id
+            change = journal.record(number, kind, run, description, self.author)
+            if (
+                kind == "person"
+            ):  # The next need not look again, which takes long in a day's labels.
+                self._without_bare_bouts[recording] = self._state_of(number)
         if change and self._together:
             self._together[1].append(change)
         elif change:
             self._announce([change])
+
+    def _state_of(self, recording: int) -> tuple[Schema, int | None]:
+        return self.schema, history.position(self.database, recording)
+
+    def _reopen_bare_bouts(self, recording: str) -> None:
+        """Store what `reviewed_spans` reads, as a follow-up, so that an edit starts from that."""
+        stored = self.stored_labels(recording)
+        if self._without_bare_bouts.get(recording) == self._state_of(stored.recording):
+            return
+        journal = Journal(self.database)
+        edit = Edit(stored, journal, self.author)
+        for track in stored.schema.tracks:
+            edit.mark_all(track, wrongly_reviewed(stored, track), on=False)
+        journal.record(stored.recording, "follow-up", None, "Reopen phases", self.author)
 
     @contextmanager
     def together(self) -> Iterator[None]:

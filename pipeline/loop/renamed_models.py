@@ -12,6 +12,7 @@ from stridemark.datasets.signals import Stream
 from stridemark.datasets.store import schema_log
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import ALWAYS
+from stridemark.models.combined import WithSwings
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.hhmm.model_file import Model
 from stridemark.models.hhmm.neural.model import NeuralModel
@@ -77,10 +78,12 @@ def as_engine(project: ProjectStore, model: Model, number: int | None) -> Engine
     model, renamings = renamed(project, model, number)
     _check_phases(project, project.schema, model)
     deletes = any(step.new is None for step in renamings.steps)
-    engine = WithoutDeleted(model, renamings) if deletes else model
-    if isinstance(model, NeuralModel) and model.left_to_starter:
-        return BesideStarter(engine, model)
-    return engine
+    engine: Engine = WithoutDeleted(model, renamings) if deletes else model
+    if not isinstance(model, NeuralModel):
+        return engine
+    if model.left_to_starter:
+        engine = BesideStarter(engine, model)
+    return WithSwings(engine, model.hierarchy.units)
 
 
 def _check_phases(project: ProjectStore, schema: Schema, model: Model) -> None:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.labels import Annotation
 from stridemark.datasets.spans import Span
+from stridemark.datasets.store.bare_phases import wrongly_reviewed
 from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.datasets.store.signals import streams
 
@@ -21,6 +23,27 @@ class SideState:
     """What is reviewed, but was accepted in bulk."""
 
 
+def _needs_no_phases(
+    project: ProjectStore, row: RecordingRow, side: str, lacking: list[Span]
+) -> bool:
+    """Whether some reviewed activities lack phases that the side's sensors could not show."""
+    stored = project.stored_labels(row.name)
+    activities = stored.spans(stored.schema.usual_track("activity", side))
+    if not spans.without_slivers(spans.intersect(lacking, activities)):
+        return False
+    if stored.schema.usual_track("phase", side) in stored.labelled_tracks():
+        return False
+    from stridemark.models.engine import Limb  # These are slow to import, and seldom needed.
+    from stridemark.models.preprocessing.load import insole_of
+    from stridemark.models.preprocessing.motion import is_on_a_leg
+
+    try:
+        limb = Limb(project.recording(row.name), side, stored.schema, Annotation([], {}))
+    except StridemarkError:  # Whoever needs the signals says what is wrong with them.
+        return False
+    return insole_of(limb) is None and not is_on_a_leg(limb)
+
+
 def side_states(project: ProjectStore, row: RecordingRow) -> dict[str, SideState]:
     """How far each side of a recording has come. Streams without a side count only when alone."""
     stored, covered = project.stored_labels(row.name), streams.side_spans(project.database, row.id)
@@ -34,8 +57,13 @@ def side_states(project: ProjectStore, row: RecordingRow) -> dict[str, SideState
         offered = stored.spans(activity or "", kind="suggested")
         for track in stored.schema.side_tracks(activity) if activity else [""]:
             left = spans.subtract([covered[side]], stored.spans(track))
-            unreviewed += left
+            reopened = spans.intersect([covered[side]], wrongly_reviewed(stored, track))
+            if track != activity and _needs_no_phases(project, row, side, [*left, *reopened]):
+                left = spans.subtract(left, stored.spans(activity or ""))
+                reopened = []
+            unreviewed += [*left, *reopened]
             blank += spans.subtract(left, [*offered, *stored.spans(track, kind="suggested")])
+            blank += reopened
             unseen += spans.intersect([covered[side]], stored.spans(track, kind="unseen"))
         parts = (unreviewed, blank, spans.subtract(unseen, unreviewed))
         states[side] = SideState(covered[side], *map(spans.without_slivers, parts))

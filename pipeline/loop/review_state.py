@@ -8,6 +8,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.analysis.label_arrays import FIELDS, Columns
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store import history
+from stridemark.datasets.store.bare_phases import reviewed_spans
 from stridemark.datasets.store.history import Change
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import ALWAYS, Layer
@@ -37,6 +38,8 @@ class ReviewState:
                 for layer in ("labels", "hints")
             }
             self._read_spans()
+            for track in self.schema.tracks:  # Any edit stores this, so `apply` need not ask.
+                self.reviewed[track] = reviewed_spans(stored, track)
         limits = {t: doubts.confidence_limit(self.columns(t)) for t in self.schema.tracks}
         self._below = {track: below for track, (below, _) in limits.items()}
         self.is_unsure = any(

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from stridemark.datasets import spans
+from stridemark.datasets.bare_bouts import bare_stretches
 from stridemark.datasets.errors import listing
 from stridemark.datasets.files.text import Row, read_rows, write_rows
 from stridemark.datasets.labels import STATES, Label, close_seams
@@ -74,7 +75,8 @@ def implied_review(labels: Sequence[Label], schema: Schema, whole: Span) -> dict
     """The spans that a label file vouches for.
 
     A side is reviewed where its activity track has labels, and any other track of ranges where
-    it has labels itself. A track with events is reviewed over the `whole` recording.
+    it has labels itself. A track with events is reviewed over the `whole` recording. The phases
+    of a bout are not reviewed where the file gives none.
     """
     by_track: dict[str, list[Label]] = {}
     for label in labels:
@@ -90,8 +92,10 @@ def implied_review(labels: Sequence[Label], schema: Schema, whole: Span) -> dict
         if track.role == "activity":
             phase = schema.usual_track("phase", track.side)
             if phase in schema.tracks or phase in by_track:
-                reviewed[phase] = reviewed.get(phase, []) + covered
-    return {name: spans.union(found) for name, found in reviewed.items()}
+                phases = (label.span for label in by_track.get(phase, []))
+                bare = bare_stretches(found, phases, schema)
+                reviewed[phase] = reviewed.get(phase, []) + spans.subtract(covered, bare)
+    return {name: spans.union(found) for name, found in reviewed.items() if found}
 
 
 def label_rows(labels: Sequence[Label], *, provenance: bool = False) -> list[Sequence[str | float]]:

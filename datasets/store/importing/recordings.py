@@ -8,15 +8,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.formats.import_counts import ImportCounts
+from stridemark.datasets.formats.places import words_in
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.names import Spellings
 from stridemark.datasets.progress import SILENT, Note
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.schema.file_renaming import rename_in
 from stridemark.datasets.schema.usage import Usage, respelt
-from stridemark.datasets.schema.values import track_named
+from stridemark.datasets.schema.values import Schema, track_named
 from stridemark.datasets.signals import Recording, side_of
 from stridemark.datasets.store import history, schema_log
 from stridemark.datasets.store.consistency import usage_of
@@ -168,6 +170,45 @@ def list_usage(project: ProjectStore, usage: Usage, reviewed: Iterable[str] = ()
                 file.add_track(track_named(track))
 
 
+def _new_kinds_of_steps(usage: Usage, schema: Schema) -> dict[str, str]:
+    """New activities of a foot with no phases, each with one that has some and is in its name."""
+    stepping = [name for name in schema.labels.get("activity", {}) if schema.phases_of(name)]
+    with_phases = {activity for activity, _ in usage.nested}
+    kinds = {}
+    for track, name in usage.unlisted_names(schema):
+        spec = schema.tracks[track]
+        if spec.role != "activity" or not spec.side or name in with_phases:
+            continue
+        for known in stepping:
+            if any(word.startswith(known.lower()) for word in words_in(name)):
+                kinds.setdefault(name, known)
+    return kinds
+
+
+def _give_phases(
+    project: ProjectStore, annotation: Annotation, kinds: dict[str, str], counts: ImportCounts
+) -> Annotation:
+    """Let new activities have the phases of those that they are kinds of, and leave those open."""
+    schema = project.schema
+    with project.changing_schema() as file:
+        for name, known in kinds.items():
+            for phase in schema.phases_of(known):
+                file.add_phase(name, phase)
+    counts.say(
+        f"by their names, {listing(kinds)} were taken to have steps. If they do not, delete their "
+        "`phases` in stridemark.toml."
+    )
+    reviewed = dict(annotation.reviewed)
+    for track in reviewed.keys() & schema.tracks:
+        spec = schema.tracks[track]
+        if spec.role == "phase":
+            bouts = annotation.track(schema.usual_track("activity", spec.side))
+            reviewed[track] = spans.subtract(
+                reviewed[track], (x.span for x in bouts if x.name in kinds)
+            )
+    return Annotation(annotation.labels, reviewed)
+
+
 def add_labels(
     project: ProjectStore,
     name: str,
@@ -201,7 +242,11 @@ def add_labels(
         ):
             counts.say(f"taken for a copy of {original.path}.")
         annotation = _under_todays_names(project, annotation, original, counts)
-        list_usage(project, Usage.of(annotation.labels, project.schema), annotation.reviewed)
+        usage = Usage.of(annotation.labels, project.schema)
+        kinds_of_steps = _new_kinds_of_steps(usage, project.schema)
+        list_usage(project, usage, annotation.reviewed)
+        if kinds_of_steps:
+            annotation = _give_phases(project, annotation, kinds_of_steps, counts)
         if is_new:
             digest = hashlib.sha256(repr(annotation).encode()).hexdigest()
             sql = "UPDATE recordings SET imported_labels = ? WHERE id = ?"

@@ -51,6 +51,20 @@ class TrainingSet:
             )
             first += settings.EXAMPLE_FRAMES
 
+    def _examples_to_draw(
+        self, units: np.ndarray, without: Sequence[int]
+    ) -> list[list[np.ndarray]]:
+        """Each activity's, less those in which it has no phases though elsewhere it has."""
+        has_bare_stretches = (units[:-1] < 0).any()
+        pools = []
+        for pool in self._pools.values():
+            examples = pool.items()
+            if has_bare_stretches:
+                examples = [x for x in examples if (units[x[::10, UNIT].astype(int)] >= 0).any()]
+            if examples:
+                pools.append([x for x in examples if x[0, SUBJECT] not in without] or examples)
+        return pools
+
     def draw(
         self,
         states: States,
@@ -60,11 +74,9 @@ class TrainingSet:
         strength: float = 1.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Features and target columns of about `count` varied frames, less some subjects'."""
-        pools = [
-            [example for example in pool.items() if example[0, SUBJECT] not in without]
-            or pool.items()
-            for pool in self._pools.values()
-        ]
+        known = states.hierarchy.units
+        units = np.array([known.index(u) if u in known else -1 for u in self._codes] + [-1])
+        pools = self._examples_to_draw(units, without)
         weights = np.array([len(pool) for pool in pools]) ** 0.6
         picks = random.choice(
             len(pools),
@@ -78,8 +90,6 @@ class TrainingSet:
             ],
             axis=1,
         )
-        known = states.hierarchy.units
-        units = np.array([known.index(u) if u in known else -1 for u in self._codes] + [-1])
         units = units[rows[UNIT].astype(int)]
         labelled = np.flatnonzero(units >= 0)
         frames = np.sort(random.choice(labelled, min(count, len(labelled)), replace=False))
