@@ -9,10 +9,11 @@ from stridemark.datasets.labels import Annotation, Label, clip
 from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
 from stridemark.models.edges.engine import PressureEdges
-from stridemark.models.engine import Engine, Limb, Suggestion
+from stridemark.models.engine import Engine, Limb, Place, Suggestion
 from stridemark.models.hhmm.hierarchy import Unit
 from stridemark.models.preprocessing.load import insole_of, lone_part_of_the_sole
 from stridemark.models.preprocessing.motion import is_on_a_leg
+from stridemark.models.second_opinion import checked_by, vetted_by, with_other_activities
 from stridemark.models.starter.engine import Starter
 
 _HAS_NO_STEPS = re.compile("cycl|bik|sit|stand|lie|lying", re.IGNORECASE)
@@ -25,6 +26,49 @@ def untrained_engine_for(limb: Limb) -> str | None:
     if insole is None or PressureEdges().problem(limb):
         return "starter" if has_starter else None
     return "starter" if has_starter and lone_part_of_the_sole(insole) else "edges"
+
+
+@dataclass(frozen=True)
+class FromPressure(PressureEdges):
+    """`edges` with no second opinion, which changes none of its boundaries."""
+
+    def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
+        return self.from_pressure(limbs)
+
+
+@dataclass(frozen=True)
+class NamedByModel(Engine):
+    """The `timer` gives the boundaries, and the `model` the activities and a second opinion.
+
+    If the model `vets` them, only the swings that it finds too are kept.
+    """
+
+    timer: Engine
+    model: Engine
+    vets: bool
+
+    @property
+    def deleted(self) -> list[str]:
+        """The labels that the model leaves out."""
+        return getattr(self.model, "deleted", [])
+
+    def problem(self, limb: Limb) -> str | None:
+        return self.timer.problem(limb)
+
+    def streams_read(self, limb: Limb) -> list[Stream]:
+        return self.timer.streams_read(limb)
+
+    def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
+        readable = [limb for limb in limbs if self.model.problem(limb) is None]
+        opinions = {opinion.limb.place: opinion for opinion in self.model.suggest(readable)}
+        for timed in self.timer.suggest(limbs):
+            opinion = opinions.get(timed.limb.place)
+            if opinion is None:
+                yield timed
+                continue
+            if self.vets:
+                timed = vetted_by(timed, opinion)
+            yield with_other_activities(checked_by(timed, opinion), opinion, in_rest_only=False)
 
 
 @dataclass(frozen=True)
@@ -71,7 +115,7 @@ class WithSwings(Engine):
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         suggestions = list(self.engine.suggest(limbs))
         bare = {suggestion.limb: self._bare_bouts(suggestion) for suggestion in suggestions}
-        fillings = {}
+        fillings: dict[Place, Suggestion] = {}
         for name, filler in (("edges", PressureEdges()), ("starter", Starter())):
             asked = [
                 _only_within(limb, [bout.span for bout in bare.get(limb, [])])

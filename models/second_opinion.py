@@ -8,7 +8,14 @@ import numpy as np
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Label, clip, names_at
 from stridemark.models.engine import Limb, Suggestion
-from stridemark.models.rules import boundary_confidences, laid_out, segments_among, tidied
+from stridemark.models.rules import (
+    apply_rules,
+    boundary_confidences,
+    laid_out,
+    segments_among,
+    tidied,
+    unbroken_runs,
+)
 
 _AGREE_WITHIN_S = 0.12
 """After their usual difference is taken off, two sensors this far apart are even odds."""
@@ -51,6 +58,26 @@ def _agreement(timed: np.ndarray, modelled: np.ndarray) -> np.ndarray:
         apart_s -= np.median(apart_s, axis=0)
         factors[confirmed] = np.maximum(1 / (1 + (apart_s / _AGREE_WITHIN_S) ** 4), _UNCONFIRMED)
     return factors
+
+
+def vetted_by(timed: Suggestion, opinion: Suggestion) -> Suggestion:
+    """Only those of the timed swings that the opinion has too, or nearly has."""
+    limb = timed.limb
+    schema = limb.schema
+    swings = swings_among(limb, timed.labels)
+    is_kept = overlap(swings, swings_among(limb, opinion.labels))
+    is_kept |= overlap(swings, swings_among(limb, opinion.hints))
+    if is_kept.all():
+        return timed
+    dropped = set(swings[~is_kept, 0].tolist())
+    segments = []
+    for segment in segments_among(limb, timed.labels):
+        if segment.phase and (segment.phase != schema.bout_phase or segment.start_s in dropped):
+            segment = replace(segment, activity=schema.rest_activity, phase="")
+        segments.append(segment)
+    # The rules make stances again of the short pauses between the swings that are left.
+    tidy = [segment for run in unbroken_runs(segments) for segment in apply_rules(run, schema)]
+    return replace(timed, labels=laid_out(limb, tidy, boundary_confidences(timed.labels)).labels)
 
 
 def with_other_activities(

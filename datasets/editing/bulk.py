@@ -13,6 +13,8 @@ from stridemark.datasets.store.stored_labels import ALWAYS, Edit
 
 ALIGNED = " + template"
 """Ends the source of a suggestion that was moved with its template."""
+MOVED_WITH_A_TEMPLATE = "Move with a template"
+"""The description of such an edit."""
 _SHORTEST_S = 0.02
 
 

@@ -163,6 +163,30 @@ def _times_in(patch: dict[str, Any], table: str, side: str, kind: str, track: st
     return [(row[4], row[5]) for row in rows if row[2:4] == [kind, track]]
 
 
+def recordings_with(database: Database, description: str) -> set[int]:
+    """Those in which an edit of some description is in force."""
+    sql = "SELECT DISTINCT recording FROM edits WHERE description = ? AND undone = 0"
+    return {recording for (recording,) in database.rows(sql, description)}
+
+
+def latest_corrections(database: Database) -> dict[int, int]:
+    """For each recording, its latest edit in force that no engine made."""
+    return dict(
+        database.rows(
+            "SELECT recording, max(id) FROM edits WHERE undone = 0 "
+            "AND kind IN ('person', 'import', 'merge') GROUP BY recording"
+        )
+    )
+
+
+def engine_edits(database: Database) -> list[tuple[int, str]]:
+    """The recording and description of those in force, the latest first."""
+    return database.rows(
+        "SELECT recording, description FROM edits WHERE kind = 'engine' AND undone = 0 "
+        "ORDER BY id DESC"
+    )
+
+
 def position(database: Database, recording: int) -> int | None:
     """The latest edit in force, which names the state of the recording's labels."""
     return _next_edit(database, recording, undo=True)

@@ -41,6 +41,22 @@ class StoredLabels:
         sql = "SELECT DISTINCT track FROM labels WHERE recording = ? AND layer = 'labels'"
         return [track for (track,) in self.database.rows(sql, self.recording)]
 
+    def has_reviewed_labels(self, track: str) -> bool:
+        """Whether a track holds any that are more than suggestions."""
+        sql = (
+            "SELECT 1 FROM labels WHERE recording = ? AND layer = 'labels' AND track = ? "
+            "AND state != 'suggested' LIMIT 1"
+        )
+        return bool(self.spans(track)) and bool(self.database.value(sql, self.recording, track))
+
+    def tracks_suggested_by(self, source: str) -> list[str]:
+        """Those on which an engine has left suggestions, whether or not they still stand."""
+        sql = (
+            "SELECT DISTINCT track FROM labels WHERE recording = ? AND layer = 'originals' "
+            "AND source = ?"
+        )
+        return [track for (track,) in self.database.rows(sql, self.recording, source)]
+
     def is_suggested_and_reviewed(self) -> bool:
         """Whether there are spans of both kinds, so that corrections may have been made."""
         sql = "SELECT count(DISTINCT kind) FROM spans WHERE recording = ? AND kind IN (?, ?)"

@@ -59,7 +59,7 @@ def _lasting(is_faulty: np.ndarray) -> np.ndarray:
 def _loaded_in_the_air(steps_s: np.ndarray, foot: Evidence) -> np.ndarray:
     assert foot.load is not None
     frames = foot.grid.frames_at(steps_s[:, None] + _IN_THE_AIR_S)
-    return (foot.load.take(frames, mode="clip") > _LOADED).any(axis=1)
+    return np.fmax.reduce(foot.load.take(frames, mode="clip"), axis=1) > _LOADED
 
 
 def _is_whole_strides_apart(evidence: Evidence, is_loaded: np.ndarray) -> bool:

@@ -89,7 +89,7 @@ def _is_shaken_but_does_not_turn(evidence: Evidence, at_rest_m_s2: float) -> boo
         return False
     acc = evidence.motion.values[evidence.motion.valid, :3]
     is_shaken = np.abs(np.linalg.norm(acc, axis=1) - at_rest_m_s2) > _BRISK_M_S2
-    return np.count_nonzero(is_shaken) > evidence.grid.count(0.5)
+    return bool(is_shaken.sum() > evidence.grid.count(0.5))
 
 
 def wrong_units(evidence: Evidence) -> Suspicion | None:

@@ -128,7 +128,7 @@ def move(project: ProjectStore, sheet: Sheet, by_s: np.ndarray) -> int:
     steps = by_s[moving]
     with _in_each(project, sheet, moving) as found:
         for name, tracks in found.items():
-            with project.edit(name, "Move with a template") as edit:
+            with project.edit(name, bulk.MOVED_WITH_A_TEMPLATE) as edit:
                 for track, rows in tracks.items():
                     own, steps = np.split(steps, [len(rows)])
                     old, by = rows["times"][np.isfinite(own)], own[np.isfinite(own)]

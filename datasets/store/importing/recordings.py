@@ -174,7 +174,7 @@ def _new_kinds_of_steps(usage: Usage, schema: Schema) -> dict[str, str]:
     """New activities of a foot with no phases, each with one that has some and is in its name."""
     stepping = [name for name in schema.labels.get("activity", {}) if schema.phases_of(name)]
     with_phases = {activity for activity, _ in usage.nested}
-    kinds = {}
+    kinds: dict[str, str] = {}
     for track, name in usage.unlisted_names(schema):
         spec = schema.tracks[track]
         if spec.role != "activity" or not spec.side or name in with_phases:

@@ -22,6 +22,8 @@ DRAWN_SHARE = 2.0
 """Between those, a draw's size against all reviewed frames; less teaches a convention worse."""
 MOST_ROUNDS_RETRAINING = 24
 """The same when the lab's own model is trained on, which knows most of the data already."""
+TRIAL_SHARE = 0.33
+"""Of one network's rounds, for a trial that only shows what training would bring."""
 
 # The training set
 

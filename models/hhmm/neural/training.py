@@ -96,6 +96,14 @@ def _spared(member: int, subjects: int) -> range:
     )
 
 
+def _draw_frames(training_set: TrainingSet) -> int:
+    return int(np.clip(settings.DRAWN_SHARE * training_set.frames, *settings.DRAW_FRAMES))
+
+
+def _rounds(training_set: TrainingSet, most: int) -> int:
+    return min(most, settings.FEWEST_ROUNDS + training_set.frames // 25_000)
+
+
 def _fit_members(
     training_set: TrainingSet,
     states: States,
@@ -104,8 +112,8 @@ def _fit_members(
     progress: Progress,
     most_rounds: int,
 ) -> list[Network]:
-    count = int(np.clip(settings.DRAWN_SHARE * training_set.frames, *settings.DRAW_FRAMES))
-    rounds = min(most_rounds, settings.FEWEST_ROUNDS + training_set.frames // 25_000)
+    count = _draw_frames(training_set)
+    rounds = _rounds(training_set, most_rounds)
     is_little = rounds < 2 * settings.FEWEST_ROUNDS
     done, stop = [0] * settings.NETWORKS, threading.Event()
 
@@ -170,6 +178,20 @@ def _carried_over(previous: NeuralModel, member: int, hierarchy: Hierarchy) -> N
     return Network(weights, biases, network.prior[columns])
 
 
+def _model_of(data: _TrainingData, hierarchy: Hierarchy, networks: list[Network]) -> NeuralModel:
+    """One whose confidence has yet to be calibrated."""
+    return NeuralModel(
+        hierarchy,
+        networks,
+        np.array([np.mean(data.lengths[unit]) for unit in hierarchy.units]),
+        np.empty(0),
+        data.has_other_foot,
+        data.has_load,
+        needs_acceleration=all(data.accelerometers),
+        uses_acceleration=any(data.accelerometers),
+    )
+
+
 def train_neural(
     subjects: Subjects,
     earlier: object = None,
@@ -187,17 +209,7 @@ def train_neural(
     networks = _fit_members(
         data.training_set, States(hierarchy), len(subjects), starts, progress, most_rounds
     )
-    lengths = np.array([np.mean(data.lengths[unit]) for unit in hierarchy.units])
-    model = NeuralModel(
-        hierarchy,
-        networks,
-        lengths,
-        np.empty(0),
-        data.has_other_foot,
-        data.has_load,
-        needs_acceleration=all(data.accelerometers),
-        uses_acceleration=any(data.accelerometers),
-    )
+    model = _model_of(data, hierarchy, networks)
     checked = [(np.empty((0, confidence.CUES)), np.empty(0))]
     alone, spared = (
         replace(model, networks=networks[:1]),
@@ -210,3 +222,21 @@ def train_neural(
         ]
     cues, right = map(np.concatenate, zip(*checked, strict=True))
     return replace(model, calibration=confidence.calibrate(cues, right))
+
+
+def train_trial(subjects: Subjects, start: NeuralModel) -> NeuralModel:
+    """A quick and rough model of one network, to measure what training would bring."""
+    data = _gather(subjects, SILENT)
+    hierarchy = data.transitions.hierarchy()
+    states = States(hierarchy)
+    count = _draw_frames(data.training_set)
+    random = np.random.default_rng(0)
+    network = fit_network(
+        lambda: data.training_set.draw(states, count, random),
+        len(states),
+        round(settings.TRIAL_SHARE * _rounds(data.training_set, settings.MOST_ROUNDS_RETRAINING)),
+        0,
+        _carried_over(start, 0, hierarchy),
+        settings.WARM_LEARNING_RATE,
+    )
+    return replace(_model_of(data, hierarchy, [network]), calibration=confidence.USUAL_WEIGHTS)
