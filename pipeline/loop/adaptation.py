@@ -17,10 +17,13 @@ from stridemark.datasets.store import history
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import Layer, StoredLabels
 from stridemark.models.engine import Engine, Limb, Suggestion
+from stridemark.models.offsets import with_offsets
 from stridemark.pipeline.evaluation.auditing.state import is_under_way
 from stridemark.pipeline.evaluation.metrics import match
 from stridemark.pipeline.limbs import subject_limbs
+from stridemark.pipeline.loop.convention import offsets_of
 from stridemark.pipeline.loop.engines import model_file_of, model_number_of
+from stridemark.pipeline.loop.methods import engine_of, method_of, timer_of
 from stridemark.pipeline.loop.store_suggestions import store
 
 _BEHIND_S, _AHEAD_S = 120.0, 1200.0
@@ -42,18 +45,25 @@ class Proposal:
     position: int | None
 
 
-def _adapting(project: ProjectStore, source: str) -> tuple[Engine, str] | None:
-    """The engine behind some labels, if it is one that learns from corrections."""
+def _adapting(project: ProjectStore, source: str, subject: str) -> tuple[Engine, str] | None:
+    """The engine behind a subject's labels, if it is one that learns from corrections."""
     from stridemark.models.hhmm.model_file import load_model
-    from stridemark.models.starter.engine import Starter
     from stridemark.pipeline.loop.renamed_models import as_engine
 
-    if source == "starter":
-        return Starter(), source
-    path = model_file_of(project, source)
-    if path is None or (model := load_model(path)).preset == "paper":
+    method, model_source = method_of(source) or ("edges", "")
+    if method in ("edges", "vetted"):
         return None
-    return as_engine(project, model, model_number_of(source)), source
+    engine = timer = timer_of(method)
+    if model_source:
+        path = model_file_of(project, model_source)
+        if path is None or (model := load_model(path)).preset == "paper":
+            return None
+        engine = engine_of(method, as_engine(project, model, model_number_of(model_source)))
+    if method == "starter":
+        offsets = offsets_of(project, timer, "starter", leaving_out=subject)
+    else:
+        offsets = offsets_of(project, engine, source, leaving_out=subject)
+    return with_offsets(engine, offsets), source
 
 
 def propose(
@@ -72,7 +82,8 @@ def propose(
         tracks = [stored.schema.usual_track("activity", side) for side in sides]
         sources = (x.source for track in tracks for x in stored.labels(track, reach, "originals"))
         names = list(dict.fromkeys(sources))
-    model, source = next(filter(None, (_adapting(project, name) for name in names)), (None, ""))
+    adapting = (_adapting(project, name, row.subject) for name in names)
+    model, source = next(filter(None, adapting), (None, ""))
     if (
         model is None
         or is_under_way(project)

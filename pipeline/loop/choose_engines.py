@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
+from stridemark.models.combined import untrained_engine_for
 from stridemark.models.edges.engine import PressureEdges
 from stridemark.models.engine import Limb
 from stridemark.models.preprocessing.motion import (
@@ -16,6 +17,7 @@ from stridemark.models.preprocessing.motion import (
 )
 from stridemark.models.starter.engine import Starter
 from stridemark.pipeline.limbs import subject_limbs
+from stridemark.pipeline.loop.methods import sensors_of
 from stridemark.pipeline.loop.review_progress import side_states
 from stridemark.pipeline.loop.train import reviewed_subjects
 
@@ -58,14 +60,16 @@ class Choice:
         return cls(list(dict.fromkeys(for_model)), list(dict.fromkeys(for_chain)), off_the_legs)
 
     def engine_for(self, limb: Limb) -> str:
-        """The best that can run. An error if only a slip in the schema prevents it."""
+        """The best that can run; or the leg's `Sensors`, if that has yet to be measured.
+
+        An error if only a slip in the schema prevents it.
+        """
         can_learn = is_on_a_leg(limb) or (self.model_off_the_legs and not motion_problem(limb))
         if self.for_model and can_learn:
-            return "hhmm"
-        problems = [PressureEdges().problem(limb), Starter().problem(limb)]
-        for name, problem in zip(("edges", "starter"), problems, strict=True):
+            return sensors_of(limb) or "hhmm"
+        for problem in (PressureEdges().problem(limb), Starter().problem(limb)):
             if problem is None:
-                return name
+                return untrained_engine_for(limb) or "starter"
             if SCHEMA in problem:
                 raise StridemarkError(f"Nothing can be suggested: {problem}")
         if self.for_chain and inertial_streams(limb) and units_problem(limb) is None:

@@ -1,6 +1,6 @@
 """`next`: retraining, choosing the next batch of subjects, and suggesting for it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,19 +14,25 @@ from stridemark.models.hhmm.model_file import preset_named
 from stridemark.models.preprocessing.motion import units_problem
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened, subject_names
 from stridemark.pipeline.limbs import subject_limbs
+from stridemark.pipeline.loop.by_sides import Sides, engines_of, suggest_by_sides
 from stridemark.pipeline.loop.choose_engines import METHODS, Choice, waiting_limbs
+from stridemark.pipeline.loop.contest import Verdict, choose
 from stridemark.pipeline.loop.engines import make_engine
+from stridemark.pipeline.loop.methods import (
+    SENSORS,
+    Sensors,
+    last_methods,
+)
 from stridemark.pipeline.loop.results import NextResult
 from stridemark.pipeline.loop.review_progress import awaiting_review, pending_subjects
-from stridemark.pipeline.loop.suggest import note_skipped, run_engine
-from stridemark.pipeline.loop.suspects import suspects_in
+from stridemark.pipeline.loop.suggest import note_skipped
+from stridemark.pipeline.loop.taught import latest_teachers, phase_tracks
 from stridemark.pipeline.loop.train import train
 from stridemark.pipeline.workers import Workers
 
 PICKS = ("order", "doubtful")
 _SAMPLE_S = 120.0
-_Sides = dict[str, dict[tuple[str, str], str]]
-"""For each subject, the engine of each recording and side."""
+_NEED_A_MODEL = {"hhmm", *SENSORS}
 
 
 def check_pick(pick: str, preset: str) -> None:
@@ -76,9 +82,9 @@ def next_batch(
 ) -> NextResult:
     """Retrain, and suggest labels for the next `batch` subjects who have none.
 
-    Each side gets the best engine for its sensors and for what is reviewed. The preset defaults to
-    that of the latest model. Subjects are picked in their `"order"`, or the most `"doubtful"`
-    first; `subjects` limits who may be picked.
+    Each side gets the best engine for its sensors, as measured on what is reviewed. The preset
+    defaults to that of the latest model. Subjects are picked in their `"order"`, or the most
+    `"doubtful"` first; `subjects` limits who may be picked.
     """
     if batch < 1:
         raise StridemarkError(f"The batch size is {batch}. Give 1 or more.")
@@ -89,16 +95,14 @@ def next_batch(
         preset = preset or (latest[0].preset if latest else "default")
         preset_named(preset)
         check_pick(pick, preset)
-        allowed = subject_names(target, subjects)
-        sides, waiting = _plan(target, choice, allowed, progress)
+        sides, waiting = _plan(target, choice, subject_names(target, subjects), progress)
         earlier = dict.fromkeys(target.row(name).subject for name in awaiting_review(target))
         if waiting and earlier:
             progress.note(
                 f"Suggestions still wait for review in {listing(earlier)}; they teach nothing yet."
             )
-        engines: dict[str, tuple[Engine, str]] = {}
         trained = None
-        if "hhmm" in _names(sides, waiting if pick == "doubtful" else waiting[:batch]):
+        if engines_of(sides, waiting if pick == "doubtful" else waiting[:batch]) & _NEED_A_MODEL:
             trained = train(
                 target,
                 preset=preset,
@@ -107,55 +111,54 @@ def next_batch(
                 scheduler=scheduler,
                 progress=progress,
             )
-            engines["hhmm"] = make_engine(target, "hhmm")
             if pick == "doubtful" and len(waiting) > batch:
-                waiting = most_doubtful_first(target, engines["hhmm"][0], waiting, progress)
+                model, _ = make_engine(target, "hhmm")
+                waiting = most_doubtful_first(target, model, waiting, progress)
         members = waiting[:batch]
-        if "chain" in _names(sides, members):
+        if "chain" in engines_of(sides, members):
             from stridemark.pipeline.chains.train import train_chain
 
             train_chain(
                 target, subjects=choice.for_chain, jobs=jobs, scheduler=scheduler, progress=progress
             )
-        results = {}
-        for name in _names(sides, members):
-            # Clusters are named by their number, so all that have any are clustered again together.
-            own = [
-                s
-                for s in sides
-                if name in sides[s].values()
-                and (s in members or (name == "kmeans" and s not in waiting))
-            ]
-            elsewhere = {key for s in own for key, engine in sides[s].items() if engine != name}
-            engine, source = engines.get(name) or make_engine(target, name)
-            results[name] = run_engine(
-                target, engine, source, own, workers, progress, None, elsewhere
-            )
-        suspect = suspects_in(target, target.recordings(members)) if members else []
-    done = list(results.values())
+        verdicts = _verdicts(target, engines_of(sides, members), preset, progress)
+        # Clusters are named by their number, so all that have any are clustered again together.
+        clustered = [subject for subject in sides if subject not in waiting]
+        methods = {sensors: verdict.method for sensors, verdict in verdicts.items()}
+        result = suggest_by_sides(target, sides, members, clustered, methods, workers, progress)
+    reasons = [verdict.reason for verdict in verdicts.values()]
+    reasons += [METHODS[name] for name in METHODS if name in engines_of(sides, members)]
     return {
-        "engine": " + ".join(filter(None, (each["engine"] for each in done))) or None,
-        "subjects": [s for s in members if any(s in each["subjects"] for each in done)],
-        "recordings": sum(each["recordings"] for each in done),
-        "labels": sum(each["labels"] for each in done),
-        "skipped": [problem for each in done for problem in each["skipped"]],
-        "streams": list(dict.fromkeys(name for each in done for name in each["streams"])),
-        "suspect": suspect,
-        "methods": [METHODS[name] for name in results],
+        **result,
+        "methods": list(dict.fromkeys(reasons)),
         "trained": trained,
         "remaining": len(waiting) - len(members),
     }
 
 
+def _verdicts(
+    project: ProjectStore, engines: Collection[str], preset: str, progress: Progress
+) -> dict[Sensors, Verdict]:
+    """The method for each kind of leg in the batch."""
+    wanted = [sensors for sensors in SENSORS if sensors in engines]
+    if not wanted:
+        return {}
+    teachers = latest_teachers(project, phase_tracks(project), with_templates=False)
+    return {
+        sensors: choose(project, teachers, sensors, had, preset, progress)
+        for sensors, had in last_methods(project, wanted).items()
+    }
+
+
 def _plan(
     project: ProjectStore, choice: Choice, allowed: Sequence[str], progress: Progress
-) -> tuple[_Sides, list[str]]:
+) -> tuple[Sides, list[str]]:
     """The engines of all subjects who are not done, and those allowed who wait for one."""
-    sides: _Sides = {}
+    sides: Sides = {}
     waiting, notes, broken = [], [], list[str]()
     for subject in pending_subjects(project):
         limbs = list(waiting_limbs(project, subject, choice, broken.append))
-        sides[subject] = {(limb.recording.name, limb.side): engine for limb, engine, _ in limbs}
+        sides[subject] = {limb.place: engine for limb, engine, _ in limbs}
         if subject in allowed and any(waits for _, _, waits in limbs):
             waiting.append(subject)
             notes += [f"{x.title}: {why}" for x, _, _ in limbs if (why := units_problem(x))]
@@ -167,7 +170,3 @@ def _plan(
     if notes:
         progress.note(f"The IMU is of no use for {notes[0]}")
     return sides, waiting
-
-
-def _names(sides: _Sides, subjects: Sequence[str]) -> list[str]:
-    return [name for name in METHODS if any(name in sides[s].values() for s in subjects)]

@@ -10,16 +10,29 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.models.engine import Engine
+from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.hhmm.model_file import preset_named
+from stridemark.models.offsets import with_offsets
 from stridemark.models.preprocessing.motion import motion_problem
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
 from stridemark.pipeline.evaluation.metrics import RATES, Scoreboard
 from stridemark.pipeline.evaluation.results import Rates, Scores
 from stridemark.pipeline.evaluation.score import check_tolerance
 from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
+from stridemark.pipeline.loop.contest import choose
+from stridemark.pipeline.loop.convention import offsets_taught_by
+from stridemark.pipeline.loop.methods import (
+    SENSORS,
+    Method,
+    Sensors,
+    engine_of,
+    first_method,
+    sensors_of,
+    timer_of,
+)
 from stridemark.pipeline.loop.next_batch import check_pick, most_doubtful_first
 from stridemark.pipeline.loop.results import ReplayedBatch, ReplayFigures, ReplayResult
+from stridemark.pipeline.loop.taught import phase_tracks
 from stridemark.pipeline.loop.train import training_subjects
 from stridemark.pipeline.workers import Workers
 
@@ -87,6 +100,39 @@ class Plan:
             )
 
 
+@dataclass(frozen=True)
+class _BySensors(Engine):
+    """Gives each leg to the engine for its sensors, and any other limb to the model."""
+
+    model: Engine
+    engines: dict[Sensors, Engine]
+
+    def _engine_for(self, limb: Limb) -> Engine:
+        sensors = sensors_of(limb)
+        return self.engines.get(sensors, self.model) if sensors else self.model
+
+    def problem(self, limb: Limb) -> str | None:
+        return self._engine_for(limb).problem(limb)
+
+    def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
+        engines = [self._engine_for(limb) for limb in limbs]
+        for engine in {id(engine): engine for engine in engines}.values():
+            given = [limb for limb, own in zip(limbs, engines, strict=True) if own is engine]
+            yield from engine.suggest(given)
+
+
+def _as_next_would(
+    project: ProjectStore, model: Engine, teachers: Sequence[str], methods: dict[Sensors, Method]
+) -> Engine:
+    engines = {}
+    for sensors, method in methods.items():
+        engines[sensors] = engine_of(method, model)
+        if method != "hhmm":
+            offsets = offsets_taught_by(project, teachers, timer_of(method), phase_tracks(project))
+            engines[sensors] = with_offsets(engines[sensors], offsets)
+    return _BySensors(model, engines)
+
+
 def replay_batches(
     project: ProjectStore, plan: Plan, workers: Workers, progress: Progress
 ) -> Iterator[tuple[int, list[str], Predictions, Predictions]]:
@@ -99,6 +145,8 @@ def replay_batches(
             f"after the first {plan.first}. Lower --first, or label more subjects."
         )
     starts, model = range(plan.first, len(names), plan.batch), None
+    kinds = {sensors_of(x) for name in names for x in subject_limbs(project, name, blind=True)}
+    methods = {sensors: first_method(sensors) for sensors in SENSORS if sensors in kinds}
     for index, start in enumerate(starts):
         progress.update("Replaying batches", index, len(starts))
         training_limbs = LimbsBySubject(project, names[:start], motion_problem, workers=workers)
@@ -107,9 +155,13 @@ def replay_batches(
             waiting = slice(start, starts[-1])
             names[waiting] = most_doubtful_first(project, model, names[waiting], progress)
         members = names[start : start + plan.batch]
-        own = last = predict_blind(project, model, members, workers, progress)
+        teachers = names[:start][::-1]
+        for sensors, had in methods.items():
+            methods[sensors] = choose(project, teachers, sensors, had, plan.preset, progress).method
+        engine = _as_next_would(project, model, teachers, methods)
+        own = last = predict_blind(project, engine, members, workers, progress)
         if start != starts[-1]:
-            last = predict_blind(project, model, names[starts[-1] :], workers, progress)
+            last = predict_blind(project, engine, names[starts[-1] :], workers, progress)
         yield start, members, own, last
 
 

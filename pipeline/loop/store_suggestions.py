@@ -13,6 +13,7 @@ from stridemark.datasets.store.history import EditKind
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.suggestions import store_suggestions
 from stridemark.models.engine import Suggestion
+from stridemark.pipeline.loop.methods import SUGGEST_WITH
 from stridemark.pipeline.loop.suspects import store_suspicions
 
 
@@ -41,9 +42,7 @@ def store(
                 new = track_named(track, holds)
                 file.add_track(replace(new, hide_when_empty=not new.role))
             file.add_usage(usage)
-    with project.edit(
-        suggestions[0].limb.recording.name, f"Suggest with {source}", kind, run
-    ) as edit:
+    with project.edit(suggestions[0].limb.recording.name, SUGGEST_WITH + source, kind, run) as edit:
         count = sum(
             store_suggestions(
                 edit,

@@ -13,9 +13,11 @@ from stridemark.datasets.store.checkpoints import Checkpoint
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.checks.run import checked
 from stridemark.models.engine import Engine, Place, Suggestion
+from stridemark.models.offsets import Offsets, with_offsets
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened, subject_names
 from stridemark.pipeline.evaluation.auditing.state import audit_state
 from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
+from stridemark.pipeline.loop.convention import offsets_of
 from stridemark.pipeline.loop.engines import make_engine
 from stridemark.pipeline.loop.results import SuggestResult
 from stridemark.pipeline.loop.store_suggestions import store
@@ -86,6 +88,7 @@ def run_engine(
     progress: Progress,
     only: Sequence[str] | None = None,
     elsewhere: Collection[Place] = (),
+    offsets: Offsets | None = None,
 ) -> SuggestResult:
     """Suggest for some subjects, less those that an interrupted run of the same has finished.
 
@@ -96,7 +99,7 @@ def run_engine(
         return [project.fingerprint(name) for name in project.recordings([subject])]
 
     settings = repr(engine) if is_dataclass(engine) else sorted(vars(engine).items())
-    checkpoint = Checkpoint(project.database, source, settings, subjects, only)
+    checkpoint = Checkpoint(project.database, source, settings, subjects, only, offsets)
     waiting = [subject for subject in subjects if not checkpoint.has(state(subject))]
     if resumed := len(subjects) - len(waiting):
         progress.note(f"Resuming: {resumed} of {len(subjects)} subjects were done before.")
@@ -106,6 +109,7 @@ def run_engine(
     prepared = engine.prepare(
         LimbsBySubject(project, subjects, engine.problem, only), everyone, progress
     )
+    prepared = with_offsets(prepared, offsets or {})
     audit = audit_state(project)
     problems, usable, count, done = [], bool(resumed), 0, {}
     notes, read, unread = list[str](), list[str](), list[str]()
@@ -179,4 +183,5 @@ def suggest(
             owners = {target.row(name).subject for name in only}
             names = [name for name in names if name in owners]
         made, source = make_engine(target, engine, model, settings)
-        return run_engine(target, made, source, names, workers, progress, only)
+        offsets = offsets_of(target, made, source)
+        return run_engine(target, made, source, names, workers, progress, only, offsets=offsets)

@@ -1,0 +1,110 @@
+"""Suggesting for some subjects with several engines, each for the sides that suit it."""
+
+from collections.abc import Mapping, Sequence
+
+from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.store import model_registry
+from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.models.engine import Engine, Limb, Place
+from stridemark.models.offsets import Offsets
+from stridemark.models.preprocessing.load import insole_of
+from stridemark.models.preprocessing.motion import motion_problem
+from stridemark.pipeline.arguments import ProjectLike, opened
+from stridemark.pipeline.limbs import subject_limbs
+from stridemark.pipeline.loop.choose_engines import METHODS
+from stridemark.pipeline.loop.convention import offsets_of
+from stridemark.pipeline.loop.engines import make_engine
+from stridemark.pipeline.loop.methods import (
+    SENSORS,
+    Method,
+    Sensors,
+    engine_of,
+    last_methods,
+    sensors_of,
+    source_of,
+    timer_of,
+)
+from stridemark.pipeline.loop.results import SuggestResult
+from stridemark.pipeline.loop.suggest import run_engine
+from stridemark.pipeline.loop.suspects import suspects_in
+from stridemark.pipeline.workers import Workers
+
+Sides = dict[str, dict[Place, str]]
+"""For each subject, the engine of each recording and side; or its `Sensors`, if it has a method."""
+
+
+def engines_of(sides: Sides, subjects: Sequence[str]) -> set[str]:
+    return {engine for subject in subjects for engine in sides[subject].values()}
+
+
+def _engine_and_offsets(
+    project: ProjectStore, name: str, method: Method | None
+) -> tuple[Engine, str, Offsets]:
+    """An engine by its name, or else a method with the latest model; and its labels' source."""
+    engine, source = make_engine(project, "hhmm" if method else name)
+    if method is None or method == "hhmm":
+        return engine, source, offsets_of(project, engine, source)
+    offsets = offsets_of(project, timer_of(method), "starter" if method == "starter" else "edges")
+    return engine_of(method, engine), source_of(method, source), offsets
+
+
+def suggest_by_sides(
+    project: ProjectStore,
+    sides: Sides,
+    members: Sequence[str],
+    clustered: Sequence[str],
+    chosen: Mapping[Sensors, Method],
+    workers: Workers,
+    progress: Progress,
+) -> SuggestResult:
+    """Run each engine on the sides that are given to it, and on legs the `chosen` methods."""
+    methods: dict[str, Method] = {"hhmm": "hhmm"}
+    methods.update(chosen.items())
+    runs: dict[tuple[str, Method | None], list[str]] = {}
+    for name in (*SENSORS, *METHODS):
+        if name in engines_of(sides, members):
+            run = ("hhmm", methods[name]) if name in methods else (name, None)
+            runs.setdefault(run, []).append(name)
+    results = []
+    for (name, method), given in runs.items():
+        candidates = [*members, *clustered] if name == "kmeans" else members
+        subjects = [s for s in sides if s in candidates and set(given) & set(sides[s].values())]
+        elsewhere = {place for s in subjects for place, x in sides[s].items() if x not in given}
+        engine, source, offsets = _engine_and_offsets(project, name, method)
+        results.append(
+            run_engine(
+                project, engine, source, subjects, workers, progress, None, elsewhere, offsets
+            )
+        )
+    return {
+        "engine": " + ".join(filter(None, (result["engine"] for result in results))) or None,
+        "subjects": [s for s in members if any(s in result["subjects"] for result in results)],
+        "recordings": sum(result["recordings"] for result in results),
+        "labels": sum(result["labels"] for result in results),
+        "skipped": [problem for result in results for problem in result["skipped"]],
+        "streams": list(dict.fromkeys(name for result in results for name in result["streams"])),
+        "suspect": suspects_in(project, project.recordings(members)),
+    }
+
+
+def suggest_as_before(
+    project: ProjectLike, subject: str, progress: Progress = SILENT
+) -> SuggestResult:
+    """Suggest for a subject again with the latest model, by the methods of the last batch."""
+    with opened(project) as target, Workers() as workers:
+        limbs = subject_limbs(target, subject, blind=True)
+        if model_registry.models(target)[-1].preset == "paper":
+            engines = dict.fromkeys((limb.place for limb in limbs), "hhmm")
+        else:
+            engines = {limb.place: _with_a_model(limb) for limb in limbs}
+        wanted = [sensors for sensors in SENSORS if sensors in engines.values()]
+        methods = last_methods(target, wanted)
+        return suggest_by_sides(
+            target, {subject: engines}, [subject], [], methods, workers, progress
+        )
+
+
+def _with_a_model(limb: Limb) -> str:
+    if motion_problem(limb) and insole_of(limb):
+        return "edges"
+    return sensors_of(limb) or "hhmm"

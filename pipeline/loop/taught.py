@@ -1,0 +1,141 @@
+"""A sample of what the person has taught: some minutes of their latest subjects, with labels."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stridemark.datasets import spans
+from stridemark.datasets.editing.bulk import ALIGNED, MOVED_WITH_A_TEMPLATE
+from stridemark.datasets.labels import Annotation, clip
+from stridemark.datasets.signals import Recording
+from stridemark.datasets.spans import Span
+from stridemark.datasets.store import history
+from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.models.engine import Limb
+from stridemark.pipeline.limbs import subject_limbs
+
+_MOST_RECORDINGS = 4
+_MOST_S = 240.0
+"""Of one subject; it bounds the time that measuring takes."""
+_AROUND_S = 3.0
+
+
+@dataclass(frozen=True)
+class Taught:
+    """One subject's `limbs`, cut to the sample and with no labels known; and their labels."""
+
+    subject: str
+    limbs: list[Limb]
+    annotations: dict[str, Annotation]
+    """By recording."""
+
+    def labelled_limbs(self) -> list[Limb]:
+        """The limbs with their labels known."""
+        return [
+            replace(limb, known=self.annotations[limb.recording.name].reviewed_only())
+            for limb in self.limbs
+        ]
+
+    def within(self, stretches: dict[str, Span]) -> "Taught":
+        """With only a stretch of each recording reviewed."""
+        annotations = {
+            name: _within(annotation, stretches[name])
+            for name, annotation in self.annotations.items()
+        }
+        return replace(self, annotations=annotations)
+
+
+def phase_tracks(project: ProjectStore) -> list[str]:
+    """Those of all sides."""
+    return [track.name for track in project.schema.tracks.values() if track.role == "phase"]
+
+
+def latest_teachers(
+    project: ProjectStore, tracks: Collection[str], *, with_templates: bool
+) -> list[str]:
+    """The subjects with reviewed labels on some tracks, the one last worked on first.
+
+    `with_templates` adds those whose suggestions were only moved with a template.
+    """
+    database = project.database
+    moved = history.recordings_with(database, MOVED_WITH_A_TEMPLATE) if with_templates else set()
+    latest = history.latest_corrections(database)
+    rows = sorted(project.rows(), key=lambda row: (latest.get(row.id, 0), row.id), reverse=True)
+    teachers: dict[str, None] = {}
+    for row in rows:
+        if row.subject not in teachers:
+            stored = project.stored_labels(row.name)
+            if row.id in moved or any(stored.has_reviewed_labels(track) for track in tracks):
+                teachers[row.subject] = None
+    return list(teachers)
+
+
+def _with_moved_suggestions(annotation: Annotation) -> Annotation:
+    """Whoever has dragged a track's templates has placed its boundaries, or let them be."""
+    reviewed = dict(annotation.reviewed)
+    for track in {label.track for label in annotation.labels if label.source.endswith(ALIGNED)}:
+        labels = annotation.track(track)
+        whole = (labels[0].start_s - _AROUND_S, labels[-1].end_s + _AROUND_S)
+        reviewed[track] = spans.union([*reviewed.get(track, []), whole])
+    return Annotation(annotation.labels, reviewed)
+
+
+def _within(annotation: Annotation, span: Span) -> Annotation:
+    reviewed = {track: spans.intersect(own, [span]) for track, own in annotation.reviewed.items()}
+    labels = [x for x in annotation.labels if x.end_s >= span[0] and x.start_s <= span[1]]
+    return Annotation(labels, {track: own for track, own in reviewed.items() if own})
+
+
+def _fullest_stretch(annotation: Annotation, tracks: Collection[str], most_s: float) -> Span | None:
+    """The stretch of at most so long that holds most reviewed labels."""
+    reviewed = [
+        x for t in tracks for x in clip(annotation.track(t), annotation.reviewed.get(t, []))
+    ]
+    if not reviewed:
+        return None
+    starts = np.sort([label.start_s for label in reviewed])
+    counts = np.searchsorted(starts, starts + most_s) - np.arange(len(starts))
+    start = float(starts[counts.argmax()])
+    end = min(start + most_s, max(label.end_s for label in reviewed))
+    return start - _AROUND_S, end + _AROUND_S
+
+
+def _cut(recording: Recording, span: Span) -> Recording:
+    streams = []
+    for stream in recording.streams:
+        rows = slice(stream.index_at(span[0]), stream.index_at(span[1]))
+        if rows.stop - rows.start > 1:
+            cut = replace(stream, timestamps=stream.timestamps[rows], values=stream.values[rows])
+            streams.append(cut)
+    return replace(recording, streams=tuple(streams))
+
+
+def taught_by(
+    project: ProjectStore, subject: str, tracks: Collection[str], *, with_templates: bool
+) -> Taught:
+    """The sample of one subject, from where they have labels on some tracks."""
+    limbs = subject_limbs(project, subject, blind=True)
+    annotations = {}
+    for name in dict.fromkeys(limb.recording.name for limb in limbs):
+        annotation = project.annotation(name)
+        if with_templates:
+            annotation = _with_moved_suggestions(annotation)
+        if _fullest_stretch(annotation, tracks, _MOST_S):
+            annotations[name] = annotation
+        if len(annotations) == _MOST_RECORDINGS:
+            break
+    sample: list[Limb] = []
+    for name, annotation in annotations.items():
+        stretch = _fullest_stretch(annotation, tracks, _MOST_S / len(annotations))
+        assert stretch is not None
+        # Near the cuts an engine lacks its context, so only what lies well inside is compared.
+        annotations[name] = _within(annotation, (stretch[0] + 1, stretch[1] - 1))
+        sample += _limbs_within([x for x in limbs if x.recording.name == name], stretch)
+    return Taught(subject, sample, annotations)
+
+
+def _limbs_within(limbs: Sequence[Limb], stretch: Span) -> list[Limb]:
+    recording = _cut(limbs[0].recording, stretch)
+    cut = [replace(limb, recording=recording) for limb in limbs]
+    return [limb for limb in cut if limb.streams]
