@@ -136,21 +136,28 @@ def test_pressure_stays_until_another_wins_and_then_that_stays(tmp_path):
 
 
 def test_the_model_may_vet_the_swings_of_pressure(tmp_path):
-    def with_false_swings(stream, truth):
-        values = stream.values.copy()
-        for stance in [x for x in truth.track(f"{stream.side}.phase") if x.name == "stance"][1::3]:
-            values[np.abs(stream.times - stance.end_s + 0.24) < 0.085] = values.min(axis=0)
-            values[np.abs(stream.times - stance.end_s + 0.12) < 0.035] = values.max(axis=0) / 2
-        return replace(stream, values=values)
+    def fidgeting(number):
+        """After the walk, the left foot is unloaded and twisted again and again, with no step."""
+        recording, truth = simulate_subject(number, protocol=[*WALK, *[WALK[0]] * 5])
+        streams = list(recording.streams)
+        for index in (0, 2):
+            times, values = streams[index].times, streams[index].values.copy()
+            is_late = times > recording.span[1] - 13
+            if index == 0:
+                values[is_late, 5] += 70 * np.cos(2 * np.pi * times[is_late] / 0.8)
+            else:
+                values[is_late & (times % 1.6 < 0.4)] = values.min(axis=0)
+            streams[index] = replace(streams[index], values=values)
+        return replace(recording, streams=tuple(streams)), truth
 
-    spoilt = [with_insoles(number, with_false_swings) for number in (1, 2, 3)]
+    spoilt = [fidgeting(number) for number in (1, 2, 3)]
     with project_with(tmp_path / "p", *spoilt[:2], (spoilt[2][0], None)) as project:
         pipeline.suggest(project, "edges")
-        assert scored(project.labels("sim03-1"), subject(3)[1])["effort"] > 0.15
+        assert scored(project.labels("sim03-1"), spoilt[2][1])["effort"] > 0.15
         pipeline.undo(project)
         result = pipeline.next_batch(project)
         assert result["engine"] == "edges, vetted by hhmm (model 1)", result["methods"]
-        assert scored(project.labels("sim03-1"), subject(3)[1])["effort"] < 0.05
+        assert scored(project.labels("sim03-1"), spoilt[2][1])["effort"] < 0.05
 
 
 def test_a_model_that_careless_labels_have_spoilt_is_not_used(tmp_path):
