@@ -96,8 +96,10 @@ def _fullest_stretch(annotation: Annotation, tracks: Collection[str], most_s: fl
         return None
     starts = np.sort([label.start_s for label in reviewed])
     counts = np.searchsorted(starts, starts + most_s) - np.arange(len(starts))
-    start = float(starts[counts.argmax()])
-    end = min(start + most_s, max(label.end_s for label in reviewed))
+    first_s, last_s = spans.hull(span for t in tracks for span in annotation.reviewed.get(t, []))
+    # Reviewed rest around them counts too, as an engine may find swings there.
+    start = max(first_s, min(float(starts[counts.argmax()]), last_s - most_s))
+    end = min(start + most_s, last_s)
     return start - _AROUND_S, end + _AROUND_S
 
 
