@@ -83,5 +83,7 @@ def inside(times: np.ndarray, spans: Iterable[Span], margin_s: float = 0.0) -> n
 
 def runs(mask: np.ndarray) -> list[tuple[int, int]]:
     """The half-open index ranges over which `mask` is true."""
-    edges = np.flatnonzero(np.diff(mask.astype(np.int8), prepend=0, append=0)).tolist()
+    padded = np.zeros(len(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
+    edges = np.flatnonzero(padded[1:] != padded[:-1]).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))

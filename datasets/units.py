@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 GRAVITY = 9.80665
 
@@ -62,6 +63,7 @@ _SPELLINGS = str.maketrans(
 )
 
 
+@lru_cache(maxsize=256)
 def si_factor(quantity: str, unit: str) -> float | None:
     """What to multiply by to reach SI units, or None if the unit is not known for the quantity."""
     return _FACTORS.get(quantity, {}).get(unit.lower().translate(_SPELLINGS))
@@ -108,6 +110,7 @@ def quantity_of_unit(unit: str, *, with_time: bool = False) -> str | None:
     return next((quantity for quantity in quantities if si_factor(quantity, unit)), None)
 
 
+@lru_cache(maxsize=4096)
 def axis_of(name: str) -> str | None:
     """The axis letter in a name such as `gyr_y`, `AccX` or `x_acc`."""
     match = re.search(r"([xyz])\W*$", name, re.IGNORECASE) or re.search(

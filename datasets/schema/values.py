@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 Role = Literal["task", "activity", "phase", ""]
@@ -67,8 +68,12 @@ class Schema:
 
     def track_for(self, role: Role, side: str = "") -> str | None:
         """The name of the track that plays a role on a side."""
-        found = (t.name for t in self.tracks.values() if (t.role, t.side) == (role, side))
-        return next(found, None)
+        return self._track_by_role.get((role, side))
+
+    @cached_property
+    def _track_by_role(self) -> dict[tuple[str, str], str]:
+        """The first for each role and side."""
+        return {(track.role, track.side): track.name for track in reversed(self.tracks.values())}
 
     def track(self, name: str) -> Track:
         """A listed track, or what its name implies."""
@@ -76,8 +81,7 @@ class Schema:
 
     def usual_track(self, kind: str, side: str) -> str:
         """A side's track with this role, or else the usual name for one, such as `left.cycle`."""
-        found = (t.name for t in self.tracks.values() if (t.role, t.side) == (kind, side))
-        return next(found, f"{side}.{kind}" if side else kind)
+        return self._track_by_role.get((kind, side)) or (f"{side}.{kind}" if side else kind)
 
     def side_tracks(self, track: str) -> list[str]:
         """The activity and phase tracks that are reviewed together with this one."""

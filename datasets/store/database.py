@@ -141,8 +141,11 @@ class Database:
 
     def rows(self, sql: str, *parameters: Any) -> list[Any]:
         """All rows of a query."""
-        with self._explained():
+        try:
             return self.connection.execute(sql, parameters).fetchall()
+        except (UnicodeEncodeError, sqlite3.DatabaseError):
+            with self._explained():  # Only now, as entering it takes as long as a query.
+                raise
 
     def value(self, sql: str, *parameters: Any) -> Any:
         """The first cell of a query, or None if it has no rows."""

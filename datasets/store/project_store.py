@@ -6,11 +6,13 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Self
 
 from stridemark.datasets.errors import StridemarkError, chosen_subjects, command, listing
 from stridemark.datasets.files.atomic import CLUTTER, whole_folder
+from stridemark.datasets.files.text import read_text
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.names import Spellings, composed
 from stridemark.datasets.schema.file import SchemaFile
@@ -39,6 +41,12 @@ class RecordingRow:
 def is_project(path: Path) -> bool:
     """Whether a folder holds a project."""
     return (path / DATABASE).is_file()
+
+
+@lru_cache(maxsize=4)
+def _schema_in(text: str, path: Path) -> Schema:
+    """A run opens its project anew for each subject, and need not parse the same text again."""
+    return SchemaFile(text, path).schema()
 
 
 def _login() -> str:
@@ -202,7 +210,7 @@ class ProjectStore:
             ) from error
         stamp = (status.st_ino, status.st_mtime_ns, status.st_size)
         if self._parsed is None or self._parsed[0] != stamp:
-            self._parsed = stamp, SchemaFile.read(path).schema()
+            self._parsed = stamp, _schema_in(read_text(path), path)
         return self._parsed[1]
 
     @contextmanager

@@ -41,6 +41,12 @@ class StoredLabels:
         sql = "SELECT DISTINCT track FROM labels WHERE recording = ? AND layer = 'labels'"
         return [track for (track,) in self.database.rows(sql, self.recording)]
 
+    def is_untouched(self) -> bool:
+        """Whether nothing of the recording is reviewed or suggested."""
+        return not self.database.value(
+            "SELECT 1 FROM spans WHERE recording = ? LIMIT 1", self.recording
+        )
+
     def has_reviewed_labels(self, track: str) -> bool:
         """Whether a track holds any that are more than suggestions."""
         sql = (

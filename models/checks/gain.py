@@ -91,12 +91,16 @@ def true_turn_factor(motion: Motion, speed: np.ndarray) -> float | None:
     strides = _strides(motion, speed)
     if len(strides) < _FEWEST_STRIDES:
         return 1.0
-    steps = np.r_[_FACTORS, -_FACTORS] / motion.grid.rate_hz  # The axes may be of either hand.
     reach = motion.grid.count(_STILL_S) // 2
-    misfits = np.median(_misfits(motion.values, strides, steps, reach), axis=0)
-    misfits = misfits.reshape(2, -1).min(axis=0)
-    if misfits[0] <= _FITS:
+
+    def misfits_with(factors: np.ndarray) -> np.ndarray:
+        steps = np.r_[factors, -factors] / motion.grid.rate_hz  # The axes may be of either hand.
+        of_each_stride = _misfits(motion.values, strides, steps, reach)
+        return np.median(of_each_stride, axis=0).reshape(2, -1).min(axis=0)
+
+    if misfits_with(_FACTORS[:1])[0] <= _FITS:
         return 1.0
+    misfits = misfits_with(_FACTORS)
     if misfits.min() <= _CLEARLY_BETTER * misfits[0]:
         return float(_FACTORS[misfits.argmin()])
     return None if misfits[0] > _FITS_NOTHING else 1.0

@@ -9,16 +9,19 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Transitions listed by the state that they lead to.
+    """Transitions as log probabilities, by the state that they lead to.
 
-    Those into state `s` are `first[s]:first[s + 1]` of `sources` and `log_probs`. State `s` is
-    scored by column `emissions[s]`, which several states may share. The indices are unsigned,
-    which spares Numba a check on each.
+    Most states are reached only by `staying` in them or by `stepping` on from the one before. The
+    other transitions are listed as `sources`, `targets` and `jumping`. State `s` is scored by
+    column `emissions[s]`, which several states may share. The indices are unsigned, which spares
+    Numba a check on each.
     """
 
-    first: np.ndarray
+    staying: np.ndarray
+    stepping: np.ndarray
     sources: np.ndarray
-    log_probs: np.ndarray
+    targets: np.ndarray
+    jumping: np.ndarray
     log_start: np.ndarray
     emissions: np.ndarray
 
@@ -28,44 +31,59 @@ class Graph:
     ) -> "Graph":
         """Keep the non-zero entries of `transitions[from, to]`."""
         targets, sources = np.nonzero(transitions.T)
+        is_a_jump = (targets != sources) & (targets != sources + 1)
+        targets = targets[is_a_jump]
+        sources = sources[is_a_jump]
         with np.errstate(divide="ignore"):
-            log_start = np.log(start)
-        return cls(
-            np.searchsorted(targets, np.arange(len(start) + 1)).astype(np.uint32),
-            sources.astype(np.uint32),
-            np.log(transitions[sources, targets]),
-            log_start,
-            (np.arange(len(start)) if emissions is None else emissions).astype(np.uint32),
-        )
+            return cls(
+                np.log(np.diag(transitions)),
+                np.log(np.r_[0, np.diag(transitions, 1)]),
+                sources.astype(np.uint32),
+                targets.astype(np.uint32),
+                np.log(transitions[sources, targets]),
+                np.log(start),
+                (np.arange(len(start)) if emissions is None else emissions).astype(np.uint32),
+            )
 
 
 @numba.njit(cache=True, nogil=True)
 def _advance(
     scores: np.ndarray,
     block: np.ndarray,
-    first: np.ndarray,
+    staying: np.ndarray,
+    stepping: np.ndarray,
     sources: np.ndarray,
-    log_probs: np.ndarray,
+    targets: np.ndarray,
+    jumping: np.ndarray,
     emissions: np.ndarray,
     starting: bool,
 ) -> np.ndarray:
-    """Carry `scores` over a block of frames; return the best source of each state and frame."""
-    back = np.zeros((len(block), len(scores)), dtype=np.uint16)
-    previous = np.empty_like(scores)
+    """Carry `scores` over a block of frames; return the best source of each state and frame.
+
+    Staying and stepping are a loop of their own with no look-ups, so it runs several at once.
+    """
+    count = len(scores)
+    back = np.empty((len(block), count), dtype=np.uint16)
+    padded = np.full(count + 1, -np.inf)
+    previous = padded[1:]
+    previous[:] = scores
     for frame in range(len(block)):
-        for state in range(len(scores)):
-            previous[state] = scores[state]
-        for state in range(len(scores)):
-            best, source = -np.inf, state
-            if starting and frame == 0:
-                best = previous[state]
-            else:
-                for edge in range(first[state], first[state + 1]):
-                    score = previous[sources[edge]] + log_probs[edge]
-                    if score > best:
-                        best, source = score, sources[edge]
-            scores[state] = best + block[frame, emissions[state]]
-            back[frame, state] = source
+        best_source = back[frame]
+        for state in range(count):
+            stayed = padded[state + 1] + staying[state]
+            stepped = padded[state] + stepping[state]
+            scores[state] = max(stayed, stepped)
+            best_source[state] = state - (stepped > stayed)
+        for jump in range(len(jumping)):
+            jumped = previous[sources[jump]] + jumping[jump]
+            if jumped > scores[targets[jump]]:
+                scores[targets[jump]] = jumped
+                best_source[targets[jump]] = sources[jump]
+        if starting and frame == 0:
+            scores[:] = previous
+        for state in range(count):
+            previous[state] = scores[state] + block[frame, emissions[state]]
+    scores[:] = previous
     return back
 
 
@@ -107,9 +125,9 @@ def viterbi(graph: Graph, blocks: Iterable[np.ndarray]) -> np.ndarray:
             paths.append(path)
         done.extend(reversed(paths))
 
+    transitions = (graph.staying, graph.stepping, graph.sources, graph.targets, graph.jumping)
     for index, block in enumerate(blocks):
-        transitions = (graph.first, graph.sources, graph.log_probs, graph.emissions)
-        back = _advance(scores, block, *transitions, index == 0)
+        back = _advance(scores, block, *transitions, graph.emissions, index == 0)
         alive = np.flatnonzero(np.isfinite(scores))
         if pending and len(alive) and (ancestor := _common_ancestor(back, alive)) >= 0:
             settle(ancestor)

@@ -8,9 +8,10 @@ from stridemark.datasets.labels import Annotation, clip
 from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
 from stridemark.models.engine import Engine, Limb, Suggestion
+from stridemark.models.hhmm.model_file import starter_model
 from stridemark.models.hhmm.neural.model import NeuralModel
 from stridemark.models.rules import tidied
-from stridemark.models.starter.engine import Starter, allowed_in, namesake
+from stridemark.models.starter.engine import Starter, allowed_in, namesake, where_it_may_be
 
 _SHORTEST_BOUT_S = 2.5
 """A stride or two that look like something else are likelier to be the starter's mistake."""
@@ -43,13 +44,20 @@ class BesideStarter(Engine):
         names = {namesake(activity, allowed) for activity in model.left_to_starter}
         return {name for name in names if name} - {name for name, _ in model.hierarchy.units}
 
+    def _asked_of_the_starter(self, limb: Limb) -> Limb:
+        tasks = (task.span for task in limb.task_ranges if self._new_in(limb, task.name))
+        wanted = spans.intersect(tasks, limb.unreviewed("activity", "phase"))
+        return replace(limb, known=Annotation([], {}), wanted=wanted)
+
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         starter = Starter()
-        asked = {}
-        for limb in (limb for limb in limbs if starter.problem(limb) is None):
-            tasks = (task.span for task in limb.task_ranges if self._new_in(limb, task.name))
-            wanted = spans.intersect(tasks, limb.unreviewed("activity", "phase"))
-            asked[limb] = replace(limb, known=Annotation([], {}), wanted=wanted)
+        legs = [limb for limb in limbs if starter.problem(limb) is None]
+        asked = {limb: self._asked_of_the_starter(limb) for limb in legs}
+        if any(limb.wanted for limb in asked.values()):
+            for limb, inputs in zip(legs, starter_model().inputs(legs), strict=True):
+                if wanted := asked[limb].wanted:
+                    likely = where_it_may_be(inputs, self.model.left_to_starter)
+                    asked[limb] = replace(asked[limb], wanted=spans.intersect(wanted, likely))
         theirs = {each.limb: each for each in starter.suggest(list(asked.values()))}
         for ours in self.engine.suggest(limbs):
             other = theirs.get(asked[ours.limb]) if ours.limb in asked else None

@@ -11,8 +11,11 @@ from stridemark.datasets.labels import Label, clip, in_order, join_equal
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import Stream
+from stridemark.datasets.spans import Span
 from stridemark.models.engine import Engine, Limb, Subjects, Suggestion, Suspicion
 from stridemark.models.hhmm.model_file import starter_model
+from stridemark.models.hhmm.neural.ensemble import glance
+from stridemark.models.hhmm.neural.features import Inputs
 from stridemark.models.hhmm.neural.model import NeuralModel
 from stridemark.models.preprocessing.motion import inertial_streams, is_on_a_leg, motion_problem
 from stridemark.models.starter.self_training import self_trained
@@ -25,6 +28,10 @@ _ALIKE = {
     "cycle": ("cycl", "bik"),
 }
 """The starter's activities, and what a lab's name for each may hold."""
+_GLANCE_EVERY_S, _GLANCES_IN_A_ROW = 0.19, 9
+_TURNING_RAD_S = 0.3
+_LIKELY, _AROUND_S = 0.25, 4.0
+"""Where a moving leg's glances give an activity the first on average, the second is decoded."""
 _FEWEST_SWINGS, _SWINGS_IN_A_ROW = 4, 7
 _UNSURE, _UNSURE_SHARE = 0.7, 0.35
 """A recording is suspect if the mean confidence is under the first for such a share of it."""
@@ -39,6 +46,21 @@ def namesake(activity: str, allowed: Collection[str]) -> str | None:
     """A lab's name for one of the starter's activities, if it has one."""
     alike = (name for part in _ALIKE.get(activity, ()) for name in allowed if part in name.lower())
     return activity if activity in allowed else next(alike, None)
+
+
+def where_it_may_be(inputs: Inputs, activities: Collection[str]) -> list[Span]:
+    """Where a glance at a few frames a second suggests one of the starter's activities."""
+    model = starter_model()
+    motion = inputs.motion
+    frames = np.arange(0, len(motion.valid), motion.grid.count(_GLANCE_EVERY_S))
+    is_turning = np.abs(motion.values[frames, 3:]).max(axis=1) > _TURNING_RAD_S
+    if not is_turning.any():
+        return []
+    columns = [model.hierarchy.units[unit][0] in activities for unit in model.states.unit_of]
+    likely = glance(model.networks[0], inputs, frames[is_turning])[:, columns].sum(axis=1)
+    is_likely = ndimage.uniform_filter1d(likely, _GLANCES_IN_A_ROW, mode="constant") > _LIKELY
+    times = motion.grid.times(frames[is_turning][is_likely]).tolist()
+    return spans.union((time_s - _AROUND_S, time_s + _AROUND_S) for time_s in times)
 
 
 def _stand_in(activity: str, allowed: Collection[str], schema: Schema) -> str:

@@ -31,8 +31,13 @@ _OURS = {
 }
 
 
+def _our_entry_point(name: str) -> metadata.EntryPoint:
+    """Without looking through every installed package, which takes a while."""
+    return metadata.EntryPoint(name, _OURS[name], GROUP)
+
+
 def _entry_points() -> dict[str, metadata.EntryPoint]:
-    ours = {name: metadata.EntryPoint(name, target, GROUP) for name, target in _OURS.items()}
+    ours = {name: _our_entry_point(name) for name in _OURS}
     others = metadata.entry_points(group=GROUP)
     return ours | {entry.name: entry for entry in others if entry.name not in (*ours, *_TRAINED)}
 
@@ -50,7 +55,7 @@ def make_engine(
 ) -> tuple[Engine, str]:
     """An engine, and the name that its labels will carry as their source."""
     project.check_schema()
-    if name not in engine_names():
+    if name not in (*_TRAINED, *_OURS) and name not in engine_names():
         raise StridemarkError(
             f"There is no engine {name!r}. Choose from: {listing(engine_names())}."
         )
@@ -60,7 +65,7 @@ def make_engine(
         return (_model_engine if name == "hhmm" else _chain_engine)(project, model)
     if model is not None:
         raise StridemarkError(f"The {name} engine takes no model. Leave it out, or use hhmm.")
-    entry = _entry_points()[name]
+    entry = _our_entry_point(name) if name in _OURS else _entry_points()[name]
     try:
         kind = entry.load()
     except (ImportError, AttributeError) as error:

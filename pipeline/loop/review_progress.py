@@ -10,6 +10,7 @@ from stridemark.datasets.spans import Span
 from stridemark.datasets.store.bare_phases import wrongly_reviewed
 from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.datasets.store.signals import streams
+from stridemark.datasets.store.stored_labels import StoredLabels
 
 
 @dataclass(frozen=True)
@@ -44,30 +45,43 @@ def _needs_no_phases(
     return insole_of(limb) is None and not is_on_a_leg(limb)
 
 
+def _untouched(span: Span) -> SideState:
+    whole = spans.without_slivers([span])
+    return SideState(span, whole, whole, [])
+
+
+def _side_state(
+    project: ProjectStore, row: RecordingRow, stored: StoredLabels, side: str, span: Span
+) -> SideState:
+    unreviewed: list[Span] = []
+    blank: list[Span] = []
+    unseen: list[Span] = []
+    activity = stored.schema.track_for("activity", side)
+    # An engine that suggests activities alone, as a chain does, has still been over that time.
+    offered = stored.spans(activity or "", kind="suggested")
+    for track in stored.schema.side_tracks(activity) if activity else [""]:
+        left = spans.subtract([span], stored.spans(track))
+        reopened = spans.intersect([span], wrongly_reviewed(stored, track))
+        if track != activity and _needs_no_phases(project, row, side, [*left, *reopened]):
+            left = spans.subtract(left, stored.spans(activity or ""))
+            reopened = []
+        unreviewed += [*left, *reopened]
+        blank += spans.subtract(left, [*offered, *stored.spans(track, kind="suggested")])
+        blank += reopened
+        unseen += spans.intersect([span], stored.spans(track, kind="unseen"))
+    parts = (unreviewed, blank, spans.subtract(unseen, unreviewed))
+    return SideState(span, *map(spans.without_slivers, parts))
+
+
 def side_states(project: ProjectStore, row: RecordingRow) -> dict[str, SideState]:
     """How far each side of a recording has come. Streams without a side count only when alone."""
-    stored, covered = project.stored_labels(row.name), streams.side_spans(project.database, row.id)
-    states = {}
-    for side in sorted(covered.keys() - {""} or covered):
-        unreviewed: list[Span] = []
-        blank: list[Span] = []
-        unseen: list[Span] = []
-        activity = stored.schema.track_for("activity", side)
-        # An engine that suggests activities alone, as a chain does, has still been over that time.
-        offered = stored.spans(activity or "", kind="suggested")
-        for track in stored.schema.side_tracks(activity) if activity else [""]:
-            left = spans.subtract([covered[side]], stored.spans(track))
-            reopened = spans.intersect([covered[side]], wrongly_reviewed(stored, track))
-            if track != activity and _needs_no_phases(project, row, side, [*left, *reopened]):
-                left = spans.subtract(left, stored.spans(activity or ""))
-                reopened = []
-            unreviewed += [*left, *reopened]
-            blank += spans.subtract(left, [*offered, *stored.spans(track, kind="suggested")])
-            blank += reopened
-            unseen += spans.intersect([covered[side]], stored.spans(track, kind="unseen"))
-        parts = (unreviewed, blank, spans.subtract(unseen, unreviewed))
-        states[side] = SideState(covered[side], *map(spans.without_slivers, parts))
-    return states
+    with project.database.transaction(write=False):
+        stored = project.stored_labels(row.name)
+        covered = streams.side_spans(project.database, row.id)
+        sides = sorted(covered.keys() - {""} or covered)
+        if stored.is_untouched():
+            return {side: _untouched(covered[side]) for side in sides}
+        return {side: _side_state(project, row, stored, side, covered[side]) for side in sides}
 
 
 def pending_subjects(project: ProjectStore) -> list[str]:

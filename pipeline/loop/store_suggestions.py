@@ -18,7 +18,24 @@ from stridemark.pipeline.loop.suspects import store_suspicions
 
 
 def _on(track: str, labels: Sequence[Label], source: str) -> list[Label]:
-    return [replace(x, state="suggested", source=source) for x in labels if x.track == track]
+    """Made anew field by field, since `replace` takes several times as long."""
+    return [
+        Label(
+            track,
+            x.start_s,
+            x.end_s,
+            x.name,
+            "suggested",
+            source,
+            x.author,
+            x.confidence,
+            x.start_confidence,
+            x.end_confidence,
+            x.extra,
+        )
+        for x in labels
+        if x.track == track
+    ]
 
 
 def store(

@@ -7,8 +7,10 @@ smoothing averages them. Far from any boundary, a few of the frames speak for th
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numba
 import numpy as np
 
+from stridemark.models.hhmm.decoding import FRAMES_AT_ONCE
 from stridemark.models.hhmm.neural import settings
 from stridemark.models.hhmm.neural.features import CONTEXT, Inputs, features, table_of
 from stridemark.models.hhmm.neural.fine_tuning import FineTuned
@@ -20,21 +22,28 @@ _REACH = _TURNS - 1
 """Frames on each side from which a network's opinion is interpolated."""
 
 
-def _smoothed(scored: np.ndarray) -> np.ndarray:
-    """Each network's frames interpolated, and their mean; shorter by `_REACH` at each end."""
-    for _ in range(2):
-        count = len(scored) - _REACH
-        scored = sum((scored[i : i + count] for i in range(1, _TURNS)), scored[:count])
-    return scored / _TURNS**2
+@numba.njit(cache=True, nogil=True)
+def _smoothed(scored: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Each network's frames interpolated, and their mean; shorter by `_REACH` at each end.
+
+    Frame `i` has the opinion `scored[rows[i]]`. The two steps together are one triangular window.
+    """
+    smooth = np.zeros((len(rows) - 2 * _REACH, scored.shape[1]), dtype=np.float32)
+    for frame in range(len(smooth)):
+        mean = smooth[frame]
+        for offset in range(2 * _REACH + 1):
+            weight = np.float32((_TURNS - abs(offset - _REACH)) / _TURNS**2)
+            opinion = scored[rows[frame + offset]]
+            for state in range(len(mean)):
+                mean[state] += weight * opinion[state]
+    return smooth
 
 
-def _unsettled(coarse: np.ndarray, states: States) -> np.ndarray:
-    """Whether a boundary may lie between each two neighbours among some frames."""
-    units = states.unit_of[coarse.argmax(axis=1)]
-    in_middle = np.equal.outer(states.unit_of, np.arange(len(states.middles))).astype(np.float32)
-    in_middle[states.opening] = in_middle[states.closing] = 0
-    unsure = (coarse @ in_middle)[np.arange(len(units)), units] < settings.SETTLED_ABOVE
-    return unsure[:-1] | unsure[1:] | (units[:-1] != units[1:])
+def _settled_units(scored: np.ndarray, states: States) -> np.ndarray:
+    """The unit that each frame is surely in the middle of; -1 where it is not."""
+    units = states.unit_of[scored.argmax(axis=1)]
+    in_the_middle = (scored @ states.middles_by_unit)[np.arange(len(units)), units]
+    return np.where(in_the_middle < settings.SETTLED_ABOVE, -1, units)
 
 
 def probabilities(
@@ -61,12 +70,24 @@ def probabilities(
         return posterior
 
     scored = score(np.arange(steps + 1) * _STEP)
+    rows = np.arange(steps + 1)  # For each frame at the present step, its nearest that is scored.
     unsettled = np.ones(steps, dtype=bool)
     for step, finer in pairwise(settings.SCORING_STEPS):
         parts = step // finer
-        unsettled &= _unsettled(scored, states)
+        units = _settled_units(scored, states)[rows]
+        unsettled &= (units[:-1] != units[1:]) | (units[1:] < 0)
         between = np.add.outer(np.flatnonzero(unsettled) * parts, np.arange(1, parts)).ravel()
-        scored = scored.take((np.arange(len(unsettled) * parts + 1) + parts // 2) // parts, axis=0)
-        scored[between] = score(between * finer)
+        rows = rows[(np.arange(len(unsettled) * parts + 1) + parts // 2) // parts]
+        rows[between] = len(scored) + np.arange(len(between))
+        scored = np.concatenate([scored, score(between * finer)])
         unsettled = unsettled.repeat(parts)
-    return _smoothed(scored[wanted.start - _REACH - first : wanted.stop + _REACH - first])
+    return _smoothed(scored, rows[wanted.start - _REACH - first : wanted.stop + _REACH - first])
+
+
+def glance(network: Network, inputs: Inputs, frames: np.ndarray) -> np.ndarray:
+    """`[frame, state]` by one network alone, for some frames in order."""
+    parts = []
+    for near in np.split(frames, np.flatnonzero(np.diff(frames // FRAMES_AT_ONCE)) + 1):
+        table = table_of(inputs.raw(near[0] - CONTEXT, near[-1] + 1 + CONTEXT))
+        parts.append(softmax(network.logits(features(table, near - near[0] + CONTEXT))))
+    return np.concatenate(parts)

@@ -23,6 +23,7 @@ from stridemark.models.hhmm.neural.fine_tuning import FineTuned, fine_tune
 from stridemark.models.hhmm.neural.network import Network
 from stridemark.models.hhmm.neural.reversed_steps import with_reversed_steps
 from stridemark.models.hhmm.neural.states import States
+from stridemark.models.hhmm.viterbi import Graph
 from stridemark.models.preprocessing.load import insole_of
 from stridemark.models.preprocessing.motion import (
     has_accelerometer,
@@ -62,6 +63,14 @@ class NeuralModel(Engine):
     def states(self) -> States:
         """The networks' output columns."""
         return States(self.hierarchy)
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return self.states.graph(self.mean_frames)
+
+    @cached_property
+    def _pooling(self) -> tuple[list[str], np.ndarray]:
+        return Posteriors.pooling(self.states)
 
     def problem(self, limb: Limb) -> str | None:
         """A gyroscope is needed, and an accelerometer if every training recording had one."""
@@ -136,7 +145,7 @@ class NeuralModel(Engine):
         for start, end in within:
             wanted[motion.grid.frames((start - settings.AROUND_S, end + settings.AROUND_S))] = True
         limb = replace(motion.limb, known=Annotation([], {})) if blind else motion.limb
-        groups, pooling = Posteriors.pooling(states)
+        groups, pooling = self._pooling
         pooled = np.zeros((len(wanted), 2 * len(groups)), dtype=np.float16)
         prior = settings.PRIOR_POWER * np.log(self.networks[0].prior + 1e-4)
 
@@ -146,12 +155,14 @@ class NeuralModel(Engine):
         def score(frames: slice) -> np.ndarray:
             posterior = probabilities(self.networks, self.fine_tuned, states, inputs, frames)
             pooled[frames] = posterior @ pooling + 1e-4  # Less is slow to turn into float16.
-            return evidence * (np.log(posterior + 1e-6) - prior)
+            posterior += 1e-6
+            log_odds = np.log(posterior, out=posterior)
+            log_odds -= prior
+            log_odds *= evidence
+            return log_odds
 
         part = replace(motion, limb=limb, valid=motion.valid & wanted)
-        segments = decode(
-            part, self.hierarchy, states.graph(self.mean_frames), states.unit_of, score
-        )
+        segments = decode(part, self.hierarchy, self._graph, states.unit_of, score)
         return segments, Posteriors(groups, pooled[:, : len(groups)], pooled[:, len(groups) :])
 
     def decode_blind(self, inputs: Inputs) -> tuple[list[Segment], Posteriors]:

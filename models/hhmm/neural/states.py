@@ -45,6 +45,13 @@ class States:
         """Each column's unit."""
         return np.repeat(np.arange(len(self.middles)), self.middles + 2)
 
+    @cached_property
+    def middles_by_unit(self) -> np.ndarray:
+        """`[column, unit]`: 1 where a column is one of the unit's middle states."""
+        is_its_own = np.equal.outer(self.unit_of, np.arange(len(self.middles))).astype(np.float32)
+        is_its_own[self.opening] = is_its_own[self.closing] = 0
+        return is_its_own
+
     def __len__(self) -> int:
         return len(self.unit_of)
 
