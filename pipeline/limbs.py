@@ -27,17 +27,16 @@ def subject_limbs(
     With `only`, those of other recordings are there as context, and get no suggestions. A recording
     whose signals cannot be opened is left out, and `failed` is told why.
     """
-    schema, limbs = project.schema, []
-    for name in project.recordings([subject]):
-        try:
-            recording = project.recording(name)
-        except StridemarkError as error:
-            failed(f"{name}: {error}")
-            continue
-        own = limbs_of(recording, schema, project.annotation(name))
-        limbs += [
-            limb if only is None or name in only else replace(limb, wanted=[]) for limb in own
-        ]
+    limbs = []
+    with project.database.transaction(write=False):
+        for name in project.recordings([subject]):
+            try:
+                recording = project.recording(name)
+            except StridemarkError as error:
+                failed(f"{name}: {error}")
+                continue
+            for limb in limbs_of(recording, project.schema, project.annotation(name)):
+                limbs.append(limb if only is None or name in only else replace(limb, wanted=[]))
     return [replace(limb, known=Annotation([], {})) for limb in limbs] if blind else limbs
 
 

@@ -276,6 +276,8 @@ class ProjectStore:
         """All of a recording's labels and reviewed spans, at one moment."""
         with self.database.transaction(write=False):
             stored = self.stored_labels(recording)
+            if stored.is_untouched():
+                return Annotation(self.labels(recording) if stored.labelled_tracks() else [], {})
             reviewed = {t: found for t in stored.tracks() if (found := reviewed_spans(stored, t))}
             return Annotation(self.labels(recording), reviewed)
 

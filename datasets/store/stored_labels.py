@@ -77,7 +77,9 @@ class StoredLabels:
         start, end = within
         where = "FROM labels WHERE recording = ? AND layer = ? AND track = ?"
         key = (self.recording, layer, track)
-        longest = self.database.value(f"SELECT max(end_s - start_s) {where}", *key) or 0.0
+        longest = self.database.value(f"SELECT max(end_s - start_s) {where}", *key)
+        if longest is None:
+            return []
         return self.database.rows(
             f"SELECT {columns} {where} AND start_s >= ? AND start_s < ? "
             "AND (end_s > ? OR start_s >= ?) ORDER BY start_s, end_s, id",

@@ -39,7 +39,7 @@ def store_suggestions(
     for span in free:
         edit.mark(track, span, "suggested")
         if edit.schema.tracks[track].role:
-            for time_s in span:
+            for time_s in (edge for edge in span if edge not in edit.span):
                 _join_at(edit, track, time_s)
     return len(kept)
 

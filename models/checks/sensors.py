@@ -79,13 +79,15 @@ def _turning_against_tilt(evidence: Evidence, name: str) -> Suspicion | None:
 
 def _is_off_the_scale(speed: np.ndarray) -> bool:
     """Whether much of the turning is faster than a worn gyroscope can measure."""
+    if speed.max() < 0.99 * FASTEST_RAD_S:
+        return False
     turning = np.mean(speed > 0.2 * FASTEST_RAD_S)
     return bool(turning > 0.02 and np.mean(speed > 0.99 * FASTEST_RAD_S) > 0.2 * turning)
 
 
 def _is_shaken_but_does_not_turn(evidence: Evidence, at_rest_m_s2: float) -> bool:
     assert evidence.motion is not None
-    if np.percentile(evidence.speed, 99.5) >= _SLUGGISH_RAD_S:
+    if np.count_nonzero(evidence.speed >= _SLUGGISH_RAD_S) > 0.005 * len(evidence.speed):
         return False
     acc = evidence.motion.values[evidence.motion.valid, :3]
     is_shaken = np.abs(np.linalg.norm(acc, axis=1) - at_rest_m_s2) > _BRISK_M_S2

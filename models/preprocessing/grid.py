@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -54,11 +55,15 @@ class Grid:
         return cls(span, rate_hz, tuple(skips), tuple(skipped))
 
     def __len__(self) -> int:
+        return self._length
+
+    @cached_property
+    def _length(self) -> int:
         return max(1, round((self.span[1] - self.span[0]) * self.rate_hz) - self.skipped[-1])
 
     def time(self, frame: float) -> float:
         """When a frame, or a fraction of one, starts."""
-        if frame >= len(self):
+        if frame >= self._length:
             return self.span[1]
         counted = frame + self.skipped[bisect_right(self.skips, frame)]
         return round(self.span[0] + counted / self.rate_hz, 6) if frame > 0 else self.span[0]

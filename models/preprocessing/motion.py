@@ -67,6 +67,8 @@ class Motion:
 def source_of(limb: Limb, quantity: str) -> Stream | None:
     """The stream nearest to the foot that measures a quantity."""
     able = [stream for stream in limb.streams if stream.columns(quantity)]
+    if len(able) == 1:
+        return able[0]
     ranked = (s for place in _PLACES for s in able if re.search(place, s.name, re.IGNORECASE))
     return next(ranked, None)
 
@@ -139,19 +141,34 @@ def native_rate_hz(limb: Limb) -> float:
     return stream.rate_hz if stream else 0.0
 
 
+def _inertial_columns(limb: Limb, stream: Stream) -> dict[int, int]:
+    """The stream's columns that a limb's motion is read from, each with its place among the six."""
+    places = {}
+    for first, quantity in zip((0, 3), _LIMITS, strict=True):
+        if source_of(limb, quantity) is stream:
+            places |= {column: first + axis for axis, column in _axes(stream, quantity).items()}
+    return places
+
+
 def read_motion(limb: Limb, rate_hz: float) -> Motion:
     """A limb's motion in the sensor's own axes."""
     grid = Grid.over(inertial_streams(limb), limb.span, rate_hz)
     values = np.zeros((len(grid), 6), dtype=np.float32)
     valid = np.ones(len(grid), dtype=bool)
-    for offset, (quantity, limit) in zip((0, 3), _LIMITS.items(), strict=True):
-        if stream := source_of(limb, quantity):
-            axes = _axes(stream, quantity)
-            block, present = resample(stream, list(axes.values()), grid)
+    for stream in inertial_streams(limb):
+        columns = _inertial_columns(limb, stream)
+        groups = [list(columns)]
+        # Each sensor has gaps of its own, so both are read at once only if it is seen to have none.
+        if len(stream.values) > _FRAMES_AT_ONCE or not np.isfinite(stream.values).all():
+            groups = [[x for x in columns if x in stream.columns(q)] for q in _LIMITS]
+        for group in filter(None, groups):
+            block, present = resample(stream, group, grid)
             valid &= present
-            for index, (axis, column) in enumerate(axes.items()):
-                factor = units.si_factor(quantity, stream.channels[column].unit) or 1.0
-                values[:, offset + axis] = np.clip(block[:, index] * factor, -limit, limit)
+            for index, column in enumerate(group):
+                channel = stream.channels[column]
+                limit = _LIMITS[channel.quantity]
+                in_si = block[:, index] * (units.si_factor(channel.quantity, channel.unit) or 1.0)
+                values[:, columns[column]] = np.minimum(np.maximum(in_si, -limit), limit)
     values[~valid] = 0
     return Motion(limb, grid, values, valid)
 

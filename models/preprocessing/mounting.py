@@ -1,9 +1,12 @@
 """How a sensor sits on a leg: its sagittal axis and its vertical, from the movement itself."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import ndimage
 
 from stridemark.datasets import units
+from stridemark.datasets.signals import percentile
 
 _ORIENT_AT_HZ = 25.0
 """Enough to find the main axis, which only movement under 5 Hz decides."""
@@ -21,16 +24,23 @@ def slowed(values: np.ndarray, rate_hz: float) -> tuple[np.ndarray, float]:
 
 def _band(values: np.ndarray, rate_hz: float) -> np.ndarray:
     """What moves at the pace of limbs, with corrupt spikes cut down."""
-    size = np.linalg.norm(values, axis=1, keepdims=True) + 1e-12
-    tamed = values * np.minimum(1, 2 * np.percentile(size, 98) / size)
+    size = np.sqrt(np.einsum("ij,ij->i", values, values)) + 1e-12
+    tamed = values * np.minimum(1, 2 * percentile(size, 98) / size)[:, None]
     # A Butterworth filter run both ways. Importing scipy.signal would take most of a second.
     pad = round(3 * rate_hz)
     length = -(-(len(tamed) + 2 * pad) // 512) * 512
-    padded = np.pad(tamed.T, ((0, 0), (pad, length - len(tamed) - pad)), mode="edge")
-    hertz, (low, high) = np.fft.rfftfreq(length, 1 / rate_hz), (0.4, min(5.0, 0.4 * rate_hz))
+    padded = tamed.take(np.arange(-pad, length - pad), axis=0, mode="clip").T
+    filtered = np.fft.irfft(np.fft.rfft(padded) * _band_gain(length, rate_hz))
+    return filtered[:, pad : pad + len(tamed)].T
+
+
+@lru_cache(maxsize=16)
+def _band_gain(length: int, rate_hz: float) -> np.ndarray:
+    hertz = np.fft.rfftfreq(length, 1 / rate_hz)
+    low = 0.4
+    high = min(5.0, 0.4 * rate_hz)
     passed = (hertz * (high - low)) ** 4
-    gain = passed / (passed + (hertz**2 - low * high) ** 4)
-    return np.fft.irfft(np.fft.rfft(padded) * gain)[:, pad : pad + len(tamed)].T
+    return passed / (passed + (hertz**2 - low * high) ** 4)
 
 
 def pitch_of(rate_of_turn: np.ndarray, rate_hz: float) -> np.ndarray:
@@ -68,7 +78,7 @@ def up_axis(excerpt: np.ndarray, right: np.ndarray, rate_hz: float) -> np.ndarra
     speed = ndimage.uniform_filter1d(
         np.sqrt(np.square(gyr) @ np.ones(3)), max(1, round(0.15 * rate_hz))
     )
-    still = speed <= np.percentile(speed, 25)
+    still = speed <= percentile(speed, 25)
     gravity = still @ acc / still.sum()
     if np.linalg.norm(gravity) > units.GRAVITY / 2:
         return _across(gravity, right)

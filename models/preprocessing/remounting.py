@@ -48,8 +48,9 @@ def _lively_windows(values: np.ndarray, speed: np.ndarray, rate_hz: float) -> _W
     if len(lively) < _FEWEST_WINDOWS:
         return None
     frames = lively[:, None] * size + np.arange(size)
-    acc = values[frames, :3]
-    gyr = values[frames, 3:]
+    windows = values.take(frames, axis=0)
+    acc = windows[:, :, :3]
+    gyr = np.ascontiguousarray(windows[:, :, 3:])
 
     stillness = 1 / (0.1 + ndimage.uniform_filter1d(speed, 3)[frames]) ** 2
     gravity = (stillness[:, None] @ acc)[:, 0] / stillness.sum(axis=1, keepdims=True)

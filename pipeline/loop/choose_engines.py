@@ -18,7 +18,7 @@ from stridemark.models.preprocessing.motion import (
 from stridemark.models.starter.engine import Starter
 from stridemark.pipeline.limbs import subject_limbs
 from stridemark.pipeline.loop.methods import sensors_of
-from stridemark.pipeline.loop.review_progress import side_states
+from stridemark.pipeline.loop.review_progress import SideState, side_states
 from stridemark.pipeline.loop.train import reviewed_subjects
 
 METHODS = {
@@ -32,6 +32,11 @@ METHODS = {
 }
 _OWN_TRACKS = {"kmeans": "cluster", "edges": "contact", "chain": "activity"}
 """Where an engine may leave its work, when it does not give both activities and phases."""
+
+
+def _refuse_a_slip(problem: str | None) -> None:
+    if problem and SCHEMA in problem:
+        raise StridemarkError(f"Nothing can be suggested: {problem}")
 
 
 @dataclass(frozen=True)
@@ -67,11 +72,10 @@ class Choice:
         can_learn = is_on_a_leg(limb) or (self.model_off_the_legs and not motion_problem(limb))
         if self.for_model and can_learn:
             return sensors_of(limb) or "hhmm"
-        for problem in (PressureEdges().problem(limb), Starter().problem(limb)):
-            if problem is None:
-                return untrained_engine_for(limb) or "starter"
-            if SCHEMA in problem:
-                raise StridemarkError(f"Nothing can be suggested: {problem}")
+        _refuse_a_slip(PressureEdges().problem(limb))
+        if untrained := untrained_engine_for(limb):
+            return untrained
+        _refuse_a_slip(Starter().problem(limb))
         if self.for_chain and inertial_streams(limb) and units_problem(limb) is None:
             return "chain"
         return "kmeans"
@@ -81,12 +85,17 @@ def waiting_limbs(
     project: ProjectStore, subject: str, choice: Choice, failed: Callable[[str], None]
 ) -> Iterator[tuple[Limb, str, bool]]:
     """Each limb, its engine, and whether it has time that the engine has yet to suggest for."""
+    states: dict[str, dict[str, SideState]] = {}
     for limb in subject_limbs(project, subject, failed=failed):
-        engine, row = choice.engine_for(limb), project.row(limb.recording.name)
-        state = side_states(project, row).get(limb.side)
+        engine = choice.engine_for(limb)
+        name = limb.recording.name
+        if name not in states:
+            states[name] = side_states(project, project.row(name))
+        state = states[name].get(limb.side)
         blank = state.blank if state else []
         if engine in _OWN_TRACKS:
-            stored, track = project.stored_labels(row.name), limb.track(_OWN_TRACKS[engine])
+            stored = project.stored_labels(name)
+            track = limb.track(_OWN_TRACKS[engine])
             done = [*stored.spans(track), *stored.spans(track, kind="suggested")]
             blank = spans.without_slivers(spans.subtract(blank, done))
         yield limb, engine, bool(blank)

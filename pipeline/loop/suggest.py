@@ -96,7 +96,8 @@ def run_engine(
     """
 
     def state(subject: str) -> list[str]:
-        return [project.fingerprint(name) for name in project.recordings([subject])]
+        with project.database.transaction(write=False):
+            return [project.fingerprint(name) for name in project.recordings([subject])]
 
     settings = repr(engine) if is_dataclass(engine) else sorted(vars(engine).items())
     checkpoint = Checkpoint(project.database, source, settings, subjects, only, offsets)

@@ -1,6 +1,6 @@
 """Suspect recordings: storing what the checks found, and which of it nobody has seen yet."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from stridemark.datasets import spans
@@ -74,18 +74,18 @@ def _not_seen(stored: StoredLabels, suspect: Label, side: str) -> list[Span]:
     return spans.without_slivers(spans.subtract(waiting, stored.seen(finest or suspect.track)))
 
 
+def _stretches_of(stored: StoredLabels, recording: str) -> Iterator[SuspectStretch]:
+    for suspect in stored.suspects():
+        about = suspect.extra or {}
+        side = about.get("side", "")
+        for span in _not_seen(stored, suspect, side):
+            yield SuspectStretch(recording, side, suspect.track, span, about.get("reason", ""))
+
+
 def suspect_stretches(project: ProjectStore, recordings: Iterable[str]) -> list[SuspectStretch]:
     """Those of some recordings. Accepting one unseen does not clear it."""
-    stretches = []
-    for name in recordings:
-        stored = project.stored_labels(name)
-        for suspect in stored.suspects():
-            about = suspect.extra or {}
-            side = about.get("side", "")
-            for span in _not_seen(stored, suspect, side):
-                reason = about.get("reason", "")
-                stretches.append(SuspectStretch(name, side, suspect.track, span, reason))
-    return stretches
+    with project.database.transaction(write=False):
+        return [x for name in recordings for x in _stretches_of(project.stored_labels(name), name)]
 
 
 def as_suspects(stretches: Iterable[SuspectStretch]) -> list[Suspect]:
