@@ -174,7 +174,7 @@ class Stream:
             usual = shortest  # Every step is a whole number of periods; up to half are lost.
         long, short = np.mean(steps > 1.6 * usual), np.mean(steps < 0.6 * usual)
         # Where short steps make up for long ones, the long ones are jitter and not loss.
-        jitter = short > max(0.01, long / 2)
+        jitter = short > max(0.01, float(long) / 2)
         limit = max(2.5 * usual, 1.5 * percentile(steps, 97)) if jitter else 1.6 * usual
         return float(1 / steps[steps <= limit].mean())
 

@@ -19,6 +19,7 @@ UNSEEN = "#7f93c9"
 INVITING = "#7ee0a3"
 VIDEO = "#9C8CE0"
 WRONG = "#ff4d4d"
+SUSPECT = "#7a2626"
 PROBLEM = "#ff9a7a"
 LINES = ("#56B4E9", "#F2F2F2", "#CC79A7", "#009E73", "#F0E442", "#D55E00", "#9C8CE0", "#B5895A")
 

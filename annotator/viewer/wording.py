@@ -13,6 +13,8 @@ _PLACES = {
     "label merge": "the Palette's Merge button",
     "label|track": "the Palette panel",
     "export": "Project → Export",
+    "stream": "Project → Correct a stream",
+    "sync": "Play → Sync a video or stream",
     "open": "this window",
 }
 _FIELDS = {

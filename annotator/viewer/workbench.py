@@ -401,6 +401,7 @@ class Workbench(QObject):
         if self.chains:
             self.chains.stop()
         self.project_panel.stop()
+        self.timeline.suspect_strip.stop()
         self.cameras.close()
         self._layers.close()
         self.keys.close()

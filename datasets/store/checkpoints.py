@@ -13,14 +13,15 @@ def _digest(*parts: object) -> str:
 class Checkpoint:
     """A job is known by what was asked, and an item by all that its result depends on.
 
-    `run` names the job's edits, and stays the same when it is resumed.
+    `run` names the job's edits, and stays the same when it is resumed. Jobs that are given
+    the same one count as one run.
     """
 
-    def __init__(self, database: Database, *job: object) -> None:
+    def __init__(self, database: Database, *job: object, run: str | None = None) -> None:
         self._database, self._job = database, _digest(*job)
         rows = database.rows("SELECT item, run FROM unfinished WHERE job = ?", self._job)
         self._done = {item for item, _ in rows}
-        self.run: str = rows[0][1] if rows else uuid.uuid4().hex
+        self.run: str = rows[0][1] if rows else run or uuid.uuid4().hex
 
     def has(self, *item: object) -> bool:
         """Whether an earlier try finished an item."""

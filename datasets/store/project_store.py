@@ -178,6 +178,14 @@ class ProjectStore:
         """The same for only the streams, of several."""
         return [streams.stamp(self.database, self.row(name).id) for name in recordings]
 
+    def once_suspect(self) -> list[str]:
+        """The recordings whose latest suggestions were suspect, whether or not they are seen."""
+        rows = self.database.rows(
+            "SELECT name FROM recordings WHERE EXISTS (SELECT 1 FROM labels WHERE recording = "
+            "recordings.id AND layer = 'suspects') ORDER BY id"
+        )
+        return [name for (name,) in rows]
+
     def authors(self) -> list[str]:
         """Who made the labels, in the order of their first."""
         sql = "SELECT author FROM labels GROUP BY author ORDER BY min(id)"

@@ -143,7 +143,7 @@ def native_rate_hz(limb: Limb) -> float:
 
 def _inertial_columns(limb: Limb, stream: Stream) -> dict[int, int]:
     """The stream's columns that a limb's motion is read from, each with its place among the six."""
-    places = {}
+    places: dict[int, int] = {}
     for first, quantity in zip((0, 3), _LIMITS, strict=True):
         if source_of(limb, quantity) is stream:
             places |= {column: first + axis for axis, column in _axes(stream, quantity).items()}

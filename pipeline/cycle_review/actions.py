@@ -1,7 +1,7 @@
 """What is done to many rows of a sheet. Each is one undo across recordings, whole or not at all."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -15,6 +15,7 @@ from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.cycles import table
 from stridemark.models.cycles.templates import alignment
 from stridemark.pipeline.cycle_review.sheet import Sheet
+from stridemark.pipeline.loop.suspects import SuspectStretch, overlapping, suspect_stretches
 
 _ByRecording = dict[str, dict[str, np.ndarray]]
 
@@ -58,13 +59,42 @@ def accept_seen(project: ProjectStore, shown: list[tuple[str, str, Span]]) -> No
                     )
 
 
-def accept_rest(project: ProjectStore, sheet: Sheet) -> None:
-    """Accept unseen all that is suggested, with the pauses between the cycles."""
+def accept_rest(project: ProjectStore, sheet: Sheet, but: Sequence[SuspectStretch] = ()) -> None:
+    """Accept unseen all that is suggested, with the pauses between the cycles, `but` some."""
     with _in_each(project, sheet, np.empty(0, dtype=int)):
         for name in dict.fromkeys(lane.recording for lane in sheet.lanes):
             with project.edit(name, "Accept the rest unseen") as edit:
-                for track in (lane.track for lane in sheet.lanes if lane.recording == name):
-                    bulk.accept(edit, track, edit.suggested(track), unseen=True)
+                for lane in (lane for lane in sheet.lanes if lane.recording == name):
+                    spared = (x.span for x in but if (x.recording, x.side) == (name, lane.side))
+                    rest = spans.subtract(edit.suggested(lane.track), spared)
+                    bulk.accept(edit, lane.track, rest, unseen=True)
+
+
+def suspect_among(
+    project: ProjectStore, sheet: Sheet, chosen: np.ndarray | None = None
+) -> list[SuspectStretch]:
+    """The suspect stretches that accepting some rows would reach, or accepting all the rest."""
+    stretches = suspect_stretches(project, dict.fromkeys(lane.recording for lane in sheet.lanes))
+    selected = {} if chosen is None else {lane: _own(rows) for lane, rows in sheet.by_lane(chosen)}
+    reached = []
+    for lane in sheet.lanes:
+        if of_the_recording := [x for x in stretches if x.recording == lane.recording]:
+            stored = project.stored_labels(lane.recording)
+            accepted = stored.suggested(lane.track) if chosen is None else selected.get(lane, [])
+            waiting = spans.subtract(accepted, stored.spans(lane.track))
+            reached += overlapping(of_the_recording, lane.side, waiting)
+    return reached
+
+
+def open_cycles_in(sheet: Sheet, stretches: Sequence[SuspectStretch]) -> np.ndarray:
+    """Which rows are suggestions in some stretches."""
+    rows = sheet.rows
+    is_inside = np.zeros(len(rows), dtype=bool)
+    for index, lane in enumerate(sheet.lanes):
+        own = [x.span for x in stretches if (x.recording, x.side) == (lane.recording, lane.side)]
+        if own:
+            is_inside |= (rows["limb"] == index) & spans.inside(rows["times"].mean(axis=1), own)
+    return is_inside & (rows["review"] == table.SUGGESTED)
 
 
 def reopen_unseen(project: ProjectStore, sheet: Sheet) -> None:

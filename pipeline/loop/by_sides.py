@@ -1,5 +1,6 @@
 """Suggesting for some subjects with several engines, each for the sides that suit it."""
 
+import uuid
 from collections.abc import Mapping, Sequence
 
 from stridemark.datasets.progress import SILENT, Progress
@@ -63,8 +64,9 @@ def suggest_by_sides(
     runs: dict[tuple[str, Method | None], list[str]] = {}
     for name in (*SENSORS, *METHODS):
         if name in engines_of(sides, members):
-            run = ("hhmm", methods[name]) if name in methods else (name, None)
-            runs.setdefault(run, []).append(name)
+            engine_and_method = ("hhmm", methods[name]) if name in methods else (name, None)
+            runs.setdefault(engine_and_method, []).append(name)
+    batch = uuid.uuid4().hex
     results = []
     for (name, method), given in runs.items():
         candidates = [*members, *clustered] if name == "kmeans" else members
@@ -73,7 +75,16 @@ def suggest_by_sides(
         engine, source, offsets = _engine_and_offsets(project, name, method)
         results.append(
             run_engine(
-                project, engine, source, subjects, workers, progress, None, elsewhere, offsets
+                project,
+                engine,
+                source,
+                subjects,
+                workers,
+                progress,
+                None,
+                elsewhere,
+                offsets,
+                batch,
             )
         )
     return {
@@ -98,7 +109,7 @@ def suggest_as_before(
         else:
             engines = {limb.place: _with_a_model(limb) for limb in limbs}
         wanted = [sensors for sensors in SENSORS if sensors in engines.values()]
-        methods = last_methods(target, wanted)
+        methods = last_methods(target, wanted, with_a_model=True)
         return suggest_by_sides(
             target, {subject: engines}, [subject], [], methods, workers, progress
         )

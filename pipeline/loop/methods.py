@@ -28,6 +28,7 @@ _PREFIXES: dict[Method, str] = {
     "hhmm": "",
 }
 _FIRST: dict[Sensors, Method] = {"insole": "edges", "imu": "starter"}
+_FIRST_WITH_A_MODEL: dict[Sensors, Method] = {"insole": "edges", "imu": "hhmm"}
 _LOOK_BACK = 20
 """Subjects whose suggestions are looked at to find the method of the last batch."""
 
@@ -71,14 +72,17 @@ def first_method(sensors: Sensors) -> Method:
     return _FIRST[sensors]
 
 
-def last_methods(project: ProjectStore, wanted: Collection[Sensors]) -> dict[Sensors, Method]:
-    """What last made suggestions for legs with each of some sensors."""
+def last_methods(
+    project: ProjectStore, wanted: Collection[Sensors], *, with_a_model: bool = False
+) -> dict[Sensors, Method]:
+    """What last made suggestions for legs with each of some sensors, or last did `with_a_model`."""
     subjects = {row.id: row.subject for row in project.rows()}
-    methods: dict[Sensors, Method] = {}
     runs: dict[tuple[str, Method], None] = {}
     for recording, description in history.engine_edits(project.database):
-        if known := method_of(description.removeprefix(SUGGEST_WITH)):
+        known = method_of(description.removeprefix(SUGGEST_WITH))
+        if known and (known[1] or not with_a_model):
             runs[subjects[recording], known[0]] = None
+    methods: dict[Sensors, Method] = {}
     for subject, method in list(runs)[:_LOOK_BACK]:
         if methods.keys() >= set(wanted):
             break
@@ -87,4 +91,5 @@ def last_methods(project: ProjectStore, wanted: Collection[Sensors]) -> dict[Sen
             methods.setdefault("imu", method)
         if "insole" in has and ("imu" not in has or method in ("edges", "vetted")):
             methods.setdefault("insole", method)
-    return {sensors: methods.get(sensors, _FIRST[sensors]) for sensors in wanted}
+    untried = _FIRST_WITH_A_MODEL if with_a_model else _FIRST
+    return {sensors: methods.get(sensors, untried[sensors]) for sensors in wanted}

@@ -11,6 +11,7 @@ from stridemark.datasets.store.bare_phases import wrongly_reviewed
 from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.datasets.store.signals import streams
 from stridemark.datasets.store.stored_labels import StoredLabels
+from stridemark.pipeline.loop.suspects import suspect_stretches
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,9 @@ def awaiting_review(project: ProjectStore) -> Iterator[str]:
 
 
 def first_to_review(project: ProjectStore) -> str:
-    """The recording to open a project on."""
+    """The recording to open a project on: a suspect one, or else one that waits."""
+    if suspect := suspect_stretches(project):
+        return suspect[0].recording
     found = next(awaiting_review(project), None) or next(iter(project.recordings()), None)
     if found is None:
         raise StridemarkError(

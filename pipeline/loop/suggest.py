@@ -89,10 +89,12 @@ def run_engine(
     only: Sequence[str] | None = None,
     elsewhere: Collection[Place] = (),
     offsets: Offsets | None = None,
+    run: str | None = None,
 ) -> SuggestResult:
     """Suggest for some subjects, less those that an interrupted run of the same has finished.
 
-    `elsewhere` has the recording and side of each limb that another engine labels.
+    `elsewhere` has the recording and side of each limb that another engine labels. Engines that
+    are given the same `run` make one batch, which one undo takes back.
     """
 
     def state(subject: str) -> list[str]:
@@ -100,7 +102,7 @@ def run_engine(
             return [project.fingerprint(name) for name in project.recordings([subject])]
 
     settings = repr(engine) if is_dataclass(engine) else sorted(vars(engine).items())
-    checkpoint = Checkpoint(project.database, source, settings, subjects, only, offsets)
+    checkpoint = Checkpoint(project.database, source, settings, subjects, only, offsets, run=run)
     waiting = [subject for subject in subjects if not checkpoint.has(state(subject))]
     if resumed := len(subjects) - len(waiting):
         progress.note(f"Resuming: {resumed} of {len(subjects)} subjects were done before.")

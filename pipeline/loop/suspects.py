@@ -82,10 +82,23 @@ def _stretches_of(stored: StoredLabels, recording: str) -> Iterator[SuspectStret
             yield SuspectStretch(recording, side, suspect.track, span, about.get("reason", ""))
 
 
-def suspect_stretches(project: ProjectStore, recordings: Iterable[str]) -> list[SuspectStretch]:
-    """Those of some recordings. Accepting one unseen does not clear it."""
+def suspect_stretches(
+    project: ProjectStore, recordings: Iterable[str] | None = None
+) -> list[SuspectStretch]:
+    """Those of some recordings, or of all. Accepting one unseen does not clear it."""
+    stretches: list[SuspectStretch] = []
     with project.database.transaction(write=False):
-        return [x for name in recordings for x in _stretches_of(project.stored_labels(name), name)]
+        names = project.once_suspect()
+        for name in names if recordings is None else (x for x in recordings if x in names):
+            stretches += _stretches_of(project.stored_labels(name), name)
+    return stretches
+
+
+def overlapping(
+    stretches: Iterable[SuspectStretch], side: str, accepted: Sequence[Span]
+) -> list[SuspectStretch]:
+    """Those of one recording's stretches that accepting some time of a side would reach."""
+    return [x for x in stretches if x.side == side and spans.intersect([x.span], accepted)]
 
 
 def as_suspects(stretches: Iterable[SuspectStretch]) -> list[Suspect]:

@@ -1,12 +1,14 @@
 """The review flow: going to doubtful places, and accepting what is right."""
 
 from stridemark.annotator.viewer.actions.doubt_queue import DoubtQueue, Queued
+from stridemark.annotator.viewer.actions.suspects import agrees_to_accept
 from stridemark.annotator.viewer.session import PAGE_S, Session
 from stridemark.annotator.wording import shortcut
 from stridemark.datasets import StridemarkError, spans
 from stridemark.datasets.editing.editor import mark_spans
 from stridemark.datasets.spans import Span
 from stridemark.pipeline.loop.review_progress import awaiting_review, pending_subjects, side_states
+from stridemark.pipeline.loop.suspects import SuspectStretch, overlapping, suspect_stretches
 
 _DOUBT_VIEW_S = 2.5
 """At this width 50 ms is about 20 pixels, and the strides on each side are still in view."""
@@ -183,9 +185,24 @@ class Reviewing:
                 return False
             self.vouches_for_blank.add(name)
         seen = session.view if self._is_a_page() else (0.0, 0.0)
+        question = "Accept them without having seen them?"
+        if not agrees_to_accept(session, self._suspect_and_unseen(chosen, seen), question):
+            session.say("Nothing was accepted.")
+            return False
         mark_spans(session.project, name, chosen, on=True, seen=seen)
         session.accepted.emit()
         return True
+
+    def _suspect_and_unseen(
+        self, chosen: dict[str, list[Span]], seen: Span
+    ) -> list[SuspectStretch]:
+        session = self._session
+        stretches = suspect_stretches(session.project, [session.recording.name])
+        reached = []
+        for track, accepted in chosen.items():
+            unseen = spans.subtract(accepted, [seen, *session.state.reviewed[track]])
+            reached += overlapping(stretches, session.side_of(track), spans.without_slivers(unseen))
+        return reached
 
     def reopen(self) -> None:
         """Mark the selection, or else the view, as not reviewed."""

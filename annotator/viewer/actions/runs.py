@@ -18,6 +18,7 @@ from stridemark.datasets.errors import listing
 from stridemark.datasets.store import history, model_registry
 from stridemark.pipeline.evaluation.results import ReportResult
 from stridemark.pipeline.exchange.results import ExportResult
+from stridemark.pipeline.loop.by_sides import suggest_as_before
 from stridemark.pipeline.loop.results import NextResult, SuggestResult, TrainResult
 from stridemark.pipeline.loop.review_progress import pending_subjects
 from stridemark.pipeline.loop.train import reviewed_subjects
@@ -57,24 +58,31 @@ class Runs:
         self._session.say(f"{title}…")
 
     def suggest(self, engine: str | None = None) -> None:
-        """Suggest for the open subject: with the model if there is one, or else by the sensors."""
+        """Suggest for the open subject: as in the last batch, unless an engine is named."""
         session = self._session
-        has_pressure = any(trace.quantity in ("pressure", "force") for trace in session.traces)
-        first = (
-            "edges" if has_pressure else "hhmm" if reviewed_subjects(session.project) else "starter"
-        )
-        name = engine or ("hhmm" if model_registry.models(session.project) else first)
-        untrained = name == "hhmm" and not model_registry.models(session.project)
-        subjects = [session.recording.subject]
+        subject = session.recording.subject
+        has_a_model = bool(model_registry.models(session.project))
+        if engine is None and has_a_model:
+            self.start(
+                "Suggesting", lambda p: suggest_as_before(self._path, subject, p), self._suggested
+            )
+            return
+        name = engine or self._first_engine()
         if name == "dtw" and (session.range or session.selection):
-            return self.find_similar(everywhere=False)
+            self.find_similar(everywhere=False)
+            return
 
         def work(progress: pipeline.Progress) -> SuggestResult:
-            if untrained:
+            if name == "hhmm" and not has_a_model:
                 pipeline.train(self._path, progress=progress)
-            return pipeline.suggest(self._path, name, subjects=subjects, progress=progress)
+            return pipeline.suggest(self._path, name, subjects=[subject], progress=progress)
 
-        return self.start("Suggesting", work, self._suggested)
+        self.start("Suggesting", work, self._suggested)
+
+    def _first_engine(self) -> str:
+        if any(trace.quantity in ("pressure", "force") for trace in self._session.traces):
+            return "edges"
+        return "hhmm" if reviewed_subjects(self._session.project) else "starter"
 
     def find_similar(self, *, everywhere: bool) -> None:
         """Search this recording or the project for stretches like the selected one."""
@@ -104,13 +112,16 @@ class Runs:
         subjects, shown = self._session.project.subjects(), self._session.recording.subject
         if shown in pending_subjects(self._session.project):  # Whoever is on screen comes first.
             subjects = subjects[subjects.index(shown) :]
-        self.start(
-            "Suggesting",
-            lambda progress: pipeline.next_batch(
+
+        def work(progress: pipeline.Progress) -> NextResult:
+            result = pipeline.next_batch(
                 self._path, batch=batch, pick=pick, subjects=subjects, progress=progress
-            ),
-            self._batch_ready,
-        )
+            )
+            for reason in result["methods"] if result["trained"] else []:
+                progress.note(reason)
+            return result
+
+        self.start("Suggesting", work, self._batch_ready)
 
     def export(self, folder: Path, options: dict[str, Any]) -> None:
         """Write a dataset or label files."""
@@ -179,7 +190,8 @@ class Runs:
         if not result["subjects"]:
             return session.say("No batch is left: every subject is reviewed or has suggestions.")
         if not session.dragging:
-            session.open(session.project.recordings(result["subjects"])[0])
+            suspect = [suspect["recording"] for suspect in result["suspect"]]
+            session.open([*suspect, *session.project.recordings(result["subjects"])][0])
         if result["engine"] == "kmeans":
             session.announce(
                 "Click a cluster and press an activity's key, or L, to name all of it."

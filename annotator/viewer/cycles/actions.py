@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from stridemark.annotator.viewer.actions.suspects import agrees_to_accept
 from stridemark.annotator.viewer.cycles.board import Board
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count, shortcut
@@ -24,6 +25,18 @@ ON_A_TILE = {*_SNAPS, *_NUDGES, "delete", "move", "split", "merge"}
 """The timeline's commands that act on the current tile as they are."""
 LEAST_LOOK_S = 0.5
 """No page can have been looked at in less."""
+
+
+def _about_the_rest(cycles: int, missed: int, has_suspect: bool) -> str:
+    sentences = [
+        f"Accept the other {count(cycles, 'cycle')} and the pauses between them, without a look "
+        "at each? They are stored as accepted unseen."
+    ]
+    if missed:
+        sentences.append(f"{count(missed, 'movement')} that may lack a label will get none.")
+    if has_suspect:
+        sentences.append("What is suspect is not among them, and is asked about next.")
+    return " ".join(sentences)
 
 
 class CycleActions:
@@ -177,34 +190,49 @@ class CycleActions:
         chosen = self._selection()
         rows = self._state.rows[chosen]
         waiting = int(((rows["review"] == table.SUGGESTED) & ~rows["missed"]).sum())
+        suspect = actions.suspect_among(self._session.project, self._state.sheet, chosen)
+        if not agrees_to_accept(self._session, suspect, "Accept the selection unseen?"):
+            self._session.say("Nothing was accepted.")
+            return
         actions.accept(self._session.project, self._state.sheet, chosen)
         self._done(f"Accepted {count(waiting, 'cycle')} unseen.")
 
     def accept_rest(self) -> None:
-        """Accept unseen all that is still suggested, once the person has agreed."""
+        """Accept unseen all that is still suggested, once the person has agreed.
+
+        What is suspect is asked about apart, so that it need not hold up the rest.
+        """
         self.refresh()
-        rows, session = self._state.rows, self._session
-        is_open = rows["review"] == table.SUGGESTED
-        cycles, missed = (int((is_open & own).sum()) for own in (~rows["missed"], rows["missed"]))
-        question = (
-            f"Accept the other {count(cycles, 'cycle')} and the pauses between them, without a "
-            "look at each? They are stored as accepted unseen."
-            + f" {count(missed, 'movement')} that may lack a label will get none."
-            * bool(missed)
-        )
+        session = self._session
+        sheet = self._state.sheet
         if self._state.dragged:
             raise StridemarkError(
                 "A template's move is only a preview. Enter applies it, Esc drops it."
             )
         if not any(
-            session.project.stored_labels(x.recording).not_seen(x.track)
-            for x in self._state.sheet.lanes
+            session.project.stored_labels(x.recording).not_seen(x.track) for x in sheet.lanes
         ):
             raise StridemarkError("Nothing is left to accept: all of this has been seen.")
-        if session.ask(question, "Accept unseen"):
-            actions.accept_rest(session.project, self._state.sheet)
-            self._done(f"Accepted {count(cycles, 'cycle')} unseen.")
-            session.announce("A random sample tells how good the rest is.", "Audit (F3)", "audit")
+        suspect = actions.suspect_among(session.project, sheet)
+        is_suspect = actions.open_cycles_in(sheet, suspect)
+        is_sound = (sheet.rows["review"] == table.SUGGESTED) & ~is_suspect
+        is_cycle = ~sheet.rows["missed"]
+        accepted = int((is_sound & is_cycle).sum())
+        if accepted or not suspect:
+            missed = int((is_sound & ~is_cycle).sum())
+            if not session.ask(_about_the_rest(accepted, missed, bool(suspect)), "Accept unseen"):
+                return
+        question = "Accept these unseen too? If not, they stay suggestions."
+        if suspect and agrees_to_accept(session, suspect, question):
+            accepted += int((is_suspect & is_cycle).sum())
+            suspect = []
+        elif suspect and not accepted:
+            session.say("Nothing was accepted.")
+            return
+        actions.accept_rest(session.project, sheet, but=suspect)
+        left = " What is suspect still waits." if suspect else ""
+        self._done(f"Accepted {count(accepted, 'cycle')} unseen.{left}")
+        session.announce("A random sample tells how good the rest is.", "Audit (F3)", "audit")
 
     def reopen(self) -> None:
         """Hand all that was accepted unseen back to the templates and the engines."""

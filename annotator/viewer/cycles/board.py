@@ -90,10 +90,10 @@ class Board(QWidget):
                 f"Del deletes, and Esc lets go. Enter {enter}."
             )
         else:
-            waiting = tiles.waiting()
-            wrong = float(state.rows["priority"][waiting].sum())
-            guess = f", perhaps {wrong:,.0f} wrong" * (state.sheet.kind.phase == "swing")
+            so_far = ""
+            if tiles.last_page:
+                so_far = " You corrected {} of the last {}.".format(*tiles.last_page)
             self._session.say(
                 f"Page {tiles.number}. Drag a wrong boundary; Del removes a cycle, its label's "
-                f"key adds one. Enter accepts the page. {len(waiting):,} follow{guess}."
+                f"key adds one. Enter accepts the page. {len(tiles.waiting()):,} follow.{so_far}"
             )

@@ -55,6 +55,8 @@ class Tiles(QWidget):
         self.page: list[Tile] = []
         self.current: int | None = None
         self.boundary, self.turned_at = 0, 0.0
+        self.last_page: tuple[int, int] | None = None
+        """How many tiles of the page before were corrected, and how many it had."""
         self._earlier: list[list[Tile]] = []
         self._selection = np.empty(0, dtype=int)
         self._drag: tuple[float | None, float, float] | None = None
@@ -98,8 +100,17 @@ class Tiles(QWidget):
             key, row["limb"], sheet.lanes[row["limb"]], window, span, own, reason, row["missed"]
         )
 
+    def _is_corrected(self, tile: Tile) -> bool:
+        label = self.label_of(tile)
+        if tile.is_missed:
+            return label is not None and label.state == "manual"
+        return label is None or label.span != tile.span
+
     def turn(self, direction: int = 1) -> None:
         """Show the next page, or the one before."""
+        self.last_page = None
+        if direction > 0 and self.page:
+            self.last_page = sum(map(self._is_corrected, self.page)), len(self.page)
         if direction > 0:
             keys, chosen = self._state.sheet.keys(), self.waiting()[: self.page_size]
             self._earlier += [self.page] * bool(self.page)

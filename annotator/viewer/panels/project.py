@@ -1,5 +1,7 @@
 """The panel of subjects and batches, with their progress and the buttons of the loop."""
 
+from html import escape
+
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import (
@@ -20,8 +22,9 @@ from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.actions.runs import Runs
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
-from stridemark.annotator.wording import count, duration, effort, percent
-from stridemark.pipeline.loop.results import Shares, StatusResult, SubjectStatus
+from stridemark.annotator.viewer.wording import for_the_window
+from stridemark.annotator.wording import count, duration, effort, percent, suspect_lines
+from stridemark.pipeline.loop.results import Shares, StatusResult, SubjectStatus, Suspect
 from stridemark.pipeline.loop.status import summarise
 
 _RECORDING = Qt.ItemDataRole.UserRole
@@ -152,6 +155,14 @@ class ProjectPanel(QWidget):
             "Counting", lambda _: pipeline.status(path, subjects=subjects), self._show
         )
 
+    def _mark_suspects(self, status: StatusResult) -> None:
+        for person in status["subjects"]:
+            names = [recording["recording"] for recording in person["recordings"]]
+            suspects = [x for x in status["suspect"] if x["recording"] in names]
+            _mark(self._subjects.get(person["subject"]), person["subject"], suspects)
+            for name in names:
+                _mark(self._items.get(name), name, [x for x in suspects if x["recording"] == name])
+
     def _show(self, status: StatusResult) -> None:
         for person in (p for p in status["subjects"] if p["subject"] in self._subjects):
             self._figures[person["subject"]] = person
@@ -163,6 +174,7 @@ class ProjectPanel(QWidget):
             for row, figures in [(item, person), *own]:
                 if row is not None:
                     _show_progress_of(row, figures)
+        self._mark_suspects(status)
         total = summarise(list(self._figures.values()))
         lines = [
             f"{percent(total['reviewed'], 0)} of {duration(total['duration_s'])} reviewed; "
@@ -188,3 +200,15 @@ def _show_progress_of(item: QTreeWidgetItem, figures: Shares) -> None:
     item.setForeground(2, style.colour(style.REVIEWED if figures["reviewed"] == 1 else waiting))
     for column in (1, 2, 3):
         item.setTextAlignment(column, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+
+
+def _mark(item: QTreeWidgetItem | None, name: str, suspects: list[Suspect]) -> None:
+    """A suspect row has a sign and a colour, and its reasons as its tooltip."""
+    if item is None:
+        return
+    reasons = (f"<p>{escape(for_the_window(line))}</p>" for line in suspect_lines(suspects))
+    item.setText(0, f"⚠ {name}" if suspects else name)
+    item.setToolTip(0, "".join(reasons))
+    item.setData(
+        0, Qt.ItemDataRole.ForegroundRole, style.colour(style.PROBLEM) if suspects else None
+    )

@@ -19,6 +19,7 @@ from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.viewer.timeline.banner import Banner
 from stridemark.annotator.viewer.timeline.canvas import Canvas
 from stridemark.annotator.viewer.timeline.overview import Overview
+from stridemark.annotator.viewer.timeline.suspect_strip import SuspectStrip
 from stridemark.annotator.viewer.video.cameras import Cameras
 from stridemark.annotator.viewer.video.playback import SPEEDS, Playback
 from stridemark.annotator.wording import percent
@@ -53,6 +54,7 @@ class Timeline(QWidget):
         self.canvas, self.overview = Canvas(session, editing), Overview(session)
         self.buttons = {name: action_button(text, actions[name]) for name, text in _BUTTONS.items()}
         self.banner = Banner(session, actions)
+        self.suspect_strip = SuspectStrip(session)
         self._speed = QComboBox()
         self._speed.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._speed.setToolTip("Speed (< and >)")
@@ -111,6 +113,7 @@ class Timeline(QWidget):
         bottom.addWidget(self._details, 3)
         layout.setContentsMargins(2, 0, 4, 0)
         layout.setSpacing(3)
+        layout.addWidget(self.suspect_strip)
         layout.addWidget(self._toolbar)
         layout.addWidget(self._scroll, 1)
         layout.addWidget(self.overview)
@@ -122,7 +125,7 @@ class Timeline(QWidget):
     def share_with(self, view: QWidget, shown: bool) -> None:
         """Shrink to a strip under the cycles view, or take all the room back."""
         if self._layout.indexOf(view) < 0:
-            self._layout.insertWidget(0, view, 20)
+            self._layout.insertWidget(1, view, 20)
         view.setVisible(shown)
         self._toolbar.setHidden(shown)
         self._scroll.setMinimumHeight(_STRIP_PX * shown)

@@ -46,6 +46,9 @@ def test_each_side_gets_the_engine_for_its_sensors(tmp_path):
             assert scored(project.labels(name), truth)["effort"] < 0.1
             assert not project.annotation(name).reviewed
         assert next_batch(project)[0]["engine"] is None
+        assert [batch["batch"] for batch in cli_json("status", project.path)["batches"]] == [1]
+        cli("undo", project.path)
+        assert not any(project.labels(name) for name in project.recordings())
 
 
 @pytest.mark.parametrize(("keep", "columns"), [("pocket", slice(None)), ("left_foot", slice(3))])
