@@ -126,17 +126,20 @@ def _offset_at(offsets: Offsets, boundary: Boundary) -> float:
     return 0.0
 
 
-def learnt_offsets(corrections: Iterable[Correction]) -> dict[Boundary, float]:
+def learnt_offsets(
+    corrections: Iterable[Correction], usual: Offsets | None = None
+) -> dict[Boundary, float]:
     """An offset for each kind of boundary, and for each activity and side that clearly differs.
 
-    A side needs two subjects, since one person's limp is no convention.
+    A side needs two subjects, since one person's limp is no convention. Where the corrections
+    show nothing steady, the `usual` offsets stay.
     """
     groups: dict[Boundary, list[Correction]] = {}
     for correction in corrections:
         of_the_activity = correction.boundary._replace(side="")
         for kind in {of_the_activity._replace(activity=""), of_the_activity, correction.boundary}:
             groups.setdefault(kind, []).append(correction)
-    offsets: dict[Boundary, float] = {}
+    offsets = dict(usual or {})
     for kind in sorted(groups, key=lambda kind: (bool(kind.side), bool(kind.activity), kind)):
         group = groups[kind]
         is_narrow = bool(kind.side or kind.activity)

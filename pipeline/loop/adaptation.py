@@ -21,9 +21,9 @@ from stridemark.models.offsets import with_offsets
 from stridemark.pipeline.evaluation.auditing.state import is_under_way
 from stridemark.pipeline.evaluation.metrics import match
 from stridemark.pipeline.limbs import subject_limbs
-from stridemark.pipeline.loop.convention import offsets_of
-from stridemark.pipeline.loop.engines import model_file_of, model_number_of
-from stridemark.pipeline.loop.methods import engine_of, method_of, timer_of
+from stridemark.pipeline.loop.convention import offsets_of, offsets_on_sides
+from stridemark.pipeline.loop.engines import make_engine, model_file_of, model_number_of
+from stridemark.pipeline.loop.methods import Method, engine_of, method_of, timer_of
 from stridemark.pipeline.loop.store_suggestions import store
 
 _BEHIND_S, _AHEAD_S = 120.0, 1200.0
@@ -45,31 +45,50 @@ class Proposal:
     position: int | None
 
 
-def _adapting(project: ProjectStore, source: str, subject: str) -> tuple[Engine, str] | None:
-    """The engine behind a subject's labels, if it is one that learns from corrections."""
+def _engine_behind(project: ProjectStore, source: str) -> tuple[Engine, Method] | None:
+    """None unless it is one of the methods for gait, and its model is one that adapts."""
     from stridemark.models.hhmm.model_file import load_model
     from stridemark.pipeline.loop.renamed_models import as_engine
 
-    method, model_source = method_of(source) or ("edges", "")
-    if method in ("edges", "vetted"):
+    known = method_of(source)
+    if known is None:
         return None
-    engine = timer = timer_of(method)
-    if model_source:
-        path = model_file_of(project, model_source)
-        if path is None or (model := load_model(path)).preset == "paper":
-            return None
-        engine = engine_of(method, as_engine(project, model, model_number_of(model_source)))
-    if method == "starter":
-        offsets = offsets_of(project, timer, "starter", leaving_out=subject)
-    else:
+    method, model_source = known
+    if not model_source:
+        return make_engine(project, source)[0], method
+    path = model_file_of(project, model_source)
+    if path is None or (model := load_model(path)).preset == "paper":
+        return None
+    return engine_of(method, as_engine(project, model, model_number_of(model_source))), method
+
+
+def _adapting(
+    project: ProjectStore, source: str, subject: str, sides: Collection[str]
+) -> tuple[Engine, str] | None:
+    """The engine behind a subject's labels, if it has something to learn from their corrections.
+
+    A model adapts by itself. Pressure can only be moved, once the corrections agree on how far.
+    """
+    behind = _engine_behind(project, source)
+    if behind is None:
+        return None
+    engine, method = behind
+    if method == "hhmm":
         offsets = offsets_of(project, engine, source, leaving_out=subject)
+    elif method == "starter":
+        offsets = offsets_of(project, timer_of(method), "starter", leaving_out=subject)
+    else:
+        usual = offsets_of(project, timer_of(method), "edges", leaving_out=subject)
+        offsets = offsets_on_sides(project, subject, sides, usual)
+        if offsets == usual:
+            return None
     return with_offsets(engine, offsets), source
 
 
 def propose(
     project: ProjectStore, recording: str, sides: Collection[str], near_s: float
 ) -> Proposal | None:
-    """Suggest the next twenty minutes again, if a model that adapts suggested them before.
+    """Suggest the next twenty minutes again, if an engine that adapts suggested them before.
 
     Suggestions stand still during an audit, and once they have been moved with a template.
     """
@@ -82,7 +101,7 @@ def propose(
         tracks = [stored.schema.usual_track("activity", side) for side in sides]
         sources = (x.source for track in tracks for x in stored.labels(track, reach, "originals"))
         names = list(dict.fromkeys(sources))
-    adapting = (_adapting(project, name, row.subject) for name in names)
+    adapting = (_adapting(project, name, row.subject, sides) for name in names)
     model, source = next(filter(None, adapting), (None, ""))
     if (
         model is None
@@ -99,9 +118,7 @@ def propose(
         if limb.recording.name != recording or limb.side not in sides:
             return []
         made = stored.labels(limb.track("activity"), reach, "originals")
-        return spans.intersect(
-            [reach], (x.span for x in made if x.source.startswith(("hhmm", "starter")))
-        )
+        return spans.intersect([reach], (x.span for x in made if method_of(x.source)))
 
     limbs = [
         replace(x, wanted=wanted(x))

@@ -1,6 +1,6 @@
 """The offsets between an engine and the lab's convention, measured on what has been taught."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 
 from stridemark.datasets.editing.bulk import MOVED_WITH_A_TEMPLATE
@@ -110,3 +110,12 @@ def offsets_of(
         engine = Starter()
     cache_as = None if leaving_out is None else source
     return offsets_taught_by(project, teachers, engine, tracks, cache_as)
+
+
+def offsets_on_sides(
+    project: ProjectStore, subject: str, sides: Collection[str], usual: Offsets
+) -> Offsets:
+    """Those of pressure on some sides of one subject, going by their own corrections first."""
+    taught = taught_by(project, subject, phase_tracks(project), with_templates=False)
+    suggestions = [x for x in suggested_blind(FromPressure(), taught) if x.limb.side in sides]
+    return offsets.learnt_offsets(corrections_in(taught, suggestions), usual)

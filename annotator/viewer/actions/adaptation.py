@@ -18,7 +18,7 @@ _LEAST_CORRECTIONS = 3
 _AROUND_WORK_S = 0.7
 _WIDEST_KEPT_LABEL_S = 5.0
 _NOT_ADAPTING = (
-    "These suggestions do not follow your corrections. A template moves them all at once."
+    "These suggestions do not follow your corrections so far. A template moves them all at once."
 )
 
 
