@@ -18,6 +18,7 @@ OF_ANY_CYCLE = {
     "cadence_per_min": "Cycles a minute",
 }
 """Those that cycles other than strides have, and what they are called there."""
+_LONGEST_FLIGHT_S = 0.2
 
 
 def _time_in_swing(swings: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -26,14 +27,19 @@ def _time_in_swing(swings: np.ndarray, times: np.ndarray) -> np.ndarray:
     return np.interp(times, swings.ravel(), np.repeat(total, 2)[1:-1])
 
 
-def gait_figures(own: np.ndarray, other: np.ndarray, goes_on: np.ndarray) -> dict[str, np.ndarray]:
+def gait_figures(
+    own: np.ndarray, other: np.ndarray, goes_on: np.ndarray, last_off: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
     """The `FIGURES` of each of `own[swing, (toe-off, initial contact)]`; NaN where there is none.
 
     A stride runs to the next toe-off, if the bout `goes_on`. The figures of both feet need exactly
-    one contact of the `other` foot between two of this one.
+    one contact of the `other` foot between two of this one. Where the bout does not go on, the next
+    toe-off may be known all the same, as `last_off`.
     """
     toe_off, contact = own.T
     next_off, next_contact = (np.where(goes_on, np.roll(x, -1), np.nan) for x in own.T)
+    if last_off is not None:
+        next_off = np.where(goes_on, next_off, last_off)
     found = {name: np.full(len(own), np.nan) for name in FIGURES}
     found["stride_s"], found["stance_s"] = next_off - toe_off, next_off - contact
     found["swing_s"] = contact - toe_off
@@ -49,4 +55,22 @@ def gait_figures(own: np.ndarray, other: np.ndarray, goes_on: np.ndarray) -> dic
             single = _time_in_swing(other, next_off) - _time_in_swing(other, contact)
             both = (found["stance_s"] - single).round(9) + 0.0
             found["double_support_s"] = np.where(alternates, both, np.nan)
+    return found
+
+
+def stance_figures(stances: np.ndarray) -> dict[str, np.ndarray]:
+    """The `FIGURES` of each of `stances[stance, (initial contact, toe-off)]`, which have no side.
+
+    Stances that follow closely are the two feet's in turn, so a stride runs to the next but one.
+    """
+    contact, toe_off = stances.T
+    found = {name: np.full(len(stances), np.nan) for name in FIGURES}
+    found["stance_s"] = toe_off - contact
+    follows = (contact[1:] - toe_off[:-1] < _LONGEST_FLIGHT_S) & (toe_off[1:] > toe_off[:-1])
+    steps = np.where(follows, np.diff(contact), np.nan)
+    found["step_s"][1:] = steps
+    strides = steps[:-1] + steps[1:]
+    found["stride_s"][:-2] = np.where(strides > found["stance_s"][:-2], strides, np.nan)
+    found["swing_s"] = found["stride_s"] - found["stance_s"]
+    found["cadence_per_min"] = 120 / found["stride_s"]
     return found

@@ -70,6 +70,10 @@ class Curves:
             self._values[name] = values
         return self._values[name]
 
+    def has(self, limb: int, name: str) -> bool:
+        """Whether a limb has the gyroscope, the pressure or the acceleration."""
+        return name in _names(self._limbs[limb])
+
     def frames_of(self, limb: int) -> slice:
         """All of a limb's frames."""
         return slice(self._firsts[limb], self._firsts[limb + 1] - PADDING)

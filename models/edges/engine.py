@@ -34,7 +34,6 @@ _OTHER_FLOOR_S = 30.0
 """The other foot's unloaded level is looked for over this long, since it may be standing."""
 _JUMP_PER_S = 6.0
 """Both feet unload at once to sit down and to jump; only a jump has edges this steep."""
-CONTACTS = "contact"
 _EMPTY_IN_THE_AIR = "Where the load is empty between steps, the foot was taken to be in the air."
 
 
@@ -130,7 +129,7 @@ class PressureEdges(Engine):
                 yield self._label(limb, load, other, motions.get(limb))
 
     def _on_plates(self, limb: Limb) -> Suggestion:
-        track = limb.track(CONTACTS)
+        track = limb.track(plates.CONTACTS)
         labels = [
             Label(track, *span, "stance", extra={"plate": stream.name})
             for stream in limb.streams

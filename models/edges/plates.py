@@ -10,6 +10,8 @@ from stridemark.datasets.spans import Span
 from stridemark.models.engine import Limb
 from stridemark.models.preprocessing.load import Load
 
+CONTACTS = "contact"
+"""The track of the stances whose side is not known."""
 _EMPTY_S = 1.5
 """No swing lasts this long: a plate that is empty for longer has nobody on it."""
 _LOADED = 0.03

@@ -1,7 +1,7 @@
 """The load on a foot, from an insole or a force plate, as a share of its usual peak."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -38,6 +38,18 @@ def insole_of(limb: Limb) -> Stream | None:
     """The stream with most sensors, pressure before force."""
     best = max(limb.streams, key=lambda s: (len(s.columns("pressure")), len(s.columns("force"))))
     return best if load_columns(best) else None
+
+
+def without_loads(stream: Stream) -> Stream:
+    """A copy whose pressures and forces are channels like any other."""
+    loads = stream.columns("pressure", "force")
+    if not loads:
+        return stream
+    channels = [
+        replace(channel, quantity="other") if column in loads else channel
+        for column, channel in enumerate(stream.channels)
+    ]
+    return replace(stream, channels=tuple(channels))
 
 
 def lone_part_of_the_sole(stream: Stream) -> str | None:

@@ -6,13 +6,15 @@ from itertools import pairwise
 import numpy as np
 
 from stridemark.datasets import spans
-from stridemark.datasets.analysis.gait_figures import gait_figures
+from stridemark.datasets.analysis.gait_figures import gait_figures, stance_figures
 from stridemark.datasets.analysis.label_arrays import FIELDS, Columns
+from stridemark.datasets.labels import STATES
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store.stored_labels import ALWAYS, StoredLabels
 from stridemark.models.cycles import table
-from stridemark.models.cycles.curves import Curves
+from stridemark.models.cycles.curves import GYROSCOPE, Curves
 from stridemark.models.cycles.missed import missed_cycles, missed_swings
+from stridemark.models.edges.plates import CONTACTS
 from stridemark.pipeline.cycle_review.kinds import CycleKind
 
 _OWNS_OF_A_PAUSE = 0.75
@@ -32,6 +34,9 @@ class TrackLabels:
     seen: list[Span]
     offered: list[Span]
     left_out: int
+    others: np.ndarray
+    """The track's labels that are no cycles, such as stances."""
+    suggested: list[Span]
 
     @classmethod
     def read(
@@ -49,7 +54,11 @@ class TrackLabels:
             offered = reviewed
             kept = cycles[_covered(np.column_stack([cycles["start"], cycles["end"]]), reviewed)]
         seen, left_out = stored.seen(track), len(cycles) - len(kept)
-        return cls(kept, kind.cycles_in(hints), above, reviewed, seen, offered, left_out)
+        others = own.rows[~kind.is_cycle(own.named(own.rows)).astype(bool)]
+        suggested = spans.intersect(stored.spans(track, kind="suggested"), offered)
+        return cls(
+            kept, kind.cycles_in(hints), above, reviewed, seen, offered, left_out, others, suggested
+        )
 
     @property
     def times(self) -> np.ndarray:
@@ -69,17 +78,35 @@ class TrackLabels:
         pauses = self.cycles["start"][1:] - self.cycles["end"][:-1]
         return float(np.median(pauses)) if len(pauses) else 0.0
 
+    def _last_toe_offs(self) -> np.ndarray:
+        """For each swing, the end of the stance after it, if an engine knew nothing from there on.
+
+        Only a plate in the floor gives such a stance, and the foot then left it. NaN elsewhere.
+        """
+        contacts = self.times[:, 1]
+        if not len(self.others):
+            return np.full(len(contacts), np.nan)
+        following = np.searchsorted(self.others["start"], contacts - EPSILON_S)
+        stances = self.others.take(following, mode="clip")
+        is_last = np.abs(stances["start"] - contacts) <= EPSILON_S
+        is_last &= self.activities.names_at(stances["end"] + 2 * EPSILON_S) == ""
+        is_last &= spans.inside(stances["end"], self.suggested, margin_s=0.02)
+        is_last &= stances["state"] != STATES.index("imported")
+        return np.where(is_last, stances["end"], np.nan)
+
     def figures(
         self, kind: CycleKind, other_side: "TrackLabels | None", max_pause_s: float
     ) -> dict[str, np.ndarray]:
         """Each cycle's gait figures. Of cycles other than swings, the cadence counts cycles."""
         times, is_gait = self.times, kind.phase == "swing"
+        if kind.name == CONTACTS:
+            return stance_figures(times)
         pauses = np.column_stack([times[:-1, 1], times[1:, 0]])
         longest_s = max_pause_s if kind.phase else max(max_pause_s, 3 * self.usual_pause_s)
         is_whole = _covered(pauses, self.offered) | (not self.left_out)
         goes_on = np.r_[(np.diff(pauses)[:, 0] <= longest_s) & is_whole, False][: len(times)]
         others = other_side.times if other_side and is_gait else np.empty((0, 2))
-        found = gait_figures(times, others, goes_on)
+        found = gait_figures(times, others, goes_on, self._last_toe_offs() if is_gait else None)
         found["cadence_per_min"] /= 1 if is_gait else 2
         return found
 
@@ -116,7 +143,13 @@ def _missed(
     rows = table.blank_rows(len(times) + len(hinted))
     rows["missed"], rows["times"] = True, np.concatenate([times, hinted])
     rows["confidence"] = 1 - np.r_[likeness, odds]  # That it is right to have no label.
-    return _once_a_bout(rows[_covered(rows["times"], labels.searched)], kind, labels.activities)
+    rows = rows[_covered(rows["times"], labels.searched)]
+    if is_swings and len(labels.activities) and not curves.has(limb, GYROSCOPE):
+        # An empty plate is no sign of a swing where an engine could not even tell the activity.
+        middles = rows["times"].mean(axis=1)
+        is_unknown = labels.activities.names_at(middles) == ""
+        rows = rows[~(is_unknown & spans.inside(middles, labels.suggested))]
+    return _once_a_bout(rows, kind, labels.activities)
 
 
 def _once_a_bout(missed: np.ndarray, kind: CycleKind, activities: Columns) -> np.ndarray:

@@ -14,6 +14,7 @@ from stridemark.models.cycles import oddness, table
 from stridemark.models.cycles.curves import Curves
 from stridemark.models.cycles.templates import groups_of
 from stridemark.models.engine import Limb
+from stridemark.models.preprocessing.load import without_loads
 from stridemark.pipeline.cycle_review.kinds import CycleKind, cycle_kinds, kind_named
 from stridemark.pipeline.cycle_review.rows import TrackLabels, rows_of
 
@@ -40,11 +41,17 @@ def kinds_in(project: ProjectStore, recordings: Sequence[str]) -> list[CycleKind
 
 
 def _limb(project: ProjectStore, lane: Lane) -> Limb:
-    """A track with no sensor on its side is judged by those of the first side that has any."""
+    """A track with no sensor on its side is judged by those of the first side that has any.
+
+    A load that is not known to be under this foot says nothing of its swings.
+    """
     recording = project.recording(lane.recording)
     sides = [stream.side for stream in recording.streams]
-    limb = Limb(recording, lane.side, project.schema, Annotation([], {}))
-    return limb if lane.side in sides else replace(limb, side=sides[0])
+    if lane.side in sides:
+        return Limb(recording, lane.side, project.schema, Annotation([], {}))
+    if lane.side:
+        recording = replace(recording, streams=tuple(map(without_loads, recording.streams)))
+    return Limb(recording, sides[0], project.schema, Annotation([], {}))
 
 
 class Sheet:

@@ -12,6 +12,7 @@ import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import PARTIAL
+from stridemark.datasets.formats.devices.events import MADE_PHASES
 from stridemark.datasets.formats.import_counts import ImportCounts
 from stridemark.datasets.formats.label_files import registry
 from stridemark.datasets.formats.signal_tables.table import Hints
@@ -232,7 +233,8 @@ def import_items(
         )
         for entry, read in workers.map(work, entries, "Importing", progress):
             for text in read.notes:
-                progress.note(text)
+                if waiting[id(entry)].with_labels or not text.endswith(MADE_PHASES):
+                    progress.note(text)
             if project is None or checkpoint is None:
                 project, checkpoint = open_project()
             if store(waiting[id(entry)], read.whole, read.digests, read.labels):

@@ -15,7 +15,6 @@ from threadpoolctl import threadpool_limits
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.progress import Progress
-from stridemark.datasets.signals import Channel
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.combined import FromPressure
@@ -24,6 +23,7 @@ from stridemark.models.hhmm.model_file import starter_model
 from stridemark.models.hhmm.neural.model import NeuralModel
 from stridemark.models.hhmm.neural.training import train_trial
 from stridemark.models.offsets import learnt_offsets, shifted
+from stridemark.models.preprocessing.load import without_loads
 from stridemark.models.preprocessing.motion import inertial_streams
 from stridemark.models.second_opinion import vetted_by
 from stridemark.models.starter.engine import Starter
@@ -109,17 +109,8 @@ def _for_sensors(taught: Taught, sensors: Sensors) -> Taught:
 def _without_its_insole(limb: Limb) -> Limb:
     if sensors_of(limb) == "imu":
         return limb
-    imus = tuple(
-        replace(stream, channels=tuple(map(_unless_a_load, stream.channels)))
-        for stream in inertial_streams(limb)
-    )
+    imus = tuple(map(without_loads, inertial_streams(limb)))
     return replace(limb, recording=replace(limb.recording, streams=imus))
-
-
-def _unless_a_load(channel: Channel) -> Channel:
-    return (
-        replace(channel, quantity="other") if channel.quantity in ("pressure", "force") else channel
-    )
 
 
 def _halves(taught: Taught) -> tuple[Taught, Taught]:

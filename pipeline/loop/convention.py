@@ -9,7 +9,8 @@ from stridemark.datasets.store import history, model_registry
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models import offsets
 from stridemark.models.combined import FromPressure
-from stridemark.models.edges.engine import CONTACTS, PressureEdges
+from stridemark.models.edges.engine import PressureEdges
+from stridemark.models.edges.plates import CONTACTS
 from stridemark.models.engine import Engine, Suggestion
 from stridemark.models.offsets import Boundary, Correction, Offsets
 from stridemark.models.starter.engine import Starter

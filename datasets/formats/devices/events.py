@@ -7,6 +7,7 @@ from stridemark.datasets.formats.devices.contract import DeviceFile
 from stridemark.datasets.formats.places import side_named, words_in
 from stridemark.datasets.labels import Label
 
+MADE_PHASES = "its gait events were also made swings and stances, of walking."
 _CONTACTS = {"foot strike", "heel strike", "initial contact", "hs", "fs", "ic", "on"}
 _LIFTS = {"foot off", "toe off", "final contact", "to", "fo", "off"}
 _LONGEST_PHASE_S = 2.0
@@ -57,5 +58,5 @@ def gait_labels(file: DeviceFile, events: Iterable[tuple[str, str, float]]) -> l
             gait.setdefault(side, []).append((labels[-1].start_s, kind in _CONTACTS))
     phases = [phase for side, own in gait.items() for phase in _phases(side, own)]
     if phases:
-        file.note(f"{file.path}: its gait events were also made swings and stances, of walking.")
+        file.note(f"{file.path}: {MADE_PHASES}")
     return labels + phases

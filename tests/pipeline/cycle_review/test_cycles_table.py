@@ -7,7 +7,7 @@ from support import WALK, cli, cli_json, project_with, refused
 from walkers import PHASE, moved, suggested_walks, swings, walker, without
 
 from stridemark import pipeline
-from stridemark.datasets import Editor
+from stridemark.datasets import Channel, Editor, Label, Recording, Stream
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.simulator.study import simulate_subject
 
@@ -93,3 +93,48 @@ def test_mistakes_are_refused_and_names_stay_text(tmp_path):
     assert "Choose from" in refused("cycles", tmp_path / "p", tmp_path / "c.csv", "--track", "x")
     project_with(tmp_path / "empty", (recording, None)).close()
     assert "no labels" in refused("cycles", tmp_path / "empty", tmp_path / "c.csv")
+
+
+def on_plates(path, seconds, annotation=None, **contacts):
+    """A project with the forces of stances of 0.7 s that start at some times, suggested."""
+    times = np.arange(0, seconds, 0.002)
+    streams = []
+    for name, starts_s in contacts.items():
+        shares = np.clip((times[:, None] - np.array(starts_s)) / 0.7, 0, 1)
+        force = 700 * np.sqrt(np.sin(np.pi * shares).clip(0)).sum(axis=1, keepdims=True)
+        streams.append(Stream(name, times, force, (Channel("Fz", "force", "N"),)))
+    project = project_with(path, (Recording("r", "s", "", tuple(streams)), annotation))
+    pipeline.next_batch(project)
+    return project
+
+
+def figures(row, *names):
+    return [float(row[name]) for name in names]
+
+
+def test_time_off_the_plates_is_no_missed_swing_and_two_stances_make_a_stride(tmp_path):
+    with on_plates(tmp_path / "p", 2.6, left_plate=[0.95], right_plate=[0.4, 1.5]) as project:
+        [row] = table(project, tmp_path / "c.csv", "--include-suggested")
+    assert figures(row, "stride_s", "stance_s") == pytest.approx([1.1, 0.7], abs=0.04)
+
+
+BELTS = {"plate_1": np.arange(8) * 1.1 + 0.2, "plate_2": np.arange(8) * 1.1 + 0.75}
+
+
+def test_stances_with_no_side_give_the_figures_of_alternating_feet(tmp_path):
+    with on_plates(tmp_path / "p", 9.4, **BELTS) as project:
+        rows = table(project, tmp_path / "c.csv", "--include-suggested")
+    names = ("stride_s", "stance_s", "swing_s", "step_s")
+    assert figures(rows[4], *names) == pytest.approx([1.1, 0.7, 0.4, 0.55], abs=0.04)
+    assert rows[-1]["stride_s"] == ""
+
+
+def test_a_plate_with_no_side_is_not_taken_for_either_foots(tmp_path):
+    labels = [
+        Label(f"{side}.phase", start + 0.7, start + 1.1, "swing", "imported")
+        for side, starts_s in zip(("left", "right"), BELTS.values(), strict=True)
+        for start in starts_s[:-1].round(3).tolist()
+    ]
+    annotation = Annotation(labels, {f"{side}.phase": [(0, 9.4)] for side in ("left", "right")})
+    with on_plates(tmp_path / "p", 9.4, annotation, **BELTS) as project:
+        assert {row["kind"] for row in table(project, tmp_path / "c.csv")} == {"cycle"}

@@ -286,3 +286,15 @@ def test_an_export_without_samples_is_said_to_be_so(read, kind):
     headings = re.sub(r"(?m)^(-?[\d.e-]+,|, 1).*\n", "", content)
     with pytest.raises(StridemarkError, match="holds no signal"):
         read(headings, name)
+
+
+def test_an_import_without_labels_does_not_say_that_it_made_swings(tmp_path):
+    events = "A,Left,Foot Off,0.2,\nA,Left,Foot Strike,0.6,\n"
+    rows = "".join(f"{i + 1},0,{i}\n" for i in range(50))
+    (tmp_path / "walk.csv").write_text(
+        f"Events\n50\nSubject,Context,Name,Time (s),Description\n{events}\n"
+        f"Devices\n50\n,,AMTI #2 - Force\nFrame,Sub Frame,Fz\n,,N\n{rows}"
+    )
+    assert "made swings" in cli("import", tmp_path / "with", tmp_path / "walk.csv").stderr
+    without = cli("import", tmp_path / "without", tmp_path / "walk.csv", "--no-labels")
+    assert "made swings" not in without.stderr
