@@ -12,8 +12,10 @@ from benchmarks import (
     first_batch,
     growth,
     live,
+    loop,
     scale,
     speed,
+    suspects,
     sync_accuracy,
     viewer,
     waiting,
@@ -21,7 +23,7 @@ from benchmarks import (
 from benchmarks.manual import put
 from benchmarks.tables import BENCHMARKS
 
-NEEDS_DATA = (accuracy, chains, cycle_review, first_batch, live, sync_accuracy, waiting)
+NEEDS_DATA = (accuracy, chains, cycle_review, first_batch, live, loop, suspects, sync_accuracy, waiting)
 assert (
     cycles_view and growth and scale and speed and viewer
 )  # Imported for the benchmarks that they register.

@@ -22,6 +22,7 @@ from stridemark.pipeline.loop.replay import score_predictions, scoreboard_of
 
 UNSOUND = {("miyuzn", "s09")}
 """Its reference lacks most of its strides, though they are marked as reviewed."""
+OTHER_LABS = ("gaitmap", "ensink", "pyshoe", "geronimo")
 
 
 def unlabelled(study, *, insoles=True, reviewed=(), task=None):
@@ -82,9 +83,9 @@ def when_worn(project, dead):
     return predictions
 
 
-def without_self_training(study):
+def self_trained(study):
     with unlabelled(study, insoles=False) as project:
-        pipeline.suggest(project, "starter", settings={"self_training": False})
+        pipeline.suggest(project, "starter", settings={"self_training": True})
         return suggested(project)
 
 
@@ -104,10 +105,20 @@ def first_batch():
         ("voisard", "IMUs, by gaitmap", by_gaitmap),
         ("marpino", "IMUs only", first("marpino", False)),
         ("miyuzn", "IMUs only", first("miyuzn", False)),
-        *((s, "IMUs, no self-training", without_self_training(s)) for s in ("voisard", "miyuzn")),
+        *((study, "IMUs", first(study)) for study in (*OTHER_LABS, "sanchez", "truong")),
     ]
     rows = [[study, sensors, *efforts(study, found)] for study, sensors, found in works]
     return table(["Set", "From", "Effort, 50 ms", "100 ms"], rows)
+
+
+@benchmark
+def self_training():
+    rows = []
+    for study in ("voisard", "miyuzn", *OTHER_LABS):
+        without, _ = efforts(study, first(study, False))
+        with_it, _ = efforts(study, self_trained(study))
+        rows.append([study, without, with_it])
+    return table(["Set", "Without", "With"], rows)
 
 
 @benchmark

@@ -42,19 +42,23 @@ print(pipeline.score(project + "-last", project, subjects=last)["effort"])
 """
 
 
-def _unlabelled_and_model(study):
+def _unlabelled_and_model(study, trained_on=5):
     folder = scratch()
     pipeline.import_data(folder / "p", DATA / study)
-    pipeline.train(folder / "p", subjects=public(study).subjects()[:5], out=folder / "model")
+    pipeline.train(folder / "p", subjects=public(study).subjects()[:trained_on], out=folder / "model")
     pipeline.import_data(folder / "bare", DATA / study, labels=False)
     return folder / "bare", folder / "model"
 
 
 def _cpu_to_suggest(bare, model):
+    """With no model, it is a first batch."""
     copy = shutil.copytree(bare, scratch() / "p")
     with threadpool_limits(1):
         start = time.process_time()
-        pipeline.suggest(copy, model=model)
+        if model is None:
+            pipeline.next_batch(copy, batch=100)
+        else:
+            pipeline.suggest(copy, model=model)
         return time.process_time() - start
 
 
@@ -62,16 +66,18 @@ def _cpu_to_suggest(bare, model):
 def against_gaitmap():
     rows = []
     for study in ("voisard", "miyuzn"):
-        given, ours, theirs = _unlabelled_and_model(study), [], []
+        bare, model = _unlabelled_and_model(study, trained_on=3)
+        first, trained, theirs = [], [], []
         for _ in range(_TURNS):
-            ours += [_cpu_to_suggest(*given) for _ in range(1 + _REPEATS)][1:]
+            first += [_cpu_to_suggest(bare, None) for _ in range(1 + _REPEATS)][1:]
+            trained += [_cpu_to_suggest(bare, model) for _ in range(1 + _REPEATS)][1:]
             theirs += gaitmap_swings(public(study), 1 + _REPEATS)["seconds"][1:]
         minutes = 2 * pipeline.status(public(study))["duration_s"] / 60
-        peer_s, our_s = np.median(theirs), np.median(ours)
-        rows.append(
-            [study, f"{minutes:.0f}", f"{peer_s:.2f} s", f"{our_s:.2f} s", f"{our_s / peer_s:.2f}×"]
-        )
-    return table(["Set", "Minutes of one foot", "gaitmap", "Stridemark", "Ratio"], rows)
+        peer_s = np.median(theirs)
+        ours = [f"{s:.2f} s, {s / peer_s:.2f}×" for s in (np.median(first), np.median(trained))]
+        rows.append([study, f"{minutes:.0f}", f"{peer_s:.2f} s", *ours])
+    headings = ["Set", "Minutes of one foot", "gaitmap", "First batch", "A model of three subjects"]
+    return table(headings, rows)
 
 
 def _process(*command):
