@@ -8,6 +8,7 @@ _PLACES = {
     "undo": "Label → Undo",
     "import": "Project → Add recordings",
     "train": "Project → Train",
+    r"suggest(?=[^`\n]* --recording)": "Project → Suggest for this subject",
     "next": "Project → Next batch",
     "chain": "Project → Chains and segments",
     "label merge": "the Palette's Merge button",

@@ -187,6 +187,17 @@ def engine_edits(database: Database) -> list[tuple[int, str]]:
     )
 
 
+def streams_changed_since_suggesting(database: Database, recording: int) -> bool:
+    """Whether a stream has been corrected, synced or calibrated since an engine last ran."""
+    in_force = "recording = ?1 AND undone = 0"
+    packed = database.rows(
+        f"SELECT patch FROM edits JOIN patches ON edit = id WHERE {in_force} "
+        f"AND id > (SELECT max(id) FROM edits WHERE {in_force} AND kind = 'engine')",
+        recording,
+    )
+    return any(_changes_streams(json.loads(zlib.decompress(content))) for (content,) in packed)
+
+
 def position(database: Database, recording: int) -> int | None:
     """The latest edit in force, which names the state of the recording's labels."""
     return _next_edit(database, recording, undo=True)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from stridemark.datasets import spans, units
+from stridemark.datasets.errors import command
 from stridemark.models.checks.evidence import Evidence
 from stridemark.models.checks.gain import DEGREES_A_RADIAN, true_turn_factor
 from stridemark.models.engine import Suspicion
@@ -25,7 +26,6 @@ _FLAT = 0.06
 """Of its range. The load in the air stays within this; that on the ground does not."""
 _SPINNING_RAD_S = 2.0
 """A leg turns back and forth, so its mean rate is far below this."""
-_SET_THE_UNIT = "Set the unit with `stridemark stream`, and suggest again."
 
 
 def too_low_a_rate(evidence: Evidence) -> Suspicion | None:
@@ -50,11 +50,16 @@ def _at_rest_m_s2(evidence: Evidence) -> tuple[float, float]:
     return float(sizes[len(sizes) // 2]), float(np.linalg.norm(acc.mean(axis=0)))
 
 
+def _set_the_unit(name: str, unit: str) -> str:
+    setting = command("stream", "PROJECT", name, "--unit", unit, "--recording", "NAME")
+    return f"Set it with `{setting}`, and suggest again."
+
+
 def _wrong_unit_of_turning(name: str, *, too_slow: bool) -> Suspicion:
     how, unit = ("slowly", "rad/s") if too_slow else ("fast", "deg/s")
     return Suspicion(
         f"The gyroscope of {name} turns far too {how} for its accelerometer, so its unit is "
-        f"probably {unit}. {_SET_THE_UNIT}"
+        f"probably {unit}. {_set_the_unit(name, f'gyr={unit}')}"
     )
 
 
@@ -107,9 +112,10 @@ def wrong_units(evidence: Evidence) -> Suspicion | None:
     if is_in_g:  # Where gravity was removed, an offset may read the same; but steps read far more.
         is_in_g = np.percentile(np.abs(motion.values[:, :3]), 99.5) < _HARDEST_STEP_G
     if is_in_g or mean > 2.5 * units.GRAVITY:
+        unit = "g" if is_in_g else "m/s^2"
         return Suspicion(
             f"The accelerometer of {name} reads {size:.3g} m/s² at rest, where gravity is 9.81, so "
-            f"its unit is probably {'g' if is_in_g else 'm/s^2'}. {_SET_THE_UNIT}"
+            f"its unit is probably {unit}. {_set_the_unit(name, f'acc={unit}')}"
         )
     if np.linalg.norm(motion.values[::10, 3:].mean(axis=0)) > _SPINNING_RAD_S:
         return Suspicion(
@@ -123,7 +129,7 @@ def wrong_units(evidence: Evidence) -> Suspicion | None:
     if _is_shaken_but_does_not_turn(evidence, size):
         return Suspicion(
             f"The gyroscope of {name} shows next to nothing while its accelerometer moves. It may "
-            f"have failed, or its unit may be rad/s. {_SET_THE_UNIT}"
+            f"have failed, or its unit may be rad/s. {_set_the_unit(name, 'gyr=rad/s')}"
         )
     return None
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.formats.devices import physics
@@ -38,6 +39,10 @@ def _corrected(stream: Stream, side: str | None, place: str | None, hints: Hints
     return replace(stream, name=name, channels=tuple(map(hints.applied_to, stream.channels)))
 
 
+def _note_about(title: str, progress: Progress, text: str) -> None:
+    progress.note(f"{title}: {text}")
+
+
 def correct_stream(
     project: ProjectLike,
     stream: str,
@@ -72,7 +77,7 @@ def correct_stream(
                         f"{name} has a stream {new} already. Give that another place first."
                     )
                 correct(target, name, old.name, new, own.channels)
-                physics.checked(own, lambda text: progress.note(f"{stream}: {text}"))
+                physics.checked(own, partial(_note_about, f"{stream} of {name}", progress))
                 if own.side != old.side and target.stored_labels(name).labelled_tracks():
                     progress.note(f"The labels of {name} stay on their tracks. Check their side.")
         for name in chosen:

@@ -45,10 +45,10 @@ The model has twice a trial's subjects and eight times its training. On real set
 the starter by far even where its trial had lost by a fifth.
 """
 _CALLED: dict[Method, str] = {
-    "edges": "pressure",
-    "vetted": "pressure vetted by the model",
-    "starter": "the starter",
-    "hhmm": "the model",
+    "edges": "the insoles",
+    "vetted": "the insoles checked by your model",
+    "starter": "the starter model",
+    "hhmm": "your model",
 }
 
 
@@ -238,16 +238,23 @@ def _winner(scores: dict[Method, Score], sensors: Sensors, had: Method) -> Metho
 
 def _why(scores: dict[Method, Score], winner: Method, had: Method, tested: Sequence[Taught]) -> str:
     if len(tested) > 1:
-        where = f"{len(tested)} reviewed subjects, each left out of a trial's training"
+        where = f"{len(tested)} reviewed subjects, each left out of training"
     else:
-        where = f"the half of {tested[0].subject} that was left out of a trial's training"
-    ranked = sorted(scores, key=lambda method: (method != winner, scores[method].effort))
-    efforts = [f"{100 * scores[method].effort:.1f} % for {_CALLED[method]}" for method in ranked]
-    figures = f"on {where}, the effort was {', '.join(efforts[:-1])} and {efforts[-1]}"
-    if scores[ranked[1]].effort < scores[winner].effort:
+        where = f"the half of {tested[0].subject} that was left out of training"
+    rivals = sorted(scores.keys() - {winner}, key=lambda method: (scores[method].effort, method))
+    shown = [rivals[0]]
+    for method in (had, "hhmm"):
+        if method not in (winner, *shown):
+            shown.append(method)
+    others = " and ".join(f"{100 * scores[x].effort:.1f} % for {_CALLED[x]}" for x in shown)
+    figures = f"{100 * scores[winner].effort:.1f} %, against {others}"
+    if scores[rivals[0]].effort < scores[winner].effort:
         figures += ", which is no sure lead"
-    when = "still" if winner == had else "now"
-    return f"The swings {when} come from {_CALLED[winner]}: {figures}."
+    verb = "come" if winner == had else "now come"
+    return (
+        f"The swings {verb} from {_CALLED[winner]}: on {where}, the effort to correct them was "
+        f"{figures}."
+    )
 
 
 def _unknown_phases(everyone: Sequence[Taught]) -> list[str]:
@@ -290,18 +297,18 @@ def choose(
     if sensors == "insole" and len(tested) < 2:
         return Verdict(
             "edges",
-            "The swings come from pressure, since it takes two reviewed subjects with insoles to "
-            "show that the model would do better.",
+            "The swings come from the insoles, since it takes two reviewed subjects with insoles "
+            "to show that the model would do better.",
         )
     if not tested or sum(map(_boundaries, tested)) < 2 * _FEWEST_BOUNDARIES:
         return Verdict(
-            had, f"The swings still come from {_CALLED[had]}: too few are reviewed to compare."
+            had, f"The swings come from {_CALLED[had]}: too few are reviewed to compare."
         )
     try:
         scores = (_with_insoles if sensors == "insole" else _with_imus_alone)(tested, everyone)
     except StridemarkError as error:  # A part of the labels may hold nothing to learn from.
         return Verdict(
-            had, f"The swings still come from {_CALLED[had]}: no trial could be made. {error}"
+            had, f"The swings come from {_CALLED[had]}: no comparison could be made. {error}"
         )
     winner = _winner(scores, sensors, had)
     return Verdict(winner, _why(scores, winner, had, tested))

@@ -1,12 +1,14 @@
 """Suspect recordings: storing what the checks found, and which of it nobody has seen yet."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from stridemark.datasets import spans
-from stridemark.datasets.errors import listing
+from stridemark.datasets.errors import command, listing
 from stridemark.datasets.labels import Label
 from stridemark.datasets.spans import Span
+from stridemark.datasets.store import history
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import Edit, StoredLabels
 from stridemark.models.engine import Suggestion
@@ -74,12 +76,28 @@ def _not_seen(stored: StoredLabels, suspect: Label, side: str) -> list[Span]:
     return spans.without_slivers(spans.subtract(waiting, stored.seen(finest or suspect.track)))
 
 
+def _to_suggest_again(stored: StoredLabels, recording: str, track: str) -> str:
+    """In place of a reason whose cause may have been mended."""
+    words = ["suggest", stored.database.path.parent, "--recording", recording]
+    sources = (label.source for label in stored.labels(track, layer="originals"))
+    if engine := re.match(r"[\w-]+", next(sources, "")):
+        words += ["--engine", engine[0]]
+    return (
+        "A stream has been corrected, but the labels are from before. Suggest again with "
+        f"`{command(*words)}`."
+    )
+
+
 def _stretches_of(stored: StoredLabels, recording: str) -> Iterator[SuspectStretch]:
+    is_mended = history.streams_changed_since_suggesting(stored.database, stored.recording)
     for suspect in stored.suspects():
         about = suspect.extra or {}
         side = about.get("side", "")
+        reason = about.get("reason", "")
+        if is_mended:
+            reason = _to_suggest_again(stored, recording, suspect.track)
         for span in _not_seen(stored, suspect, side):
-            yield SuspectStretch(recording, side, suspect.track, span, about.get("reason", ""))
+            yield SuspectStretch(recording, side, suspect.track, span, reason)
 
 
 def suspect_stretches(

@@ -161,10 +161,10 @@ class Reviewing:
     def _accept(self, span: Span, tracks: list[str], what: str) -> None:
         if not tracks:
             raise StridemarkError("Every track is hidden. Show one in the layer list first.")
-        if self._mark({track: [span] for track in tracks}):
+        if self._mark({track: [span] for track in tracks}, in_bulk=True):
             self._session.say(f"Accepted {what}.")
 
-    def _mark(self, chosen: dict[str, list[Span]]) -> bool:
+    def _mark(self, chosen: dict[str, list[Span]], *, in_bulk: bool = False) -> bool:
         """Mark as reviewed; False if a lane must be shown first, or the person would rather not."""
         session, name = self._session, self._session.recording.name
         together = {own for track in chosen for own in session.schema.side_tracks(track)}
@@ -185,8 +185,8 @@ class Reviewing:
                 return False
             self.vouches_for_blank.add(name)
         seen = session.view if self._is_a_page() else (0.0, 0.0)
-        question = "Accept them without having seen them?"
-        if not agrees_to_accept(session, self._suspect_and_unseen(chosen, seen), question):
+        suspect = self._suspect_and_unseen(chosen, (0.0, 0.0) if in_bulk else seen)
+        if not agrees_to_accept(session, suspect, "Accept them as they are?"):
             session.say("Nothing was accepted.")
             return False
         mark_spans(session.project, name, chosen, on=True, seen=seen)

@@ -91,8 +91,10 @@ class Board(QWidget):
             )
         else:
             so_far = ""
-            if tiles.last_page:
+            if tiles.last_page and tiles.last_page[0]:
                 so_far = " You corrected {} of the last {}.".format(*tiles.last_page)
+            elif tiles.last_page:
+                so_far = " The last needed no change; Shift+V accepts the rest."
             self._session.say(
                 f"Page {tiles.number}. Drag a wrong boundary; Del removes a cycle, its label's "
                 f"key adds one. Enter accepts the page. {len(tiles.waiting()):,} follow.{so_far}"

@@ -41,7 +41,7 @@ def test_a_whole_review_from_pressure_to_the_next_batch(open_window, walk_study,
     ui.wait_for_jobs()
     assert ui.session.recording.name == "sim03-1"
     assert {x.source for x in ui.labels(PHASE)} == {"edges, named by hhmm (model 1)"}
-    assert "still come from pressure" in ui.bench.timeline.banner.text.text()
+    assert "come from the insoles" in ui.bench.timeline.banner.text.text()
 
 
 def test_the_doubts_lead_to_a_missed_swing(open_window, tmp_path):

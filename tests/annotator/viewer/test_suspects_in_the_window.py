@@ -44,9 +44,8 @@ def test_the_next_batch_opens_on_it_and_says_why_until_it_is_seen(open_window, b
     QTest.mouseClick(strip.button, LEFT)
     assert ui.session.recording.name == "sim02-1"
     ui.session.set_view(*ui.session.span)
-    ui.keys("V")
+    assert "given for both feet" in ui.answer("V", yes=True)
     wait_until(lambda: not strip.isVisible())
-    assert ui.asked == []
 
 
 def test_accepting_the_whole_recording_asks(open_window, batch):
@@ -93,3 +92,5 @@ def test_the_tiles_tell_what_was_corrected_and_guess_nothing(open_window, batch,
     board.tiles.choose(next(i for i, tile in enumerate(board.tiles.page) if not tile.is_missed))
     ui.keys("Del", "Return")
     assert ui.message.endswith(f"You corrected 1 of the last {count}.")
+    ui.keys("Return")
+    assert "needed no change" in ui.message

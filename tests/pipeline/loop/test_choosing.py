@@ -125,14 +125,15 @@ def test_pressure_stays_until_another_wins_and_then_that_stays(tmp_path):
     people = [subject(1), subject(2), (subject(3)[0], None)]
     with project_with(tmp_path / "sound", *people) as project:
         [reason] = pipeline.next_batch(project)["methods"]
-        assert reason.startswith("The swings still come from pressure: on 2 reviewed subjects")
+        assert reason.startswith("The swings come from the insoles: on 2 reviewed subjects")
     spoilt = [with_insoles(number, lagging_by_turns) for number in (1, 2, 3, 4)]
     people = [*spoilt[:2], *((recording, None) for recording, _ in spoilt[2:])]
     with project_with(tmp_path / "spoilt", *people) as project:
         result = pipeline.next_batch(project, batch=1)
-        assert "edges" not in result["engine"] and "now come from the" in result["methods"][0]
+        assert "edges" not in result["engine"] and "swings now come from" in result["methods"][0]
         assert scored(project.labels("sim03-1"), subject(3)[1])["effort"] < 0.1
-        assert "still come from the" in pipeline.next_batch(project)["methods"][0]
+        [reason] = pipeline.next_batch(project)["methods"]
+        assert "swings come from" in reason and "from the insoles" not in reason
 
 
 def test_the_model_may_vet_the_swings_of_pressure(tmp_path):

@@ -1,5 +1,6 @@
 """A batch that went wrong says so, with the likely cause."""
 
+import shlex
 from dataclasses import replace
 
 import numpy as np
@@ -159,6 +160,11 @@ def sides(result):
     return [(suspect["recording"], suspect["side"]) for suspect in result["suspect"]]
 
 
+def run_the_remedy(suspect, places):
+    words = shlex.split(suspect["reason"].split("`")[1])
+    cli(*(places.get(word, word) for word in words[1:]))
+
+
 def test_it_comes_first_and_goes_once_the_cause_is_mended(slipped):
     assert cli_json("next", slipped.path, "--batch", 1)["suspect"] == []
     shown = cli("next", slipped.path).stdout
@@ -169,9 +175,12 @@ def test_it_comes_first_and_goes_once_the_cause_is_mended(slipped):
     assert status["next_step"].endswith("--recording sim02-1")
     assert list(status["suspect"][0]) == ["recording", "side", "reason"]
 
-    pipeline.correct_stream(slipped, "left_foot", units=["gyr=rad/s"], recordings=["sim02-1"])
-    assert len(pipeline.status(slipped)["suspect"]) == 2  # The labels are still the wrong ones.
-    assert sides(cli_json("suggest", slipped.path, "--engine", "starter")) == [("sim02-1", "right")]
+    places = {"PROJECT": slipped.path, "NAME": "sim02-1"}
+    run_the_remedy(status["suspect"][0], places)
+    [left, _] = pipeline.status(slipped)["suspect"]
+    assert "the labels are from before" in left["reason"]
+    run_the_remedy(left, places)
+    assert sides(pipeline.status(slipped)) == [("sim02-1", "right")]
     pipeline.undo(slipped)
     assert len(pipeline.status(slipped)["suspect"]) == 2
 
