@@ -45,7 +45,9 @@ print(pipeline.score(project + "-last", project, subjects=last)["effort"])
 def _unlabelled_and_model(study, trained_on=5):
     folder = scratch()
     pipeline.import_data(folder / "p", DATA / study)
-    pipeline.train(folder / "p", subjects=public(study).subjects()[:trained_on], out=folder / "model")
+    pipeline.train(
+        folder / "p", subjects=public(study).subjects()[:trained_on], out=folder / "model"
+    )
     pipeline.import_data(folder / "bare", DATA / study, labels=False)
     return folder / "bare", folder / "model"
 
