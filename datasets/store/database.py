@@ -15,7 +15,7 @@ from typing import Any
 from stridemark.datasets.errors import StridemarkError, command, newer_format
 from stridemark.datasets.files.atomic import cannot_write, whole_file
 
-_SCRIPTS = ("tables.sql", "tables-2.sql", "tables-3.sql", "tables-4.sql")
+_SCRIPTS = ("tables.sql", "tables-2.sql", "tables-3.sql", "tables-4.sql", "tables-5.sql")
 """What each format version adds to the one before."""
 FORMAT_VERSION = len(_SCRIPTS)
 SCHEMA = "stridemark.toml"
