@@ -56,13 +56,19 @@ def suspect_lines(suspects: Sequence[Suspect], most: int = 8) -> list[str]:
 
 def audit_advice(result: AuditResult) -> str:
     """What it would take to reach the wanted bound; nothing if there is no result yet."""
-    wanted, more = f"{100 * result['wanted_bound']:g} %", result["more_windows"]
-    if result["effort"] is None or more == 0:
+    wanted = f"{100 * result['wanted_bound']:g} %"
+    more = result["more_windows"]
+    left = result["pending"] + result["undrawn"]
+    if result["effort_upper"] is not None and result["covered"] < 1 and not result["pending"]:
+        return "Draw again for an audit of all that is unseen."
+    if result["effort"] is None or more == 0 or not left:
         return ""
-    if more is None and result["checked"] < _WINDOWS_FOR_A_VERDICT:
+    if more is None and result["sampled"] < _WINDOWS_FOR_A_VERDICT:
         return "Check more windows."
     if more is None:
         return f"For a bound of {wanted}, mend more first."
+    if more == left:
+        return f"A bound of {wanted} would take all that is left: {count(more, 'window')}."
     return f"A bound of {wanted} would take about {count(more, 'more window')}."
 
 

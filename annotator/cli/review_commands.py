@@ -78,6 +78,9 @@ def audit(
     """Estimate the errors that are left, from random windows."""
 
     def show(out: Console, result: AuditResult) -> None:
+        from stridemark.pipeline.arguments import opened
+        from stridemark.pipeline.evaluation.auditing.command import first_draw
+
         if draw:
             out.print(f"Drew {count(len(result['windows']), 'window')}.")
         if result["checked"] or not (draw or result["void"]):
@@ -85,7 +88,10 @@ def audit(
         if result["pending"]:
             out.print(f"Press F3 in the viewer to check them: {command('open', project)}")
         elif not result["checked"]:
-            out.print(f"Draw some windows: {command('audit', project, '--draw', '100')}")
+            with opened(project) as source:
+                windows = first_draw(source)
+            if windows:
+                out.print(f"Draw some windows: {command('audit', project, '--draw', windows)}")
 
     run(
         lambda progress: pipeline.audit(

@@ -146,9 +146,9 @@ def status(out: Console, result: StatusResult) -> None:
     if result["review_time_s"]:
         out.print(f"Time spent reviewing: {duration(result['review_time_s'])}.")
     if result["unseen"] or result["audit"]["subjects"] or result["audit"]["void"]:
-        from stridemark.pipeline.loop.status import assurance
+        from stridemark.pipeline.evaluation.auditing.assurance import assurance
 
-        out.print(assurance(result))
+        out.print(assurance(result["reviewed"], result["unseen"], result["audit"]))
     out.print(result["next_step"])
 
 

@@ -40,7 +40,7 @@ def kinds_in(project: ProjectStore, recordings: Sequence[str]) -> list[CycleKind
     return [kind for kind in cycle_kinds(project.schema).values() if used & kind.sides.keys()]
 
 
-def _limb(project: ProjectStore, lane: Lane) -> Limb:
+def limb_of(project: ProjectStore, lane: Lane) -> Limb:
     """A track with no sensor on its side is judged by those of the first side that has any.
 
     A load that is not known to be under this foot says nothing of its swings.
@@ -77,7 +77,7 @@ class Sheet:
             progress.update("Reading labels", index, len(recordings))
             self._read(project, name)
         self.lanes = [lane for lane, own in self._labels.items() if own.offered or len(own.cycles)]
-        self.curves = Curves([_limb(project, lane) for lane in self.lanes], self._rate_hz())
+        self.curves = Curves([limb_of(project, lane) for lane in self.lanes], self._rate_hz())
         self._parts = [table.blank_rows(0)] * len(self.lanes)
         self._assess(project, {lane.subject for lane in self.lanes}, progress)
         self.began_seen = bool((self.rows["review"] == table.SEEN).all())

@@ -99,11 +99,23 @@ class AuditFigures(TypedDict):
     pending: int
     effort: float | None
     effort_upper: float | None
-    """The one-sided 95 % bound."""
+    """The one-sided 95 % bound; None if there is no valid one."""
     void: bool
     """Its suggestions have changed, so it shows nothing."""
     subjects: list[str]
     """Those that it is about."""
+    track: str | None
+    """That it is about, on both sides."""
+    covered: float
+    """The share of today's suggested and unseen time that the bound speaks for."""
+    sampled: int
+    """The checked windows that count: those before the first that is not."""
+    undrawn: int
+    wrong_strides: float | None
+    """The share of the strides that is false, missed or misplaced."""
+    wrong_strides_upper: float | None
+    errors_gather_in: list[str]
+    """Subjects with more of the errors than chance would give them."""
 
 
 class AuditWindow(TypedDict):
@@ -123,4 +135,4 @@ class AuditResult(AuditFigures):
     """Those just drawn; without a draw, the pending ones."""
     wanted_bound: float
     more_windows: int | None
-    """To check for the wanted bound; None if the effort itself is above it."""
+    """To check for the wanted bound, or all that are left; None if the effort is above it."""

@@ -33,10 +33,12 @@ from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
 from stridemark.datasets.store.signals import streams
-from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
+from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened, subject_names
 from stridemark.pipeline.cache import code_of, digest
+from stridemark.pipeline.evaluation.auditing.assurance import assurance
+from stridemark.pipeline.evaluation.auditing.coverage import coverage_of
 from stridemark.pipeline.exchange.results import ExportResult
-from stridemark.pipeline.loop.status import assurance, status
+from stridemark.pipeline.loop.status import status
 from stridemark.pipeline.workers import Workers
 
 _RECEIPT = ".receipt.json"
@@ -143,6 +145,14 @@ def _outlines(project: ProjectStore) -> list[Outline]:
     ]
 
 
+def _assurance(project: ProjectStore, subjects: Subjects, include_suggested: bool) -> str:
+    """Of just the labels that are exported."""
+    names = subject_names(project, subjects)
+    shares = status(project, subjects=names)
+    coverage = coverage_of(project, names, accepted_only=not include_suggested)
+    return assurance(shares["reviewed"], shares["unseen"], coverage.figures)
+
+
 def _assemble(
     out: Path, scratch: Path, exporter: Exporter, parts: Sequence[Path], receipts: Sequence[Receipt]
 ) -> None:
@@ -202,7 +212,7 @@ def export(
             licence,
         )
         if format == "benchmark":
-            exporter.assurance = assurance(status(source, subjects=subjects))
+            exporter.assurance = _assurance(source, subjects, include_suggested)
         aliases = Aliases.of(outlines, source.authors()) if anonymise else None
         stems = {
             o.name: exporter.plan(aliases.outline(o) if aliases else o)

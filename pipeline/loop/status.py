@@ -11,9 +11,8 @@ from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.pipeline import cache
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
-from stridemark.pipeline.evaluation.auditing.assurance import audit_sentence, shares_sentence
-from stridemark.pipeline.evaluation.auditing.command import figures_of
-from stridemark.pipeline.evaluation.auditing.state import audit_state
+from stridemark.pipeline.evaluation.auditing.command import first_draw
+from stridemark.pipeline.evaluation.auditing.coverage import coverage_of
 from stridemark.pipeline.evaluation.metrics import Scoreboard, Tally
 from stridemark.pipeline.evaluation.results import AuditFigures
 from stridemark.pipeline.loop.name_cluster import is_cluster_track
@@ -124,7 +123,7 @@ def status(project: ProjectLike, *, subjects: Subjects = None) -> StatusResult:
             {"model": m.number, "preset": m.preset, "subjects": m.subjects}
             for m in model_registry.models(source)
         ]
-        audit = figures_of(source, audit_state(source))
+        audit = coverage_of(source, recordings).figures
         suspect = suspects_in(source, source.recordings(subjects))
         return {
             "project": str(source.path),
@@ -146,19 +145,6 @@ def summarise(people: list[SubjectStatus]) -> Summary:
         for number, own in members.items()
     ]
     return {**_totals(people), "batches": batches}
-
-
-def assurance(result: StatusResult) -> str:
-    """The shares that were seen and accepted unseen, and the audited bound, as sentences."""
-    open_ones = [p["subject"] for p in result["subjects"] if p["unseen"]]
-    audit = result["audit"]
-    is_audited = audit["void"] or bool(
-        {p["subject"] for p in result["subjects"]} & {*audit["subjects"]}
-    )
-    said = (
-        audit_sentence(audit, open_ones) if is_audited else "No audit covers it." * bool(open_ones)
-    )
-    return f"{shares_sentence(result['reviewed'], result['unseen'])} {said}".strip()
 
 
 def _totals(people: list[SubjectStatus]) -> Totals:
@@ -185,8 +171,9 @@ def _next_step(
         return f"Check the audit's windows, with F3 in the viewer: {command('open', path)}"
     if any(person["suggested"] for person in people):
         return f"Review the suggestions: {command('open', path)}"
-    if any(person["unseen"] and person["subject"] not in audit["subjects"] for person in people):
-        return f"Audit what was accepted unseen: {command('audit', path, '--draw', '100')}"
+    is_unaudited = audit["covered"] < 1 and any(person["unseen"] for person in people)
+    if is_unaudited and (windows := first_draw(project)):
+        return f"Audit what was accepted unseen: {command('audit', path, '--draw', str(windows))}"
     if all(person["reviewed"] == 1 for person in people):
         return f"Everything is reviewed: {command('export', path, 'OUT', '--format', 'study')}"
     if any(person["reviewed"] for person in people):

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from support import WALK, project_with
 
+from stridemark.datasets import Editor
 from stridemark.datasets.simulator.study import simulate_subject
 
 PHASE = "left.phase"
@@ -40,13 +41,24 @@ def without(labels, index):
     ]
 
 
+def suggest(project, name, truth, faults=lambda labels: labels):
+    with project.edit(name, "Suggest with test", "engine", "run") as edit:
+        for track in truth.reviewed.keys() - {"task"}:
+            edit.mark(track, edit.span, "suggested")
+        for label in faults([x for x in truth.labels if x.track != "task"]):
+            for layer in ("labels", "originals"):
+                edit.insert(replace(label, state="suggested", source="test"), layer)
+
+
 def suggested_walks(path, faults=lambda labels: labels, people=(1, 2)):
     project = project_with(path, *((walker(number)[0], None) for number in people))
     for recording, truth in map(walker, people):
-        with project.edit(recording.name, "Suggest with test", "engine", "run") as edit:
-            for label in faults([x for x in truth.labels if x.track != "task"]):
-                for layer in ("labels", "originals"):
-                    edit.insert(replace(label, state="suggested", source="test"), layer)
-            for track in truth.reviewed.keys() - {"task"}:
-                edit.mark(track, edit.span, "suggested")
+        suggest(project, recording.name, truth, faults)
     return project
+
+
+def check(project, windows):
+    """Say of an audit's windows that they are right as they stand."""
+    for window in windows:
+        editor = Editor(project, window["recording"])
+        editor.mark_reviewed(window["start_s"], window["end_s"], [window["track"]])

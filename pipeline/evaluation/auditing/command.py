@@ -1,7 +1,6 @@
 """`audit`."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,106 +9,130 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store import audits
-from stridemark.datasets.store.audits import Audit, AuditedTrack, Place, Window
+from stridemark.datasets.store.audits import AuditedTrack, Place, Window
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
-from stridemark.pipeline.cycle_review.kinds import cycle_kinds, kind_named
-from stridemark.pipeline.evaluation.auditing.bound import Sample
-from stridemark.pipeline.evaluation.auditing.state import AuditState, audit_state, boundaries_of
-from stridemark.pipeline.evaluation.results import AuditFigures, AuditResult, AuditWindow
+from stridemark.pipeline.arguments import ProjectLike, Subjects, opened, subject_names
+from stridemark.pipeline.cycle_review.kinds import CycleKind, cycle_kinds, kind_named
+from stridemark.pipeline.cycle_review.sheet import Lane
+from stridemark.pipeline.evaluation.auditing.coverage import coverage_of, open_stretches
+from stridemark.pipeline.evaluation.auditing.errors import Version
+from stridemark.pipeline.evaluation.auditing.state import AuditState, audit_state
+from stridemark.pipeline.evaluation.auditing.windows import drawn_next, frame_of, longest_window_s
+from stridemark.pipeline.evaluation.results import AuditResult, AuditWindow
 
-WINDOW_S = 3.0
-"""Two or three strides, and narrow enough to judge 50 ms on a laptop's screen."""
-_ACTIVITY_WINDOW_S = 20.0
 WANTED_BOUND = 0.05
+FIRST_DRAW = 160
+"""Eight screens. With no error in them, the bound is under the wanted one."""
+_MOST_REVIEWED_SINCE = 0.2
+"""Of an audit's time, beside its windows. With more, a new audit gives a narrower bound."""
+
+_Stretches = dict[Place, list[Span]]
 
 
-def windows_in(stretches: list[Span], length_s: float) -> list[Span]:
-    """Each stretch cut into equal parts of at most that length."""
-    return [
-        window
-        for start, end in stretches
-        for window in pairwise(
-            np.linspace(start, end, math.ceil((end - start) / length_s) + 1).round(6).tolist()
-        )
-    ]
+def _not_seen_of(project: ProjectStore, recordings: list[str], kind: CycleKind) -> _Stretches:
+    """On the tracks of a kind that have labels, or that an engine has been over."""
+    not_seen = {}
+    for name in recordings:
+        stored = project.stored_labels(name)
+        labelled = stored.labelled_tracks()
+        for track, side in kind.sides.items():
+            if not (track in labelled or stored.not_seen(track)):
+                continue
+            if kind.phase:
+                stretches = open_stretches(stored, track, side)
+            else:
+                stretches = spans.intersect(stored.not_seen(track), [stored.span])
+            if stretches := spans.without_slivers(stretches):
+                not_seen[name, track] = stretches
+    return not_seen
 
 
 def _not_seen(
     project: ProjectStore, subjects: Subjects, track: str | None
-) -> dict[Place, list[Span]]:
+) -> tuple[CycleKind, _Stretches] | None:
     """On the tracks asked for; else on the phases, or the first other kind that has any."""
-    schema, stored = (
-        project.schema,
-        {n: project.stored_labels(n) for n in project.recordings(subjects)},
-    )
+    schema = project.schema
     kinds = [kind_named(schema, track)] if track else list(cycle_kinds(schema).values())
     for kind in sorted(kinds, key=lambda kind: (kind.name != "phase", kind.name != "activity")):
-        found = {
-            (name, own): stretches
-            for name in stored
-            for own in kind.sides
-            if (stretches := spans.without_slivers(stored[name].not_seen(own)))
-        }
-        if any(own in stored[name].labelled_tracks() for name, own in found):
-            return found
-    raise StridemarkError(
-        f"{project.path} has nothing to audit: no label is only suggested, or accepted unseen. "
-        "Suggest a batch first."
-    )
+        not_seen = _not_seen_of(project, project.recordings(subjects), kind)
+        if any(x in project.stored_labels(name).labelled_tracks() for name, x in not_seen):
+            return kind, not_seen
+    return None
 
 
-def _is_about(project: ProjectStore, audit: Audit, not_seen: dict[Place, list[Span]]) -> bool:
-    """Whether it covers all of these stretches, and no other track that is still unseen."""
-    others = (project.stored_labels(name).not_seen(t) for name, t in audit.tracks.keys() - not_seen)
-    return not any(map(spans.without_slivers, others)) and all(
-        place in audit.tracks and not spans.subtract(own, audit.tracks[place].spans)
-        for place, own in not_seen.items()
-    )
+def first_draw(project: ProjectStore) -> int:
+    """How many windows to advise for a new audit: never more than there will be."""
+    found = _not_seen(project, None, None)
+    if found is None:
+        return 0
+    kind, not_seen = found
+    lengths = (end - start for stretches in not_seen.values() for start, end in stretches)
+    fewest = sum(math.ceil(length / longest_window_s(kind)) for length in lengths)
+    return min(FIRST_DRAW, fewest)
 
 
-def _draw(
-    project: ProjectStore,
-    count: int,
-    seed: int | None,
-    not_seen: dict[Place, list[Span]],
-    progress: Progress,
-) -> list[Window]:
+def _goes_on(project: ProjectStore, state: AuditState, not_seen: _Stretches) -> bool:
+    """Whether an audit is about all of these stretches, and little else."""
+    for name, track in state.tracks.keys() - not_seen:
+        if spans.without_slivers(project.stored_labels(name).not_seen(track)):
+            return False
+    for place, stretches in not_seen.items():
+        audited = state.tracks[place].stretches if place in state.tracks else []
+        if spans.without_slivers(spans.subtract(stretches, audited)):
+            return False
+    whole_s = reviewed_s = 0.0
+    for place, x in state.tracks.items():
+        whole_s += spans.total(x.stretches)
+        reviewed_s += spans.total(spans.subtract(x.stretches, x.drawn + not_seen.get(place, [])))
+    return reviewed_s <= _MOST_REVIEWED_SINCE * whole_s
+
+
+def _as_they_stand(
+    project: ProjectStore, kind: CycleKind, not_seen: _Stretches, progress: Progress
+) -> dict[Place, AuditedTrack]:
+    tracks = {}
+    for index, ((name, track), stretches) in enumerate(not_seen.items()):
+        progress.update("Cutting windows", index, len(not_seen))
+        version = Version.read(project.stored_labels(name), track)
+        lane = Lane(name, project.row(name).subject, kind.sides[track], track)
+        frame = frame_of(project, kind, lane, stretches, version)
+        tracks[name, track] = AuditedTrack(stretches, version.boundaries, frame, version.labels)
+    return tracks
+
+
+def _draw(project: ProjectStore, count: int, seed: int | None, progress: Progress) -> list[Window]:
     state = audit_state(project)
-    audit = state.audit if state and not state.changed else None
-    if audit is None or not _is_about(project, audit, not_seen):
-        if audit:
-            progress.note("The earlier audit was about other suggestions, so this is a new one.")
-        tracks = {
-            place: AuditedTrack(own, boundaries_of(project.stored_labels(place[0]), place[1]))
-            for place, own in not_seen.items()
-        }
-        audit = audits.begin(project.database, tracks)
-    drawn, free = set(audit.windows), []
-    for place, audited in audit.tracks.items():
-        is_slow = project.schema.track(place[1]).role in ("activity", "task")
-        cut = windows_in(audited.spans, _ACTIVITY_WINDOW_S if is_slow else WINDOW_S)
-        free += [window for span in cut if (window := Window(place, span)) not in drawn]
-    if len(free) < count:
-        progress.note(f"Only {len(free):,} windows were left to draw.")
-    chosen = [free[i] for i in np.random.default_rng(seed).permutation(len(free))[:count]]
-    audits.add_windows(project.database, audit, chosen)
-    return chosen
+    assert state is not None
+    tracks = state.tracks.values()
+    places = [place for place, x in state.tracks.items() for _ in x.frame.windows]
+    times = np.concatenate([x.frame.windows for x in tracks])
+    strata = np.concatenate([x.frame.strata for x in tracks])
+    is_drawn = np.concatenate([x.is_drawn for x in tracks])
+    indices = drawn_next(strata, is_drawn, count, np.random.default_rng(seed))
+    if len(indices) < count:
+        progress.note(f"Only {len(indices):,} windows were left to draw.")
+    windows = [Window(places[index], tuple(times[index].tolist())) for index in indices]
+    audits.add_windows(project.database, state.audit, windows)
+    return windows
 
 
-def figures_of(project: ProjectStore, state: AuditState | None) -> AuditFigures:
-    """What an audit shows so far; nothing, if it is void."""
-    valid = state if state and not state.changed else None
-    sample = Sample.of(*valid.counts.T) if valid else None
-    audited = valid.audit.tracks if valid else {}
-    return {
-        "checked": len(valid.counts) if valid else 0,
-        "pending": len(valid.pending) if valid else 0,
-        "effort": sample.effort if sample else None,
-        "effort_upper": sample.upper() if sample else None,
-        "void": bool(state and state.changed),
-        "subjects": list(dict.fromkeys(project.row(name).subject for name, _ in audited)),
-    }
+def _new_tracks(
+    project: ProjectStore, subjects: Subjects, track: str | None, progress: Progress
+) -> dict[Place, AuditedTrack]:
+    """What a new audit would be about; nothing if the latest can go on."""
+    found = _not_seen(project, subjects, track)
+    if found is None:
+        raise StridemarkError(
+            f"{project.path} has nothing to audit: no label is only suggested, or accepted unseen. "
+            "Suggest a batch first."
+        )
+    kind, not_seen = found
+    state = audit_state(project)
+    if state and not state.changed:
+        if _goes_on(project, state, not_seen):
+            return {}
+        progress.note("The earlier audit was about other suggestions, so this is a new one.")
+    return _as_they_stand(project, kind, not_seen, progress)
 
 
 def _described(project: ProjectStore, window: Window) -> AuditWindow:
@@ -136,6 +159,7 @@ def audit(
     """Say how much effort is left in the labels that nobody has seen, from random windows of them.
 
     With `draw`, first draw that many more windows, from some `subjects` and a `track` if given.
+    Without, `subjects` gives their own result, from their own windows.
     """
     if draw is not None and draw < 1:
         raise StridemarkError(f"{draw} windows cannot be drawn. Draw one window or more.")
@@ -143,25 +167,28 @@ def audit(
         raise StridemarkError(f"The seed is {seed}. Give zero or more.")
     if not 0 < bound < 1:
         raise StridemarkError(f"The wanted bound is {bound}. Give a fraction, such as 0.05.")
-    if draw is None and (seed is not None or track or subjects is not None):
-        raise StridemarkError("A seed, track or subjects are for drawing. Give --draw N too.")
+    if draw is None and (seed is not None or track):
+        raise StridemarkError("A seed or a track is for drawing. Give --draw N too.")
     with opened(project) as target:
-        drawn = []
+        names = subject_names(target, subjects)
         if draw:
+            tracks = _new_tracks(target, names, track, progress)
             with target.database.transaction():
-                drawn = _draw(target, draw, seed, _not_seen(target, subjects, track), progress)
-        state = audit_state(target)
-        if state and state.changed:
+                if tracks:
+                    audits.begin(target.database, tracks)
+                listed = _draw(target, draw, seed, progress)
+            coverage = coverage_of(target)
+        else:
+            coverage = coverage_of(target, names)
+            listed = coverage.pending
+        if coverage.figures["void"] and (state := audit_state(target)):
             progress.note(
                 f"The audit is void: the suggestions of {listing(state.changed, 4)} have changed "
                 "since it was drawn. Undo that, or draw anew."
             )
-        valid = state if state and not state.changed else None
-        sample = Sample.of(*valid.counts.T) if valid else None
-        listed = drawn if draw else valid.pending if valid else []
         return {
-            **figures_of(target, state),
+            **coverage.figures,
             "windows": [_described(target, window) for window in listed],
             "wanted_bound": bound,
-            "more_windows": sample.more_for(bound) if sample else None,
+            "more_windows": coverage.more_windows(bound),
         }

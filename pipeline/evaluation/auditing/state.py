@@ -5,64 +5,116 @@ from dataclasses import dataclass
 import numpy as np
 
 from stridemark.datasets import spans
-from stridemark.datasets.analysis.label_arrays import FIELDS, Columns
+from stridemark.datasets.schema.renamings import Renamings
 from stridemark.datasets.spans import EPSILON_S, Span
-from stridemark.datasets.store import audits
-from stridemark.datasets.store.audits import Audit, AuditedTrack, Window
+from stridemark.datasets.store import audits, schema_log
+from stridemark.datasets.store.audits import Audit, AuditedTrack, Frame, Named, Place, Window
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.datasets.store.stored_labels import ALWAYS, StoredLabels
-from stridemark.pipeline.evaluation.metrics import match
+from stridemark.pipeline.evaluation.auditing.errors import Version
+from stridemark.pipeline.evaluation.auditing.windows import evenly_cut
 
-TOLERANCE_S = 0.05
 _SEAM_S = 0.06
 """Where a reviewed stretch ends, a label may have been cut; that is no change of a suggestion."""
+_EARLIER_WINDOW_S, _EARLIER_SLOW_WINDOW_S = 3.0, 20.0
+"""Release 0.2.0 cut the time evenly, and drew all windows at the same odds."""
 
 
-def boundaries_of(stored: StoredLabels, track: str) -> np.ndarray:
-    """Each distinct time at which a track's label changes, as the effort counts them."""
-    rows = Columns.of(stored.rows(FIELDS, track, ALWAYS)).rows
-    start, end = rows["start"], rows["end"]
-    joined = (np.abs(start[1:] - end[:-1]) <= EPSILON_S) & (rows["code"][1:] == rows["code"][:-1])
-    joined &= (end > start)[1:] & (end > start)[:-1]
-    times = np.sort(np.r_[start[:1], start[1:][~joined], end[:-1][~joined], end[-1:]])
-    return times[np.diff(times, prepend=-np.inf) > EPSILON_S]
+@dataclass(frozen=True, eq=False)
+class TrackState:
+    """An audited track as it was `suggested`, and as it is `now`."""
 
+    stretches: list[Span]
+    frame: Frame
+    suggested: Version
+    now: Version
+    seen: list[Span]
+    drawn: list[Span]
 
-def count_errors(before: np.ndarray, after: np.ndarray, window: Span) -> tuple[int, int]:
-    """A window's false and missed boundaries, and its true ones. Partners may lie beyond it."""
+    def index_of(self, window: Span) -> int:
+        """A drawn window's place in the frame."""
+        return int(np.searchsorted(self.frame.windows[:, 0], sum(window) / 2)) - 1
 
-    def within(times: np.ndarray, margin_s: float) -> np.ndarray:
-        return times[slice(*np.searchsorted(times, (window[0] - margin_s, window[1] + margin_s)))]
+    @property
+    def is_drawn(self) -> np.ndarray:
+        """For each window of the frame."""
+        return spans.inside(self.frame.windows.mean(axis=1), self.drawn)
 
-    ours, theirs = (within(times, -2 * EPSILON_S) for times in (before, after))
-    false = len(ours) - len(match(ours, within(after, 2 * TOLERANCE_S), TOLERANCE_S))
-    missed = len(theirs) - len(match(within(before, 2 * TOLERANCE_S), theirs, TOLERANCE_S))
-    return false + missed, len(theirs)
+    def has_moved(self) -> bool:
+        """Whether a boundary has come, gone or moved in time that is still unseen."""
+        widened = ((start - _SEAM_S, end + _SEAM_S) for start, end in self.seen)
+        unseen = spans.subtract(self.stretches, widened)
+        before, after = (
+            version.boundaries[spans.inside(version.boundaries, unseen, 2 * EPSILON_S)]
+            for version in (self.suggested, self.now)
+        )
+        return len(before) != len(after) or not np.allclose(before, after, rtol=0, atol=EPSILON_S)
 
-
-def _has_changed(audited: AuditedTrack, now: np.ndarray, seen: list[Span]) -> bool:
-    unseen = spans.subtract(audited.spans, ((a - _SEAM_S, b + _SEAM_S) for a, b in seen))
-    before, after = (x[spans.inside(x, unseen, 2 * EPSILON_S)] for x in (audited.boundaries, now))
-    return len(before) != len(after) or not np.allclose(before, after, rtol=0, atol=EPSILON_S)
-
-
-def _is_checked(window: Window, seen: list[Span]) -> bool:
-    return spans.covers(seen, window.span) or not spans.without_slivers(
-        spans.subtract([window.span], spans.pieces(window.span, seen))
-    )
+    def has_new_names(self) -> bool:
+        """Whether a label has another name, though nobody has looked at any of it."""
+        before = self.suggested.labels
+        after = self.now.labels
+        if np.array_equal(before.names, after.names):
+            return False
+        audited = set(zip(map(tuple, before.times.tolist()), before.names, strict=True))
+        places = {span for span, _ in audited}
+        looked_at = spans.union([*self.seen, *self.drawn])
+        for span, name in zip(map(tuple, after.times.tolist()), after.names, strict=True):
+            if span in places and (span, name) not in audited:
+                around = (span[0] - _SEAM_S, span[1] + _SEAM_S)
+                if spans.pieces(around, self.stretches) and not spans.pieces(around, looked_at):
+                    return True
+        return False
 
 
 @dataclass(frozen=True, eq=False)
 class AuditState:
-    """`counts[window, (errors, boundaries)]` are of the checked ones.
-
-    It is void if suggestions that it is about have `changed` in any recording.
-    """
+    """It is void if suggestions that it is about have `changed` in any recording."""
 
     audit: Audit
-    pending: list[Window]
-    counts: np.ndarray
+    tracks: dict[Place, TrackState]
     changed: list[str]
+
+    def is_checked(self, window: Window) -> bool:
+        """Whether someone has seen all of it."""
+        return _is_seen(window.span, self.tracks[window.place].seen)
+
+
+def _is_seen(window: Span, seen: list[Span]) -> bool:
+    if spans.covers(seen, window):
+        return True
+    seen_of_it = spans.pieces(window, seen)
+    return bool(seen_of_it) and not spans.without_slivers(spans.subtract([window], seen_of_it))
+
+
+def _under_todays_names(labels: Named, track: str, renamings: Renamings) -> Named:
+    names = labels.names.copy()
+    for name in set(labels.names) if renamings.steps else ():
+        if renamed := renamings.label(track, name):
+            names[labels.names == name] = renamed[1]
+    return Named(labels.times, names)
+
+
+def _track_state(
+    project: ProjectStore, audit: Audit, place: Place, audited: AuditedTrack, drawn: list[Span]
+) -> TrackState:
+    name, track = place
+    stored = project.stored_labels(name)
+    if audited.frame is None or audited.labels is None:
+        is_slow = stored.schema.track(track).role in ("activity", "task")
+        windows = evenly_cut(
+            audited.spans, _EARLIER_SLOW_WINDOW_S if is_slow else _EARLIER_WINDOW_S
+        )
+        frame = Frame(windows, np.full(len(windows), audits.LABELLED))
+        labels = Version.read(stored, track, "originals").labels
+    else:
+        frame = audited.frame
+        renamings = schema_log.since(
+            stored.database, stored.schema, ("change", audit.schema_change)
+        )
+        labels = _under_todays_names(audited.labels, track, renamings)
+    suggested = Version(labels, audited.boundaries)
+    now = Version.read(stored, track)
+    return TrackState(audited.spans, frame, suggested, now, stored.seen(track), drawn)
 
 
 def audit_state(project: ProjectStore) -> AuditState | None:
@@ -71,28 +123,23 @@ def audit_state(project: ProjectStore) -> AuditState | None:
         audit = audits.latest(project.database)
         if audit is None:
             return None
-        seen, now, changed = {}, {}, dict[str, None]()
-        for place, audited in audit.tracks.items():
-            stored = project.stored_labels(place[0])
-            seen[place], now[place] = stored.seen(place[1]), boundaries_of(stored, place[1])
-            if _has_changed(audited, now[place], seen[place]):
-                changed[place[0]] = None
-    pending, counts = [], []
-    for window in audit.windows:
-        if _is_checked(window, seen[window.place]):
-            before = audit.tracks[window.place].boundaries
-            counts.append(count_errors(before, now[window.place], window.span))
-        else:
-            pending.append(window)
-    return AuditState(audit, pending, np.reshape(counts, (-1, 2)), list(changed))
+        drawn: dict[Place, list[Span]] = {place: [] for place in audit.tracks}
+        for window in audit.windows:
+            drawn[window.place].append(window.span)
+        tracks = {
+            place: _track_state(project, audit, place, audited, drawn[place])
+            for place, audited in audit.tracks.items()
+        }
+    changed = (name for (name, _), x in tracks.items() if x.has_moved() or x.has_new_names())
+    return AuditState(audit, tracks, list(dict.fromkeys(changed)))
 
 
 def pending_windows(project: ProjectStore) -> list[Window]:
     """Those still to be checked. It is quick, as it does not look whether the audit is void."""
-    audit = audits.latest(project.database)
-    windows = audit.windows if audit else []
-    seen = {p: project.stored_labels(p[0]).seen(p[1]) for p in {w.place for w in windows}}
-    return [window for window in windows if not _is_checked(window, seen[window.place])]
+    windows = audits.latest_windows(project.database)
+    places = {window.place for window in windows}
+    seen = {(name, track): project.stored_labels(name).seen(track) for name, track in places}
+    return [window for window in windows if not _is_seen(window.span, seen[window.place])]
 
 
 def is_under_way(project: ProjectStore) -> bool:

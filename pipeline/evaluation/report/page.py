@@ -7,10 +7,10 @@ from importlib import resources
 import pandas as pd
 
 from stridemark.datasets.analysis.gait_figures import FIGURES
+from stridemark.pipeline.evaluation.auditing.assurance import assurance
 from stridemark.pipeline.evaluation.report import charts
 from stridemark.pipeline.evaluation.report.tables import ReportTables, outliers, rates
 from stridemark.pipeline.loop.results import BOUNDARIES_FOR_A_SHARE, StatusResult, Totals
-from stridemark.pipeline.loop.status import assurance
 
 _MOST_ROWS = 25
 _HEAD = """<!doctype html>
@@ -269,7 +269,7 @@ def render(title: str, status: StatusResult, tables: ReportTables, replayed: str
         '<div class="tiles">',
         *(f"<div>{_tag('b', value)}{name}</div>" for name, value in tiles.items()),
         "</div>",
-        _tag("p", assurance(status)),
+        _tag("p", assurance(status["reviewed"], status["unseen"], status["audit"])),
         *_activities(tables, cycles),
         *_cycle_figures(cycles),
         *_gait(tables.gait),

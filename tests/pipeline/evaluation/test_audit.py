@@ -3,7 +3,7 @@ import shutil
 import numpy as np
 import pytest
 from support import cli, cli_json, refused
-from walkers import PHASE, moved, suggested_walks, swings, walker, without
+from walkers import PHASE, check, moved, suggested_walks, swings, walker, without
 
 from stridemark import pipeline
 from stridemark.datasets import Editor
@@ -11,7 +11,7 @@ from stridemark.datasets.formats.study.writer import write_study
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.pipeline.cycle_review import actions
 from stridemark.pipeline.cycle_review.sheet import Sheet
-from stridemark.pipeline.evaluation.auditing.bound import Sample
+from stridemark.pipeline.evaluation.auditing.bound import Sample, Stratum
 from stridemark.pipeline.loop.adaptation import propose
 
 
@@ -24,13 +24,6 @@ def lab(tmp_path):
 
     with suggested_walks(tmp_path / "p", faults) as project:
         yield project
-
-
-def check(project, windows):
-    for w in windows:
-        Editor(project, w["recording"]).mark_reviewed(
-            w["start_s"], w["end_s"], [f"{w['side']}.phase"]
-        )
 
 
 @pytest.mark.parametrize("accepted", [False, True])
@@ -48,7 +41,7 @@ def test_an_audit_of_everything_by_imported_labels_gives_the_true_effort(lab, tm
     assert (
         result["effort"] < result["effort_upper"] < 2 * result["effort"] and not result["pending"]
     )
-    assert result["more_windows"] is None and "mend more" in cli("audit", lab.path).stdout
+    assert result["more_windows"] is None and "would take" not in cli("audit", lab.path).stdout
 
 
 def test_windows_are_short_repeatable_and_only_from_what_nobody_has_seen(lab, tmp_path):
@@ -71,7 +64,7 @@ def test_no_error_still_gives_a_bound_which_status_the_report_and_the_card_state
     check(lab, windows[:10])
     result = pipeline.audit(lab)
     assert (result["checked"], result["windows"], result["effort"]) == (10, windows[10:], 0)
-    assert 0.5 < result["effort_upper"] < 1 and 100 < result["more_windows"] < 200
+    assert 0.4 < result["effort_upper"] < 1 and 100 < result["more_windows"] < 200
     pipeline.export(lab, tmp_path / "out", format="benchmark")
     pipeline.report(lab)
     texts = [
@@ -80,7 +73,7 @@ def test_no_error_still_gives_a_bound_which_status_the_report_and_the_card_state
     ]
     unseen = pipeline.status(lab)["unseen"]
     for text in [*texts, cli("status", lab.path).stdout]:
-        assert f"{100 * unseen:.1f} % was accepted unseen" in text and 0.8 < unseen < 0.9
+        assert f"{100 * unseen:.1f} % was accepted unseen" in text and 0.9 < unseen < 0.96
         assert f"at most {100 * result['effort_upper']:.1f} %" in text
     assert "Double support" in texts[1]
 
@@ -129,5 +122,6 @@ def test_the_bound_holds_however_the_errors_cluster(size, share, errors):
     random = np.random.default_rng(0)
     true = share * errors / 6
     drawn = (errors * (random.random(size) < share) for _ in range(1000))
-    uppers = np.array([Sample.of(own, np.full(size, 6)).upper() for own in drawn])
+    strata = (Stratum(counts, np.full(size, 6), 100_000, 12) for counts in drawn)
+    uppers = np.array([Sample.of([stratum], 2).upper() for stratum in strata])
     assert np.mean(uppers >= true) >= 0.94 and np.median(uppers) < 1.5 * true + 14 / size
