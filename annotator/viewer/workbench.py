@@ -10,8 +10,8 @@ from PySide6.QtCore import QEvent, QObject, QPoint, Qt, QTimer
 from PySide6.QtWidgets import QFileDialog, QMenu, QTabWidget, QWidget
 
 from stridemark.annotator.viewer import memory, style
+from stridemark.annotator.viewer.actions import auditing
 from stridemark.annotator.viewer.actions.adaptation import Adaptation
-from stridemark.annotator.viewer.actions.auditing import Auditing
 from stridemark.annotator.viewer.actions.commands import Command
 from stridemark.annotator.viewer.actions.editing import Editing
 from stridemark.annotator.viewer.actions.engine_menu import EngineMenu
@@ -90,9 +90,12 @@ class Workbench(QObject):
     channel_picker: ChannelPicker
     help: HelpOverlay
     adaptation: Adaptation
-    auditing: Auditing
     chains: Any = None
     cycles: Any = None
+    audit: Any = None
+    _over_the_timeline: Any = None
+    """One of those two, or None."""
+    _before_the_audit: Any = None
 
     def __init__(self, viewer: Any, session: Session) -> None:
         if previous := workbench_of(viewer):
@@ -105,7 +108,6 @@ class Workbench(QObject):
         self.editing, self.navigation = Editing(session), Navigation(session)
         self.reviewing, self.runs = Reviewing(session), Runs(session)
         self.adaptation = Adaptation(session)
-        self.auditing = Auditing(session, partial(ask_number, self.window))
         self.cameras = Cameras(session, viewer)
         self.playback = Playback(session, self.cameras)
         self.keys = Keys(self.window, session, self._run, self._label_with_key)
@@ -124,6 +126,7 @@ class Workbench(QObject):
         self.window.installEventFilter(self)
         viewer.update_console({"project": session.console_project})
         self._opened()
+        self._guarded(partial(auditing.mention_if_unfinished, session))
         self.cameras.load()
 
     def _engine_menu(self) -> QMenu:
@@ -220,7 +223,7 @@ class Workbench(QObject):
         name = self.session.project.path.resolve().name
         self.viewer.title = f"{self.session.recording.name} · {name} · Stridemark"
         self.timeline.setFocus()
-        if not (self.session.in_cycles or self.auditing.current):
+        if not self.session.in_cycles:
             self._greet()
 
     def _guarded(self, action: Callable[[], object]) -> None:
@@ -234,7 +237,7 @@ class Workbench(QObject):
             self.session.say("Click a label on the timeline to delete it. The eye hides a lane.")
         elif self.session.in_cycles:
             key, usual = "".join(command.keys[:1]), partial(command.run, self)
-            self._guarded(partial(self.cycles.route, command.name, key, usual))
+            self._guarded(partial(self._over_the_timeline.route, command.name, key, usual))
         else:
             self._guarded(partial(command.run, self))
 
@@ -253,32 +256,54 @@ class Workbench(QObject):
         self._tabs.setCurrentWidget(panel)
         focus.setFocus()
 
-    def toggle_cycles(self) -> None:
-        """Go to the cycles view, which is made on first use, or back to the timeline."""
-        from stridemark.annotator.viewer.cycles.view import CyclesView
-
+    def _show_over_the_timeline(self, view: Any) -> None:
+        """The cycles or the audit; with None, the timeline gets the window back."""
         session = self.session
-        self.cycles = self.cycles or CyclesView(session, self.editing, self.keys.actions)
-        self.auditing.stop()
-        session.in_cycles = not session.in_cycles
+        leaving, self._over_the_timeline = self._over_the_timeline, view
+        session.in_cycles = view is not None
+        session.audited = None
         self._arrangement.show_side(self._side, False)  # First, or the window would grow.
-        self.timeline.share_with(self.cycles, session.in_cycles)
+        if leaving is not None:
+            self.timeline.share_with(leaving, False)
+        if view is not None:
+            self.timeline.share_with(view, True)
         self._place_timeline()
         self._arrangement.show_side(self._side, not session.in_cycles)
         session.rows_changed.emit()
         session.say("")
-        if session.in_cycles:
+        if view is not None and view is self.cycles:
             self.cycles.load()
             self.cycles.advise()
 
+    def toggle_cycles(self) -> None:
+        """Go to the cycles view, which is made on first use, or back to the timeline."""
+        from stridemark.annotator.viewer.cycles.view import CyclesView
+
+        self.cycles = self.cycles or CyclesView(self.session, self.editing, self.keys.actions)
+        self._show_over_the_timeline(None if self.session.in_cycles else self.cycles)
+
     def toggle_audit(self) -> None:
-        """Check an audit's windows on the timeline, or leave the rest for later."""
-        if self.auditing.current:
-            self.auditing.stop()
-        elif self.auditing.has_windows():
-            if self.session.in_cycles:
-                self.toggle_cycles()
-            self.auditing.go_on()
+        """Check an audit's windows, or leave the rest for later."""
+        from stridemark.annotator.viewer.cycles.audit_view import AuditView
+
+        shown = self._over_the_timeline
+        if shown is not None and shown is self.audit:
+            self._leave_the_audit()
+            return
+        count = auditing.windows_to_draw(self.session, partial(ask_number, self.window))
+        if count is None:
+            return
+        if self.audit is None:
+            self.audit = AuditView(self.session, self.editing, self.keys.actions)
+            self.audit.finished.connect(lambda: self._guarded(self._leave_the_audit))
+        self._before_the_audit = shown
+        self._show_over_the_timeline(self.audit)
+        self.session.announce()
+        self.audit.load(count, shown.track if shown is not None else None)
+
+    def _leave_the_audit(self) -> None:
+        self._show_over_the_timeline(self._before_the_audit)
+        auditing.announce_result(self.session)
 
     def toggle_help(self) -> None:
         """Show the keys, or hide them."""
@@ -396,8 +421,8 @@ class Workbench(QObject):
         self.playback.pause()
         self.runs.jobs.close()
         self.adaptation.close()
-        if self.cycles:
-            self.cycles.jobs.close()
+        for view in filter(None, (self.cycles, self.audit)):
+            view.jobs.close()
         if self.chains:
             self.chains.stop()
         self.project_panel.stop()

@@ -50,9 +50,7 @@ MENUS: dict[str, list[list[Command]]] = {
             "accept",
             "Accept and move on",
             "Return Enter",
-            lambda w: (
-                w.auditing.accept() if w.auditing.current else w.reviewing.accept_and_advance()
-            ),
+            lambda w: w.reviewing.accept_and_advance(),
         ),
         _one("accept_bout", "Accept the bout", "B", lambda w: w.reviewing.accept_bout()),
         _one("accept_view", "Accept all in view", "V", lambda w: w.reviewing.accept_view()),

@@ -3,7 +3,6 @@
 from typing import Protocol
 
 from stridemark.annotator.viewer.actions.adaptation import Adaptation
-from stridemark.annotator.viewer.actions.auditing import Auditing
 from stridemark.annotator.viewer.actions.editing import Editing
 from stridemark.annotator.viewer.actions.navigation import Navigation
 from stridemark.annotator.viewer.actions.reviewing import Reviewing
@@ -22,7 +21,6 @@ class Target(Protocol):
     playback: Playback
     runs: Runs
     adaptation: Adaptation
-    auditing: Auditing
 
     def add_recordings(self) -> None: ...
     def ask_matches(self) -> None: ...

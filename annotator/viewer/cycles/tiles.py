@@ -218,6 +218,7 @@ class Tiles(QWidget):
             drawing.draw_lines(painter, x, plot.y(curves[name][frames], curves, name))
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
         painter.setBrush(Qt.BrushStyle.NoBrush)
+        self._draw_marks(painter, place)
         for boundary, time_s in enumerate(focus.span if focus else ()):
             painter.setPen(
                 style.pen(style.DOUBT, 1 + 2 * ((place, boundary) == (self.current, self.boundary)))
@@ -231,12 +232,22 @@ class Tiles(QWidget):
             painter.setPen(style.pen(style.INVITING, 2))
             for time_s in self._drag[1:] if self._drag[0] is None else self._drag[2:]:
                 painter.drawLine(plot.upright(time_s))
-        is_seen = spans.covers(
-            stored.seen(tile.lane.track, tile.window), focus.span if focus else tile.span
-        )
+        is_seen = spans.covers(stored.seen(tile.lane.track, tile.window), self._judged(tile))
         frame = style.CURSOR if place == self.current else style.REVIEWED if is_seen else style.RULE
         painter.setPen(style.pen(frame))
         painter.drawRect(card)
+
+    def _draw_marks(self, painter: QPainter, place: int) -> None:
+        """Over a tile's curves, and under its boundaries."""
+
+    def _judged(self, tile: Tile) -> Span:
+        """What must have been seen for a tile to be done."""
+        label = self.label_of(tile)
+        return label.span if label else tile.span
+
+    def _has_room_for(self, tile: Tile, stretch: Span) -> bool:
+        """Whether a drag across some of a tile may add a label."""
+        return self.label_of(tile) is None
 
     def paintEvent(self, event: QPaintEvent) -> None:
         """Draw the page, with the labels as they are stored now."""
@@ -291,13 +302,14 @@ class Tiles(QWidget):
         if drag is None or self.current is None:
             return
         edge, from_s, to_s = drag
+        stretch = (min(from_s, to_s), max(from_s, to_s))
         moved_px = abs(self.plot(self.current).x(to_s) - self.plot(self.current).x(from_s))
         with session.guarded():
             if edge is not None and moved_px >= 2:
                 session.select(edge=edge)
                 self._editing.move_edge(to_s)
-            elif moved_px > GRAB_PX and not self.label_of(self.page[self.current]):
-                session.select(stretch=(min(from_s, to_s), max(from_s, to_s)))
+            elif moved_px > GRAB_PX and self._has_room_for(self.page[self.current], stretch):
+                session.select(stretch=stretch)
                 self.add()
 
     def add(self) -> None:

@@ -30,7 +30,7 @@ _BUTTONS = {
     "audit": "Audit (F3)",
     "cycles": "Timeline (F2)",
 }
-_ANYWHERE = {
+ANYWHERE = {
     *("undo", "redo", "cycles", "audit", "help", "save", "cancel", "export", "report", "train"),
     *("play", "loop", "frame_back", "frame_on", "speed_back", "speed_on", "zoom_back", "zoom_on"),
     *("suggest", "next_batch", "chains", "new_label", "add_data", "restore"),
@@ -58,6 +58,22 @@ def recordings_in(session: Session, scope: str) -> list[str]:
     if scope == "This recording":
         return [session.recording.name]
     return project.recordings([subject] if scope == "This subject" else None)
+
+
+def choose_label(
+    view: QWidget, session: Session, names: Sequence[str], relabel: Callable[[str], None]
+) -> None:
+    """Pop up a menu of names."""
+
+    def guarded(name: str) -> None:
+        with session.guarded():
+            relabel(name)
+
+    menu = QMenu(view.window())
+    menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    for name in names:
+        menu.addAction(style.menu_text(name), partial(guarded, name))
+    menu.popup(QCursor.pos())
 
 
 class CyclesView(QWidget):
@@ -105,6 +121,11 @@ class CyclesView(QWidget):
         for signal in (session.labels_changed, session.project_changed):
             signal.connect(self._timer.start)
         self.hide()
+
+    @property
+    def track(self) -> str | None:
+        """The name of the kind of cycle that is shown."""
+        return self.choices["Track"].currentText() or None
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         """Keep the choices and the tabs readable."""
@@ -207,14 +228,14 @@ class CyclesView(QWidget):
     def route(self, name: str, key: str, usual: Callable[[], object]) -> None:
         """Carry out a command as it is meant here. What would act out of sight is refused."""
         commands = self.commands
-        if name in _ANYWHERE:
+        if name in ANYWHERE:
             usual()
         elif commands is None:
             raise StridemarkError("There are no cycles here yet. F2 goes back to the timeline.")
         elif name == "label":
             commands.label_with_key(key)
         elif name == "choose":
-            self._choose_label(commands)
+            choose_label(self, self._session, commands.names(), commands.relabel)
         elif handler := commands.handler(name):
             handler()
         elif name in ON_A_TILE and commands.has_tile:
@@ -223,14 +244,3 @@ class CyclesView(QWidget):
             raise StridemarkError("Click a tile first, or go to one with the arrows.")
         else:
             raise StridemarkError("That is done on the timeline; F2 goes there.")
-
-    def _choose_label(self, commands: CycleActions) -> None:
-        def relabel(name: str) -> None:
-            with self._session.guarded():
-                commands.relabel(name)
-
-        menu = QMenu(self.window())
-        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        for name in commands.names():
-            menu.addAction(style.menu_text(name), partial(relabel, name))
-        menu.popup(QCursor.pos())

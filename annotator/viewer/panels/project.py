@@ -24,6 +24,10 @@ from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.viewer.wording import for_the_window
 from stridemark.annotator.wording import count, duration, effort, percent, suspect_lines
+from stridemark.datasets.progress import Progress
+from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.pipeline.evaluation.auditing.assurance import in_short
+from stridemark.pipeline.evaluation.auditing.coverage import coverage_of
 from stridemark.pipeline.loop.results import Shares, StatusResult, SubjectStatus, Suspect
 from stridemark.pipeline.loop.status import summarise
 
@@ -151,9 +155,15 @@ class ProjectPanel(QWidget):
             self._timer.start()
             return
         path, subjects, self._stale = self._session.project.path, self._stale, set()
-        self._counting.start(
-            "Counting", lambda _: pipeline.status(path, subjects=subjects), self._show
-        )
+
+        def read(_: Progress) -> StatusResult:
+            with ProjectStore(path) as project:
+                status = pipeline.status(project, subjects=subjects)
+                if subjects is not None:  # The audit's line is about them all.
+                    status["audit"] = coverage_of(project).figures
+                return status
+
+        self._counting.start("Counting", read, self._show)
 
     def _mark_suspects(self, status: StatusResult) -> None:
         for person in status["subjects"]:
@@ -181,9 +191,7 @@ class ProjectPanel(QWidget):
             f"{count(len(status['models']), 'model')}."
         ]
         if total["unseen"]:
-            upper = status["audit"]["effort_upper"]
-            audited = "not audited" if upper is None else f"effort left ≤ {percent(upper)}"
-            lines.append(f"{percent(total['unseen'], 0)} unseen; {audited}")
+            lines.append(f"{percent(total['unseen'], 0)} unseen. {in_short(status['audit'])}")
         scored = [batch for batch in total["batches"] if batch["effort"] is not None]
         if scored:
             each = " → ".join(effort(batch) for batch in scored[-4:])

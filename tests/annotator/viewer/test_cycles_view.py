@@ -133,25 +133,12 @@ def test_rows_a_lasso_and_bars_select(opened):
     assert TRUE[19, 0] in state.rows["times"][state.selected] and state.selected.sum() < 8
 
 
-def test_the_rest_is_accepted_unseen_and_audited(opened):
+def test_the_rest_is_accepted_unseen_and_taken_back(opened):
     ui, _ = opened
     assert "may lack a label" in ui.answer("Shift+V", yes=True)
-    windows = pipeline.audit(ui.session.project, draw=3, seed=1)["windows"]
-    ui.keys("F3")
-    for window in windows:
-        assert ui.session.recording.name == window["recording"] and not ui.session.in_cycles
-        ui.keys("PgDown", "PgUp", "PgUp", "Return")
-        assert "out of sight" in ui.message and ui.session.is_in_view(
-            (window["start_s"], window["end_s"])
-        )
-        ui.keys("Return")
-    assert "audit of 3" in ui.bench.timeline.banner.text.text()
-    ui.keys("F2")
+    assert pipeline.status(ui.session.project)["unseen"] > 0.8
     ui.answer("U", yes=True)
-    assert (
-        not pipeline.status(ui.session.project)["unseen"]
-        and pipeline.audit(ui.session.project)["checked"] == 3
-    )
+    assert not pipeline.status(ui.session.project)["unseen"]
 
 
 def test_accepting_a_recording_on_the_timeline_notes_what_was_out_of_view(ui):

@@ -80,8 +80,14 @@ def review_by_cycles(person, path):
     person.type("5")
     person.keys("Return")
     person.focus("lab .*Stridemark")
-    person.keys(*["Return"] * 5)
-    wait_for(lambda: pipeline.audit(path)["checked"] == 5)
+    wait_for(lambda: pipeline.audit(path)["pending"] == 5)
+
+    def is_checked_by_enter():
+        person.keys("Return")
+        person.do("sleep", 0.5)
+        return pipeline.audit(path)["checked"] == 5
+
+    wait_for(is_checked_by_enter)
     [window] = person.do("search", "--onlyvisible", "--name", "lab .*Stridemark")
     assert "WIDTH=1366" in person.do("getwindowgeometry", "--shell", window)
 
