@@ -6,6 +6,7 @@ from support import DATA
 
 from benchmarks import (
     accuracy,
+    auditing,
     chains,
     cycle_review,
     cycles_view,
@@ -23,7 +24,18 @@ from benchmarks import (
 from benchmarks.manual import put
 from benchmarks.tables import BENCHMARKS
 
-NEEDS_DATA = (accuracy, chains, cycle_review, first_batch, live, loop, suspects, sync_accuracy, waiting)
+NEEDS_DATA = (
+    accuracy,
+    auditing,
+    chains,
+    cycle_review,
+    first_batch,
+    live,
+    loop,
+    suspects,
+    sync_accuracy,
+    waiting,
+)
 assert (
     cycles_view and growth and scale and speed and viewer
 )  # Imported for the benchmarks that they register.

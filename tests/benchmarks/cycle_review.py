@@ -15,9 +15,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.spans import EPSILON_S
 from stridemark.pipeline.cycle_review import actions
 from stridemark.pipeline.cycle_review.sheet import Sheet
-from stridemark.pipeline.evaluation.auditing.bound import Sample
-from stridemark.pipeline.evaluation.auditing.command import WINDOW_S, windows_in
-from stridemark.pipeline.evaluation.auditing.state import boundaries_of, count_errors
+from stridemark.pipeline.evaluation.auditing.errors import Version
 from stridemark.pipeline.evaluation.metrics import match
 
 TRAINED = {"voisard": 5, "miyuzn": 5, "truong": 60}
@@ -39,7 +37,8 @@ class Review:
     def both(self, lane):
         """Our boundaries, the reference's, and where it vouches for them."""
         ours, theirs = (p.stored_labels(lane.recording) for p in (self.project, self.truth))
-        return *(boundaries_of(x, lane.track) for x in (ours, theirs)), theirs.spans(lane.track)
+        boundaries = [Version.read(x, lane.track).boundaries for x in (ours, theirs)]
+        return *boundaries, theirs.spans(lane.track)
 
     def errors(self, tolerance_s=0.05):
         """Each false or missed boundary with the row whose tile shows it, or -1; and the true."""
@@ -169,24 +168,3 @@ def review_cost():
         "Edits, by cycles",
     ]
     return table(["Set", "Effort left", *headings], rows)
-
-
-@benchmark
-def audits():
-    rows, random = [], np.random.default_rng(0)
-    for study in TRAINED:
-        review, counts = trained(study), []
-        for lane in review.sheet.lanes:
-            ours, theirs, scored = review.both(lane)
-            unseen = review.project.stored_labels(lane.recording).not_seen(lane.track)
-            windows = windows_in(spans.without_slivers(spans.intersect(unseen, scored)), WINDOW_S)
-            counts += [count_errors(ours, theirs, window) for window in windows]
-        counts, true = np.array(counts), review.effort_after()
-        for size in (30, 100):
-            samples = [Sample.of(*random.permutation(counts)[:size].T) for _ in range(500)]
-            efforts, uppers = np.array([(x.effort, x.upper()) for x in samples]).T
-            figures = (true, efforts.mean(), np.mean(uppers >= true), np.median(uppers - efforts))
-            rows.append([study, f"{size} of {len(counts):,}", *map(percent, figures)])
-    return table(
-        ["Set", "Windows", "True effort", "Mean estimate", "The bound holds", "Its width"], rows
-    )
