@@ -11,6 +11,10 @@ from stridemark.datasets.spans import EPSILON_S, Span
 
 State = Literal["suggested", "accepted", "manual", "imported"]
 STATES: tuple[State, ...] = get_args(State)
+CUT = "stridemark_cut"
+"""Among a label's further columns, it says which of its ends are only where the review ended."""
+UNSEEN = "stridemark_unseen"
+"""In a file, this one says that some of the label was accepted without being seen."""
 _ROUNDING_S = 0.0015
 """Onsets and durations rounded apart to milliseconds make neighbours miss by up to this."""
 
@@ -59,6 +63,8 @@ class Annotation:
 
     labels: list[Label]
     reviewed: dict[str, list[Span]]
+    unseen: dict[str, list[Span]] = field(default_factory=dict, compare=False, repr=False)
+    """The parts of those that were accepted unseen; given only on the way to or from a file."""
 
     def track(self, name: str) -> list[Label]:
         """One track's labels in order of time."""

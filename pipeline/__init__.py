@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from stridemark.pipeline.exchange.import_data import import_data
     from stridemark.pipeline.exchange.inspect_file import inspect_file
     from stridemark.pipeline.exchange.sync import sync
+    from stridemark.pipeline.gait.command import strides
     from stridemark.pipeline.loop.demo import demo
     from stridemark.pipeline.loop.name_cluster import name_cluster
     from stridemark.pipeline.loop.next_batch import next_batch
@@ -81,6 +82,7 @@ __all__ = [
     "score",
     "split",
     "status",
+    "strides",
     "suggest",
     "sync",
     "train",
@@ -113,6 +115,7 @@ _HOMES = {
     "import_data": ".exchange.import_data",
     "inspect_file": ".exchange.inspect_file",
     "sync": ".exchange.sync",
+    "strides": ".gait.command",
     "demo": ".loop.demo",
     "name_cluster": ".loop.name_cluster",
     "next_batch": ".loop.next_batch",

@@ -9,7 +9,7 @@ GROUPS = {
     "Prepare the signals": ("inspect", "stream", "sync", "calibrate"),
     "Choose how labels are suggested": ("suggest", "train", "name-cluster"),
     "Measure the labels": ("audit", "score", "replay"),
-    "Get results out": ("export", "cycles", "report"),
+    "Get results out": ("export", "strides", "cycles", "report"),
     "Change or recover a project": ("label", "track", "undo", "redo", "check", "restore"),
     "Work with colleagues": ("split", "merge", "agree"),
     "Recognise activities, also live": ("chain", "record", "live"),
@@ -34,7 +34,8 @@ EXAMPLES = {
     "audit": ("audit lab --draw 160", "audit lab"),
     "score": ("score lab reference --tolerance-ms 100",),
     "export": ("export lab labels --format csv", "export lab dataset --format benchmark"),
-    "cycles": ("cycles lab strides.csv",),
+    "strides": ("strides lab strides.csv --summary summary.csv",),
+    "cycles": ("cycles lab swings.csv --order review",),
     "report": ("report lab",),
 }
 

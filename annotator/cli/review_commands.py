@@ -18,10 +18,65 @@ from stridemark.pipeline.evaluation.results import AuditResult
 
 if TYPE_CHECKING:
     from stridemark.pipeline.cycle_review.command import CyclesResult
+    from stridemark.pipeline.gait.command import StridesResult
 
 Track = Annotated[
     str | None, Option(help="This track and the other side's, in place of the phases.")
 ]
+
+
+_SHOWN_OF_STRIDES = {
+    "stride_s_mean": ("Time (s)", 2),
+    "stride_s_cv_pct": ("CV (%)", 1),
+    "stance_pct_mean": ("Stance (%)", 1),
+    "length_m_mean": ("Length (m)", 2),
+    "speed_m_s_mean": ("Speed (m/s)", 2),
+}
+_MOST_ROWS = 20
+
+
+def _show_strides(out: Console, result: "StridesResult") -> None:
+    summary = result["summary"]
+    known = {k: x for k, x in _SHOWN_OF_STRIDES.items() if any(row[k] for row in summary)}
+    rows = []
+    for row in summary[:_MOST_ROWS]:
+        numbers = ["–" if row[k] is None else f"{row[k]:.{n}f}" for k, (_, n) in known.items()]
+        rows.append((row["subject"], row["side"], row["activity"], str(row["strides"]), *numbers))
+    if rows:
+        titles = [title for title, _ in known.values()]
+        table(out, ("Subject", "Side", "Activity", "Strides", *titles), rows)
+    if len(summary) > _MOST_ROWS:
+        out.print(f"These are {_MOST_ROWS} of {len(summary):,} rows; --summary FILE writes all.")
+    out.print(f"Wrote {count(result['strides'], 'stride')} to {result['out']}")
+
+
+@app.command()
+def strides(
+    project: ProjectPath,
+    out: Annotated[Path, Argument(metavar="OUT.csv")],
+    summary: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also write each subject's mean, variability and asymmetry."),
+    ] = None,
+    include_suggested: Annotated[
+        bool, Option("--include-suggested", help="Also the strides that are not reviewed.")
+    ] = False,
+    subjects: SubjectList = None,
+    as_json: Json = False,
+) -> None:
+    """Write a table of the reviewed strides, with gait figures."""
+    run(
+        lambda progress: pipeline.strides(
+            project,
+            out,
+            summary=summary,
+            include_suggested=include_suggested,
+            subjects=names(subjects),
+            progress=progress,
+        ),
+        _show_strides,
+        as_json,
+    )
 
 
 def _show_cycles(out: Console, result: "CyclesResult") -> None:
@@ -49,7 +104,7 @@ def cycles(
     subjects: SubjectList = None,
     as_json: Json = False,
 ) -> None:
-    """Write a table of the reviewed strides, with gait figures."""
+    """Write a table of the swings, with how odd each is."""
     run(
         lambda progress: pipeline.cycles(
             project,

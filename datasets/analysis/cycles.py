@@ -1,10 +1,13 @@
 """The complete cycles among a recording's labels."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
+
+import numpy as np
 
 from stridemark.datasets import spans
-from stridemark.datasets.labels import Annotation, join_equal, names_at, touching
+from stridemark.datasets.analysis.strides import spans_a_missed_step
+from stridemark.datasets.labels import Annotation, Label, join_equal, names_at, touching
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S
 
@@ -39,12 +42,25 @@ def _strides(
     return found
 
 
+def _without_missed_steps(
+    strides: list[tuple[float, float, float | None]], other_phases: list[Label]
+) -> list[tuple[float, float, float | None]]:
+    starts, ends = np.reshape([stride[:2] for stride in strides], (-1, 2)).T
+    other_contacts = np.array([x.end_s for x in other_phases if x.name == "swing"])
+    is_too_long = spans_a_missed_step(starts, ends, other_contacts)
+    return list(compress(strides, ~is_too_long))
+
+
 def cycles_of(annotation: Annotation, schema: Schema, task: str) -> list[Cycle]:
     """Strides from the phases, and elsewhere the time between the events of a `cycle` track."""
     cycles = []
     for side in ("", "left", "right"):
         found = _strides(annotation, schema.usual_track("phase", side), schema.bout_phase)
         strides = spans.union((start, end) for start, end, _ in found)
+        if schema.bout_phase == "swing":
+            other = {"left": "right", "right": "left"}.get(side)
+            other_phases = annotation.track(schema.usual_track("phase", other)) if other else []
+            found = _without_missed_steps(found, other_phases)
         beats = pairwise(x.start_s for x in annotation.track(schema.usual_track("cycle", side)))
         found += [
             (a, b, None)

@@ -1,6 +1,8 @@
-"""The temporal figures of each stride, from the swings of both feet."""
+"""The temporal figures of `cycles`, which run from a toe-off to the same foot's next."""
 
 import numpy as np
+
+from stridemark.datasets.analysis.strides import time_in_swing
 
 FIGURES = {
     "stride_s": "Stride time (s)",
@@ -19,12 +21,6 @@ OF_ANY_CYCLE = {
 }
 """Those that cycles other than strides have, and what they are called there."""
 _LONGEST_FLIGHT_S = 0.2
-
-
-def _time_in_swing(swings: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """How long a foot has swung in all, up to each time."""
-    total = np.r_[0, np.cumsum(swings[:, 1] - swings[:, 0])]
-    return np.interp(times, swings.ravel(), np.repeat(total, 2)[1:-1])
 
 
 def gait_figures(
@@ -52,7 +48,7 @@ def gait_figures(
             steps = np.array([between - contact, next_contact - between])
             found["step_s"] = np.roll(steps[1], 1)
             found["symmetry"] = steps.min(axis=0) / steps.max(axis=0)
-            single = _time_in_swing(other, next_off) - _time_in_swing(other, contact)
+            single = time_in_swing(other, contact, next_off)
             both = (found["stance_s"] - single).round(9) + 0.0
             found["double_support_s"] = np.where(alternates, both, np.nan)
     return found

@@ -48,7 +48,7 @@ def _off_the_edge(curves: Curves, frames: np.ndarray) -> np.ndarray:
 
 def _signs(curves: Curves, rows: np.ndarray, before_s: np.ndarray, is_gait: bool) -> np.ndarray:
     """`[cycle, sign]`, in the order of the weights; the first as a distance."""
-    frames, after_s = rows["frames"], rows["stance_s"]
+    frames, after_s = rows["frames"], rows["pause_s"]
     has_main = np.isfinite(curves[curves.main][frames[:, 0]]).any()
     name = curves.main if has_main else curves.judged[-1]
     lag = [np.abs(lags(curves, [name], own, _LAG_FRAMES)) / _LAG_FRAMES for own in frames.T]
@@ -88,7 +88,7 @@ def assess(curves: Curves, rows: np.ndarray, sides: np.ndarray, is_gait: bool) -
     rows["priority"][missed] = 0.7 * (1 - rows["confidence"][missed]) ** 1.5
     if not len(cycles):
         return
-    own, before_s = rows[cycles], np.roll(rows["stance_s"][cycles], 1)
+    own, before_s = rows[cycles], np.roll(rows["pause_s"][cycles], 1)
     kinds = sides[cycles] + 3 * own["activity"]
     few = np.bincount(kinds)[kinds] < _FEWEST_KIN
     signs = np.zeros((len(own), len(_WEIGHTS)))

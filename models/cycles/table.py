@@ -3,6 +3,7 @@
 import numpy as np
 
 from stridemark.datasets.analysis.gait_figures import FIGURES
+from stridemark.datasets.analysis.strides import STRIDE_FIGURES
 
 SUGGESTED, UNSEEN, SEEN = range(3)
 REVIEWS = ("suggested", "unseen", "seen")
@@ -19,6 +20,8 @@ ROW = np.dtype(
         ("review", "i1"),
         ("confidence", "f4"),
         *((name, "f4") for name in FIGURES),
+        ("pause_s", "f4"),  # Until the next cycle of its bout, even across a missed one.
+        ("stride", [(name, "f4") for name in STRIDE_FIGURES]),  # The one that its swing ends.
         ("oddness", "f4"),
         ("priority", "f4"),
         ("reason", "i1"),
@@ -30,8 +33,10 @@ ROW = np.dtype(
 def blank_rows(count: int) -> np.ndarray:
     """Rows with nothing known."""
     rows = np.zeros(count, dtype=ROW)
-    for name in ("confidence", *FIGURES):
+    for name in ("confidence", "pause_s", *FIGURES):
         rows[name] = np.nan
+    for name in STRIDE_FIGURES:
+        rows["stride"][name] = np.nan
     rows["group"] = -1
     return rows
 

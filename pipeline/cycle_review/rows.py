@@ -1,120 +1,21 @@
 """One recording's labels as rows of the table of cycles."""
 
-from dataclasses import dataclass
-from itertools import pairwise
-
 import numpy as np
 
 from stridemark.datasets import spans
-from stridemark.datasets.analysis.gait_figures import gait_figures, stance_figures
-from stridemark.datasets.analysis.label_arrays import FIELDS, Columns
-from stridemark.datasets.labels import STATES
-from stridemark.datasets.spans import EPSILON_S, Span
-from stridemark.datasets.store.stored_labels import ALWAYS, StoredLabels
+from stridemark.datasets.analysis.label_arrays import Columns
+from stridemark.datasets.analysis.strides import (
+    NO_FOOT,
+    stride_figures,
+)
 from stridemark.models.cycles import table
 from stridemark.models.cycles.curves import GYROSCOPE, Curves
 from stridemark.models.cycles.missed import missed_cycles, missed_swings
-from stridemark.models.edges.plates import CONTACTS
 from stridemark.pipeline.cycle_review.kinds import CycleKind
+from stridemark.pipeline.cycle_review.track_labels import TrackLabels, covered
 
 _OWNS_OF_A_PAUSE = 0.75
 """Of a long pause beside it, a cycle vouches for at most this many times its usual length."""
-_LONGEST_HOLE_S = 4.0
-"""Between two labels, it has room for two missed strides; a longer one was left on purpose."""
-
-
-@dataclass(frozen=True, eq=False)
-class TrackLabels:
-    """What is stored of one track. It has `offered` labels where it is reviewed or suggested."""
-
-    cycles: np.ndarray
-    hints: np.ndarray
-    activities: Columns
-    reviewed: list[Span]
-    seen: list[Span]
-    offered: list[Span]
-    left_out: int
-    others: np.ndarray
-    """The track's labels that are no cycles, such as stances."""
-    suggested: list[Span]
-
-    @classmethod
-    def read(
-        cls, stored: StoredLabels, kind: CycleKind, track: str, reviewed_only: bool
-    ) -> "TrackLabels":
-        """On a track without phases, a cycle's activity is its own name."""
-        own = Columns.of(stored.rows(FIELDS, track, ALWAYS))
-        hints = Columns.of(stored.rows(FIELDS, track, ALWAYS, "hints"))
-        parent = stored.schema.usual_track("activity", kind.sides[track])
-        above = Columns.of(stored.rows(FIELDS, parent, ALWAYS)) if kind.phase else own
-        reviewed = stored.spans(track)
-        cycles = kind.cycles_in(own)
-        offered, kept = spans.union([*reviewed, *stored.suggested(track)]), cycles
-        if reviewed_only:
-            offered = reviewed
-            kept = cycles[_covered(np.column_stack([cycles["start"], cycles["end"]]), reviewed)]
-        seen, left_out = stored.seen(track), len(cycles) - len(kept)
-        others = own.rows[~kind.is_cycle(own.named(own.rows)).astype(bool)]
-        suggested = spans.intersect(stored.spans(track, kind="suggested"), offered)
-        return cls(
-            kept, kind.cycles_in(hints), above, reviewed, seen, offered, left_out, others, suggested
-        )
-
-    @property
-    def times(self) -> np.ndarray:
-        """`[cycle, (start, end)]`."""
-        return np.column_stack([self.cycles["start"], self.cycles["end"]])
-
-    @property
-    def searched(self) -> list[Span]:
-        """Where a label may be missing. A file of bare swings offers nothing between them."""
-        longest_s = 0 if self.left_out else _LONGEST_HOLE_S
-        holes = ((a[1], b[0]) for a, b in pairwise(self.offered) if b[0] - a[1] < longest_s)
-        return spans.union([*self.offered, *holes])
-
-    @property
-    def usual_pause_s(self) -> float:
-        """From one cycle's end to the next one's start."""
-        pauses = self.cycles["start"][1:] - self.cycles["end"][:-1]
-        return float(np.median(pauses)) if len(pauses) else 0.0
-
-    def _last_toe_offs(self) -> np.ndarray:
-        """For each swing, the end of the stance after it, if an engine knew nothing from there on.
-
-        Only a plate in the floor gives such a stance, and the foot then left it. NaN elsewhere.
-        """
-        contacts = self.times[:, 1]
-        if not len(self.others):
-            return np.full(len(contacts), np.nan)
-        following = np.searchsorted(self.others["start"], contacts - EPSILON_S)
-        stances = self.others.take(following, mode="clip")
-        is_last = np.abs(stances["start"] - contacts) <= EPSILON_S
-        is_last &= self.activities.names_at(stances["end"] + 2 * EPSILON_S) == ""
-        is_last &= spans.inside(stances["end"], self.suggested, margin_s=0.02)
-        is_last &= stances["state"] != STATES.index("imported")
-        return np.where(is_last, stances["end"], np.nan)
-
-    def figures(
-        self, kind: CycleKind, other_side: "TrackLabels | None", max_pause_s: float
-    ) -> dict[str, np.ndarray]:
-        """Each cycle's gait figures. Of cycles other than swings, the cadence counts cycles."""
-        times, is_gait = self.times, kind.phase == "swing"
-        if kind.name == CONTACTS:
-            return stance_figures(times)
-        pauses = np.column_stack([times[:-1, 1], times[1:, 0]])
-        longest_s = max_pause_s if kind.phase else max(max_pause_s, 3 * self.usual_pause_s)
-        is_whole = _covered(pauses, self.offered) | (not self.left_out)
-        goes_on = np.r_[(np.diff(pauses)[:, 0] <= longest_s) & is_whole, False][: len(times)]
-        others = other_side.times if other_side and is_gait else np.empty((0, 2))
-        found = gait_figures(times, others, goes_on, self._last_toe_offs() if is_gait else None)
-        found["cadence_per_min"] /= 1 if is_gait else 2
-        return found
-
-
-def _covered(times: np.ndarray, ordered: list[Span]) -> np.ndarray:
-    edges = np.array([*ordered, (np.inf, -np.inf)])
-    index = np.searchsorted(edges[:, 0], times[:, 0] + EPSILON_S, side="right") - 1
-    return times[:, 1] <= edges[index, 1] + EPSILON_S
 
 
 def _own_stretches(times: np.ndarray, usual_s: float) -> np.ndarray:
@@ -143,7 +44,7 @@ def _missed(
     rows = table.blank_rows(len(times) + len(hinted))
     rows["missed"], rows["times"] = True, np.concatenate([times, hinted])
     rows["confidence"] = 1 - np.r_[likeness, odds]  # That it is right to have no label.
-    rows = rows[_covered(rows["times"], labels.searched)]
+    rows = rows[covered(rows["times"], labels.searched)]
     if is_swings and len(labels.activities) and not curves.has(limb, GYROSCOPE):
         # An empty plate is no sign of a swing where an engine could not even tell the activity.
         middles = rows["times"].mean(axis=1)
@@ -178,6 +79,11 @@ def rows_of(
     rows["confidence"] = np.fmin(least, cycles["confidence"])
     for name, values in labels.figures(kind, other_side, max_pause_s).items():
         rows[name] = values
+    rows["pause_s"] = labels.pauses_after(kind, max_pause_s)
+    if kind.phase == "swing":
+        other = other_side.footfalls(max_pause_s) if other_side else NO_FOOT
+        for name, values in stride_figures(labels.footfalls(max_pause_s), other).items():
+            rows["stride"][name] = values
     usual_s = float(np.median(times[:, 1] - times[:, 0])) if len(rows) else 0.4
     missed = _missed(curves, limb, kind, labels, curves.frames_at(limb, times))
     rows["own"] = _own_stretches(times, max(usual_s, labels.usual_pause_s / 2, 0.1))
@@ -185,7 +91,7 @@ def rows_of(
     rows = table.joined([rows, missed])
     rows = rows[np.argsort(rows["times"][:, 0], kind="stable")]
     rows["limb"], rows["frames"] = limb, curves.frames_at(limb, rows["times"])
-    reviewed, seen = (_covered(rows["times"], own) for own in (labels.reviewed, labels.seen))
+    reviewed, seen = (covered(rows["times"], own) for own in (labels.reviewed, labels.seen))
     rows["review"] = np.where(seen, table.SEEN, np.where(reviewed, table.UNSEEN, table.SUGGESTED))
     above = labels.activities
     if kind.phase:

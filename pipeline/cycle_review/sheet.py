@@ -16,7 +16,8 @@ from stridemark.models.cycles.templates import groups_of
 from stridemark.models.engine import Limb
 from stridemark.models.preprocessing.load import without_loads
 from stridemark.pipeline.cycle_review.kinds import CycleKind, cycle_kinds, kind_named
-from stridemark.pipeline.cycle_review.rows import TrackLabels, rows_of
+from stridemark.pipeline.cycle_review.rows import rows_of
+from stridemark.pipeline.cycle_review.track_labels import TrackLabels
 
 _RATE_HZ, _FRAMES_A_CYCLE = 100.0, 100
 """Slower cycles than gait's are read at a lower rate, with about so many frames each."""

@@ -16,7 +16,12 @@ MAY_IMPORT = {
     "annotator": {"annotator", "pipeline", "models", "datasets"},
 }
 VALUE_TYPES = {"errors", "labels", "progress", "signals", "spans", "units"}
-VALUE_TYPES |= {"analysis.gait_figures", "analysis.label_arrays", "schema.values"}
+VALUE_TYPES |= {
+    "analysis.gait_figures",
+    "analysis.label_arrays",
+    "analysis.strides",
+    "schema.values",
+}
 WINDOWING = {"PySide6", "qtpy", "napari", "pyqtgraph", "vispy", "superqt"}
 
 

@@ -1,0 +1,1 @@
+"""Strides and their figures, as tables for a paper."""

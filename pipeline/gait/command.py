@@ -1,0 +1,107 @@
+"""`strides`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypedDict
+
+import pandas as pd
+
+from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.files.text import write_rows
+from stridemark.datasets.progress import SILENT, Progress
+from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
+from stridemark.pipeline.gait.stride_table import PLACE, Strides, strides_in
+from stridemark.pipeline.gait.summary import GROUP, summary_of
+from stridemark.pipeline.loop.suspects import suspects_in
+
+
+class StridesResult(TypedDict):
+    """Of `strides`."""
+
+    out: str
+    strides: int
+    too_long: int
+    """Stretches between two contacts that were left out, as they hold a missed step or a stop."""
+    suggestions_left_out: int
+    summary: list[dict[str, Any]]
+    """The rows of the summary, with None for what is not known."""
+
+
+def _check_replaceable(path: Path, headings: Sequence[str], content: str) -> None:
+    start = ",".join(headings).encode()
+    if path.is_file():
+        with path.open("rb") as file:
+            if file.read(len(start)) in (b"", start):
+                return
+    if path.exists():
+        raise StridemarkError(
+            f"{path} is not a {content}, so it was not replaced. Name another file."
+        )
+
+
+def _records(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    digits = dict.fromkeys(rows.columns, 4) | {"start_s": 6, "end_s": 6}
+    rounded = rows.round(digits).astype(object)
+    return rounded.where(rounded.notna(), None).to_dict("records")  # type: ignore[return-value]
+
+
+def _write(path: Path, rows: pd.DataFrame) -> None:
+    cells = [["" if x is None else x for x in row.values()] for row in _records(rows)]
+    write_rows(path, [list(rows.columns), *cells], ",")
+
+
+def _say_what_is_left_out(found: Strides, progress: Progress) -> None:
+    if found.suggestions_left_out:
+        progress.note(
+            f"{found.suggestions_left_out:,} swings are not reviewed. --include-suggested adds "
+            "their strides."
+        )
+    if len(found.too_long):
+        places = [
+            f"{row['recording']} {row['side']} at {row['start_s']:.1f} s"
+            for row in found.too_long.to_dict("records")
+        ]
+        progress.note(
+            f"Left out as too long for one stride, so probably a missed swing or a stop: "
+            f"{listing(places, 4)}."
+        )
+
+
+def strides(
+    project: ProjectLike,
+    out: PathLike,
+    *,
+    summary: PathLike | None = None,
+    include_suggested: bool = False,
+    subjects: Subjects = None,
+    progress: Progress = SILENT,
+) -> StridesResult:
+    """Write a table with a row for each stride, from an initial contact to the same foot's next.
+
+    `summary` names a second file, for the mean, variability and asymmetry of each subject, side
+    and activity.
+    """
+    _check_replaceable(Path(out), PLACE, "table of strides")
+    if summary is not None:
+        if Path(summary).resolve() == Path(out).resolve():
+            raise StridemarkError(f"{out} cannot hold the summary too. Name another file for it.")
+        _check_replaceable(Path(summary), [*GROUP, "strides"], "summary of strides")
+    with opened(project) as source:
+        names = source.recordings(subjects)
+        found = strides_in(source, names, include_suggested=include_suggested, progress=progress)
+        suspects = [x["recording"] for x in suspects_in(source, names)]
+    summed_up = summary_of(found.whole)
+    _write(Path(out), found.whole)
+    if summary is not None:
+        _write(Path(summary), summed_up)
+    _say_what_is_left_out(found, progress)
+    not_seen = set(found.whole["recording"][found.whole["review"] != "seen"])
+    if among := [name for name in dict.fromkeys(suspects) if name in not_seen]:
+        progress.note(f"The table has strides of suspect recordings: {listing(among, 4)}.")
+    return {
+        "out": str(out),
+        "strides": len(found.whole),
+        "too_long": len(found.too_long),
+        "suggestions_left_out": found.suggestions_left_out,
+        "summary": _records(summed_up),
+    }

@@ -1,0 +1,110 @@
+"""A project's strides as a DataFrame."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stridemark.datasets.analysis.gait_figures import stance_figures
+from stridemark.datasets.analysis.strides import (
+    NO_FOOT,
+    STRIDE_FIGURES,
+    stride_figures,
+    with_shares,
+)
+from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.models.cycles import table
+from stridemark.models.edges.plates import CONTACTS
+from stridemark.pipeline.cycle_review.kinds import cycle_kinds
+from stridemark.pipeline.cycle_review.track_labels import TrackLabels
+
+PLACE = ("recording", "subject", "side", "activity", "start_s", "end_s")
+COLUMNS = (*PLACE, *STRIDE_FIGURES, "review")
+_OPPOSITE = {"left": "right", "right": "left"}
+
+
+@dataclass(frozen=True, eq=False)
+class Strides:
+    """The `whole` ones, and the place of each stretch that is `too_long` to be one."""
+
+    whole: pd.DataFrame
+    too_long: pd.DataFrame
+    suggestions_left_out: int
+
+
+def _of_feet(sides: dict[str, TrackLabels], max_pause_s: float) -> Iterator[pd.DataFrame]:
+    feet = {side: labels.footfalls(max_pause_s) for side, labels in sides.items()}
+    for side, labels in sides.items():
+        foot = feet[side]
+        other = feet.get(_OPPOSITE[side], NO_FOOT) if side else NO_FOOT
+        reviews = labels.review_of(np.column_stack([foot.stance_starts, foot.swings[:, 1]]))
+        rows = pd.DataFrame(
+            {
+                "side": side,
+                "activity": labels.activities.names_at(foot.swings.mean(axis=1)),
+                "start_s": foot.stance_starts,
+                "end_s": foot.swings[:, 1],
+                **stride_figures(foot, other),
+                "review": np.take(table.REVIEWS, reviews),
+            }
+        )
+        yield rows[np.isfinite(foot.stance_starts)]
+
+
+def _of_plates(stances: TrackLabels) -> pd.DataFrame:
+    """Plates do not say which foot stood on them."""
+    figures = with_shares(stance_figures(stances.times))
+    starts = stances.times[:, 0]
+    rows = pd.DataFrame(
+        {
+            "side": "",
+            "activity": "",
+            "start_s": starts,
+            "end_s": starts + figures["stride_s"],
+            **figures,
+            "review": np.take(table.REVIEWS, stances.review_of(stances.times)),
+        }
+    )
+    return rows[np.isfinite(figures["stride_s"])]
+
+
+def _joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    filled = [part for part in parts if len(part)]
+    if not filled:
+        return pd.DataFrame(columns=list(COLUMNS))
+    return pd.concat(filled, ignore_index=True)[list(COLUMNS)]
+
+
+def strides_in(
+    project: ProjectStore,
+    recordings: Sequence[str],
+    *,
+    include_suggested: bool = False,
+    progress: Progress = SILENT,
+) -> Strides:
+    """By recording, side and time. A recording with no swings gives those of its floor plates."""
+    kinds = cycle_kinds(project.schema)
+    phases, plates = kinds.get("phase"), kinds.get(CONTACTS)
+    reviewed_only = not include_suggested
+    parts = []
+    left_out = 0
+    for index, name in enumerate(recordings):
+        progress.update("Reading strides", index, len(recordings))
+        with project.database.transaction(write=False):
+            stored = project.stored_labels(name)
+            sides = {}
+            if phases and phases.phase == "swing":
+                for track, side in phases.sides.items():
+                    sides[side] = TrackLabels.read(stored, phases, track, reviewed_only)
+            tables = list(_of_feet(sides, project.schema.max_pause_s))
+            if plates and not any(len(labels.cycles) for labels in sides.values()):
+                sides[CONTACTS] = TrackLabels.read(stored, plates, CONTACTS, reviewed_only)
+                tables = [_of_plates(sides[CONTACTS])]
+        left_out += sum(labels.left_out for labels in sides.values())
+        subject = project.row(name).subject
+        parts += [rows.assign(recording=name, subject=subject) for rows in tables]
+    rows = _joined(parts)
+    is_whole = rows["stride_s"].notna()
+    return Strides(rows[is_whole].reset_index(drop=True), rows[~is_whole][list(PLACE)], left_out)
