@@ -15,6 +15,8 @@ from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count, shortcut
 from stridemark.datasets import StridemarkError, spans
 from stridemark.datasets.errors import listing
+from stridemark.datasets.files.atomic import whole_folder
+from stridemark.datasets.progress import Progress
 from stridemark.datasets.store import history, model_registry
 from stridemark.pipeline.evaluation.results import ReportResult
 from stridemark.pipeline.exchange.results import ExportResult
@@ -124,7 +126,10 @@ class Runs:
         self.start("Suggesting", work, self._batch_ready)
 
     def export(self, folder: Path, options: dict[str, Any]) -> None:
-        """Write a dataset or label files."""
+        """Write a dataset, label files or the strides."""
+        if options["format"] == "strides":
+            self._export_strides(folder, options["include_suggested"])
+            return
 
         def said(done: ExportResult) -> None:
             left = done["suggestions_left_out"]
@@ -137,6 +142,22 @@ class Runs:
         self.start(
             "Exporting", lambda p: pipeline.export(self._path, folder, progress=p, **options), said
         )
+
+    def _export_strides(self, folder: Path, include_suggested: bool) -> None:
+        def write(progress: Progress) -> int:
+            with whole_folder(folder) as draft:
+                return pipeline.strides(
+                    self._path,
+                    draft / "strides.csv",
+                    summary=draft / "summary.csv",
+                    include_suggested=include_suggested,
+                    progress=progress,
+                )["strides"]
+
+        def said(strides: int) -> None:
+            self._session.say(f"Wrote {count(strides, 'stride')} and their summary to {folder}.")
+
+        self.start("Exporting", write, said)
 
     def report(self) -> None:
         """Write the report into the project, and show it in the browser."""

@@ -9,8 +9,15 @@ from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.cycles import drawing
 from stridemark.annotator.viewer.cycles.drawing import LINE_PX, Plot
 from stridemark.annotator.viewer.cycles.state import CyclesState
-from stridemark.datasets.analysis.gait_figures import FIGURES, OF_ANY_CYCLE
+from stridemark.datasets.analysis.gait_figures import OF_ANY_CYCLE
+from stridemark.datasets.analysis.strides import STRIDE_FIGURES
 
+_OF_STRIDES = {
+    name: title
+    for name, title in STRIDE_FIGURES.items()
+    if name not in ("stance_s", "swing_pct", "double_support_s")
+}
+"""Those that say the same as another are left out."""
 _BINS = 48
 _REACH = 8
 """In interquartile ranges from the median; what lies beyond is counted in the outer bins."""
@@ -25,11 +32,22 @@ class Figures(QWidget):
         self._drag: tuple[str, float, float] | None = None
         state.selection_changed.connect(self.update)
 
+    @property
+    def _titles(self) -> dict[str, str]:
+        return _OF_STRIDES if self._state.sheet.kind.phase == "swing" else OF_ANY_CYCLE
+
+    def _values(self, name: str) -> np.ndarray:
+        """For each row. A swing has the figures of the stride that it ends, and its own time."""
+        rows = self._state.rows
+        if self._state.sheet.kind.phase == "swing" and name != "swing_s":
+            return rows["stride"][name]
+        return rows[name]
+
     def plots(self) -> dict[str, Plot]:
         """One for each figure that the cycles have."""
-        kind, ranges = self._state.sheet.kind, {}
-        for name in FIGURES if kind.phase == "swing" else OF_ANY_CYCLE:
-            values = self._state.rows[name]
+        ranges = {}
+        for name in self._titles:
+            values = self._values(name)
             if len(values := values[np.isfinite(values)]) and values.any():
                 low, median, high = np.percentile(values, [25, 50, 75])
                 reach, margin = _REACH * (high - low), 0.02 * abs(median) + 1e-3
@@ -43,12 +61,9 @@ class Figures(QWidget):
 
     def _draw(self, painter: QPainter, name: str, plot: Plot) -> None:
         state, card = self._state, plot.rect.adjusted(-6, -LINE_PX - 2, 6, LINE_PX)
-        values, titles = (
-            state.rows[name],
-            FIGURES if state.sheet.kind.phase == "swing" else OF_ANY_CYCLE,
-        )
+        values = self._values(name)
         painter.fillRect(card, style.colour(style.BACKGROUND))
-        drawing.write(painter, card, f"{titles[name]}, median {np.nanmedian(values):.3g}")
+        drawing.write(painter, card, f"{self._titles[name]}, median {np.nanmedian(values):.3g}")
         drawing.draw_axis(painter, plot, "")
         edges, tallest = np.linspace(plot.first_s, plot.last_s, _BINS + 1), 0.0
         for own, colour in ((values, drawing.LOAD), (values[state.selected], style.DOUBT)):
@@ -88,7 +103,7 @@ class Figures(QWidget):
             (name, *ends), self._drag = self._drag, None
             plot = self.plots()[name]
             inner = np.linspace(plot.first_s, plot.last_s, _BINS + 1)[1:-1]
-            values, (first, last) = self._state.rows[name], np.digitize(sorted(ends), inner)
+            values, (first, last) = self._values(name), np.digitize(sorted(ends), inner)
             bins = np.digitize(values, inner)
             chosen = np.flatnonzero(np.isfinite(values) & (bins >= first) & (bins <= last))
             adding = bool(event.modifiers() & Qt.KeyboardModifier.ControlModifier)

@@ -21,6 +21,7 @@ from stridemark.datasets.files.atomic import is_free
 
 FORMATS = {
     "csv": "Labels as CSV tables",
+    "strides": "Strides and their summary as CSV tables",
     "study": "Study folder: signals and labels as text",
     "bids": "Motion-BIDS dataset",
     "benchmark": "Benchmark dataset: Parquet tables, with splits by subject",
@@ -69,6 +70,7 @@ class ExportDialog(QDialog):
     def _follow_format(self) -> None:
         kind = self.format.currentData()
         self.video.setEnabled(kind in ("study", "bids"))
+        self.anonymise.setEnabled(kind != "strides")
         for field in (self.title, self.licence):
             self._form.setRowVisible(field, kind in ("bids", "benchmark"))
         if not self.folder.isModified():
@@ -93,7 +95,7 @@ class ExportDialog(QDialog):
             "format": self.format.currentData(),
             "include_suggested": self.suggested.isChecked(),
             "include_video": self.video.isEnabled() and self.video.isChecked(),
-            "anonymise": self.anonymise.isChecked(),
+            "anonymise": self.anonymise.isEnabled() and self.anonymise.isChecked(),
             "title": self.title.text().strip(),
             "licence": self.licence.text().strip(),
         }

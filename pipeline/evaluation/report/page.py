@@ -6,10 +6,11 @@ from importlib import resources
 
 import pandas as pd
 
-from stridemark.datasets.analysis.gait_figures import FIGURES
+from stridemark.datasets.analysis.strides import STRIDE_FIGURES
 from stridemark.pipeline.evaluation.auditing.assurance import assurance
 from stridemark.pipeline.evaluation.report import charts
 from stridemark.pipeline.evaluation.report.tables import ReportTables, outliers, rates
+from stridemark.pipeline.gait.summary import GROUP, SUMMED_UP, summary_of
 from stridemark.pipeline.loop.results import BOUNDARIES_FOR_A_SHARE, StatusResult, Totals
 
 _MOST_ROWS = 25
@@ -106,25 +107,62 @@ def _cycle_figures(cycles: pd.DataFrame) -> Iterator[str]:
     yield _figures(*pairs)
 
 
-def _gait(gait: pd.DataFrame) -> Iterator[str]:
-    if gait.empty:
+def _digits(figure: str) -> int:
+    return 1 if figure.endswith(("_pct", "_per_min")) else 2
+
+
+def _number(value: float, digits: int) -> str:
+    return "–" if pd.isna(value) else f"{value:.{digits}f}"
+
+
+def _gait(strides: pd.DataFrame) -> Iterator[str]:
+    if strides.empty:
         return
-
-    def cells(own: pd.DataFrame) -> Iterator[str]:
-        for name in FIGURES:
-            yield _spread(own[name].astype(float).dropna(), 0 if name == "cadence_per_min" else 2)
-
-    medians = gait.groupby(["activity", "subject"], sort=False)[list(FIGURES)].median()
+    figures = [name for name in SUMMED_UP if strides[name].fillna(0).any()]
     yield _tag("h2", "Gait figures")
     yield _tag(
-        "p", "From reviewed swings: each subject's median, as mean ± deviation over subjects."
+        "p",
+        f"From {len(strides):,} reviewed strides, each from an initial contact to the same foot's "
+        "next: each subject's mean, as mean ± deviation over subjects.",
     )
-    activities = medians.groupby("activity", sort=False)
-    yield _table(("Activity", *FIGURES.values()), [(name, *cells(own)) for name, own in activities])
-    each = gait.groupby(["subject", "activity", "side"], sort=False)
-    rows = [(*key, len(own), *cells(own)) for key, own in each]
-    listed = _table(("Subject", "Activity", "Side", "Swings", *FIGURES.values()), rows)
-    yield f"<details>{_tag('summary', 'Each subject and side, over its strides')}{listed}</details>"
+    means = strides.groupby(["activity", "subject"], sort=False)[figures].mean()
+    by_activity = dict(iter(means.groupby("activity", sort=False)))
+    rows = [
+        (
+            STRIDE_FIGURES[name],
+            *(_spread(x[name].dropna(), _digits(name)) for x in by_activity.values()),
+        )
+        for name in figures
+    ]
+    yield _table(("", *(str(name) or "no activity" for name in by_activity)), rows)
+    summary = summary_of(strides).to_dict("records")
+    headings = ("Subject", "Side", "Activity", "Strides", *map(STRIDE_FIGURES.__getitem__, figures))
+    for statistic, title in (
+        ("mean", "Means of each subject and side"),
+        ("cv_pct", "Variability: the deviation in percent of the mean"),
+        ("asymmetry_pct", "Asymmetry: left less right, in percent of their mean"),
+    ):
+        listed = []
+        for row in summary:
+            cells = [
+                _number(row[f"{name}_{statistic}"], _digits(name) if statistic == "mean" else 1)
+                for name in figures
+            ]
+            listed.append((*(row[key] for key in GROUP), row["strides"], *cells))
+        yield f"<details>{_tag('summary', title)}{_table(headings, listed)}</details>"
+
+
+def _too_long(stretches: pd.DataFrame) -> Iterator[str]:
+    rows = [
+        (x["recording"], x["side"], x["activity"], f"{x['start_s']:.2f}", f"{x['end_s']:.2f}")
+        for x in stretches.to_dict("records")
+    ]
+    yield from _listing(
+        "Left out of the figures",
+        "Stretches too long for one stride, which probably hold a missed swing or a stop",
+        ("Recording", "Side", "Activity", "From (s)", "To (s)"),
+        rows,
+    )
 
 
 def _rows_of(errors: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
@@ -272,7 +310,7 @@ def render(title: str, status: StatusResult, tables: ReportTables, replayed: str
         _tag("p", assurance(status["reviewed"], status["unseen"], status["audit"])),
         *_activities(tables, cycles),
         *_cycle_figures(cycles),
-        *_gait(tables.gait),
+        *_gait(tables.strides),
         *_effort(tables, replayed),
         *_review_time(status),
         *_listing(
@@ -289,6 +327,7 @@ def render(title: str, status: StatusResult, tables: ReportTables, replayed: str
             ("Recording", "Side", "Activity", "At (s)", "Stride (s)", "Swing (%)"),
             odd,
         ),
+        *_too_long(tables.too_long),
     ]
     style = (resources.files(__package__) / "report.css").read_text(encoding="utf-8")
     return "\n".join([_HEAD + _tag("title", title), f"<style>{style}</style>", *parts, "</html>\n"])

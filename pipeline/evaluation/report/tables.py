@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from functools import partial
 from pathlib import Path
@@ -12,15 +12,13 @@ import pandas as pd
 
 from stridemark.datasets import spans
 from stridemark.datasets.analysis.cycles import Cycle, cycles_of
-from stridemark.datasets.analysis.gait_figures import FIGURES
 from stridemark.datasets.formats.signal_tables.health import problems_of
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.hhmm.model_file import load_model
-from stridemark.pipeline.cycle_review.kinds import cycle_kinds
-from stridemark.pipeline.cycle_review.rows import TrackLabels
 from stridemark.pipeline.evaluation.metrics import RATES, Scoreboard, Tally
+from stridemark.pipeline.gait.stride_table import COLUMNS, PLACE, strides_in
 from stridemark.pipeline.loop.replay import (
     Plan,
     Predictions,
@@ -36,7 +34,8 @@ _COUNTS = ["subject", "track", "activity", "task", "hits", "false", "missed"]
 _COLUMNS = {
     "time": [*_OWNER, "side", "activity", "seconds"],
     "cycles": [*_OWNER, *(field.name for field in fields(Cycle))],
-    "gait": [*_OWNER, "side", "activity", *FIGURES],
+    "strides": list(COLUMNS),
+    "too_long": list(PLACE),
     "quality": [*_OWNER, "stream", "message"],
     "errors": [*_COUNTS, "engine"],
 }
@@ -48,7 +47,8 @@ class ReportTables:
 
     time: pd.DataFrame
     cycles: pd.DataFrame
-    gait: pd.DataFrame
+    strides: pd.DataFrame
+    too_long: pd.DataFrame
     quality: pd.DataFrame
     errors: pd.DataFrame
     on_last: pd.DataFrame
@@ -58,21 +58,7 @@ def _counts(board: Scoreboard) -> list[dict[str, Any]]:
     return [dict(zip(_COUNTS, row, strict=True)) for row in board.counts()]
 
 
-def _gait(project: ProjectStore, name: str) -> Iterator[dict[str, Any]]:
-    """Each reviewed swing's figures."""
-    stored, kind = project.stored_labels(name), cycle_kinds(project.schema).get("phase")
-    if kind is None or kind.phase != "swing":
-        return
-    sides = {side: TrackLabels.read(stored, kind, t, True) for t, side in kind.sides.items()}
-    for side, own in sides.items():
-        other = sides.get({"left": "right", "right": "left"}.get(side, "none"))
-        figures = own.figures(kind, other, project.schema.max_pause_s)
-        activities = own.activities.names_at(own.times.mean(axis=1))
-        for activity, *values in zip(activities, *figures.values(), strict=True):
-            yield {"side": side, "activity": activity, **dict(zip(figures, values, strict=True))}
-
-
-def _of_recording(path: Path, name: str) -> dict[str, list[dict[str, Any]]]:
+def _of_recording(path: Path, name: str) -> dict[str, list[Any]]:
     with ProjectStore(path) as project:
         schema, row, recording = project.schema, project.row(name), project.recording(name)
         annotation, owner = (
@@ -80,7 +66,7 @@ def _of_recording(path: Path, name: str) -> dict[str, list[dict[str, Any]]]:
             {"subject": row.subject, "recording": name},
         )
         originals, final = corrections(project, row)
-        gait = [owner | each for each in _gait(project, name)]
+        strides = strides_in(project, [name])
     board = Scoreboard(schema)
     board.compare(row.subject, row.task, originals, final)
     engines = Counter((x.track, re.sub(r" \(.*", "", x.source)) for x in originals)
@@ -99,7 +85,8 @@ def _of_recording(path: Path, name: str) -> dict[str, list[dict[str, Any]]]:
             for activity in dict.fromkeys(label.name for label in own)
         ],
         "cycles": [owner | asdict(cycle) for cycle in cycles_of(annotation, schema, row.task)],
-        "gait": gait,
+        "strides": strides.whole.to_dict("records"),
+        "too_long": strides.too_long.to_dict("records"),
         "quality": [
             owner | {"stream": s.name, "message": p["message"]}
             for s in recording.streams
@@ -182,7 +169,8 @@ def gather(
     return ReportTables(
         tables["time"],
         tables["cycles"],
-        tables["gait"],
+        tables["strides"],
+        tables["too_long"],
         tables["quality"],
         _headline(project, errors),
         _headline(project, last_table),
