@@ -4,8 +4,8 @@ The small project keeps the reviewed labels that it started with. A merge can th
 changed what: their change to what we left alone is taken, and two changes to one place conflict.
 """
 
-import uuid
 from dataclasses import replace
+from typing import Any
 
 from stridemark.datasets import spans
 from stridemark.datasets.analysis.differences import POINT_S, differing
@@ -17,9 +17,7 @@ from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store import backups, schema_log
 from stridemark.datasets.store.consistency import usage_of
-from stridemark.datasets.store.copying import (
-    copy_time_spent,
-)
+from stridemark.datasets.store.copying import copy_time_spent
 from stridemark.datasets.store.importing.recordings import list_usage, merge_schema
 from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
 from stridemark.datasets.store.signals import streams
@@ -39,44 +37,101 @@ def _changes(now: Annotation, base: Annotation, tracks: list[str]) -> list[Span]
     return spans.union(found)
 
 
-def _merge_tracks(
+def _reviewed(annotation: Annotation, tracks: list[str]) -> list[Span]:
+    return spans.union(span for track in tracks for span in annotation.reviewed.get(track, []))
+
+
+def _seen(stored: StoredLabels, tracks: list[str]) -> list[Span]:
+    return spans.union(span for track in tracks for span in stored.seen(track))
+
+
+def _decide(
     edit: Edit, stored: StoredLabels, ours: Annotation, theirs: Annotation, tracks: list[str]
 ) -> tuple[list[Span], dict[str, list[Span]]]:
-    """A side's tracks go together, so the hierarchy holds. Returns the taken and conflicts."""
+    """The stretches to take from them, and each track's conflicts.
+
+    What someone saw goes before what was accepted unseen. Otherwise a change goes before what was
+    left alone, and two changes conflict.
+    """
     base = Annotation(
         [label for track in tracks for label in stored.labels(track, ALWAYS, "base")],
         {track: stored.spans(track, kind="base") for track in tracks},
     )
-    mine, yours = (
-        spans.union(s for t in tracks for s in own.reviewed.get(t, [])) for own in (ours, theirs)
-    )
-    we_changed, they_changed = _changes(ours, base, tracks), _changes(theirs, base, tracks)
-    apart = {
-        t: differing(ours.track(t), theirs.track(t), spans.intersect(mine, yours)) for t in tracks
-    }
-    taken, conflicts = spans.intersect(spans.subtract(yours, mine), they_changed), list[Span]()
-    we_changed = spans.intersect(we_changed, mine)
-    for start, end in spans.union(span for own in apart.values() for span in own):
-        if spans.pieces((start, end), they_changed):
-            clashes = spans.pieces((start - POINT_S, end + POINT_S), we_changed)
-            (conflicts if clashes else taken).append((start, end))
-    taken = spans.union(taken)
-    for track in (track for track in tracks if track in edit.schema.tracks):
-        labels = Sorted(theirs.track(track))
-        for span in taken:
-            take_over(edit, track, labels.near(span), span)
-        for span in spans.intersect(taken, theirs.reviewed.get(track, [])):
-            edit.mark(track, span)
-        edit.mark_all(track, spans.intersect(taken, stored.spans(track, kind="unseen")), "unseen")
-        # The suggestions that they corrected, so that their effort counts here.
-        for span in spans.intersect(
-            spans.subtract(taken, mine), stored.spans(track, kind="suggested")
-        ):
-            edit.clear(track, span, "originals")
-            edit.mark(track, span, "suggested")
-            for label in clip(stored.labels(track, span, "originals"), [span]):
-                edit.insert(label, "originals")
-    return taken, {track: spans.intersect(own, conflicts) for track, own in apart.items()}
+    we_reviewed, they_reviewed = _reviewed(ours, tracks), _reviewed(theirs, tracks)
+    both_reviewed = spans.intersect(we_reviewed, they_reviewed)
+    we_saw, they_saw = _seen(edit, tracks), _seen(stored, tracks)
+    we_changed = spans.intersect(_changes(ours, base, tracks), we_reviewed)
+    they_changed = _changes(theirs, base, tracks)
+    apart = {t: differing(ours.track(t), theirs.track(t), both_reviewed) for t in tracks}
+    taken = spans.intersect(spans.subtract(they_reviewed, we_reviewed), they_changed)
+    conflicts: list[Span] = []
+    for stretch in spans.union(span for own in apart.values() for span in own):
+        around = (stretch[0] - POINT_S, stretch[1] + POINT_S)
+        seen_by_us, seen_by_them = spans.pieces(stretch, we_saw), spans.pieces(stretch, they_saw)
+        if seen_by_them and not seen_by_us:
+            taken.append(stretch)
+        elif not spans.pieces(stretch, they_changed):
+            continue
+        elif spans.pieces(around, we_changed) or (seen_by_us and not seen_by_them):
+            conflicts.append(stretch)
+        else:
+            taken.append(stretch)
+    only_they_saw = spans.subtract(spans.intersect(they_saw, we_reviewed), [*we_saw, *conflicts])
+    by_track = {track: spans.intersect(own, conflicts) for track, own in apart.items()}
+    return spans.union([*taken, *only_they_saw]), by_track
+
+
+def _take(
+    edit: Edit, stored: StoredLabels, theirs: Annotation, track: str, stretches: list[Span]
+) -> None:
+    newly_reviewed = spans.subtract(stretches, edit.spans(track))
+    labels = Sorted(stored.labels(track))
+    for span in stretches:
+        take_over(edit, track, labels.near(span), span)
+    edit.mark_all(track, spans.intersect(stretches, theirs.reviewed.get(track, [])))
+    edit.mark_all(track, spans.intersect(stretches, stored.spans(track, kind="unseen")), "unseen")
+    # The suggestions that they corrected, so that their effort counts here.
+    for span in spans.intersect(newly_reviewed, stored.spans(track, kind="suggested")):
+        edit.clear(track, span, "originals")
+        edit.mark(track, span, "suggested")
+        for label in clip(stored.labels(track, span, "originals"), [span]):
+            edit.insert(label, "originals")
+
+
+def _merge_recording(
+    target: ProjectStore, source: ProjectStore, name: str
+) -> tuple[list[Span], list[Any]]:
+    """What was taken, and the conflicts. A side's tracks go together, so the hierarchy holds."""
+    stored = source.stored_labels(name)
+    theirs = source.annotation(name).reviewed_only()
+    taken: list[Span] = []
+    conflicts = []
+    with target.edit(name, "Merge", "merge") as edit:
+        ours = target.annotation(name).reviewed_only()
+        listed = (track for track in theirs.reviewed if track in edit.schema.tracks)
+        for tracks in dict.fromkeys(tuple(edit.schema.side_tracks(track)) for track in listed):
+            stretches, clashes = _decide(edit, stored, ours, theirs, list(tracks))
+            taken += stretches
+            for track in tracks:
+                _take(edit, stored, theirs, track, stretches)
+                conflicts += described(name, track, clashes[track], ours, theirs)
+        copy_time_spent(source, target, name)
+        list_usage(target, usage_of(target.database, edit.schema, target.row(name).id))
+    return taken, conflicts
+
+
+def _has_the_signals_of(target: ProjectStore, source: ProjectStore, name: str) -> bool:
+    row = target.find(name)
+    if row is None:
+        return False
+    ours = streams.signal_files(target.database, row.id)
+    theirs = streams.signal_files(source.database, source.row(name).id)
+    return bool(ours.items() & theirs.items())
+
+
+def _is_synced_alike(target: ProjectStore, source: ProjectStore, name: str) -> bool:
+    ours = streams.clocks(target.database, target.row(name).id)
+    return ours == streams.clocks(source.database, source.row(name).id)
 
 
 def _check_renamed_too(project: ProjectStore, other: ProjectStore) -> None:
@@ -105,20 +160,15 @@ def _check_renamed_too(project: ProjectStore, other: ProjectStore) -> None:
 
 def merge(project: ProjectLike, other: ProjectLike, *, progress: Progress = SILENT) -> MergeResult:
     """Take in another project's reviewed labels. Where both changed a place, ours stay, and it is
-    listed among the `conflicts`. One undo takes the merge back."""
-    run, merged, conflicts, skipped = uuid.uuid4().hex, {}, [], list[str]()
+    listed among the `conflicts`. It is stored whole or not at all, and one undo takes it back."""
+    merged, conflicts = {}, []
     with opened(project) as target, opened(other) as source:
         if target.path.resolve() == source.path.resolve():
             raise StridemarkError(
                 f"{target.path} cannot be merged into itself. Name the colleague's project second."
             )
-        names: list[str] = []
-        for row in source.rows():
-            here = target.find(row.name)
-            ours = streams.signal_files(target.database, here.id).items() if here else {}.items()
-            (
-                names if ours & streams.signal_files(source.database, row.id).items() else skipped
-            ).append(row.name)
+        names = [name for name in source.recordings() if _has_the_signals_of(target, source, name)]
+        skipped = [name for name in source.recordings() if name not in names]
         if not names:
             raise StridemarkError(
                 f"{source.path} shares no recording with {target.path}. Merge a project that "
@@ -129,29 +179,15 @@ def merge(project: ProjectLike, other: ProjectLike, *, progress: Progress = SILE
             _check_renamed_too(one, another)
         backups.back_up(target.path)
         merge_schema(target, SchemaFile.read(source.path / SCHEMA))
-        for index, name in enumerate(names):
-            progress.update("Merging", index, len(names))
-            theirs = source.annotation(name).reviewed_only()
-            with target.edit(name, "Merge", "merge", run) as edit:
-                mine, taken = target.annotation(name).reviewed_only(), []
-                for tracks in dict.fromkeys(
-                    tuple(edit.schema.side_tracks(t))
-                    for t in theirs.reviewed
-                    if t in edit.schema.tracks
-                ):
-                    own, clashes = _merge_tracks(
-                        edit, source.stored_labels(name), mine, theirs, list(tracks)
-                    )
-                    taken += own
-                    for track, found in clashes.items():
-                        conflicts += described(name, track, found, mine, theirs)
-                copy_time_spent(source, target, name)
-                list_usage(target, usage_of(target.database, edit.schema, target.row(name).id))
-            if taken:
-                merged[name] = round(spans.total(taken), 6)
-            if streams.clocks(source.database, source.row(name).id) != streams.clocks(
-                target.database, target.row(name).id
-            ):
+        with target.together():
+            for index, name in enumerate(names):
+                progress.update("Merging", index, len(names))
+                taken, clashes = _merge_recording(target, source, name)
+                conflicts += clashes
+                if taken:
+                    merged[name] = round(spans.total(taken), 6)
+        for name in names:
+            if not _is_synced_alike(target, source, name):
                 progress.note(
                     f"{name} is synced differently in the two projects; ours was kept. Check its "
                     "labels."
