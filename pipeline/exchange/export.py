@@ -23,11 +23,12 @@ from stridemark.datasets.files.atomic import (
     copy_whole,
     whole_folder,
 )
+from stridemark.datasets.formats import review_marks
 from stridemark.datasets.formats.label_files import label_studio_export, registry
 from stridemark.datasets.formats.publishing.anonymity import Aliases
 from stridemark.datasets.formats.publishing.exporter import Exporter, Outline, Receipt, put
 from stridemark.datasets.formats.study.writer import StudyExporter
-from stridemark.datasets.labels import Annotation
+from stridemark.datasets.labels import CUT, Annotation
 from stridemark.datasets.progress import SILENT, Note, Progress
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording
@@ -60,10 +61,11 @@ class _LabelFiles(Exporter):
         if not annotation.labels:
             return {}
         path = folder / f"{stems['']}{registry.WRITERS[self.kind].ending}"
+        written = [*annotation.labels, *review_marks.as_ranges(annotation)]
         return {
-            "labels": registry.write_labels(path, self.kind, annotation.labels, recording, note),
+            "labels": registry.write_labels(path, self.kind, annotation, recording, note),
             "file": path.name,
-            "names": list(dict.fromkeys((x.track, x.name) for x in annotation.labels)),
+            "names": list(dict.fromkeys((x.track, x.name) for x in written)),
             "columns": label_studio_export.columns_of(recording),
         }
 
@@ -110,16 +112,16 @@ def _write(job: _Job, name: str) -> Receipt:
     with ProjectStore(job.project) as project:
         recording, everything = project.recording(name), project.annotation(name)
         stored = project.stored_labels(name)
-        has_unseen = any(stored.spans(track, kind="unseen") for track in everything.reviewed)
-    annotation = everything if job.suggested else everything.reviewed_only()
+        unseen = {track: stored.spans(track, kind="unseen") for track in everything.reviewed}
+    everything = replace(everything, unseen={track: x for track, x in unseen.items() if x})
+    annotation = review_marks.for_export(everything, stored.schema, include_suggested=job.suggested)
     left_out = {x.id for x in everything.labels} - {x.id for x in annotation.labels}
-    notes = ["Videos were left out; --include-video copies them."] * bool(
-        recording.videos and not job.video
-    )
-    if has_unseen:
-        notes.append("Some labels were accepted unseen. The exported files do not mark which.")
-    whole = {x.id: x.span for x in everything.labels}
-    cut = {x.id for x in annotation.labels if x.span != whole[x.id]}
+    cut = {x.id for x in annotation.labels if CUT in (x.extra or {})}
+    notes = []
+    if recording.videos and not job.video:
+        notes.append("Videos were left out; --include-video copies them.")
+    if annotation.unseen:
+        notes.append("Some labels were accepted unseen. The exported files mark which.")
     published = recording if job.video else replace(recording, videos=())
     if job.aliases:
         published, annotation = job.aliases.apply(published, annotation)
@@ -256,8 +258,8 @@ def export(
         progress.note(f"No file was written for {listing(bare)}, with no labels to export.")
     if cut := sum(receipt.get("cut", 0) for receipt in receipts):
         progress.note(
-            f"{cut:,} of the labels are only partly reviewed, and were cut to that part. Their "
-            "durations are too short until the rest of them is reviewed."
+            f"{cut:,} of the labels are only partly reviewed, and were cut to that part. They "
+            "are marked as cut: their durations are too short until the rest is reviewed."
         )
     return {
         "out": str(out),

@@ -20,6 +20,7 @@ from stridemark.annotator.cli.options import app
 from stridemark.datasets import Editor, Project
 from stridemark.datasets.formats.label_files.registry import write_labels
 from stridemark.datasets.formats.study.writer import write_signal_file
+from stridemark.datasets.labels import Annotation
 from stridemark.datasets.simulator.study import simulate_subject
 
 GUIDES = dict(
@@ -123,7 +124,7 @@ def test_the_guide_for_labels_to_check():
     [(recording, truth), _] = record("walks/{subject}/walking_{stream}.csv", "foot", 2)
     swings = [label for label in truth.track("left.phase") if label.name == "swing"]
     missing, swings[8] = swings.pop(3), replace(swings[8], end_s=swings[8].end_s + 0.15)
-    write_labels(Path("s01-walking.eaf"), "elan", swings, recording, print)
+    write_labels(Path("s01-walking.eaf"), "elan", Annotation(swings, {}), recording, print)
     printed = follow(commands_in(GUIDES["I have labels to check"]))
     oddest = pd.read_csv("odd-first.csv")[:2].sort_values("kind")
     assert oddest["kind"].tolist() == ["cycle", "missed"]

@@ -41,6 +41,8 @@ _EVENT_COLUMNS = {
     "stridemark_confidence": "The engine's probability that it is right.",
     "stridemark_start_confidence": "The same for its start.",
     "stridemark_end_confidence": "The same for its end.",
+    "stridemark_unseen": "yes if some of it was accepted without being seen.",
+    "stridemark_cut": "Which of its ends is only where the review ended: start, end or both.",
 }
 
 

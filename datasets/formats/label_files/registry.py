@@ -1,11 +1,13 @@
 """Telling label formats apart, and reading and writing any of them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.text import Header
+from stridemark.datasets.formats import review_marks
 from stridemark.datasets.formats.label_files import (
     boris_project,
     boris_tables,
@@ -17,7 +19,7 @@ from stridemark.datasets.formats.label_files import (
 )
 from stridemark.datasets.formats.label_files.parts import Part
 from stridemark.datasets.formats.label_files.sheets import Sheet, sheets_of
-from stridemark.datasets.labels import Label, close_seams, in_order
+from stridemark.datasets.labels import CUT, Annotation, Label, close_seams, in_order
 from stridemark.datasets.progress import Note
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import Recording
@@ -125,15 +127,35 @@ def tidied(path: Path, labels: Sequence[Label], schema: Schema) -> list[Label]:
     return close_seams(ordered, lambda track: bool(schema.track(track).role), overlapping)
 
 
+def _write_for_wdk(path: Path, annotation: Annotation, recording: Recording, note: Note) -> int:
+    """It has neither columns nor tracks, so a cut label says so in its name."""
+    if unseen := spans.union(span for own in annotation.unseen.values() for span in own):
+        beside = path.with_name(path.name.removesuffix(wdk.ENDING) + wdk.UNSEEN_ENDING)
+        wdk.write(beside, [Label("", *span, "unseen") for span in unseen], recording, note)
+    labels = [
+        replace(label, name=f"{label.name} (cut)") if CUT in (label.extra or {}) else label
+        for label in annotation.labels
+    ]
+    return wdk.write(path, labels, recording, note)
+
+
 def write_labels(
-    path: Path, kind: str, labels: Sequence[Label], recording: Recording, note: Note
+    path: Path, kind: str, annotation: Annotation, recording: Recording, note: Note
 ) -> int:
     """Write labels, note what the format cannot hold, and return how many were written."""
     writer = WRITERS[kind]
-    count = writer.write(path, labels, recording, note)
+    labels = annotation.labels
+    if writer.columns is None:
+        count = writer.write(path, labels, recording, note)
+    elif kind == "wdk":
+        count = _write_for_wdk(path, annotation, recording, note)
+    else:
+        marks = review_marks.as_ranges(annotation)
+        count = max(0, writer.write(path, [*labels, *marks], recording, note) - len(marks))
     if any(label.state != "imported" for label in labels):
-        note(f"The {kind} files do not say who made a label, or whether it is reviewed.")
-    columns = {key for label in labels for key in label.extra or ()}
-    for column in sorted(columns - {*writer.columns}) if writer.columns is not None else []:
-        note(f"The {kind} files leave out the labels' column {column!r}.")
+        note(f"The {kind} files do not say who made a label, or whether it is only suggested.")
+    if writer.columns is not None:
+        columns = {key for label in labels for key in label.extra or ()}
+        for column in sorted(columns - {*writer.columns, *review_marks.MARKS}):
+            note(f"The {kind} files leave out the labels' column {column!r}.")
     return count

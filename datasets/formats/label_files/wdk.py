@@ -23,6 +23,7 @@ FPS = 23.976
 """What the toolkit assumes of a video."""
 
 ENDING = "-annotations.txt"
+UNSEEN_ENDING = "-unseen.txt"
 _NOT_IN_A_LINE = r"[\x00-\x1f\x85\u2028\u2029]"
 _ANNOTATION = re.compile(r"(\d+)(?:\s*-\s*(\d+))?\s*,\s*([^\d\s+.-][^,]*|\d+[^\d,.eE][^,]*)")
 _MARKER = re.compile(

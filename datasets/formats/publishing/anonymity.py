@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stridemark.datasets.formats.publishing.exporter import Outline
+from stridemark.datasets.formats.review_marks import MARKS
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.signals import Clock, Recording
 
@@ -57,7 +58,7 @@ class Aliases:
                 x,
                 start_s=moved(x.span)[0],
                 end_s=moved(x.span)[1],
-                extra=None,
+                extra={key: cell for key, cell in (x.extra or {}).items() if key in MARKS} or None,
                 author=self.authors.get(x.author, ""),
             )
             for x in annotation.labels
@@ -70,6 +71,8 @@ class Aliases:
                 tuple(replace(stream, epoch_s=None) for stream in streams),
             ),
             Annotation(
-                labels, {track: [*map(moved, own)] for track, own in annotation.reviewed.items()}
+                labels,
+                {track: [*map(moved, own)] for track, own in annotation.reviewed.items()},
+                {track: [*map(moved, own)] for track, own in annotation.unseen.items()},
             ),
         )

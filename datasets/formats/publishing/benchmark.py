@@ -26,7 +26,7 @@ from stridemark.datasets.formats.publishing.exporter import (
     put,
 )
 from stridemark.datasets.formats.publishing.sample_labels import SampleLabels
-from stridemark.datasets.labels import Annotation, Label
+from stridemark.datasets.labels import CUT, UNSEEN, Annotation, Label
 from stridemark.datasets.progress import Note
 from stridemark.datasets.signals import Recording, Stream
 
@@ -42,7 +42,7 @@ TABLES = {
     "splits": {"subject": _TEXT, "split": _TEXT, "fold": _WHOLE},
     "labels": {**_OWNER, "track": _TEXT, **_SPAN}
     | dict.fromkeys(("label", "state", "source", "author"), _TEXT)
-    | {"confidence": _NUMBER},
+    | {"confidence": _NUMBER, "unseen": pa.bool_(), "cut": _TEXT},
     "reviewed": {**_OWNER, "track": _TEXT, **_SPAN},
     "cycles": {
         **_OWNER,
@@ -65,6 +65,13 @@ def splits_of(subjects: Sequence[str]) -> list[dict[str, Any]]:
 
 def _table(name: str, rows: list[dict[str, Any]]) -> pa.Table:
     return pa.Table.from_pylist(rows, pa.schema(TABLES[name]))
+
+
+def _label_row(label: Label) -> dict[str, Any]:
+    marks = label.extra or {}
+    fields = ("track", "start_s", "end_s", "state", "source", "author", "confidence")
+    row = {field: getattr(label, field) for field in fields}
+    return row | {"label": label.name, "unseen": UNSEEN in marks, "cut": marks.get(CUT, "")}
 
 
 def _save(path: Path, table: pa.Table) -> None:
@@ -100,10 +107,7 @@ class BenchmarkExporter(Exporter):
             cycle["duration_s"] = round(cycle["end_s"] - cycle["start_s"], 9)
             cycle["swing_share"] = cycle["swing_s"] and cycle["swing_s"] / cycle["duration_s"]
         rows = {
-            "labels": [
-                {key: getattr(x, key, x.name) for key in list(TABLES["labels"])[2:]}
-                for x in annotation.labels
-            ],
+            "labels": [_label_row(label) for label in annotation.labels],
             "reviewed": [
                 {"track": t, "start_s": a, "end_s": b}
                 for t, own in annotation.reviewed.items()

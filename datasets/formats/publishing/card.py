@@ -16,11 +16,12 @@ _ORIGINS = {
 _TABLES = {
     "recordings": "A row for each stream of each recording, with its file.",
     "splits": "Each subject's split, and its fold from 0 to 4 for cross-validation.",
-    "labels": "Half-open ranges in seconds; an event starts and ends at once.",
+    "labels": "Half-open ranges in seconds; an event starts and ends at once. `unseen`: some of it "
+    "was accepted without a look. `cut`: the ends that are only where the review ended.",
     "reviewed": "Where each track is vouched for, including the absence of labels.",
     "cycles": "Complete cycles, from one swing's start to the next.",
 }
-_TYPES = {"string": "sc:Text", "double": "sc:Float", "int64": "sc:Integer"}
+_TYPES = {"bool": "sc:Boolean", "string": "sc:Text", "double": "sc:Float", "int64": "sc:Integer"}
 _PARQUET = "application/x-parquet"
 _TERMS = (
     "citeAs column extract field fileProperty fileObject fileSet format includes isLiveDataset "

@@ -135,7 +135,7 @@ class Study:
         # Listed, not looked up: some disks would give `a` the labels of `A`.
         self._files = {
             name: {composed(p.name): p for p in (folder / name).glob("[!.]*.*") if p.is_file()}
-            for name in ("labels", "reviewed")
+            for name in ("labels", "reviewed", "unseen")
         }
         for row in read_rows(folder / INDEX, INDEX_COLUMNS):
             self._add(row)
@@ -176,11 +176,13 @@ class Study:
             return None
         labels = read_label_file(path, schema)
         explicit = self._file("reviewed", name)
+        unseen = self._file("unseen", name)
         if counts and not labels and not explicit:
             counts.say("it has headings and no rows, so it brings no labels.")
         return Annotation(
             labels,
             read_review_file(explicit) if explicit else implied_review(labels, schema, whole),
+            read_review_file(unseen) if unseen else {},
         )
 
     def stray_label_files(self) -> list[Path]:

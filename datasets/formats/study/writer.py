@@ -64,6 +64,8 @@ class StudyExporter(Exporter):
             write_rows(folder / "labels" / name, label_rows(annotation.labels), "\t")
         if reviewed != implied_review(annotation.labels, self.schema, recording.span):
             write_review_file(folder / "reviewed" / name, reviewed)
+        if annotation.unseen:
+            write_review_file(folder / "unseen" / name, annotation.unseen)
         return {
             "rows": [(recording.name, recording.subject, recording.task, *file) for file in files]
         }

@@ -10,6 +10,7 @@ from typing import Any
 
 from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.formats import review_marks
 from stridemark.datasets.formats.import_counts import ImportCounts
 from stridemark.datasets.formats.places import words_in
 from stridemark.datasets.labels import Annotation
@@ -229,10 +230,10 @@ def add_labels(
             f"{end:g} s. Check that their times are in seconds on the same clock."
         )
     with database.transaction():
-        annotation, position = (
-            respelt(annotation, project.schema),
-            history.position(database, row.id),
-        )
+        annotation = review_marks.read_back(annotation, project.schema)
+        unseen = respelt(Annotation([], annotation.unseen), project.schema).reviewed
+        annotation = respelt(annotation, project.schema)
+        position = history.position(database, row.id)
         files = file_records.records_of(database, row.id)
         original = file_records.original_of(files, origin, annotation, project.path)
         if (
@@ -255,7 +256,11 @@ def add_labels(
         else:
             editing = project.edit(name, "Import labels", "import")
         with editing as edit:
+            if not origin.replace:
+                unseen = {t: spans.subtract(own, edit.seen(t)) for t, own in unseen.items()}
             _combine(project, edit, row, annotation, origin, files, original, counts)
+            for track, stretches in unseen.items():
+                edit.mark_all(track, spans.intersect(stretches, edit.spans(track)), "unseen")
         if not is_new:  # Its phases may lie in activities that were there before.
             list_usage(project, usage_of(database, edit.schema, row.id))
         return is_new or history.position(database, row.id) != position

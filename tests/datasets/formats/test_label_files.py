@@ -16,6 +16,7 @@ from support import DATA, SCHEMA, imported, plain
 from stridemark.datasets import Channel, Recording, Stream, StridemarkError
 from stridemark.datasets.formats.import_counts import ImportCounts
 from stridemark.datasets.formats.label_files import registry, timing, wdk
+from stridemark.datasets.labels import Annotation
 from stridemark.datasets.signals import Clock, Video
 
 STREAM = Stream("a", np.arange(20_000) / 200, np.zeros((20_000, 1)), (Channel("x", "other", ""),))
@@ -51,7 +52,9 @@ def test_a_round_trip_keeps_times_and_labels_that_overlap(tmp_path, filmed, kind
     stream = replace(STREAM, tick_s=0.001, epoch_s=1.7e9, clock=Clock(((0, 0.5),)))
     recording = replace(filmed, streams=(stream,))
     path = tmp_path / f"r1{registry.WRITERS[kind].ending}"
-    assert registry.write_labels(path, kind, labels, recording, lambda note: None) == 4
+    assert (
+        registry.write_labels(path, kind, Annotation(labels, {}), recording, lambda note: None) == 4
+    )
     found = read(path, recording)
     assert plain(found) == plain(labels)
     assert {x.track for x in found} == ({"ranges", "events"} if kind == "wdk" else {"a & b"})
@@ -119,7 +122,12 @@ def test_elans_subdivisions_follow_their_order_and_nothing_is_dropped_unsaid(tmp
 def test_no_tier_of_an_elan_export_overlaps_and_early_labels_are_counted(tmp_path, filmed):
     labels = [imported("t", *span, "x") for span in [(0, 0.5), (0.5, 2), (1.5, 3), (1.6, 1.6)]]
     notes = []
-    assert registry.write_labels(tmp_path / "a.eaf", "elan", labels, filmed, notes.append) == 3
+    assert (
+        registry.write_labels(
+            tmp_path / "a.eaf", "elan", Annotation(labels, {}), filmed, notes.append
+        )
+        == 3
+    )
     assert [len(tier) for tier in ElementTree.parse(tmp_path / "a.eaf").iter("TIER")] == [1, 1, 1]
     assert "2 labels of r1 were shortened or, 1 of them, left out" in notes[0]
 
@@ -176,7 +184,9 @@ def test_boris_pairs_by_modifier_and_keeps_comments_through_its_own_formats(tmp_
         ("behavior", (1, 3), {"modifiers": "left", "comment": "limps", "comment_stop": "lands"}),
         ("behavior", (2, 4), {"modifiers": "right|slow"}),
     ]
-    registry.write_labels(tmp_path / "b.boris", "boris", labels, RECORDING, lambda note: None)
+    registry.write_labels(
+        tmp_path / "b.boris", "boris", Annotation(labels, {}), RECORDING, lambda note: None
+    )
     assert read(tmp_path / "b.boris") == read(tmp_path / "b.tsv") == labels
 
 

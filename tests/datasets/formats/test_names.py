@@ -66,7 +66,7 @@ def test_awkward_names_survive_a_benchmark_and_stay_out_of_the_terminal(awkward,
 def test_any_text_survives_a_label_file(tmp_path_factory, kind, texts):
     path = tmp_path_factory.mktemp("any") / f"r1{registry.WRITERS[kind].ending}"
     labels = [imported("ranges" if kind == "wdk" else t, i, i + 1, t) for i, t in enumerate(texts)]
-    registry.write_labels(path, kind, labels, flat_recording(), lambda note: None)
+    registry.write_labels(path, kind, Annotation(labels, {}), flat_recording(), lambda note: None)
     [part] = registry.parts_of(path, print)
     assert sorted(part.read(flat_recording(), ImportCounts()), key=lambda x: x.span) == labels
 
