@@ -12,6 +12,7 @@ from stridemark.datasets.store import history
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import Edit, StoredLabels
 from stridemark.models.engine import Suggestion
+from stridemark.pipeline.loop.methods import SUGGEST_WITH
 from stridemark.pipeline.loop.results import Suspect
 
 _EPOCH_S = 1e6
@@ -76,11 +77,13 @@ def _not_seen(stored: StoredLabels, suspect: Label, side: str) -> list[Span]:
     return spans.without_slivers(spans.subtract(waiting, stored.seen(finest or suspect.track)))
 
 
-def _to_suggest_again(stored: StoredLabels, recording: str, track: str) -> str:
+def _to_suggest_again(stored: StoredLabels, recording: str) -> str:
     """In place of a reason whose cause may have been mended."""
     words = ["suggest", stored.database.path.parent, "--recording", recording]
-    sources = (label.source for label in stored.labels(track, layer="originals"))
-    if engine := re.match(r"[\w-]+", next(sources, "")):
+    runs = (
+        text for number, text in history.engine_edits(stored.database) if number == stored.recording
+    )
+    if engine := re.match(r"[\w-]+", next(runs, "").removeprefix(SUGGEST_WITH)):
         words += ["--engine", engine[0]]
     return (
         "A stream has been corrected, but the labels are from before. Suggest again with "
@@ -95,7 +98,7 @@ def _stretches_of(stored: StoredLabels, recording: str) -> Iterator[SuspectStret
         side = about.get("side", "")
         reason = about.get("reason", "")
         if is_mended:
-            reason = _to_suggest_again(stored, recording, suspect.track)
+            reason = _to_suggest_again(stored, recording)
         for span in _not_seen(stored, suspect, side):
             yield SuspectStretch(recording, side, suspect.track, span, reason)
 

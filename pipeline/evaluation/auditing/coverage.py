@@ -18,7 +18,8 @@ from stridemark.datasets import spans
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.audits import LABELLED, MOVING, STILL, Place, Window
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.datasets.store.stored_labels import StoredLabels
+from stridemark.datasets.store.signals import streams
+from stridemark.datasets.store.stored_labels import ALWAYS, StoredLabels
 from stridemark.pipeline.cycle_review.kinds import CycleKind, kind_named
 from stridemark.pipeline.evaluation.auditing.bound import Sample, Stratum
 from stridemark.pipeline.evaluation.auditing.errors import Tally, tally
@@ -54,6 +55,14 @@ class Coverage:
         return min(needed, figures["pending"] + figures["undrawn"])
 
 
+def _recorded(stored: StoredLabels, side: str) -> Span:
+    """When a side has signals or labels. One foot's sensor often stops before the other's."""
+    signals = streams.side_spans(stored.database, stored.recording).get(side, stored.span)
+    labels = stored.rows("start_s, end_s", stored.schema.usual_track("activity", side), ALWAYS)
+    start, end = spans.hull([signals, *labels])
+    return max(start, stored.span[0]), min(end, stored.span[1])
+
+
 def open_stretches(
     stored: StoredLabels, track: str, side: str, *, accepted_only: bool = False
 ) -> list[Span]:
@@ -62,7 +71,7 @@ def open_stretches(
     stretches: list[Span] = []
     for name in filter(None, {track, *beside}):
         stretches += stored.spans(name, kind="unseen") if accepted_only else stored.not_seen(name)
-    inside = spans.intersect(stretches, [stored.span])
+    inside = spans.intersect(stretches, [_recorded(stored, side)])
     return spans.without_slivers(spans.subtract(inside, stored.seen(track)))
 
 
