@@ -12,7 +12,7 @@ validation:
 nav:
   - Getting started: [index.md, tutorial.md, guides.md, glossary.md]
   - Labelling: [cycles.md, viewer.md, engines.md, teams.md]
-  - Data in and out: [formats.md, labels.md, sync.md, publishing.md]
+  - Data in and out: [formats.md, labels.md, sync.md, strides.md, publishing.md]
   - Recognition: [chains.md, live.md]
   - Look-up: [reference.md, benchmarks.md]
   - Developing: [architecture.md, contributing.md]

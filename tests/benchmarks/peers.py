@@ -28,6 +28,12 @@ def _python():
     return python
 
 
+def run_with_gaitmap(script, *arguments):
+    """What a script in this folder prints as JSON."""
+    command = [_python(), "-P", Path(__file__).with_name(script), *arguments]
+    return json.loads(subprocess.check_output(command))
+
+
 def gaitmap_swings(project, repeats=1):
     """Its `swings` by recording and track, and the `seconds` of CPU that each repeat took.
 
@@ -39,8 +45,7 @@ def gaitmap_swings(project, repeats=1):
             key = f"{name} {motion.limb.side}"
             arrays[key], starts[key] = motion.values, motion.grid.span[0]
     np.savez(file := scratch() / "feet.npz", **arrays)
-    script = Path(__file__).with_name("run_gaitmap.py")
-    found = json.loads(subprocess.check_output([_python(), "-P", script, file, str(repeats)]))
+    found = run_with_gaitmap("run_gaitmap.py", file, str(repeats))
     swings = {name: {} for name in project.recordings()}
     for key, frames in found["swings"].items():
         name, side = key.rsplit(" ", 1)
