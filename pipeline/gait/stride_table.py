@@ -1,7 +1,7 @@
 """A project's strides as a DataFrame."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,10 @@ from stridemark.datasets.analysis.strides import (
 )
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.datasets.store.stored_labels import StoredLabels
 from stridemark.models.cycles import table
 from stridemark.models.edges.plates import CONTACTS
-from stridemark.pipeline.cycle_review.kinds import cycle_kinds
+from stridemark.pipeline.cycle_review.kinds import CycleKind, cycle_kinds
 from stridemark.pipeline.cycle_review.track_labels import TrackLabels
 
 PLACE = ("recording", "subject", "side", "activity", "start_s", "end_s")
@@ -32,6 +33,29 @@ class Strides:
     whole: pd.DataFrame
     too_long: pd.DataFrame
     suggestions_left_out: int
+
+
+def _read(stored: StoredLabels, kind: CycleKind, reviewed_only: bool) -> dict[str, TrackLabels]:
+    """By side; nothing if no side has such labels."""
+    sides = {
+        side: TrackLabels.read(stored, kind, track, reviewed_only)
+        for track, side in kind.sides.items()
+    }
+    return sides if any(len(x.cycles) or x.left_out for x in sides.values()) else {}
+
+
+def _swings(stored: StoredLabels, reviewed_only: bool) -> dict[str, TrackLabels]:
+    """Those among the phases; else those that came from one of gaitmap's tables of events."""
+    kinds = cycle_kinds(stored.schema)
+    phases, events = kinds.get("phase"), kinds.get("events")
+    if phases and phases.phase == "swing" and (sides := _read(stored, phases, reviewed_only)):
+        return sides
+    return _read(stored, replace(events, phase="swing"), reviewed_only) if events else {}
+
+
+def _stances(stored: StoredLabels, reviewed_only: bool) -> dict[str, TrackLabels]:
+    plates = cycle_kinds(stored.schema).get(CONTACTS)
+    return _read(stored, plates, reviewed_only) if plates else {}
 
 
 def _of_feet(sides: dict[str, TrackLabels], max_pause_s: float) -> Iterator[pd.DataFrame]:
@@ -85,24 +109,16 @@ def strides_in(
     progress: Progress = SILENT,
 ) -> Strides:
     """By recording, side and time. A recording with no swings gives those of its floor plates."""
-    kinds = cycle_kinds(project.schema)
-    phases, plates = kinds.get("phase"), kinds.get(CONTACTS)
     reviewed_only = not include_suggested
     parts = []
     left_out = 0
     for index, name in enumerate(recordings):
         progress.update("Reading strides", index, len(recordings))
         with project.database.transaction(write=False):
-            stored = project.stored_labels(name)
-            sides = {}
-            if phases and phases.phase == "swing":
-                for track, side in phases.sides.items():
-                    sides[side] = TrackLabels.read(stored, phases, track, reviewed_only)
-            tables = list(_of_feet(sides, project.schema.max_pause_s))
-            if plates and not any(len(labels.cycles) for labels in sides.values()):
-                sides[CONTACTS] = TrackLabels.read(stored, plates, CONTACTS, reviewed_only)
-                tables = [_of_plates(sides[CONTACTS])]
-        left_out += sum(labels.left_out for labels in sides.values())
+            sides = _swings(project.stored_labels(name), reviewed_only)
+            plates = {} if sides else _stances(project.stored_labels(name), reviewed_only)
+        tables = [*_of_feet(sides, project.schema.max_pause_s), *map(_of_plates, plates.values())]
+        left_out += sum(labels.left_out for labels in (sides | plates).values())
         subject = project.row(name).subject
         parts += [rows.assign(recording=name, subject=subject) for rows in tables]
     rows = _joined(parts)

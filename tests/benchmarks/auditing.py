@@ -10,7 +10,7 @@ import pandas as pd
 from support import DATA
 
 from benchmarks.loop import subjects_of
-from benchmarks.recordings import scratch
+from benchmarks.recordings import public, scratch
 from benchmarks.tables import benchmark, percent, table
 from stridemark import pipeline
 from stridemark.pipeline.evaluation.auditing.command import FIRST_DRAW
@@ -29,6 +29,8 @@ def _suggested_by_next(study):
     pipeline.import_data(project, DATA / study, subjects=reviewed)
     pipeline.import_data(project, DATA / study, subjects=later, labels=False)
     pipeline.next_batch(project, batch=len(later))
+    whole = pipeline.status(public(study), subjects=later)["subjects"]
+    later = [person["subject"] for person in whole if person["reviewed"] > 0.99]
     pipeline.split(project, part := scratch() / "p", subjects=later)
     return part, later
 
@@ -97,9 +99,8 @@ def _row(title, study, project, subjects):
     uppers = np.array([result["effort_upper"] for result in results], dtype=float)
     figures = [true, np.nanmean(efforts), np.mean(uppers >= true), np.nanmedian(uppers)]
     named = np.mean([bool(result["errors_gather_in"]) for result in results])
-    row = [title, *map(percent, [*figures, named])]
-    print(row, scores["effort"], sum(bool(x["pending"]) for x in results), flush=True)
-    return row
+    assert not any(result["pending"] for result in results), "the reference leaves a window open"
+    return [title, *map(percent, [*figures, named])]
 
 
 @benchmark
