@@ -56,3 +56,11 @@ def chosen_subjects(wanted: Iterable[str] | None, known: Iterable[str], where: o
             f"There is no subject {listing(unknown)} in {where}. Choose from: {listing(names)}."
         )
     return [name for name in names if name in asked]
+
+
+class PhasesAtStake(StridemarkError):
+    """An edit of activities was not made, as it would have taken some `cycles` with it."""
+
+    def __init__(self, cycles: int) -> None:
+        super().__init__(f"That would remove the phases of {cycles} cycles. Nothing was changed.")
+        self.cycles = cycles

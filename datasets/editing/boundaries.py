@@ -1,5 +1,6 @@
 """Moving a boundary together with every label that shares it."""
 
+from stridemark.datasets.editing import review
 from stridemark.datasets.editing.hierarchy import child_of, parent_of
 from stridemark.datasets.labels import Label
 from stridemark.datasets.spans import EPSILON_S, Span
@@ -51,8 +52,9 @@ def limits(stored: StoredLabels, track: str, time_s: float) -> Span:
 def slide(edit: Edit, track: str, time_s: float, to_s: float) -> tuple[float, list[Label]]:
     """Move a boundary as far towards `to_s` as it can go; return where, and the moved ranges.
 
-    A phase boundary takes the activity boundary above it along. An activity boundary takes the
-    phase boundary below it only a short way, since a long move means to add or drop cycles.
+    A phase boundary takes its gait event along, and the activity boundary above it. An activity
+    boundary takes the phase boundary below it only a short way, since a long move means to add or
+    drop cycles.
     """
     low, high = limits(edit, track, time_s)
     to_s = min(max(to_s, low), high)
@@ -68,4 +70,25 @@ def slide(edit: Edit, track: str, time_s: float, to_s: float) -> tuple[float, li
         moved += [
             edit.update(x, start_s=to_s, state="manual", author=edit.author) for x in starting
         ]
+        for event in _gait_events_at(edit, name, time_s):
+            edit.update(event, start_s=to_s, end_s=to_s, state="manual", author=edit.author)
+            review.accept(edit, event.track, (to_s - SHORTEST_S, to_s + SHORTEST_S))
     return to_s, moved
+
+
+def _gait_events_at(stored: StoredLabels, track: str, time_s: float) -> list[Label]:
+    """Those that a file gave for a boundary of some phases."""
+    spec = stored.schema.tracks[track]
+    if spec.role != "phase":
+        return []
+    around = (time_s - EPSILON_S, time_s + EPSILON_S)
+    labels = stored.labels(stored.schema.usual_track("gait_events", spec.side), around)
+    return [label for label in labels if label.is_event]
+
+
+def phases_marked_by(stored: StoredLabels, event: Label) -> str | None:
+    """The inverse: the phase track that has a boundary at a gait event, if any."""
+    side, _, kind = event.track.rpartition(".")
+    if kind != "gait_events" or not event.is_event:
+        return None
+    return _linked(stored, stored.schema.track_for("phase", side), event.start_s)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from stridemark.datasets import spans
-from stridemark.datasets.editing import boundaries, hierarchy, review
+from stridemark.datasets.editing import boundaries, feet, hierarchy, review
 from stridemark.datasets.editing.boundaries import SHORTEST_S
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.labels import Label, in_order
@@ -50,6 +50,7 @@ class Editor:
             else:
                 label = edit.insert(Label(track, *span, name, "manual", author=edit.author))
             self._settle(edit, track, span)
+            self._named(edit, track, label.span, name)
             return edit.label(label.id) or edit.at(track, start) or label
 
     def move_boundary(self, track: str, time_s: float, to_s: float) -> float:
@@ -69,6 +70,10 @@ class Editor:
             found = _current(edit, labels)
             shared = [x for x in found if edit.schema.tracks[x.track].role and not x.is_event]
             edges = {(time_s, label.track) for label in shared for time_s in label.span}
+            for label in found:
+                if phases := boundaries.phases_marked_by(edit, label):
+                    shared.append(label)
+                    edges.add((label.start_s, phases))
             for time_s, track in sorted(edges, reverse=by_s > 0):
                 if any(boundaries.sharing(edit, track, time_s)):
                     by_s = self._slide(edit, track, time_s, round(time_s + by_s, 9)) - time_s
@@ -86,6 +91,8 @@ class Editor:
                 _by_hand(edit, label, name=_listed_name(edit, label.track, name))
             for label in found:
                 self._settle(edit, label.track, label.span)
+            for label in found:
+                self._named(edit, label.track, label.span, _listed_name(edit, label.track, name))
 
     def split(self, label: Label, at_s: float) -> None:
         """Cut a range in two."""
@@ -175,17 +182,39 @@ class Editor:
     def _vouch(self, edit: Edit, track: str, span: Span) -> None:
         review.accept(edit, track, span)
 
+    def _named(self, edit: Edit, track: str, span: Span, name: str) -> None:
+        """After a stretch has been given a name."""
+
 
 class ScreenEditor(Editor):
-    """Vouches only for the part of a change's surroundings that the person can see."""
+    """Vouches only for the part of a change's surroundings that the person can see.
 
-    def __init__(self, project: ProjectStore, recording: str, view: Callable[[], Span]) -> None:
+    If `both_feet()`, a foot's activity is also the other's, where that lane `is_shown` or not.
+    """
+
+    def __init__(
+        self,
+        project: ProjectStore,
+        recording: str,
+        view: Callable[[], Span],
+        both_feet: Callable[[], bool] = lambda: False,
+        is_shown: Callable[[str], bool] = lambda track: True,
+    ) -> None:
         super().__init__(project, recording)
         self._view = view
+        self._both_feet = both_feet
+        self._is_shown = is_shown
 
     def _vouch(self, edit: Edit, track: str, span: Span) -> None:
         for seen in spans.intersect([span], [self._view()]):
             review.accept(edit, track, seen)
+
+    def _named(self, edit: Edit, track: str, span: Span, name: str) -> None:
+        other = feet.other_foot(edit, track)
+        if other and self._both_feet():
+            matching = feet.matching_stretch(edit, other, span)
+            seen = [self._view()] if self._is_shown(other) else []
+            feet.set_activity(edit, other, matching, name, seen)
 
 
 def mark_spans(

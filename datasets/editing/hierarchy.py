@@ -86,8 +86,12 @@ def prune(edit: Edit, track: str, span: Span) -> None:
     if child is None:
         return
     for phase in edit.ranges(child, span):
-        for piece in spans.intersect(unsupported(edit, track, phase), [span]):
+        pieces = spans.intersect(unsupported(edit, track, phase), [span])
+        for piece in pieces:
             edit.clear(child, piece)
+        is_cycle = phase.name == edit.schema.bout_phase or not edit.schema.bout_phase
+        if is_cycle and spans.total(pieces) > phase.duration_s / 2:
+            edit.pruned_cycles += 1
 
 
 def bridge(edit: Edit, added: Label) -> Span:

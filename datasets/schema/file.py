@@ -1,9 +1,10 @@
 """Reading and extending `stridemark.toml`, keeping the user's comments and layout."""
 
+import colorsys
+import itertools
 import re
 import tomllib
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from importlib import resources
@@ -28,6 +29,19 @@ PALETTE = (  # Okabe and Ito's colour-blind-safe set, then three that stay apart
     *("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7"),
     *("#9C8CE0", "#B5895A", "#44AA99"),
 )
+_GOLDEN_TURN = 0.381966
+"""Hues that are each this share of a turn from the last stay as far apart as they can."""
+
+
+def _unused_colours(used: set[str]) -> Iterator[str]:
+    """The palette's, and then others, without end."""
+    yield from (colour for colour in PALETTE if colour not in used)
+    for step in itertools.count():
+        lightness = (0.72, 0.5, 0.84)[step % 3]
+        parts = colorsys.hls_to_rgb(step * _GOLDEN_TURN % 1, lightness, 0.75)
+        colour = "#" + "".join(f"{round(255 * part):02X}" for part in parts)
+        if colour not in used:
+            yield colour
 
 
 class SchemaFile:
@@ -111,13 +125,21 @@ class SchemaFile:
         self.add_labels(label_set, {name: {}})
 
     def add_labels(self, label_set: str, entries: Mapping[str, Mapping[str, Any]]) -> None:
-        """List those that are not; each gets the least used colour of the palette."""
+        """List those that are not; each gets a colour of its own."""
         listed = self._table("labels", label_set).unwrap()
-        used, new = Counter(entry.get("color") for entry in listed.values()), {}
-        for name in (name for name in entries if name not in listed):
-            new[name] = {"color": min(PALETTE, key=used.__getitem__), **entries[name]}
-            used[new[name]["color"]] += 1
+        unused = _unused_colours(self._colours_beside(label_set))
+        new = {
+            name: {"color": next(unused), **entries[name]} for name in entries if name not in listed
+        }
         self._add(("labels", label_set), new)
+
+    def _colours_beside(self, label_set: str) -> set[str]:
+        """Those of the labels that are seen together with a set's. Tasks stand apart."""
+        colours = set()
+        for name, labels in self._table("labels").unwrap().items():
+            if (name == "task") == (label_set == "task"):
+                colours |= {str(label.get("color")).upper() for label in labels.values()}
+        return colours
 
     def set_label(self, label_set: str, name: str, **settings: Any) -> None:
         """Change settings of a listed label."""

@@ -164,9 +164,18 @@ def _times_in(patch: dict[str, Any], table: str, side: str, kind: str, track: st
 
 
 def recordings_with(database: Database, description: str) -> set[int]:
-    """Those in which an edit of some description is in force."""
-    sql = "SELECT DISTINCT recording FROM edits WHERE description = ? AND undone = 0"
+    """Those in which an edit is in force whose description starts so."""
+    sql = "SELECT DISTINCT recording FROM edits WHERE instr(description, ?) = 1 AND undone = 0"
     return {recording for (recording,) in database.rows(sql, description)}
+
+
+def runs_with(database: Database, description: str) -> list[tuple[int, str]]:
+    """The first recording and the whole description of each such run of edits."""
+    return database.rows(
+        "SELECT min(recording), description FROM edits WHERE instr(description, ?) = 1 "
+        "AND undone = 0 GROUP BY coalesce(run, id)",
+        description,
+    )
 
 
 def latest_corrections(database: Database) -> dict[int, int]:

@@ -10,7 +10,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Self
 
-from stridemark.datasets.errors import StridemarkError, chosen_subjects, command, listing
+from stridemark.datasets.errors import (
+    PhasesAtStake,
+    StridemarkError,
+    chosen_subjects,
+    command,
+    listing,
+)
 from stridemark.datasets.files.atomic import CLUTTER, whole_folder
 from stridemark.datasets.files.text import read_text
 from stridemark.datasets.labels import Annotation, Label
@@ -79,6 +85,8 @@ class ProjectStore:
         self.database = Database(self.path / DATABASE)
         self.on_broken_schema: Callable[[StridemarkError], None] | None = None
         self._together: tuple[str, list[Change]] | None = None
+        self._pruned_cycles: int | None = None
+        """Counted only while phases are spared."""
         self._agreed: dict[str | None, Schema] = {}
         self._without_bare_bouts: dict[str, tuple[Schema, int | None]] = {}
         self._parsed: tuple[tuple[int, ...], Schema] | None = None
@@ -299,7 +307,12 @@ class ProjectStore:
                 self.check_schema(recording)
                 self._reopen_bare_bouts(recording)
             journal = Journal(self.database)
-            yield Edit(self.stored_labels(recording), journal, self.author)
+            edit = Edit(self.stored_labels(recording), journal, self.author)
+            yield edit
+            if self._pruned_cycles is not None:
+                self._pruned_cycles += edit.pruned_cycles
+            if not self._together:
+                self._refuse_pruning()
             run = self._together[0] if self._together else run
             number = self.row(recording).id
             change = journal.record(number, kind, run, description, self.author)
@@ -334,6 +347,20 @@ class ProjectStore:
         try:
             with self.database.transaction():
                 yield
+                self._refuse_pruning()
         finally:
             self._together = None
         self._announce(changes)
+
+    @contextmanager
+    def sparing_phases(self) -> Iterator[None]:
+        """Let an edit end in `PhasesAtStake` if it would remove cycles with their activity."""
+        self._pruned_cycles = 0
+        try:
+            yield
+        finally:
+            self._pruned_cycles = None
+
+    def _refuse_pruning(self) -> None:
+        if self._pruned_cycles:
+            raise PhasesAtStake(self._pruned_cycles)

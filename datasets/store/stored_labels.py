@@ -147,6 +147,8 @@ class Edit(StoredLabels):
         super().__init__(stored.database, stored.recording, stored.schema, stored.span)
         self.journal = journal
         self.author = author
+        self.pruned_cycles = 0
+        """How many lost their phases, only because the activity above them changed."""
 
     def insert(self, label: Label, layer: Layer = "labels") -> Label:
         """Store a label under a new id."""
@@ -220,11 +222,15 @@ class Edit(StoredLabels):
             self.mark_all(track, found, "unseen", on=False)
 
     def change_many(
-        self, track: str, within: Span, change: Callable[[dict[str, Any]], dict[str, Any] | None]
+        self,
+        track: str,
+        within: Span,
+        change: Callable[[dict[str, Any]], dict[str, Any] | None],
+        layer: Layer = "labels",
     ) -> int:
         """Set the columns that `change` gives for each label's; many times faster than `update`."""
         columns, old, new = COLUMNS["labels"], [], []
-        for row in self.rows("*", track, within):
+        for row in self.rows("*", track, within, layer):
             values = dict(zip(columns, row, strict=True))
             if changed := change(values):
                 old.append(row)

@@ -1,6 +1,5 @@
 """Giving one of the `kmeans` engine's clusters the name of an activity."""
 
-import uuid
 from dataclasses import replace
 
 from stridemark.datasets import spans
@@ -9,7 +8,7 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.labels import Label, clip, join_equal
 from stridemark.datasets.schema.values import track_named
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.datasets.store.stored_labels import ALWAYS, Layer
+from stridemark.datasets.store.stored_labels import ALWAYS, Edit, Layer
 from stridemark.datasets.store.suggestions import store_suggestions
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
 from stridemark.pipeline.loop.results import NameClusterResult
@@ -29,6 +28,26 @@ def _members(project: ProjectStore, recording: str, track: str, name: str) -> li
     return [label for label in [*stored.labels(track), *hints] if label.name == name]
 
 
+def _suggest_as(edit: Edit, members: list[Label], activity_track: str, activity: str) -> int:
+    """Move a cluster's labels to their side's activities; return how many ranges that makes."""
+    track, name = members[0].track, members[0].name
+    source = f"kmeans ({name})"
+    labels = [
+        replace(label, track=activity_track, name=activity, state="suggested", source=source)
+        for label in join_equal(members)
+    ]
+    within = spans.union(label.span for label in members)
+    count = store_suggestions(edit, activity_track, labels, within)
+    if phase_track := hierarchy.child_of(edit, activity_track):
+        for span in spans.subtract(within, edit.spans(phase_track)):
+            hierarchy.prune(edit, activity_track, span)
+    for layer in _LAYERS:
+        for label in edit.labels(track, layer=layer):
+            if label.name == name:
+                edit.remove(label)
+    return count
+
+
 def name_cluster(
     project: ProjectLike, cluster: str, activity: str, *, subjects: Subjects = None
 ) -> NameClusterResult:
@@ -39,7 +58,7 @@ def name_cluster(
     name = f"cluster {cluster}" if cluster.isdecimal() else cluster
     if not activity.strip():
         raise StridemarkError("The activity has no name. Give one, such as walk.")
-    run, count = uuid.uuid4().hex, 0
+    count = 0
     with opened(project) as target:
         target.check_schema()
         tracks = list(filter(is_cluster_track, target.schema.tracks))
@@ -68,27 +87,11 @@ def name_cluster(
             file.add_label("activity", activity)
             for _, track in members:
                 file.add_track(track_named(parents[track]))
-        for recording in dict.fromkeys(recording for recording, _ in members):
-            with target.edit(recording, f"Name {name} {activity}", "engine", run) as edit:
-                for track, parent in parents.items():
-                    found = members.get((recording, track), [])
-                    labels = [
-                        replace(
-                            x,
-                            track=parent,
-                            name=activity,
-                            state="suggested",
-                            source=f"kmeans ({name})",
-                        )
-                        for x in join_equal(found)
-                    ]
-                    within = spans.union(label.span for label in found)
-                    count += store_suggestions(edit, parent, labels, within) if found else 0
-                    phases = hierarchy.child_of(edit, parent) if found else None
-                    for span in spans.subtract(within, edit.spans(phases)) if phases else []:
-                        hierarchy.prune(edit, parent, span)
-                    for layer in _LAYERS if found else ():
-                        for label in edit.labels(track, layer=layer):
-                            if label.name == name:
-                                edit.remove(label)
+        with target.together():
+            for recording in dict.fromkeys(recording for recording, _ in members):
+                with target.edit(recording, f"Name {name} {activity}", "engine") as edit:
+                    for track, parent in parents.items():
+                        if (recording, track) in members:
+                            labels = members[recording, track]
+                            count += _suggest_as(edit, labels, parent, activity)
     return {"cluster": name, "activity": activity, "labels": count}

@@ -1,0 +1,58 @@
+"""A person does one activity at a time, so a foot's activity is also the other foot's."""
+
+from collections.abc import Sequence
+
+from stridemark.datasets import spans
+from stridemark.datasets.editing import hierarchy, review
+from stridemark.datasets.spans import Span
+from stridemark.datasets.store.stored_labels import Edit, StoredLabels
+
+A_STRIDE_APART_S = 1.5
+"""The feet take turns, so they begin and end the same bout up to this far apart."""
+_OPPOSITE = {"left": "right", "right": "left"}
+
+
+def other_foot(stored: StoredLabels, track: str) -> str | None:
+    """The activity track of the opposite side, if this is a foot's and the other has labels."""
+    spec = stored.schema.track(track)
+    if spec.role != "activity" or spec.side not in _OPPOSITE:
+        return None
+    other = stored.schema.track_for("activity", _OPPOSITE[spec.side])
+    return other if other in stored.labelled_tracks() else None
+
+
+def _matching_time(stored: StoredLabels, track: str, time_s: float, reach_s: float) -> float:
+    """The nearest change of a foot's activity, or else a moment that cuts none of its swings."""
+    around = (time_s - reach_s, time_s + reach_s)
+    edges = [edge for label in stored.ranges(track, around) for edge in label.span]
+    near = [edge for edge in edges if abs(edge - time_s) <= reach_s]
+    if near:
+        return min(near, key=lambda edge: abs(edge - time_s))
+    phase_track = hierarchy.child_of(stored, track)
+    phase = stored.at(phase_track, time_s) if phase_track else None
+    if phase and phase.name == stored.schema.bout_phase:
+        return min(phase.span, key=lambda edge: abs(edge - time_s))
+    return time_s
+
+
+def matching_stretch(stored: StoredLabels, track: str, span: Span) -> Span:
+    """About the same stretch on a foot's activity track, so that it leaves no sliver of a bout."""
+    reach_s = min(A_STRIDE_APART_S, (span[1] - span[0]) / 2)
+    start_s, end_s = (_matching_time(stored, track, time_s, reach_s) for time_s in span)
+    return (start_s, end_s) if start_s < end_s else span
+
+
+def vouch(edit: Edit, track: str, span: Span, seen: Sequence[Span]) -> None:
+    """Accept a stretch of one track; as unseen, but for what was `seen`."""
+    review.accept_all(edit, track, spans.intersect([span], seen))
+    review.accept_all(edit, track, spans.subtract([span], seen), unseen=True)
+
+
+def set_activity(edit: Edit, track: str, span: Span, name: str, seen: Sequence[Span]) -> None:
+    """Name a stretch of a foot's activity. Its phases stay, if it has such, and await review."""
+    hierarchy.paint_joined(edit, track, span, name)
+    hierarchy.prune(edit, track, span)
+    vouch(edit, track, span, seen)
+    phase_track = hierarchy.child_of(edit, track)
+    if phase_track and not edit.schema.phases_of(name):
+        vouch(edit, phase_track, span, seen)
