@@ -13,6 +13,11 @@ _SAMPLE, _ROUNDS = 2000, 12
 ALIGN_FRAMES = 2
 """How far a member may slide to fit its template. Engines place a boundary better than a longer
 slide does."""
+_MATCHED_FRAMES = np.arange(-20, 21)
+_MATCH_REACH, _USUAL_SHIFT = 15, 2
+"""In frames: how far from the expected point a matching one can lie, and how far it often does."""
+_ALIKE = 0.03
+"""Of their range. Curves that are closer than this match equally well."""
 
 
 def _shapes(curves: Curves, frames: np.ndarray) -> np.ndarray:
@@ -55,3 +60,25 @@ def alignment(curves: Curves, frames: np.ndarray) -> np.ndarray:
     """The frames by which one boundary of each member must slide to lie as the usual one does."""
     found = lags(curves, curves.judged, frames, ALIGN_FRAMES)
     return found - round(float(np.median(found)))
+
+
+def _around(curves: np.ndarray, point: int) -> np.ndarray:
+    """Some frames of `curves[frame, signal]`, each signal in units of its own range."""
+    known = np.nan_to_num(curves)
+    scaled = known / np.maximum(np.ptp(known, axis=0), 1e-9)
+    return scaled.take(point + _MATCHED_FRAMES, axis=0, mode="clip")
+
+
+def matching_point(ours: np.ndarray, point: int, theirs: np.ndarray, expected: int) -> int:
+    """The frame of another curve around which it looks most as ours does around a point.
+
+    Curves of the same gait differ in size more than in form, so each is scaled to its range. A
+    cost on leaving the `expected` frame settles it where the curves are flat, or have little in
+    common.
+    """
+    shifts = np.arange(-_MATCH_REACH, _MATCH_REACH + 1)
+    wanted = _around(ours, point)
+    candidates = (expected + shifts).tolist()
+    misfits = np.array([np.square(_around(theirs, frame) - wanted).mean() for frame in candidates])
+    costs = (misfits + _ALIKE**2) * (1 + np.square(shifts / _USUAL_SHIFT))
+    return int(candidates[costs.argmin()])

@@ -7,11 +7,13 @@ from contextlib import contextmanager
 import numpy as np
 
 from stridemark.datasets import spans
-from stridemark.datasets.editing import bulk, review
+from stridemark.datasets.editing import bulk, feet, review
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label
+from stridemark.datasets.schema.values import track_named
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.datasets.store.stored_labels import Edit
 from stridemark.models.cycles import table
 from stridemark.models.cycles.templates import alignment
 from stridemark.pipeline.cycle_review.sheet import Sheet
@@ -123,24 +125,55 @@ def delete(project: ProjectStore, sheet: Sheet, chosen: np.ndarray) -> None:
             bulk.UnseenEditor(project, name).delete(_labels(tracks))
 
 
+def _own_names(project: ProjectStore, sheet: Sheet) -> list[str]:
+    return [] if sheet.kind.phase else list(project.schema.choices(next(iter(sheet.kind.sides))))
+
+
 def names_for(project: ProjectStore, sheet: Sheet) -> list[str]:
-    """What the cycles can be relabelled as. For phases, those are the activities."""
-    schema, track = project.schema, next(iter(sheet.kind.sides))
-    return list(schema.labels.get("activity", {}) if sheet.kind.phase else schema.choices(track))
+    """What the cycles can be relabelled as.
+
+    Swings are named by their activity. Ranges on a track with no role, such as the matches of a
+    search, can become activities too.
+    """
+    names = _own_names(project, sheet)
+    role = project.schema.track(next(iter(sheet.kind.sides))).role
+    if sheet.kind.phase or not (role or sheet.kind.is_events):
+        names += project.schema.labels.get("activity", {})
+    return list(dict.fromkeys(names))
+
+
+def _make_activities(edit: Edit, side: str, labels: list[Label], activity: str) -> None:
+    """The labels leave their own track."""
+    track = edit.schema.usual_track("activity", side)
+    for label in labels:
+        feet.set_activity(edit, track, label.span, activity, seen=[])
+        edit.remove(label)
+        review.accept_all(edit, label.track, [label.span], unseen=True)
 
 
 def relabel(project: ProjectStore, sheet: Sheet, chosen: np.ndarray, label: str) -> None:
     """Give some cycles one of the `names_for` them."""
     if label not in names_for(project, sheet):
         raise StridemarkError(f"These cycles cannot be {label}. Choose another label.")
+    is_own = label in _own_names(project, sheet)
+    if not (is_own or sheet.kind.phase):
+        with project.changing_schema() as file:
+            for lane, _ in sheet.by_lane(chosen):
+                file.add_track(track_named(project.schema.usual_track("activity", lane.side)))
     with _in_each(project, sheet, chosen) as found:
         for name, tracks in found.items():
-            if not sheet.kind.phase:
+            if is_own:
                 bulk.UnseenEditor(project, name).relabel(_labels(tracks), label)
                 continue
             with project.edit(name, f"Relabel as {label}") as edit:
                 for track, rows in tracks.items():
-                    bulk.set_activity(edit, track, spans.union(_own(rows[~rows["missed"]])), label)
+                    if sheet.kind.phase:
+                        stretches = spans.union(_own(rows[~rows["missed"]]))
+                        bulk.set_activity(edit, track, stretches, label)
+                    else:
+                        _make_activities(
+                            edit, sheet.kind.sides[track], _labels({track: rows}), label
+                        )
 
 
 def template_moves(
@@ -152,15 +185,19 @@ def template_moves(
     return members[is_open], (by_s + slid / sheet.curves.rate_hz)[is_open]
 
 
-def move(project: ProjectStore, sheet: Sheet, by_s: np.ndarray) -> int:
+def move(project: ProjectStore, sheet: Sheet, by_s: np.ndarray, drags: int = 1) -> int:
     """Move boundaries by `by_s[row, boundary]`, where that is not NaN. Returns how many went."""
-    moving, moved = np.flatnonzero(np.isfinite(by_s).any(axis=1)), 0
-    steps = by_s[moving]
-    with _in_each(project, sheet, moving) as found:
-        for name, tracks in found.items():
-            with project.edit(name, bulk.MOVED_WITH_A_TEMPLATE) as edit:
-                for track, rows in tracks.items():
-                    own, steps = np.split(steps, [len(rows)])
-                    old, by = rows["times"][np.isfinite(own)], own[np.isfinite(own)]
-                    moved += bulk.move_suggested(edit, track, dict(zip(old, old + by, strict=True)))
+    moving = np.flatnonzero(np.isfinite(by_s).any(axis=1))
+    moved = 0
+    with _in_each(project, sheet, moving) as recordings:
+        for name in recordings:
+            with project.edit(name, bulk.description_of_a_move(drags)) as edit:
+                for limb, lane in enumerate(sheet.lanes):
+                    if lane.recording != name:
+                        continue
+                    in_lane = moving[sheet.rows["limb"][moving] == limb]
+                    does_move = np.isfinite(by_s[in_lane])
+                    old = sheet.rows["times"][in_lane][does_move]
+                    new = old + by_s[in_lane][does_move]
+                    moved += bulk.move_suggested(edit, lane.track, dict(zip(old, new, strict=True)))
     return moved

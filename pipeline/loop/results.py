@@ -85,7 +85,8 @@ class Totals(Shares):
 
     effort: float | None
     corrections: int
-    """Boundaries that were added or removed; one that was moved counts as both."""
+    """Boundaries that were added or removed; one that was moved counts as both. A drag of a
+    template counts once."""
     boundaries: int
     """Those that have been reviewed where there were suggestions."""
     review_time_s: float

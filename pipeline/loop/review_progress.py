@@ -70,6 +70,11 @@ def _side_state(
         blank += spans.subtract(left, [*offered, *stored.spans(track, kind="suggested")])
         blank += reopened
         unseen += spans.intersect([span], stored.spans(track, kind="unseen"))
+    if not side:  # Such signals are of the feet, if it is those that have the labels.
+        feet = (stored.schema.usual_track("activity", foot) for foot in ("left", "right"))
+        of_the_feet = [span for track in feet for span in stored.spans(track)]
+        unreviewed = spans.subtract(unreviewed, of_the_feet)
+        blank = spans.subtract(blank, of_the_feet)
     parts = (unreviewed, blank, spans.subtract(unseen, unreviewed))
     return SideState(span, *map(spans.without_slivers, parts))
 

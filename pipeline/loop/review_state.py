@@ -12,7 +12,7 @@ from stridemark.datasets.store.bare_phases import reviewed_spans
 from stridemark.datasets.store.history import Change
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import ALWAYS, Layer
-from stridemark.models import doubts
+from stridemark.models import activity_doubts, doubts
 from stridemark.models.doubts import CONTEXT_S, Doubt
 
 _NOTHING = Columns.of([])
@@ -115,6 +115,12 @@ class ReviewState:
             elif track.role == "activity" and len(own):
                 tasks = self.columns(schema.track_for("task"))
                 yield from doubts.wrong_for_task(name, own, tasks, self.row.task, schema, span)
+                rest = schema.rest_activity
+                if track.side:
+                    yield from activity_doubts.flicker_doubts(name, own, rest, span)
+                if track.side == "left":
+                    right = self.columns(schema.track_for("activity", "right"))
+                    yield from activity_doubts.feet_doubts(name, own, right, rest, span)
 
 
 class _Doubts:

@@ -1,13 +1,14 @@
 """Where a project stands: progress, the real effort so far, and what to do next."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any, Literal
 
 from stridemark.datasets import spans
+from stridemark.datasets.editing import bulk
 from stridemark.datasets.errors import command
 from stridemark.datasets.labels import Annotation, Label
-from stridemark.datasets.store import model_registry
+from stridemark.datasets.store import history, model_registry
 from stridemark.datasets.store.project_store import ProjectStore, RecordingRow
 from stridemark.pipeline import cache
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
@@ -95,6 +96,15 @@ def _progress(parts: Sequence[Shares]) -> Shares:
     }
 
 
+def _template_drags(project: ProjectStore) -> Counter[str]:
+    """Each is one correction, of the first subject whose labels it moved."""
+    subjects = {row.id: row.subject for row in project.rows()}
+    drags = Counter[str]()
+    for recording, description in history.runs_with(project.database, bulk.MOVED_WITH_A_TEMPLATE):
+        drags[subjects[recording]] += bulk.drags_in(description)
+    return drags
+
+
 def status(project: ProjectLike, *, subjects: Subjects = None) -> StatusResult:
     """Progress as shares of time, the effort of the person's corrections, and the audit."""
     with opened(project) as source:
@@ -106,14 +116,20 @@ def status(project: ProjectLike, *, subjects: Subjects = None) -> StatusResult:
             recordings.setdefault(row.subject, []).append(progress)
         scores = defaultdict(Tally().figures, board.result()["subjects"])
         batches, times = model_registry.batches(source), model_registry.review_time_s(source)
+        drags = _template_drags(source)
+        mended = {
+            name: scores[name]["false_positives"] + scores[name]["false_negatives"] + drags[name]
+            for name in recordings
+        }
+        boundaries = {name: scores[name]["reference_boundaries"] for name in recordings}
         people: list[SubjectStatus] = [
             {
                 "subject": name,
                 "batch": batches.get(name),
                 **_progress(own),
-                "effort": scores[name]["effort"],
-                "corrections": scores[name]["false_positives"] + scores[name]["false_negatives"],
-                "boundaries": scores[name]["reference_boundaries"],
+                "effort": mended[name] / boundaries[name] if boundaries[name] else None,
+                "corrections": mended[name],
+                "boundaries": boundaries[name],
                 "review_time_s": times.get(name, 0.0),
                 "recordings": own,
             }

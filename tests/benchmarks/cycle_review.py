@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.spans import EPSILON_S
 from stridemark.pipeline.cycle_review import actions
 from stridemark.pipeline.cycle_review.sheet import Sheet
+from stridemark.pipeline.cycle_review.templates import groups_like, moves_for_all, template_of
 from stridemark.pipeline.evaluation.auditing.errors import Version
 from stridemark.pipeline.evaluation.metrics import match
 
@@ -66,30 +67,54 @@ class Review:
         rows = self.sheet.rows
         return np.argsort(np.where(rows["missed"], 2, rows["confidence"]), kind="stable")
 
-    def drag_templates(self):
-        """Put each boundary where the reference has it in the median member; count the drags."""
+    def _right_drags(self):
+        """For each group and boundary, the drag that puts its median member where it belongs."""
         sheet, rows = self.sheet, self.sheet.rows
         wanted = np.full((len(rows), 2), np.nan)
         for limb, lane in enumerate(sheet.lanes):
             labels = self.truth.labels(lane.recording, lane.track)
-            theirs, own = (
-                np.array([x.span for x in labels if x.name == "swing"]),
-                np.flatnonzero(rows["limb"] == limb),
-            )
-            pairs = match(rows["times"][own].mean(axis=1), theirs.reshape(-1, 2).mean(axis=1), 0.3)
-            wanted[own[pairs[:, 0]]] = theirs.reshape(-1, 2)[pairs[:, 1]]
-        by_s, drags = np.full((len(rows), 2), np.nan), 0
+            theirs = np.reshape([x.span for x in labels if x.name == "swing"], (-1, 2))
+            own = np.flatnonzero(rows["limb"] == limb)
+            pairs = match(rows["times"][own].mean(axis=1), theirs.mean(axis=1), 0.3)
+            wanted[own[pairs[:, 0]]] = theirs[pairs[:, 1]]
+        drags = {}
         for group in range(rows["group"].max() + 1):
             for boundary in (0, 1):
-                members, slid = actions.template_moves(
-                    sheet, np.flatnonzero(rows["group"] == group), boundary, 0
-                )
+                members, slid = self._following(group, boundary, 0)
                 off = wanted[members, boundary] - rows["times"][members, boundary] - slid
                 if np.isfinite(off).any() and abs(np.nanmedian(off)) >= 0.01:
-                    by_s[members, boundary], drags = slid + np.nanmedian(off), drags + 1
-        actions.move(self.project, sheet, by_s)
-        sheet.refresh(self.project)
+                    drags[group, boundary] = float(np.nanmedian(off))
         return drags
+
+    def _following(self, group, boundary, by_s):
+        members = np.flatnonzero(self.sheet.rows["group"] == group)
+        return actions.template_moves(self.sheet, members, boundary, by_s)
+
+    def _apply(self, drags, count):
+        by_s = np.full((len(self.sheet.rows), 2), np.nan)
+        for (group, boundary), drag_s in drags.items():
+            members, moves = self._following(group, boundary, drag_s)
+            by_s[members, boundary] = moves
+        actions.move(self.project, self.sheet, by_s, count)
+        self.sheet.refresh(self.project)
+        return count
+
+    def drag_templates(self):
+        """Drag each boundary of each template, and count the drags."""
+        drags = self._right_drags()
+        return self._apply(drags, len(drags))
+
+    def drag_the_first_for_all(self):
+        """Drag those of each activity's largest template, and let the others follow."""
+        template = cache(partial(template_of, self.sheet))
+        drags, count = {}, 0
+        for (group, boundary), by_s in self._right_drags().items():
+            if group < min(groups_like(self.sheet, group), default=np.inf):
+                count += 1
+                drags[group, boundary] = by_s
+                for other, move_s in moves_for_all(self.sheet, group, boundary, by_s, template):
+                    drags[other, boundary] = move_s
+        return self._apply(drags, count)
 
 
 @cache
@@ -127,12 +152,16 @@ def template_drags():
     rows = []
     for study, last in (("marpino", None), ("truong", 20), ("sanchez", None)):
         review = Review(study, insoles=False, last=last)
-        before, drags = review.effort_after(), review.drag_templates()
-        after = (percent(review.effort_after(tolerance_s=s)) for s in (0.05, 0.1))
-        rows.append([study, review.sheet.rows["group"].max() + 1, drags, percent(before), *after])
-    return table(
-        ["Set", "Templates", "Drags", "Before, 50 ms", "After, 50 ms", "After, 100 ms"], rows
-    )
+        row = [study, review.sheet.rows["group"].max() + 1, percent(review.effort_after())]
+        for drag in (review.drag_templates, review.drag_the_first_for_all):
+            drags = drag()
+            after = [percent(review.effort_after(tolerance_s=s)) for s in (0.05, 0.1)]
+            row += [drags, "{} ({})".format(*after)]
+            pipeline.undo(review.project)
+            review.sheet.refresh(review.project)
+        rows.append(row)
+    headings = ["Set", "Templates", "Before", "Drags, each", "After", "Drags, for all", "After"]
+    return table(headings, rows)
 
 
 @benchmark

@@ -158,3 +158,18 @@ def test_the_time_of_an_action_is_counted_once(late):
         "UPDATE edits SET time = time + 30 WHERE id > (SELECT max(id) - 2 FROM edits)"
     )
     assert pipeline.status(late)["review_time_s"] == pytest.approx(30, abs=10)
+
+
+def test_a_drag_of_templates_is_one_correction(late):
+    drag(late, sheet_of(late), -0.08)
+    Editor(late, "sim01-1").mark_reviewed(*late.row("sim01-1").span)
+    status = pipeline.status(late)
+    assert status["corrections"] == 1 and status["effort"] < 0.01
+
+
+def test_a_template_leaves_a_boundary_at_the_edge_of_reviewed_time(late):
+    toe_off = swings(late.labels("sim01-1"))[5, 0]
+    Editor(late, "sim01-1").mark_reviewed(toe_off, toe_off + 0.2)
+    with late.edit("sim01-1", "Move") as edit:
+        assert bulk.move_suggested(edit, PHASE, {toe_off: toe_off - 0.08}) == 0
+    assert swings(late.labels("sim01-1"))[5, 0] == toe_off
