@@ -27,8 +27,8 @@ _ALIKE = 0.05
 """Distances from the median curve well under this share of its range are all noise."""
 _FEWEST_KIN = 8
 """With fewer cycles of its side and activity, a cycle is compared with all of its subject's."""
-_LAG_FRAMES, _EDGE_FRAMES = 10, 15
-_UNLOADED = 0.06
+LAG_FRAMES, _EDGE_FRAMES = 10, 15
+UNLOADED = 0.06
 """Of a stance's load."""
 
 
@@ -42,7 +42,7 @@ def _off_the_usual(values: np.ndarray) -> np.ndarray:
 def _off_the_edge(curves: Curves, frames: np.ndarray) -> np.ndarray:
     """At a swing's boundary the foot is unloaded on one side, and only on one."""
     load = curves.around(PRESSURE, frames, np.arange(-_EDGE_FRAMES, _EDGE_FRAMES))
-    off = np.abs((load < _UNLOADED).sum(axis=1) / _EDGE_FRAMES - 1)
+    off = np.abs((load < UNLOADED).sum(axis=1) / _EDGE_FRAMES - 1)
     return np.where(np.isnan(load).any(axis=1), 0, off)
 
 
@@ -51,7 +51,7 @@ def _signs(curves: Curves, rows: np.ndarray, before_s: np.ndarray, is_gait: bool
     frames, after_s = rows["frames"], rows["pause_s"]
     has_main = np.isfinite(curves[curves.main][frames[:, 0]]).any()
     name = curves.main if has_main else curves.judged[-1]
-    lag = [np.abs(lags(curves, [name], own, _LAG_FRAMES)) / _LAG_FRAMES for own in frames.T]
+    lag = [np.abs(lags(curves, [name], own, LAG_FRAMES)) / LAG_FRAMES for own in frames.T]
     timing = [
         _off_the_usual(before_s),
         _off_the_usual(after_s),

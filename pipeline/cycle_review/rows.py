@@ -16,6 +16,8 @@ from stridemark.pipeline.cycle_review.track_labels import TrackLabels, covered
 
 _OWNS_OF_A_PAUSE = 0.75
 """Of a long pause beside it, a cycle vouches for at most this many times its usual length."""
+_TOUCHES_S, _SETTLES_S = 0.02, 0.15
+"""No foot that has landed swings again so soon."""
 
 
 def _own_stretches(times: np.ndarray, usual_s: float) -> np.ndarray:
@@ -23,6 +25,13 @@ def _own_stretches(times: np.ndarray, usual_s: float) -> np.ndarray:
     pauses = np.r_[np.inf, times[1:, 0] - times[:-1, 1], np.inf].clip(min=0)
     shares = np.where(pauses > 4 * usual_s, _OWNS_OF_A_PAUSE * usual_s, pauses / 2)
     return times + np.column_stack([-shares[:-1], shares[1:]])
+
+
+def _belong_to_a_swing(movements: np.ndarray, swings: np.ndarray) -> np.ndarray:
+    """Whether each touches one, or begins while the foot still settles from its landing."""
+    last = np.searchsorted(swings[:, 0], movements[:, 1] + _TOUCHES_S) - 1
+    landings = np.append(swings[:, 1], -np.inf)[last]
+    return movements[:, 0] < landings + _SETTLES_S
 
 
 def _missed(
@@ -45,6 +54,8 @@ def _missed(
     rows["missed"], rows["times"] = True, np.concatenate([times, hinted])
     rows["confidence"] = 1 - np.r_[likeness, odds]  # That it is right to have no label.
     rows = rows[covered(rows["times"], labels.searched)]
+    if is_swings:
+        rows = rows[~_belong_to_a_swing(rows["times"], labels.times)]
     if is_swings and len(labels.activities) and not curves.has(limb, GYROSCOPE):
         # An empty plate is no sign of a swing where an engine could not even tell the activity.
         middles = rows["times"].mean(axis=1)

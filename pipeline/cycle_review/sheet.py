@@ -12,6 +12,7 @@ from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.cycles import oddness, table
 from stridemark.models.cycles.curves import Curves
+from stridemark.models.cycles.oddness import WORTH_A_REASON
 from stridemark.models.cycles.templates import groups_of
 from stridemark.models.engine import Limb
 from stridemark.models.preprocessing.load import without_loads
@@ -23,6 +24,19 @@ _RATE_HZ, _FRAMES_A_CYCLE = 100.0, 100
 """Slower cycles than gait's are read at a lower rate, with about so many frames each."""
 _REGROUP_AFTER = 0.05
 """The share of the rows that may be new, and in no group."""
+_BEFORE, _AFTER = 0.9, 1.1
+"""How much is shown on each side of a cycle, in its usual length."""
+_LONGEST_FRAMES = 450
+_SHOWN_OF_A_RUN = 3
+
+
+def _places_in_runs_of_missed(rows: np.ndarray) -> np.ndarray:
+    """How many missed movements come straight before each, in its lane. For a cycle it is 0."""
+    indices = np.arange(len(rows))
+    continues = np.zeros(len(rows), dtype=bool)
+    continues[1:] = rows["missed"][1:] & rows["missed"][:-1] & (np.diff(rows["limb"]) == 0)
+    run_starts = np.maximum.accumulate(np.where(continues, 0, indices))
+    return indices - run_starts
 
 
 @dataclass(frozen=True)
@@ -66,8 +80,11 @@ class Sheet:
         progress: Progress = SILENT,
         *,
         reviewed_only: bool = False,
+        least_rate_hz: float = 0.0,
     ) -> None:
         self._reviewed_only = reviewed_only
+        self.groupings = 0
+        """How often the groups were made anew, which gives their numbers another meaning."""
         kinds = [kind_named(project.schema, track)] if track else kinds_in(project, recordings)
         if not kinds:
             raise StridemarkError("These recordings have no labels yet. Suggest some first.")
@@ -78,7 +95,8 @@ class Sheet:
             progress.update("Reading labels", index, len(recordings))
             self._read(project, name)
         self.lanes = [lane for lane, own in self._labels.items() if own.offered or len(own.cycles)]
-        self.curves = Curves([limb_of(project, lane) for lane in self.lanes], self._rate_hz())
+        limbs = [limb_of(project, lane) for lane in self.lanes]
+        self.curves = Curves(limbs, max(least_rate_hz, self._rate_hz()))
         self._parts = [table.blank_rows(0)] * len(self.lanes)
         self._assess(project, {lane.subject for lane in self.lanes}, progress)
         self.began_seen = bool((self.rows["review"] == table.SEEN).all())
@@ -111,6 +129,9 @@ class Sheet:
             for index, part in zip(own, np.split(rows, cuts), strict=True):
                 self._parts[index] = part
         self.rows = table.joined(self._parts)
+        frames = self.rows["frames"][~self.rows["missed"]]
+        lengths = np.diff(frames[:, 0]) if self.kind.is_events else np.diff(frames).ravel()
+        self.usual_frames = int(np.clip(np.median(lengths) if len(lengths) else 40, 10, 200))
 
     def _rows_of(self, project: ProjectStore, index: int) -> np.ndarray:
         lane = self.lanes[index]
@@ -124,6 +145,14 @@ class Sheet:
         codes = {name: code for code, name in enumerate(self.activities)}
         rows["activity"] = [codes[name] for name in names]
         return rows
+
+    def offsets(self, length: int | None = None) -> np.ndarray:
+        """The frames that show a cycle, by default of the usual length, counted from its start."""
+        usual = self.usual_frames
+        if self.kind.is_events:
+            length = 0
+        inside = usual if length is None else min(length, _LONGEST_FRAMES)
+        return np.arange(-int(_BEFORE * usual), inside + int(_AFTER * usual) + 1)
 
     @property
     def left_out(self) -> int:
@@ -160,6 +189,7 @@ class Sheet:
     def grouped(self) -> Self:
         """Fill in each row's group."""
         self.rows["group"] = groups_of(self.curves, self.rows, self.sides[self.rows["limb"]])
+        self.groupings += 1
         return self
 
     def _keep_groups(self, before: np.ndarray) -> None:
@@ -180,8 +210,14 @@ class Sheet:
         return np.where(self.rows["missed"], -self.rows["frames"][:, 0], self.rows["id"])
 
     def review_order(self) -> np.ndarray:
-        """Indices of the rows, the most worth a look first, and those that were seen last."""
-        return np.lexsort((-self.rows["priority"], self.rows["review"] == table.SEEN))
+        """Indices of the rows, the most worth a look first, and those that were seen last.
+
+        Of a long run of missed movements, the first few speak for the rest until they are settled.
+        """
+        priorities = self.rows["priority"].copy()
+        repeats = _places_in_runs_of_missed(self.rows) >= _SHOWN_OF_A_RUN
+        priorities[repeats] = np.minimum(priorities[repeats], WORTH_A_REASON)
+        return np.lexsort((-priorities, self.rows["review"] == table.SEEN))
 
     def by_lane(self, chosen: np.ndarray) -> Iterable[tuple[Lane, np.ndarray]]:
         """Some rows, given by their indices, in order of time within each lane."""
