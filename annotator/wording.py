@@ -41,10 +41,27 @@ def effort(totals: Totals) -> str:
     return count(totals["corrections"], "change") if totals["boundaries"] else "–"
 
 
+def _with_both_sides_as_one(suspects: Sequence[Suspect]) -> list[Suspect]:
+    """Where the reasons of a recording's sides differ only in the names of their streams."""
+    merged = list(suspects)
+    for left in suspects:
+        reason = left["reason"]
+        right: Suspect = {**left, "side": "right", "reason": reason.replace("left_", "right_")}
+        if left["side"] == "left" and "left_" in reason and right in merged:
+            both = reason.replace("left_", "each ")
+            merged[merged.index(left)] = {
+                **left,
+                "side": "both sides",
+                "reason": both[0].upper() + both[1:],
+            }
+            merged.remove(right)
+    return merged
+
+
 def suspect_lines(suspects: Sequence[Suspect], most: int = 8) -> list[str]:
     """A line for each reason, with the recordings and sides that it holds for."""
     places: dict[str, list[str]] = {}
-    for suspect in suspects:
+    for suspect in _with_both_sides_as_one(suspects):
         side = f" ({suspect['side']})" if suspect["side"] else ""
         places.setdefault(suspect["reason"], []).append(suspect["recording"] + side)
     lines = [f"{listing(titles, 6)}: {reason}" for reason, titles in places.items()]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import napari
+from PySide6.QtCore import QTimer
 
 from stridemark.annotator.viewer.napari_window import main_window
 from stridemark.annotator.viewer.own_window import OwnWindow
@@ -22,7 +23,7 @@ def new_viewer(size: tuple[int, int] | None = None) -> Any:
     return viewer
 
 
-def show(viewer: Any, path: Path | None, recording: str | None = None) -> None:
+def show(viewer: Any, path: Path | None, recording: str | None = None) -> OwnWindow:
     """Fill the window and show it."""
     own = OwnWindow(viewer)
     if path is not None:
@@ -30,6 +31,7 @@ def show(viewer: Any, path: Path | None, recording: str | None = None) -> None:
     else:
         own.show_start()
     main_window(viewer).show()
+    return own
 
 
 def run(
@@ -38,7 +40,8 @@ def run(
     """Show the window until it is closed."""
     viewer = new_viewer()
     gc.freeze()  # napari collects garbage at each removal of a layer: let that skip the libraries.
-    show(viewer, path, recording)
+    window = show(viewer, path, recording)
+    QTimer.singleShot(0, window.catch_errors)  # Once napari has set its own hooks.
     if compare and (bench := workbench_of(viewer)):
         bench.runs.compare(compare, tolerance_ms)
     napari.run()

@@ -1,13 +1,13 @@
 """Long work in the background, with progress and cancel."""
 
 import threading
-import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, Signal
 
+from stridemark.annotator.viewer.mishaps import logged
 from stridemark.annotator.viewer.wording import for_the_window
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.progress import Progress
@@ -89,8 +89,7 @@ class Jobs(QObject):
         except (StridemarkError, OSError) as error:
             problem = str(error)
         except Exception as error:
-            traceback.print_exc()
-            problem = f"{title} failed unexpectedly ({error!r}). The labels are unharmed."
+            problem = logged(error, title)
         with suppress(RuntimeError):  # The window may be gone.
             self._finished.emit((then, result, problem))
 

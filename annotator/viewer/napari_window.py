@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from typing import Any, cast
 
+import shiboken6
 from napari.qt import get_stylesheet
 from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QAction, QGuiApplication, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QAbstractItemView, QDockWidget, QWidget
 
 _AREA = Qt.DockWidgetArea
+_LAYER_PX = 36
 
 
 def unwrapped(viewer: Any) -> Any:
@@ -31,6 +33,13 @@ def remove_layers(viewer: Any, layers: Iterable[Any]) -> None:
 def keep_thumbnail(layer: Any) -> None:
     """Stop napari from drawing a layer's thumbnail anew."""
     layer._update_thumbnail = lambda: None
+
+
+def show_over_the_video(viewer: Any, text: str) -> None:
+    """Write a line on napari's canvas, or with no text take it away."""
+    overlay = viewer.canvas.overlays.text
+    if text != overlay.text:
+        overlay.update({"text": text, "visible": bool(text), "position": "top_center"})
 
 
 def on_canvas_resized(viewer: Any, callback: Any) -> None:
@@ -155,12 +164,11 @@ class Arrangement:
         self._hide(self._napari_parts())
 
     def size_side(self, panels: QDockWidget) -> None:
-        """Give the left side its width, and the layer list about a third of its height."""
+        """Give the left side its width, and the layer list no more height than its rows need."""
         window, docks = self._window, [panels, self._qt_viewer.dockLayerList]
         window.resizeDocks(docks[:1], [max(290, window.width() // 6)], Qt.Orientation.Horizontal)
-        window.resizeDocks(
-            docks, [window.height() * 2 // 3, window.height() // 3], Qt.Orientation.Vertical
-        )
+        list_px = min(_LAYER_PX * (len(self._viewer.layers) + 1), window.height() // 5)
+        window.resizeDocks(docks, [window.height() - list_px, list_px], Qt.Orientation.Vertical)
 
     def place_timeline(self, timeline: QDockWidget, *, with_video: bool, beside: bool) -> bool:
         """Under or `beside` the video, or in its place if there is none; True if it had to move."""
@@ -175,13 +183,14 @@ class Arrangement:
         _drop_title(timeline)
         return True
 
-    def size_timeline(self, timeline: QDockWidget) -> None:
-        """Two thirds of the height under a video; else nearly all the width that is left."""
+    def size_timeline(self, timeline: QDockWidget, *, large_video: bool) -> None:
+        """Two thirds of the height under a video; else most of the width, or all that is left."""
         window = self._window
         if self._placed == (True, False):
             window.resizeDocks([timeline], [int(window.height() * 0.62)], Qt.Orientation.Vertical)
         else:
-            share = 0.8 if self._placed == (True, True) else 1
+            beside_a_video = 0.58 if large_video else 0.8
+            share = beside_a_video if self._placed == (True, True) else 1
             window.resizeDocks([timeline], [int(window.width() * share)], Qt.Orientation.Horizontal)
 
     def show_side(self, panels: QDockWidget, shown: bool) -> None:
@@ -208,7 +217,8 @@ class Arrangement:
         for dock in self._docks:
             self._viewer.window.remove_dock_widget(dock)
         for action, keys in self._taken.items():
-            action.setShortcuts(keys)
+            if shiboken6.isValid(action):
+                action.setShortcuts(keys)
         for part in [*self._hidden, self._window.centralWidget(), self._qt_viewer.dockLayerList]:
             part.show()
         self._window.setCorner(Qt.Corner.BottomLeftCorner, self._corner)

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QFileDialog, QMenu
 
 from stridemark.annotator.viewer import memory, napari_window, style
 from stridemark.annotator.viewer.dialogs.manual import Manual
+from stridemark.annotator.viewer.mishaps import Mishaps
 from stridemark.annotator.viewer.panels.start import StartPanel
 from stridemark.annotator.viewer.plugin import project_folder
 from stridemark.annotator.viewer.workbench import workbench_of
@@ -33,6 +34,21 @@ class OwnWindow(QObject):
         self._arrangement: napari_window.Arrangement | None = None
         self.start.about_to_open.connect(self._leave_start)
         self._add_menus()
+
+    def catch_errors(self) -> Mishaps:
+        """From now on, an error that nobody foresaw is a message, and the window goes on."""
+        mishaps = Mishaps(self)
+        mishaps.happened.connect(self._show_error)
+        return mishaps
+
+    def _show_error(self, message: str) -> None:
+        if bench := workbench_of(self._viewer):
+            bench.session.dragging = False
+            bench.session.say(message, problem=True)
+            return
+        if self._arrangement is None:  # It was on the way from one project to the next.
+            self.show_start()
+        self.start.message.setText(message)
 
     def _add_menus(self) -> None:
         files, helps = (self._window.menuBar().addMenu(title) for title in ("&File", "&Help"))

@@ -103,7 +103,7 @@ class Workbench(QObject):
         self.window = main_window(viewer)
         super().__init__(self.window)
         self.viewer, self.session, self.is_open = viewer, session, True
-        self._announces_emptiness = self._said_unsure = False
+        self._said_unsure = False
         session.ask = partial(ask, self.window)
         self.editing, self.navigation = Editing(session), Navigation(session)
         self.reviewing, self.runs = Reviewing(session), Runs(session)
@@ -112,7 +112,9 @@ class Workbench(QObject):
         self.playback = Playback(session, self.cameras)
         self.keys = Keys(self.window, session, self._run, self._label_with_key)
         actions = self.keys.actions
-        self.timeline = Timeline(session, self.editing, self.playback, self.cameras, actions)
+        self.timeline = Timeline(
+            session, self.editing, self.playback, self.cameras, actions, self.runs.jobs
+        )
         self.project_panel = ProjectPanel(session, self.runs, actions, self._engine_menu())
         self.label_table, self.channel_picker = LabelTable(session), ChannelPicker(session)
         self.palette = Palette(session, self.editing, self.runs, actions["new_label"])
@@ -123,6 +125,7 @@ class Workbench(QObject):
         self.timeline.canvas.menu_wanted.connect(self.choose_label)
         self.cameras.changed.connect(self._place_timeline)
         session.opened.connect(self._opened)
+        session.enlarged_changed.connect(self._size_docks)
         self.window.installEventFilter(self)
         viewer.update_console({"project": session.console_project})
         self._opened()
@@ -137,22 +140,24 @@ class Workbench(QObject):
         menu.insertMenu(self.keys.actions["similar"], self.engines)
         return self.engines
 
+    def _is_blank(self) -> bool:
+        session = self.session
+        tracks = [t for t in session.tracks() if session.schema.track(t).role != "task"]
+        return not any(len(session.state.columns(track)) for track in tracks)
+
     def _greet(self) -> None:
         """Say what there is to do here."""
         session = self.session
         progress = recording_progress(session.project, session.state.row)
-        tracks = [t for t in session.tracks() if session.schema.track(t).role != "task"]
-        if not progress["reviewed"] and not any(len(session.state.columns(t)) for t in tracks):
+        if not progress["reviewed"] and self._is_blank():
             session.say("F1 shows all keys.")
-            session.announce("This recording has no labels yet.", "Suggest labels", "next_batch")
-            self._announces_emptiness = True
+            session.announce(
+                "This recording has no labels yet.", "Suggest labels", "next_batch", self._is_blank
+            )
             return
-        if self._announces_emptiness:
-            self._announces_emptiness = False
-            session.announce()
         if session.state.is_unsure and not self._said_unsure:
             self._said_unsure = True
-            session.announce(_UNSURE)
+            session.announce(_UNSURE, holds=lambda: session.state.is_unsure)
         waits = "F2 reviews by cycles, the quickest way. Enter goes through the doubts here. "
         session.say(waits * bool(progress["suggested"]) + "F1 shows all keys.")
 
@@ -168,6 +173,9 @@ class Workbench(QObject):
         self.keys.add_switch("Review", "Doubt reviewed labels too", doubts_in_reviewed)
         learn = partial(setattr, self.adaptation, "enabled")
         self.keys.add_switch("Review", "Adapt suggestions to my corrections", learn, on=True)
+        self.keys.menus["Label"].addSeparator()
+        both = partial(setattr, self.session, "both_feet")
+        self.both_feet = self.keys.add_switch("Label", "Activities are of both feet", both, on=True)
         self.keys.menus["Project"].addSeparator()
         pick = partial(setattr, self.runs, "doubtful_first")
         self.keys.add_switch("Project", "Pick the most doubtful subjects next", pick)
@@ -207,7 +215,7 @@ class Workbench(QObject):
         self._fit_video()
 
     def _size_docks(self) -> None:
-        self._arrangement.size_timeline(self._dock)
+        self._arrangement.size_timeline(self._dock, large_video=bool(self.session.enlarged))
         self._arrangement.size_side(self._side)
         if not self._tabs.isAncestorOf(self.window.focusWidget()):
             self.timeline.setFocus()
@@ -233,13 +241,17 @@ class Workbench(QObject):
     def _run(self, command: Command) -> None:
         if self.help.isVisible():
             self.help.hide()
-        elif command.name == "delete" and is_in_layer_list(self.viewer, self.window.focusWidget()):
+            return
+        self.timeline.drop_problem()
+        self.session.begin_command(command.name)
+        if command.name == "delete" and is_in_layer_list(self.viewer, self.window.focusWidget()):
             self.session.say("Click a label on the timeline to delete it. The eye hides a lane.")
         elif self.session.in_cycles:
             key, usual = "".join(command.keys[:1]), partial(command.run, self)
             self._guarded(partial(self._over_the_timeline.route, command.name, key, usual))
         else:
             self._guarded(partial(command.run, self))
+        self.session.drop_outdated_announcement()
 
     def _label_with_key(self, key: str) -> None:
         self._run(Command("label", "", (key,), lambda w: w.editing.label_with_key(key)))
@@ -259,6 +271,7 @@ class Workbench(QObject):
     def _show_over_the_timeline(self, view: Any) -> None:
         """The cycles or the audit; with None, the timeline gets the window back."""
         session = self.session
+        session.enlarge("")
         leaving, self._over_the_timeline = self._over_the_timeline, view
         session.in_cycles = view is not None
         session.audited = None
@@ -279,7 +292,8 @@ class Workbench(QObject):
         """Go to the cycles view, which is made on first use, or back to the timeline."""
         from stridemark.annotator.viewer.cycles.view import CyclesView
 
-        self.cycles = self.cycles or CyclesView(self.session, self.editing, self.keys.actions)
+        actions = self.keys.actions | {"both_feet": self.both_feet}
+        self.cycles = self.cycles or CyclesView(self.session, self.editing, actions, self.runs.jobs)
         self._show_over_the_timeline(None if self.session.in_cycles else self.cycles)
 
     def toggle_audit(self) -> None:
@@ -407,7 +421,9 @@ class Workbench(QObject):
         return False
 
     def may_close(self) -> bool:
-        """Only a chain that is being drawn can be unsaved."""
+        """Only a template's preview, or a chain that is being drawn, can be unsaved."""
+        if self.cycles and not self.cycles.agrees_to_drop_preview():
+            return False
         return not self.chains or bool(self.chains.may_discard())
 
     def close(self) -> None:

@@ -142,11 +142,14 @@ class ImportDialog(QDialog):
     def _show_state(self) -> None:
         self._bar.setVisible(self.jobs.busy)
         self.ok_button.setEnabled(not self.jobs.busy)
-        parts = [f"{count(len(self.files.paths), 'file')}. {_HOW}"] * bool(self.files.paths)
+        for part in (self.files, self.preview):
+            part.setVisible(bool(self.files.paths))
+        parts = []
+        if self.files.paths:
+            parts.append(f"{count(len(self.files.paths), 'file')}. {_HOW}")
         if self._others:
-            parts.append(
-                f"As they describe themselves: {listing((p.name for p in self._others), 4)}."
-            )
+            names = listing((path.name for path in self._others), 4)
+            parts.append(f"Ready to import, with nothing to fill in: {names}.")
         self.summary.setText(" ".join(parts) or "Add a folder of recordings, or single files.")
 
     def _pick_files(self) -> None:

@@ -1,5 +1,6 @@
 """Adding a label, its key or a track from the window."""
 
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFormLayout, QLineEdit, QWidget
 
 from stridemark.annotator.viewer import style
@@ -14,7 +15,9 @@ from stridemark.datasets.schema.values import Kind
 class LabelDialog(QDialog):
     """Naming a label that exists changes its key; naming a new track creates it."""
 
-    def __init__(self, session: Session, parent: QWidget) -> None:
+    named = Signal(str)
+
+    def __init__(self, session: Session, parent: QWidget, track: str = "") -> None:
         super().__init__(parent)
         self.setWindowTitle("New label")
         self._session = session
@@ -44,7 +47,8 @@ class LabelDialog(QDialog):
         self._form.addRow(self.problem)
         self._form.addRow(buttons)
         self.track.currentTextChanged.connect(self._show_what_applies)
-        self.track.setCurrentText(session.lane)
+        self.name.textChanged.connect(self._show_what_applies)
+        self.track.setCurrentText(track or session.lane)
         self._show_what_applies()
         self.setMinimumWidth(380)
 
@@ -52,6 +56,17 @@ class LabelDialog(QDialog):
         schema, track = self._session.schema, self.track.currentText().strip()
         self._form.setRowVisible(self.kind, track not in schema.tracks)
         self._form.setRowVisible(self.phases, schema.track(track).role == "activity")
+        if not self.phases.isModified():
+            self.phases.setText(", ".join(self._usual_phases(track)))
+
+    def _usual_phases(self, track: str) -> tuple[str, ...]:
+        """A foot's new activity is taken to be a kind of gait, so that it keeps its swings."""
+        schema = self._session.schema
+        is_new = self.name.text().strip() not in schema.labels.get("activity", {})
+        gait = schema.activity_for("", schema.bout_phase)
+        if is_new and gait and schema.track(track).side:
+            return schema.phases_of(gait)
+        return ()
 
     def _store(self) -> None:
         session, key, track = (
@@ -72,5 +87,7 @@ class LabelDialog(QDialog):
         session.kept_tracks.add(track)
         session.refresh()
         session.rows_changed.emit()
-        session.select(session.selection, lane=track, stretch=session.range)
+        if not session.in_cycles:
+            session.select(session.selection, lane=track, stretch=session.range)
         self.accept()
+        self.named.emit(self.name.text().strip())

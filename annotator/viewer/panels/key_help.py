@@ -27,6 +27,8 @@ MOUSE = (
 CYCLES = (
     ("Arrows", "Another template or tile"),
     ("I  O", "First / second boundary"),
+    ("T", "Move it in all templates"),
+    ("F", "Enlarge the tile"),
     ("Return", "Apply, or accept the page"),
     ("B  V", "Accept tile / selection"),
     ("Shift+V", "Accept the rest"),

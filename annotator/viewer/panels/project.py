@@ -1,5 +1,6 @@
 """The panel of subjects and batches, with their progress and the buttons of the loop."""
 
+import re
 from html import escape
 
 from PySide6.QtCore import Qt, QTimer
@@ -8,7 +9,6 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QHeaderView,
     QMenu,
-    QProgressBar,
     QPushButton,
     QSpinBox,
     QTreeWidget,
@@ -21,6 +21,7 @@ from stridemark import pipeline
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.actions.runs import Runs
 from stridemark.annotator.viewer.jobs import Jobs
+from stridemark.annotator.viewer.panels.job_bar import JobBar
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.viewer.wording import for_the_window
 from stridemark.annotator.wording import count, duration, effort, percent, suspect_lines
@@ -50,6 +51,7 @@ class ProjectPanel(QWidget):
         self.tree = QTreeWidget()
         self.tree.setUniformRowHeights(True)
         self.tree.setIndentation(12)
+        self.tree.setTextElideMode(Qt.TextElideMode.ElideLeft)  # Names differ at their ends.
         self.tree.setHeaderLabels(["Subject", "Batch", "Done", "Effort"])
         self.tree.header().setStretchLastSection(False)
         self.tree.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
@@ -86,35 +88,24 @@ class ProjectPanel(QWidget):
         suggest.setMenu(engines)
         train.clicked.connect(actions["train"].trigger)
         self.next_button.clicked.connect(actions["next_batch"].trigger)
-        size = QSpinBox(minimum=1, maximum=999, value=self._runs.batch)
+        size = QSpinBox(minimum=1, maximum=999, value=self._session.batch_size)
         size.setMinimumWidth(84)
         size.setToolTip("Subjects in a batch")
-        size.valueChanged.connect(lambda value: setattr(self._runs, "batch", value))
-        self.bar, self.cancel_button = QProgressBar(), QPushButton("Cancel")
-        self.cancel_button.clicked.connect(jobs.cancel)
-        idle, running = (suggest, train, self.next_button, size), (self.bar, self.cancel_button)
-        for widgets in (idle[:2], idle[2:], running):
+        size.valueChanged.connect(lambda value: setattr(self._session, "batch_size", value))
+        self.job_bar = JobBar(jobs, self, wanted=True)
+        for left, right in ((suggest, train), (self.next_button, size)):
             line = QHBoxLayout()
-            for widget in widgets:
-                line.addWidget(widget, widget not in (self.cancel_button, size))
+            line.addWidget(left, 1)
+            line.addWidget(right, right is not size)
             layout.addLayout(line)
+        layout.addWidget(self.job_bar)
 
         def show_state() -> None:
-            for control in idle:
+            for control in (suggest, train, self.next_button, size):
                 control.setEnabled(not jobs.busy)
-            for widget in running:
-                widget.setVisible(jobs.busy)
 
-        jobs.started.connect(lambda title: self._show_progress(title, 0, 1))
         jobs.started.connect(show_state)
-        jobs.progressed.connect(self._show_progress)
         jobs.ended.connect(show_state)
-        show_state()
-
-    def _show_progress(self, step: str, done: int, total: int) -> None:
-        self.bar.setRange(0, total)
-        self.bar.setValue(done)
-        self.bar.setFormat(step)
 
     def _list_recordings(self) -> None:
         rows = self._session.project.rows()
@@ -126,7 +117,8 @@ class ProjectPanel(QWidget):
             if row.subject not in self._subjects:
                 self._subjects[row.subject] = QTreeWidgetItem(self.tree, [row.subject])
                 self._subjects[row.subject].setData(0, _RECORDING, row.name)
-            self._items[row.name] = QTreeWidgetItem(self._subjects[row.subject], [row.name])
+            self._items[row.name] = QTreeWidgetItem(self._subjects[row.subject])
+            _mark(self._items[row.name], row.name, row.subject, [])
             self._items[row.name].setData(0, _RECORDING, row.name)
         self._mark_open()
 
@@ -169,9 +161,10 @@ class ProjectPanel(QWidget):
         for person in status["subjects"]:
             names = [recording["recording"] for recording in person["recordings"]]
             suspects = [x for x in status["suspect"] if x["recording"] in names]
-            _mark(self._subjects.get(person["subject"]), person["subject"], suspects)
+            _mark(self._subjects.get(person["subject"]), person["subject"], "", suspects)
             for name in names:
-                _mark(self._items.get(name), name, [x for x in suspects if x["recording"] == name])
+                of_it = [x for x in suspects if x["recording"] == name]
+                _mark(self._items.get(name), name, person["subject"], of_it)
 
     def _show(self, status: StatusResult) -> None:
         for person in (p for p in status["subjects"] if p["subject"] in self._subjects):
@@ -210,13 +203,14 @@ def _show_progress_of(item: QTreeWidgetItem, figures: Shares) -> None:
         item.setTextAlignment(column, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
 
 
-def _mark(item: QTreeWidgetItem | None, name: str, suspects: list[Suspect]) -> None:
-    """A suspect row has a sign and a colour, and its reasons as its tooltip."""
+def _mark(item: QTreeWidgetItem | None, name: str, subject: str, suspects: list[Suspect]) -> None:
+    """Name a row, without the subject that it is under. A suspect one has a sign and a colour."""
     if item is None:
         return
-    reasons = (f"<p>{escape(for_the_window(line))}</p>" for line in suspect_lines(suspects))
-    item.setText(0, f"⚠ {name}" if suspects else name)
-    item.setToolTip(0, "".join(reasons))
+    short = re.sub(f"^{re.escape(subject)}[-_ .]+(?=.)", "", name) if subject else name
+    lines = [name, *map(for_the_window, suspect_lines(suspects))]
+    item.setText(0, f"⚠ {short}" if suspects else short)
+    item.setToolTip(0, "".join(f"<p>{escape(line)}</p>" for line in lines))
     item.setData(
         0, Qt.ItemDataRole.ForegroundRole, style.colour(style.PROBLEM) if suspects else None
     )

@@ -44,7 +44,7 @@ class StartPanel(QWidget):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
         self._viewer, self._jobs = unwrapped(napari_viewer), Jobs()
-        self._message = style.plain_label(wrap=True)
+        self.message = style.plain_label(wrap=True)
         self.new_button = QPushButton("New project from signals and video…")
         choices: dict[QPushButton, Callable[[], None]] = {
             self.new_button: self.new,
@@ -71,23 +71,23 @@ class StartPanel(QWidget):
             button.setToolTip(f"<p>{escape(str(path))}</p>")
             button.clicked.connect(lambda _=False, path=path: self.open(path))
             inner.addWidget(button)
-        inner.addWidget(self._message)
+        inner.addWidget(self.message)
         QVBoxLayout(self).addWidget(column, alignment=Qt.AlignmentFlag.AlignCenter)
-        self._jobs.failed.connect(self._message.setText)
+        self._jobs.failed.connect(self.message.setText)
 
     def open(self, path: Path, recording: str | None = None) -> None:
         """Show a project, or why it cannot be shown."""
         try:
             session = new_session(path, recording)
         except StridemarkError as error:
-            self._message.setText(for_the_window(str(error)))
+            self.message.setText(for_the_window(str(error)))
             _say(self._viewer, str(error))
             if backups.listed(path) and not isinstance(error, LockedStoreError | NewerFormatError):
                 self._offer_backups(path)
         else:
             if (bench := workbench_of(self._viewer)) and not bench.may_close():
                 return session.close()
-            self._message.clear()
+            self.message.clear()
             self.about_to_open.emit()
             Workbench(self._viewer, session)
         return None
@@ -120,5 +120,5 @@ class StartPanel(QWidget):
 
     def _sample(self) -> None:
         if not self._jobs.busy:
-            self._message.setText("Simulating a subject…")
+            self.message.setText("Simulating a subject…")
             self._jobs.start("Simulating", lambda _: sample_project(sample_folder()), self.open)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
-from stridemark.annotator.viewer.napari_window import remove_layers
+from stridemark.annotator.viewer.napari_window import remove_layers, show_over_the_video
 from stridemark.annotator.viewer.session import Session
 from stridemark.datasets import StridemarkError
+from stridemark.datasets.errors import listing
 from stridemark.datasets.formats.video.reader import VideoReader
 from stridemark.datasets.signals import Video
 from stridemark.datasets.store.signals import streams
@@ -122,12 +123,14 @@ class Cameras(QObject):
             camera.ready.connect(self._receive)
             camera.failed.connect(self._fail)
         self._request()
+        self._explain_the_dark()
         self.changed.emit()
 
     def close(self) -> None:
         """Stop decoding and remove the layers."""
         self._viewer.dims.events.current_step.disconnect(self._follow_slider)
         self._clear(wait=True)
+        self._explain_the_dark()
 
     def relink(self, name: str, path: Path) -> None:
         """Point a camera at a file, or add a camera."""
@@ -167,7 +170,14 @@ class Cameras(QObject):
             self._present(camera)
         finally:
             self._steering = False
+        self._explain_the_dark()
         self.shown.emit()
+
+    def _explain_the_dark(self) -> None:
+        """Say over the picture which cameras were not running at the cursor's time."""
+        dark = [x.video.name for x in self.cameras if x.layer is not None and x.index is None]
+        whose = f" from {listing(dark)}" if len(dark) < len(self.cameras) else ""
+        show_over_the_video(self._viewer, f"No video{whose} at this time" if dark else "")
 
     def _present(self, camera: Camera) -> None:
         dims = self._viewer.dims
