@@ -3,18 +3,19 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from stridemark.annotator.viewer.comparison import Comparison
 from stridemark.annotator.viewer.wording import for_the_window
-from stridemark.annotator.wording import clock
+from stridemark.annotator.wording import clock, count
 from stridemark.datasets import Label, StridemarkError, spans
 from stridemark.datasets.analysis.traces import Trace, traces_of
 from stridemark.datasets.editing.editor import ScreenEditor
 from stridemark.datasets.editing.snapping import Target
+from stridemark.datasets.errors import PhasesAtStake
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store import backups, history
@@ -27,6 +28,8 @@ from stridemark.pipeline.loop.review_state import ReviewState
 PAGE_S = 12.0
 _NARROWEST_S = 0.05
 _WATCH_MS = 700
+_TAKE_BACK = ("undo", "redo", "reopen", "restore")
+Result = TypeVar("Result")
 
 
 class Session(QObject):
@@ -48,6 +51,7 @@ class Session(QObject):
     selection_changed = Signal()
     said = Signal(str, bool)
     announced = Signal(str, str, str)
+    enlarged_changed = Signal()
 
     def __init__(self, project: Project, recording: str) -> None:
         super().__init__()
@@ -62,6 +66,13 @@ class Session(QObject):
         self.dragging = False
         self.in_cycles = False
         """Whether the cycles view is open, above a timeline of only the active side."""
+        self.enlarged = ""
+        """What the tile is called that has the whole timeline, if one has."""
+        self.both_feet = True
+        """Whether a foot's new activity is also the other's."""
+        self.batch_size = 10
+        self._announced_command = ""
+        self._announcement_holds: Callable[[], bool] = lambda: True
         self.audited: tuple[str, str, Span] | None = None
         """The recording, track and stretch of the audit's current window."""
         self.lane = ""
@@ -77,6 +88,7 @@ class Session(QObject):
         self._watch = QTimer(self, interval=_WATCH_MS)
         self._watch.timeout.connect(self.refresh)
         self._watch.start()
+        self.labels_changed.connect(self.drop_outdated_announcement)
         self._edited = False
         self._backups = QTimer(self, interval=int(1000 * backups.EVERY_S))
         self._backups.timeout.connect(self._back_up)
@@ -113,10 +125,14 @@ class Session(QObject):
 
     def _load(self, name: str) -> None:
         recording, state = self.project.recording(name), ReviewState(self.project, name)
-        self.recording, self.state, self.editor = (
-            recording,
-            state,
-            ScreenEditor(self.project, name, lambda: self.view),
+        self.recording = recording
+        self.state = state
+        self.editor = ScreenEditor(
+            self.project,
+            name,
+            view=lambda: self.view,
+            both_feet=lambda: self.both_feet,
+            is_shown=lambda track: track in self.lanes_on_screen(),
         )
         self.span = state.row.span
         self._streams = streams.stamp(self.project.database, state.row.id)
@@ -275,9 +291,52 @@ class Session(QObject):
         """Show a line under the timeline."""
         self.said.emit(for_the_window(message), problem)
 
-    def announce(self, text: str = "", button: str = "", command: str = "") -> None:
-        """Show a strip under the timeline, with a button for a command; no text hides it."""
+    def announce(
+        self,
+        text: str = "",
+        button: str = "",
+        command: str = "",
+        holds: Callable[[], bool] = lambda: True,
+    ) -> None:
+        """Show a strip under the timeline, with a button for a command; no text hides it.
+
+        It goes when it no longer `holds`, or when its command is run.
+        """
+        self._announced_command = command
+        self._announcement_holds = holds
         self.announced.emit(text, button, command)
+
+    def drop_outdated_announcement(self) -> None:
+        """Hide the strip, if its cause has gone."""
+        if not self._announcement_holds():
+            self.announce()
+
+    def begin_command(self, name: str) -> None:
+        """Hide an offer that a command takes up, or whose cause it takes back."""
+        if self._announced_command and name in (self._announced_command, *_TAKE_BACK):
+            self.announce()
+
+    def enlarge(self, title: str) -> None:
+        """Give a tile the whole timeline; with no title, give the room back."""
+        if title != self.enlarged:
+            self.enlarged = title
+            self.enlarged_changed.emit()
+            self.rows_changed.emit()
+
+    def asking_first(self, edit: Callable[[], Result]) -> Result:
+        """Make an edit. If it takes along cycles that it does not name, the person must agree."""
+        try:
+            with self.project.sparing_phases():
+                return edit()
+        except PhasesAtStake as stake:
+            what = count(stake.cycles, self.schema.bout_phase or "phase")
+        question = (
+            f"This also removes {what}, which would no longer lie in an activity that has phases. "
+            "Shift+L gives an activity phases."
+        )
+        if not self.ask(question, f"Remove {what}"):
+            raise StridemarkError("Nothing was changed.")
+        return edit()
 
     def note_run(self) -> None:
         """Let one undo take back, without asking, what this window has just run."""
@@ -298,6 +357,7 @@ class Session(QObject):
             "gains": self.gains,
             "hidden_lines": sorted(self.hidden_lines),
             "hidden_tracks": sorted(self.hidden_tracks),
+            "batch_size": self.batch_size,
         }
 
     def return_to(self, place: dict[str, Any]) -> None:
@@ -305,6 +365,7 @@ class Session(QObject):
         self.shown, self.gains = dict(place["shown"]), dict(place["gains"])
         self.hidden_lines = {(key, line) for key, line in place["hidden_lines"]}
         self.hidden_tracks = set(place["hidden_tracks"])
+        self.batch_size = max(1, int(place.get("batch_size", self.batch_size)))
         if place["recording"] == self.recording.name:
             self.view, self.cursor = self._fitted(*place["view"]), float(place["cursor"])
 

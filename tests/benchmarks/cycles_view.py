@@ -65,7 +65,7 @@ def measure(path):
         assert not state.counts()[0]
         figures |= {"memory": peak_memory_gb(), "cycles": int(state.counts().sum())}
         frames, curves = state.rows["frames"][:, 0], state.sheet.curves
-        image, peer = curves.around(curves.main, frames, state.offsets()), pg.PlotWidget()
+        image, peer = curves.around(curves.main, frames, state.sheet.offsets()), pg.PlotWidget()
         peer.addItem(item := pg.ImageItem(autoDownsample=True))
         peer.resize(raster.size())
         peer.show()

@@ -5,7 +5,7 @@ import time
 from contextlib import contextmanager
 
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
-from PySide6.QtGui import QKeySequence, QWheelEvent
+from PySide6.QtGui import QKeyEvent, QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QMessageBox
 
@@ -131,12 +131,45 @@ class Driver:
         QTest.mouseClick(view.viewport(), LEFT, NONE, view.visualRect(index).center())
         QApplication.processEvents()
 
+    def look_at(self, tiles):
+        """For as long as it takes until Enter may accept them."""
+        wait_until(lambda: not tiles.look.isActive())
+
+    def hold(self, text, repeats=5):
+        """Send the repeats of a key that is being held down."""
+        key = QKeySequence(text)[0]
+        for _ in range(repeats):
+            for kind in (QEvent.Type.KeyRelease, QEvent.Type.KeyPress):
+                event = QKeyEvent(kind, key.key(), key.keyboardModifiers(), "", True)
+                QApplication.sendEvent(QApplication.focusWidget() or self.window, event)
+            QApplication.processEvents()
+
+    def pick(self, title, text):
+        """Choose from one of the cycles view's lists."""
+        box = self.bench.cycles.choices[title]
+        box.setCurrentText(text)
+        box.activated.emit(box.currentIndex())
+
+    def choose_in_menu(self, text):
+        menu = QApplication.activePopupWidget()
+        [action] = [action for action in menu.actions() if action.text() == text]
+        QTest.mouseClick(menu, LEFT, NONE, menu.actionGeometry(action).center())
+        QApplication.processEvents()
+
     def wait_for_jobs(self):
         wait_until(lambda: not self.bench.runs.jobs.busy)
 
     def screenshot(self, path):
         pause(0.4)
         self.window.screen().grabWindow(0, *self.window.geometry().getRect()).save(str(path))
+
+
+def cycles_of(ui):
+    """Press F2, and wait for the board."""
+    ui.keys("F2")
+    wait_until(lambda: ui.bench.cycles.board)
+    pause(0.2)
+    return ui.bench.cycles.board
 
 
 @contextmanager

@@ -13,6 +13,8 @@ from PIL import ImageColor, ImageGrab
 from scipy import ndimage
 from support import start_xvfb
 
+from stridemark.annotator.viewer import style
+
 BIN = Path(sys.executable).parent
 
 
@@ -100,3 +102,14 @@ def running(folder, program, *arguments):
         process.kill()
         server.terminate()
         assert "Traceback" not in log.read_text(), log.read_text()
+
+
+def shows_signals(person):
+    """The first channel's line runs across most of the screen."""
+    apart = np.abs(person.screen().astype(int) - ImageColor.getrgb(style.LINES[0])).sum(axis=2)
+    return ((apart < 150) & (np.roll(apart, 6, axis=0) > 150)).any(axis=0).mean() > 0.6
+
+
+def uprights(person):
+    """The yellow boundaries of templates and tiles."""
+    return [box for box in person.patches(style.DOUBT, 40) if box[3] - box[1] > 40]

@@ -1,11 +1,14 @@
 """The editing commands: each applies the `Editor` to what is selected."""
 
+from functools import partial
+
 import numpy as np
 
 from stridemark import pipeline
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count
 from stridemark.datasets import Label, StridemarkError, spans
+from stridemark.datasets.editing.feet import other_foot
 from stridemark.datasets.editing.snapping import Target, snap
 from stridemark.datasets.spans import Span
 from stridemark.pipeline.loop.name_cluster import is_cluster_track
@@ -91,17 +94,24 @@ class Editing:
                 raise StridemarkError(
                     f"Select a stretch for the {name} first: drag along the lane, or press I and O."
                 )
-            session.editor.relabel(self._seen(under), name)
-            return self._done(f"Relabelled as {name}.")
+            session.asking_first(partial(session.editor.relabel, self._seen(under), name))
+            return self._done(f"Relabelled as {name}{self._on_both_feet(track)}.")
         self._in_sight(stretch, track)
-        added = session.editor.add(track, *stretch, name)
+        added = session.asking_first(partial(session.editor.add, track, *stretch, name))
         session.select([] if added.is_event else [added], lane=track)
-        return self._done(f"Added {name}.")
+        return self._done(f"Added {name}{self._on_both_feet(track)}.")
+
+    def _on_both_feet(self, track: str) -> str:
+        session = self._session
+        stored = session.project.stored_labels(session.recording.name)
+        return ", on both feet" if session.both_feet and other_foot(stored, track) else ""
 
     def name_cluster(self, activity: str) -> None:
         """Turn the selected cluster, throughout the project, into suggestions of an activity."""
         session, cluster = self._session, self._targets()[0].name
-        done = pipeline.name_cluster(session.project, cluster, activity)
+        done = session.asking_first(
+            partial(pipeline.name_cluster, session.project, cluster, activity)
+        )
         session.refresh()
         session.note_run()
         session.say(
@@ -151,14 +161,17 @@ class Editing:
             session.editor.shift([event], to_s - edge)
             to_s = (session.label(event.id) or event).start_s
         else:
-            to_s = session.editor.move_boundary(session.lane, edge, to_s)
+            to_s = session.asking_first(
+                partial(session.editor.move_boundary, session.lane, edge, to_s)
+            )
         session.select(session.selection, edge=to_s)
         session.set_cursor(to_s)
         self._done(f"Moved by {1000 * (to_s - edge):+.0f} ms.")
 
     def shift(self, by_s: float) -> None:
         """Move the selected labels."""
-        self._session.editor.shift(self._seen(self._targets()), by_s)
+        session = self._session
+        session.asking_first(partial(session.editor.shift, self._seen(self._targets()), by_s))
         self._done("Moved.")
 
     def nudge(self, samples: int) -> None:
@@ -199,7 +212,7 @@ class Editing:
         if len(labels) == 1:
             at_s = labels[0].end_s if session.edge is None else session.edge
             labels = session.labels_in(labels[0].track, (at_s - 1e-5, at_s + 1e-5))
-        session.select([session.editor.merge(self._seen(labels))])
+        session.select([session.asking_first(partial(session.editor.merge, self._seen(labels)))])
         self._done("Merged.")
 
     def delete(self) -> None:
@@ -208,6 +221,6 @@ class Editing:
         if not (self._session.selection or self._session.range):
             self._session.select(labels)
             raise StridemarkError(f"This {labels[0].name} is now selected; Del deletes it.")
-        self._session.editor.delete(self._seen(labels))
+        self._session.asking_first(partial(self._session.editor.delete, self._seen(labels)))
         self._session.select()
         self._done(f"Deleted {labels[0].name if len(labels) == 1 else f'{len(labels)} labels'}.")

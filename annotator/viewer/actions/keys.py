@@ -31,7 +31,7 @@ _WIDGETS_OWN_KEYS = {
 }
 
 
-_ONCE_A_PRESS = {"accept", "delete", "merge"}
+_ONCE_A_PRESS = {"accept", "accept_bout", "accept_view", "accept_all", "delete", "merge"}
 """Held down, these would go on past what the person has seen."""
 
 
@@ -83,6 +83,7 @@ class Keys(QObject):
         """Take the menus and shortcuts out of the window."""
         self._window.removeEventFilter(self)
         for action in [*self.actions.values(), *self._label_actions]:
+            action.setShortcuts([])  # It lives on for a moment, and must not pass for napari's.
             self._window.removeAction(action)
         for menu in self.menus.values():
             self._window.menuBar().removeAction(menu.menuAction())

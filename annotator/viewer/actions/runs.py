@@ -21,6 +21,7 @@ from stridemark.datasets.store import history, model_registry
 from stridemark.pipeline.evaluation.results import ReportResult
 from stridemark.pipeline.exchange.results import ExportResult
 from stridemark.pipeline.loop.by_sides import suggest_as_before
+from stridemark.pipeline.loop.name_cluster import is_cluster_track
 from stridemark.pipeline.loop.results import NextResult, SuggestResult, TrainResult
 from stridemark.pipeline.loop.review_progress import pending_subjects
 from stridemark.pipeline.loop.train import reviewed_subjects
@@ -32,7 +33,6 @@ class Runs:
 
     def __init__(self, session: Session) -> None:
         self._session, self._path = session, session.project.path
-        self.batch = 10
         self.doubtful_first = False
         self.matches = 20
         self.jobs = Jobs()
@@ -110,7 +110,8 @@ class Runs:
 
     def next_batch(self) -> None:
         """Retrain, suggest the next batch, and open its first recording."""
-        batch, pick = self.batch, "doubtful" if self.doubtful_first else "order"
+        batch = self._session.batch_size
+        pick = "doubtful" if self.doubtful_first else "order"
         subjects, shown = self._session.project.subjects(), self._session.recording.subject
         if shown in pending_subjects(self._session.project):  # Whoever is on screen comes first.
             subjects = subjects[subjects.index(shown) :]
@@ -201,9 +202,10 @@ class Runs:
     def _suggested(self, result: SuggestResult) -> None:
         if not result["recordings"]:
             return self._session.say("Nothing to suggest: it is all reviewed.")
+        how = "" if self._session.in_cycles else "F2 reviews them by cycles."
         return self._session.say(
             f"Suggested {count(result['labels'], 'label')} for {listing(result['subjects'], 4)}, "
-            f"from {listing(result['streams'], 4)}. F2 reviews them by cycles."
+            f"from {listing(result['streams'], 4)}. {how}"
         )
 
     def _batch_ready(self, result: NextResult) -> None:
@@ -215,6 +217,7 @@ class Runs:
             session.open([*suspect, *session.project.recordings(result["subjects"])][0])
         if result["engine"] == "kmeans":
             session.announce(
-                "Click a cluster and press an activity's key, or L, to name all of it."
+                "Click a cluster and press an activity's key, or L, to name all of it.",
+                holds=lambda: any(map(is_cluster_track, session.lanes())),
             )
         return self._suggested(result)

@@ -1,6 +1,5 @@
 """What the keys do in the cycles view."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -23,8 +22,7 @@ _SNAPS: dict[str, Target] = {
 _NUDGES = {"nudge_back": -1, "nudge_on": 1, "shove_back": -10, "shove_on": 10}
 ON_A_TILE = {*_SNAPS, *_NUDGES, "delete", "move", "split", "merge"}
 """The timeline's commands that act on the current tile as they are."""
-LEAST_LOOK_S = 0.5
-"""No page can have been looked at in less."""
+ONLY_A_PREVIEW = "A template's move is only a preview. Enter applies it, and Esc drops it."
 
 
 def _about_the_rest(cycles: int, missed: int, has_suspect: bool) -> str:
@@ -68,6 +66,8 @@ class CycleActions:
             "escape": self.escape,
             "select_all": lambda: self._state.select(board.raster.visible),
             "add_missed": self.add_missed,
+            "take": self.move_in_all,
+            "fit": self.enlarge,
             "mark_in": partial(self._choose_boundary, 0),
             "mark_out": partial(self._choose_boundary, 1),
         }
@@ -103,46 +103,75 @@ class CycleActions:
         board.templates.boundary = board.tiles.boundary = boundary
         self._step(0)
 
+    def advise(self) -> None:
+        """Say what there is to do."""
+        self._board.advise()
+
+    def move_in_all(self) -> None:
+        """Preview the current template's drags in the others of its activity."""
+        if self._board.page is not self._board.templates:
+            raise StridemarkError("T moves a dragged boundary in all templates. Go to Templates.")
+        self._board.templates.move_in_all()
+
+    def enlarge(self) -> None:
+        """Give the current tile the whole timeline, or go back to the page."""
+        if self._board.page is not self._board.tiles:
+            raise StridemarkError("F enlarges a tile. Go to Tiles first.")
+        self._board.tiles.toggle_enlarged()
+
     def escape(self) -> None:
-        """Drop the preview; else leave the current tile; else select nothing."""
+        """Drop the preview; else shrink the tile; else leave it; else select nothing."""
         if self._state.dragged:
             self._state.drop_preview()
+        elif self._session.enlarged:
+            self._board.tiles.toggle_enlarged()
         elif self.has_tile and self._state.selected.any():
-            self._board.tiles.current = None
-            self._board.tiles.update()
+            self._board.tiles.let_go()
         else:
             self._state.select(np.empty(0, dtype=int))
         self._board.advise()
 
     def go_on(self) -> None:
-        """Apply the preview; else turn to the next templates; else accept the page of tiles."""
+        """Apply the preview; else turn to the next templates; else accept the tiles in sight."""
         board, templates = self._board, self._board.templates
-        self.refresh()
         if self._state.dragged:
-            moved = actions.move(self._session.project, self._state.sheet, self._state.preview)
-            self._state.drop_preview()
-            if not moved:
-                raise StridemarkError(
-                    "Nothing moved, as these are reviewed. U reopens what was accepted unseen."
-                )
-            self._done(f"Moved {moved:,} boundaries, which are still suggestions.")
-        elif (
-            board.page is templates
-            and max(templates.cards(), default=-1) < len(templates.groups) - 1
-        ):
+            self._apply_preview()
+            return
+        self.refresh()
+        is_last_page = max(templates.cards(), default=-1) == len(templates.groups) - 1
+        if board.page is templates and not is_last_page:
             self._turn(1)
         elif board.page is not board.tiles:
             board.pages.setCurrentWidget(board.tiles)
             board.tiles.start_over()
-        elif board.tiles.page and time.monotonic() < board.tiles.turned_at + LEAST_LOOK_S:
-            self._session.say("This page has only just come. Look at it, and press Enter again.")
         elif board.tiles.page:
-            self._accept_tiles(range(len(board.tiles.page)))
-            self._turn(1)
+            self._accept_in_sight()
         elif self._state.selected.any():
             self._state.select(np.empty(0, dtype=int))
         else:
             self.accept_rest()
+
+    def _apply_preview(self) -> None:
+        state = self._state
+        self.refresh()
+        if not state.dragged:
+            return
+        moved = actions.move(self._session.project, state.sheet, state.preview, len(state.drags))
+        state.drop_preview()
+        if not moved:
+            raise StridemarkError(
+                "Nothing moved, as these are reviewed. U reopens what was accepted unseen."
+            )
+        self._done(f"Moved {moved:,} boundaries, which are still suggestions.")
+
+    def _accept_in_sight(self) -> None:
+        tiles = self._board.tiles
+        tiles.look.demand()
+        if self._session.enlarged:
+            self.accept_tile()
+        else:
+            self._accept_tiles(range(len(tiles.page)))
+            self._turn(1)
 
     def _accept_tiles(self, places: range) -> None:
         shown, tiles = [], self._board.tiles
@@ -163,7 +192,7 @@ class CycleActions:
         """Accept the current tile, and go to the next."""
         place = self._current_tile()
         self._accept_tiles(range(place, place + 1))
-        self._step(1)
+        self._board.tiles.go_on_from_the_current()
 
     def add_missed(self) -> None:
         """Give the current tile's movement its label."""
@@ -173,10 +202,17 @@ class CycleActions:
         tiles.choose(self._current_tile())
         tiles.add()
 
+    def _refuse_during_a_preview(self) -> None:
+        if self._state.dragged:
+            raise StridemarkError(ONLY_A_PREVIEW)
+
     def _selection(self) -> np.ndarray:
+        self._refuse_during_a_preview()
         self.refresh()
         if not self._state.selected.any():
-            raise StridemarkError("Select some rows first, by dragging in the raster.")
+            raise StridemarkError(
+                "Click a tile first, or select some rows by dragging in the raster."
+            )
         return np.flatnonzero(self._state.selected)
 
     def _done(self, message: str) -> None:
@@ -205,10 +241,7 @@ class CycleActions:
         self.refresh()
         session = self._session
         sheet = self._state.sheet
-        if self._state.dragged:
-            raise StridemarkError(
-                "A template's move is only a preview. Enter applies it, Esc drops it."
-            )
+        self._refuse_during_a_preview()
         if not any(
             session.project.stored_labels(x.recording).not_seen(x.track) for x in sheet.lanes
         ):
@@ -236,6 +269,7 @@ class CycleActions:
 
     def reopen(self) -> None:
         """Hand all that was accepted unseen back to the templates and the engines."""
+        self._refuse_during_a_preview()
         self.refresh()
         if not (unseen := int(self._state.counts()[table.UNSEEN])):
             raise StridemarkError("None of these cycles was accepted unseen.")
@@ -258,25 +292,37 @@ class CycleActions:
         if on_screen or self._session.ask(
             f"Delete {what}?" + f" {seen:,} of them were seen already." * bool(seen), "Delete"
         ):
-            actions.delete(self._session.project, self._state.sheet, chosen)
+            project, sheet = self._session.project, self._state.sheet
+            self._session.asking_first(partial(actions.delete, project, sheet, chosen))
             self._done(f"Deleted {what}.")
 
     def names(self) -> list[str]:
-        """What cycles can be relabelled as."""
-        return actions.names_for(self._session.project, self._state.sheet)
+        """What cycles can be relabelled as. On a template, it selects the members to that end."""
+        state, templates = self._state, self._board.templates
+        self._refuse_during_a_preview()
+        if self._board.page is templates and templates.groups and not state.selected.any():
+            state.select(state.members(templates.groups[templates.current]))
+        if not self.has_tile:
+            self._selection()
+        return actions.names_for(self._session.project, state.sheet)
+
+    def _relabel_rows(self, chosen: np.ndarray, name: str) -> None:
+        project, sheet = self._session.project, self._state.sheet
+        self._session.asking_first(partial(actions.relabel, project, sheet, chosen, name))
 
     def relabel(self, name: str) -> None:
         """Relabel the current tile's cycle, or else the selected ones."""
-        project, sheet, tiles = self._session.project, self._state.sheet, self._board.tiles
+        sheet, tiles = self._state.sheet, self._board.tiles
         if not self.has_tile:
             chosen = self._selection()
-            actions.relabel(project, sheet, chosen, name)
-            return self._done(f"Relabelled {count(len(chosen), 'cycle')} as {name}.")
+            cycles = int((~sheet.rows["missed"][chosen]).sum())
+            self._relabel_rows(chosen, name)
+            return self._done(f"Relabelled {count(cycles, 'cycle')} as {name}.")
         label = tiles.label_of(tiles.page[self._current_tile()])
         if label is None:
             raise StridemarkError("This tile has no label yet. Ins gives it one.")
         self.refresh()
-        actions.relabel(project, sheet, np.flatnonzero(sheet.keys() == label.id), name)
+        self._relabel_rows(np.flatnonzero(sheet.keys() == label.id), name)
         return self._session.say(f"Relabelled as {name}.")
 
     def label_with_key(self, key: str) -> None:

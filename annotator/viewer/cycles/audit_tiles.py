@@ -1,6 +1,5 @@
 """An audit's windows as tiles."""
 
-import time
 from dataclasses import replace
 
 from PySide6.QtGui import QMouseEvent, QPainter, QResizeEvent
@@ -45,12 +44,8 @@ class AuditTiles(Tiles):
         limbs = {(x.recording, x.track): index for index, x in enumerate(self._state.sheet.lanes)}
         pending = [x for x in pending_windows(self._session.project) if x.place in limbs]
         self.pending = len(pending)
-        self.page = [self._tile_of(x, limbs[x.place]) for x in pending[: self.page_size]]
-        self.current = None
-        self.turned_at = time.monotonic()
         self._session.audited = None
-        self.update()
-        self.turned.emit()
+        self._show([self._tile_of(x, limbs[x.place]) for x in pending[: self.page_size]])
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         """A page is the same at any size."""
@@ -75,15 +70,12 @@ class AuditTiles(Tiles):
         taken = (x.span for x in self._labels(tile) if self._state.sheet.kind.is_cycle(x.name))
         return not spans.intersect([stretch], taken)
 
-    def choose(self, place: int) -> None:
+    def _open(self, tile: Tile) -> None:
         """Also dim all but the window on the timeline."""
-        super().choose(place)
-        if self.current is not None:
-            tile = self.page[self.current]
-            self._session.audited = (tile.lane.recording, tile.lane.track, tile.own)
-            if self.label_of(tile) is None:
-                self._session.select(lane=tile.lane.track)
-            self._session.rows_changed.emit()
+        super()._open(tile)
+        self._session.audited = (tile.lane.recording, tile.lane.track, tile.own)
+        if self.label_of(tile) is None:
+            self._session.select(lane=tile.lane.track)
 
     def _draw_marks(self, painter: QPainter, place: int) -> None:
         tile = self.page[place]

@@ -1,21 +1,20 @@
 """The audit in the window: pages of tiles, and what the keys do there."""
 
-import time
 from collections.abc import Callable
 from functools import partial
-from html import escape
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from stridemark import pipeline
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.actions.editing import Editing
 from stridemark.annotator.viewer.cycles import actions as cycle_actions
 from stridemark.annotator.viewer.cycles.audit_tiles import AuditTiles
-from stridemark.annotator.viewer.cycles.drawing import colour_of
+from stridemark.annotator.viewer.cycles.pages import ABOUT_ENLARGED
 from stridemark.annotator.viewer.cycles.state import CyclesState
+from stridemark.annotator.viewer.cycles.tile_curves import extras_of, legend
 from stridemark.annotator.viewer.cycles.tiles import Tile
 from stridemark.annotator.viewer.cycles.view import ANYWHERE, choose_label
 from stridemark.annotator.viewer.jobs import Jobs
@@ -34,6 +33,8 @@ from stridemark.pipeline.cycle_review.sheet import Sheet
 from stridemark.pipeline.evaluation.auditing.state import pending_windows
 
 _BUTTONS = {"accept": "This page is right (↵)", "audit": "Pause (F3)"}
+_LEAST_RATE_HZ = 25.0
+"""So that the strides show in the windows of long activities too."""
 _WOULD_VOID_IT = {"suggest", "next_batch"}
 
 
@@ -50,6 +51,7 @@ class AuditView(QWidget):
         self.tiles: AuditTiles | None = None
         self.heading = style.plain_label()
         self._legend = style.plain_label()
+        self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._legend.setTextFormat(Qt.TextFormat.RichText)
         self._notice = style.plain_label(wrap=True)
         self._notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -81,7 +83,7 @@ class AuditView(QWidget):
                 if not places:
                     raise StridemarkError("All these windows have been seen. F3 gives the result.")
                 names = list(dict.fromkeys(name for name, _ in places))
-                return Sheet(project, names, places[0][1], progress)
+                return Sheet(project, names, places[0][1], progress, least_rate_hz=_LEAST_RATE_HZ)
 
         if not self.jobs.busy:
             self._put(None)
@@ -102,9 +104,8 @@ class AuditView(QWidget):
         self.tiles = AuditTiles(self._session, self._editing, state)
         state.setParent(self.tiles)
         self._layout.addWidget(self.tiles, 1)
-        names = sheet.curves.judged
-        legend = (f'<font color="{colour_of(name)}">― {escape(name)}</font>' for name in names)
-        self._legend.setText("&nbsp; &nbsp;".join([*legend, ""]))
+        self._legend.setText(f"{legend(sheet.curves, extras_of(sheet))}&nbsp;")
+        self.tiles.chosen.connect(self._advise)
         self.tiles.turned.connect(self._advise)
         self.tiles.turn()
 
@@ -115,10 +116,12 @@ class AuditView(QWidget):
             f" Audit of the track {self._sheet.kind.name}: {count(self.tiles.pending, 'window')} "
             f"to go, on {count(screens, 'screen')}"
         )
-        if self.isVisible():
+        if self._session.enlarged:
+            self._session.say(ABOUT_ENLARGED)
+        elif self.isVisible():
             self._session.say(
                 "Mend what is over 50 ms off by dragging it. Del removes a false label; drag "
-                "across a missed one. Enter accepts the page."
+                "across a missed one. F enlarges a tile. Enter accepts the page."
             )
 
     def _follow_undo(self) -> None:
@@ -127,9 +130,7 @@ class AuditView(QWidget):
 
     def _current(self) -> Tile:
         assert self.tiles
-        if self.tiles.current is None:
-            raise StridemarkError("Click a tile first, or go to one with the arrows.")
-        return self.tiles.page[self.tiles.current]
+        return self.tiles.current_tile()
 
     def _mark_checked(self, tiles: list[Tile]) -> None:
         windows: dict[str, dict[str, list[Span]]] = {}
@@ -142,8 +143,9 @@ class AuditView(QWidget):
 
     def _accept_page(self) -> None:
         assert self.tiles
-        if time.monotonic() < self.tiles.turned_at + cycle_actions.LEAST_LOOK_S:
-            self._session.say("This page has only just come. Look at it, and press Enter again.")
+        self.tiles.look.demand()
+        if self._session.enlarged:
+            self._accept_tile()
             return
         self._mark_checked(self.tiles.page)
         self.tiles.turn()
@@ -153,7 +155,13 @@ class AuditView(QWidget):
     def _accept_tile(self) -> None:
         assert self.tiles
         self._mark_checked([self._current()])
-        self.tiles.step(1)
+        self.tiles.go_on_from_the_current()
+
+    def _escape(self) -> None:
+        assert self.tiles
+        if self._session.enlarged:
+            self.tiles.toggle_enlarged()
+        self._advise()
 
     def _choose_boundary(self, boundary: int) -> None:
         assert self.tiles
@@ -169,13 +177,18 @@ class AuditView(QWidget):
         if not self._sheet.kind.phase:
             self._editing.label(tile.lane.track, name)
             return
-        with self._session.project.edit(tile.lane.recording, f"Relabel as {name}") as edit:
-            bulk.set_activity(edit, tile.lane.track, [tile.own], name)
-            bulk.accept(edit, tile.lane.track, [tile.own], unseen=False)
+
+        def relabel() -> None:
+            with self._session.project.edit(tile.lane.recording, f"Relabel as {name}") as edit:
+                bulk.set_activity(edit, tile.lane.track, [tile.own], name)
+                bulk.accept(edit, tile.lane.track, [tile.own], unseen=False)
+
+        self._session.asking_first(relabel)
         self._session.say(f"Relabelled as {name}.")
 
     def _names(self) -> list[str]:
         assert self._sheet
+        self._current()
         return names_for(self._session.project, self._sheet)
 
     def _label_with_key(self, key: str) -> None:
@@ -202,7 +215,8 @@ class AuditView(QWidget):
             "label": partial(self._label_with_key, key),
             "add_missed": partial(self._label_with_key, "Ins"),
             "choose": lambda: choose_label(self, self._session, self._names(), self._relabel),
-            "escape": self._advise,
+            "escape": self._escape,
+            "fit": tiles.toggle_enlarged,
         }
 
     def route(self, name: str, key: str, usual: Callable[[], object]) -> None:

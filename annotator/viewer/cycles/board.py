@@ -1,11 +1,15 @@
 """One sheet on screen: its raster beside its templates, tiles and figures."""
 
+from itertools import product
+
 import numpy as np
+import shiboken6
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QTabWidget, QWidget
 
 from stridemark.annotator.viewer.actions.editing import Editing
 from stridemark.annotator.viewer.cycles.figures import Figures
+from stridemark.annotator.viewer.cycles.pages import ABOUT_ENLARGED
 from stridemark.annotator.viewer.cycles.raster import Raster
 from stridemark.annotator.viewer.cycles.state import CyclesState
 from stridemark.annotator.viewer.cycles.templates import Templates
@@ -13,6 +17,7 @@ from stridemark.annotator.viewer.cycles.tiles import Tiles
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count
 from stridemark.pipeline.cycle_review.sheet import Sheet
+from stridemark.pipeline.cycle_review.templates import groups_like
 
 
 class Board(QWidget):
@@ -40,6 +45,8 @@ class Board(QWidget):
         self.tiles.chosen.connect(self.advise)
         self.tiles.turned.connect(self.advise)
         self.state.preview_changed.connect(self._say_preview)
+        self.state.preview_changed.connect(session.drop_outdated_announcement)
+        self.state.preview_lost.connect(self._say_preview_lost)
         self.state.selection_changed.connect(self._show_selection)
 
     @property
@@ -56,25 +63,52 @@ class Board(QWidget):
             self.pages.setCurrentWidget(self.tiles)
 
     def _turned_to(self) -> None:
+        self.tiles.look.begin()
         self.advise()
-        if self.state.dragged:
+        if self.state.dragged and self.page is not self.templates:
             self.state.drop_preview()
             self._session.say(
                 "The template's move was only a preview, and was dropped.", problem=True
             )
 
     def _say_preview(self) -> None:
-        if self.state.dragged:
-            moving = int(np.isfinite(self.state.preview).sum())
-            self._session.say(
-                f"This would move {moving:,} suggested boundaries, drawn green in the raster; "
-                "reviewed ones stay. Enter applies it, and Esc drops it."
-            )
+        state = self.state
+        if not state.dragged:
+            return
+        moving = int(np.isfinite(state.preview).sum())
+        templates = count(len({group for group, _ in state.dragged}), "template")
+        self._session.say(
+            f"This would move {moving:,} suggested boundaries in {templates}, drawn green in the "
+            "raster; reviewed ones stay. Enter applies it, and Esc drops it."
+        )
+        if self._could_move_in_all():
+            activity = self.templates.template(self.templates.current).activity
+            others = f"the other templates of {activity}" if activity else "the other templates"
+            offer = f"If that is your convention, it can move in {others} too."
+            self._session.announce(offer, "Move it in all (T)", "take", self._could_move_in_all)
+
+    def _could_move_in_all(self) -> bool:
+        """Whether the current template has a drag that a like template has not."""
+        if not (shiboken6.isValid(self) and self.state.dragged and self.templates.groups):
+            return False
+        group = self.templates.groups[self.templates.current]
+        boundaries = [boundary for dragged, boundary in self.state.drags if dragged == group]
+        others = groups_like(self.state.sheet, group)
+        return any(key not in self.state.dragged for key in product(others, boundaries))
+
+    def _say_preview_lost(self) -> None:
+        self._session.announce("The labels changed meanwhile, so the preview was dropped.")
 
     def advise(self) -> None:
         """Say what there is to do on the open page."""
         state, tiles = self.state, self.tiles
-        if self.page is self.templates:
+        if not self._session.in_cycles:
+            return
+        if self._session.enlarged:
+            self._session.say(ABOUT_ENLARGED)
+        elif self.page is self.templates and state.dragged:
+            self._say_preview()
+        elif self.page is self.templates:
             shown = self.templates.cards()
             self._session.say(
                 f"Templates {min(shown, default=-1) + 1}–{max(shown, default=-1) + 1} of "
@@ -82,7 +116,10 @@ class Board(QWidget):
                 "snap it to a peak, zero or pressure edge. Enter goes on."
             )
         elif self.page is self.figures and not state.selected.any():
-            self._session.say("Drag across some bars to select those cycles.")
+            self._session.say(
+                "Bars count cycles, on a root scale, under each foot's median. Drag across some to "
+                "select them."
+            )
         elif state.selected.any() and not (self.page is tiles and tiles.current is not None):
             enter = "accepts only this page" if self.page is tiles else "shows their tiles"
             self._session.say(
@@ -97,5 +134,6 @@ class Board(QWidget):
                 so_far = " The last needed no change; Shift+V accepts the rest."
             self._session.say(
                 f"Page {tiles.number}. Drag a wrong boundary; Del removes a cycle, its label's "
-                f"key adds one. Enter accepts the page. {len(tiles.waiting()):,} follow.{so_far}"
+                f"key adds one, F enlarges it. Enter accepts the page. "
+                f"{len(tiles.waiting()):,} follow.{so_far}"
             )

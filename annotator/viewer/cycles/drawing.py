@@ -9,6 +9,7 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter, QPolygonF
 
 from stridemark.annotator.viewer import style
+from stridemark.datasets.spans import Span
 from stridemark.models.cycles.curves import PRESSURE, Curves
 
 GRAB_PX = 7
@@ -52,6 +53,11 @@ class Plot:
     def upright(self, time_s: float) -> QLineF:
         """A moment, at full height."""
         return QLineF(self.x(time_s), self.rect.top(), self.x(time_s), self.rect.bottom())
+
+
+def origin_of(span: Span) -> float:
+    """The time that is shown as zero: a recording's start, if its clock counts from an epoch."""
+    return span[0] if abs(span[0]) > 1e6 else 0.0
 
 
 def colour_of(name: str) -> str:

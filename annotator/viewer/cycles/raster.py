@@ -70,7 +70,7 @@ class Raster(QWidget):
 
     def _offsets(self) -> np.ndarray:
         state = self._state
-        return state.offsets() - state.aligned * state.usual_frames
+        return state.sheet.offsets() - state.aligned * state.sheet.usual_frames
 
     @property
     def plot(self) -> Plot:

@@ -6,11 +6,9 @@ from PySide6.QtCore import QObject, Signal
 from stridemark.models.cycles import table
 from stridemark.pipeline.cycle_review.actions import template_moves
 from stridemark.pipeline.cycle_review.sheet import Sheet
+from stridemark.pipeline.cycle_review.templates import Template, moves_for_all, template_of
 
 SORTS = ("review order", "time", "duration", "group")
-_BEFORE, _AFTER = 0.9, 1.1
-"""How much is shown on each side of a cycle, in its usual length."""
-_LONGEST_FRAMES = 450
 
 
 class CyclesState(QObject):
@@ -19,12 +17,17 @@ class CyclesState(QObject):
     changed = Signal()
     selection_changed = Signal()
     preview_changed = Signal()
+    preview_lost = Signal()
 
     def __init__(self, sheet: Sheet) -> None:
         super().__init__()
         self.sheet, self.signal, self.sort, self.aligned = sheet, sheet.curves.main, SORTS[0], 0
         self.dragged: dict[tuple[int, int], float] = {}
         """How far each group's boundary has been dragged, and not yet applied."""
+        self._following: set[tuple[int, int]] = set()
+        """Those of them that only follow another template's."""
+        self._templates: dict[int, Template] = {}
+        self._groupings = sheet.groupings
         self._keys = sheet.keys()
         self.selected = np.zeros(len(sheet.rows), dtype=bool)
         self.take_in()
@@ -36,10 +39,14 @@ class CyclesState(QObject):
 
     def take_in(self) -> None:
         """Follow a change of the sheet's rows, keeping the selection."""
-        keys, cycles = self.sheet.keys(), self.rows["frames"][~self.rows["missed"]]
-        self.selected, self._keys = np.isin(keys, self._keys[self.selected]), keys
-        lengths = np.diff(cycles[:, 0]) if self.sheet.kind.is_events else np.diff(cycles).ravel()
-        self.usual_frames = int(np.clip(np.median(lengths) if len(lengths) else 40, 10, 200))
+        keys = self.sheet.keys()
+        self.selected = np.isin(keys, self._keys[self.selected])
+        self._keys = keys
+        self._templates = {}
+        if self.dragged and self._groupings != self.sheet.groupings:
+            self.drop_preview()
+            self.preview_lost.emit()
+        self._groupings = self.sheet.groupings
         self._work_out_preview()
         self.arrange()
         self.is_taking_in = True
@@ -62,12 +69,6 @@ class CyclesState(QObject):
             self.order = self.sheet.review_order()
         self.changed.emit()
 
-    def offsets(self, length: int | None = None) -> np.ndarray:
-        """The frames that are shown, counted from the start of a cycle of some length."""
-        usual, is_events = self.usual_frames, self.sheet.kind.is_events
-        length = 0 if is_events else usual if length is None else min(length, _LONGEST_FRAMES)
-        return np.arange(-int(_BEFORE * usual), length + int(_AFTER * usual) + 1)
-
     def select(self, chosen: np.ndarray, *, adding: bool = False) -> None:
         """Select some rows by their indices."""
         self.selected = self.selected & adding
@@ -78,14 +79,51 @@ class CyclesState(QObject):
         """The rows of a template."""
         return np.flatnonzero(self.rows["group"] == group)
 
+    @property
+    def groups(self) -> list[int]:
+        """Those that have members, the largest first."""
+        groups = self.rows["group"]
+        return np.unique(groups[groups >= 0]).tolist()
+
+    def template(self, group: int) -> Template:
+        """Worked out on first use."""
+        if group not in self._templates:
+            self._templates[group] = template_of(self.sheet, group)
+        return self._templates[group]
+
     def drag(self, group: int, boundary: int, by_s: float) -> None:
         """Preview a move of a template's boundary."""
         self.dragged[group, boundary] = by_s
+        self._following.discard((group, boundary))
+        self._work_out_preview()
+
+    @property
+    def drags(self) -> dict[tuple[int, int], float]:
+        """Those of `dragged` that the person made."""
+        return {key: by_s for key, by_s in self.dragged.items() if key not in self._following}
+
+    def could_follow(self, group: int) -> dict[tuple[int, int], float]:
+        """The moves that would carry a template's drags over to the others of its activity."""
+        drags = self.drags
+        moves = {}
+        for (dragged, boundary), by_s in drags.items():
+            if dragged != group:
+                continue
+            for other, move_s in moves_for_all(self.sheet, group, boundary, by_s, self.template):
+                if (other, boundary) not in drags:
+                    moves[other, boundary] = move_s
+        return moves
+
+    def let_follow(self, moves: dict[tuple[int, int], float]) -> None:
+        """Preview those too."""
+        self.dragged |= moves
+        self._following |= moves.keys()
         self._work_out_preview()
 
     def drop_preview(self) -> None:
         """Forget all drags."""
         self.dragged = {}
+        self._following = set()
         self._work_out_preview()
 
     def _work_out_preview(self) -> None:

@@ -1,8 +1,5 @@
 """The templates: like cycles superimposed, with boundaries that move in all of them at once."""
 
-import warnings
-from dataclasses import dataclass
-
 import numpy as np
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPixmap, QResizeEvent
@@ -15,46 +12,31 @@ from stridemark.annotator.viewer.cycles.state import CyclesState
 from stridemark.annotator.wording import count
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.editing.snapping import Target, nearest_feature
-from stridemark.models.cycles import table
+from stridemark.datasets.errors import listing
 from stridemark.models.cycles.curves import PRESSURE
+from stridemark.pipeline.cycle_review.templates import Template
 
 _CARD_PX = (300, 215)
-_MEMBERS_MEASURED, _MEMBERS_DRAWN = 300, 24
+_MEMBERS_DRAWN = 24
+_SUBJECTS_NAMED = 3
 
 
-@dataclass(frozen=True, eq=False)
-class _Template:
-    """Its members are stretched to one length, so that both boundaries are sharp."""
-
-    title: str
-    times: np.ndarray
-    boundaries: tuple[float, ...]
-    members: dict[str, np.ndarray]
-
-    def percentiles(self, name: str) -> np.ndarray:
-        with warnings.catch_warnings(action="ignore"):  # Of columns without a sample.
-            values = self.members[name]
-            find = np.nanpercentile if np.isnan(values).any() else np.percentile
-            return find(values, [10, 50, 90], axis=0)
+def _title(template: Template, kind: str) -> str:
+    what = " ".join(filter(None, (template.side, template.activity))) or kind
+    title = f"{what}: {count(template.cycles, 'cycle')}"
+    if template.reviewed:
+        title += f", {template.reviewed:,} reviewed"
+    return title
 
 
-def _template(state: CyclesState, group: int) -> _Template:
-    sheet, rows = state.sheet, state.rows[state.members(group)]
-    frames = rows["frames"][:: len(rows) // _MEMBERS_MEASURED + 1]
-    lengths = np.diff(frames)
-    usual = int(np.median(lengths))
-    offsets, rate_hz = state.offsets(usual), sheet.curves.rate_hz
-    own = offsets + np.rint(np.clip(offsets / max(usual, 1), 0, 1) * (lengths - usual)).astype(int)
-    names = dict.fromkeys([*sheet.curves.judged[1:], sheet.curves.main])
-    what = filter(None, (sheet.lanes[rows["limb"][0]].side, sheet.activities[rows["activity"][0]]))
-    reviewed = int((rows["review"] != table.SUGGESTED).sum())
-    title = f"{' '.join(what) or sheet.kind.name}: {count(len(rows), 'cycle')}"
-    return _Template(
-        title + f", {reviewed:,} reviewed" * bool(reviewed),
-        offsets / rate_hz,
-        (0.0, usual / rate_hz)[: len(sheet.kind.boundaries)],
-        {name: sheet.curves.around(name, frames[:, 0], own) for name in names},
-    )
+def _beside(plot: Plot, time_s: float, width: float, *, before: bool) -> float:
+    """Where words start that stand beside a boundary: on the wanted side, if they fit there."""
+    x = plot.x(time_s)
+    fits_before = x - width >= plot.rect.left()
+    fits_after = x + width <= plot.rect.right()
+    if fits_before and (before or not fits_after):
+        return x - width
+    return x
 
 
 class Templates(QWidget):
@@ -64,7 +46,6 @@ class Templates(QWidget):
         super().__init__()
         self._state = state
         self.current = self.boundary = 0
-        self._made: dict[int, _Template] = {}
         self._pictures: dict[int, QPixmap] = {}
         self._is_dragging = False
         self.setMouseTracking(True)
@@ -73,9 +54,9 @@ class Templates(QWidget):
         self._forget()
 
     def _forget(self) -> None:
-        self.groups = np.unique(self._state.rows["group"][self._state.rows["group"] >= 0]).tolist()
+        self.groups = self._state.groups
         self.current = max(0, min(self.current, len(self.groups) - 1))
-        self._made, self._pictures = {}, {}
+        self._pictures = {}
         self.update()
 
     @property
@@ -97,16 +78,15 @@ class Templates(QWidget):
         places = range(first, len(self.groups))
         return dict(zip(places, drawing.cells(QRectF(self.rect()), *self.grid), strict=False))
 
-    def template(self, place: int) -> _Template:
-        """Worked out on first use."""
-        if place not in self._made:
-            self._made[place] = _template(self._state, self.groups[place])
-        return self._made[place]
+    def template(self, place: int) -> Template:
+        """A card's."""
+        return self._state.template(self.groups[place])
 
     def plot(self, place: int) -> Plot:
         """A card's; its time is counted from the template's first boundary."""
         times = self.template(place).times
-        return Plot(self.cards()[place].adjusted(2, LINE_PX + 1, -2, -LINE_PX), times[0], times[-1])
+        rect = self.cards()[place].adjusted(2, 2 * LINE_PX, -2, -LINE_PX)
+        return Plot(rect, times[0], times[-1])
 
     def position(self, place: int, boundary: int) -> float:
         """Where a boundary is, or has been dragged to."""
@@ -141,9 +121,19 @@ class Templates(QWidget):
             name = PRESSURE if target == "pressure edge" else self._state.sheet.curves.main
             if name not in template.members:
                 raise StridemarkError("These cycles have no pressure. Snap with P or Z, or drag.")
-            median = template.percentiles(name)[1]
+            median = template.median(name)
             at_s = self.position(self.current, self.boundary)
             self.move_to(nearest_feature(template.times, median[:, None], at_s, target))
+
+    def move_in_all(self) -> None:
+        """Preview the current template's drags in the other templates of its activity too."""
+        moves = self._state.could_follow(self.groups[self.current]) if self.groups else {}
+        if not moves:
+            raise StridemarkError(
+                "Drag a boundary of a template first. T then moves it in the other templates of "
+                "the same activity, if there are any."
+            )
+        self._state.let_follow(moves)
 
     def _picture(self, place: int) -> QPixmap:
         """The curves, which do not change while a boundary is dragged."""
@@ -155,14 +145,16 @@ class Templates(QWidget):
         with QPainter(picture) as painter:
             painter.setFont(self.font())
             painter.translate(-card.topLeft())
-            drawing.write(painter, card, template.title)
+            drawing.write(painter, card, _title(template, self._state.sheet.kind.name))
+            subjects = listing(template.subjects, _SUBJECTS_NAMED)
+            drawing.write(painter, card.translated(0, LINE_PX - 2), subjects, style.FAINT)
             drawing.draw_axis(painter, plot)
             if len(template.boundaries) > 1:
                 painter.fillRect(plot.band(*template.boundaries), style.shade("#E69F00", 0.14))
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             for name, members in template.members.items():
                 colour = drawing.colour_of(name)
-                low, median, high = plot.y(template.percentiles(name), curves, name)
+                low, median, high = plot.y(template.percentiles[name], curves, name)
                 drawing.fill_between(painter, x, low, high, style.colour(colour, 45))
                 painter.setPen(style.pen(colour, 1, 45))
                 some = members[:: -(-len(members) // _MEMBERS_DRAWN)]
@@ -184,7 +176,7 @@ class Templates(QWidget):
             painter.drawLine(plot.upright(now_s))
             text = f"{1000 * (now_s - was_s):+.0f} ms" if now_s != was_s else text
             width = painter.fontMetrics().horizontalAdvance(text) + 10
-            left = min(plot.x(now_s) - width * (not boundary), plot.rect.right() - width)
+            left = _beside(plot, now_s, width, before=boundary == 0)
             drawing.write(painter, QRectF(left, plot.rect.top(), width, LINE_PX), text, colour)
 
     def paintEvent(self, event: QPaintEvent) -> None:

@@ -3,30 +3,26 @@
 The current tile is opened on the timeline, and is edited by the timeline's own commands.
 """
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
-from PySide6.QtCore import QLineF, QRectF, Qt, Signal
-from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QResizeEvent
-from PySide6.QtWidgets import QWidget
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QMouseEvent, QPainter
 
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.actions.editing import Editing
-from stridemark.annotator.viewer.cycles import drawing
+from stridemark.annotator.viewer.cycles import drawing, tile_curves
 from stridemark.annotator.viewer.cycles.drawing import GRAB_PX, LINE_PX, Plot
+from stridemark.annotator.viewer.cycles.pages import TilePages
 from stridemark.annotator.viewer.cycles.state import CyclesState
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import clock
 from stridemark.datasets import Label, spans
 from stridemark.datasets.spans import Span
 from stridemark.models.cycles import table
-from stridemark.models.cycles.oddness import WORTH_A_REASON, reason_of
+from stridemark.pipeline.cycle_review.reasons import reason_for
 from stridemark.pipeline.cycle_review.sheet import Lane
-
-_TILE_PX = (190, 108)
-_CONTEXT = 4.0
-"""The timeline shows this many times a tile's width."""
+from stridemark.pipeline.cycle_review.templates import Template, usual_group
 
 
 @dataclass(frozen=True)
@@ -41,63 +37,53 @@ class Tile:
     own: Span
     reason: str
     is_missed: bool
+    template: Template | None = None
 
 
-class Tiles(QWidget):
+class Tiles(TilePages[Tile]):
     """Pages through the selection, or else through all that has not been seen, in review order."""
 
-    turned = Signal()
-    chosen = Signal()
-
     def __init__(self, session: Session, editing: Editing, state: CyclesState) -> None:
-        super().__init__()
-        self._session, self._editing, self._state = session, editing, state
-        self.page: list[Tile] = []
-        self.current: int | None = None
-        self.boundary, self.turned_at = 0, 0.0
+        super().__init__(session)
+        self._editing = editing
+        self._state = state
+        self.boundary = 0
         self.last_page: tuple[int, int] | None = None
         """How many tiles of the page before were corrected, and how many it had."""
-        self._earlier: list[list[Tile]] = []
         self._selection = np.empty(0, dtype=int)
         self._drag: tuple[float | None, float, float] | None = None
         """The boundary that is held, if any, and the times at which the drag began and is now."""
-        self.setMouseTracking(True)
-        for signal in (session.labels_changed, session.project_changed, state.changed):
-            signal.connect(self.update)
+        state.changed.connect(self.update)
         state.selection_changed.connect(self._follow_selection)
-
-    @property
-    def grid(self) -> tuple[int, int]:
-        """Columns and rows of a page."""
-        return max(1, self.width() // _TILE_PX[0]), max(1, self.height() // _TILE_PX[1])
-
-    @property
-    def number(self) -> int:
-        """Of the page, from 1."""
-        return len(self._earlier) + 1
-
-    @property
-    def page_size(self) -> int:
-        """How many tiles fit."""
-        return self.grid[0] * self.grid[1]
 
     def waiting(self) -> np.ndarray:
         """The rows that have not had their tile yet. Seen ones come only if all are."""
         state = self._state
         order, is_open = state.sheet.review_order(), state.rows["review"] != table.SEEN
         wanted = state.selected if state.selected.any() else is_open | state.sheet.began_seen
-        passed = [tile.key for page in [*self._earlier, self.page] for tile in page]
-        return order[(wanted & ~np.isin(state.sheet.keys(), passed))[order]]
+        return order[(wanted & ~np.isin(state.sheet.keys(), np.array(self.passed)))[order]]
+
+    def _next_tiles(self, count: int) -> list[Tile]:
+        keys = self._state.sheet.keys()
+        return [self._tile(index, int(keys[index])) for index in self.waiting()[:count]]
 
     def _tile(self, index: int, key: int) -> Tile:
         sheet, row = self._state.sheet, self._state.rows[index]
         span: Span = tuple(row["times"].tolist())
-        offsets = self._state.offsets(int(np.diff(row["frames"])[0])) / sheet.curves.rate_hz
+        offsets = sheet.offsets(int(np.diff(row["frames"])[0])) / sheet.curves.rate_hz
         window = (span[0] + offsets[0], span[0] + offsets[-1])
         [own] = spans.intersect([tuple(row["own"].tolist())], [window])
-        reason = reason_of(row) if row["priority"] >= WORTH_A_REASON or row["missed"] else ""
+        group = usual_group(sheet, index)
         return Tile(
-            key, row["limb"], sheet.lanes[row["limb"]], window, span, own, reason, row["missed"]
+            key=key,
+            limb=row["limb"],
+            lane=sheet.lanes[row["limb"]],
+            window=window,
+            span=span,
+            own=own,
+            reason=reason_for(sheet, index),
+            is_missed=row["missed"],
+            template=None if group is None else self._state.template(group),
         )
 
     def _is_corrected(self, tile: Tile) -> bool:
@@ -111,20 +97,7 @@ class Tiles(QWidget):
         self.last_page = None
         if direction > 0 and self.page:
             self.last_page = sum(map(self._is_corrected, self.page)), len(self.page)
-        if direction > 0:
-            keys, chosen = self._state.sheet.keys(), self.waiting()[: self.page_size]
-            self._earlier += [self.page] * bool(self.page)
-            self.page = [self._tile(index, int(keys[index])) for index in chosen]
-        elif self._earlier:
-            self.page = self._earlier.pop()[: self.page_size]
-        self.current, self.turned_at = None, time.monotonic()
-        self.update()
-        self.turned.emit()
-
-    def start_over(self) -> None:
-        """Show the first page of what waits now."""
-        self._earlier, self.page = [], []
-        self.turn()
+        super().turn(direction)
 
     def _follow_selection(self) -> None:
         keys = self._state.sheet.keys()[self._state.selected]
@@ -133,16 +106,9 @@ class Tiles(QWidget):
         if is_new:
             self.start_over()
 
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        """A page holds only what is on screen, since Enter accepts all of it."""
-        if len(self.page) != self.page_size:
-            self.page = []
-            self.turn()
-
     def plot(self, place: int) -> Plot:
         """A tile's."""
-        card = drawing.cells(QRectF(self.rect()), *self.grid)[place]
-        return Plot(card.adjusted(1, LINE_PX, -1, -LINE_PX), *self.page[place].window)
+        return Plot(self.card(place).adjusted(1, LINE_PX, -1, -LINE_PX), *self.page[place].window)
 
     def _labels(self, tile: Tile) -> list[Label]:
         stored, kind = (
@@ -153,76 +119,83 @@ class Tiles(QWidget):
 
     def label_of(self, tile: Tile) -> Label | None:
         """The cycle that a tile is about, as it stands now."""
-        middle, reach = sum(tile.span) / 2, (tile.own[1] - tile.own[0]) / 2
-        near = [
-            x
-            for x in self._labels(tile)
-            if x.start_s <= tile.span[1] + reach * x.is_event
-            and x.end_s >= tile.span[0] - reach * x.is_event
-        ]
-        return min(near, key=lambda x: abs(sum(x.span) / 2 - middle), default=None)
+        start_s, end_s = tile.span
+        middle_s = (start_s + end_s) / 2
+        reach_s = (tile.own[1] - tile.own[0]) / 2
+        if tile.is_missed:  # A neighbour that only laps over its edge is not its label.
+            start_s, end_s = (start_s + middle_s) / 2, (end_s + middle_s) / 2
+        near = []
+        for label in self._labels(tile):
+            slack_s = reach_s if label.is_event else 0
+            if label.start_s <= end_s + slack_s and label.end_s >= start_s - slack_s:
+                near.append(label)
+        return min(near, key=lambda x: abs(sum(x.span) / 2 - middle_s), default=None)
 
-    def choose(self, place: int) -> None:
-        """Make a tile the current one, and show it on the timeline and in the video."""
-        if not self.page:
-            return
-        self.current = max(0, min(place, len(self.page) - 1))
-        session, tile = self._session, self.page[self.current]
+    def _open(self, tile: Tile) -> None:
+        session = self._session
         if session.recording.name != tile.lane.recording:
             session.open(tile.lane.recording)
         session.hidden_tracks.discard(tile.lane.track)
-        session.centre(sum(tile.window) / 2, _CONTEXT * (tile.window[1] - tile.window[0]))
         if label := self.label_of(tile):
             session.select([label], lane=tile.lane.track, edge=label.span[self.boundary])
         else:
             session.select(lane=tile.lane.track, stretch=tile.span)
-        session.rows_changed.emit()
         session.set_cursor(session.edge or tile.span[0])
-        self.chosen.emit()
-        self.update()
 
-    def step(self, by: int) -> None:
-        """Go to another tile."""
-        self.choose(0 if self.current is None else self.current + by)
+    def _heading(self, tile: Tile) -> str:
+        stored = self._session.project.stored_labels(tile.lane.recording)
+        named = self.label_of(tile)
+        if self._state.sheet.kind.phase:
+            activities = stored.schema.usual_track("activity", tile.lane.side)
+            named = stored.at(activities, sum(tile.span) / 2)
+        time = clock(tile.span[0] - drawing.origin_of(stored.span), 1)
+        parts = (tile.lane.side, named.name if named else "", time, tile.lane.recording)
+        return " ".join(filter(None, parts))
 
-    def _draw_tile(self, painter: QPainter, place: int) -> None:
-        tile, plot, curves = self.page[place], self.plot(place), self._state.sheet.curves
-        card, focus = plot.rect.adjusted(-1, -LINE_PX, 1, LINE_PX), self.label_of(tile)
+    def title_of(self, tile: Tile) -> str:
+        """Where and what it is, and why it is shown."""
+        return " · ".join(filter(None, (self._heading(tile), tile.reason)))
+
+    def _other_foots_swings(self, tile: Tile) -> list[Span]:
+        kind = self._state.sheet.kind
+        if not (kind.phase and tile.lane.side):
+            return []
+        stored = self._session.project.stored_labels(tile.lane.recording)
+        tracks = (track for track, side in kind.sides.items() if side not in ("", tile.lane.side))
+        labels = (label for track in tracks for label in stored.labels(track, tile.window))
+        return [label.span for label in labels if label.name == kind.phase]
+
+    def _draw(self, painter: QPainter, place: int) -> None:
+        tile, plot, card = self.page[place], self.plot(place), self.card(place)
+        curves, focus = self._state.sheet.curves, self.label_of(tile)
         stored = self._session.project.stored_labels(tile.lane.recording)
         painter.fillRect(card, style.colour(style.BACKGROUND))
-        origin_s = stored.span[0] * (abs(stored.span[0]) > 1e6)
-        above = stored.at(stored.schema.usual_track("activity", tile.lane.side), sum(tile.span) / 2)
-        named = above if self._state.sheet.kind.phase else focus
-        where = (clock(tile.span[0] - origin_s, 1), tile.lane.recording)
-        title = " ".join(filter(None, (tile.lane.side, named.name if named else "", *where)))
-        drawing.write(painter, card, title, style.FAINT)
-        caption = QRectF(plot.rect.bottomLeft(), card.bottomRight())
+        drawing.write(painter, card, self._heading(tile), style.FAINT)
         if not (tile.is_missed and focus):
-            drawing.write(
-                painter, caption, tile.reason, drawing.MISSED if tile.is_missed else style.TEXT
-            )
-        painter.setPen(style.pen(style.FAINT))
-        for x in plot.x(np.arange(*tile.window, 10 / curves.rate_hz)):
-            painter.drawLine(QLineF(x, plot.rect.bottom() - 2, x, plot.rect.bottom()))
+            caption = QRectF(plot.rect.bottomLeft(), card.bottomRight())
+            colour = drawing.MISSED if tile.is_missed else style.TEXT
+            drawing.write(painter, caption, tile.reason, colour)
         label_set = stored.schema.track(tile.lane.track).label_set
         for label in self._labels(tile):
             tint = stored.schema.spec(label_set, label.name).color
-            painter.fillRect(
-                plot.band(*label.span), style.shade(tint, 0.3 if label == focus else 0.1)
+            strength = 0.3 if label == focus else 0.1
+            painter.fillRect(plot.band(*label.span), style.shade(tint, strength))
+        if tile.template:
+            tile_curves.draw_template(
+                painter, plot, curves, tile.template, focus.span if focus else tile.span
             )
-        frames = np.arange(*curves.frames_at(tile.limb, np.array(tile.window)))
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        for name in reversed(curves.judged):
-            painter.setPen(style.pen(drawing.colour_of(name)))
-            x = plot.x(curves.times_at(tile.limb, frames))
-            drawing.draw_lines(painter, x, plot.y(curves[name][frames], curves, name))
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-        painter.setBrush(Qt.BrushStyle.NoBrush)
+        tile_curves.draw_signals(painter, plot, curves, tile.limb)
+        tile_curves.draw_other_foot(painter, plot, self._other_foots_swings(tile))
         self._draw_marks(painter, place)
+        self._draw_boundaries(painter, place, focus)
+        is_seen = spans.covers(stored.seen(tile.lane.track, tile.window), self._judged(tile))
+        self._draw_frame(painter, place, is_seen=is_seen)
+
+    def _draw_boundaries(self, painter: QPainter, place: int, focus: Label | None) -> None:
+        tile, plot = self.page[place], self.plot(place)
         for boundary, time_s in enumerate(focus.span if focus else ()):
-            painter.setPen(
-                style.pen(style.DOUBT, 1 + 2 * ((place, boundary) == (self.current, self.boundary)))
-            )
+            is_current = (place, boundary) == (self.current, self.boundary)
+            painter.setPen(style.pen(style.DOUBT, 3 if is_current else 1))
             if tile.window[0] <= time_s <= tile.window[1]:
                 painter.drawLine(plot.upright(time_s))
         if tile.is_missed and not focus:
@@ -232,10 +205,6 @@ class Tiles(QWidget):
             painter.setPen(style.pen(style.INVITING, 2))
             for time_s in self._drag[1:] if self._drag[0] is None else self._drag[2:]:
                 painter.drawLine(plot.upright(time_s))
-        is_seen = spans.covers(stored.seen(tile.lane.track, tile.window), self._judged(tile))
-        frame = style.CURSOR if place == self.current else style.REVIEWED if is_seen else style.RULE
-        painter.setPen(style.pen(frame))
-        painter.drawRect(card)
 
     def _draw_marks(self, painter: QPainter, place: int) -> None:
         """Over a tile's curves, and under its boundaries."""
@@ -248,16 +217,6 @@ class Tiles(QWidget):
     def _has_room_for(self, tile: Tile, stretch: Span) -> bool:
         """Whether a drag across some of a tile may add a label."""
         return self.label_of(tile) is None
-
-    def paintEvent(self, event: QPaintEvent) -> None:
-        """Draw the page, with the labels as they are stored now."""
-        with QPainter(self) as painter, self._session.guarded():
-            painter.fillRect(self.rect(), style.colour(style.GUTTER))
-            for place in range(len(self.page)):
-                self._draw_tile(painter, place)
-            if not self.page:
-                painter.setPen(style.colour(style.FAINT))
-                painter.drawText(self.rect(), Qt.AlignmentFlag.AlignCenter, "No tile is left.")
 
     def _under(self, event: QMouseEvent) -> tuple[int | None, float | None]:
         """The tile, and the time of a boundary."""

@@ -15,6 +15,8 @@ from PySide6.QtWidgets import (
 
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.actions.editing import Editing
+from stridemark.annotator.viewer.jobs import Jobs
+from stridemark.annotator.viewer.panels.job_bar import JobBar
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.viewer.timeline.banner import Banner
 from stridemark.annotator.viewer.timeline.canvas import Canvas
@@ -48,6 +50,7 @@ class Timeline(QWidget):
         playback: Playback,
         cameras: Cameras,
         actions: dict[str, QAction],
+        jobs: Jobs,
     ) -> None:
         super().__init__()
         self._session, self._playback, self._cameras = session, playback, cameras
@@ -55,6 +58,10 @@ class Timeline(QWidget):
         self.buttons = {name: action_button(text, actions[name]) for name, text in _BUTTONS.items()}
         self.banner = Banner(session, actions)
         self.suspect_strip = SuspectStrip(session)
+        self.job_bar = JobBar(jobs, self, wanted=False)
+        self._tile_title = style.plain_label()
+        self._tile_title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._shared: QWidget | None = None
         self._speed = QComboBox()
         self._speed.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._speed.setToolTip("Speed (< and >)")
@@ -80,6 +87,7 @@ class Timeline(QWidget):
             signal.connect(self._show_controls)
         session.selection_changed.connect(self._show_selection)
         session.said.connect(self._show_message)
+        session.enlarged_changed.connect(self._share_the_room)
         session.lanes_on_screen = self._lanes_on_screen
         self.canvas.pointed.connect(self._show_pointed)
         cameras.changed.connect(self._show_extents)
@@ -111,11 +119,14 @@ class Timeline(QWidget):
             top.addWidget(widget, widget is self._time)
         bottom.addWidget(self.message, 5)
         bottom.addWidget(self._details, 3)
+        bottom.addWidget(self.job_bar, 3)
         layout.setContentsMargins(2, 0, 4, 0)
         layout.setSpacing(3)
         layout.addWidget(self.suspect_strip)
         layout.addWidget(self._toolbar)
+        layout.addWidget(self._tile_title)
         layout.addWidget(self._scroll, 1)
+        self._tile_title.hide()
         layout.addWidget(self.overview)
         layout.addWidget(self.banner)
         layout.addLayout(bottom)
@@ -126,11 +137,23 @@ class Timeline(QWidget):
         """Shrink to a strip under the cycles view, or take all the room back."""
         if self._layout.indexOf(view) < 0:
             self._layout.insertWidget(1, view, 20)
-        view.setVisible(shown)
+        view.hide()
+        self._shared = view if shown else None
         self._toolbar.setHidden(shown)
-        self._scroll.setMinimumHeight(_STRIP_PX * shown)
-        self._scroll.setMaximumHeight(_STRIP_PX if shown else 1 << 20)
         self._details.setHidden(shown)
+        self.job_bar.set_wanted(shown)
+        self._share_the_room()
+
+    def _share_the_room(self) -> None:
+        """An enlarged tile takes the room of its view."""
+        title = self._session.enlarged
+        is_a_strip = self._shared is not None and not title
+        if self._shared is not None:
+            self._shared.setVisible(is_a_strip)
+        self._tile_title.setText(f" {title}")
+        self._tile_title.setVisible(bool(title))
+        self._scroll.setMinimumHeight(_STRIP_PX if is_a_strip else 0)
+        self._scroll.setMaximumHeight(_STRIP_PX if is_a_strip else 1 << 20)
         self._layout.activate()  # So that the window knows at once what room it needs.
 
     def _show_controls(self) -> None:
@@ -170,6 +193,11 @@ class Timeline(QWidget):
         self._details.setText(text)
         if (lane := self.canvas.lane_rect(session.lane)) and not session.dragging:
             self._scroll.ensureVisible(0, int(lane.center().y()), 0, int(lane.height() / 2))
+
+    def drop_problem(self) -> None:
+        """Take a complaint away; the person has gone on."""
+        if self.message.styleSheet():
+            self._show_message("", False)
 
     def _show_message(self, message: str, problem: bool) -> None:
         if problem != bool(self.message.styleSheet()):

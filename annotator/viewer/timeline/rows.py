@@ -51,13 +51,22 @@ class Row:
     compared: bool = False
 
 
+def _is_shown_enlarged(session: Session, trace: Trace) -> bool:
+    is_motion = trace.quantity in ("angular_velocity", "acceleration") and trace.form == "channels"
+    return is_motion or session.is_shown(trace)
+
+
 def _entries(session: Session) -> list[tuple[str, str, Trace | None]]:
     """(side, track, trace) from top to bottom: each side's lanes above its plots."""
     lanes = session.lanes()
     traces = sorted(
         filter(session.is_shown, session.traces), key=lambda t: t.quantity != "angular_velocity"
     )
-    if session.in_cycles and session.lane:
+    if session.enlarged:
+        lanes = [track for track in lanes if session.schema.track(track).role != "task"]
+        traces = [trace for trace in session.traces if _is_shown_enlarged(session, trace)]
+        traces.sort(key=lambda trace: trace.quantity != "angular_velocity")
+    elif session.in_cycles and session.lane:
         lanes = [track for track in lanes if track in session.schema.side_tracks(session.lane)]
         traces = session.side_traces(session.side)[:1]
     entries: list[tuple[str, str, Trace | None]] = []

@@ -3,14 +3,14 @@ from driver import pause, wait_until
 from walkers import PHASE, moved, suggested_walks, swings, walker, without
 
 from stridemark import pipeline
-from stridemark.annotator.viewer.cycles import actions
+from stridemark.annotator.viewer.cycles import pages
 
 TRUE = swings(walker(1)[1].labels)
 
 
 @pytest.fixture
 def audit_of(open_window, tmp_path, monkeypatch):
-    monkeypatch.setattr(actions, "LEAST_LOOK_S", 0)
+    monkeypatch.setattr(pages, "LEAST_LOOK_S", 0)
 
     def start(faults, count):
         with suggested_walks(tmp_path / "p", faults, people=(1,)) as project:

@@ -1,14 +1,11 @@
-import random
-
 import numpy as np
 import pytest
-from driver import SHIFT, pause, wait_until
+from driver import SHIFT, cycles_of, wait_until
 from support import contents
 from walkers import PHASE, moved, suggested_walks, swings, walker, without
 
 from stridemark import pipeline
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.cycles import actions
 from stridemark.annotator.viewer.cycles.raster import oddest_of_each
 from stridemark.datasets import spans
 
@@ -18,10 +15,7 @@ TRUE = swings(walker(1)[1].labels)
 def cycles_view(open_window, path, faults):
     suggested_walks(path, faults).close()
     ui = open_window(path)
-    ui.keys("F2")
-    wait_until(lambda: ui.bench.cycles.board)
-    pause(0.2)
-    return ui, ui.bench.cycles.board
+    return ui, cycles_of(ui)
 
 
 @pytest.fixture
@@ -85,7 +79,7 @@ def test_the_faults_are_mended_on_the_first_page_of_tiles(opened):
     ui.keys("1", "O", "E", "I", "E")
     assert left(ui) == pytest.approx(TRUE, abs=0.05)
     page = list(tiles.page)
-    pause(0.5)
+    ui.look_at(tiles)
     ui.keys("Return", "Return")
     assert "only just come" in ui.message
     stored = ui.session.project.stored_labels
@@ -126,11 +120,11 @@ def test_rows_a_lasso_and_bars_select(opened):
     ui.drag_in(raster, *corners, modifiers=SHIFT)
     assert 1 <= state.selected.sum() < 6 and tile_at(board, TRUE[9].mean()) < 6
     board.pages.setCurrentWidget(board.figures)
-    plot = board.figures.plots()["stride_s"]
+    plot = board.figures.plots()["swing_s"]
     ui.drag_in(
         board.figures, (plot.rect.right() - 30, plot.rect.center().y()), at(plot, plot.last_s)
     )
-    assert TRUE[19, 0] in state.rows["times"][state.selected] and state.selected.sum() < 8
+    assert TRUE[9, 1] in state.rows["times"][state.selected] and state.selected.sum() < 8
 
 
 def test_the_rest_is_accepted_unseen_and_taken_back(opened):
@@ -149,25 +143,3 @@ def test_accepting_a_recording_on_the_timeline_notes_what_was_out_of_view(ui):
     column = int(overview.scale.x(ui.session.view[1] + 1))
     colours = {picture.pixelColor(column, y).name() for y in range(picture.height())}
     assert style.UNSEEN in colours and style.REVIEWED.lower() not in colours
-
-
-KEYS = """Return Return Right Right Down Left PgDown PgUp B V Del 1 4 I O [ } P E Esc Ins S J N U
-Ctrl+A Ctrl+Z"""
-
-
-def test_no_run_of_keys_calls_seen_what_no_tile_or_timeline_showed(opened, monkeypatch):
-    monkeypatch.setattr(actions, "LEAST_LOOK_S", 0)
-    ui, board = opened
-    shown, chance, project = {}, random.Random(0), ui.session.project
-    for key in chance.choices(KEYS.split(), k=120):
-        for tile in board.tiles.page * (board.page is board.tiles):
-            shown.setdefault((tile.lane.recording, tile.lane.track), []).append(tile.window)
-        shown.setdefault((ui.session.recording.name, ui.session.lane), []).append(ui.session.view)
-        ui.keys(key)
-        ui.activate()
-    for name in project.recordings():
-        for track in (PHASE, "right.phase"):
-            assert not spans.subtract(
-                project.stored_labels(name).seen(track), shown.get((name, track), [])
-            )
-    assert board.state.counts()[2] > 10

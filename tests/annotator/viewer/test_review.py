@@ -21,7 +21,7 @@ PHASE = "left.phase"
 def test_a_whole_review_from_pressure_to_the_next_batch(open_window, walk_study, tmp_path):
     pipeline.import_data(tmp_path / "p", walk_study, labels=False)
     ui = open_window(tmp_path / "p")
-    ui.bench.runs.batch = 2
+    ui.session.batch_size = 2
     QTest.mouseClick(ui.bench.project_panel.next_button, LEFT)
     ui.wait_for_jobs()
     assert "from left_insole" in ui.message and len(ui.labels(PHASE)) > 20
@@ -37,7 +37,7 @@ def test_a_whole_review_from_pressure_to_the_next_batch(open_window, walk_study,
     assert [s["reviewed"] for s in pipeline.status(tmp_path / "p")["subjects"]] == [1, 1, 0, 0]
     wait_until(lambda: "Effort by batch" in ui.bench.project_panel.summary.text())
     ui.keys("Ctrl+B")
-    assert ui.bench.project_panel.bar.isVisible()
+    assert ui.bench.project_panel.job_bar.isVisible()
     ui.wait_for_jobs()
     assert ui.session.recording.name == "sim03-1"
     assert {x.source for x in ui.labels(PHASE)} == {"edges, named by hhmm (model 1)"}

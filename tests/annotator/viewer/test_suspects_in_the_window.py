@@ -10,7 +10,7 @@ from PySide6.QtTest import QTest
 from support import WALK, project_with
 
 from stridemark import pipeline
-from stridemark.annotator.viewer.cycles import actions
+from stridemark.annotator.viewer.cycles import pages
 from stridemark.datasets.simulator.study import simulate_subject
 
 
@@ -59,7 +59,7 @@ def test_accepting_the_whole_recording_asks(open_window, batch):
 
 
 def test_in_the_cycles_view_it_is_asked_about_apart(open_window, batch, monkeypatch):
-    monkeypatch.setattr(actions, "LEAST_LOOK_S", 0)
+    monkeypatch.setattr(pages, "LEAST_LOOK_S", 0)
     pipeline.next_batch(batch)
     ui = open_window(batch)
     ui.keys("F2")
@@ -79,7 +79,7 @@ def test_in_the_cycles_view_it_is_asked_about_apart(open_window, batch, monkeypa
 
 
 def test_the_tiles_tell_what_was_corrected_and_guess_nothing(open_window, batch, monkeypatch):
-    monkeypatch.setattr(actions, "LEAST_LOOK_S", 0)
+    monkeypatch.setattr(pages, "LEAST_LOOK_S", 0)
     pipeline.next_batch(batch)
     ui = open_window(batch)
     ui.keys("F2")
