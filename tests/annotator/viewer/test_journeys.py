@@ -7,8 +7,7 @@ import shutil
 import subprocess
 
 import numpy as np
-from outside import BIN, running, wait_for
-from PIL import ImageColor
+from outside import BIN, running, shows_signals, uprights, wait_for
 from support import ROOT
 
 from stridemark import pipeline
@@ -17,12 +16,6 @@ from stridemark.datasets import Project
 
 SUGGESTED_SWING = style.shade("#E69F00", 0.2).name()
 """The tint of a swing behind a plot."""
-
-
-def shows_signals(person):
-    """The first channel's line runs across most of the screen."""
-    apart = np.abs(person.screen().astype(int) - ImageColor.getrgb(style.LINES[0])).sum(axis=2)
-    return ((apart < 150) & (np.roll(apart, 6, axis=0) > 150)).any(axis=0).mean() > 0.6
 
 
 def states(path):
@@ -42,11 +35,6 @@ def drag_a_toe_off(person, path):
     left, _, _, bottom = next(x for x in person.patches(SUGGESTED_SWING, 300) if x[0] > 450)
     person.drag(left, bottom - 3, 14)
     wait_for(lambda: "manual" in states(path))
-
-
-def uprights(person):
-    """The yellow boundaries of templates and tiles."""
-    return [box for box in person.patches(style.DOUBT, 40) if box[3] - box[1] > 40]
 
 
 def review_by_cycles(person, path):
