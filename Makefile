@@ -57,7 +57,7 @@ bench: install
 	PYTHONPATH=tests:tests/helpers $(BIN)/python -m benchmarks $(ONLY)
 
 starter: install
-	$(ONE_THREAD) $(BIN)/python -m stridemark.pipeline.loop.make_starter models/starter/model.npz
+	$(ONE_THREAD) $(BIN)/python -m stridemark.pipeline.simulated.make_starter models/starter/model.npz
 
 screenshots: install browser
 	PYTHONPATH=tests:tests/helpers $(BIN)/python -m benchmarks.screenshots

@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from stridemark.pipeline.editing.undo import redo, undo
     from stridemark.pipeline.evaluation.agree import agree
     from stridemark.pipeline.evaluation.auditing.command import audit
-    from stridemark.pipeline.evaluation.report.command import report
     from stridemark.pipeline.evaluation.score import score
     from stridemark.pipeline.exchange.calibrate import calibrate
     from stridemark.pipeline.exchange.correct_stream import correct_stream
@@ -34,13 +33,14 @@ if TYPE_CHECKING:
     from stridemark.pipeline.exchange.inspect_file import inspect_file
     from stridemark.pipeline.exchange.sync import sync
     from stridemark.pipeline.gait.command import strides
-    from stridemark.pipeline.loop.demo import demo
     from stridemark.pipeline.loop.name_cluster import name_cluster
     from stridemark.pipeline.loop.next_batch import next_batch
     from stridemark.pipeline.loop.replay import replay
     from stridemark.pipeline.loop.status import status
     from stridemark.pipeline.loop.suggest import suggest
     from stridemark.pipeline.loop.train import train
+    from stridemark.pipeline.report.command import report
+    from stridemark.pipeline.simulated.demo import demo
     from stridemark.pipeline.streaming.live import live
     from stridemark.pipeline.streaming.record import record, scan
     from stridemark.pipeline.team.check import check
@@ -107,7 +107,7 @@ _HOMES = {
     "agree": ".evaluation.agree",
     "audit": ".evaluation.auditing.command",
     "cycles": ".cycle_review.command",
-    "report": ".evaluation.report.command",
+    "report": ".report.command",
     "score": ".evaluation.score",
     "calibrate": ".exchange.calibrate",
     "correct_stream": ".exchange.correct_stream",
@@ -116,7 +116,7 @@ _HOMES = {
     "inspect_file": ".exchange.inspect_file",
     "sync": ".exchange.sync",
     "strides": ".gait.command",
-    "demo": ".loop.demo",
+    "demo": ".simulated.demo",
     "name_cluster": ".loop.name_cluster",
     "next_batch": ".loop.next_batch",
     "replay": ".loop.replay",

@@ -39,7 +39,7 @@ def _read(path: str | list[str]) -> list[Any]:
 def open_sample() -> list[Any]:
     """Open a simulated recording with suggestions to review."""
     from stridemark.annotator.viewer.panels.start import sample_folder
-    from stridemark.pipeline.loop.demo import sample_project
+    from stridemark.pipeline.simulated.demo import sample_project
 
     _show(sample_project(sample_folder()))
     # napari insists on one layer from a sample, so this empty one carries the warning.

@@ -1,1 +1,1 @@
-"""How good labels are: effort, agreement between people, and the report."""
+"""How good labels are: effort, agreement between people, and the audit."""

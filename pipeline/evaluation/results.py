@@ -1,4 +1,4 @@
-"""What `score`, `agree` and `report` return. Rates are fractions, and None where undefined."""
+"""What `score`, `agree` and `audit` return. Rates are fractions, and None where undefined."""
 
 from typing import TypedDict
 
@@ -82,14 +82,6 @@ class AgreeResult(Agreement):
     headline_tracks: list[str]
     tracks: dict[str, Agreement]
     disagreements: list[Place]
-
-
-class ReportResult(TypedDict):
-    """Of `report`: the page's file, and two of its headline figures."""
-
-    out: str
-    cycles: int
-    effort: float | None
 
 
 class AuditFigures(TypedDict):

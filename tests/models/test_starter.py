@@ -14,7 +14,7 @@ from stridemark.models.hhmm.model_file import to_bytes
 from stridemark.models.preprocessing.motion import read_motions
 from stridemark.models.starter.engine import Starter
 from stridemark.models.starter.self_training import swings_by_rule
-from stridemark.pipeline.loop.make_starter import train_starter
+from stridemark.pipeline.simulated.make_starter import train_starter
 
 
 def imus(number, **options):

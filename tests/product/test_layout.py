@@ -47,6 +47,13 @@ def test_each_layer_imports_only_what_it_may(package):
                 assert {parts[2], ".".join(parts[2:4])} & VALUE_TYPES, (file, parts)
 
 
+def test_evaluation_imports_nothing_of_the_loop():
+    imports = list(imports_of("pipeline/evaluation"))
+    assert len(imports) > 20
+    for file, parts in imports:
+        assert parts[:3] != ["stridemark", "pipeline", "loop"], file
+
+
 def test_every_package_is_shipped():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     files = [file for package in MAY_IMPORT for file in (ROOT / package).rglob("__init__.py")]

@@ -18,13 +18,13 @@ from stridemark.datasets.errors import listing
 from stridemark.datasets.files.atomic import whole_folder
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.store import history, model_registry
-from stridemark.pipeline.evaluation.results import ReportResult
 from stridemark.pipeline.exchange.results import ExportResult
 from stridemark.pipeline.loop.by_sides import suggest_as_before
 from stridemark.pipeline.loop.name_cluster import is_cluster_track
 from stridemark.pipeline.loop.results import NextResult, SuggestResult, TrainResult
 from stridemark.pipeline.loop.review_progress import pending_subjects
 from stridemark.pipeline.loop.train import reviewed_subjects
+from stridemark.pipeline.report.results import ReportResult
 from stridemark.pipeline.team.results import RestoreResult
 
 

@@ -22,7 +22,7 @@ from stridemark.datasets import StridemarkError
 from stridemark.datasets.errors import NewerFormatError
 from stridemark.datasets.store import backups
 from stridemark.datasets.store.database import LockedStoreError
-from stridemark.pipeline.loop.demo import sample_project
+from stridemark.pipeline.simulated.demo import sample_project
 
 
 def sample_folder() -> Path:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from stridemark.datasets.analysis.strides import STRIDE_FIGURES
 from stridemark.pipeline.evaluation.auditing.assurance import assurance
-from stridemark.pipeline.evaluation.report import charts
-from stridemark.pipeline.evaluation.report.tables import ReportTables, outliers, rates
 from stridemark.pipeline.gait.summary import GROUP, SUMMED_UP, summary_of
 from stridemark.pipeline.loop.results import BOUNDARIES_FOR_A_SHARE, StatusResult, Totals
+from stridemark.pipeline.report import charts
+from stridemark.pipeline.report.tables import ReportTables, outliers, rates
 
 _MOST_ROWS = 25
 _HEAD = """<!doctype html>

@@ -6,10 +6,10 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
-from stridemark.pipeline.evaluation.report import page, tables
-from stridemark.pipeline.evaluation.results import ReportResult
 from stridemark.pipeline.loop.replay import Plan
 from stridemark.pipeline.loop.status import status
+from stridemark.pipeline.report import page, tables
+from stridemark.pipeline.report.results import ReportResult
 from stridemark.pipeline.workers import Workers
 
 

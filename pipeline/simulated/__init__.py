@@ -1,0 +1,1 @@
+"""What runs on the simulator: the demo, and the training of the starter model."""
