@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,14 +35,18 @@ _WRITE_ONE = "Write one with: stridemark chain train PROJECT CHAIN --out FILE"
 
 def labels_of(predictions: Predictions, track: str) -> list[Label]:
     """Each prediction over the time that it stands for, with equal neighbours joined."""
-    owned, names = predictions.cases.owned, predictions.names
-    single = (Label(track, a, b, name) for (a, b), name in zip(owned.tolist(), names, strict=True))
+    owned = predictions.cases.owned
+    single = (
+        Label(track, start_s, end_s, name)
+        for (start_s, end_s), name in zip(owned.tolist(), predictions.names, strict=True)
+    )
     order = np.argsort(owned[:, 0])
-    starts, sure = owned[order, 0], predictions.confidence[order]
+    starts = owned[order, 0]
+    confidences = predictions.confidence[order]
     labels = []
     for label in join_equal(label for label in single if label.name != NULL):
         first, last = np.searchsorted(starts, label.span)
-        confidence = round(float(sure[first : max(last, first + 1)].mean()), 3)
+        confidence = round(float(confidences[first : max(last, first + 1)].mean()), 3)
         labels.append(replace(label, confidence=confidence))
     return labels
 
@@ -59,14 +64,20 @@ class TrainedChain(Engine):
     renamings: Renamings = field(default_factory=Renamings)
 
     def following(self, renamings: Renamings) -> "TrainedChain":
-        """Under the names that its classes have been given since it was trained."""
+        """A copy under the names that its classes have been given since it was trained."""
         chain = replace(self, renamings=renamings)
-        return replace(chain, energy={chain.name_now("", n): own for n, own in self.energy.items()})
+        energy = {chain.name_now("", name): figures for name, figures in self.energy.items()}
+        return replace(chain, energy=energy)
 
     def name_now(self, side: str, name: str) -> str:
+        """A class's name today; `NULL` if it has been deleted."""
         for track in (f"{side}.{self.chain.track}", self.chain.track):
-            if (found := self.renamings.label(track, name)) != (track, name):
-                return found[1] if found else NULL
+            renamed = self.renamings.label(track, name)
+            if not renamed:
+                return NULL
+            if renamed != (track, name):
+                _, new_name = renamed
+                return new_name
         return name
 
     def track_now(self, track: str, schema: Schema) -> str | None:
@@ -77,23 +88,28 @@ class TrainedChain(Engine):
     @property
     def deleted(self) -> list[str]:
         """The classes that it no longer suggests."""
-        names = (state.get("classes", ()) for state in self.states.values())
-        return [str(n) for own in names for n in own if n != NULL and self.name_now("", n) == NULL]
+        classes = [name for state in self.states.values() for name in state.get("classes", ())]
+        return [str(name) for name in classes if name != NULL and self.name_now("", name) == NULL]
 
     def problem(self, limb: Limb) -> str | None:
         return problem_of(self.chain, limb)
 
     def streams_read(self, limb: Limb) -> list[Stream]:
-        sources = (each for each in self.chain.components() if isinstance(each, Source))
-        return [stream for each in sources for stream, _ in each.columns(limb).values()]
+        streams = []
+        for component in self.chain.components():
+            if isinstance(component, Source):
+                streams += [column.stream for column in component.columns(limb).values()]
+        return streams
 
     def predict(self, limb: Limb, *, growing: bool = False) -> Predictions:
         """Run the whole chain on one side of a recording."""
-        chain, plan = self.chain, Plan.of(self.chain)
+        chain = self.chain
+        plan = Plan.of(chain)
         context = Context(limb, chain.track, groupings=self.groupings, growing=growing)
         values = run_nodes(chain, plan.fixed, {}, context)
         for name, columns in self.columns.items():
-            if not len(cases := values[name].cases):
+            cases = values[name].cases
+            if not len(cases):
                 return Predictions(np.empty(0, dtype=object), np.empty(0), cases)
             if list(values[name].names) != list(columns):
                 raise StridemarkError(
@@ -101,22 +117,25 @@ class TrainedChain(Engine):
                     "uses whole spectra, set `bins` and train it again."
                 )
         values = run_nodes(chain, [*plan.fitted, *plan.after], values, context, self.states)
-        found = values[chain.last(Predictions) or ""]
-        now = {name: self.name_now(limb.side, name) for name in set(found.names)}
-        return replace(found, names=np.array([now[name] for name in found.names], dtype=object))
+        predictions = values[chain.last(Predictions) or ""]
+        name_now = {name: self.name_now(limb.side, name) for name in set(predictions.names)}
+        names = np.array([name_now[name] for name in predictions.names], dtype=object)
+        return replace(predictions, names=names)
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         for limb in limbs:
             track = Context(limb, self.chain.track).track_name()
             name = self.chain.track
-            if (now := self.track_now(track, limb.schema)) is None:
+            track_now = self.track_now(track, limb.schema)
+            if track_now is None:
                 continue
             if limb.wanted != [] and (track != limb.track(name) or limb.unreviewed(name)):
                 # Segments cut by another track's labels need those; the chain's own stay unseen.
-                others = [label for label in limb.known.labels if label.track != now]
-                labels = labels_of(self.predict(replace(limb, known=Annotation(others, {}))), now)
-                events = any(c.name == "event_segments" for c in self.chain.components())
-                yield Suggestion(limb, [now], labels, "events" if events else "ranges")
+                on_other_tracks = [label for label in limb.known.labels if label.track != track_now]
+                predictions = self.predict(replace(limb, known=Annotation(on_other_tracks, {})))
+                labels = labels_of(predictions, track_now)
+                events = any(part.name == "event_segments" for part in self.chain.components())
+                yield Suggestion(limb, [track_now], labels, "events" if events else "ranges")
 
     def to_bytes(self) -> bytes:
         """The content of its file."""
@@ -128,9 +147,9 @@ class TrainedChain(Engine):
             "energy": self.energy,
             "groupings": self.groupings,
         }
-        arrays = {
-            f"{i}.{k}": v for i, state in enumerate(self.states.values()) for k, v in state.items()
-        }
+        arrays: dict[str, np.ndarray] = {}
+        for index, state in enumerate(self.states.values()):
+            arrays |= {f"{index}.{key}": array for key, array in state.items()}
         return archive.packed(FORMAT_VERSION, document, arrays)
 
     @classmethod
@@ -139,28 +158,37 @@ class TrainedChain(Engine):
         with archive.explained(path, "trained chain", remedy):
             data, arrays = archive.read(path, FORMAT_VERSION)
             chain = Chain.parse(data["chain"], data["name"], path)
-            states = {
-                node: {key: arrays[f"{i}.{key}"] for key in keys}
-                for i, (node, keys) in enumerate(data["states"].items())
-            }
+            states = {}
+            for index, (node, keys) in enumerate(data["states"].items()):
+                states[node] = {key: arrays[f"{index}.{key}"] for key in keys}
             case = Cases(np.zeros((1, 2)), np.zeros((1, 2)), np.array([""], object), np.zeros(1))
             tables = {
-                n: Features(np.zeros((1, len(c))), c, case) for n, c in data["columns"].items()
+                node: Features(np.zeros((1, len(columns))), columns, case)
+                for node, columns in data["columns"].items()
             }
             run_nodes(chain, Plan.of(chain).fitted, tables, states=states)
             return cls(chain, states, data["columns"], data["energy"], data["groupings"])
 
 
-def stored(project: ProjectStore) -> list[tuple[int, str, Path]]:
-    """The number, name and file of each chain trained in a project, oldest first."""
-    found = (
-        (re.fullmatch(r"(\d+)-(.*)", p.stem), p) for p in (project.path / FOLDER).glob("*.npz")
-    )
-    return sorted((int(match[1]), match[2], path) for match, path in found if match)
+class StoredChain(NamedTuple):
+    """The file of a chain that was trained in a project. Later ones have higher numbers."""
+
+    number: int
+    name: str
+    path: Path
+
+
+def stored(project: ProjectStore) -> list[StoredChain]:
+    """The chains that were trained in a project, oldest first."""
+    files = []
+    for path in (project.path / FOLDER).glob("*.npz"):
+        if match := re.fullmatch(r"(\d+)-(.*)", path.stem):
+            files.append(StoredChain(int(match[1]), match[2], path))
+    return sorted(files)
 
 
 def read_stored(project: ProjectStore, name: str, path: Path) -> TrainedChain:
-    """One of a project's own."""
+    """Read one of a project's chains; if it is damaged, the error says how to train it again."""
     again = command("chain", "train", project.path, name if name in built_in() else "CHAIN")
     return TrainedChain.read(path, f"Train it again: {again}")
 
@@ -169,7 +197,7 @@ def store(project: ProjectStore, trained: TrainedChain) -> Path:
     """Keep a trained chain under the next number."""
     content = trained.to_bytes()
     with project.database.transaction():
-        number = max((number for number, _, _ in stored(project)), default=0) + 1
+        number = max((earlier.number for earlier in stored(project)), default=0) + 1
         path = project.path / FOLDER / f"{number}-{file_stem(trained.chain.name)}.npz"
         with whole_file(path) as file:
             file.write(content)
@@ -190,12 +218,16 @@ def find(project: ProjectStore | None, wanted: PathLike | None) -> TrainedChain:
         return _following(project, TrainedChain.read(Path(wanted)), None)
     known = stored(project) if project else []
     stems = None if wanted is None else stems_of(Path(wanted).stem)
-    fitting = [each for each in known if not stems or composed(each[1]) in stems]
+    fitting = [file for file in known if not stems or composed(file.name) in stems]
     if not (project and fitting):
+        which = f" {str(wanted)!r}" if wanted else ""
+        names = listing(dict.fromkeys(file.name for file in known))
+        train = command(
+            "chain", "train", project.path if project else "PROJECT", wanted or "default"
+        )
         raise StridemarkError(
-            f"There is no trained chain{f' {str(wanted)!r}' if wanted else ''}; the project has: "
-            f"{listing(dict.fromkeys(name for _, name, _ in known))}. Name its file, or run: "
-            + command("chain", "train", project.path if project else "PROJECT", wanted or "default")
+            f"There is no trained chain{which}; the project has: {names}. Name its file, or run: "
+            f"{train}"
         )
     number, name, path = fitting[-1]
     return _following(project, read_stored(project, name, path), ("chain", number))

@@ -6,6 +6,7 @@ from stridemark.datasets.editing import renaming
 from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.names import Spellings
 from stridemark.datasets.schema.renamings import Renaming
+from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.consistency import list_all, usage_of
 from stridemark.datasets.store.project_store import ProjectStore
@@ -16,7 +17,7 @@ from stridemark.pipeline.editing.results import RelistResult, RenameResult
 def _known_labels(project: ProjectStore) -> dict[str, set[str]]:
     """Each label set's names: in the schema, on labels, and as recordings' tasks."""
     schema = project.schema
-    known = {t.label_set: set(schema.choices(t.name)) for t in schema.tracks.values()}
+    known = {spec.label_set: set(schema.choices(spec.name)) for spec in schema.tracks.values()}
     for track, names in usage_of(project.database, schema).names.items():
         if track in schema.tracks:
             known[schema.tracks[track].label_set] |= {*names}
@@ -25,6 +26,7 @@ def _known_labels(project: ProjectStore) -> dict[str, set[str]]:
 
 
 def _in_models(project: ProjectStore) -> dict[str, set[str]]:
+    """The activities and phases that the project's models know."""
     from stridemark.models.hhmm.model_file import load_model
 
     units = []
@@ -34,47 +36,71 @@ def _in_models(project: ProjectStore) -> dict[str, set[str]]:
     return {"activity": {activity for activity, _ in units}, "phase": {phase for _, phase in units}}
 
 
-def _label_step(project: ProjectStore, old: str, new: str | None, track: str | None) -> Renaming:
-    """It `merges` if both names are in the schema; after a renaming by hand, only the new is."""
-    schema, known = project.schema, _known_labels(project)
-    wanted = None if track is None else schema.track(Spellings(schema.tracks)(track)).label_set
+def _label_set_of(
+    project: ProjectStore, known: dict[str, set[str]], label: str, track: str | None
+) -> str:
+    """The one label set that has a name: of those `known`, or else of the project's models."""
+    schema = project.schema
+    wanted = None
+    if track is not None:
+        spelt = Spellings(schema.tracks)
+        wanted = schema.track(spelt(track)).label_set
 
-    def having(sets: dict[str, set[str]]) -> list[str]:
+    def having(label_sets: dict[str, set[str]]) -> list[str]:
         return [
-            name for name, own in sets.items() if old in Spellings(own) and wanted in (None, name)
+            label_set
+            for label_set, names in label_sets.items()
+            if label in Spellings(names) and wanted in (None, label_set)
         ]
 
-    if not (sets := having(known) or having(_in_models(project))):
-        choices = known.get(wanted, ()) if wanted else {n for own in known.values() for n in own}
+    candidates = having(known) or having(_in_models(project))
+    if not candidates:
+        choices = known.get(wanted, set()) if wanted else set().union(*known.values())
         raise StridemarkError(
-            f"There is no label {old!r}. Choose from: {listing(sorted(choices), 30)}."
+            f"There is no label {label!r}. Choose from: {listing(sorted(choices), 30)}."
         )
-    tracks = {s: tuple(t.name for t in schema.tracks.values() if t.label_set == s) for s in sets}
-    if len(sets) > 1:
-        examples = [(own or [name])[0] for name, own in tracks.items()]
+    if len(candidates) > 1:
+        examples = []
+        for label_set in candidates:
+            tracks = _tracks_using(schema, label_set)
+            examples.append(tracks[0] if tracks else label_set)
         raise StridemarkError(
-            f"{old!r} is a label of several kinds. Give a --track: {listing(examples)}."
+            f"{label!r} is a label of several kinds. Give a --track: {listing(examples)}."
         )
-    spelt, listed = Spellings(known.get(sets[0], ())), schema.labels.get(sets[0], {})
-    old, new = spelt(old), new and spelt(new)
-    return Renaming(old, new, sets[0], tracks[sets[0]], old in listed and new in listed)
+    return candidates[0]
+
+
+def _tracks_using(schema: Schema, label_set: str) -> tuple[str, ...]:
+    return tuple(track.name for track in schema.tracks.values() if track.label_set == label_set)
+
+
+def _label_step(project: ProjectStore, old: str, new: str | None, track: str | None) -> Renaming:
+    """The change to a label. It `merges` if both names are in the schema; after a renaming by
+    hand, only the new one is."""
+    schema = project.schema
+    known = _known_labels(project)
+    label_set = _label_set_of(project, known, old, track)
+    spelt = Spellings(known.get(label_set, ()))
+    old = spelt(old)
+    if new:
+        new = spelt(new)
+    listed = schema.labels.get(label_set, {})
+    merges = old in listed and new in listed
+    return Renaming(old, new, label_set, _tracks_using(schema, label_set), merges)
 
 
 def _track_step(project: ProjectStore, old: str, new: str | None) -> Renaming:
     listed = project.schema.tracks
-    known = [
-        *listed,
-        *usage_of(project.database, project.schema).unlisted_tracks(project.schema),
-    ]
+    usage = usage_of(project.database, project.schema)
+    known = [*listed, *usage.unlisted_tracks(project.schema)]
     spelt = Spellings(known)
-    if (old := spelt(old)) not in known:
+    old = spelt(old)
+    if old not in known:
         raise StridemarkError(f"There is no track {old!r}. Choose from: {listing(known, 30)}.")
-    new = new and spelt(new)
-    if (
-        new in ("task", "activity", "phase")
-        and new not in listed
-        and not project.schema.track(old).role
-    ):
+    if new:
+        new = spelt(new)
+    names_a_role = new in ("task", "activity", "phase") and new not in listed
+    if names_a_role and not project.schema.track(old).role:
         raise StridemarkError(f"{new!r} is the name of a role. Choose another.")
     return Renaming(old, new, merges=old in listed and new in listed)
 
@@ -92,13 +118,13 @@ def _apply(project: ProjectStore, step: Renaming, verb: str) -> RenameResult:
             f"{step.new!r} {'exists already' if step.merges else 'does not exist'}. Check the "
             f"name, or {step.verb} with: {command(*step.words(project.path))}"
         )
-    last_chain = max((number for number, _, _ in trained.stored(project)), default=0)
+    last_chain = max((file.number for file in trained.stored(project)), default=0)
     counts = renaming.apply(project, step, last_chain)
     return {
         "project": str(project.path),
         "description": step.description,
         "labels": sum(counts.values()),
-        "recordings": sum(map(bool, counts.values())),
+        "recordings": sum(1 for labels in counts.values() if labels),
     }
 
 

@@ -4,7 +4,7 @@ from typing import TypedDict
 
 
 class RenameResult(TypedDict):
-    """Of a change to a label or track: how many `labels` it touched, in how many `recordings`."""
+    """How many `labels` a change to a label or track touched, in how many `recordings`."""
 
     project: str
     description: str
@@ -13,14 +13,14 @@ class RenameResult(TypedDict):
 
 
 class RelistResult(TypedDict):
-    """Of `relist_labels`: whether the schema lacked anything."""
+    """What `relist_labels` returns: whether the schema lacked anything."""
 
     project: str
     changed: bool
 
 
 class UndoResult(TypedDict):
-    """Of `undo` and `redo`: the edit, and the recordings that it was in."""
+    """What `undo` and `redo` return: the edit, and the recordings that it was in."""
 
     project: str
     description: str

@@ -9,8 +9,11 @@ from stridemark.pipeline.editing.results import UndoResult
 def _step(project: ProjectLike, recording: str | None, *, undo: bool) -> UndoResult:
     with opened(project) as target:
         names = {row.id: row.name for row in target.rows()}
-        name = recording or names.get(history.next_in_project(target.database, undo=undo) or 0)
-        if not (changes := target.step(name, undo=undo) if name else []):
+        if not recording:
+            next_id = history.next_in_project(target.database, undo=undo)
+            recording = names.get(next_id) if next_id else None
+        changes = target.step(recording, undo=undo) if recording else []
+        if not changes:
             raise StridemarkError(f"There is nothing to {'undo' if undo else 'redo'}.")
         return {
             "project": str(target.path),

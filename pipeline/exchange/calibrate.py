@@ -35,19 +35,19 @@ def calibrate(
     from stridemark.pipeline.exchange.inspect_file import hints_of
 
     hints = hints_of(rate_hz, time_column, units)
-    [poses, *_] = read_trial(DeviceFile(Path(session), stream, hints, progress.note)).streams
-    found = imu_calibration.calibrate(replace(poses, name=str(session)))
+    session_file = DeviceFile(Path(session), stream, hints, progress.note)
+    [poses, *_] = read_trial(session_file).streams
+    calibration = imu_calibration.calibrate(replace(poses, name=str(session)))
     with opened(project) as target:
-        chosen = recordings_with(target, stream, recordings, subjects)
-        for name in chosen:
+        names = recordings_with(target, stream, recordings, subjects)
+        for name in names:
             source = source_named(target.recording(name), stream)
             if isinstance(source, Video) or not source.columns("acceleration", "angular_velocity"):
                 raise StridemarkError(
                     f"{stream} of {name} is no IMU. Name the stream of the sensor that was turned."
                 )
-            found.apply(
-                source.values[:1], source.channels
-            )  # It refuses units that it cannot convert.
-        for name in chosen:
-            adjust(target, name, stream, calibration=found)
-    return {"stream": stream, "recordings": chosen, "residual_m_s2": found.residual_m_s2}
+            # Try it on one sample, as it refuses units that it cannot convert.
+            calibration.apply(source.values[:1], source.channels)
+        for name in names:
+            adjust(target, name, stream, calibration=calibration)
+    return {"stream": stream, "recordings": names, "residual_m_s2": calibration.residual_m_s2}

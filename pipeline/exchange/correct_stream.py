@@ -21,7 +21,7 @@ SIDES = ("left", "right", "none")
 
 
 def place_of(stream: Stream) -> str:
-    """Its name without its side."""
+    """A stream's name without its side."""
     return stream.name[len(stream.side) + 1 :] if stream.side else stream.name
 
 
@@ -32,11 +32,14 @@ def _corrected(stream: Stream, side: str | None, place: str | None, hints: Hints
             f"{stream.name} has no channel for {unused[0]}. Choose from: {names}."
         )
     side = stream.side if side is None else side.removeprefix("none")
-    name = "_".join(
-        filter(None, (side, (place_of(stream) if place is None else place.strip()) or UNNAMED))
-    )
-    name = stream.name if (side, place) == (stream.side, None) else name
-    return replace(stream, name=name, channels=tuple(map(hints.applied_to, stream.channels)))
+    if side == stream.side and place is None:
+        name = stream.name
+    else:
+        place = place_of(stream) if place is None else place.strip()
+        place = place or UNNAMED
+        name = f"{side}_{place}" if side else place
+    channels = tuple(map(hints.applied_to, stream.channels))
+    return replace(stream, name=name, channels=channels)
 
 
 def _note_about(title: str, progress: Progress, text: str) -> None:
@@ -63,23 +66,26 @@ def correct_stream(
     if side not in (None, *SIDES) or (side is None and place is None and not hints.units):
         raise StridemarkError(f"Give a side ({listing(SIDES)}), a place or a unit for {stream}.")
     with opened(project) as target:
-        chosen, new = recordings_with(target, stream, recordings, subjects), stream
+        names = recordings_with(target, stream, recordings, subjects)
+        new_name = stream
         with target.together():
-            for name in chosen:
+            for name in names:
                 recording = target.recording(name)
-                if not isinstance(old := source_named(recording, stream), Stream):
+                old = source_named(recording, stream)
+                if not isinstance(old, Stream):
                     raise StridemarkError(f"{stream} of {name} is a video. Name a signal.")
-                own = _corrected(old, side, place, hints)
-                others = [x.name for x in recording.streams if x is not old]
-                others += [video.name for video in recording.videos]
-                if (new := own.name) in others:
+                corrected = _corrected(old, side, place, hints)
+                names_in_use = [signal.name for signal in recording.streams if signal is not old]
+                names_in_use += [video.name for video in recording.videos]
+                new_name = corrected.name
+                if new_name in names_in_use:
                     raise StridemarkError(
-                        f"{name} has a stream {new} already. Give that another place first."
+                        f"{name} has a stream {new_name} already. Give that another place first."
                     )
-                correct(target, name, old.name, new, own.channels)
-                physics.checked(own, partial(_note_about, f"{stream} of {name}", progress))
-                if own.side != old.side and target.stored_labels(name).labelled_tracks():
+                correct(target, name, old.name, new_name, corrected.channels)
+                physics.checked(corrected, partial(_note_about, f"{stream} of {name}", progress))
+                if corrected.side != old.side and target.stored_labels(name).labelled_tracks():
                     progress.note(f"The labels of {name} stay on their tracks. Check their side.")
-        for name in chosen:
+        for name in names:
             extend_schema(target, target.recording(name))
-    return {"stream": new, "recordings": chosen}
+    return {"stream": new_name, "recordings": names}

@@ -34,6 +34,7 @@ from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.store.project_store import SCHEMA, ProjectStore
 from stridemark.datasets.store.signals import streams
+from stridemark.datasets.store.stored_labels import StoredLabels
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened, subject_names
 from stridemark.pipeline.cache import code_of, digest
 from stridemark.pipeline.evaluation.auditing.assurance import assurance
@@ -65,7 +66,7 @@ class _LabelFiles(Exporter):
         return {
             "labels": registry.write_labels(path, self.kind, annotation, recording, note),
             "file": path.name,
-            "names": list(dict.fromkeys((x.track, x.name) for x in written)),
+            "names": list(dict.fromkeys((label.track, label.name) for label in written)),
             "columns": label_studio_export.columns_of(recording),
         }
 
@@ -105,18 +106,29 @@ class _Job:
     aliases: Aliases | None
 
 
+def _with_unseen(annotation: Annotation, stored: StoredLabels) -> Annotation:
+    """The annotation, with the spans of each track that were accepted unseen."""
+    unseen = {}
+    for track in annotation.reviewed:
+        if stretches := stored.spans(track, kind="unseen"):
+            unseen[track] = stretches
+    return replace(annotation, unseen=unseen)
+
+
 def _write(job: _Job, name: str) -> Receipt:
+    """Write a recording's part of the export, unless an earlier try has."""
     part = job.parts[name]
     if (part / _RECEIPT).is_file():
         return json.loads((part / _RECEIPT).read_text(encoding="utf-8"))
     with ProjectStore(job.project) as project:
-        recording, everything = project.recording(name), project.annotation(name)
+        recording = project.recording(name)
+        everything = project.annotation(name)
         stored = project.stored_labels(name)
-        unseen = {track: stored.spans(track, kind="unseen") for track in everything.reviewed}
-    everything = replace(everything, unseen={track: x for track, x in unseen.items() if x})
+        everything = _with_unseen(everything, stored)
     annotation = review_marks.for_export(everything, stored.schema, include_suggested=job.suggested)
-    left_out = {x.id for x in everything.labels} - {x.id for x in annotation.labels}
-    cut = {x.id for x in annotation.labels if CUT in (x.extra or {})}
+    exported_ids = {label.id for label in annotation.labels}
+    left_out = {label.id for label in everything.labels} - exported_ids
+    cut = {label.id for label in annotation.labels if CUT in (label.extra or {})}
     notes = []
     if recording.videos and not job.video:
         notes.append("Videos were left out; --include-video copies them.")
@@ -128,13 +140,15 @@ def _write(job: _Job, name: str) -> Receipt:
     try:
         part.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=part.parent) as scratch:
-            own = Path(scratch, "files")
-            receipt = job.exporter.write(own, job.stems[name], published, annotation, notes.append)
+            draft = Path(scratch, "files")
+            receipt = job.exporter.write(
+                draft, job.stems[name], published, annotation, notes.append
+            )
             counts = {"labels": len(annotation.labels), "left_out": len(left_out), "cut": len(cut)}
             receipt = counts | receipt | {"notes": notes}
-            put(own / _RECEIPT, receipt)
+            put(draft / _RECEIPT, receipt)
             if not part.exists():  # A worker that was given up for lost may have finished it.
-                own.rename(part)
+                draft.rename(part)
     except OSError as error:
         raise cannot_write(part, error) from error
     return json.loads(json.dumps(receipt))
@@ -148,7 +162,7 @@ def _outlines(project: ProjectStore) -> list[Outline]:
 
 
 def _assurance(project: ProjectStore, subjects: Subjects, include_suggested: bool) -> str:
-    """Of just the labels that are exported."""
+    """What can be said for the quality of just the labels that are exported."""
     names = subject_names(project, subjects)
     shares = status(project, subjects=names)
     coverage = coverage_of(project, names, accepted_only=not include_suggested)
@@ -158,12 +172,12 @@ def _assurance(project: ProjectStore, subjects: Subjects, include_suggested: boo
 def _assemble(
     out: Path, scratch: Path, exporter: Exporter, parts: Sequence[Path], receipts: Sequence[Receipt]
 ) -> None:
-    """By links where the disk has them, so that the parts survive a failure here."""
+    """Gather the parts in `out`, as links or else copies, so that they survive a failure here."""
     with whole_folder(out, scratch / "whole") as draft:
         for part in parts:
-            for file in (
-                path for path in part.rglob("*") if path.is_file() and path.name != _RECEIPT
-            ):
+            for file in part.rglob("*"):
+                if not file.is_file() or file.name == _RECEIPT:
+                    continue
                 target = draft / file.relative_to(part)
                 target.parent.mkdir(parents=True, exist_ok=True)
                 try:
@@ -171,6 +185,19 @@ def _assemble(
                 except OSError:
                     copy_whole(file, target)
         exporter.finish(draft, receipts)
+
+
+def _note_omissions(receipts: Sequence[Receipt], without_file: list[str], note: Note) -> None:
+    """Say, once each, what was left out, cut or accepted unseen."""
+    for text in dict.fromkeys(text for receipt in receipts for text in receipt["notes"]):
+        note(text)
+    if without_file:
+        note(f"No file was written for {listing(without_file)}, with no labels to export.")
+    if cut := sum(receipt.get("cut", 0) for receipt in receipts):
+        note(
+            f"{cut:,} of the labels are only partly reviewed, and were cut to that part. They "
+            "are marked as cut: their durations are too short until the rest is reviewed."
+        )
 
 
 def export(
@@ -198,29 +225,24 @@ def export(
             "Video goes only into study and bids exports that are not anonymised. Leave it out."
         )
     check_free(Path(out))
-    scratch = Path(out).resolve().with_name(f".{digest(Path(out).resolve().name)[:12]}{PARTIAL}")
+    folder = Path(out).resolve()
+    scratch = folder.with_name(f".{digest(folder.name)[:12]}{PARTIAL}")
     with opened(project) as source, Workers(jobs, scheduler) as workers:
-        file, outlines, names = (
-            SchemaFile.read(source.path / SCHEMA),
-            _outlines(source),
-            source.recordings(subjects),
-        )
+        schema_file = SchemaFile.read(source.path / SCHEMA)
+        outlines = _outlines(source)
+        names = source.recordings(subjects)
         if not names:
             raise StridemarkError(f"{source.path} has no recordings to export. Import some first.")
-        exporter = _exporter(
-            format,
-            tomlkit.dumps(file.values()) if anonymise else file.text,
-            title,
-            licence,
-        )
+        schema_text = tomlkit.dumps(schema_file.values()) if anonymise else schema_file.text
+        exporter = _exporter(format, schema_text, title, licence)
         if format == "benchmark":
             exporter.assurance = _assurance(source, subjects, include_suggested)
         aliases = Aliases.of(outlines, source.authors()) if anonymise else None
-        stems = {
-            o.name: exporter.plan(aliases.outline(o) if aliases else o)
-            for o in outlines
-            if o.name in names
-        }
+        stems = {}
+        for outline in outlines:
+            if outline.name in names:
+                published = aliases.outline(outline) if aliases else outline
+                stems[outline.name] = exporter.plan(published)
         # Label formats count time in the video, so they need to know of it.
         video = include_video or (format in registry.WRITERS and not anonymise)
         asked = (
@@ -237,34 +259,27 @@ def export(
         }
         job = _Job(source.path.resolve(), exporter, stems, parts, include_suggested, video, aliases)
         try:
-            receipts = [
-                r for _, r in workers.map(partial(_write, job), names, "Exporting", progress)
-            ]
-            kept = f" What is finished waits in {scratch} for the next try." * bool(receipts)
-            workers.raise_failures(f"{out} was not written.{kept}")
+            written = workers.map(partial(_write, job), names, "Exporting", progress)
+            receipts = [receipt for _, receipt in written]
+            on_failure = f"{out} was not written."
+            if receipts:
+                on_failure += f" What is finished waits in {scratch} for the next try."
+            workers.raise_failures(on_failure)
         finally:
             if not any(part.exists() for part in parts.values()):
                 shutil.rmtree(scratch, ignore_errors=True)
     _assemble(Path(out), scratch, exporter, list(parts.values()), receipts)
     shutil.rmtree(scratch, ignore_errors=True)
-    for text in dict.fromkeys(text for receipt in receipts for text in receipt["notes"]):
-        progress.note(text)
-    bare = [
-        n
-        for n, r in zip(names, receipts, strict=True)
-        if format in registry.WRITERS and "file" not in r
+    without_file = [
+        name
+        for name, receipt in zip(names, receipts, strict=True)
+        if format in registry.WRITERS and "file" not in receipt
     ]
-    if bare:
-        progress.note(f"No file was written for {listing(bare)}, with no labels to export.")
-    if cut := sum(receipt.get("cut", 0) for receipt in receipts):
-        progress.note(
-            f"{cut:,} of the labels are only partly reviewed, and were cut to that part. They "
-            "are marked as cut: their durations are too short until the rest is reviewed."
-        )
+    _note_omissions(receipts, without_file, progress.note)
     return {
         "out": str(out),
         "format": format,
-        "recordings": len(names) - len(bare),
+        "recordings": len(names) - len(without_file),
         "labels": sum(receipt["labels"] for receipt in receipts),
         "suggestions_left_out": sum(receipt["left_out"] for receipt in receipts),
         "aliases": aliases.subjects if aliases else None,

@@ -44,11 +44,8 @@ def _study_labels(
 ) -> LabelledRecording:
     path = study.label_file(recording.name)
     counts.file = str(path or "")
-    return (
-        recording,
-        study.annotation(recording.name, project.schema, recording.span, counts),
-        path,
-    )
+    annotation = study.annotation(recording.name, project.schema, recording.span, counts)
+    return LabelledRecording(recording, annotation, path)
 
 
 @dataclass
@@ -67,16 +64,19 @@ class _Sources:
         if is_companion(path):
             note(f"{path} is only for Label Studio, and was passed over.")
         elif path.is_file():
-            has_labels, has_more = contents_of(path)
-            self.label_files += [path] * has_labels
-            self.signal_files += [path] * has_more
+            has_labels, has_signals = contents_of(path)
+            if has_labels:
+                self.label_files.append(path)
+            if has_signals:
+                self.signal_files.append(path)
         elif pattern:
             entries, unfit = entries_by_pattern(path, pattern, task)
             self.items += map(Item, entries)
             if unfit:
                 note(f"These do not fit the pattern, and were left out: {listing(unfit, 5)}.")
         elif (path / INDEX).exists():
-            self._add_study(study := Study(path), labels)
+            study = Study(path)
+            self._add_study(study, labels)
             if labels and (stray := study.stray_label_files()):
                 note(
                     f"No recording in {path / INDEX} matches {listing(p.name for p in stray)}. "
@@ -88,13 +88,14 @@ class _Sources:
             self.items += wdk_items(path, labels, note)
         elif is_one_recording(path):
             self.signal_files.append(path)
-        elif found := label_files_in(path):
-            self.label_files += found
+        elif label_files := label_files_in(path):
+            self.label_files += label_files
         else:
             Study(path)  # It says what a folder needs.
 
     def _add_study(self, study: Study | BidsDataset, labels: bool) -> None:
-        self.schemas += filter(None, [study.schema_file()])
+        if schema_file := study.schema_file():
+            self.schemas.append(schema_file)
         labeller = partial(_study_labels, study) if labels else None
         self.items += [Item(entry, labeller) for entry in study.entries.values()]
 
@@ -109,15 +110,18 @@ def _loose_items(
 ) -> list[Item]:
     entries: dict[str, Entry] = {}
     for path in files:
-        name, own = names_in(path)
-        own = name if recording and own in ("camera", "sensor") else own
+        name, stream_in_name = names_in(path)
+        if recording and stream_in_name in ("camera", "sensor"):
+            stream_in_name = name
         name = recording or name
-        add_file(entries, Entry(name, subject or name, task or ""), stream or own, path)
+        entry = Entry(name, subject or name, task or "")
+        add_file(entries, entry, stream or stream_in_name, path)
     if is_project(target):  # A file added to a recording takes its subject and task.
         with ProjectStore(target) as project:
             for entry in entries.values():
                 if row := project.find(entry.name):
-                    entry.subject, entry.task = subject or row.subject, task or row.task
+                    entry.subject = subject or row.subject
+                    entry.task = task or row.task
     return [Item(entry) for entry in entries.values()]
 
 
@@ -125,8 +129,11 @@ def _with_pattern(source: Path, pattern: str | None) -> tuple[Path, str | None]:
     """A source may hold its pattern, as in `data/{subject}/{task}.csv`."""
     fields = [i for i, part in enumerate(source.parts) if re.search(r"\{\w+\}", part)]
     if fields and not source.exists():
-        return Path(*source.parts[: fields[0]]), "/".join(source.parts[fields[0] :])
-    return (source.parent if source.name == INDEX else source), pattern
+        folder = Path(*source.parts[: fields[0]])
+        return folder, "/".join(source.parts[fields[0] :])
+    if source.name == INDEX:
+        return source.parent, pattern
+    return source, pattern
 
 
 def import_data(
@@ -160,37 +167,49 @@ def import_data(
     target = path_of(project)
     paths = [Path(sources)] if isinstance(sources, str | os.PathLike) else [*map(Path, sources)]
     hints = hints_of(rate_hz, time_column, units)
-    found = _Sources()
-    for path, own_pattern in (_with_pattern(path, pattern) for path in paths):
-        found.add(path, own_pattern, task or "", labels, progress.note)
-    items = found.items + _loose_items(found.signal_files, target, recording, subject, task, stream)
+    contents = _Sources()
+    for source in paths:
+        path, source_pattern = _with_pattern(source, pattern)
+        contents.add(path, source_pattern, task or "", labels, progress.note)
+    items = contents.items + _loose_items(
+        contents.signal_files, target, recording, subject, task, stream
+    )
     wanted = chosen_subjects(subjects, (item.entry.subject for item in items), "the sources")
-    items = [Item(x.entry, x.labeller, labels) for x in items if x.entry.subject in wanted]
-    if not items and not found.label_files:
+    items = [
+        Item(item.entry, item.labeller, labels) for item in items if item.entry.subject in wanted
+    ]
+    if not items and not contents.label_files:
         raise StridemarkError("There is nothing to import. Name a study folder or a signal file.")
-    origin, outcome = Origin(beside=found.label_files, replace=replace), Outcome()
+    origin = Origin(beside=contents.label_files, replace=replace)
+    outcome = Outcome()
     if items:
         with Workers(jobs, scheduler) as workers:
-            outcome = import_items(target, items, hints, found.schemas, workers, progress, origin)
+            outcome = import_items(
+                target, items, hints, contents.schemas, workers, progress, origin
+            )
     stored = len(outcome.named)
     if not stored:
         raise_together(outcome.failures, "")
     with opened(target) as open_project:
-        if found.label_files and not labels:
-            progress.note(f"Left out as asked: {listing(map(str, found.label_files), 5)}.")
-        elif found.label_files:
+        if contents.label_files and not labels:
+            progress.note(f"Left out as asked: {listing(map(str, contents.label_files), 5)}.")
+        elif contents.label_files:
             loose = LabelImport(open_project, origin, progress.note, outcome)
             known = list(outcome.named) or open_project.recordings()
             likely = known[0] if len(known) == 1 and len(items) <= 1 else None
-            for path in dict.fromkeys(found.label_files):
+            for path in dict.fromkeys(contents.label_files):
                 loose.add(path, recording, likely)
-        people = list(dict.fromkeys(open_project.row(name).subject for name in outcome.named))
-    result = _result(target, people, outcome)
-    kept = [
-        f"{'The other ' * (stored < len(items))}{stored} of {len(items)} recordings are imported."
-    ]
-    kept = kept * bool(items) + [label_counts(result)] * bool(outcome.counts)
-    raise_together(outcome.failures, " ".join(kept))
+        imported_subjects = list(
+            dict.fromkeys(open_project.row(name).subject for name in outcome.named)
+        )
+    result = _result(target, imported_subjects, outcome)
+    sentences = []
+    if items:
+        which = "The other " if stored < len(items) else ""
+        sentences.append(f"{which}{stored} of {len(items)} recordings are imported.")
+    if outcome.counts:
+        sentences.append(label_counts(result))
+    raise_together(outcome.failures, " ".join(sentences))
     return result
 
 
@@ -213,8 +232,14 @@ def _result(target: Path, subjects: list[str], outcome: Outcome) -> ImportResult
 
 def label_counts(result: ImportResult) -> str:
     """What became of an import's labels, as a sentence."""
-    said = [f"{result['labels_added']:,} added", f"{result['labels_replaced']:,} replaced"]
-    said += [f"{result['labels_left_out']:,} left out"]
-    said += [f"{result['labels_unchanged']:,} there already"] * bool(result["labels_unchanged"])
-    gave_way = f" {result['suggestions_replaced']:,} suggestions made way for them."
-    return f"Labels: {', '.join(said)}.{gave_way * bool(result['suggestions_replaced'])}"
+    parts = [
+        f"{result['labels_added']:,} added",
+        f"{result['labels_replaced']:,} replaced",
+        f"{result['labels_left_out']:,} left out",
+    ]
+    if result["labels_unchanged"]:
+        parts.append(f"{result['labels_unchanged']:,} there already")
+    text = f"Labels: {', '.join(parts)}."
+    if result["suggestions_replaced"]:
+        text += f" {result['suggestions_replaced']:,} suggestions made way for them."
+    return text

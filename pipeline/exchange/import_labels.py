@@ -31,9 +31,11 @@ def is_companion(path: Path) -> bool:
 
 def label_files_in(folder: Path) -> list[Path]:
     """The files of a folder that holds label files and nothing else, as an export does."""
-    found = sorted(path for path in folder.glob("[!.]*") if not is_companion(path))
-    only_labels = all(p.is_file() and registry.contents_of(p) == (True, False) for p in found)
-    return found if only_labels else []
+    files = sorted(path for path in folder.glob("[!.]*") if not is_companion(path))
+    only_labels = all(
+        file.is_file() and registry.contents_of(file) == (True, False) for file in files
+    )
+    return files if only_labels else []
 
 
 def _read(
@@ -67,36 +69,39 @@ class LabelImport:
     def add(self, path: Path, told: str | None, likely: str | None) -> None:
         """Add a file's labels to the recordings that they are for."""
         try:
-            if not (parts := registry.parts_of(path, self.note)):
+            parts = registry.parts_of(path, self.note)
+            if not parts:
                 raise StridemarkError(f"{path} holds no labels. Check that it is the right file.")
-            rows = (self.project.row(name) if name else None for name in (told, likely))
-            sharing = self.owners.share_out(path, parts, next(rows), next(rows))
+            told_row = self.project.row(told) if told else None
+            likely_row = self.project.row(likely) if likely else None
+            sharing = self.owners.share_out(path, parts, told_row, likely_row)
         except StridemarkError as error:
-            return self.outcome.failures.append(str(error))
+            self.outcome.failures.append(str(error))
+            return
         if sharing.foreign:
             counts = ImportCounts(str(path), note=self.note)
             titles = listing((part.title or "a part with no name" for part in sharing.foreign), 5)
             why = f"They are in {titles}, and not for {listing(sharing.owned, 3)}."
             counts.leave_out(sum(part.size for part in sharing.foreign), why)
             self.outcome.counts.append(counts)
-        for name, own in sharing.owned.items():
+        for name, recording_parts in sharing.owned.items():
             try:
-                self._add(path, name, own, sharing.trusted)
+                self._add(path, name, recording_parts, sharing.trusted)
             except StridemarkError as error:
                 self.outcome.failures.append(str(error))
-        return None
 
     def _add(self, path: Path, name: str, parts: list[Part], trusted: str) -> None:
-        project, said = self.project, list[str]()
-        recording, counts = project.recording(name), ImportCounts(str(path), name, note=said.append)
+        project = self.project
+        said: list[str] = []
+        recording = project.recording(name)
+        counts = ImportCounts(str(path), name, note=said.append)
         if trusted:
             counts.say(f"its {trusted} was taken to be {name}.")
-        if not (labels := _read(project, path, parts, recording, counts)):
+        labels = _read(project, path, parts, recording, counts)
+        if not labels:
             raise StridemarkError("\n".join([f"{path} has no label that can be imported.", *said]))
-        annotation, origin = (
-            _as_annotation(project, recording, labels),
-            replace(self.origin, path=path),
-        )
+        annotation = _as_annotation(project, recording, labels)
+        origin = replace(self.origin, path=path)
         changed = add_labels(project, name, annotation, origin, counts)
         for message in dict.fromkeys(said):
             self.note(message)
@@ -106,37 +111,41 @@ class LabelImport:
 def wdk_items(path: Path, labels: bool, note: Note) -> Iterator[Item]:
     """The recordings of a Wearables Development Toolkit folder, each with a way to its labels."""
     folder = wdk.read_wdk_folder(path)
-    for found in folder.recordings:
-        if found.signal is None:
-            size = (
-                sum(part.size for part in wdk.read(found.annotations)) if found.annotations else 0
-            )
+    for listed in folder.recordings:
+        if listed.signal is None:
+            parts = wdk.read(listed.annotations) if listed.annotations else []
+            size = sum(part.size for part in parts)
             note(
-                f"{found.name} has no signal file in {path}, so its {size:,} labels were left out."
+                f"{listed.name} has no signal file in {path}, so its {size:,} labels were left out."
             )
             continue
-        files = {"sensor": found.signal} | ({"camera": found.video} if found.video else {})
-        entry = Entry(found.name, found.name, "", files)
-        yield Item(entry, partial(_wdk_labels, folder, found, labels))
+        files = {"sensor": listed.signal}
+        if listed.video:
+            files["camera"] = listed.video
+        entry = Entry(listed.name, listed.name, "", files)
+        yield Item(entry, partial(_wdk_labels, folder, listed, labels))
 
 
 def _wdk_labels(
     folder: wdk.WdkFolder,
-    found: wdk.WdkRecording,
+    listed: wdk.WdkRecording,
     wanted: bool,
     project: ProjectStore,
     recording: Recording,
     counts: ImportCounts,
 ) -> LabelledRecording:
-    schema, source = project.schema, found.annotations
-    counts.file = str(source or found.markers or "")
+    schema = project.schema
+    source = listed.annotations
+    counts.file = str(source or listed.markers or "")
     labels = _read(project, source, wdk.read(source), recording, counts) if source else []
     video = timing.first_video(recording)
-    fps = ((video and timing.length_of(video)) or (0, wdk.FPS))[1]
-    clock = found.video_clock(timing.Samples.of(recording), fps, labels)
-    recording = replace(recording, videos=tuple(replace(v, clock=clock) for v in recording.videos))
+    length = timing.length_of(video) if video else None
+    _, fps = length or (0, wdk.FPS)
+    clock = listed.video_clock(timing.Samples.of(recording), fps, labels)
+    videos = tuple(replace(video, clock=clock) for video in recording.videos)
+    recording = replace(recording, videos=videos)
     if not wanted:
-        return recording, None, None
+        return LabelledRecording(recording, None, None)
     with project.changing_schema() as file:
         for track in dict.fromkeys(label.track for label in labels):
             is_events = all(label.is_event for label in labels if label.track == track)
@@ -146,7 +155,8 @@ def _wdk_labels(
             file.add_labels(schema.track(track).label_set, {name: {} for name in folder.labels})
         for strategy, groups in folder.groupings.items():
             file.add_grouping(strategy, groups)
-    if found.markers:
-        parts = wdk.read_markers(found.markers, clock)
-        labels += _read(project, found.markers, parts, recording, counts)
-    return recording, _as_annotation(project, recording, labels), source or found.markers
+    if listed.markers:
+        parts = wdk.read_markers(listed.markers, clock)
+        labels += _read(project, listed.markers, parts, recording, counts)
+    annotation = _as_annotation(project, recording, labels)
+    return LabelledRecording(recording, annotation, source or listed.markers)

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,8 +35,15 @@ from stridemark.datasets.store.project_store import ProjectStore, is_project
 from stridemark.datasets.store.signals import signal_arrays, streams
 from stridemark.pipeline.workers import Workers
 
-LabelledRecording = tuple[Recording, Annotation | None, Path | None]
-"""A recording, its labels, and the file that they are from."""
+
+class LabelledRecording(NamedTuple):
+    """A recording, its labels, and the file that they are from."""
+
+    recording: Recording
+    annotation: Annotation | None
+    path: Path | None
+
+
 Labeller = Callable[[ProjectStore, Recording, ImportCounts], LabelledRecording]
 
 
@@ -51,8 +59,10 @@ class Outcome:
     def add(self, recording: str, changed: bool, counts: ImportCounts | None) -> None:
         """Note a recording that is stored."""
         self.named[recording] = None
-        self.changed |= {recording} if changed else set()
-        self.counts += filter(None, [counts])
+        if changed:
+            self.changed.add(recording)
+        if counts:
+            self.counts.append(counts)
 
 
 @dataclass(frozen=True)
@@ -67,7 +77,7 @@ class Item:
 
 @dataclass
 class _Read:
-    """With `digests`, the streams' arrays are not here but saved in the folder."""
+    """What was read of a recording. With `digests`, its arrays are not here but in the folder."""
 
     recording: Recording
     labels: list[FileLabels]
@@ -81,36 +91,53 @@ class _Read:
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def whole(self) -> Recording:
+        """The recording with its arrays."""
         if self.digests is None:
             return self.recording
-        arrays = (signal_arrays.load(self.folder, digest) for digest in self.digests)
-        pairs = zip(self.recording.streams, arrays, strict=True)
-        return replace(
-            self.recording, streams=tuple(replace(s, timestamps=t, values=v) for s, (t, v) in pairs)
-        )
+        loaded = []
+        for stream, digest in zip(self.recording.streams, self.digests, strict=True):
+            timestamps, values = signal_arrays.load(self.folder, digest)
+            loaded.append(replace(stream, timestamps=timestamps, values=values))
+        return replace(self.recording, streams=tuple(loaded))
 
 
 def _read(scratch: Path, hints: Hints, remote: bool, entry: Entry) -> _Read:
-    folder, notes = Path(tempfile.mkdtemp(PARTIAL, ".", scratch)), list[str]()
+    folder = Path(tempfile.mkdtemp(PARTIAL, ".", scratch))
+    notes: list[str] = []
     recording, labels = entry.load(notes.append, hints, folder)
     if not remote:
         return _Read(recording, labels, notes, folder)
-    bare = tuple(replace(s, timestamps=np.empty(0), values=np.empty(0)) for s in recording.streams)
-    return _Read(replace(recording, streams=bare), labels, notes, folder, stage(folder, recording))
+    without_arrays = tuple(
+        replace(stream, timestamps=np.empty(0), values=np.empty(0)) for stream in recording.streams
+    )
+    digests = stage(folder, recording)
+    return _Read(replace(recording, streams=without_arrays), labels, notes, folder, digests)
 
 
 def _state(entry: Entry) -> tuple[object, ...]:
-    found = (path.stat() for path in entry.files.values() if path.exists())
-    return entry, [(status.st_size, status.st_mtime_ns) for status in found]
+    """What a checkpoint knows an entry by: itself, and its files' sizes and times."""
+    statuses = (path.stat() for path in entry.files.values() if path.exists())
+    return entry, [(status.st_size, status.st_mtime_ns) for status in statuses]
+
+
+def _with_absolute_paths(item: Item) -> Item:
+    files = {stream: path.absolute() for stream, path in item.entry.files.items()}
+    return replace(item, entry=replace(item.entry, files=files))
+
+
+def _nearest_folder(path: Path) -> Path:
+    """The path itself if it is a folder, or else the closest of its parents that exists."""
+    path = path.resolve()
+    return next(folder for folder in (path, *path.parents) if folder.is_dir())
 
 
 def _is_intact(project: ProjectStore, name: str) -> bool:
     try:
         files = streams.signal_files(project.database, project.row(name).id)
-        found = project.recording(name).streams
+        stored = project.recording(name).streams
     except StridemarkError:
         return False
-    return all(signal_arrays.is_intact(files[stream.name], stream) for stream in found)
+    return all(signal_arrays.is_intact(files[stream.name], stream) for stream in stored)
 
 
 def _store(
@@ -122,7 +149,9 @@ def _store(
     outcome: Outcome,
     progress: Progress,
 ) -> None:
-    recording, annotation, path = read(), None, None
+    recording = read()
+    annotation = None
+    path = None
     counts = ImportCounts(recording=recording.name, note=progress.note)
     if item.labeller and recording.streams:
         recording, annotation, path = item.labeller(project, recording, counts)
@@ -135,19 +164,29 @@ def _store(
     outcome.add(project.row(recording.name).name, changed, counts if annotation else None)
 
 
-def _store_own_labels(
-    project: ProjectStore, name: str, own: FileLabels, origin: Origin, outcome: Outcome, note: Note
+def _store_embedded_labels(
+    project: ProjectStore,
+    name: str,
+    embedded: FileLabels,
+    origin: Origin,
+    outcome: Outcome,
+    note: Note,
 ) -> None:
-    """They follow their stream, if that has been synced or lined up with others."""
+    """Store the labels inside a signal file. They follow its stream, if that has been synced or
+    lined up with others."""
     row = project.row(name)
-    stream = streams.present_name(project.database, row.id, own.stream)
+    stream = streams.present_name(project.database, row.id, embedded.stream)
     clock = streams.clocks(project.database, row.id).get(stream, Clock())
-    times = clock.to_recording(np.array([label.span for label in own.labels])).round(6).tolist()
-    labels = [replace(x, start_s=a, end_s=b) for x, (a, b) in zip(own.labels, times, strict=True)]
-    labels = registry.tidied(own.path, labels, project.schema)
+    file_times = np.array([label.span for label in embedded.labels])
+    times = clock.to_recording(file_times).round(6).tolist()
+    labels = [
+        replace(label, start_s=start_s, end_s=end_s)
+        for label, (start_s, end_s) in zip(embedded.labels, times, strict=True)
+    ]
+    labels = registry.tidied(embedded.path, labels, project.schema)
     annotation = Annotation(labels, implied_review(labels, project.schema, row.span))
-    counts = ImportCounts(str(own.path), row.name, note=note)
-    changed = add_labels(project, name, annotation, replace(origin, path=own.path), counts)
+    counts = ImportCounts(str(embedded.path), row.name, note=note)
+    changed = add_labels(project, name, annotation, replace(origin, path=embedded.path), counts)
     outcome.add(row.name, changed, counts)
 
 
@@ -164,47 +203,36 @@ def import_items(
 
     One that fails does not stop the rest. The project is made only once one has been read.
     """
-    items = [replace(item, entry=own) for item in items for own in item.entry.each_trial(hints)]
-    near = next(
-        folder for folder in (target.resolve(), *target.resolve().parents) if folder.is_dir()
-    )
+    items = [replace(item, entry=trial) for item in items for trial in item.entry.each_trial(hints)]
+    near = _nearest_folder(target)
     if not workers.is_serial:  # They may have another working directory.
-        items = [
-            replace(
-                i, entry=replace(i.entry, files={k: p.absolute() for k, p in i.entry.files.items()})
-            )
-            for i in items
-        ]
+        items = [_with_absolute_paths(item) for item in items]
     outcome = Outcome()
     with ExitStack() as stack:
 
         def open_project() -> tuple[ProjectStore, Checkpoint]:
-            project = stack.enter_context(
-                ProjectStore.create(target, schemas[0] if schemas else SchemaFile.gait())
-            )
-            for theirs in schemas:
-                merge_schema(project, theirs)
-            return project, Checkpoint(
-                project.database, "import", hints, [item.entry.name for item in items]
-            )
+            first_schema = schemas[0] if schemas else SchemaFile.gait()
+            project = stack.enter_context(ProjectStore.create(target, first_schema))
+            for schema in schemas:
+                merge_schema(project, schema)
+            names = [item.entry.name for item in items]
+            return project, Checkpoint(project.database, "import", hints, names)
 
         project, checkpoint = open_project() if is_project(target) else (None, None)
-        waiting = {
-            id(i.entry): i
-            for i in items
-            if not (
-                project
-                and checkpoint
-                and checkpoint.has(_state(i.entry))
-                and _is_intact(project, i.entry.name)
-            )
-        }
+
+        def was_read_before(entry: Entry) -> bool:
+            if not (project and checkpoint):
+                return False
+            return checkpoint.has(_state(entry)) and _is_intact(project, entry.name)
+
+        waiting = {id(item.entry): item for item in items if not was_read_before(item.entry)}
         if resumed := [item for item in items if id(item.entry) not in waiting]:
             progress.note(
                 f"Resuming: the signals of {len(resumed)} of {len(items)} recordings were read "
                 "before."
             )
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(PARTIAL, ".", near, True)))
+        temporary = tempfile.TemporaryDirectory(PARTIAL, ".", near, ignore_cleanup_errors=True)
+        scratch = Path(stack.enter_context(temporary))
 
         def store(
             item: Item,
@@ -215,29 +243,31 @@ def import_items(
             assert project
             try:
                 _store(project, item, read, digests, origin, outcome, progress)
-                for own in labels if item.with_labels else ():
-                    _store_own_labels(project, item.entry.name, own, origin, outcome, progress.note)
+                if item.with_labels:
+                    for embedded in labels:
+                        _store_embedded_labels(
+                            project, item.entry.name, embedded, origin, outcome, progress.note
+                        )
             except StridemarkError as error:
                 workers.fail(str(error))
                 return False
             return True
 
-        for item in resumed if project else []:  # Their label files may have changed since.
+        for item in resumed:  # Their label files may have changed since.
             assert project
             name = item.entry.name
             files = streams.signal_files(project.database, project.row(name).id)
             store(item, partial(project.recording, name), list(files.values()))
-        work, entries = (
-            partial(_read, scratch, hints, not workers.is_serial),
-            [i.entry for i in waiting.values()],
-        )
+        work = partial(_read, scratch, hints, not workers.is_serial)
+        entries = [item.entry for item in waiting.values()]
         for entry, read in workers.map(work, entries, "Importing", progress):
+            item = waiting[id(entry)]
             for text in read.notes:
-                if waiting[id(entry)].with_labels or not text.endswith(MADE_PHASES):
+                if item.with_labels or not text.endswith(MADE_PHASES):
                     progress.note(text)
             if project is None or checkpoint is None:
                 project, checkpoint = open_project()
-            if store(waiting[id(entry)], read.whole, read.digests, read.labels):
+            if store(item, read.whole, read.digests, read.labels):
                 checkpoint.tick(_state(entry))
             read.discard()
         outcome.failures = workers.take_failures()

@@ -22,16 +22,16 @@ def hints_of(
     rate_hz: float | None, time_column: str | None, units: Mapping[str, str] | Iterable[str] | None
 ) -> Hints:
     """Gather a user's hints. Units may be written `acc=g`, or just `g` for what that measures."""
-    if not isinstance(units, Mapping):
-        pairs = [
-            text.rpartition("=")[::2]
-            for text in ([units] if isinstance(units, str) else units or [])
-        ]
-        units = {
-            key or unit_table.quantity_of_unit(unit, with_time=True) or unit: unit
-            for key, unit in pairs
-        }
-    return Hints(rate_hz, time_column, units)
+    if isinstance(units, Mapping):
+        return Hints(rate_hz, time_column, units)
+    if isinstance(units, str):
+        units = [units]
+    unit_of = {}
+    for text in units or []:
+        what, _, unit = text.rpartition("=")
+        what = what or unit_table.quantity_of_unit(unit, with_time=True) or unit
+        unit_of[what] = unit
+    return Hints(rate_hz, time_column, unit_of)
 
 
 def inspect_file(
@@ -54,8 +54,10 @@ def inspect_file(
 
 def _described(path: Path, hints: Hints, scratch: Path) -> InspectResult:
     notes: list[str] = []
-    trials = read_trials(DeviceFile(path, names_in(path)[1], hints, notes.append, scratch))
-    note_unused(hints, [s for trial in trials for s in trial.streams], path, notes.append)
+    _, stream_name = names_in(path)
+    trials = read_trials(DeviceFile(path, stream_name, hints, notes.append, scratch))
+    all_streams = [stream for trial in trials for stream in trial.streams]
+    note_unused(hints, all_streams, path, notes.append)
     streams: list[InspectedStream] = [
         {
             "name": stream.name,
@@ -64,7 +66,8 @@ def _described(path: Path, hints: Hints, scratch: Path) -> InspectResult:
             "rate_hz": round(stream.rate_hz, 4),
             "duration_s": round(stream.span[1] - stream.span[0], 6),
             "channels": [
-                {"name": c.name, "unit": c.unit, "quantity": c.quantity} for c in stream.channels
+                {"name": channel.name, "unit": channel.unit, "quantity": channel.quantity}
+                for channel in stream.channels
             ],
             "problems": problems_of(stream),
         }

@@ -25,28 +25,28 @@ def is_dataset(folder: Path) -> bool:
 
 def contents_of(path: Path) -> tuple[bool, bool]:
     """Whether it is a label file, and whether it has signals."""
-    has_labels, has_more = registry.contents_of(path)
+    has_labels, has_signals = registry.contents_of(path)
     with suppress(StridemarkError):
-        own = format_of(DeviceFile(path)) if has_labels else None
-        if own and own not in (workbooks, sensor_logger):
+        device_format = format_of(DeviceFile(path)) if has_labels else None
+        if device_format and device_format not in (workbooks, sensor_logger):
             return False, True
-    return has_labels, has_more
+    return has_labels, has_signals
 
 
 def _files_in(path: Path) -> list[Path]:
     if not path.is_dir() or is_one_recording(path):
         return [path]
-    inside = [] if is_project(path) else sorted(path.glob("[!.]*"))
-    return [
-        file
-        for each in inside
-        if not each.is_symlink() or each.is_file()
-        for file in _files_in(each)
-    ]
+    if is_project(path):
+        return []
+    files = []
+    for child in sorted(path.glob("[!.]*")):
+        if not child.is_symlink() or child.is_file():
+            files += _files_in(child)
+    return files
 
 
 def sorted_out(paths: Sequence[Path]) -> tuple[list[Path], list[Path], list[Path]]:
-    """Of files and all in folders: the signals and videos, the label files, and the rest."""
+    """Sort files, and all in folders, into signals and videos, label files, and the rest."""
     signals, labels, others = [], [], []
     for file in (file for path in paths for file in _files_in(path)):
         if file.suffix.lower() in VIDEO_SUFFIXES or file.is_dir():
@@ -54,7 +54,9 @@ def sorted_out(paths: Sequence[Path]) -> tuple[list[Path], list[Path], list[Path
         elif file.suffix.lower() in _DOCUMENTS or file.stem.lower() in ("readme", "license"):
             others.append(file)
         else:
-            has_labels, has_more = contents_of(file)
-            labels += [file] * has_labels
-            signals += [file] * (has_more and not has_labels)
+            has_labels, has_signals = contents_of(file)
+            if has_labels:
+                labels.append(file)
+            elif has_signals:
+                signals.append(file)
     return signals, labels, others

@@ -15,6 +15,7 @@ from stridemark.datasets.store.signals import streams
 
 _NO_FURTHER_NUMBER = r"(?![-_.]\d)"
 """`s1-2` is another recording than `s1`."""
+_STEMS_OF_A_NAME = 4
 
 
 @dataclass
@@ -33,7 +34,8 @@ class RecordingMatcher:
         self._rows = project.rows()
         self._names = {composed(row.name): row for row in self._rows}
         self._stems: dict[str, RecordingRow] = {}
-        for rank in range(4):  # A name as an export writes it comes before a like one by hand.
+        # A name as an export writes it comes before a like one by hand.
+        for rank in range(_STEMS_OF_A_NAME):
             for row in self._rows:
                 for stem in stems_of(row.name)[rank : rank + 1]:
                     self._stems.setdefault(stem, row)
@@ -57,19 +59,27 @@ class RecordingMatcher:
         return None
 
     def _of_mention(self, text: str) -> RecordingRow | None:
-        text, file = composed(text), file_name(text)
-        exact = self._names.get(text) or self._stems.get(Path(file).stem)
-        if exact or len(self._videos.get(file, [])) == 1:
-            return exact or self._videos[file][0]
-        within = (name for name in self._names if name in file)
-        found = [name for name in within if re.search(whole_word(name) + _NO_FURTHER_NUMBER, file)]
-        longest = [name for name in found if not any(name in other != name for other in found)]
+        """The recording that a file's name stands for: by its name, its video, or else the one
+        longest name that it holds as a whole word."""
+        file = file_name(text)
+        if exact := self._names.get(composed(text)) or self._stems.get(Path(file).stem):
+            return exact
+        with_video = self._videos.get(file, [])
+        if len(with_video) == 1:
+            return with_video[0]
+        mentioned = [
+            name
+            for name in self._names
+            if name in file and re.search(whole_word(name) + _NO_FURTHER_NUMBER, file)
+        ]
+        longest = [name for name in mentioned if not _is_inside_another(name, mentioned)]
         return self._names[longest[0]] if len(longest) == 1 else None
 
     def of_part(self, part: Part) -> list[RecordingRow]:
         """The recordings that a part may be for, by what it says itself."""
         if part.recording:
-            return [row for row in [self._names.get(composed(part.recording))] if row]
+            row = self._names.get(composed(part.recording))
+            return [row] if row else []
         if part.subject:
             return [row for row in self._rows if composed(row.subject) == composed(part.subject)]
         for mention in part.mentions:
@@ -86,15 +96,21 @@ class RecordingMatcher:
         told: RecordingRow | None,
         likely: RecordingRow | None,
     ) -> Sharing:
-        """A recording that is `told` gets its parts alone. One that is `likely` gets what names
-        no recording, unless the file is named like another."""
+        """Give each part of a file to its recording.
+
+        A recording that is `told` gets its parts alone. One that is `likely` gets what names no
+        recording, unless the file is named like another.
+        """
         if likely and names_another(path.name, likely.name):
             likely = None
         target = told or self.of_file(path.name) or likely
         named = [(part, self.of_part(part)) for part in parts]
         if target and any(target in rows for _, rows in named):
-            own = [target in rows or _is_any_sheet(part, rows, target) for part, rows in named]
-            return _shared(parts, [target if is_own else None for is_own in own])
+            owners = [
+                target if target in rows or _is_any_sheet(part, rows, target) else None
+                for part, rows in named
+            ]
+            return _shared(parts, owners)
         if not told and any(len(rows) == 1 for _, rows in named):
             return _shared(parts, [rows[0] if len(rows) == 1 else None for _, rows in named])
         if target is None:
@@ -114,7 +130,12 @@ class RecordingMatcher:
         return Sharing({target.name: [part]}, trusted=part.title)
 
 
+def _is_inside_another(name: str, names: list[str]) -> bool:
+    return any(name in longer for longer in names if longer != name)
+
+
 def _is_anothers(part: Part, rows: list[RecordingRow], target: RecordingRow) -> bool:
+    """Whether a part names a recording, or one like the target with other numbers."""
     texts = [part.recording, *map(file_name, part.mentions[:1])]
     sibling = any(names_another(text, target.name) for text in texts)
     return bool(rows) or sibling or names_another(part.subject, target.subject)
@@ -127,5 +148,8 @@ def _is_any_sheet(part: Part, rows: list[RecordingRow], target: RecordingRow) ->
 def _shared(parts: Sequence[Part], owners: Sequence[RecordingRow | None]) -> Sharing:
     sharing = Sharing()
     for part, owner in zip(parts, owners, strict=True):
-        (sharing.owned.setdefault(owner.name, []) if owner else sharing.foreign).append(part)
+        if owner:
+            sharing.owned.setdefault(owner.name, []).append(part)
+        else:
+            sharing.foreign.append(part)
     return sharing

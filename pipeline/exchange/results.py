@@ -7,7 +7,7 @@ from stridemark.datasets.formats.signal_tables.health import Problem
 
 
 class ImportResult(TypedDict):
-    """Of `import_data`. The counts of labels are the sums over `label_files`."""
+    """What `import_data` returns. The counts of labels are the sums over `label_files`."""
 
     project: str
     subjects: list[str]
@@ -45,7 +45,7 @@ class InspectedStream(TypedDict):
 
 
 class InspectResult(TypedDict):
-    """Of `inspect_file`."""
+    """What `inspect_file` returns."""
 
     streams: list[InspectedStream]
     device: str | None
@@ -79,7 +79,7 @@ class Declined(TypedDict):
 
 
 class SyncResult(TypedDict):
-    """Of `sync`."""
+    """What `sync` returns."""
 
     stream: str
     synced: list[Synced]
@@ -87,7 +87,7 @@ class SyncResult(TypedDict):
 
 
 class CalibrateResult(TypedDict):
-    """Of `calibrate`."""
+    """What `calibrate` returns."""
 
     stream: str
     recordings: list[str]
@@ -96,7 +96,7 @@ class CalibrateResult(TypedDict):
 
 
 class ExportResult(TypedDict):
-    """Of `export`."""
+    """What `export` returns."""
 
     out: str
     format: str
@@ -108,7 +108,7 @@ class ExportResult(TypedDict):
 
 
 class CorrectStreamResult(TypedDict):
-    """Of `correct_stream`: what it is now called, and in which recordings."""
+    """What `correct_stream` returns: what the stream is now called, and in which recordings."""
 
     stream: str
     recordings: list[str]

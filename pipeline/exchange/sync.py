@@ -1,6 +1,7 @@
 """`sync`: putting a recording's streams and videos on one clock."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import SILENT, Progress
@@ -19,25 +20,32 @@ METHODS = ("auto", "gestures")
 def source_named(recording: Recording, name: str) -> Stream | Video:
     """A stream or video of a recording."""
     sources: list[Stream | Video] = [*recording.streams, *recording.videos]
-    found = next((source for source in sources if source.name == name), None)
-    if found is None:
-        names = listing(source.name for source in sources)
-        raise StridemarkError(f"{recording.name} has no stream {name!r}. Choose from: {names}.")
-    return found
+    for source in sources:
+        if source.name == name:
+            return source
+    names = listing(source.name for source in sources)
+    raise StridemarkError(f"{recording.name} has no stream {name!r}. Choose from: {names}.")
 
 
 def reference_for(recording: Recording, source: Stream | Video, name: str | None) -> Stream:
     """The stream named, or else the first other one: of the same side, and an IMU, if possible."""
     others = [stream for stream in recording.streams if stream.name != source.name]
     side = source.side if isinstance(source, Stream) else ""
-    others.sort(key=lambda s: (bool(side) and s.side != side, not s.columns("acceleration")))
-    found = source_named(recording, name) if name else next(iter(others), None)
-    if not isinstance(found, Stream) or found is source:
+
+    def unsuitability(stream: Stream) -> tuple[bool, bool]:
+        on_another_side = bool(side) and stream.side != side
+        return on_another_side, not stream.columns("acceleration")
+
+    if name:
+        reference: Stream | Video | None = source_named(recording, name)
+    else:
+        reference = min(others, key=unsuitability, default=None)
+    if not isinstance(reference, Stream) or reference is source:
         raise StridemarkError(
             f"{source.name} needs another signal of {recording.name} to be synced to. Name one "
             "with --to, or give pairs of times with --point."
         )
-    return found
+    return reference
 
 
 def align(
@@ -73,36 +81,36 @@ def sync(
     matched `to` another stream. Recordings where the match is ambiguous are listed as declined.
     """
     with opened(project) as target:
-        chosen = recordings_with(target, stream, recordings, subjects)
-        if points and len(chosen) > 1:
+        names = recordings_with(target, stream, recordings, subjects)
+        if points and len(names) > 1:
             raise StridemarkError(
-                f"Points belong to one recording. Give --recording with one of: {listing(chosen)}."
+                f"Points belong to one recording. Give --recording with one of: {listing(names)}."
             )
-        synced, declined = list[Synced](), list[Declined]()
-        for index, name in enumerate(chosen):
-            progress.update("Syncing", index, len(chosen))
+        synced: list[Synced] = []
+        declined: list[Declined] = []
+        for index, name in enumerate(names):
+            progress.update("Syncing", index, len(names))
             recording = target.recording(name)
             source = source_named(recording, stream)
             reference = None if points else reference_for(recording, source, to)
             try:
-                found = (
-                    align(source, reference, method, progress)
-                    if reference
-                    else methods.by_points(points)
-                )
+                if reference:
+                    alignment = align(source, reference, method, progress)
+                else:
+                    alignment = methods.by_points(points)
             except Ambiguous as error:
                 declined.append({"recording": name, "reason": str(error)})
                 continue
-            adjust(target, name, stream, clock=found.clock)
+            adjust(target, name, stream, clock=alignment.clock)
             synced.append(
                 {
                     "recording": name,
                     "to": reference.name if reference else None,
-                    "method": found.method,
-                    "offset_s": found.offset_s,
-                    "rate_ratio": found.rate_ratio,
-                    "confidence": found.confidence,
-                    "knots": [list(knot) for knot in found.clock.knots],
+                    "method": alignment.method,
+                    "offset_s": alignment.offset_s,
+                    "rate_ratio": alignment.rate_ratio,
+                    "confidence": alignment.confidence,
+                    "knots": [list(knot) for knot in alignment.clock.knots],
                 }
             )
             if isinstance(source, Stream) and target.labels(name):
@@ -119,16 +127,16 @@ def sync(
 def recordings_with(
     project: ProjectStore, stream: str, recordings: Iterable[str] | None, subjects: Subjects
 ) -> list[str]:
-    asked = (
-        [recordings]
-        if isinstance(recordings, str)
-        else list(recordings or project.recordings(subjects))
-    )
-    held = {row.name: streams.names(project.database, row.id) for row in project.rows()}
-    found = [name for name in asked if stream in held[project.row(name).name]]
-    if not found:
-        names = dict.fromkeys(name for own in held.values() for name in own)
+    """The names of the recordings asked for that have a stream or video; an error if none has."""
+    if isinstance(recordings, str):
+        asked = [recordings]
+    else:
+        asked = list(recordings or project.recordings(subjects))
+    streams_of = {row.name: streams.names(project.database, row.id) for row in project.rows()}
+    with_stream = [name for name in asked if stream in streams_of[project.row(name).name]]
+    if not with_stream:
+        choices = dict.fromkeys(chain.from_iterable(streams_of.values()))
         raise StridemarkError(
-            f"None of these recordings has a stream {stream!r}. Choose from: {listing(names)}."
+            f"None of these recordings has a stream {stream!r}. Choose from: {listing(choices)}."
         )
-    return found
+    return with_stream

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from stridemark.datasets import spans
 from stridemark.datasets.editing import hierarchy
@@ -23,26 +24,46 @@ from stridemark.pipeline.loop.engines import load_registered
 from stridemark.pipeline.team.results import CheckResult
 
 _A_GAP_S = 3600.0
+_TOLERATED_LOSS_S = 1.0
+_MOST_LENGTH_PER_COVERED = 1000
+
+
+class _LearntFile(NamedTuple):
+    """A model or a trained chain. A later file of the same `kind` takes its place."""
+
+    kind: str
+    path: Path
+    load: Callable[[], object]
 
 
 def _signals(project: ProjectStore, name: str, warn: Callable[[str], None]) -> Iterator[str]:
-    recording, number = project.recording(name), project.row(name).id
+    recording = project.recording(name)
+    number = project.row(name).id
     files = streams.signal_files(project.database, number)
     stored = streams.own_spans(project.database, number)
     for stream in recording.streams:
-        file, title = files[stream.name], f"{stream.name} in {name}"
+        file = files[stream.name]
+        title = f"{stream.name} in {name}"
         if not signal_arrays.is_intact(file, stream):
             cause = "its samples have changed on the disk"
             yield str(signal_arrays.damaged(project.path / streams.SIGNALS, file, title, cause))
-        elif (lost_s := stored[stream.name][1] - replace(stream, clock=Clock()).span[1]) > 1:
+            continue
+        _, stored_end_s = stored[stream.name]
+        _, end_s = replace(stream, clock=Clock()).span
+        lost_s = stored_end_s - end_s
+        if lost_s > _TOLERATED_LOSS_S:
             warn(f"{title} has lost its last {lost_s:.0f} s. Only a copy of your own has them.")
-    covered_s = spans.total(own for s in recording.streams for own in s.stretches(_A_GAP_S))
-    if (length_s := recording.span[1] - recording.span[0]) > max(_A_GAP_S, 1000 * covered_s):
+    stretches = (span for stream in recording.streams for span in stream.stretches(_A_GAP_S))
+    covered_s = spans.total(stretches)
+    length_s = recording.span[1] - recording.span[0]
+    if length_s > max(_A_GAP_S, _MOST_LENGTH_PER_COVERED * covered_s):
         warn(
             f"{name} has samples for {covered_s:,.0f} s of its {length_s:,.0f} s. If that is no "
             "real gap, mend the times in its source and import it under a new name."
         )
-    for video in (video for video in recording.videos if not video.path.is_file()):
+    for video in recording.videos:
+        if video.path.is_file():
+            continue
         relink = command(
             "import", project.path, "VIDEO", "--recording", name, "--stream", video.name
         )
@@ -52,18 +73,20 @@ def _signals(project: ProjectStore, name: str, warn: Callable[[str], None]) -> I
 def _labels(project: ProjectStore, name: str, warn: Callable[[str], None]) -> Iterator[str]:
     stored = Edit(project.stored_labels(name), Journal(project.database), "")
     for track in stored.tracks():
-        spec, ranges = stored.schema.tracks.get(track), stored.ranges(track)
-        if spec is None:
+        spec = stored.schema.tracks.get(track)
+        ranges = stored.ranges(track)
+        if spec is None or not spec.role:
             continue
-        if spec.role and (
-            clash := [b for a, b in pairwise(ranges) if b.start_s < a.end_s - EPSILON_S]
-        ):
+        overlapping = [
+            label for before, label in pairwise(ranges) if label.start_s < before.end_s - EPSILON_S
+        ]
+        if overlapping:
             yield (
-                f"Labels overlap on {track} of {name}, first at {clash[0].start_s:g} s. Delete one "
-                f"in the viewer, or put back a backup: {command('restore', project.path)}"
+                f"Labels overlap on {track} of {name}, first at {overlapping[0].start_s:g} s. "
+                f"Delete one in the viewer, or put back a backup: {command('restore', project.path)}"
             )
         elif spec.role == "phase" and (parent := stored.schema.track_for("activity", spec.side)):
-            stray = [x for x in ranges if hierarchy.unsupported(stored, parent, x)]
+            stray = [phase for phase in ranges if hierarchy.unsupported(stored, parent, phase)]
             if stray:
                 warn(
                     f"{len(stray)} phases on {track} of {name} lie in no fitting activity, first "
@@ -72,16 +95,19 @@ def _labels(project: ProjectStore, name: str, warn: Callable[[str], None]) -> It
 
 
 def _learnt(project: ProjectStore, warn: Callable[[str], None]) -> Iterator[str]:
-    """Only the latest model, and the latest chain of each name, are needed."""
+    """Damage to models and chains. Only the latest model and chain of each name are needed."""
     from stridemark.pipeline.chains import trained
 
-    files: list[tuple[str, Path, Callable[[], object]]] = [
-        ("", m.path, partial(load_registered, project, m)) for m in model_registry.models(project)
+    files = [
+        _LearntFile("", model.path, partial(load_registered, project, model))
+        for model in model_registry.models(project)
     ]
     for _, name, path in trained.stored(project):
-        files.append((f"chain {name}", path, partial(trained.read_stored, project, name, path)))
-    latest = {kind: path for kind, path, _ in files}.values()
-    for path, load in {path: load for _, path, load in files}.items():
+        read = partial(trained.read_stored, project, name, path)
+        files.append(_LearntFile(f"chain {name}", path, read))
+    latest = {file.kind: file.path for file in files}.values()
+    loaders = {file.path: file.load for file in files}
+    for path, load in loaders.items():
         try:
             load()
         except StridemarkError as error:
@@ -111,7 +137,8 @@ def _problems(
 
 def check(project: ProjectLike, *, progress: Progress = SILENT) -> CheckResult:
     """Read everything and change nothing. `problems` are damage; `warnings` are worth a look."""
-    path, warnings = path_of(project), list[str]()
+    path = path_of(project)
+    warnings: list[str] = []
     saved = [backup.name for backup in backups.listed(path)]
     try:
         with opened(project) as source:

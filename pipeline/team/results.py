@@ -6,7 +6,7 @@ from stridemark.pipeline.evaluation.results import Place
 
 
 class SplitResult(TypedDict):
-    """Of `split`: the new project's folder, and what is in it."""
+    """What `split` returns: the new project's folder, and what is in it."""
 
     out: str
     subjects: list[str]
@@ -14,7 +14,7 @@ class SplitResult(TypedDict):
 
 
 class MergeResult(TypedDict):
-    """Of `merge`."""
+    """What `merge` returns."""
 
     project: str
     other: str
@@ -26,7 +26,7 @@ class MergeResult(TypedDict):
 
 
 class CheckResult(TypedDict):
-    """Of `check`. It is `ok` if there are no `problems`; `warnings` are no damage."""
+    """What `check` returns. It is `ok` without `problems`; `warnings` are no damage."""
 
     project: str
     ok: bool
@@ -38,7 +38,7 @@ class CheckResult(TypedDict):
 
 
 class RestoreResult(TypedDict):
-    """Of `restore`: the backup's name, where what it replaced is `kept`, and the files changed."""
+    """A restored backup's name, where what it replaced is `kept`, and the files changed."""
 
     project: str
     restored: str

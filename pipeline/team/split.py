@@ -33,7 +33,8 @@ def split(
     If `blank`, only the tasks come along, so that a second person labels afresh.
     """
     with opened(project) as source, whole_folder(Path(out)) as draft:
-        rows, file = source.rows(subjects), SchemaFile.read(source.path / SCHEMA)
+        rows = source.rows(subjects)
+        file = SchemaFile.read(source.path / SCHEMA)
         with ProjectStore.create(draft, file) as target, target.database.transaction():
             (draft / streams.SIGNALS).mkdir()
             for index, row in enumerate(rows):
@@ -43,13 +44,14 @@ def split(
             for row in rows:  # Only now, or its new ids could be those of rows still to come.
                 keep_base(target, row.name)
             copy_renamings(source, target)
-            for model in model_registry.models(source)[-1:] * (not blank):
+            models = model_registry.models(source)
+            if models and not blank:
                 try:
-                    load_registered(source, model)
+                    load_registered(source, models[-1])
                 except StridemarkError as error:
                     progress.note(f"{out} is without a model. {error}")
-                    break
-                copy_model(source, target, model)
+                else:
+                    copy_model(source, target, models[-1])
     return {
         "out": str(out),
         "subjects": list(dict.fromkeys(row.subject for row in rows)),
