@@ -35,7 +35,7 @@ Names = tuple[str, ...]
 Groups = dict[str, list[str]]
 State = dict[str, np.ndarray]
 
-_Found = TypeVar("_Found")
+_Result = TypeVar("_Result")
 _OURS = (
     "source preprocessing segmentation labelling extraction reduction classifiers postprocessing"
 )
@@ -52,23 +52,32 @@ class Setting:
     choices: tuple[str, ...] = ()
     bounds: tuple[float, float] = (-math.inf, math.inf)
 
+    def _wanted_number(self) -> str:
+        """The numbers that it takes, such as "a whole number from 1 up to 12"."""
+        low, high = self.bounds
+        words = ["a whole number" if self.kind is int else "a number"]
+        if 0 < low < 1:
+            words.append("above 0")
+        elif math.isfinite(low):
+            words.append(f"from {low:g}")
+        if math.isfinite(high):
+            words.append(f"up to {high:g}")
+        return " ".join(words)
+
     def checked(self, value: Any) -> Any:
         """The value as the field's type; a ValueError that says what is wanted, if it is not."""
         if self.kind in (int, float):
             low, high = self.bounds
-            number = isinstance(value, int | self.kind) and not isinstance(value, bool)
-            if not (number and math.isfinite(value) and low <= value <= high):
-                least = "above 0" if 0 < low < 1 else f"from {low:g}" * math.isfinite(low)
-                most = f"up to {high:g}" * math.isfinite(high)
-                noun = "a whole number" if self.kind is int else "a number"
-                raise ValueError(" ".join(filter(None, (noun, least, most))))
+            is_number = isinstance(value, int | self.kind) and not isinstance(value, bool)
+            if not (is_number and math.isfinite(value) and low <= value <= high):
+                raise ValueError(self._wanted_number())
             return self.kind(value)
         if self.choices and value not in self.choices:
             raise ValueError(f"one of {listing(self.choices)}")
         if get_origin(self.kind) is tuple:
             items = value if isinstance(value, list | tuple) else [value]
-            each = Setting(self.name, get_args(self.kind)[0], None)
-            return tuple(map(each.checked, items))
+            item_setting = Setting(self.name, get_args(self.kind)[0], None)
+            return tuple(map(item_setting.checked, items))
         if get_origin(self.kind) is dict:
             if not isinstance(value, Mapping):
                 raise ValueError('a table such as { moving = ["walk", "run"] }')
@@ -108,32 +117,40 @@ class Component:
 
     def cost(self, output: Any, *inputs: Any) -> tuple[float, int]:
         """Estimated arithmetic operations for these inputs, and bytes of memory on a device."""
-        return float(sum(np.size(getattr(each, "values", 0)) for each in inputs)), 0
+        return float(sum(np.size(getattr(value, "values", 0)) for value in inputs)), 0
 
     def changed_settings(self) -> dict[str, Any]:
         """The settings that differ from their defaults."""
-        own = ((s, getattr(self, s.name)) for s in settings_of(type(self)))
-        return {setting.name: value for setting, value in own if value != setting.default}
+        changed = {}
+        for setting in settings_of(type(self)):
+            value = getattr(self, setting.name)
+            if value != setting.default:
+                changed[setting.name] = value
+        return changed
 
 
-def _once(function: Callable[[Any], _Found]) -> Callable[[Any], _Found]:
+def _once(function: Callable[[Any], _Result]) -> Callable[[Any], _Result]:
     return cache(function)
 
 
 @_once
 def settings_of(kind: type[Any]) -> tuple[Setting, ...]:
     """A component's fields."""
-    hints, found = get_type_hints(kind, include_extras=True), []
+    hints = get_type_hints(kind, include_extras=True)
+    settings = []
     for field in dataclasses.fields(kind):
-        hint, factory = hints[field.name], field.default_factory
+        hint = hints[field.name]
+        factory = field.default_factory
         default = field.default if factory is dataclasses.MISSING else factory()
         if get_origin(hint) is Literal:
-            found.append(Setting(field.name, str, default, get_args(hint)))
+            settings.append(Setting(field.name, str, default, get_args(hint)))
         elif get_origin(hint) is Annotated:
-            found.append(Setting(field.name, get_args(hint)[0], default, (), get_args(hint)[1:]))
+            number_type = get_args(hint)[0]
+            bounds = get_args(hint)[1:]
+            settings.append(Setting(field.name, number_type, default, bounds=bounds))
         else:
-            found.append(Setting(field.name, hint, default))
-    return tuple(found)
+            settings.append(Setting(field.name, hint, default))
+    return tuple(settings)
 
 
 @dataclass(frozen=True)
@@ -149,7 +166,8 @@ class Ports:
 def ports_of(kind: type[Any]) -> Ports:
     """Read the ports off `run`."""
     run = getattr(kind, "run", lambda self: None)
-    hints, names = get_type_hints(run), list(inspect.signature(run).parameters)[1:]
+    hints = get_type_hints(run)
+    names = list(inspect.signature(run).parameters)[1:]
     extras = tuple(name for name in names if name in ("context", "state"))
     *inputs, output = (hints.get(name) for name in [*names, "return"] if name not in extras)
     if not all(port in get_args(Value) for port in (*inputs, output)):

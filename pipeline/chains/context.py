@@ -28,10 +28,17 @@ class Context:
 
     def track_name(self, track: str = "") -> str:
         """This side's track of that name or role, or else the one that both sides share."""
-        name, tracks = track or self.track, self.limb.schema.tracks
-        own = self.limb.track(name)
-        shared = name in tracks and (own not in tracks or not self.limb.known.track(own))
-        return name if shared and (own not in tracks or self.limb.known.track(name)) else own
+        name = track or self.track
+        tracks = self.limb.schema.tracks
+        side_track = self.limb.track(name)
+        if name not in tracks:
+            return side_track
+        if side_track not in tracks:
+            return name
+        # The schema has both. The shared one is taken only if it alone has labels.
+        if not self.limb.known.track(side_track) and self.limb.known.track(name):
+            return name
+        return side_track
 
     def labels(self, track: str = "") -> list[Label]:
         """The reviewed labels of a track, by default the chain's."""

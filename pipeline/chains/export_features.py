@@ -40,13 +40,19 @@ def chain_features(
         selection = select(source, Chain.load(chain), subjects, tasks, track, within_labels)
         samples, skipped = gather(selection, workers, progress)
     tables = list(pooled(selection.chain, samples).values())
-    cases, counts = tables[0].cases, [len(sample.cases) for sample in samples]
-    features = {n: column for t in tables for n, column in zip(t.names, t.values.T, strict=True)}
+    cases = tables[0].cases
+    counts = [len(sample.cases) for sample in samples]
+
+    def for_each_case(names: list[str]) -> np.ndarray:
+        return np.repeat(np.array(names, dtype=object), counts)
+
+    features: dict[str, np.ndarray] = {}
+    for table in tables:
+        features.update(zip(table.names, table.values.T, strict=True))
     columns = {
-        **{
-            key: np.repeat(np.array([getattr(s, key) for s in samples], dtype=object), counts)
-            for key in ("subject", "recording", "side")
-        },
+        "subject": for_each_case([sample.subject for sample in samples]),
+        "recording": for_each_case([sample.recording for sample in samples]),
+        "side": for_each_case([sample.side for sample in samples]),
         "start_s": cases.spans[:, 0],
         "end_s": cases.spans[:, 1],
         **features,
@@ -89,7 +95,8 @@ def _arff(path: Path, columns: dict[str, np.ndarray]) -> None:
     lines = ["@relation stridemark"]
     for name, column in columns.items():
         names = ",".join(map(cell, sorted(set(column)))) if column.dtype == object else ""
-        lines.append(f"@attribute {cell(name)} {f'{{{names}}}' if names else 'numeric'}")
+        kind = "{" + names + "}" if names else "numeric"
+        lines.append(f"@attribute {cell(name)} {kind}")
     lines += ["@data", *(",".join(map(cell, row)) for row in _rows(columns))]
     with whole_file(path) as file:
         file.write("\n".join([*lines, ""]).encode())

@@ -59,12 +59,14 @@ class Chain:
 
     def add(self, component: Component | str, *inputs: str, name: str = "", **settings: Any) -> str:
         """Add a component, by default fed by the last one, and return its node's name."""
-        made = make(component, settings) if isinstance(component, str) else component
-        name = name or free_name(made.name, self.nodes)
+        if isinstance(component, str):
+            component = make(component, settings)
+        name = name or free_name(component.name, self.nodes)
         if name in self.nodes:
             raise StridemarkError(f"There are two nodes named {name!r}. Rename one.")
-        wanted = ports_of(type(made)).inputs
-        inputs = inputs or tuple(self.nodes)[-1:] * (len(wanted) == 1)
+        wanted = ports_of(type(component)).inputs
+        if not inputs and len(wanted) == 1:
+            inputs = tuple(self.nodes)[-1:]
         if len(inputs) != len(wanted):
             raise StridemarkError(
                 f"{name!r} takes {listing(port.__name__ for port in wanted)}, but its inputs are: "
@@ -76,29 +78,32 @@ class Chain:
                     f"{name!r} has the input {source!r}, which is no node. Choose from: "
                     f"{listing(self.nodes)}."
                 )
-            if (given := self.nodes[source].output) is not port:
+            output = self.nodes[source].output
+            if output is not port:
                 raise StridemarkError(
-                    f"{source!r} ({self.nodes[source].component.name}) gives {given.__name__}, but "
-                    f"{name!r} ({made.name}) takes {port.__name__}. Put a component between them "
-                    "that turns one into the other."
+                    f"{source!r} ({self.nodes[source].component.name}) gives {output.__name__}, "
+                    f"but {name!r} ({component.name}) takes {port.__name__}. Put a component "
+                    "between them that turns one into the other."
                 )
-        self.nodes[name] = Node(made, inputs)
+        self.nodes[name] = Node(component, inputs)
         return name
 
     def last(self, kind: type) -> str | None:
         """The last node that gives some kind of value."""
-        return next((n for n in reversed(self.nodes) if self.nodes[n].output is kind), None)
+        return next(
+            (name for name in reversed(self.nodes) if self.nodes[name].output is kind), None
+        )
 
     def downstream(self, starts: Sequence[str]) -> list[str]:
         """Some nodes and all that they feed, in order."""
-        found: list[str] = []
+        reached: list[str] = []
         for name, node in self.nodes.items():
-            if name in starts or set(node.inputs) & set(found):
-                found.append(name)
-        return found
+            if name in starts or set(node.inputs) & set(reached):
+                reached.append(name)
+        return reached
 
     def components(self) -> Iterator[Component]:
-        """In order."""
+        """The nodes' components, in order."""
         return (node.component for node in self.nodes.values())
 
     def with_component(self, name: str, component: Component) -> "Chain":
@@ -127,10 +132,8 @@ class Chain:
         """Read TOML. A node without `inputs` is fed by the one above it."""
         try:
             data = parse_toml(text).unwrap()
-            if (
-                isinstance(version := data.get("format_version", 1), int)
-                and version > FORMAT_VERSION
-            ):
+            version = data.get("format_version", 1)
+            if isinstance(version, int) and version > FORMAT_VERSION:
                 raise newer_format("it", version, FORMAT_VERSION)
             if unknown := data.keys() - {"format_version", "track", "description", "nodes"}:
                 raise StridemarkError(
@@ -155,13 +158,14 @@ class Chain:
                 settings = dict(table)
                 inputs = Setting("", tuple[str, ...], ()).checked(settings.pop("inputs", ()))
                 position = Setting("", tuple[float, ...], ()).checked(settings.pop("position", ()))
-                made = make(str(settings.pop("component", name)), settings)
+                component = make(str(settings.pop("component", name)), settings)
             except (ValueError, TypeError) as error:
                 raise StridemarkError(
                     f"nodes.{name} must be a table, with names as inputs and numbers as position."
                 ) from error
-            above = tuple(nodes)[-1:] * (len(ports_of(type(made)).inputs) == 1)
-            nodes[name] = Node(made, inputs or above, position)
+            if not inputs and len(ports_of(type(component)).inputs) == 1:
+                inputs = tuple(nodes)[-1:]
+            nodes[name] = Node(component, inputs, position)
         self.add_nodes(nodes)
 
     def add_nodes(self, nodes: dict[str, Node]) -> None:
@@ -215,6 +219,8 @@ def _update(table: Any, wanted: dict[str, Any]) -> None:
     for key, value in wanted.items():
         plain = list(value) if isinstance(value, tuple) else value
         if key not in table or table[key] != plain:
-            table[key] = tomlkit.inline_table() if isinstance(plain, dict) else plain
             if isinstance(plain, dict):
+                table[key] = tomlkit.inline_table()
                 table[key].update(plain)
+            else:
+                table[key] = plain

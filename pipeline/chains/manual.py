@@ -7,8 +7,16 @@ from stridemark.pipeline.chains.component import Setting, kinds, ports_of, setti
 from stridemark.pipeline.chains.components.features import FEATURES
 
 STAGES = (
-    *("source", "preprocessing", "detection", "segmentation", "labelling", "features"),
-    *("selection", "classification", "postprocessing", "other"),
+    "source",
+    "preprocessing",
+    "detection",
+    "segmentation",
+    "labelling",
+    "features",
+    "selection",
+    "classification",
+    "postprocessing",
+    "other",
 )
 
 
@@ -25,7 +33,7 @@ def _setting(setting: Setting) -> str:
 def reference() -> str:
     """Markdown tables of our own components and features."""
     lines = []
-    ours = [kind for kind in kinds().values() if kind.__module__.startswith("stridemark.")]
+    built_in = [kind for kind in kinds().values() if kind.__module__.startswith("stridemark.")]
     for stage in STAGES[:-1]:
         lines += [
             f"### {stage.capitalize()}",
@@ -33,14 +41,14 @@ def reference() -> str:
             "| Component | Ports | Does | Settings |",
             "| --- " * 4 + "|",
         ]
-        for kind in (kind for kind in ours if kind.stage == stage):
+        for kind in (kind for kind in built_in if kind.stage == stage):
             ports = ports_of(kind)
             flow = f"{', '.join(port.__name__ for port in ports.inputs)} → {ports.output.__name__}"
             settings = ", ".join(map(_setting, settings_of(kind)))
             lines.append(f"| `{kind.name}` | {flow.strip()} | {summary(kind)} | {settings} |")
         lines.append("")
     lines += ["### Feature functions", "", "| Feature | Of each | Is |", "| --- " * 3 + "|"]
-    for name, each in FEATURES.items():
-        if each.function.__module__.startswith("stridemark."):
-            lines.append(f"| `{name}` | {each.scope} | {summary(each.function)} |")
+    for name, feature in FEATURES.items():
+        if feature.function.__module__.startswith("stridemark."):
+            lines.append(f"| `{name}` | {feature.scope} | {summary(feature.function)} |")
     return "\n".join(lines)

@@ -20,7 +20,7 @@ class Confusion(TypedDict):
 
 
 class ClassFigures(TypedDict):
-    """Pooled over segments; `precision`, `recall` and `macro_f1` are means over classes."""
+    """Figures pooled over segments; `precision`, `recall` and `macro_f1` are means over classes."""
 
     accuracy: float
     macro_f1: float
@@ -41,7 +41,7 @@ class EventCounts(TypedDict):
 
 
 class EventFigures(EventCounts):
-    """With the detections where no event is, and those on a label that is `ignored`."""
+    """The counts, with the detections where no event is, and on a label that is `ignored`."""
 
     false: int
     ignored: int
@@ -85,7 +85,7 @@ class Validated(TypedDict, total=False):
 
 
 class AssessResult(Validated):
-    """Of `assess_chain`."""
+    """What `assess_chain` returns."""
 
     chain: str
     track: str
@@ -98,7 +98,7 @@ class AssessResult(Validated):
 
 
 class TrainChainResult(TypedDict):
-    """Of `train_chain`: the chain's name and file, and what it learnt from."""
+    """What `train_chain` returns: the chain's name and file, and what it learnt from."""
 
     chain: str
     file: str
@@ -111,7 +111,7 @@ class TrainChainResult(TypedDict):
 
 
 class FeaturesResult(TypedDict):
-    """Of `chain_features`: the file, and its numbers of rows and of features."""
+    """What `chain_features` returns: the file, and its numbers of rows and of features."""
 
     out: str
     segments: int

@@ -1,9 +1,9 @@
 """Running a chain: the fixed part on each recording, then what has to be learnt."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.pipeline.chains.component import State, ports_of
@@ -15,22 +15,35 @@ Values = dict[str, Any]
 States = dict[str, State]
 
 
+class Cost(NamedTuple):
+    """What a node would cost on a device, and the time that it took here."""
+
+    operations: float = 0.0
+    memory_bytes: float = 0.0
+    bytes_sent: float = 0.0
+    time_s: float = 0.0
+
+
 @dataclass
 class Costs:
-    """For each node: operations, memory, bytes sent and seconds."""
+    """Each node's cost over all its runs."""
 
-    nodes: dict[str, list[float]] = field(default_factory=dict)
+    nodes: dict[str, Cost] = field(default_factory=dict)
 
-    def add(self, name: str, figures: Sequence[float]) -> None:
-        """Sum them up, except for memory, of which the most counts."""
-        old = self.nodes.get(name, [0.0] * 4)
-        self.nodes[name] = [a + b for a, b in zip(old, figures, strict=True)]
-        self.nodes[name][1] = max(old[1], figures[1])
+    def add(self, name: str, cost: Cost) -> None:
+        """Add a run of a node. All is summed but memory, of which the most counts."""
+        before = self.nodes.get(name, Cost())
+        self.nodes[name] = Cost(
+            operations=before.operations + cost.operations,
+            memory_bytes=max(before.memory_bytes, cost.memory_bytes),
+            bytes_sent=before.bytes_sent + cost.bytes_sent,
+            time_s=before.time_s + cost.time_s,
+        )
 
-    def include(self, other: "Costs") -> None:
-        """Add another's figures."""
-        for name, figures in other.nodes.items():
-            self.add(name, figures)
+    def include(self, costs: "Costs") -> None:
+        """Add the runs that were counted elsewhere."""
+        for name, cost in costs.nodes.items():
+            self.add(name, cost)
 
 
 @dataclass(frozen=True)
@@ -44,17 +57,21 @@ class Plan:
     @classmethod
     def of(cls, chain: Chain) -> "Plan":
         """Split a chain."""
-        nodes = chain.nodes
-        learnt = chain.downstream([n for n in nodes if hasattr(nodes[n].component, "fit")])
-        after = [n for n in learnt if Predictions in ports_of(type(nodes[n].component)).inputs]
-        return cls(
-            [n for n in nodes if n not in learnt], [n for n in learnt if n not in after], after
-        )
+        components = {name: node.component for name, node in chain.nodes.items()}
+        learners = [name for name, component in components.items() if hasattr(component, "fit")]
+        learnt = chain.downstream(learners)
+        fixed = [name for name in components if name not in learnt]
+        after = [name for name in learnt if Predictions in ports_of(type(components[name])).inputs]
+        fitted = [name for name in learnt if name not in after]
+        return cls(fixed, fitted, after)
 
     def tables(self, chain: Chain) -> list[str]:
         """The fixed nodes whose features the fitted part reads; without one, the last table."""
-        read = (n for name in self.fitted for n in chain.nodes[name].inputs if n in self.fixed)
-        return list(dict.fromkeys(read)) or list(filter(None, [chain.last(Features)]))
+        inputs = [source for name in self.fitted for source in chain.nodes[name].inputs]
+        if read := [source for source in dict.fromkeys(inputs) if source in self.fixed]:
+            return read
+        last = chain.last(Features)
+        return [last] if last else []
 
 
 def run_nodes(
@@ -75,18 +92,17 @@ def run_nodes(
         extras = {key: offered[key] for key in ports_of(type(component)).extras}
         start = time.perf_counter()
         try:
-            values[name] = output = component.run(*inputs, **extras)
+            output = component.run(*inputs, **extras)
         except StridemarkError as error:
             raise StridemarkError(f"Node {name!r} of {chain.name}: {error}") from error
+        values[name] = output
         if costs is not None:
-            seconds, (operations, memory) = (
-                time.perf_counter() - start,
-                component.cost(output, *inputs),
-            )
+            seconds = time.perf_counter() - start
+            operations, memory = component.cost(output, *inputs)
             if hasattr(component, "operations"):
                 operations = component.operations(state) * len(output.cases)
             memory += 4 * sum(array.size for array in state.values())
-            costs.add(name, (operations, memory, bytes_sent(output), seconds))
+            costs.add(name, Cost(operations, memory, bytes_sent(output), seconds))
     return values
 
 
@@ -97,8 +113,9 @@ def fit(chain: Chain, tables: Values) -> States:
     for name in names:
         component: Any = chain.nodes[name].component
         if hasattr(component, "fit"):
+            inputs = [tables[source] for source in chain.nodes[name].inputs]
             try:
-                states[name] = component.fit(*(tables[n] for n in chain.nodes[name].inputs))
+                states[name] = component.fit(*inputs)
             except StridemarkError as error:
                 raise StridemarkError(f"Node {name!r} of {chain.name}: {error}") from error
         if name != names[-1]:

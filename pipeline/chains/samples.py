@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -60,14 +61,15 @@ def is_known(truth: np.ndarray) -> np.ndarray:
 
 def _track(project: ProjectStore, chain: Chain, recordings: Sequence[str]) -> str:
     """The first track, the activities before any other, with labels of the kind that is needed."""
-    events = chain.last(Events) is not None and any(
-        c.name == "label_events" for c in chain.components()
-    )
-    tracks = [t for t in project.schema.tracks.values() if t.role in ("activity", "")]
-    for track in sorted(tracks, key=lambda t: not t.role):
-        reviewed = (name for name in recordings if project.reviewed(name, track.name))
-        if any(x.is_event == events for name in reviewed for x in project.labels(name, track.name)):
-            return track.role or track.name.removeprefix("left.").removeprefix("right.")
+    labels_events = any(component.name == "label_events" for component in chain.components())
+    events = labels_events and chain.last(Events) is not None
+    tracks = [track for track in project.schema.tracks.values() if track.role in ("activity", "")]
+    for track in sorted(tracks, key=lambda track: not track.role):
+        for name in recordings:
+            if not project.reviewed(name, track.name):
+                continue
+            if any(label.is_event == events for label in project.labels(name, track.name)):
+                return track.role or track.name.removeprefix("left.").removeprefix("right.")
     raise StridemarkError(
         f"{project.path} has no reviewed {'events' if events else 'ranges'} for {chain.name} to "
         "learn from. Import labels, review some in the viewer, or name another --track."
@@ -89,6 +91,23 @@ def _limbs(project: ProjectStore, name: str) -> list[Limb]:
     return limbs_of(project.recording(name), project.schema, project.annotation(name))
 
 
+def _recordings_with_tasks(
+    project: ProjectStore, subjects: Subjects, wanted: tuple[str, ...]
+) -> list[str]:
+    """The subjects' recordings that hold one of some tasks; all of them, if none is named."""
+    task_track = project.schema.track_for("task") or ""
+    tasks_of = {}
+    for row in project.rows(subjects):
+        labelled = [label.name for label in project.labels(row.name, task_track)]
+        tasks_of[row.name] = {row.task, *labelled}
+    known = sorted({task for tasks in tasks_of.values() for task in tasks} - {""})
+    if unknown := [task for task in wanted if task not in known]:
+        raise StridemarkError(
+            f"There is no task {listing(unknown)}. Choose from: {listing(known)}."
+        )
+    return [name for name, tasks in tasks_of.items() if not wanted or tasks.intersection(wanted)]
+
+
 def select(
     project: ProjectStore,
     chain: Chain,
@@ -99,21 +118,13 @@ def select(
 ) -> Selection:
     """Choose the recordings, and settle what the chain leaves to the data."""
     wanted = (tasks,) if isinstance(tasks, str) else tuple(tasks or ())
-    on_track = project.schema.track_for("task") or ""
-    done = {
-        row.name: {row.task, *(x.name for x in project.labels(row.name, on_track))}
-        for row in project.rows(subjects)
-    }
-    known = sorted({task for own in done.values() for task in own} - {""})
-    if unknown := [task for task in wanted if task not in known]:
-        raise StridemarkError(
-            f"There is no task {listing(unknown)}. Choose from: {listing(known)}."
-        )
-    names = [name for name, own in done.items() if not wanted or own & {*wanted}]
+    names = _recordings_with_tasks(project, subjects, wanted)
     chain = replace(chain, track=track or chain.track or _track(project, chain, names))
     limbs = (limb for name in names for limb in _limbs(project, name))
     problems = []
-    for limb in (limb for limb in limbs if Context(limb, chain.track).reviewed()):
+    for limb in limbs:
+        if not Context(limb, chain.track).reviewed():
+            continue
         if problem := problem_of(chain, limb):
             problems.append(f"{limb.title}: {problem}")
             continue
@@ -121,66 +132,81 @@ def select(
             if isinstance(node.component, Source):
                 chain = chain.with_component(name, node.component.settled(limb))
         return Selection(project.path.resolve(), chain, tuple(names), wanted, within_labels)
+    if problems:
+        raise StridemarkError(f"{chain.name} cannot run on {problems[0]}")
     raise StridemarkError(
-        f"{chain.name} cannot run on {problems[0]}"
-        if problems
-        else f"Nothing is reviewed on the track {chain.track!r}. Review some, or choose a "
+        f"Nothing is reviewed on the track {chain.track!r}. Review some, or choose a "
         f"--track from: {listing(project.schema.tracks)}."
     )
 
 
 def contexts(project: ProjectStore, selection: Selection, name: str) -> list[Context]:
     """The sides of a recording that have reviewed spans."""
-    shared = (project.schema.groupings, Cache(project.path / FOLDER))
-    found = (
-        Context(limb, selection.chain.track, True, selection.within_labels, *shared)
+    groupings = project.schema.groupings
+    cache = Cache(project.path / FOLDER)
+    sides = (
+        Context(
+            limb,
+            selection.chain.track,
+            learning=True,
+            within_labels=selection.within_labels,
+            groupings=groupings,
+            cache=cache,
+        )
         for limb in _limbs(project, name)
     )
-    return [context for context in found if context.reviewed()]
+    return [context for context in sides if context.reviewed()]
 
 
 def in_tasks(selection: Selection, context: Context, times: np.ndarray) -> np.ndarray:
     """Which moments lie in the chosen tasks."""
-    chosen = (
-        not selection.tasks or context.limb.task_at(t) in selection.tasks for t in times.tolist()
-    )
-    return np.fromiter(chosen, bool, len(times))
+    if not selection.tasks:
+        return np.ones(len(times), dtype=bool)
+    inside = (context.limb.task_at(time_s) in selection.tasks for time_s in times.tolist())
+    return np.fromiter(inside, bool, len(times))
 
 
 def _sample(selection: Selection, context: Context) -> Sample:
-    chain, limb, costs = selection.chain, context.limb, Costs()
+    chain = selection.chain
+    limb = context.limb
+    costs = Costs()
     plan = Plan.of(chain)
     values = run_nodes(chain, plan.fixed, {}, context, costs=costs)
-    tables = {
-        name: values[name].take(in_tasks(selection, context, values[name].cases.owned.mean(axis=1)))
-        for name in plan.tables(chain)
-    }
+    tables = {}
+    for name in plan.tables(chain):
+        middles = values[name].cases.owned.mean(axis=1)
+        tables[name] = values[name].take(in_tasks(selection, context, middles))
     events = values.get(chain.last(Events) or "")
     if events is not None and events.truth is not None:
-        chosen = in_tasks(selection, context, events.times)
-        events = Events(events.times[chosen], events.truth[chosen])
-    marked = [x for x in context.labels() if x.is_event]
-    chosen = in_tasks(selection, context, np.array([x.start_s for x in marked]))
+        inside = in_tasks(selection, context, events.times)
+        events = Events(events.times[inside], events.truth[inside])
+    marked = [label for label in context.labels() if label.is_event]
+    marked_times = np.array([label.start_s for label in marked])
+    marked_in_tasks = compress(marked, in_tasks(selection, context, marked_times))
     return Sample(
-        limb.recording.name,
-        limb.recording.subject,
-        limb.side,
-        context.track_name(),
-        limb.span[1] - limb.span[0],
-        tables,
-        events,
-        Counter(x.name for x, kept in zip(marked, chosen, strict=True) if kept),
-        costs,
+        recording=limb.recording.name,
+        subject=limb.recording.subject,
+        side=limb.side,
+        track=context.track_name(),
+        duration_s=limb.span[1] - limb.span[0],
+        tables=tables,
+        events=events,
+        marked=Counter(label.name for label in marked_in_tasks),
+        costs=costs,
     )
 
 
 def _samples(selection: Selection, name: str) -> tuple[list[Sample], list[str]]:
+    """The samples of a recording's sides, and why any side has none."""
+    samples = []
+    problems = []
     with ProjectStore(selection.project) as project:
-        checked = [
-            (c, problem_of(selection.chain, c.limb)) for c in contexts(project, selection, name)
-        ]
-        samples = [_sample(selection, context) for context, problem in checked if not problem]
-        return samples, [f"{c.limb.title}: {problem}" for c, problem in checked if problem]
+        for context in contexts(project, selection, name):
+            if problem := problem_of(selection.chain, context.limb):
+                problems.append(f"{context.limb.title}: {problem}")
+            else:
+                samples.append(_sample(selection, context))
+    return samples, problems
 
 
 def gather(
@@ -190,10 +216,9 @@ def gather(
     samples: list[Sample] = []
     skipped: list[str] = []
     work = partial(_samples, selection)
-    for _, (own, problems) in workers.map(
-        work, selection.recordings, "Extracting features", progress
-    ):
-        samples += own
+    results = workers.map(work, selection.recordings, "Extracting features", progress)
+    for _, (recording_samples, problems) in results:
+        samples += recording_samples
         skipped += problems
     skipped += workers.take_failures()
     if not samples:
@@ -207,7 +232,8 @@ def gather(
 def pooled(chain: Chain, samples: Sequence[Sample]) -> dict[str, Features]:
     """Each table over all samples; an error if none of its rows has a class."""
     tables = {
-        name: Features.joined([s.tables[name] for s in samples]) for name in samples[0].tables
+        name: Features.joined([sample.tables[name] for sample in samples])
+        for name in samples[0].tables
     }
     if not tables:
         raise StridemarkError(f"{chain.name} gives no features. Add an `extract` node.")

@@ -42,19 +42,23 @@ def train_chain(
         selection = select(source, graph, subjects, tasks, track, within_labels)
         samples, skipped = gather(selection, workers, progress)
         tables = {
-            n: t.take(is_known(t.cases.truth)) for n, t in pooled(selection.chain, samples).items()
+            name: table.take(is_known(table.cases.truth))
+            for name, table in pooled(selection.chain, samples).items()
         }
         progress.update("Training", 0, 1)
         cases = next(iter(tables.values())).cases
-        levels = {
-            c: np.log(cases.energy[cases.truth == c] + 1e-12) for c in sorted(set(cases.truth))
+        log_energies = {
+            name: np.log(cases.energy[cases.truth == name] + 1e-12)
+            for name in sorted(set(cases.truth))
+        }
+        states = fit(selection.chain, tables)
+        columns = {name: table.names for name, table in tables.items()}
+        energy = {
+            name: (float(values.mean()), float(values.std()))
+            for name, values in log_energies.items()
         }
         result = trained.TrainedChain(
-            selection.chain,
-            fit(selection.chain, tables),
-            {name: table.names for name, table in tables.items()},
-            {name: (float(own.mean()), float(own.std())) for name, own in levels.items()},
-            source.schema.groupings,
+            selection.chain, states, columns, energy, source.schema.groupings
         )
         path = trained.store(source, result)
     if out is not None:
@@ -65,7 +69,7 @@ def train_chain(
         "file": str(out or path),
         "track": selection.chain.track,
         "subjects": list(dict.fromkeys(sample.subject for sample in samples)),
-        "classes": list(levels),
+        "classes": list(log_energies),
         "segments": len(cases),
         "features": sum(len(table.names) for table in tables.values()),
         "skipped": skipped,

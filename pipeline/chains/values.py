@@ -17,15 +17,18 @@ IGNORE = "ignore"
 
 def matching(names: Sequence[str], patterns: Sequence[str]) -> list[int]:
     """The indices of the names that fit some patterns, in the patterns' order."""
-    found: list[int] = []
+    indices: list[int] = []
     for pattern in patterns:
-        own = [i for i, name in enumerate(names) if name == pattern or fnmatchcase(name, pattern)]
-        if not own and not set(pattern) & set("*?"):
+        fitting = [
+            i for i, name in enumerate(names) if name == pattern or fnmatchcase(name, pattern)
+        ]
+        has_wildcard = "*" in pattern or "?" in pattern
+        if not fitting and not has_wildcard:
             raise StridemarkError(f"There is no channel {pattern}. Choose from: {listing(names)}.")
-        found += own
-    if not found:
+        indices += fitting
+    if not indices:
         raise StridemarkError(f"No channel fits {listing(patterns)}. There are: {listing(names)}.")
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(indices))
 
 
 def sensors_of(names: Sequence[str]) -> dict[str, list[int]]:
@@ -61,7 +64,8 @@ class Signal:
 
 def runs_of(signal: Signal, samples: np.ndarray) -> np.ndarray:
     """The run that each of some samples lies in."""
-    return np.array(list(signal.runs()))[np.searchsorted(signal.breaks, samples, side="right")]
+    runs = np.array(list(signal.runs()))
+    return runs[np.searchsorted(signal.breaks, samples, side="right")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +99,10 @@ class Cases:
     @classmethod
     def joined(cls, parts: Sequence["Cases"]) -> "Cases":
         """Several sets in a row."""
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+        columns = {}
+        for field in fields(cls):
+            columns[field.name] = np.concatenate([getattr(part, field.name) for part in parts])
+        return cls(**columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +120,9 @@ class Segments:
         """Segments whose predictions will stand for the `owned` spans of time."""
         first, last = bounds.T
         spans = np.column_stack([signal.times[first], signal.times[last - 1] + 1 / signal.rate_hz])
-        sensor = signal.values[:, next(iter(sensors_of(signal.names).values()))[:3]]
-        energy = np.array([sensor[a:b].var(axis=0).sum() for a, b in bounds.tolist()])
+        axes = next(iter(sensors_of(signal.names).values()))
+        sensor = signal.values[:, axes[:3]]
+        energy = np.array([sensor[start:end].var(axis=0).sum() for start, end in bounds.tolist()])
         known = np.full(len(bounds), "", dtype=object) if truth is None else truth
         return cls(signal, bounds, Cases(spans.round(6), owned.round(6), known, energy))
 

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from stridemark.datasets.ble.status import DeviceStatus
 from stridemark.datasets.ble.timing import Batch
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.signals import Channel, Recording
+from stridemark.datasets.spans import Span
+
+if TYPE_CHECKING:  # It imports bleak.
+    from stridemark.datasets.ble.link import Link
 
 Deliver = Callable[[str, Batch], None]
 _LONGEST_WAIT_S = 20.0
@@ -34,21 +38,32 @@ class Feed(Protocol):
         """Deliver until the end, or until cancelled."""
 
 
+class _Wanted(NamedTuple):
+    """A device to look for. Without an address, it is known by its profile's service."""
+
+    address: str
+    profile: Profile
+
+
 class Devices:
-    """Each is written `[STREAM=]ADDRESS_OR_NAME[@PROFILE]`. With none, the only one that fits."""
+    """A feed of devices, each written `[STREAM=]ADDRESS_OR_NAME[@PROFILE]`.
+
+    If none is named, it takes the only one that fits the profile.
+    """
 
     def __init__(self, devices: Sequence[str], profile: str, scan_s: float) -> None:
-        self._wanted: dict[str, tuple[str, Profile]] = {}
+        self._wanted: dict[str, _Wanted] = {}
         for index, text in enumerate(devices or [""], 1):
-            device, _, own = text.partition("@")
+            device, _, profile_name = text.partition("@")
             stream, _, address = device.rpartition("=")
             stream = stream or ("sensor" if len(devices) < 2 else f"sensor{index}")
             if stream in self._wanted:
                 raise StridemarkError(f"Two devices are called {stream!r}. Rename one.")
-            self._wanted[stream] = address, load_profile(own or profile)
-        self.channels = {stream: own.channels for stream, (_, own) in self._wanted.items()}
-        self._scan_s, self._start = scan_s, time.monotonic()
-        self._links: list[Any] = []
+            self._wanted[stream] = _Wanted(address, load_profile(profile_name or profile))
+        self.channels = {stream: wanted.profile.channels for stream, wanted in self._wanted.items()}
+        self._scan_s = scan_s
+        self._start = time.monotonic()
+        self._links: list[Link] = []
 
     def clock(self) -> float:
         return time.monotonic() - self._start
@@ -60,15 +75,17 @@ class Devices:
         """Scan for the devices, and start the clock."""
         from stridemark.datasets.ble.link import Link, scan
 
-        seen = await scan(self._scan_s, [a for a, _ in self._wanted.values() if a])
-        radio, taken = asyncio.Lock(), set()
+        addresses = [wanted.address for wanted in self._wanted.values() if wanted.address]
+        seen = await scan(self._scan_s, addresses)
+        radio = asyncio.Lock()
+        taken = set()
         for stream, (address, profile) in self._wanted.items():
-            fitting = [
-                s
-                for s in seen
-                if (s.answers_to(address) if address else profile.service in s.services)
-            ]
-            what = repr(address) if address else f"the profile {profile.name}"
+            if address:
+                fitting = [device for device in seen if device.answers_to(address)]
+                what = repr(address)
+            else:
+                fitting = [device for device in seen if profile.service in device.services]
+                what = f"the profile {profile.name}"
             if not fitting:
                 raise StridemarkError(
                     f"No device was found for {what} in {self._scan_s:g} s. In reach: "
@@ -94,10 +111,12 @@ class Devices:
 
 
 class Playback:
-    """A recording at some `speed`; 0 is as fast as it goes."""
+    """A feed that plays a recording at some `speed`; 0 is as fast as it goes."""
 
     def __init__(self, recording: Recording, speed: float) -> None:
-        self._recording, self._speed, self._now = recording, speed, recording.span[0]
+        self._recording = recording
+        self._speed = speed
+        self._now = recording.span[0]
         self.channels = {stream.name: stream.channels for stream in recording.streams}
 
     def clock(self) -> float:
@@ -106,16 +125,26 @@ class Playback:
     def status(self) -> list[DeviceStatus]:
         return []
 
+    def _gaps(self) -> list[Span]:
+        """The spans to skip, in which no stream has had a sample for a long time."""
+        played = []
+        for stream in self._recording.streams:
+            for start_s, end_s in stream.stretches(_LONGEST_WAIT_S):
+                played.append((start_s, end_s + _LONGEST_WAIT_S))
+        return spans.subtract([self._recording.span], played)
+
     async def run(self, deliver: Deliver) -> None:
-        (first, last), begun = self._recording.span, time.monotonic()
+        first, last = self._recording.span
+        begun = time.monotonic()
         done = dict.fromkeys(self.channels, 0)
-        stretches = (own for s in self._recording.streams for own in s.stretches(_LONGEST_WAIT_S))
-        gaps = spans.subtract([(first, last)], ((a, b + _LONGEST_WAIT_S) for a, b in stretches))
+        gaps = self._gaps()
         while self._now < last:
             self._now += _STEP_S
             while gaps and self._now >= gaps[0][0]:  # Waiting would show nothing new.
-                skipped_s = max(0.0, gaps.pop(0)[1] - self._now)
-                self._now, first = self._now + skipped_s, first + skipped_s
+                _, gap_end_s = gaps.pop(0)
+                skipped_s = max(0.0, gap_end_s - self._now)
+                self._now += skipped_s
+                first += skipped_s
             due = begun + (self._now - first) / self._speed if self._speed else 0
             await asyncio.sleep(max(0, due - time.monotonic()))
             for stream in self._recording.streams:

@@ -21,12 +21,11 @@ from stridemark.pipeline.streaming.session import Listener, Session
 def _chains(
     project: ProjectStore | None, chain: PathLike | None, exercises: PathLike | None, switch: str
 ) -> dict[str, trained.TrainedChain]:
-    known = {name for _, name, _ in trained.stored(project)} if project else set()
+    known = {file.name for file in trained.stored(project)} if project else set()
     if chain is None and "chapron-daily" in known:
-        chain, exercises = (
-            "chapron-daily",
-            exercises or next(iter({"chapron-exercises"} & known), None),
-        )
+        chain = "chapron-daily"
+        if not exercises:
+            exercises = "chapron-exercises" if "chapron-exercises" in known else None
     chains = {DAILY: trained.find(project, chain)}
     if exercises is not None:
         chains[EXERCISES] = trained.find(project, exercises)
@@ -72,21 +71,21 @@ def live(
         raise StridemarkError(
             "--speed must be 0 or more, and --energy-limit and --patience above 0."
         )
-    take, schema = new_target(project, None if replay else recording, subject, task)
+    target, schema = new_target(project, None if replay else recording, subject, task)
     feed: Feed
-    if replay or is_project(take.project):
+    if replay or is_project(target.project):
         with opened(project) as source:
             source.check_schema()
             chains = _chains(source, chain, exercises, switch)
-            feed = (
-                Playback(source.recording(replay), speed)
-                if replay
-                else Devices(devices, profile, scan_s)
-            )
+            if replay:
+                feed = Playback(source.recording(replay), speed)
+            else:
+                feed = Devices(devices, profile, scan_s)
     else:
-        chains, feed = _chains(None, chain, exercises, switch), Devices(devices, profile, scan_s)
+        chains = _chains(None, chain, exercises, switch)
+        feed = Devices(devices, profile, scan_s)
     controls = controls_of(schema, duration_s, keys, tasks, events)
-    session = Session(feed, replace(take, name=replay or take.name), schema, controls)
+    session = Session(feed, replace(target, name=replay or target.name), schema, controls)
     session.recognise(chains, Rules(switch, energy_limit, patience))
 
     async def serve_and_run() -> RecordResult:
@@ -97,7 +96,8 @@ def live(
                 address, send = await stack.enter_async_context(serving(host, port, origins))
                 session.listeners.append(send)
                 progress.note(f"Results are at {address}")
-            session.listeners += filter(None, [listener])
+            if listener:
+                session.listeners.append(listener)
             return await session.run(progress)
 
     return asyncio.run(serve_and_run())

@@ -11,7 +11,6 @@ import numpy as np
 from stridemark.datasets.ble.timing import Batch
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import Channel
-from stridemark.datasets.spans import Span
 from stridemark.pipeline.chains.trained import TrainedChain
 from stridemark.pipeline.chains.values import NULL
 from stridemark.pipeline.streaming.repetitions import repetitions
@@ -23,7 +22,12 @@ _CLOSED_AFTER_S = 0.6
 _LEAST_SPREAD = 0.25
 """The least deviation of an exercise's log energy; a few examples understate it."""
 _BOUT_KEPT_S = 60.0
-"""Of a bout's signal, to find its period from; this bounds the memory."""
+"""How much of a bout's signal is kept to find its period from; this bounds the memory."""
+_BUFFERED_AT_MOST_S = 10 * _BOUT_KEPT_S
+_BOUT_ENDS_AFTER_S = 0.01
+"""A longer gap between two answers ends a bout."""
+_TOO_FEW_SAMPLES = 10
+"""A bout with no more than these counts as one repetition."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,8 @@ class Rules:
 @dataclass
 class _Bout:
     name: str
-    span: Span
+    start_s: float
+    end_s: float
     values: list[np.ndarray]
 
 
@@ -55,15 +60,20 @@ class Recogniser:
         rules: Rules,
         report: Callable[[dict[str, Any], Answer], None],
     ) -> None:
-        self._buffer, self._side, self._rules, self._report = Buffer(channels), side, rules, report
+        self._buffer = Buffer(channels)
+        self._side = side
+        self._rules = rules
+        self._report = report
         self._chains = {
-            mode: LiveChain(c, self._buffer, side, schema) for mode, c in chains.items()
+            mode: LiveChain(chain, self._buffer, side, schema) for mode, chain in chains.items()
         }
         self._streams = {stream for chain in self._chains.values() for stream in chain.streams}
-        self._mode, self._rejections = DAILY, 0
+        self._mode = DAILY
+        self._rejections = 0
         self._latest: dict[str, float] = {}
         self._open = False
-        self._last: tuple[str, float] = ("", -math.inf)
+        self._last_name = ""
+        self._last_end_s = -math.inf
         self._bout: _Bout | None = None
         self.seconds: dict[str, float] = defaultdict(float)
         self.repetitions: Counter[str] = Counter()
@@ -73,16 +83,21 @@ class Recogniser:
         """Take samples, and report what they complete."""
         if stream in self._streams:
             self._buffer.add(stream, batch)
-            self._latest[stream], self._open = float(batch[0][-1]), True
+            times, _ = batch
+            self._latest[stream] = float(times[-1])
+            self._open = True
             if self._chains[self._mode].is_due():
                 self._evaluate(closed=False)
 
     def tick(self, now_s: float) -> None:
         """Notice a silence, so that a short stretch before it is not kept waiting."""
-        if self._latest and now_s > min(self._latest.values()) + _CLOSED_AFTER_S and self._open:
+        if not self._latest:
+            return
+        if self._open and now_s > min(self._latest.values()) + _CLOSED_AFTER_S:
             self._open = False
             self._evaluate(closed=True)
-        if self._latest and len(self._latest) < len(self._streams) + (not self._open):
+        lacks_a_stream = len(self._latest) < len(self._streams)
+        if lacks_a_stream or not self._open:
             self._buffer.drop_before(max(self._latest.values()) - _BOUT_KEPT_S)
 
     def finish(self) -> None:
@@ -100,14 +115,19 @@ class Recogniser:
                     self._chains[self._mode].start(answer.span[1])
                     break
         newest = max(self._latest.values(), default=0.0)
-        self._buffer.drop_before(max(self._chains[mode].kept_from, newest - 10 * _BOUT_KEPT_S))
+        keep_from_s = max(self._chains[mode].kept_from, newest - _BUFFERED_AT_MOST_S)
+        self._buffer.drop_before(keep_from_s)
 
     def _fits(self, answer: Answer) -> bool:
-        known = self._chains[EXERCISES].trained.energy.get(answer.name)
-        if known is None or answer.name == NULL:
-            return answer.name != NULL
-        away = abs(math.log(answer.energy + 1e-12) - known[0])
-        return away <= self._rules.energy_limit * max(known[1], _LEAST_SPREAD)
+        """Whether an answer is an exercise, done with about the energy that it had in training."""
+        if answer.name == NULL:
+            return False
+        trained_energy = self._chains[EXERCISES].trained.energy.get(answer.name)
+        if trained_energy is None:
+            return True
+        mean, deviation = trained_energy
+        distance = abs(math.log(answer.energy + 1e-12) - mean)
+        return distance <= self._rules.energy_limit * max(deviation, _LEAST_SPREAD)
 
     def _take(self, answer: Answer) -> None:
         mode = self._mode
@@ -132,30 +152,41 @@ class Recogniser:
         self._report(result, answer)
 
     def _count(self, name: str, answer: Answer, is_exercise: bool) -> None:
-        (start, end), (before, until) = answer.owned, self._last
-        if before and before != NULL:  # Its window's end now belongs to this one.
-            self.seconds[before] -= max(0.0, until - start)
+        """Add an answer's time to its class, and continue or end the bout."""
+        start, end = answer.owned
+        last_end = self._last_end_s
+        if self._last_name not in ("", NULL):  # Its window's end now belongs to this one.
+            self.seconds[self._last_name] -= max(0.0, last_end - start)
         if name != NULL:
             self.seconds[name] += end - start
-        self._last = (name, end)
-        if self._bout and (self._bout.name != name or start > until + 0.01):
-            self._bout.span = (self._bout.span[0], min(start, until))
+        self._last_name = name
+        self._last_end_s = end
+        if self._bout and (self._bout.name != name or start > last_end + _BOUT_ENDS_AFTER_S):
+            self._bout.end_s = min(start, last_end)
             self._end_bout()
         if is_exercise and name != NULL:
-            bout = self._bout = self._bout or _Bout(name, (start, start), [])
-            if bout.span[1] - bout.span[0] < _BOUT_KEPT_S:
-                times, values = self._buffer.since(self._chains[EXERCISES].streams[0], bout.span[1])
-                bout.values.append(np.column_stack([times, values])[times < end - 1e-4])
-            bout.span = (bout.span[0], end)
+            self._extend_bout(name, start, end)
+
+    def _extend_bout(self, name: str, start_s: float, end_s: float) -> None:
+        if self._bout is None:
+            self._bout = _Bout(name, start_s, start_s, [])
+        bout = self._bout
+        if bout.end_s - bout.start_s < _BOUT_KEPT_S:
+            stream = self._chains[EXERCISES].streams[0]
+            times, values = self._buffer.since(stream, bout.end_s)
+            rows = np.column_stack([times, values])
+            bout.values.append(rows[times < end_s - 1e-4])
+        bout.end_s = end_s
 
     def _end_bout(self) -> None:
-        bout, self._bout = self._bout, None
-        if bout:
-            rows, count = np.concatenate(bout.values), 1
-            if len(rows) > 10:
-                rate_hz, window_s = (
-                    (len(rows) - 1) / np.ptp(rows[:, 0]),
-                    self._chains[EXERCISES].window_s,
-                )
-                count = repetitions(rows[:, 1:], rate_hz, bout.span[1] - bout.span[0], window_s)
-            self.repetitions[bout.name] += count
+        bout = self._bout
+        if bout is None:
+            return
+        self._bout = None
+        rows = np.concatenate(bout.values)
+        count = 1
+        if len(rows) > _TOO_FEW_SAMPLES:
+            rate_hz = (len(rows) - 1) / np.ptp(rows[:, 0])
+            window_s = self._chains[EXERCISES].window_s
+            count = repetitions(rows[:, 1:], rate_hz, bout.end_s - bout.start_s, window_s)
+        self.repetitions[bout.name] += count

@@ -26,12 +26,14 @@ def scan(*, scan_s: float = 5.0) -> ScanResult:
     return {
         "devices": [
             {
-                "address": each.device.address,
-                "name": each.name,
-                "rssi_dbm": each.rssi,
-                "profiles": [name for name, uuid in services.items() if uuid in each.services],
+                "address": advertiser.device.address,
+                "name": advertiser.name,
+                "rssi_dbm": advertiser.rssi,
+                "profiles": [
+                    name for name, uuid in services.items() if uuid in advertiser.services
+                ],
             }
-            for each in asyncio.run(link.scan(scan_s))
+            for advertiser in asyncio.run(link.scan(scan_s))
         ]
     }
 
@@ -41,13 +43,13 @@ def new_target(
 ) -> tuple[RecordingTarget, Schema]:
     path = path_of(project)
     name = recording or "-".join(filter(None, (subject, time.strftime("%Y-%m-%d-%H%M%S"))))
-    take = RecordingTarget(path, name, subject or name, task or "")
+    target = RecordingTarget(path, name, subject or name, task or "")
     if not is_project(path):
-        return take, SchemaFile.gait().schema()
-    with ProjectStore(path) as target:
-        if target.find(name):
+        return target, SchemaFile.gait().schema()
+    with ProjectStore(path) as store:
+        if store.find(name):
             raise StridemarkError(f"{path} already has a recording {name!r}. Give another name.")
-        return take, target.schema
+        return target, store.schema
 
 
 def controls_of(
@@ -57,8 +59,10 @@ def controls_of(
     tasks: Sequence[str] | None,
     events: Mapping[str, str] | None,
 ) -> Controls:
-    named = list(tasks) if tasks else list(schema.labels.get("task", {}))
-    return Controls(duration_s, keys or queue.SimpleQueue(), named, {" ": "mark", **(events or {})})
+    task_names = list(tasks) if tasks else list(schema.labels.get("task", {}))
+    return Controls(
+        duration_s, keys or queue.SimpleQueue(), task_names, {" ": "mark", **(events or {})}
+    )
 
 
 def record(
@@ -81,8 +85,9 @@ def record(
 
     Characters put on `keys` act as key presses. `listener` gets each message that `live` sends.
     """
-    take, schema = new_target(project, recording, subject, task)
+    target, schema = new_target(project, recording, subject, task)
     controls = controls_of(schema, duration_s, keys, tasks, events)
-    session = Session(Devices(devices, profile, scan_s), take, schema, controls)
-    session.listeners += filter(None, [listener])
+    session = Session(Devices(devices, profile, scan_s), target, schema, controls)
+    if listener:
+        session.listeners.append(listener)
     return asyncio.run(session.run(progress))

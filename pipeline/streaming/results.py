@@ -15,13 +15,13 @@ class Advertiser(TypedDict):
 
 
 class ScanResult(TypedDict):
-    """Of `scan`."""
+    """What `scan` returns."""
 
     devices: list[Advertiser]
 
 
 class RecordResult(TypedDict):
-    """Of `record` and `live`. The keys that are not required come from `live` alone."""
+    """What `record` and `live` return. The keys that are not required come from `live` alone."""
 
     project: str
     recording: str

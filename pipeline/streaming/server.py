@@ -38,6 +38,8 @@ async def serving(
             f"Could not listen on {host}:{port}: {error}. Choose another --port, or --no-server."
         ) from error
     async with server:
-        name, bound = next(iter(server.sockets)).getsockname()[:2]
-        address = f"ws://{f'[{name}]' if ':' in name else name}:{bound}"
+        name, bound_port = next(iter(server.sockets)).getsockname()[:2]
+        if ":" in name:  # An IPv6 address.
+            name = f"[{name}]"
+        address = f"ws://{name}:{bound_port}"
         yield address, lambda message: broadcast(server.connections, json.dumps(message))

@@ -26,6 +26,7 @@ from stridemark.pipeline.streaming.windows import Answer
 
 Listener = Callable[[dict[str, Any]], None]
 _TICK_S = 0.02
+_STATUS_EVERY_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,12 @@ class Session:
     """One run of a feed. Each of `listeners` gets every result, and the devices' status."""
 
     def __init__(
-        self, feed: Feed, take: RecordingTarget, schema: Schema, controls: Controls
+        self, feed: Feed, target: RecordingTarget, schema: Schema, controls: Controls
     ) -> None:
-        self._feed, self._take, self._schema, self._controls = feed, take, schema, controls
+        self._feed = feed
+        self._target = target
+        self._schema = schema
+        self._controls = controls
         self._recognisers: list[Recogniser] = []
         self.listeners: list[Listener] = []
 
@@ -67,8 +71,10 @@ class Session:
             track = self._schema.usual_track(chain.track, result["side"])
             name = NULL if result["rejected"] else answer.name
             label = Label(track, *answer.owned, name, source=f"chain ({chain.name})")
-            if now := chains[result["mode"]].track_now(track, self._schema):
-                self._recorder.suggest(replace(label, track=now, confidence=result["confidence"]))
+            if track_now := chains[result["mode"]].track_now(track, self._schema):
+                self._recorder.suggest(
+                    replace(label, track=track_now, confidence=result["confidence"])
+                )
 
         problems = []
         for side in dict.fromkeys(map(side_of, self._feed.channels)):
@@ -79,7 +85,7 @@ class Session:
             except StridemarkError as error:
                 problems.append(error)
         if not self._recognisers:
-            names = listing(each.chain.name for each in chains.values())
+            names = listing(trained_chain.chain.name for trained_chain in chains.values())
             raise StridemarkError(
                 f"{names} cannot run on {listing(self._feed.channels)}. {problems[0]} Use a "
                 "profile with those channels, or train a chain on these."
@@ -94,13 +100,13 @@ class Session:
         stores = not isinstance(self._feed, Playback)
         if isinstance(self._feed, Devices):
             await self._feed.find()
-            ProjectStore.create(self._take.project).close()
+            ProjectStore.create(self._target.project).close()
             progress.note(self._key_help())
         start_s = self._feed.clock()
-        take = replace(self._take, epoch_s=time.time() - start_s)
-        recorder = self._recorder = Recorder(
-            take, self._feed.channels if stores else {}, progress.note
-        )
+        target = replace(self._target, epoch_s=time.time() - start_s)
+        stored_channels = self._feed.channels if stores else {}
+        recorder = Recorder(target, stored_channels, progress.note)
+        self._recorder = recorder
         failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
         def deliver(stream: str, batch: Batch) -> None:
@@ -113,20 +119,20 @@ class Session:
                     failure.set_exception(error)
 
         storing = asyncio.create_task(recorder.run())
-        others = [
+        running = [
             asyncio.create_task(self._feed.run(deliver)),
             asyncio.create_task(self._steer(stores)),
             failure,
         ]
         try:
-            done, _ = await asyncio.wait([storing, *others], return_when=asyncio.FIRST_COMPLETED)
+            done, _ = await asyncio.wait([storing, *running], return_when=asyncio.FIRST_COMPLETED)
             for task in done:
                 task.result()
         finally:
-            for task in others:
+            for task in running:
                 task.cancel()
             try:
-                await asyncio.gather(*others, return_exceptions=True)
+                await asyncio.gather(*running, return_exceptions=True)
                 for recogniser in self._recognisers:
                     recogniser.finish()
             finally:
@@ -138,28 +144,40 @@ class Session:
         self._tell({"type": "summary", **summary})
         return summary
 
+    def _task_keys(self) -> dict[str, str]:
+        """The task that each of the keys 1 to 9 starts."""
+        return dict(zip("123456789", self._controls.tasks, strict=False))
+
     def _key_help(self) -> str:
-        tasks = [f"{i} {name}" for i, name in enumerate(self._controls.tasks[:9], 1)]
-        events = [f"{key.strip() or 'space'} {name}" for key, name in self._controls.events.items()]
-        return f"Keys: {', '.join([*tasks, *['0 no task'] * bool(tasks), *events, 'q stop'])}."
+        entries = [f"{key} {name}" for key, name in self._task_keys().items()]
+        if entries:
+            entries.append("0 no task")
+        for key, name in self._controls.events.items():
+            entries.append(f"{key.strip() or 'space'} {name}")
+        entries.append("q stop")
+        return f"Keys: {', '.join(entries)}."
 
     async def _steer(self, marks: bool) -> None:
-        controls, start, told = self._controls, self._feed.clock(), time.monotonic()
-        while (now := self._feed.clock()) < start + (controls.duration_s or math.inf):
+        """Take keys and tell the devices' status, until the duration is over or q is pressed."""
+        controls = self._controls
+        end_s = self._feed.clock() + (controls.duration_s or math.inf)
+        told = time.monotonic()
+        while (now := self._feed.clock()) < end_s:
             while not controls.keys.empty():
-                if (key := controls.keys.get()) == "q":
+                key = controls.keys.get()
+                if key == "q":
                     return
                 if marks:
                     self._key(key, round(now, 3))
             for recogniser in self._recognisers:
                 recogniser.tick(now)
-            if time.monotonic() > told + 1 and (devices := self._feed.status()):
+            if time.monotonic() > told + _STATUS_EVERY_S and (devices := self._feed.status()):
                 told = time.monotonic()
                 self._tell({"type": "status", "time_s": round(now, 3), "devices": devices})
             await asyncio.sleep(_TICK_S)
 
     def _key(self, key: str, now: float) -> None:
-        tasks = {"0": None} | {str(i): name for i, name in enumerate(self._controls.tasks[:9], 1)}
+        tasks = {"0": None} | self._task_keys()
         if key in tasks:
             self._recorder.set_task(self._schema.track_for("task") or "task", tasks[key], now)
             self._tell({"type": "task", "time_s": now, "label": tasks[key]})
@@ -169,8 +187,8 @@ class Session:
 
     def _summary(self, recorder: Recorder, elapsed_s: float) -> RecordResult:
         summary: RecordResult = {
-            "project": str(self._take.project),
-            "recording": self._take.name,
+            "project": str(self._target.project),
+            "recording": self._target.name,
             "duration_s": round(recorder.duration_s or elapsed_s, 3),
             "marks": recorder.marked,
             "devices": self._feed.status(),
@@ -180,10 +198,13 @@ class Session:
         seconds: Counter[str] = Counter()
         repetitions: Counter[str] = Counter()
         counts = Counter[str]()
-        for each in self._recognisers:  # Two feet see the same walk, so they are not added up.
-            seconds.update({name: s / len(self._recognisers) for name, s in each.seconds.items()})
-            repetitions |= each.repetitions
-            counts.update(each.counts)
+        for (
+            recogniser
+        ) in self._recognisers:  # Two feet see the same walk, so they are not added up.
+            for name, total in recogniser.seconds.items():
+                seconds.update({name: total / len(self._recognisers)})
+            repetitions |= recogniser.repetitions
+            counts.update(recogniser.counts)
         rounded = {name: round(float(total), 2) for name, total in seconds.most_common()}
         return {
             **summary,

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypedDict, cast
+from typing import Any, NamedTuple, TypedDict, cast
 
 import numpy as np
 
 from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.labels import Annotation, Label
+from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.signals import streams
@@ -40,6 +40,10 @@ from stridemark.pipeline.workers import Workers
 _BY_LABEL = (
     "The folds go by label, so a subject is in both training and test. Expect less on new subjects."
 )
+_LEAST_GAP_S = 1e-3
+_TESTED_MARGIN_S = 0.1
+_REVIEWED_MARGIN_S = 1e-3
+"""Reviewed spans are widened a little, or a clip that stands alone would have no boundary."""
 
 
 class Assessment(TypedDict):
@@ -57,6 +61,22 @@ class Method:
     folds: int = 10
     split: str | None = None
     tolerance_ms: float = 50.0
+
+
+class _Tested(NamedTuple):
+    """One side of a recording, with the predictions for its segments out of fold."""
+
+    sample: Sample
+    context: Context
+    predictions: Predictions
+
+
+class _FoldResult(NamedTuple):
+    """Each classifier's predictions in a fold, and how many features the last one got."""
+
+    outputs: dict[str, Predictions]
+    features: int
+    costs: Costs
 
 
 def assess_chain(
@@ -107,10 +127,11 @@ def assessed(
         settings = (selection.chain.toml(), selection.tasks, selection.within_labels, method)
         return cache.digest(sorted(set(code)), settings, project.schema.groupings, *data)
 
+    def compute() -> cache.Entry:
+        return dict(_assess(project, selection, method, workers, progress)), {}
+
     store = cache.Cache(project.path / cache.FOLDER)
-    (values, _), cached = store.get(
-        key, lambda: (dict(_assess(project, selection, method, workers, progress)), {})
-    )
+    (values, _), cached = store.get(key, compute)
     result = cast(Assessment, values)
     if result["figures"]["skipped"]:  # What failed may work next time.
         (project.path / cache.FOLDER / f"{key()}.npz").unlink(missing_ok=True)
@@ -120,21 +141,18 @@ def assessed(
     return result
 
 
-def _read(project: ProjectStore, selection: Selection, name: str) -> Any:
+def _read(project: ProjectStore, selection: Selection, name: str) -> list[object]:
     """The labels that an assessment depends on, less who made them."""
-    tracks = ["", *(getattr(c, "track", "") for c in selection.chain.components())]
-    return [
-        (
-            (
-                name,
-                each.limb.recording.subject,
-                each.reviewed(),
-                selection.tasks and each.limb.task_ranges,
-            ),
-            [[(x.span, x.name) for x in each.labels(track)] for track in dict.fromkeys(tracks)],
-        )
-        for each in contexts(project, selection, name)
-    ]
+    tracks = ["", *(getattr(component, "track", "") for component in selection.chain.components())]
+    sides: list[object] = []
+    for context in contexts(project, selection, name):
+        task_ranges = context.limb.task_ranges if selection.tasks else ()
+        scope = (name, context.limb.recording.subject, context.reviewed(), task_ranges)
+        labels = []
+        for track in dict.fromkeys(tracks):
+            labels.append([(label.span, label.name) for label in context.labels(track)])
+        sides.append((scope, labels))
+    return sides
 
 
 def _assess(
@@ -144,11 +162,12 @@ def _assess(
     workers: Workers,
     progress: Progress,
 ) -> Assessment:
-    chain, costs = selection.chain, Costs()
+    chain = selection.chain
+    costs = Costs()
     samples, skipped = gather(selection, workers, progress)
     for sample in samples:
         costs.include(sample.costs)
-    found: AssessResult = {
+    figures: AssessResult = {
         "chain": chain.name,
         "cached": False,
         "stages": [],
@@ -162,39 +181,42 @@ def _assess(
     if chain.last(Predictions):
         tables = pooled(chain, samples)
         folds = splitting.split_up(samples, method.validation, method.folds, method.split)
-        outputs, used = _cross_validate(chain, tables, folds.numbers, costs, workers, progress)
-        results = _per_sample(project, selection, samples, outputs, folds.numbers >= 0, costs)
-        found = {**found, **_scored(project, results, method.tolerance_ms)}
-        found |= {"validation": folds.validation, "split": folds.split}
-        found |= {"folds": len(set(folds.numbers.tolist()) - {-1}), "features": used}
-        cases = [
-            [sample.recording, sample.track, *span, truth, name]
-            for sample, _, own in results
+        outputs, features = _cross_validate(chain, tables, folds, costs, workers, progress)
+        tested = folds.numbers != splitting.NEVER_TESTED
+        results = _per_sample(project, selection, samples, outputs, tested, costs)
+        figures = {**figures, **_scored(project, results, method.tolerance_ms)}
+        figures |= {"validation": folds.validation, "split": folds.split}
+        figures |= {"folds": len(folds.used), "features": features}
+        for sample, _, predictions in results:
+            owned = predictions.cases.owned.tolist()
             for span, truth, name in zip(
-                own.cases.owned.tolist(), own.cases.truth, own.names, strict=True
-            )
-        ]
-    elif found["events"] is None:
+                owned, predictions.cases.truth, predictions.names, strict=True
+            ):
+                cases.append([sample.recording, sample.track, *span, truth, name])
+    elif figures["events"] is None:
         raise metrics.nothing_to_assess(chain)
-    found["stages"] = metrics.cost_figures(chain, costs)
-    return {"figures": found, "cases": cases}
+    figures["stages"] = metrics.cost_figures(chain, costs)
+    return {"figures": figures, "cases": cases}
 
 
-def _fold(
-    chain: Chain, tables: Values, numbers: np.ndarray, fold: int
-) -> tuple[Values, int, Costs]:
-    learn = (numbers != fold) & is_known(next(iter(tables.values())).cases.truth)
-    states, costs = fit(chain, {name: table.take(learn) for name, table in tables.items()}), Costs()
+def _fold(chain: Chain, tables: Values, numbers: np.ndarray, fold: int) -> _FoldResult:
+    """Train on the labelled rows outside a fold, and predict the rows in it."""
+    cases = next(iter(tables.values())).cases
+    learn = (numbers != fold) & is_known(cases.truth)
+    states = fit(chain, {name: table.take(learn) for name, table in tables.items()})
     test = {name: table.take(numbers == fold) for name, table in tables.items()}
+    costs = Costs()
     values = run_nodes(chain, Plan.of(chain).fitted, test, states=states, costs=costs)
     outputs = {name: value for name, value in values.items() if isinstance(value, Predictions)}
-    return outputs, len(values[chain.nodes[list(outputs)[-1]].inputs[0]].names), costs
+    last_classifier = chain.nodes[list(outputs)[-1]]
+    features = values[last_classifier.inputs[0]]
+    return _FoldResult(outputs, len(features.names), costs)
 
 
 def _cross_validate(
     chain: Chain,
     tables: Values,
-    numbers: np.ndarray,
+    folds: splitting.Folds,
     costs: Costs,
     workers: Workers,
     progress: Progress,
@@ -202,25 +224,27 @@ def _cross_validate(
     """Each classifier's predictions out of fold, and how many features it got on average."""
     cases = next(iter(tables.values())).cases
     outputs: dict[str, Predictions] = {}
-    folds, used = sorted(set(numbers.tolist()) - {-1}), []
-    work = partial(_fold, chain, tables, numbers)
-    for fold, (found, count, own_costs) in workers.map(work, folds, "Testing folds", progress):
-        costs.include(own_costs)
-        used.append(count)
-        for name, own in found.items():
-            blank = Predictions(np.full(len(cases), "", dtype=object), np.zeros(len(cases)), cases)
-            whole = outputs.setdefault(name, blank)
-            whole.names[numbers == fold], whole.confidence[numbers == fold] = (
-                own.names,
-                own.confidence,
-            )
+    feature_counts = []
+    work = partial(_fold, chain, tables, folds.numbers)
+    for fold, result in workers.map(work, folds.used, "Testing folds", progress):
+        costs.include(result.costs)
+        feature_counts.append(result.features)
+        in_fold = folds.numbers == fold
+        for name, predictions in result.outputs.items():
+            if name not in outputs:
+                unknown = np.full(len(cases), "", dtype=object)
+                outputs[name] = Predictions(unknown, np.zeros(len(cases)), cases)
+            outputs[name].names[in_fold] = predictions.names
+            outputs[name].confidence[in_fold] = predictions.confidence
     workers.raise_failures("The features are cached for the next try.")
-    if not used:
+    if not feature_counts:
         raise StridemarkError("There are too few labels to hold any out. Label more.")
-    return outputs, round(float(np.mean(used)))
+    return outputs, round(float(np.mean(feature_counts)))
 
 
-_Result = tuple[Sample, Context, Predictions]
+def _rows_of(predictions: Predictions, rows: np.ndarray) -> Predictions:
+    cases = predictions.cases.take(rows)
+    return Predictions(predictions.names[rows], predictions.confidence[rows], cases)
 
 
 def _per_sample(
@@ -230,61 +254,66 @@ def _per_sample(
     outputs: dict[str, Predictions],
     tested: np.ndarray,
     costs: Costs,
-) -> list[_Result]:
+) -> list[_Tested]:
     """Postprocess each recording's predictions on their own."""
-    chain, results, first = selection.chain, [], 0
+    chain = selection.chain
+    results = []
+    first = 0
     for sample in samples:
         rows = first + np.flatnonzero(tested[first : first + len(sample.cases)])
         first += len(sample.cases)
-        if len(rows):
-            [context] = (
-                c
-                for c in contexts(project, selection, sample.recording)
-                if c.limb.side == sample.side
-            )
-            own = {
-                n: Predictions(p.names[rows], p.confidence[rows], p.cases.take(rows))
-                for n, p in outputs.items()
-            }
-            values = run_nodes(chain, Plan.of(chain).after, own, context, costs=costs)
-            bare = context.limb.without_signals()
-            results.append(
-                (sample, replace(context, limb=bare), values[chain.last(Predictions) or ""])
-            )
+        if not len(rows):
+            continue
+        sides = contexts(project, selection, sample.recording)
+        [context] = (side for side in sides if side.limb.side == sample.side)
+        inputs = {name: _rows_of(predictions, rows) for name, predictions in outputs.items()}
+        values = run_nodes(chain, Plan.of(chain).after, inputs, context, costs=costs)
+        without_signals = replace(context, limb=context.limb.without_signals())
+        predictions = values[chain.last(Predictions) or ""]
+        results.append(_Tested(sample, without_signals, predictions))
     return results
 
 
-def _class_figures(results: Sequence[_Result]) -> ClassFigures | None:
-    truth = np.concatenate([own.cases.truth for _, _, own in results])
-    known, names = is_known(truth), np.concatenate([own.names for _, _, own in results])
+def _class_figures(results: Sequence[_Tested]) -> ClassFigures | None:
+    truth = np.concatenate([result.predictions.cases.truth for result in results])
+    names = np.concatenate([result.predictions.names for result in results])
+    known = is_known(truth)
     return metrics.class_figures(truth[known], names[known]) if known.any() else None
 
 
-def _misnamed(own: Predictions) -> list[bool]:
+def _misnamed(predictions: Predictions) -> list[bool]:
     """For each true label, whether most of its segments were given another class."""
-    truth, (starts, ends) = own.cases.truth, own.cases.owned.T
-    opens = (truth[1:] != truth[:-1]) | (starts[1:] > ends[:-1] + 1e-3)
-    labels = np.split(np.arange(len(truth)), np.flatnonzero(opens) + 1)
-    named = (rows for rows in labels if truth[rows[0]] not in ("", IGNORE, NULL))
-    return [bool(np.mean(own.names[rows] == truth[rows]) < 0.5) for rows in named]
+    truth = predictions.cases.truth
+    starts, ends = predictions.cases.owned.T
+    opens_a_label = (truth[1:] != truth[:-1]) | (starts[1:] > ends[:-1] + _LEAST_GAP_S)
+    misnamed = []
+    for rows in np.split(np.arange(len(truth)), np.flatnonzero(opens_a_label) + 1):
+        if truth[rows[0]] not in ("", IGNORE, NULL):
+            share_right = np.mean(predictions.names[rows] == truth[rows])
+            misnamed.append(bool(share_right < 0.5))
+    return misnamed
 
 
-def _scored(project: ProjectStore, results: Sequence[_Result], tolerance_ms: float) -> Validated:
+def _widened(stretches: Iterable[Sequence[float]], margin_s: float) -> list[spans.Span]:
+    return [(start - margin_s, end + margin_s) for start, end in stretches]
+
+
+def _scored(project: ProjectStore, results: Sequence[_Tested], tolerance_ms: float) -> Validated:
     overall = _class_figures(results)
     if overall is None:
         raise StridemarkError("The test folds hold no labelled segment. Label more, or use kfold.")
-    board, misnamed = Scoreboard(project.schema, tolerance_ms), []
-    for sample, context, own in results:
-        reviewed, reference = context.reviewed(), context.labels()
-        predicted: list[Label] = labels_of(own, sample.track)
+    board = Scoreboard(project.schema, tolerance_ms)
+    misnamed = []
+    for sample, context, predictions in results:
+        reviewed = context.reviewed()
+        reference = context.labels()
+        predicted = labels_of(predictions, sample.track)
         if not any(label.is_event for label in reference):
-            tested = [(start - 0.1, end + 0.1) for start, end in own.cases.owned.tolist()]
-            # A little wider, or a clip that stands alone would have no boundary.
-            reviewed = spans.intersect([(a - 1e-3, b + 1e-3) for a, b in reviewed], tested)
-        board.compare(
-            sample.subject, "", predicted, Annotation(reference, {sample.track: reviewed})
-        )
-        misnamed += _misnamed(own)
+            tested = _widened(predictions.cases.owned.tolist(), _TESTED_MARGIN_S)
+            reviewed = spans.intersect(_widened(reviewed, _REVIEWED_MARGIN_S), tested)
+        annotation = Annotation(reference, {sample.track: reviewed})
+        board.compare(sample.subject, "", predicted, annotation)
+        misnamed += _misnamed(predictions)
     return {
         **overall,
         "subjects": _figures_by(results, lambda sample: sample.subject),
@@ -296,9 +325,13 @@ def _scored(project: ProjectStore, results: Sequence[_Result], tolerance_ms: flo
 
 
 def _figures_by(
-    results: Sequence[_Result], name_of: Callable[[Sample], str]
+    results: Sequence[_Tested], name_of: Callable[[Sample], str]
 ) -> dict[str, ClassFigures]:
-    members: dict[str, list[_Result]] = {}
+    members: dict[str, list[_Tested]] = {}
     for result in results:
-        members.setdefault(name_of(result[0]), []).append(result)
-    return {name: f for name, each in members.items() if (f := _class_figures(each))}
+        members.setdefault(name_of(result.sample), []).append(result)
+    figures_of = {}
+    for name, group in members.items():
+        if figures := _class_figures(group):
+            figures_of[name] = figures
+    return figures_of

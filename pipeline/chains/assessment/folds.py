@@ -12,15 +12,22 @@ VALIDATIONS = ("loso", "holdout", "kfold")
 SPLITS = ("subject", "label")
 _HELD_OUT = 0.3
 """The share that `holdout` tests on."""
+NEVER_TESTED = -1
+"""In place of a fold, for a segment that only trains."""
 
 
 @dataclass(frozen=True)
 class Folds:
-    """`numbers[segment]` is the fold that tests it, or -1 if it only trains."""
+    """`numbers[segment]` is the fold that tests it, or `NEVER_TESTED`."""
 
     validation: str
     split: str
     numbers: np.ndarray
+
+    @property
+    def used(self) -> list[int]:
+        """The folds that test any segment, in order."""
+        return sorted(set(self.numbers.tolist()) - {NEVER_TESTED})
 
 
 def check(validation: str | None, folds: int, split: str | None) -> None:
@@ -42,33 +49,41 @@ def _by_label(samples: Sequence[Sample], truth: np.ndarray, folds: int) -> np.nd
         apart = cases.spans[1:, 0] >= cases.spans[:-1, 1]
         starts.append(np.r_[True, apart | (cases.truth[1:] != cases.truth[:-1])])
     opens = np.concatenate(starts)
-    order = np.random.default_rng(0).permutation(int(opens.sum()))
-    order = order[np.argsort(truth[opens][order].astype(str), kind="stable")]
-    return (np.argsort(order) % folds)[np.cumsum(opens) - 1]
+    stretch_of_segment = np.cumsum(opens) - 1
+    stretch_classes = truth[opens]
+    shuffled = np.random.default_rng(0).permutation(len(stretch_classes))
+    by_class = shuffled[np.argsort(stretch_classes[shuffled].astype(str), kind="stable")]
+    fold_of_stretch = np.argsort(by_class) % folds
+    return fold_of_stretch[stretch_of_segment]
 
 
 def split_up(
     samples: Sequence[Sample], validation: str | None, folds: int, split: str | None
 ) -> Folds:
-    """By subject, unless there are too few: one, or for kfold no more than there are folds."""
+    """Split by subject, unless there is one, or for kfold no more than there are folds."""
     truth = np.concatenate([sample.cases.truth for sample in samples])
-    people = list(dict.fromkeys(s.subject for s in samples if is_known(s.cases.truth).any()))
-    validation = validation or ("loso" if len(people) > 1 and split != "label" else "kfold")
-    enough = validation == "loso" or len(people) > (folds if validation == "kfold" else 1)
+    subjects = list(
+        dict.fromkeys(sample.subject for sample in samples if is_known(sample.cases.truth).any())
+    )
+    validation = validation or ("loso" if len(subjects) > 1 and split != "label" else "kfold")
+    too_few = folds if validation == "kfold" else 1
+    enough = validation == "loso" or len(subjects) > too_few
     split = split or ("subject" if enough else "label")
     if split == "label":
         numbers = _by_label(samples, truth, folds if validation == "kfold" else 10)
-        held = np.where(numbers % 3 == 1, 0, -1)
-        return Folds(validation, split, held if validation == "holdout" else numbers)
-    if len(people) < 2:
+        if validation == "holdout":  # Of the ten parts, it tests on 1, 4 and 7.
+            numbers = np.where(numbers % 3 == 1, 0, NEVER_TESTED)
+        return Folds(validation, split, numbers)
+    if len(subjects) < 2:
         raise StridemarkError(
-            f"Only {people[0]} has labels, so no subject can be left out. Use --validation kfold."
+            f"Only {subjects[0]} has labels, so no subject can be left out. Use --validation kfold."
         )
-    own = [people.index(s.subject) if s.subject in people else -1 for s in samples]
-    numbers = np.repeat(own, [len(sample.cases) for sample in samples])
+    number_of = {subject: number for number, subject in enumerate(subjects)}
+    sample_numbers = [number_of.get(sample.subject, NEVER_TESTED) for sample in samples]
+    numbers = np.repeat(sample_numbers, [len(sample.cases) for sample in samples])
     if validation == "holdout":
-        first = len(people) - max(1, round(_HELD_OUT * len(people)))
-        numbers = np.where(numbers >= first, 0, -1)
+        first = len(subjects) - max(1, round(_HELD_OUT * len(subjects)))
+        numbers = np.where(numbers >= first, 0, NEVER_TESTED)
     elif validation == "kfold":
-        numbers = np.where(numbers < 0, -1, numbers % folds)
+        numbers = np.where(numbers == NEVER_TESTED, NEVER_TESTED, numbers % folds)
     return Folds(validation, split, numbers)

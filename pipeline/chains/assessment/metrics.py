@@ -19,8 +19,11 @@ def class_figures(truth: np.ndarray, predicted: np.ndarray) -> ClassFigures:
     classes, codes = np.unique(np.concatenate([truth, predicted]).astype(str), return_inverse=True)
     matrix = np.zeros((len(classes), len(classes)), dtype=int)
     np.add.at(matrix, (codes[: len(truth)], codes[len(truth) :]), 1)
-    right, true, said = np.diag(matrix), matrix.sum(axis=1), matrix.sum(axis=0)
-    precision, recall = right / np.maximum(said, 1), right / np.maximum(true, 1)
+    right = np.diag(matrix)
+    true = matrix.sum(axis=1)
+    said = matrix.sum(axis=0)
+    precision = right / np.maximum(said, 1)
+    recall = right / np.maximum(true, 1)
     f1 = 2 * right / (true + said)
     return {
         "accuracy": float(right.sum() / len(truth)),
@@ -46,31 +49,31 @@ def event_figures(samples: Sequence[Sample], *, by_recording: bool = True) -> Ev
     """Reviewed events that were detected or missed, and detections where there is none."""
     if samples[0].events is None:
         return None
-    found: Counter[str] = Counter()
+    detected: Counter[str] = Counter()
     marked: Counter[str] = Counter()
     for sample in samples:
         if sample.events is None or sample.events.truth is None:
             return None
-        found.update(sample.events.truth)
+        detected.update(sample.events.truth)
         marked.update(sample.marked)
     classes: dict[str, EventCounts] = {
-        name: {"reference": count, "detected": found[name], "missed": count - found[name]}
+        name: {"reference": count, "detected": detected[name], "missed": count - detected[name]}
         for name, count in sorted(marked.items())
         if name not in (IGNORE, NULL)
     }
     figures: EventFigures = {
-        "reference": sum(each["reference"] for each in classes.values()),
-        "detected": sum(each["detected"] for each in classes.values()),
-        "missed": sum(each["missed"] for each in classes.values()),
-        "false": found[NULL],
-        "ignored": found[IGNORE],
+        "reference": sum(counts["reference"] for counts in classes.values()),
+        "detected": sum(counts["detected"] for counts in classes.values()),
+        "missed": sum(counts["missed"] for counts in classes.values()),
+        "false": detected[NULL],
+        "ignored": detected[IGNORE],
         "classes": classes,
     }
     if by_recording:
-        figures["recordings"] = {
-            name: event_figures([s for s in samples if s.recording == name], by_recording=False)
-            for name in dict.fromkeys(sample.recording for sample in samples)
-        }
+        figures["recordings"] = {}
+        for name in dict.fromkeys(sample.recording for sample in samples):
+            sides = [sample for sample in samples if sample.recording == name]
+            figures["recordings"][name] = event_figures(sides, by_recording=False)
     return figures
 
 
@@ -80,10 +83,10 @@ def cost_figures(chain: Chain, costs: Costs) -> list[StageCost]:
         {
             "node": name,
             "stage": node.component.stage,
-            "time_s": costs.nodes[name][3],
-            "operations": round(costs.nodes[name][0]),
-            "memory_bytes": round(costs.nodes[name][1]),
-            "bytes_sent": round(costs.nodes[name][2]),
+            "time_s": costs.nodes[name].time_s,
+            "operations": round(costs.nodes[name].operations),
+            "memory_bytes": round(costs.nodes[name].memory_bytes),
+            "bytes_sent": round(costs.nodes[name].bytes_sent),
         }
         for name, node in chain.nodes.items()
         if name in costs.nodes and node.component.stage != "labelling"

@@ -35,28 +35,44 @@ def chain_of_labels(track: str) -> Chain:
     return chain
 
 
+def _stretched(segments: Segments, rows: np.ndarray) -> np.ndarray:
+    """Some segments as `[segment, channel, point]`, interpolated at evenly spaced points."""
+    first, last = segments.bounds[rows].T
+    positions = np.linspace(first, last - 1, POINTS, axis=1)
+    below = segments.signal.values[positions.astype(int)]
+    above = segments.signal.values[np.ceil(positions).astype(int)]
+    fraction = (positions % 1)[..., None]
+    stretched = below + fraction * (above - below)
+    return stretched.swapaxes(1, 2).astype(np.float32)
+
+
 def shapes_of(project: ProjectStore, selection: Selection, progress: Progress) -> Shapes:
     """The labelled segments of the chain's last segmentation; beyond 40,000, an even sample."""
-    chain, last = selection.chain, selection.chain.last(Segments)
+    chain = selection.chain
+    last = chain.last(Segments)
     if last is None:
         raise StridemarkError(f"{chain.name} cuts no segments. Add a node such as sliding_window.")
     needed = [name for name in chain.nodes if last in chain.downstream([name])]
-    values, classes, places, channels = [], [], [], ()
+    values = []
+    classes = []
+    places = []
+    channels = ()
     for index, name in enumerate(selection.recordings):
         progress.update("Cutting segments", index, len(selection.recordings))
-        sides = [c for c in contexts(project, selection, name) if not problem_of(chain, c.limb)]
+        sides = [
+            side for side in contexts(project, selection, name) if not problem_of(chain, side.limb)
+        ]
         for context in sides:
-            found = run_nodes(chain, needed, {}, context)[last]
-            cases, channels = found.cases, found.signal.names
+            segments = run_nodes(chain, needed, {}, context)[last]
+            cases = segments.cases
+            channels = segments.signal.names
             wanted = is_known(cases.truth) & in_tasks(selection, context, cases.spans.mean(axis=1))
-            share = wanted.sum() * len(selection.recordings) * len(sides) // _MOST_SEGMENTS
-            rows = np.flatnonzero(wanted)[:: 1 + share]
-            at = np.linspace(found.bounds[rows, 0], found.bounds[rows, 1] - 1, POINTS, axis=1)
-            below, part = found.signal.values[at.astype(int)], (at % 1)[..., None]
-            stretched = below + part * (found.signal.values[np.ceil(at).astype(int)] - below)
-            values.append(stretched.swapaxes(1, 2).astype(np.float32))
+            skipped = wanted.sum() * len(selection.recordings) * len(sides) // _MOST_SEGMENTS
+            rows = np.flatnonzero(wanted)[:: 1 + skipped]
+            values.append(_stretched(segments, rows))
             classes.append(cases.truth[rows])
-            places += [(name, context.track_name(), (a, b)) for a, b in cases.spans[rows].tolist()]
+            track = context.track_name()
+            places += [(name, track, (start, end)) for start, end in cases.spans[rows].tolist()]
     if not places:
         raise StridemarkError(
             f"There are no labelled segments in {chain.name}. Review some labels."
@@ -66,4 +82,5 @@ def shapes_of(project: ProjectStore, selection: Selection, progress: Progress) -
 
 def oddest(curves: np.ndarray, count: int) -> np.ndarray:
     """The rows that lie furthest from the median curve, the furthest first."""
-    return np.argsort(-np.square(curves - np.median(curves, axis=0)).sum(axis=1))[:count]
+    distances = np.square(curves - np.median(curves, axis=0)).sum(axis=1)
+    return np.argsort(-distances)[:count]

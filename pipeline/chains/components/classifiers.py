@@ -4,6 +4,7 @@ A saved chain therefore holds no code, outlives scikit-learn's releases, and ans
 in about a millisecond.
 """
 
+import math
 import warnings
 from itertools import combinations
 from typing import Any, Literal
@@ -22,26 +23,26 @@ _ROWS_AT_ONCE = 1000
 class _Classifier(Component):
     stage = "classification"
 
-    def estimator(self, x: np.ndarray) -> Any:
+    def estimator(self, rows: np.ndarray) -> Any:
         """The scikit-learn estimator to fit."""
         raise NotImplementedError
 
     def arrays(self, fitted: Any) -> State:
-        """What `shares` needs of it."""
+        """The arrays that `shares` needs of a fitted estimator."""
         raise NotImplementedError
 
-    def shares(self, x: np.ndarray, state: State) -> np.ndarray:
-        """`[row, class]`, each row summing to one."""
+    def shares(self, rows: np.ndarray, state: State) -> np.ndarray:
+        """The vote as `[row, class]`, each row summing to one."""
         raise NotImplementedError
 
     def operations(self, state: State) -> float:
-        """For one row."""
+        """The arithmetic operations that one row takes."""
         return 2.0 * sum(array.size for array in state.values())
 
-    def _fitted(self, x: np.ndarray, y: np.ndarray) -> State:
+    def _fitted(self, rows: np.ndarray, codes: np.ndarray) -> State:
         with warnings.catch_warnings():  # Of few rows and slow convergence; the scores show both.
             warnings.simplefilter("ignore")
-            return self.arrays(self.estimator(x).fit(x, y))
+            return self.arrays(self.estimator(rows).fit(rows, codes))
 
     def fit(self, features: Features) -> State:
         classes, codes = np.unique(features.cases.truth.astype(str), return_inverse=True)
@@ -53,25 +54,26 @@ class _Classifier(Component):
         return self._fitted(features.values, codes) | {"classes": classes}
 
     def run(self, features: Features, state: State) -> Predictions:
-        x, blocks = features.values, [np.empty((0, len(state["classes"])))]
-        blocks += [
-            self.shares(x[i : i + _ROWS_AT_ONCE], state) for i in range(0, len(x), _ROWS_AT_ONCE)
-        ]
+        blocks = [np.empty((0, len(state["classes"])))]
+        for first in range(0, len(features.values), _ROWS_AT_ONCE):
+            rows = features.values[first : first + _ROWS_AT_ONCE]
+            blocks.append(self.shares(rows, state))
         shares = np.concatenate(blocks)
         names = state["classes"].astype(object)[shares.argmax(axis=1)]
         return Predictions(names, shares.max(axis=1), features.cases)
 
 
 def _softmax(scores: np.ndarray) -> np.ndarray:
-    """With two classes, scikit-learn keeps only the second's score."""
-    both = np.hstack([np.zeros_like(scores), scores]) if scores.shape[1] == 1 else scores
-    return special.softmax(both, axis=1)
+    """Scores as shares. With two classes, scikit-learn keeps only the second's score."""
+    if scores.shape[1] == 1:
+        scores = np.hstack([np.zeros_like(scores), scores])
+    return special.softmax(scores, axis=1)
 
 
 class Lda(_Classifier):
     """Linear discriminant analysis, with Ledoit and Wolf's shrinkage."""
 
-    def estimator(self, x: np.ndarray) -> Any:
+    def estimator(self, rows: np.ndarray) -> Any:
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
         return LinearDiscriminantAnalysis("lsqr", "auto")
@@ -79,14 +81,14 @@ class Lda(_Classifier):
     def arrays(self, fitted: Any) -> State:
         return {"weights": fitted.coef_, "biases": fitted.intercept_}
 
-    def shares(self, x: np.ndarray, state: State) -> np.ndarray:
-        return _softmax(x @ state["weights"].T + state["biases"])
+    def shares(self, rows: np.ndarray, state: State) -> np.ndarray:
+        return _softmax(rows @ state["weights"].T + state["biases"])
 
 
 class NaiveBayes(_Classifier):
     """Gaussian naive Bayes."""
 
-    def estimator(self, x: np.ndarray) -> Any:
+    def estimator(self, rows: np.ndarray) -> Any:
         from sklearn.naive_bayes import GaussianNB
 
         return GaussianNB()
@@ -95,10 +97,9 @@ class NaiveBayes(_Classifier):
         variances = fitted.var_.clip(1e-30)
         return {"means": fitted.theta_, "variances": variances, "prior": fitted.class_prior_}
 
-    def shares(self, x: np.ndarray, state: State) -> np.ndarray:
-        misfit = (x[:, None] - state["means"]) ** 2 / state["variances"] + np.log(
-            state["variances"]
-        )
+    def shares(self, rows: np.ndarray, state: State) -> np.ndarray:
+        distances = (rows[:, None] - state["means"]) ** 2 / state["variances"]
+        misfit = distances + np.log(state["variances"])
         return _softmax(np.log(state["prior"]) - misfit.sum(axis=2) / 2)
 
 
@@ -108,23 +109,26 @@ class Knn(_Classifier):
     neighbours: Count = 10
     metric: Literal["euclidean", "cityblock", "chebyshev", "cosine"] = "euclidean"
 
-    def _fitted(self, x: np.ndarray, y: np.ndarray) -> State:
-        return {"rows": x, "codes": y}
+    def _fitted(self, rows: np.ndarray, codes: np.ndarray) -> State:
+        return {"rows": rows, "codes": codes}
 
-    def shares(self, x: np.ndarray, state: State) -> np.ndarray:
+    def shares(self, rows: np.ndarray, state: State) -> np.ndarray:
         count = min(self.neighbours, len(state["rows"]))
-        nearest = np.argpartition(cdist(x, state["rows"], self.metric), count - 1)[:, :count]
-        return np.eye(len(state["classes"]))[state["codes"][nearest]].mean(axis=1)
+        distances = cdist(rows, state["rows"], self.metric)
+        nearest = np.argpartition(distances, count - 1)[:, :count]
+        votes = np.eye(len(state["classes"]))[state["codes"][nearest]]
+        return votes.mean(axis=1)
 
 
 class _Trees(_Classifier):
     def arrays(self, fitted: Any) -> State:
-        trees = [each.tree_ for each in getattr(fitted, "estimators_", [fitted])]
+        trees = [estimator.tree_ for estimator in getattr(fitted, "estimators_", [fitted])]
         roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
         children = []
         for root, tree in zip(roots, trees, strict=True):  # A leaf is its own child.
             both = np.column_stack([tree.children_left, tree.children_right])
-            children.append(root + np.where(both < 0, np.arange(len(both))[:, None], both))
+            itself = np.arange(len(both))[:, None]
+            children.append(root + np.where(both < 0, itself, both))
         return {
             "roots": roots,
             "depth": np.array([max(tree.max_depth for tree in trees)]),
@@ -134,11 +138,15 @@ class _Trees(_Classifier):
             "shares": np.concatenate([tree.value[:, 0] for tree in trees]).astype(np.float32),
         }
 
-    def shares(self, x: np.ndarray, state: State) -> np.ndarray:
-        nodes, rounded = np.tile(state["roots"], (len(x), 1)), x.astype(np.float32)
-        for _ in range(min(int(state["depth"][0]), len(state["feature"]))):
+    def shares(self, rows: np.ndarray, state: State) -> np.ndarray:
+        """Walk all rows down all trees at once, a level at a time, and average the leaves."""
+        nodes = np.tile(state["roots"], (len(rows), 1))
+        rounded = rows.astype(np.float32)
+        depth = min(int(state["depth"][0]), len(state["feature"]))
+        for _ in range(depth):
             values = np.take_along_axis(rounded, state["feature"][nodes], axis=1)
-            nodes = state["children"][nodes, (values > state["threshold"][nodes]).astype(int)]
+            goes_right = values > state["threshold"][nodes]
+            nodes = state["children"][nodes, goes_right.astype(int)]
         return state["shares"][nodes].mean(axis=1, dtype=float)
 
     def operations(self, state: State) -> float:
@@ -152,7 +160,7 @@ class Tree(_Trees):
     max_splits: Limit = 30
     criterion: Literal["gini", "entropy"] = "gini"
 
-    def estimator(self, x: np.ndarray) -> Any:
+    def estimator(self, rows: np.ndarray) -> Any:
         from sklearn.tree import DecisionTreeClassifier
 
         leaves = self.max_splits + 1 if self.max_splits else None
@@ -168,10 +176,10 @@ class RandomForest(_Trees):
     tries: Positive = 1.0
     criterion: Literal["gini", "entropy"] = "entropy"
 
-    def estimator(self, x: np.ndarray) -> Any:
+    def estimator(self, rows: np.ndarray) -> Any:
         from sklearn.ensemble import RandomForestClassifier
 
-        tried = int(np.clip(self.tries * x.shape[1] ** 0.5, 1, x.shape[1]))
+        tried = int(np.clip(self.tries * rows.shape[1] ** 0.5, 1, rows.shape[1]))
         return RandomForestClassifier(
             self.trees, criterion=self.criterion, max_features=tried, random_state=0
         )
@@ -184,7 +192,7 @@ class Ensemble(_Trees):
     method: Literal["bagging", "extra_trees"] = "bagging"
     balanced: bool = False
 
-    def estimator(self, x: np.ndarray) -> Any:
+    def estimator(self, rows: np.ndarray) -> Any:
         from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 
         shared = {"class_weight": "balanced" if self.balanced else None, "random_state": 0}
@@ -203,30 +211,43 @@ class Svm(_Classifier):
     balanced: bool = False
     most_rows: Count = 3000
 
-    def _fitted(self, x: np.ndarray, y: np.ndarray) -> State:
-        classes = (np.flatnonzero(y == code) for code in range(y.max() + 1))
-        rows = np.concatenate([own[:: -(-len(own) // self.most_rows)] for own in classes])
-        return super()._fitted(x[rows], y[rows])
+    def _fitted(self, rows: np.ndarray, codes: np.ndarray) -> State:
+        samples = []
+        for code in range(codes.max() + 1):
+            members = np.flatnonzero(codes == code)
+            step = math.ceil(len(members) / self.most_rows)
+            samples.append(members[::step])
+        indices = np.concatenate(samples)
+        return super()._fitted(rows[indices], codes[indices])
 
-    def estimator(self, x: np.ndarray) -> Any:
+    def estimator(self, rows: np.ndarray) -> Any:
         from sklearn.svm import SVC
 
         return SVC(
             C=self.box_constraint,
             kernel="poly" if self.order else "rbf",
             degree=self.order,
-            gamma=1 / x.shape[1] if self.order != 1 else 1.0,
+            gamma=1 / rows.shape[1] if self.order != 1 else 1.0,
             coef0=1.0,
             class_weight="balanced" if self.balanced else None,
             max_iter=1_000_000,
         )
 
     def arrays(self, fitted: Any) -> State:
+        """The support vectors, with a column of weights for each pair of classes.
+
+        scikit-learn keeps for each vector one weight against every class but its own, so the
+        rows of later classes are one lower. A vector of neither class of a pair weighs nothing.
+        """
         owner = np.repeat(np.arange(len(fitted.n_support_)), fitted.n_support_)
-        pairs, dual = list(combinations(range(owner.max() + 1), 2)), fitted.dual_coef_
-        weights = np.column_stack(
-            [dual[b - 1] * (owner == a) + dual[a] * (owner == b) for a, b in pairs]
-        )
+        pairs = list(combinations(range(owner.max() + 1), 2))
+        dual = fitted.dual_coef_
+        columns = []
+        for first, second in pairs:
+            of_first = dual[second - 1] * (owner == first)
+            of_second = dual[first] * (owner == second)
+            columns.append(of_first + of_second)
+        weights = np.column_stack(columns)
         sign = -1 if len(pairs) == 1 else 1  # scikit-learn turns a lone pair around.
         return {
             "vectors": fitted.support_vectors_,
@@ -236,15 +257,24 @@ class Svm(_Classifier):
             "gamma": np.array([fitted.gamma]),
         }
 
-    def shares(self, x: np.ndarray, state: State) -> np.ndarray:
+    def _kernel(self, rows: np.ndarray, state: State) -> np.ndarray:
+        """The kernel of each row with each support vector."""
+        vectors = state["vectors"]
         if self.order:
-            kernel = (state["gamma"] * x @ state["vectors"].T + 1) ** self.order
-        else:
-            own, theirs = (np.square(rows).sum(axis=1) for rows in (x, state["vectors"]))
-            kernel = np.exp(-state["gamma"] * (own[:, None] + theirs - 2 * x @ state["vectors"].T))
-        margins, (first, second) = kernel @ state["weights"] + state["biases"], state["pairs"].T
-        duels = np.full((len(x), *[len(state["classes"])] * 2), np.inf)
-        duels[:, first, second], duels[:, second, first] = margins, -margins
+            return (state["gamma"] * rows @ vectors.T + 1) ** self.order
+        row_squares = np.square(rows).sum(axis=1)
+        vector_squares = np.square(vectors).sum(axis=1)
+        squared_distances = row_squares[:, None] + vector_squares - 2 * rows @ vectors.T
+        return np.exp(-state["gamma"] * squared_distances)
+
+    def shares(self, rows: np.ndarray, state: State) -> np.ndarray:
+        """Score each class by its smallest margin against any other."""
+        margins = self._kernel(rows, state) @ state["weights"] + state["biases"]
+        first, second = state["pairs"].T
+        classes = len(state["classes"])
+        duels = np.full((len(rows), classes, classes), np.inf)
+        duels[:, first, second] = margins
+        duels[:, second, first] = -margins
         return special.softmax(2 * duels.min(axis=2), axis=1)
 
 
@@ -255,7 +285,7 @@ class Network(_Classifier):
     penalty: Positive = 0.1
     rounds: Count = 200
 
-    def estimator(self, x: np.ndarray) -> Any:
+    def estimator(self, rows: np.ndarray) -> Any:
         from sklearn.neural_network import MLPClassifier
 
         return MLPClassifier(
@@ -266,6 +296,6 @@ class Network(_Classifier):
         names = ("hidden", "weights", "hidden_biases", "biases")
         return dict(zip(names, fitted.coefs_ + fitted.intercepts_, strict=True))
 
-    def shares(self, x: np.ndarray, state: State) -> np.ndarray:
-        hidden = (x @ state["hidden"] + state["hidden_biases"]).clip(0)
+    def shares(self, rows: np.ndarray, state: State) -> np.ndarray:
+        hidden = (rows @ state["hidden"] + state["hidden_biases"]).clip(0)
         return _softmax(hidden @ state["weights"] + state["biases"])

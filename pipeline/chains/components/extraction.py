@@ -10,11 +10,35 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.pipeline import cache
 from stridemark.pipeline.chains.component import Component, Count, Limit, Names
-from stridemark.pipeline.chains.components.features import FEATURES, Windows
+from stridemark.pipeline.chains.components.features import FEATURES, Feature, Windows
 from stridemark.pipeline.chains.context import Context
 from stridemark.pipeline.chains.values import Features, Segments, matching, runs_of, sensors_of
 
 _VALUES_AT_ONCE = 200_000
+_FEWEST_SAMPLES = 4
+
+
+def _batches(
+    values: np.ndarray, starts: np.ndarray, lengths: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The rows and `[segment, channel, sample]` of segments of one length at a time, in batches
+    that stay in the processor's cache."""
+    for length in np.unique(lengths).tolist():
+        rows = np.flatnonzero(lengths == length)
+        views = sliding_window_view(values, length, 1)
+        count = 1 + len(rows) * length * len(values) // _VALUES_AT_ONCE
+        for batch in np.array_split(rows, count):
+            if len(batch):
+                yield batch, np.ascontiguousarray(views[:, starts[batch]].swapaxes(0, 1))
+
+
+def _pairs(channels: list[str], sensors: dict[str, list[int]]) -> dict[str, list[int]]:
+    """Every two channels of one sensor, by a name such as `acc_x~acc_y`."""
+    pairs = {}
+    for axes in sensors.values():
+        for first, second in combinations(axes, 2):
+            pairs[f"{channels[first]}~{channels[second]}"] = [first, second]
+    return pairs
 
 
 class Extract(Component):
@@ -52,24 +76,25 @@ class Extract(Component):
         return Features(arrays["values"], tuple(document["names"]), segments.cases)
 
     def _table(self, segments: Segments) -> cache.Entry:
-        signal, (first, last) = segments.signal, segments.bounds.T
-        chosen = matching(signal.names, self.channels)
-        values, own = (
-            np.ascontiguousarray(signal.values.T[chosen]),
-            [signal.names[i] for i in chosen],
-        )
-        runs = runs_of(signal, first)
+        signal = segments.signal
+        first, last = segments.bounds.T
+        indices = matching(signal.names, self.channels)
+        values = np.ascontiguousarray(signal.values.T[indices])
+        channels = [signal.names[index] for index in indices]
+        run_starts, run_ends = runs_of(signal, first).T
         names: list[str] = []
         blocks = [np.empty((len(first), 0))]
         for low, high in pairwise(self.parts):
-            starts, ends = (first + np.round(s * (last - first)).astype(int) for s in (low, high))
-            starts = starts.clip(runs[:, 0], runs[:, 1] - 4)
-            lengths = (ends.clip(max=runs[:, 1]) - starts).clip(4)
-            found, block = self._part(values, own, signal.rate_hz, starts, lengths)
-            part = f"@{low:g}:{high:g}" * ((low, high) != (0, 1))
-            names += [name + part for name in found]
+            starts = first + np.round(low * (last - first)).astype(int)
+            ends = first + np.round(high * (last - first)).astype(int)
+            starts = starts.clip(run_starts, run_ends - _FEWEST_SAMPLES)
+            lengths = (ends.clip(max=run_ends) - starts).clip(_FEWEST_SAMPLES)
+            part_names, block = self._part(values, channels, signal.rate_hz, starts, lengths)
+            suffix = "" if (low, high) == (0, 1) else f"@{low:g}:{high:g}"
+            names += [name + suffix for name in part_names]
             blocks.append(block)
-        return {"names": names}, {"values": np.nan_to_num(np.hstack(blocks), posinf=0, neginf=0)}
+        table = np.nan_to_num(np.hstack(blocks), posinf=0, neginf=0)
+        return {"names": names}, {"values": table}
 
     def _part(
         self,
@@ -79,57 +104,59 @@ class Extract(Component):
         starts: np.ndarray,
         lengths: np.ndarray,
     ) -> tuple[list[str], np.ndarray]:
-        """Segments of one length go together, in batches that stay in the processor's cache."""
+        """The names and the table of the features of one part of every segment."""
         names: list[str] = []
         table = np.empty((len(starts), 0))
-        for length in np.unique(lengths).tolist():
-            rows, views = np.flatnonzero(lengths == length), sliding_window_view(values, length, 1)
-            for batch in np.array_split(
-                rows, 1 + len(rows) * length * len(values) // _VALUES_AT_ONCE
-            ):
-                if len(batch):
-                    x = np.ascontiguousarray(views[:, starts[batch]].swapaxes(0, 1))
-                    columns = dict(
-                        self._columns(Windows(x, rate_hz, self.quantiles, self.bins), channels)
-                    )
-                    if not names:
-                        names, table = list(columns), np.empty((len(starts), len(columns)))
-                    if len(columns) != len(names):
-                        raise StridemarkError("The segments differ in length. Set `bins` above 0.")
-                    table[batch] = np.array(list(columns.values())).T.reshape(len(batch), -1)
+        for rows, samples in _batches(values, starts, lengths):
+            windows = Windows(samples, rate_hz, self.quantiles, self.bins)
+            columns = dict(self._columns(windows, channels))
+            if not names:
+                names = list(columns)
+                table = np.empty((len(starts), len(columns)))
+            if len(columns) != len(names):
+                raise StridemarkError("The segments differ in length. Set `bins` above 0.")
+            table[rows] = np.array(list(columns.values())).T.reshape(len(rows), -1)
         return names, table
 
     def _columns(self, windows: Windows, channels: list[str]) -> Iterator[tuple[str, np.ndarray]]:
+        """Each column's name and values. A feature with several values gives numbered columns."""
         sensors = sensors_of(channels)
         for name in self.features:
-            function, scope = FEATURES[name].function, FEATURES[name].scope
-            if scope == "channel":
-                result = function(windows)
-                found = dict(zip(channels, result.swapaxes(0, 1), strict=True))
-                if self.average:
-                    found |= {
-                        f"{s}_average": result[:, own].mean(axis=1) for s, own in sensors.items()
-                    }
-            else:
-                pairs = (pair for own in sensors.values() for pair in combinations(own, 2))
-                sets = {f"{channels[a]}~{channels[b]}": [a, b] for a, b in pairs}
-                found = {
-                    title: function(Windows(windows.x[:, own], windows.rate_hz))
-                    for title, own in (sets if scope == "pair" else sensors).items()
-                }
-            for title, result in found.items():
+            results = self._results(FEATURES[name], windows, channels, sensors)
+            for title, result in results.items():
                 if result.ndim == 1:
                     yield f"{title}.{name}", result
                 else:
-                    yield from ((f"{title}.{name}_{i}", one) for i, one in enumerate(result.T, 1))
+                    for number, column in enumerate(result.T, 1):
+                        yield f"{title}.{name}_{number}", column
+
+    def _results(
+        self, feature: Feature, windows: Windows, channels: list[str], sensors: dict[str, list[int]]
+    ) -> dict[str, np.ndarray]:
+        """A feature's values for each channel, pair of channels or sensor, as its scope says."""
+        if feature.scope == "channel":
+            result = feature.function(windows)
+            results = dict(zip(channels, result.swapaxes(0, 1), strict=True))
+            if self.average:
+                for sensor, axes in sensors.items():
+                    results[f"{sensor}_average"] = result[:, axes].mean(axis=1)
+            return results
+        groups = _pairs(channels, sensors) if feature.scope == "pair" else sensors
+        return {
+            title: feature.function(Windows(windows.x[:, axes], windows.rate_hz))
+            for title, axes in groups.items()
+        }
 
     def cost(self, output: Features, *inputs: Segments) -> tuple[float, int]:
-        signal, lengths = inputs[0].signal, np.diff(inputs[0].bounds) * np.ptp(self.parts)
-        longest, channels = lengths.max(initial=2), len(matching(signal.names, self.channels))
-        chosen = [FEATURES[name] for name in self.features]
-        transform = 2.5 * np.log2(longest + 1) * any(each.spectral for each in chosen)
-        each_value = transform + sum(each.operations for each in chosen)
-        return each_value * lengths.sum() * channels, int(4 * (longest + len(output.names)))
+        segments = inputs[0]
+        lengths = np.diff(segments.bounds) * np.ptp(self.parts)
+        longest = lengths.max(initial=2)
+        channels = len(matching(segments.signal.names, self.channels))
+        features = [FEATURES[name] for name in self.features]
+        per_value = sum(feature.operations for feature in features)
+        if any(feature.spectral for feature in features):
+            per_value += 2.5 * np.log2(longest + 1)  # For the transform, which they share.
+        return per_value * lengths.sum() * channels, int(4 * (longest + len(output.names)))
 
 
 class Join(Component):

@@ -12,6 +12,7 @@ from stridemark.datasets.errors import StridemarkError
 
 Scope = Literal["channel", "pair", "sensor"]
 _TINY = 1e-30
+_ENTROPY_BINS = 10
 _BANDS_HZ = (0, 0.75, 1.5, 2.5, 4, 6, 10, 16, np.inf)
 
 
@@ -26,29 +27,31 @@ class Windows:
 
     @cached_property
     def centred(self) -> np.ndarray:
-        """Less the mean; exactly zero for a constant."""
+        """The values less their mean; exactly zero for a constant."""
         shifted = self.x - self.x[..., :1]
         return shifted - shifted.mean(axis=-1, keepdims=True)
 
     @cached_property
     def squares(self) -> np.ndarray:
-        """Of the centred values."""
+        """The squares of the centred values."""
         return self.centred * self.centred
 
     @cached_property
     def variance(self) -> np.ndarray:
-        """Over all samples, without Bessel's correction."""
+        """The variance over all samples, without Bessel's correction."""
         return self.squares.mean(axis=-1)
 
     @cached_property
     def ordered(self) -> np.ndarray:
-        """Sorted by value."""
+        """The samples, sorted by value."""
         return np.sort(self.x, axis=-1)
 
     def quantile(self, share: float) -> np.ndarray:
-        """Interpolated between neighbours."""
-        low, part = divmod(share * (self.x.shape[-1] - 1), 1)
-        below, above = (self.ordered[..., min(int(low) + i, self.x.shape[-1] - 1)] for i in (0, 1))
+        """A quantile, interpolated between neighbours."""
+        last = self.x.shape[-1] - 1
+        low, part = divmod(share * last, 1)
+        below = self.ordered[..., min(int(low), last)]
+        above = self.ordered[..., min(int(low) + 1, last)]
         return below + part * (above - below)
 
     @cached_property
@@ -72,8 +75,9 @@ class Windows:
             return values
         edges = np.linspace(0, values.shape[-1], self.bins + 1)
         cells = np.arange(values.shape[-1])[:, None]
-        share = (np.minimum(cells + 1, edges[1:]) - np.maximum(cells, edges[:-1])).clip(0)
-        return values @ (share / share.sum(axis=0))
+        overlap = (np.minimum(cells + 1, edges[1:]) - np.maximum(cells, edges[:-1])).clip(0)
+        weights = overlap / overlap.sum(axis=0)
+        return values @ weights
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,7 @@ def feature(
 
 
 def _over(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """A ratio that is 0 where the denominator vanishes."""
     return top / np.where(bottom > _TINY, bottom, np.inf)
 
 
@@ -114,237 +119,245 @@ def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 @feature()
-def min_(w: Windows) -> np.ndarray:
+def min_(windows: Windows) -> np.ndarray:
     """The lowest value."""
-    return w.x.min(axis=-1)
+    return windows.x.min(axis=-1)
 
 
 @feature()
-def max_(w: Windows) -> np.ndarray:
+def max_(windows: Windows) -> np.ndarray:
     """The highest value."""
-    return w.x.max(axis=-1)
+    return windows.x.max(axis=-1)
 
 
 @feature()
-def mean(w: Windows) -> np.ndarray:
+def mean(windows: Windows) -> np.ndarray:
     """The mean."""
-    return w.x.mean(axis=-1)
+    return windows.x.mean(axis=-1)
 
 
 @feature(8)
-def median(w: Windows) -> np.ndarray:
+def median(windows: Windows) -> np.ndarray:
     """The median."""
-    return w.quantile(0.5)
+    return windows.quantile(0.5)
 
 
 @feature(3)
-def variance(w: Windows) -> np.ndarray:
+def variance(windows: Windows) -> np.ndarray:
     """The mean squared distance from the mean."""
-    return w.variance
+    return windows.variance
 
 
 @feature(3)
-def std(w: Windows) -> np.ndarray:
+def std(windows: Windows) -> np.ndarray:
     """The standard deviation."""
-    return np.sqrt(w.variance)
+    return np.sqrt(windows.variance)
 
 
 @feature(3)
-def log_std(w: Windows) -> np.ndarray:
+def log_std(windows: Windows) -> np.ndarray:
     """Its logarithm, which suits linear classifiers."""
-    return np.log(np.sqrt(w.variance) + 1e-6)
+    return np.log(np.sqrt(windows.variance) + 1e-6)
 
 
 @feature(2)
-def zcr(w: Windows) -> np.ndarray:
+def zcr(windows: Windows) -> np.ndarray:
     """The share of steps that cross zero."""
-    negative = w.x < 0
+    negative = windows.x < 0
     return (negative[..., 1:] != negative[..., :-1]).mean(axis=-1)
 
 
 @feature(5)
-def skewness(w: Windows) -> np.ndarray:
+def skewness(windows: Windows) -> np.ndarray:
     """The third standardised moment."""
-    return _over(_dot(w.squares, w.centred) / w.x.shape[-1], w.variance**1.5)
+    return _over(
+        _dot(windows.squares, windows.centred) / windows.x.shape[-1], windows.variance**1.5
+    )
 
 
 @feature(5)
-def kurtosis(w: Windows) -> np.ndarray:
+def kurtosis(windows: Windows) -> np.ndarray:
     """The fourth standardised moment, less 3."""
-    return _over(_dot(w.squares, w.squares) / w.x.shape[-1], w.variance**2) - 3
+    return (
+        _over(_dot(windows.squares, windows.squares) / windows.x.shape[-1], windows.variance**2) - 3
+    )
 
 
 @feature(8)
-def iqr(w: Windows) -> np.ndarray:
+def iqr(windows: Windows) -> np.ndarray:
     """The interquartile range."""
-    return w.quantile(0.75) - w.quantile(0.25)
+    return windows.quantile(0.75) - windows.quantile(0.25)
 
 
 @feature(8)
-def quantiles(w: Windows) -> np.ndarray:
+def quantiles(windows: Windows) -> np.ndarray:
     """The `quantiles` values that cut the distribution into equal parts."""
-    shares = np.arange(1, w.quantiles + 1) / (w.quantiles + 1)
-    return np.stack([w.quantile(share) for share in shares], axis=-1)
+    shares = np.arange(1, windows.quantiles + 1) / (windows.quantiles + 1)
+    return np.stack([windows.quantile(share) for share in shares], axis=-1)
 
 
 @feature()
-def auc(w: Windows) -> np.ndarray:
+def auc(windows: Windows) -> np.ndarray:
     """The area under the curve over seconds, by the trapezoid rule."""
-    return (w.x.sum(axis=-1) - (w.x[..., 0] + w.x[..., -1]) / 2) / w.rate_hz
+    return (windows.x.sum(axis=-1) - (windows.x[..., 0] + windows.x[..., -1]) / 2) / windows.rate_hz
 
 
 @feature(3)
-def aav(w: Windows) -> np.ndarray:
+def aav(windows: Windows) -> np.ndarray:
     """The mean absolute change from sample to sample."""
-    return np.abs(np.diff(w.x)).mean(axis=-1)
+    return np.abs(np.diff(windows.x)).mean(axis=-1)
 
 
 @feature(4)
-def mad(w: Windows) -> np.ndarray:
+def mad(windows: Windows) -> np.ndarray:
     """The mean absolute distance from the mean."""
-    return np.abs(w.centred).mean(axis=-1)
+    return np.abs(windows.centred).mean(axis=-1)
 
 
 @feature(2)
-def p2p(w: Windows) -> np.ndarray:
+def p2p(windows: Windows) -> np.ndarray:
     """The highest value less the lowest."""
-    return np.ptp(w.x, axis=-1)
+    return np.ptp(windows.x, axis=-1)
 
 
 @feature(2)
-def energy(w: Windows) -> np.ndarray:
+def energy(windows: Windows) -> np.ndarray:
     """The sum of squares."""
-    return _dot(w.x, w.x)
+    return _dot(windows.x, windows.x)
 
 
 @feature(2)
-def rms(w: Windows) -> np.ndarray:
+def rms(windows: Windows) -> np.ndarray:
     """The root of the mean square."""
-    return np.sqrt(energy(w) / w.x.shape[-1])
+    return np.sqrt(energy(windows) / windows.x.shape[-1])
 
 
 @feature(3)
-def slope(w: Windows) -> np.ndarray:
+def slope(windows: Windows) -> np.ndarray:
     """The least-squares slope, per second."""
-    times = (np.arange(w.x.shape[-1]) - (w.x.shape[-1] - 1) / 2) / w.rate_hz
-    return w.centred @ times / (times @ times)
+    times = (np.arange(windows.x.shape[-1]) - (windows.x.shape[-1] - 1) / 2) / windows.rate_hz
+    return windows.centred @ times / (times @ times)
 
 
 @feature(5)
-def entropy(w: Windows) -> np.ndarray:
+def entropy(windows: Windows) -> np.ndarray:
     """Shannon's entropy in bits, of a histogram of ten bins."""
-    places = _over(w.x - min_(w)[..., None], p2p(w)[..., None] / 10).astype(int).clip(0, 9)
-    shares = np.stack([(places == place).mean(axis=-1) for place in range(10)], axis=-1)
+    above_lowest = windows.x - min_(windows)[..., None]
+    bin_width = p2p(windows)[..., None] / _ENTROPY_BINS
+    places = _over(above_lowest, bin_width).astype(int).clip(0, _ENTROPY_BINS - 1)
+    shares = np.stack([(places == place).mean(axis=-1) for place in range(_ENTROPY_BINS)], axis=-1)
     return special.entr(shares).sum(axis=-1) / np.log(2)
 
 
 @feature(3, scope="pair")
-def correlation(w: Windows) -> np.ndarray:
+def correlation(windows: Windows) -> np.ndarray:
     """Pearson's correlation."""
-    products = _dot(w.centred[:, 0], w.centred[:, 1]) / w.x.shape[-1]
-    return _over(products, np.sqrt(w.variance.prod(axis=1)))
+    products = _dot(windows.centred[:, 0], windows.centred[:, 1]) / windows.x.shape[-1]
+    return _over(products, np.sqrt(windows.variance.prod(axis=1)))
 
 
 @feature(40, scope="pair")
-def max_cross_correlation(w: Windows) -> np.ndarray:
+def max_cross_correlation(windows: Windows) -> np.ndarray:
     """The highest normalised cross-correlation at any lag."""
-    size = 2 * w.x.shape[-1] - 1
-    first, second = fft.rfft(w.centred, size).swapaxes(0, 1)
-    best = fft.irfft(first * second.conj(), size).max(axis=-1) / w.x.shape[-1]
-    return _over(best, np.sqrt(w.variance.prod(axis=1)))
+    size = 2 * windows.x.shape[-1] - 1
+    first, second = fft.rfft(windows.centred, size).swapaxes(0, 1)
+    best = fft.irfft(first * second.conj(), size).max(axis=-1) / windows.x.shape[-1]
+    return _over(best, np.sqrt(windows.variance.prod(axis=1)))
 
 
 @feature(2, scope="sensor")
-def octants(w: Windows) -> np.ndarray:
+def octants(windows: Windows) -> np.ndarray:
     """The share of samples in each octant: 1 is all positive, 8 all negative."""
-    if w.x.shape[1] != 3:
+    if windows.x.shape[1] != 3:
         raise StridemarkError("octants needs sensors of three channels. Narrow `channels`.")
-    codes = ((w.x < 0) * np.array([[4], [2], [1]])).sum(axis=1)
+    codes = ((windows.x < 0) * np.array([[4], [2], [1]])).sum(axis=1)
     return np.stack([(codes == code).mean(axis=-1) for code in range(8)], axis=-1)
 
 
 @feature(3, scope="sensor")
-def smv(w: Windows) -> np.ndarray:
+def smv(windows: Windows) -> np.ndarray:
     """The mean length of the vector."""
-    return np.linalg.norm(w.x, axis=1).mean(axis=-1)
+    return np.linalg.norm(windows.x, axis=1).mean(axis=-1)
 
 
 @feature(2, scope="sensor")
-def sma(w: Windows) -> np.ndarray:
+def sma(windows: Windows) -> np.ndarray:
     """The sum of absolute values over all axes."""
-    return np.abs(w.x).sum(axis=(1, 2))
+    return np.abs(windows.x).sum(axis=(1, 2))
 
 
 @feature(1, spectral=True)
-def fft_(w: Windows) -> np.ndarray:
+def fft_(windows: Windows) -> np.ndarray:
     """The magnitude at each frequency above 0, or in each of `bins` bands."""
-    return w.binned(w.spectrum)
+    return windows.binned(windows.spectrum)
 
 
 @feature(1, spectral=True)
-def power_spectrum(w: Windows) -> np.ndarray:
+def power_spectrum(windows: Windows) -> np.ndarray:
     """The same, squared."""
-    return w.binned(w.power)
+    return windows.binned(windows.power)
 
 
 @feature(1, spectral=True)
-def band_power(w: Windows) -> np.ndarray:
+def band_power(windows: Windows) -> np.ndarray:
     """The logarithm of the power in bands split at 0.75, 1.5, 2.5, 4, 6, 10 and 16 Hz."""
-    bands = np.searchsorted(_BANDS_HZ, w.hz) - 1
-    return np.log(w.power @ (bands[:, None] == np.arange(len(_BANDS_HZ) - 1)) + 1e-9)
+    bands = np.searchsorted(_BANDS_HZ, windows.hz) - 1
+    is_in_band = bands[:, None] == np.arange(len(_BANDS_HZ) - 1)
+    return np.log(windows.power @ is_in_band + 1e-9)
 
 
 @feature()
-def dc(w: Windows) -> np.ndarray:
+def dc(windows: Windows) -> np.ndarray:
     """The size of the transform at 0 Hz."""
-    return np.abs(mean(w))
+    return np.abs(mean(windows))
 
 
 @feature(0.5, spectral=True)
-def max_frequency(w: Windows) -> np.ndarray:
+def max_frequency(windows: Windows) -> np.ndarray:
     """The frequency of the largest magnitude."""
-    return w.hz[w.spectrum.argmax(axis=-1)]
+    return windows.hz[windows.spectrum.argmax(axis=-1)]
 
 
 @feature(0.5, spectral=True)
-def spectral_peak(w: Windows) -> np.ndarray:
+def spectral_peak(windows: Windows) -> np.ndarray:
     """That magnitude."""
-    return w.spectrum.max(axis=-1)
+    return windows.spectrum.max(axis=-1)
 
 
 @feature(0.5, spectral=True)
-def spectral_mean(w: Windows) -> np.ndarray:
+def spectral_mean(windows: Windows) -> np.ndarray:
     """The mean magnitude, which Chapron et al. call energy."""
-    return w.spectrum.mean(axis=-1)
+    return windows.spectrum.mean(axis=-1)
 
 
 @feature(1, spectral=True)
-def spectral_energy(w: Windows) -> np.ndarray:
+def spectral_energy(windows: Windows) -> np.ndarray:
     """The sum of the power."""
-    return w.power.sum(axis=-1)
+    return windows.power.sum(axis=-1)
 
 
 @feature(1.5, spectral=True)
-def spectral_centroid(w: Windows) -> np.ndarray:
+def spectral_centroid(windows: Windows) -> np.ndarray:
     """The mean frequency, weighted by magnitude."""
-    return _over(w.spectrum @ w.hz, w.spectrum.sum(axis=-1))
+    return _over(windows.spectrum @ windows.hz, windows.spectrum.sum(axis=-1))
 
 
 @feature(3, spectral=True)
-def spectral_spread(w: Windows) -> np.ndarray:
+def spectral_spread(windows: Windows) -> np.ndarray:
     """The standard deviation of frequency, weighted by magnitude."""
-    squared = _over(w.spectrum @ w.hz**2, w.spectrum.sum(axis=-1))
-    return np.sqrt((squared - spectral_centroid(w) ** 2).clip(0))
+    squared = _over(windows.spectrum @ windows.hz**2, windows.spectrum.sum(axis=-1))
+    return np.sqrt((squared - spectral_centroid(windows) ** 2).clip(0))
 
 
 @feature(6, spectral=True)
-def spectral_entropy(w: Windows) -> np.ndarray:
+def spectral_entropy(windows: Windows) -> np.ndarray:
     """Shannon's entropy of the power's shares, in bits."""
-    shares = _over(w.power, w.power.sum(axis=-1, keepdims=True))
+    shares = _over(windows.power, windows.power.sum(axis=-1, keepdims=True))
     return special.entr(shares).sum(axis=-1) / np.log(2)
 
 
 @feature(6, spectral=True)
-def spectral_flatness(w: Windows) -> np.ndarray:
+def spectral_flatness(windows: Windows) -> np.ndarray:
     """The geometric mean of the power over its arithmetic mean."""
-    return _over(np.exp(np.log(w.power + _TINY).mean(axis=-1)), w.power.mean(axis=-1))
+    geometric_mean = np.exp(np.log(windows.power + _TINY).mean(axis=-1))
+    return _over(geometric_mean, windows.power.mean(axis=-1))

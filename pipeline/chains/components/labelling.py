@@ -21,6 +21,7 @@ class _Labeller(Component):
 
 
 def _unlabelled(times: np.ndarray, context: Context) -> np.ndarray:
+    """The class of moments without a label: `NULL` where reviewed, and unknown elsewhere."""
     return np.where(spans.inside(times, context.reviewed()), NULL, "").astype(object)
 
 
@@ -33,8 +34,8 @@ class LabelEvents(_Labeller):
         marked = [label for label in context.labels() if label.is_event]
         truth = _unlabelled(events.times, context)
         times = np.array([label.start_s for label in marked])
-        for ours, theirs in match(events.times, times, self.tolerance_s):
-            truth[ours] = marked[theirs].name
+        for detected, reference in match(events.times, times, self.tolerance_s):
+            truth[detected] = marked[reference].name
         return Events(events.times, truth)
 
 
@@ -46,13 +47,21 @@ class LabelRanges(_Labeller):
 
     def run(self, segments: Segments, context: Context) -> Segments:
         starts, ends = segments.cases.spans.T
-        middles, slack = (starts + ends) / 2, 1.5 / segments.signal.rate_hz
-        truth, order = _unlabelled(middles, context), np.argsort(middles)
+        middles = (starts + ends) / 2
+        slack = 1.5 / segments.signal.rate_hz
+        truth = _unlabelled(middles, context)
+        order = np.argsort(middles)
         ordered = middles[order]
         for label in context.labels():
-            own = order[slice(*np.searchsorted(ordered, label.span))]
-            fits = (starts[own] > label.start_s - slack) & (ends[own] < label.end_s + slack)
-            truth[own] = np.where(fits | (not self.whole), label.name, "")
+            first, last = np.searchsorted(ordered, label.span)
+            inside = order[first:last]
+            if self.whole:
+                fits = (starts[inside] > label.start_s - slack) & (
+                    ends[inside] < label.end_s + slack
+                )
+                truth[inside] = np.where(fits, label.name, "")
+            else:
+                truth[inside] = label.name
         return segments.with_truth(truth)
 
 
@@ -62,11 +71,11 @@ def grouped(names: np.ndarray, grouping: str, groups: Groups, context: Context) 
         raise StridemarkError(
             f"stridemark.toml has no grouping {grouping!r}. It has: {listing(context.groupings)}."
         )
-    tables = (context.groupings.get(grouping, {}), groups)
-    homes = {
-        name: group for table in tables for group, members in table.items() for name in members
-    }
-    return np.array([homes.get(name, name) for name in names], dtype=object)
+    group_of: dict[str, str] = {}
+    for table in (context.groupings.get(grouping, {}), groups):
+        for group, members in table.items():
+            group_of.update(dict.fromkeys(members, group))
+    return np.array([group_of.get(name, name) for name in names], dtype=object)
 
 
 class GroupLabels(_Labeller):

@@ -11,6 +11,9 @@ from stridemark.pipeline.chains.components.labelling import grouped
 from stridemark.pipeline.chains.context import Context
 from stridemark.pipeline.chains.values import NULL, Predictions
 
+_LEAST_GAP_S = 1e-3
+_CONFIDENCE_IF_OUTVOTED = 0.5
+
 
 class MapLabels(Component):
     """Gathers predicted classes into groups; they are then scored as those groups."""
@@ -20,10 +23,8 @@ class MapLabels(Component):
     groups: Groups = field(default_factory=dict)
 
     def run(self, predictions: Predictions, context: Context) -> Predictions:
-        names, truth = (
-            grouped(each, self.grouping, self.groups, context)
-            for each in (predictions.names, predictions.cases.truth)
-        )
+        names = grouped(predictions.names, self.grouping, self.groups, context)
+        truth = grouped(predictions.cases.truth, self.grouping, self.groups, context)
         return Predictions(names, predictions.confidence, replace(predictions.cases, truth=truth))
 
     def cost(self, output: Predictions, *inputs: Any) -> tuple[float, int]:
@@ -39,18 +40,25 @@ class Majority(Component):
     min_count: Count = 1
 
     def run(self, predictions: Predictions) -> Predictions:
-        names, (starts, ends) = predictions.names.copy(), predictions.cases.owned.T
-        apart = (starts[1:] > ends[:-1] + 1e-3) & (ends[1:] > starts[1:])
-        for rows in np.split(np.arange(len(names)), np.flatnonzero(apart) + 1):
-            own = predictions.names[rows].tolist()
-            for i, row in enumerate(rows):
-                near = own[max(0, i - self.reach) : i + self.reach + 1]
-                votes = Counter(near)
-                best = max([own[i], *votes], key=votes.__getitem__)
-                enough = votes[best] * (2 * self.reach + 1) >= self.min_count * len(near)
-                names[row] = best if enough else NULL
-        kept = names == predictions.names
-        return Predictions(names, np.where(kept, predictions.confidence, 0.5), predictions.cases)
+        names = predictions.names.copy()
+        starts, ends = predictions.cases.owned.T
+        is_range = ends[1:] > starts[1:]
+        follows_a_gap = (starts[1:] > ends[:-1] + _LEAST_GAP_S) & is_range
+        for rows in np.split(np.arange(len(names)), np.flatnonzero(follows_a_gap) + 1):
+            run_names = predictions.names[rows].tolist()
+            for index, row in enumerate(rows):
+                names[row] = self._winner(run_names, index)
+        unchanged = names == predictions.names
+        confidence = np.where(unchanged, predictions.confidence, _CONFIDENCE_IF_OUTVOTED)
+        return Predictions(names, confidence, predictions.cases)
+
+    def _winner(self, names: list[str], index: int) -> str:
+        """The class that the vote around one prediction gives. In a tie, the prediction stays."""
+        near = names[max(0, index - self.reach) : index + self.reach + 1]
+        votes = Counter(near)
+        best = max([names[index], *votes], key=votes.__getitem__)
+        enough = votes[best] * (2 * self.reach + 1) >= self.min_count * len(near)
+        return best if enough else NULL
 
     def cost(self, output: Predictions, *inputs: Any) -> tuple[float, int]:
         return (2 * self.reach + 1) * len(output.names), 2 * self.reach + 1

@@ -11,6 +11,8 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.pipeline.chains.component import Component, Names, Positive
 from stridemark.pipeline.chains.values import Signal, matching, sensors_of
 
+_MOST_PADDING = 30
+
 
 class _Step(Component):
     """`suffix` renames the sensors, so that the result can be merged with what it came from."""
@@ -23,8 +25,14 @@ class _Step(Component):
         for first, last in signal.runs():
             if last - first > 1:
                 values[first:last] = work(signal.values[first:last])
-        parts = (name.rpartition("_") if "_" in name else (name, "", "") for name in signal.names)
-        return signal.with_values(values, [f"{a}{self.suffix}{b}{c}" for a, b, c in parts])
+        return signal.with_values(values, [self._renamed(name) for name in signal.names])
+
+    def _renamed(self, channel: str) -> str:
+        """A channel's name with the suffix after its sensor's."""
+        if "_" not in channel:
+            return channel + self.suffix
+        sensor, _, axis = channel.rpartition("_")
+        return f"{sensor}{self.suffix}_{axis}"
 
 
 class _Butterworth(_Step):
@@ -36,21 +44,30 @@ class _Butterworth(_Step):
     def run(self, signal: Signal) -> Signal:
         if self.cutoff_hz >= signal.rate_hz / 2:
             if self.band == "lowpass":  # There is nothing above the cutoff to remove.
-                return self._by_run(signal, lambda x: x)
+                return self._by_run(signal, lambda values: values)
             raise StridemarkError(
                 f"cutoff_hz is {self.cutoff_hz:g}, but the signal has only {signal.rate_hz:g} Hz. "
                 "Give less than half of that."
             )
         sos = dsp.butter(self.order, self.cutoff_hz, self.band, fs=signal.rate_hz, output="sos")
+
+        def both_ways(values: np.ndarray) -> np.ndarray:
+            padding = min(len(values) - 1, _MOST_PADDING)
+            return dsp.sosfiltfilt(sos, values, axis=0, padlen=padding)
+
         if self.zero_phase:
-            return self._by_run(
-                signal, lambda x: dsp.sosfiltfilt(sos, x, axis=0, padlen=min(len(x) - 1, 30))
-            )
+            return self._by_run(signal, both_ways)
         rested = dsp.sosfilt_zi(sos)[..., None]
-        return self._by_run(signal, lambda x: dsp.sosfilt(sos, x, axis=0, zi=rested * x[0])[0])
+
+        def forwards(values: np.ndarray) -> np.ndarray:
+            filtered, _ = dsp.sosfilt(sos, values, axis=0, zi=rested * values[0])
+            return filtered
+
+        return self._by_run(signal, forwards)
 
     def cost(self, output: Signal, *inputs: Any) -> tuple[float, int]:
-        operations = (4 * self.order + 1) * (1 + self.zero_phase) * output.values.size
+        passes = 2 if self.zero_phase else 1
+        operations = (4 * self.order + 1) * passes * output.values.size
         return operations, 4 * self.order * len(output.names)
 
 
@@ -74,9 +91,11 @@ class Derivative(_Step):
 
     def run(self, signal: Signal) -> Signal:
         if self.order == 1:
-            return self._by_run(signal, lambda x: np.gradient(x, axis=0) * signal.rate_hz)
+            return self._by_run(signal, lambda values: np.gradient(values, axis=0) * signal.rate_hz)
         kernel = np.array([1, -2, 1]) * signal.rate_hz**2
-        return self._by_run(signal, lambda x: ndimage.convolve1d(x, kernel, axis=0, mode="nearest"))
+        return self._by_run(
+            signal, lambda values: ndimage.convolve1d(values, kernel, axis=0, mode="nearest")
+        )
 
     def cost(self, output: Signal, *inputs: Any) -> tuple[float, int]:
         return 2 * self.order * output.values.size, 8 * len(output.names)
@@ -90,12 +109,15 @@ class _Peakness(_Step):
         return (2 * reach + 3) * output.values.size, 2 * (2 * reach + 1) * len(output.names)
 
     def _against(self, signal: Signal, summary: Callable[..., np.ndarray]) -> Signal:
-        k = signal.count(self.reach_s)
+        """Each sample less the mean of a `summary` of its neighbours before and those after."""
+        reach = signal.count(self.reach_s)
 
-        def work(x: np.ndarray) -> np.ndarray:
-            padded = np.pad(x, ((k, k), (0, 0)), mode="edge")
-            ahead = summary(padded, k, axis=0, origin=-(k // 2))
-            return x - (ahead[: len(x)] + ahead[k + 1 : k + 1 + len(x)]) / 2
+        def work(values: np.ndarray) -> np.ndarray:
+            padded = np.pad(values, ((reach, reach), (0, 0)), mode="edge")
+            ahead = summary(padded, reach, axis=0, origin=-(reach // 2))
+            before = ahead[: len(values)]
+            after = ahead[reach + 1 : reach + 1 + len(values)]
+            return values - (before + after) / 2
 
         return self._by_run(signal, work)
 
@@ -121,7 +143,7 @@ class Scale(_Step):
     offset: float = 0.0
 
     def run(self, signal: Signal) -> Signal:
-        return self._by_run(signal, lambda x: x * self.factor + self.offset)
+        return self._by_run(signal, lambda values: values * self.factor + self.offset)
 
 
 class Magnitude(Component):
@@ -134,10 +156,13 @@ class Magnitude(Component):
     def run(self, signal: Signal) -> Signal:
         sensors = sensors_of(signal.names)
         power = 1 if self.form == "norm" else 2
-        sums = [(np.abs(signal.values[:, own]) ** power).sum(axis=1) for own in sensors.values()]
+        sums = [(np.abs(signal.values[:, axes]) ** power).sum(axis=1) for axes in sensors.values()]
         sizes = [np.sqrt(total) if self.form == "magnitude" else total for total in sums]
-        names = [*signal.names * self.keep, *(f"{sensor}_{self.form}" for sensor in sensors)]
-        return signal.with_values(np.column_stack([signal.values] * self.keep + sizes), names)
+        names = [f"{sensor}_{self.form}" for sensor in sensors]
+        if self.keep:
+            sizes = [signal.values, *sizes]
+            names = [*signal.names, *names]
+        return signal.with_values(np.column_stack(sizes), names)
 
     def cost(self, output: Signal, *inputs: Signal) -> tuple[float, int]:
         return 2 * inputs[0].values.size, 4 * len(output.names)
@@ -150,8 +175,8 @@ class Select(Component):
     channels: Names = ("acc_?",)
 
     def run(self, signal: Signal) -> Signal:
-        chosen = matching(signal.names, self.channels)
-        return signal.with_values(signal.values[:, chosen], [signal.names[i] for i in chosen])
+        indices = matching(signal.names, self.channels)
+        return signal.with_values(signal.values[:, indices], [signal.names[i] for i in indices])
 
     def cost(self, output: Signal, *inputs: Any) -> tuple[float, int]:
         return 0, 0

@@ -10,6 +10,9 @@ from stridemark.pipeline.chains.values import Features
 
 _LEVELS = 8
 """Quantile bins of a feature, for its mutual information."""
+_LEAST_RELEVANCE = 1e-9
+_USELESS = -1e9
+"""The merit of a feature that tells nothing about the class, so that it is picked last."""
 
 
 class Normalise(Component):
@@ -32,14 +35,21 @@ class Normalise(Component):
         return 2 * output.values.size, 0
 
 
-def mutual_information(levels: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Of each column of whole numbers from 0 with another such column, in nats."""
-    width, columns = int(other.max()) + 1, levels.shape[1]
-    shape = (columns, int(levels.max()) + 1, width)
-    cells = (np.arange(columns) * shape[1] + levels) * width + other[:, None]
-    joint = np.bincount(cells.ravel(), minlength=np.prod(shape)).reshape(shape) / len(other)
-    apart = joint.sum(axis=1, keepdims=True) * joint.sum(axis=2, keepdims=True)
-    return special.rel_entr(joint, apart).sum(axis=(1, 2))
+def mutual_information(levels: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The mutual information in nats of each column of `levels` with one `target` column.
+
+    All hold whole numbers from 0. It is how far their joint distribution is from the product of
+    its margins. Each column, level and target has a cell, so one count gives every distribution.
+    """
+    columns = levels.shape[1]
+    level_count = int(levels.max()) + 1
+    target_count = int(target.max()) + 1
+    shape = (columns, level_count, target_count)
+    cells = (np.arange(columns) * level_count + levels) * target_count + target[:, None]
+    counts = np.bincount(cells.ravel(), minlength=np.prod(shape))
+    joint = counts.reshape(shape) / len(target)
+    independent = joint.sum(axis=1, keepdims=True) * joint.sum(axis=2, keepdims=True)
+    return special.rel_entr(joint, independent).sum(axis=(1, 2))
 
 
 class Mrmr(Component):
@@ -52,15 +62,18 @@ class Mrmr(Component):
     def fit(self, features: Features) -> State:
         cuts = np.quantile(features.values, np.arange(1, _LEVELS) / _LEVELS, axis=0)
         levels = (features.values[:, None] > cuts).sum(axis=1)
-        classes = np.unique(features.cases.truth, return_inverse=True)[1]
-        relevance, shared = mutual_information(levels, classes), np.zeros(levels.shape[1])
-        chosen: list[int] = []
-        for index in range(min(self.count, len(relevance))):
-            merit = np.where(relevance > 1e-9, relevance - shared / max(index, 1), -1e9)
-            merit[chosen] = -np.inf
-            chosen.append(int(merit.argmax()))
-            shared += mutual_information(levels, levels[:, chosen[-1]])
-        return {"chosen": np.array(chosen)}
+        _, classes = np.unique(features.cases.truth, return_inverse=True)
+        relevance = mutual_information(levels, classes)
+        shared = np.zeros(levels.shape[1])
+        picked: list[int] = []
+        for _ in range(min(self.count, len(relevance))):
+            redundancy = shared / max(len(picked), 1)
+            merit = np.where(relevance > _LEAST_RELEVANCE, relevance - redundancy, _USELESS)
+            merit[picked] = -np.inf
+            best = int(merit.argmax())
+            picked.append(best)
+            shared += mutual_information(levels, levels[:, best])
+        return {"chosen": np.array(picked)}
 
     def run(self, features: Features, state: State) -> Features:
         names = tuple(features.names[i] for i in state["chosen"])
@@ -86,7 +99,8 @@ class Pca(Component):
 
     def run(self, features: Features, state: State) -> Features:
         names = tuple(f"component_{i + 1}" for i in range(len(state["axes"])))
-        return Features((features.values - state["mean"]) @ state["axes"].T, names, features.cases)
+        values = (features.values - state["mean"]) @ state["axes"].T
+        return Features(values, names, features.cases)
 
     def cost(self, output: Features, *inputs: Features) -> tuple[float, int]:
         return 2 * inputs[0].values.size * len(output.names), 0

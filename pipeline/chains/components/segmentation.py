@@ -29,12 +29,11 @@ class _Detector(Component):
             raise StridemarkError(
                 f"It needs one channel, and got {listing(signal.names)}. Put `select` before it."
             )
-        found = [
-            first + peak
-            for first, last in signal.runs()
-            for peak in self._peaks(signal.values[first:last, 0], signal.count(self.min_distance_s))
-        ]
-        return Events(signal.times[found])
+        distance = signal.count(self.min_distance_s)
+        peaks = []
+        for first, last in signal.runs():
+            peaks += [first + peak for peak in self._peaks(signal.values[first:last, 0], distance)]
+        return Events(signal.times[peaks])
 
 
 class SimplePeaks(_Detector):
@@ -49,7 +48,8 @@ class SimplePeaks(_Detector):
                 best = None
             if best is None or values[index] > values[best]:
                 best = index
-        yield from [] if best is None else [best]
+        if best is not None:
+            yield best
 
     def cost(self, output: Events, *inputs: Signal) -> tuple[float, int]:
         return 3 * len(inputs[0].times), 12
@@ -77,22 +77,28 @@ class _Cutter(Component):
 def _pieces(signal: Signal, span: Span) -> Iterator[tuple[int, int]]:
     """The samples of a span, run by run."""
     first, last = np.searchsorted(signal.times, np.subtract(span, EPSILON_S)).tolist()
-    return pairwise([first, *(b for b in signal.breaks if first < b < last), last])
+    breaks = [sample for sample in signal.breaks if first < sample < last]
+    return pairwise([first, *breaks, last])
 
 
 def _around(signal: Signal, times: np.ndarray, before_s: float, after_s: float) -> np.ndarray:
     """Bounds around some moments, cut at gaps; empty for a moment with no sample near."""
     if not len(signal.times):
         return np.zeros((len(times), 2), dtype=int)
-    at = np.searchsorted(signal.times, times - 0.5 / signal.rate_hz).clip(0, len(signal.times) - 1)
-    runs = runs_of(signal, at)
+    nearest = np.searchsorted(signal.times, times - 0.5 / signal.rate_hz).clip(
+        0, len(signal.times) - 1
+    )
+    runs = runs_of(signal, nearest)
     reach = [-round(before_s * signal.rate_hz), round(after_s * signal.rate_hz)]
-    bounds = (at[:, None] + reach).clip(runs[:, :1], runs[:, 1:])
-    return bounds * (np.abs(signal.times[at] - times) < 2 / signal.rate_hz)[:, None]
+    bounds = (nearest[:, None] + reach).clip(runs[:, :1], runs[:, 1:])
+    has_a_sample = np.abs(signal.times[nearest] - times) < 2 / signal.rate_hz
+    return np.where(has_a_sample[:, None], bounds, 0)
 
 
 def _usable(signal: Signal, bounds: Any, owned: Any, truth: np.ndarray | None = None) -> Segments:
-    bounds, owned = np.reshape(bounds, (-1, 2)).astype(int), np.reshape(owned, (-1, 2))
+    """The segments that have enough samples."""
+    bounds = np.reshape(bounds, (-1, 2)).astype(int)
+    owned = np.reshape(owned, (-1, 2))
     keep = np.diff(bounds)[:, 0] >= _FEWEST_SAMPLES
     return Segments.cut(signal, bounds[keep], owned[keep], None if truth is None else truth[keep])
 
@@ -103,18 +109,29 @@ class SlidingWindow(_Cutter):
     window_s: Positive = 2.0
     overlap: Share = 0.5
 
-    def run(self, signal: Signal, context: Context) -> Segments:
-        size, step = signal.count(self.window_s), signal.count(self.window_s * (1 - self.overlap))
+    def _stretches(self, signal: Signal, context: Context) -> Iterator[tuple[int, int, Span]]:
+        """The ranges of samples to cut windows from, each with the span of its label."""
         if context.within_labels:
-            ranges = [label.span for label in context.labels() if not label.is_event]
-            stretches = [(*piece, span) for span in ranges for piece in _pieces(signal, span)]
-        else:
-            whole = (-np.inf, np.inf)
-            least = {len(signal.times): size} if context.growing else {}
-            stretches = [(a, b, whole) for a, b in signal.runs() if b - a >= least.get(b, size / 2)]
+            for label in context.labels():
+                if not label.is_event:
+                    for first, last in _pieces(signal, label.span):
+                        yield first, last, label.span
+            return
+        size = signal.count(self.window_s)
+        for first, last in signal.runs():
+            will_grow = context.growing and last == len(signal.times)
+            fewest = size if will_grow else size / 2
+            if last - first >= fewest:
+                yield first, last, (-np.inf, np.inf)
+
+    def run(self, signal: Signal, context: Context) -> Segments:
+        size = signal.count(self.window_s)
+        step = signal.count(self.window_s * (1 - self.overlap))
         bounds: list[list[int]] = []
         owned: list[Span] = []
-        for first, last, span in (each for each in stretches if each[1] > each[0]):
+        for first, last, span in self._stretches(signal, context):
+            if last <= first:
+                continue
             starts = np.arange(first, max(last - size, first) + 1, step)
             bounds += [[start, min(start + size, last)] for start in starts.tolist()]
             # Each window stands for the time that is nearer to its middle than to another's.
@@ -148,12 +165,18 @@ class LabelSegments(_Cutter):
 
     def run(self, signal: Signal, context: Context) -> Segments:
         labels = context.labels(self.track)
-        owned, names = [label.span for label in labels], [label.name for label in labels]
+        owned = [label.span for label in labels]
+        names = [label.name for label in labels]
         if self.cycle_from:
             starts = (label.start_s for label in labels if label.name == self.cycle_from)
-            owned = [(a, b) for a, b in pairwise(starts) if b - a <= self.longest_cycle_s]
+            owned = [
+                (start, end)
+                for start, end in pairwise(starts)
+                if end - start <= self.longest_cycle_s
+            ]
             names = [self.cycle_from] * len(owned)
-        bounds = _around(signal, np.array([a for a, _ in owned]), self.before_s, self.after_s)
+        start_times = np.array([start for start, _ in owned])
+        bounds = _around(signal, start_times, self.before_s, self.after_s)
         for index, span in enumerate(owned):
             if span[1] > span[0]:
                 bounds[index] = max(_pieces(signal, span), key=lambda piece: piece[1] - piece[0])

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -17,31 +17,91 @@ from stridemark.pipeline.chains.context import Context
 from stridemark.pipeline.chains.values import Signal, matching
 
 _SENSORS = {"acceleration": "acc", "angular_velocity": "gyr", "magnetic_field": "mag"}
-_Columns = dict[str, tuple[Stream, int]]
+_RATE_TOLERANCE = 0.1
+"""The share by which a steady stream's rate may be off."""
+_JITTER_PERIODS = 0.3
+_LEAST_ON_TIME = 0.95
+"""The share of a steady stream's steps that are a whole number of periods, within the jitter."""
+_SMOOTHED_ABOVE = 1.4
+"""A stream that is so many times faster than the chain is smoothed, against aliasing."""
+_SMOOTHING_PERIODS = 0.3
 
 
-def _own_names(stream: Stream) -> dict[str, int]:
+class Column(NamedTuple):
+    """Where a channel is stored."""
+
+    stream: Stream
+    position: int
+
+
+class _Samples(NamedTuple):
+    """What was read of one stream. `channels` are keyed by their place in the signal."""
+
+    times: np.ndarray
+    channels: dict[int, np.ndarray]
+
+
+_Columns = dict[str, Column]
+
+
+def _channel_names(stream: Stream) -> dict[str, int]:
     """`acc_x` and the like for an IMU's axes, in that order; other channels keep their names."""
     axes: dict[str, int] = {}
     others: dict[str, int] = {}
     for index, channel in enumerate(stream.channels):
-        sensor, axis = _SENSORS.get(channel.quantity), units.axis_of(channel.name)
+        sensor = _SENSORS.get(channel.quantity)
+        axis = units.axis_of(channel.name)
         if sensor and axis and f"{sensor}_{axis}" not in axes:
             axes[f"{sensor}_{axis}"] = index
         else:
             others[channel.name.replace(" ", "_")] = index
-    return dict(sorted(axes.items())) | {k: v for k, v in others.items() if k not in axes}
+    others = {name: index for name, index in others.items() if name not in axes}
+    return dict(sorted(axes.items())) | others
+
+
+def _lacks_gyroscope(stream: Stream) -> bool:
+    return not stream.columns("angular_velocity")
+
+
+def _is_steady(periods: np.ndarray) -> bool:
+    """Whether the steps between samples, in periods, are close to whole numbers from 1."""
+    if not len(periods):
+        return True
+    whole = periods.round()
+    if whole.min() < 1:
+        return False
+    keeps_the_rate = abs(periods.sum() / whole.sum() - 1) < _RATE_TOLERANCE
+    on_time = np.abs(periods - whole) < _JITTER_PERIODS
+    return bool(keeps_the_rate and np.mean(on_time) > _LEAST_ON_TIME)
 
 
 def _filled(times: np.ndarray, rate_hz: float) -> np.ndarray:
     """The samples' own times with lost ones filled in; if they keep no such rate, even ones."""
     periods = np.diff(times) * rate_hz
-    whole = periods.round()
-    steady = len(times) < 2 or (whole.min() >= 1 and abs(periods.sum() / whole.sum() - 1) < 0.1)
-    if steady and (len(times) < 2 or np.mean(np.abs(periods - whole) < 0.3) > 0.95):
-        slots = np.r_[0, np.cumsum(whole)]
+    if _is_steady(periods):
+        slots = np.r_[0, np.cumsum(periods.round())]
         return np.interp(np.arange(slots[-1] + 1), slots, times)
-    return times[0] + np.arange(int((times[-1] - times[0]) * rate_hz) + 1) / rate_hz
+    count = int((times[-1] - times[0]) * rate_hz) + 1
+    return times[0] + np.arange(count) / rate_hz
+
+
+def _shared_times(parts: list[_Samples], longest_s: float) -> np.ndarray:
+    """The first stream's times, less those that lie in a longer gap of another, or outside it."""
+    times = parts[0].times
+    for part in parts[1:]:
+        padded = np.r_[-np.inf, part.times, np.inf]
+        after = np.searchsorted(part.times, times)
+        is_bridged = np.diff(padded)[after] <= longest_s
+        is_on_a_sample = padded[after + 1] == times
+        times = times[is_bridged | is_on_a_sample]
+    return times
+
+
+def _runs(times: np.ndarray, rate_hz: float, longest_s: float) -> list[np.ndarray]:
+    """The times of each stretch between two gaps, with lost samples filled in."""
+    after_gaps = np.flatnonzero(np.diff(times) > longest_s) + 1
+    edges = [0, *after_gaps, len(times)]
+    return [_filled(times[first:last], rate_hz) for first, last in pairwise(edges) if last > first]
 
 
 class Source(Component):
@@ -56,68 +116,70 @@ class Source(Component):
 
     def columns(self, limb: Limb) -> _Columns:
         """The chosen channels; those of a later stream that clash start with its name."""
-        named = [s for name in self.streams for s in limb.recording.streams if s.name == name]
+        named = []
+        for name in self.streams:
+            named += [stream for stream in limb.recording.streams if stream.name == name]
         if len(named) < len(self.streams):
             raise StridemarkError(f"It lacks one of the streams {listing(self.streams)}.")
-        found: _Columns = {}
-        for stream in named or sorted(
-            limb.streams, key=lambda s: not s.columns("angular_velocity")
-        ):
-            own = _own_names(stream)
-            place = (
-                stream.name[len(stream.side) + 1 :] if stream.side and not named else stream.name
-            )
-            prefix = f"{place}." if own.keys() & found.keys() else ""
-            found |= {prefix + name: (stream, index) for name, index in own.items()}
-        names = list(found)
-        return {names[i]: found[names[i]] for i in matching(names, self.channels)}
+        streams = named or sorted(limb.streams, key=_lacks_gyroscope)
+        columns: _Columns = {}
+        for stream in streams:
+            indices = _channel_names(stream)
+            place = stream.name
+            if stream.side and not named:
+                place = stream.name[len(stream.side) + 1 :]
+            prefix = f"{place}." if indices.keys() & columns.keys() else ""
+            columns |= {prefix + name: Column(stream, index) for name, index in indices.items()}
+        names = list(columns)
+        wanted = [names[index] for index in matching(names, self.channels)]
+        return {name: columns[name] for name in wanted}
 
     def settled(self, limb: Limb) -> "Source":
         """With the channels and rate of one recording, so that all others give the same."""
         columns = self.columns(limb)
-        rate_hz = self.rate_hz or float(f"{next(iter(columns.values()))[0].rate_hz:.3g}")
+        first = next(iter(columns.values()))
+        rate_hz = self.rate_hz or float(f"{first.stream.rate_hz:.3g}")
         if not rate_hz:
             raise StridemarkError("It has too few samples.")
         return replace(self, channels=tuple(columns), rate_hz=rate_hz)
 
     def run(self, context: Context) -> Signal:
-        columns, rate_hz = (
-            self.columns(context.limb),
-            self.rate_hz or self.settled(context.limb).rate_hz,
-        )
-        longest = longest_bridged_s(rate_hz)
-        parts = [
-            self._read(s, columns, rate_hz) for s in dict.fromkeys(s for s, _ in columns.values())
-        ]
-        lead = parts[0][0]
-        for other, _ in parts[1:]:
-            padded = np.r_[-np.inf, other, np.inf]
-            after = np.searchsorted(other, lead)
-            lead = lead[(np.diff(padded)[after] <= longest) | (padded[after + 1] == lead)]
-        edges = [0, *(np.flatnonzero(np.diff(lead) > longest) + 1), len(lead)]
-        runs = [_filled(lead[a:b], rate_hz) for a, b in pairwise(edges) if b > a]
+        columns = self.columns(context.limb)
+        rate_hz = self.rate_hz or self.settled(context.limb).rate_hz
+        longest_s = longest_bridged_s(rate_hz)
+        streams = dict.fromkeys(column.stream for column in columns.values())
+        parts = [self._read(stream, columns, rate_hz) for stream in streams]
+        runs = _runs(_shared_times(parts, longest_s), rate_hz, longest_s)
         times = np.concatenate([*runs, []])
         values = np.zeros((len(times), len(columns)))
-        for own_times, channels in parts if len(times) else []:
-            for index, column in channels.items():
-                values[:, index] = np.interp(times, own_times, column)
+        if len(times):
+            for part in parts:
+                for index, channel in part.channels.items():
+                    values[:, index] = np.interp(times, part.times, channel)
         breaks = np.cumsum([len(run) for run in runs[:-1]], dtype=int).tolist()
         return Signal(values, tuple(columns), times, rate_hz, tuple(breaks))
 
-    def _read(
-        self, stream: Stream, columns: _Columns, rate_hz: float
-    ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-        own = {i: column for i, (each, column) in enumerate(columns.values()) if each is stream}
-        block = stream.read()[:, list(own.values())]
+    def _read(self, stream: Stream, columns: _Columns, rate_hz: float) -> _Samples:
+        """A stream's share of the columns, without the samples that lack a value."""
+        positions = {
+            index: column.position
+            for index, column in enumerate(columns.values())
+            if column.stream is stream
+        }
+        block = stream.read()[:, list(positions.values())]
         present = np.isfinite(block).all(axis=1)
-        times, block = np.asarray(stream.times)[present], block[present]
+        times = np.asarray(stream.times)[present]
+        block = block[present]
         stream.release_pages()
-        if stream.rate_hz > 1.4 * rate_hz:  # Against aliasing.
-            block = ndimage.gaussian_filter1d(block, 0.3 * stream.rate_hz / rate_hz, axis=0)
-        channels = [stream.channels[column] for column in own.values()]
+        if stream.rate_hz > _SMOOTHED_ABOVE * rate_hz:
+            sigma = _SMOOTHING_PERIODS * stream.rate_hz / rate_hz
+            block = ndimage.gaussian_filter1d(block, sigma, axis=0)
+        channels = [stream.channels[position] for position in positions.values()]
         if self.si_units:
-            block = block * [units.si_factor(c.quantity, c.unit) or 1.0 for c in channels]
-        return times, dict(zip(own, block.T, strict=True))
+            block = block * [
+                units.si_factor(channel.quantity, channel.unit) or 1.0 for channel in channels
+            ]
+        return _Samples(times, dict(zip(positions, block.T, strict=True)))
 
     def cost(self, output: Signal, *inputs: Any) -> tuple[float, int]:
         return 0.0, 2 * len(output.names)
