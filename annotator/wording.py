@@ -13,6 +13,7 @@ if TYPE_CHECKING:  # Importing the chains takes a while.
 
 
 _WINDOWS_FOR_A_VERDICT = 30
+_PREFIXES = ("", "k", "M", "G", "T")
 
 
 def count(number: int, noun: str) -> str:
@@ -29,20 +30,21 @@ def percent(fraction: float | None, digits: int = 1) -> str:
     """A fraction as a percentage that reads 100 only if it is whole; a dash for None."""
     if fraction is None:
         return "–"
-    return (
-        f"{min(100 * fraction, 100 - 10**-digits) if fraction < 1 else 100 * fraction:.{digits}f} %"
-    )
+    percentage = 100 * fraction
+    if fraction < 1:
+        percentage = min(percentage, 100 - 10**-digits)
+    return f"{percentage:.{digits}f} %"
 
 
 def effort(totals: Totals) -> str:
-    """As a share once enough is reviewed for one to mean something, and until then as a count."""
+    """The effort: a share once enough is reviewed for that to mean something, else a count."""
     if totals["boundaries"] >= BOUNDARIES_FOR_A_SHARE:
         return percent(totals["effort"])
     return count(totals["corrections"], "change") if totals["boundaries"] else "–"
 
 
 def _with_both_sides_as_one(suspects: Sequence[Suspect]) -> list[Suspect]:
-    """Where the reasons of a recording's sides differ only in the names of their streams."""
+    """Merge a recording's two sides where their reasons differ only in the streams' names."""
     merged = list(suspects)
     for left in suspects:
         reason = left["reason"]
@@ -100,15 +102,18 @@ def clock(seconds: float, digits: int = 3) -> str:
     """A moment as [h:]m:ss with decimals."""
     minutes, rest = divmod(round(abs(seconds), digits), 60)
     hours, minutes = divmod(int(minutes), 60)
-    tail = f"{rest:0{digits + 3 if digits else 2}.{digits}f}"
+    width = len("00.") + digits if digits else len("00")
+    tail = f"{rest:0{width}.{digits}f}"
     text = f"{hours}:{minutes:02d}:{tail}" if hours else f"{minutes}:{tail}"
     return f"−{text}" if round(seconds, digits) < 0 else text
 
 
 def amount(number: float, unit: str = "") -> str:
     """Three digits and a prefix, such as "12.3 kB"."""
-    power = min(4, (len(f"{float(f'{number:.3g}'):.0f}") - 1) // 3)
-    return f"{number / 1000**power:.3g} {' kMGT'[power].strip()}{unit}".strip()
+    rounded = float(f"{number:.3g}")
+    whole_digits = len(f"{rounded:.0f}")
+    power = min(len(_PREFIXES) - 1, (whole_digits - 1) // 3)
+    return f"{number / 1000**power:.3g} {_PREFIXES[power]}{unit}".strip()
 
 
 def cost_table(assessment: "AssessResult") -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
@@ -116,13 +121,13 @@ def cost_table(assessment: "AssessResult") -> tuple[tuple[str, ...], list[tuple[
     seconds = assessment["duration_s"]
     rows: list[tuple[str, ...]] = [
         (
-            each["node"],
-            amount(each["operations"] / seconds),
-            amount(each["memory_bytes"], "B"),
-            amount(each["bytes_sent"] / seconds, "B"),
-            f"{1000 * each['time_s']:.0f} ms",
+            stage["node"],
+            amount(stage["operations"] / seconds),
+            amount(stage["memory_bytes"], "B"),
+            amount(stage["bytes_sent"] / seconds, "B"),
+            f"{1000 * stage['time_s']:.0f} ms",
         )
-        for each in assessment["stages"]
+        for stage in assessment["stages"]
     ]
     return ("Node", "Operations/s", "Memory", "Sent/s", "Measured"), rows
 
@@ -136,12 +141,13 @@ def assessment_lines(assessment: "AssessResult") -> list[str]:
             f"{events['missed']} missed; {events['false']} false."
         )
     if "confusion" in assessment:
+        proviso = ", with the boundaries given" if assessment["within_labels"] else ""
         lines += [
             f"Accuracy {percent(assessment['accuracy'])}, macro F1 {assessment['macro_f1']:.3f}, "
             f"kappa {assessment['kappa']:.3f}, over {count(assessment['segments'], 'segment')} in "
             f"{count(assessment['folds'], 'fold')} by {assessment['split']}.",
             f"Left to a person: {percent(assessment['to_rename'])} of labels to rename, and an "
             f"effort of {percent(assessment['effort'])} at {assessment['tolerance_ms']:g} ms"
-            f"{', with the boundaries given' * assessment['within_labels']}.",
+            f"{proviso}.",
         ]
     return lines

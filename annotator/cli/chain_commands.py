@@ -45,20 +45,24 @@ Track = Annotated[str | None, Option(help="The track of the classes. Default: th
 Within = Annotated[bool, Option("--within-labels", help="Cut windows inside labelled ranges.")]
 
 
+def _classes(out: Console, result: "AssessResult") -> None:
+    """Each class's rates, and the confusion matrix with the classes by number."""
+    rows = []
+    for number, (name, rates) in enumerate(result["classes"].items(), 1):
+        shares = (rates["precision"], rates["recall"], rates["f1"])
+        rows.append((f"{number} {name}", rates["segments"], *map(percent, shares)))
+    table(out, ("Class", "Segments", "Precision", "Recall", "F1"), rows)
+    numbers = [str(number) for number in range(1, len(rows) + 1)]
+    matrix = []
+    for number, counts in enumerate(result["confusion"]["matrix"], 1):
+        cells = [segments or "·" for segments in counts]
+        matrix.append((number, *cells))
+    table(out, ("True \\ said", *numbers), matrix, tight=True)
+
+
 def _assessed(out: Console, result: "AssessResult") -> None:
     if "confusion" in result:
-        rows = [
-            (
-                f"{i} {name}",
-                each["segments"],
-                *(percent(each[k]) for k in ("precision", "recall", "f1")),
-            )
-            for i, (name, each) in enumerate(result["classes"].items(), 1)
-        ]
-        table(out, ("Class", "Segments", "Precision", "Recall", "F1"), rows)
-        matrix = enumerate(result["confusion"]["matrix"], 1)
-        headings = ("True \\ said", *map(str, range(1, len(rows) + 1)))
-        table(out, headings, [(i, *(cell or "·" for cell in row)) for i, row in matrix], tight=True)
+        _classes(out, result)
     table(out, *cost_table(result))
     for line in assessment_lines(result):
         out.print(line)

@@ -23,6 +23,7 @@ from stridemark.annotator.cli.options import (
     SubjectList,
     Tolerance,
     app,
+    assignments,
     in_parallel,
     names,
 )
@@ -122,16 +123,15 @@ def suggest(
     as_json: Json = False,
 ) -> None:
     """Suggest labels with an engine of your choice."""
-    given = {"like": like, "count": count} | dict(
-        text.partition("=")[::2] for text in setting or []
-    )
+    options = {"like": like, "count": count} | assignments(setting)
+    settings = {name: value for name, value in options.items() if value is not None}
     run(
         lambda progress: pipeline.suggest(
             project,
             engine,
             recordings=recording or None,
             model=model,
-            settings={name: value for name, value in given.items() if value is not None},
+            settings=settings,
             **in_parallel(subjects, jobs, scheduler, progress),
         ),
         views.suggested,

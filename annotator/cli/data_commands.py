@@ -100,12 +100,12 @@ def inspect(
 
 def _point(text: str) -> tuple[float, float]:
     try:
-        own, shared = map(float, text.split("="))
+        stream_s, recording_s = map(float, text.split("="))
     except ValueError as error:
         raise StridemarkError(
             f"{text!r} is not a pair of times. Write seconds, like 2.5=5.92"
         ) from error
-    return own, shared
+    return stream_s, recording_s
 
 
 @app.command()

@@ -44,19 +44,20 @@ class CommandsByTask(TyperGroup):
     """The top-level command."""
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        """With its examples. Click leaves a paragraph that starts with a backspace unwrapped."""
+        """A command, with its examples at the end of its help."""
         command = super().get_command(ctx, cmd_name)
         if command and (examples := EXAMPLES.get(cmd_name)):
-            command.epilog = "\n".join(
-                ["\b", "Examples:", *(f"  stridemark {e}" for e in examples)]
-            )
+            lines = [f"  stridemark {example}" for example in examples]
+            # Click leaves a paragraph that starts with a backspace unwrapped.
+            command.epilog = "\n".join(["\b", "Examples:", *lines])
         return command
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         """A section for each task."""
         width = max(map(len, self.commands))
         for title, names in GROUPS.items():
+            rows = [
+                (name.ljust(width), self.commands[name].get_short_help_str(100)) for name in names
+            ]
             with formatter.section(title):
-                formatter.write_dl(
-                    [(n.ljust(width), self.commands[n].get_short_help_str(100)) for n in names]
-                )
+                formatter.write_dl(rows)

@@ -21,7 +21,8 @@ def _read_windows_console(keys: "queue.SimpleQueue[str]", done: threading.Event)
     console = import_module("msvcrt")
     while not done.wait(_POLL_S):
         while console.kbhit():
-            if (key := console.getwch()) in _BEFORE_A_SPECIAL_KEY:
+            key = console.getwch()
+            if key in _BEFORE_A_SPECIAL_KEY:
                 console.getwch()
             else:
                 keys.put(_STOP if key == _CTRL_C else key)
@@ -39,11 +40,15 @@ def key_presses() -> Iterator["queue.SimpleQueue[str]"]:
     """The keys as they are pressed. Ctrl+C and a request to terminate arrive as q."""
     keys: queue.SimpleQueue[str] = queue.SimpleQueue()
     with ExitStack() as stack:
-        for number in (getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)):
+        for name in _STOP_SIGNALS:
+            if not hasattr(signal, name):
+                continue
+            number = getattr(signal, name)
             before = signal.signal(number, lambda *_: keys.put(_STOP))
             stack.callback(signal.signal, number, before)
         reader = threading.Thread(target=_read_input, args=(keys,), daemon=True)
-        listens, is_terminal = bool(sys.stdin), sys.stdin and sys.stdin.isatty()
+        listens = bool(sys.stdin)
+        is_terminal = listens and sys.stdin.isatty()
         if is_terminal and sys.platform == "win32":
             done = threading.Event()
             stack.callback(done.set)
@@ -55,9 +60,8 @@ def key_presses() -> Iterator["queue.SimpleQueue[str]"]:
             # A job in the background would be stopped for touching the terminal.
             listens = os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
             if listens:
-                stack.callback(
-                    termios.tcsetattr, sys.stdin, termios.TCSADRAIN, termios.tcgetattr(sys.stdin)
-                )
+                attributes = termios.tcgetattr(sys.stdin)
+                stack.callback(termios.tcsetattr, sys.stdin, termios.TCSADRAIN, attributes)
                 tty.setcbreak(sys.stdin)
         if listens:
             reader.start()

@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from stridemark import pipeline
 from stridemark.annotator.cli.keyboard import key_presses
-from stridemark.annotator.cli.options import Json, ProjectPath, app, names
+from stridemark.annotator.cli.options import Json, ProjectPath, app, assignments, names
 from stridemark.annotator.cli.terminal import console, explained, print_result, run
 from stridemark.annotator.cli.views import table
 from stridemark.annotator.wording import clock, count, duration, percent
@@ -46,9 +46,25 @@ _LOG_EVERY_S = 10
 def _device_line(device: DeviceStatus) -> str:
     loss = percent(device["lost"] / max(1, device["lost"] + device["samples"]))
     parts = [f"{device['rate_hz']:.0f} Hz", f"{loss} lost"]
-    parts += [f"{device['malformed']} malformed"] * bool(device["malformed"])
-    parts += [f"battery {device['battery']} %"] * (device["battery"] is not None)
+    if device["malformed"]:
+        parts.append(f"{device['malformed']} malformed")
+    if device["battery"] is not None:
+        parts.append(f"battery {device['battery']} %")
     return f"{device['stream']}: {', '.join(parts)}, {device['state']}"
+
+
+def _result_line(result: dict[str, Any]) -> str:
+    parts = [
+        clock(result["end_s"], 1),
+        result["side"],
+        result["label"],
+        percent(result["confidence"], 0),
+    ]
+    if result["rejected"]:
+        parts.append("rejected")
+    if result["next_mode"] != result["mode"]:
+        parts.append(f"→ {result['next_mode']}")
+    return "  ".join(filter(None, parts))
 
 
 class _Monitor(Progress):
@@ -56,9 +72,10 @@ class _Monitor(Progress):
 
     def __init__(self, as_json: bool) -> None:
         self._notes = console(stderr=True)
-        self._results = (
-            self._notes if as_json or (sys.stdout.isatty() and sys.stderr.isatty()) else console()
-        )
+        if as_json or (sys.stdout.isatty() and sys.stderr.isatty()):
+            self._results = self._notes
+        else:
+            self._results = console()
         self.live = Live(
             console=self._notes, transient=True, auto_refresh=False, redirect_stdout=False
         )
@@ -69,45 +86,37 @@ class _Monitor(Progress):
 
     def hear(self, message: dict[str, Any]) -> None:
         if message["type"] == "status":
-            text = "\n".join([clock(message["time_s"], 0), *map(_device_line, message["devices"])])
-            state = (message["time_s"] // _LOG_EVERY_S, [d["state"] for d in message["devices"]])
-            if self._notes.is_terminal:
-                self.live.update(Text(text), refresh=True)
-            elif state != self._logged:
-                self._notes.print(text.replace("\n", "  "))
-            self._logged = state
+            self._show_status(message["time_s"], message["devices"])
         elif message["type"] == "result":
-            parts = [
-                clock(message["end_s"], 1),
-                message["side"],
-                message["label"],
-                percent(message["confidence"], 0),
-            ]
-            parts += ["rejected"] * message["rejected"]
-            parts += [f"→ {message['next_mode']}"] * (message["next_mode"] != message["mode"])
-            self._results.print("  ".join(filter(None, parts)))
+            self._results.print(_result_line(message))
         elif message["type"] != "summary":
-            self.note(
-                f"{clock(message['time_s'], 1)}  {message['type']}: {message['label'] or 'none'}"
-            )
+            label = message["label"] or "none"
+            self.note(f"{clock(message['time_s'], 1)}  {message['type']}: {label}")
+
+    def _show_status(self, time_s: float, devices: list[DeviceStatus]) -> None:
+        text = "\n".join([clock(time_s, 0), *map(_device_line, devices)])
+        state = (time_s // _LOG_EVERY_S, [device["state"] for device in devices])
+        if self._notes.is_terminal:
+            self.live.update(Text(text), refresh=True)
+        elif state != self._logged:
+            self._notes.print(text.replace("\n", "  "))
+        self._logged = state
 
 
 def _summary(out: Console, result: RecordResult) -> None:
     if result["devices"]:
         keys: Final = ("stream", "samples", "lost", "malformed", "reconnections")
-        table(
-            out,
-            [key.capitalize() for key in keys],
-            [[d[key] for key in keys] for d in result["devices"]],
-        )
+        headings = [key.capitalize() for key in keys]
+        device_rows = [[device[key] for key in keys] for device in result["devices"]]
+        table(out, headings, device_rows)
     if result.get("seconds"):
         rows: list[Sequence[object]] = [
-            (name, duration(s), result["repetitions"].get(name, ""))
-            for name, s in result["seconds"].items()
+            (name, duration(seconds), result["repetitions"].get(name, ""))
+            for name, seconds in result["seconds"].items()
         ]
         shown = slice(3 if result["repetitions"] else 2)
         table(out, ("Activity", "Time", "Repetitions")[shown], [row[shown] for row in rows])
-    marks = f" and {count(result['marks'], 'mark')}" * bool(result["marks"])
+    marks = f" and {count(result['marks'], 'mark')}" if result["marks"] else ""
     look = command("open", result["project"], "--recording", result["recording"])
     out.print(f"{duration(result['duration_s'])}{marks}. To look at it: {look}")
 
@@ -115,7 +124,8 @@ def _summary(out: Console, result: RecordResult) -> None:
 def _capture(
     work: Callable[..., RecordResult], as_json: bool, events: list[str] | None, **options: Any
 ) -> None:
-    monitor, marks = _Monitor(as_json), dict(text.partition("=")[::2] for text in events or [])
+    monitor = _Monitor(as_json)
+    marks = assignments(events)
     with explained(), key_presses() as keys, monitor.live:
         result = work(**options, events=marks, keys=keys, listener=monitor.hear, progress=monitor)
     print_result(result, _summary, as_json)
@@ -123,16 +133,19 @@ def _capture(
 
 def _scanned(out: Console, result: ScanResult) -> None:
     rows = [
-        (d["address"], d["name"], f"{d['rssi_dbm']} dBm", ", ".join(d["profiles"]))
-        for d in result["devices"]
+        (
+            device["address"],
+            device["name"],
+            f"{device['rssi_dbm']} dBm",
+            ", ".join(device["profiles"]),
+        )
+        for device in result["devices"]
     ]
     if rows:
         table(out, ("Address", "Name", "Signal", "Profiles"), rows)
-    out.print(
-        "Record with: stridemark record PROJECT --device ADDRESS"
-        if rows
-        else "No device is advertising."
-    )
+        out.print("Record with: stridemark record PROJECT --device ADDRESS")
+    else:
+        out.print("No device is advertising.")
 
 
 @app.command()

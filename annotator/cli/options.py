@@ -53,6 +53,15 @@ def names(text: str | None) -> list[str] | None:
     return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
 
 
+def assignments(texts: list[str] | None) -> dict[str, str]:
+    """A repeated NAME=VALUE option as a dictionary."""
+    values = {}
+    for text in texts or []:
+        name, _, value = text.partition("=")
+        values[name] = value
+    return values
+
+
 class InParallel(TypedDict):
     """The arguments that every long command takes."""
 

@@ -1,7 +1,7 @@
 """The commands of the review by cycles."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from rich.console import Console
 from typer import Argument, Option
@@ -25,25 +25,36 @@ Track = Annotated[
 ]
 
 
+class _Column(NamedTuple):
+    title: str
+    decimals: int
+
+    def cell(self, value: float | None) -> str:
+        return "–" if value is None else f"{value:.{self.decimals}f}"
+
+
 _SHOWN_OF_STRIDES = {
-    "stride_s_mean": ("Time (s)", 2),
-    "stride_s_cv_pct": ("CV (%)", 1),
-    "stance_pct_mean": ("Stance (%)", 1),
-    "length_m_mean": ("Length (m)", 2),
-    "speed_m_s_mean": ("Speed (m/s)", 2),
+    "stride_s_mean": _Column("Time (s)", 2),
+    "stride_s_cv_pct": _Column("CV (%)", 1),
+    "stance_pct_mean": _Column("Stance (%)", 1),
+    "length_m_mean": _Column("Length (m)", 2),
+    "speed_m_s_mean": _Column("Speed (m/s)", 2),
 }
 _MOST_ROWS = 20
 
 
 def _show_strides(out: Console, result: "StridesResult") -> None:
     summary = result["summary"]
-    known = {k: x for k, x in _SHOWN_OF_STRIDES.items() if any(row[k] for row in summary)}
+    columns = {}
+    for key, column in _SHOWN_OF_STRIDES.items():
+        if any(row[key] for row in summary):
+            columns[key] = column
     rows = []
     for row in summary[:_MOST_ROWS]:
-        numbers = ["–" if row[k] is None else f"{row[k]:.{n}f}" for k, (_, n) in known.items()]
+        numbers = [column.cell(row[key]) for key, column in columns.items()]
         rows.append((row["subject"], row["side"], row["activity"], str(row["strides"]), *numbers))
     if rows:
-        titles = [title for title, _ in known.values()]
+        titles = [column.title for column in columns.values()]
         table(out, ("Subject", "Side", "Activity", "Strides", *titles), rows)
     if len(summary) > _MOST_ROWS:
         out.print(f"These are {_MOST_ROWS} of {len(summary):,} rows; --summary FILE writes all.")
@@ -80,10 +91,13 @@ def strides(
 
 
 def _show_cycles(out: Console, result: "CyclesResult") -> None:
-    titles, medians = FIGURES if result["track"] == "phase" else OF_ANY_CYCLE, result["medians"]
-    known = [(title, f"{medians[k]:.3f}") for k, title in titles.items() if medians[k] is not None]
-    if known:
-        table(out, ("Figure", "Median"), known)
+    titles = FIGURES if result["track"] == "phase" else OF_ANY_CYCLE
+    medians = result["medians"]
+    rows = [
+        (title, f"{medians[key]:.3f}") for key, title in titles.items() if medians[key] is not None
+    ]
+    if rows:
+        table(out, ("Figure", "Median"), rows)
     out.print(
         f"Wrote {count(result['cycles'], 'cycle')}, and {count(result['missed'], 'movement')} "
         f"that may lack a label, to {result['out']}"

@@ -29,22 +29,26 @@ _MOST_PLACES = 15
 _DAMAGED = 1
 
 
-def _places(out: Console, places: Sequence[Place], noun: str, words: Sequence[object]) -> None:
+def _places(
+    out: Console, places: Sequence[Place], noun: str, open_arguments: Sequence[object]
+) -> None:
     rows = [
         (
-            p["recording"],
-            p["track"],
-            clock(p["start_s"]),
-            f"{p['end_s'] - p['start_s']:.3f} s",
-            listing(p["ours"], 2),
-            listing(p["theirs"], 2),
+            place["recording"],
+            place["track"],
+            clock(place["start_s"]),
+            f"{place['end_s'] - place['start_s']:.3f} s",
+            listing(place["ours"], 2),
+            listing(place["theirs"], 2),
         )
-        for p in places[:_MOST_PLACES]
+        for place in places[:_MOST_PLACES]
     ]
     if rows:
         table(out, ("Recording", "Track", "At", "For", "Ours", "Theirs"), rows)
-    how = f" To step through them: {command('open', *words)}" * bool(rows)
-    out.print(f"{count(len(places), noun)}.{how}")
+    text = f"{count(len(places), noun)}."
+    if rows:
+        text += f" To step through them: {command('open', *open_arguments)}"
+    out.print(text)
 
 
 @app.command()
@@ -64,7 +68,9 @@ def split(
         console.print(f"Copied {listing(result['subjects'])}. When it comes back: {back}")
 
     run(
-        lambda p: pipeline.split(project, out, subjects=names(subjects), blank=blank, progress=p),
+        lambda progress: pipeline.split(
+            project, out, subjects=names(subjects), blank=blank, progress=progress
+        ),
         show,
         as_json,
     )
@@ -83,9 +89,8 @@ def merge(
         out.print(
             f"Took labels for {duration(sum(taken.values()))} in {count(len(taken), 'recording')}."
         )
-        _places(
-            out, result["conflicts"], "conflict", [project, "--compare", other, "--tolerance-ms", 0]
-        )
+        open_arguments = [project, "--compare", other, "--tolerance-ms", 0]
+        _places(out, result["conflicts"], "conflict", open_arguments)
 
     run(lambda progress: pipeline.merge(project, other, progress=progress), show, as_json)
 
@@ -104,18 +109,18 @@ def agree(
         rows = [
             (
                 track,
-                "–" if each["kappa"] is None else f"{each['kappa']:.3f}",
-                percent(each["f1"]),
-                timing(each),
+                "–" if agreement["kappa"] is None else f"{agreement['kappa']:.3f}",
+                percent(agreement["f1"]),
+                timing(agreement),
             )
-            for track, each in result["tracks"].items()
+            for track, agreement in result["tracks"].items()
         ]
         table(out, ("Track", "Kappa", "Boundary F1", "Timing"), rows)
         _places(out, result["disagreements"], "disagreement", [ours, "--compare", theirs])
 
     run(
-        lambda p: pipeline.agree(
-            ours, theirs, tolerance_ms=tolerance_ms, subjects=names(subjects), progress=p
+        lambda progress: pipeline.agree(
+            ours, theirs, tolerance_ms=tolerance_ms, subjects=names(subjects), progress=progress
         ),
         show,
         as_json,
@@ -134,9 +139,8 @@ def _checked(out: Console, result: CheckResult) -> None:
 @app.command()
 def check(project: ProjectPath, as_json: Json = False) -> None:
     """Verify the labels, signals and models. Exit status 1 means damage."""
-    if not run(lambda progress: pipeline.check(project, progress=progress), _checked, as_json)[
-        "ok"
-    ]:
+    result = run(lambda progress: pipeline.check(project, progress=progress), _checked, as_json)
+    if not result["ok"]:
         raise typer.Exit(_DAMAGED)
 
 

@@ -55,10 +55,8 @@ class TerminalProgress(Progress):
         if step not in self._steps:
             self._steps[step] = self.bars.add_task(step)
         self.bars.update(self._steps[step], completed=done, total=total)
-        if (
-            self.bars.disable
-            and time.monotonic() > self._logged.get(step, -math.inf) + _LOG_EVERY_S
-        ):
+        next_line_at = self._logged.get(step, -math.inf) + _LOG_EVERY_S
+        if self.bars.disable and time.monotonic() > next_line_at:
             self._logged[step] = time.monotonic()
             self._console.print(f"{step}: {done + 1} of {total}")
 
@@ -98,7 +96,7 @@ def run(
 
 
 def print_result(result: Result, show: Callable[[Console, Result], None], as_json: bool) -> None:
-    """As JSON, or laid out for a person."""
+    """Print a result as JSON, or laid out for a person."""
     if as_json:
         sys.stdout.write(json.dumps(result, indent=2, allow_nan=False) + "\n")
     else:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Final
 
 from rich import box
 from rich.console import Console
@@ -39,7 +38,8 @@ def table(
     out: Console, headings: Sequence[str], rows: Iterable[Sequence[object]], *, tight: bool = False
 ) -> None:
     """Print rows under their headings, with all but the first column to the right."""
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, int(not tight)))
+    padding = (0, 0) if tight else (0, 1)
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=padding)
     for index, heading in enumerate(headings):
         grid.add_column(heading, justify="right" if index else "left", overflow="fold")
     for row in rows:
@@ -55,12 +55,13 @@ def imported(out: Console, result: ImportResult) -> None:
     known = f" {result['unchanged']} were there already." if result["unchanged"] else ""
     people = count(len(result["subjects"]), "subject")
     out.print(f"Imported {count(result['imported'], 'recording')} of {people}.{known}")
-    files = [each for each in result["label_files"] if each["recording"]]
+    files = [counts for counts in result["label_files"] if counts["recording"]]
     if 0 < len(files) <= _MOST_FILES:
         keys = ("recording", "added", "replaced", "left_out")
         headings = ("Label file", "Recording", "Added", "Replaced", "Left out")
         out.print()
-        table(out, headings, [(Path(f["file"]).name, *map(f.get, keys)) for f in files])
+        rows = [(Path(counts["file"]).name, *map(counts.get, keys)) for counts in files]
+        table(out, headings, rows)
     out.print(label_counts(result))
     out.print(f"See what to do next: {command('status', result['project'])}")
 
@@ -73,15 +74,25 @@ def inspected(out: Console, result: InspectResult) -> None:
             f"{title}: {count(stream['samples'], 'sample')} at {stream['rate_hz']:g} Hz, "
             f"{duration(stream['duration_s'])}\n"
         )
-        rows = [(c["name"], c["unit"], c["quantity"].replace("_", " ")) for c in stream["channels"]]
-        more = [(f"and {len(rows) - _MOST_CHANNELS} more", "", "")] * (len(rows) > _MOST_CHANNELS)
-        table(out, ("Channel", "Unit", "Quantity"), rows[:_MOST_CHANNELS] + more)
+        rows = [
+            (channel["name"], channel["unit"], channel["quantity"].replace("_", " "))
+            for channel in stream["channels"]
+        ]
+        if len(rows) > _MOST_CHANNELS:
+            more = (f"and {len(rows) - _MOST_CHANNELS} more", "", "")
+            rows = [*rows[:_MOST_CHANNELS], more]
+        table(out, ("Channel", "Unit", "Quantity"), rows)
         for problem in stream["problems"]:
             out.print(f"{stream['name']}: {problem['message']}")
     device = f"Recognised as {result['device']}. " if result["device"] else ""
     column = result["time_column"]
-    source = f"the column {column!r}" if column else "the first column"
-    out.print(f"{device}Time is from {'the rate' if column is None else source}.")
+    if column is None:
+        source = "the rate"
+    elif column:
+        source = f"the column {column!r}"
+    else:
+        source = "the first column"
+    out.print(f"{device}Time is from {source}.")
     if result["labels"]:
         out.print(f"It holds {count(result['labels'], 'label')}.")
     for note in result["notes"]:
@@ -92,17 +103,17 @@ def synced(out: Console, result: SyncResult) -> None:
     """After `sync`."""
     rows = [
         (
-            s["recording"],
-            s["to"] or "points",
-            f"{s['offset_s']:+.3f} s",
-            f"{s['rate_ratio']:.5f}",
-            percent(s["confidence"], 0),
+            match["recording"],
+            match["to"] or "points",
+            f"{match['offset_s']:+.3f} s",
+            f"{match['rate_ratio']:.5f}",
+            percent(match["confidence"], 0),
         )
-        for s in result["synced"]
+        for match in result["synced"]
     ]
     table(out, ("Recording", "Synced to", "Offset", "Rate ratio", "Confidence"), rows)
-    for each in result["declined"]:
-        out.print(f"{each['recording']} was not synced. {each['reason']}")
+    for declined in result["declined"]:
+        out.print(f"{declined['recording']} was not synced. {declined['reason']}")
 
 
 def calibrated(out: Console, result: CalibrateResult) -> None:
@@ -128,10 +139,15 @@ def status(out: Console, result: StatusResult) -> None:
     _suspect(out, result["suspect"])
     rows = [
         (
-            *(p["subject"], p["batch"] or "", len(p["recordings"]), duration(p["duration_s"])),
-            *(percent(p["reviewed"], 0), percent(p["suggested"], 0), effort(p)),
+            subject["subject"],
+            subject["batch"] or "",
+            len(subject["recordings"]),
+            duration(subject["duration_s"]),
+            percent(subject["reviewed"], 0),
+            percent(subject["suggested"], 0),
+            effort(subject),
         )
-        for p in result["subjects"]
+        for subject in result["subjects"]
     ]
     headings = ("Subject", "Batch", "Recordings", "Length", "Reviewed", "To review", "Effort")
     table(out, headings, rows)
@@ -141,8 +157,8 @@ def status(out: Console, result: StatusResult) -> None:
     )
     if result["effort"] is not None:
         scored = [batch for batch in result["batches"] if batch["effort"] is not None]
-        each = ", ".join(f"batch {b['batch']}: {effort(b)}" for b in scored)
-        out.print(f"Effort so far: {effort(result)} ({each}).")
+        by_batch = ", ".join(f"batch {batch['batch']}: {effort(batch)}" for batch in scored)
+        out.print(f"Effort so far: {effort(result)} ({by_batch}).")
     if result["review_time_s"]:
         out.print(f"Time spent reviewing: {duration(result['review_time_s'])}.")
     if result["unseen"] or result["audit"]["subjects"] or result["audit"]["void"]:
@@ -187,8 +203,8 @@ def named(out: Console, result: NameClusterResult) -> None:
 def _review_curve(out: Console, result: ScoreResult | ReplayResult) -> None:
     if result["review_curve"]:
         points = (
-            f"{percent(p['reviewed'], 0)} → {percent(p['errors_found'], 0)}"
-            for p in result["review_curve"]
+            f"{percent(point['reviewed'], 0)} → {percent(point['errors_found'], 0)}"
+            for point in result["review_curve"]
         )
         out.print(f"Least confident boundaries reviewed → wrong ones found: {', '.join(points)}.")
 
@@ -207,24 +223,37 @@ def advanced(out: Console, result: NextResult) -> None:
         out.print("No batch is left: every subject is reviewed or has suggestions.")
 
 
+def _score_row(name: str, figures: Figures) -> tuple[object, ...]:
+    return (
+        name,
+        figures["reference_boundaries"],
+        figures["false_negatives"],
+        figures["false_positives"],
+        percent(figures["effort"]),
+        percent(figures["f1"]),
+        timing(figures),
+    )
+
+
 def scored(out: Console, result: ScoreResult) -> None:
     """After `score`."""
-    rates: Final = ("effort", "f1", "miss_rate", "false_discovery_rate")
-    counts: Final = ("reference_boundaries", "false_negatives", "false_positives")
     headings = ("Boundaries", "Missed", "False", "Effort", "F1", "Timing")
-    groups = {"Subject": result["subjects"], "Activity": result["activities"]}
-    for title, group in (groups | {"Task": result["tasks"]}).items():
+    groups = {
+        "Subject": result["subjects"],
+        "Activity": result["activities"],
+        "Task": result["tasks"],
+    }
+    for title, group in groups.items():
         if len(group) > 1:
-            rows = [
-                (name, *(f[c] for c in counts), percent(f["effort"]), percent(f["f1"]), timing(f))
-                for name, f in group.items()
-            ]
+            rows = [_score_row(name, figures) for name, figures in group.items()]
             table(out, (title, *headings), rows)
-    share, f1, missed, false = (percent(result[rate]) for rate in rates)
     out.print(
-        f"Effort {share} at {result['tolerance_ms']:g} ms: the mean of "
+        f"Effort {percent(result['effort'])} at {result['tolerance_ms']:g} ms: the mean of "
         f"{count(len(result['subjects']), 'subject')}, on {listing(result['headline_tracks'])}."
     )
+    f1 = percent(result["f1"])
+    missed = percent(result["miss_rate"])
+    false = percent(result["false_discovery_rate"])
     out.print(f"F1 {f1}, missed {missed}, false {false}, timing error {timing(result)}.")
     _review_curve(out, result)
     if result["unscored"]:
@@ -241,13 +270,19 @@ def replayed(out: Console, result: ReplayResult) -> None:
     """After `replay`."""
     rows = [
         (
-            *(b["batch"], b["trained_on"], len(b["subjects"]), percent(b["effort"])),
-            *(percent(b["f1"]), percent(b["last_batch"]["effort"])),
+            batch["batch"],
+            batch["trained_on"],
+            len(batch["subjects"]),
+            percent(batch["effort"]),
+            percent(batch["f1"]),
+            percent(batch["last_batch"]["effort"]),
         )
-        for b in result["batches"]
+        for batch in result["batches"]
     ]
     table(out, ("Batch", "Trained on", "Subjects", "Effort", "F1", "Effort on last batch"), rows)
-    efforts = (f"{percent(e)} at {ms} ms" for ms, e in result["effort_by_tolerance_ms"].items())
+    efforts = (
+        f"{percent(share)} at {ms} ms" for ms, share in result["effort_by_tolerance_ms"].items()
+    )
     out.print(f"Effort over all suggested subjects ({result['preset']}): {', '.join(efforts)}.")
     _review_curve(out, result)
 
