@@ -43,8 +43,9 @@ class ImportCounts:
         """Count labels that are not imported, and say why."""
         if count:
             self.left_out += count
-            self.say(f"left out {count:,} label{'s' * (count > 1)}. {why}")
+            labels = "labels" if count > 1 else "label"
+            self.say(f"left out {count:,} {labels}. {why}")
 
     def values(self) -> FileCounts:
-        """As JSON values."""
+        """The counts as JSON values."""
         return cast(FileCounts, {f.name: getattr(self, f.name) for f in fields(self) if f.compare})

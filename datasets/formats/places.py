@@ -12,7 +12,7 @@ UNNAMED = "sensor"
 
 
 def words_in(text: str) -> list[str]:
-    """In lower case; `LeftFoot` and `LFoot` are two."""
+    """The words of a text in lower case; `LeftFoot` and `LFoot` are two each."""
     apart = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
     return re.findall(r"[^\W_]+", apart.lower())
 
@@ -37,10 +37,7 @@ def stream_name(text: str) -> str:
         for word in words
         if place_named(word) or not (side and side_named(word))
     ]
-    if len(rest) > 1:
-        rest = (
-            [word for word in rest if word not in ("imu", UNNAMED)]
-            if any(map(place_named, rest))
-            else rest
-        )
-    return "_".join([side] * bool(side) + (rest or [UNNAMED]))
+    if any(map(place_named, rest)):
+        rest = [word for word in rest if word not in ("imu", UNNAMED)]
+    place = "_".join(rest) or UNNAMED
+    return f"{side}_{place}" if side else place

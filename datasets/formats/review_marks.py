@@ -17,20 +17,21 @@ _SAME_WITHIN_S = 0.002
 
 
 def _with(label: Label, marks: dict[str, str]) -> Label:
-    """With some marks set; an empty one is taken off."""
+    """The label with some marks set; an empty one is taken off."""
     extra = {key: value for key, value in {**(label.extra or {}), **marks}.items() if value}
     return replace(label, extra=extra or None)
 
 
 def _cut_ends(piece: Label, uncut: Sorted, reviewed: list[Span]) -> str:
-    """`start`, `end`, `both`, or nothing."""
-    wholes = [x for x in uncut.near(piece.span) if x.name == piece.name]
-    before, after = piece.start_s - 3 * EPSILON_S, piece.end_s + 3 * EPSILON_S
+    """Which ends of a piece are only where the review ended: `start`, `end`, `both` or none."""
+    wholes = [whole for whole in uncut.near(piece.span) if whole.name == piece.name]
+    before = piece.start_s - 3 * EPSILON_S
+    after = piece.end_s + 3 * EPSILON_S
     ends = [
         name
         for name, time_s in (("start", before), ("end", after))
         if not spans.covers(reviewed, (time_s, time_s))
-        and any(x.start_s < time_s < x.end_s for x in wholes)
+        and any(whole.start_s < time_s < whole.end_s for whole in wholes)
     ]
     return "both" if len(ends) == 2 else "".join(ends)
 
@@ -63,7 +64,7 @@ def as_ranges(annotation: Annotation) -> list[Label]:
         for start, end in stretches
     ]
     cut = [label for label in annotation.labels if CUT in (label.extra or {})]
-    return ranges + [Label(f"{x.track}.cut", *x.span, "cut", "imported") for x in cut]
+    return ranges + [Label(f"{label.track}.cut", *label.span, "cut", "imported") for label in cut]
 
 
 def _is_a_mark(label: Label, tracks: set[str]) -> bool:
@@ -106,6 +107,6 @@ def read_back(annotation: Annotation, schema: Schema) -> Annotation:
     gone = tracks - {label.track for label in labels}
     return Annotation(
         [unmarked(label) for label in labels],
-        {track: own for track, own in annotation.reviewed.items() if track not in gone},
+        {track: stretches for track, stretches in annotation.reviewed.items() if track not in gone},
         {track: spans.union(stretches) for track, stretches in unseen.items()},
     )

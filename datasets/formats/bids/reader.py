@@ -61,14 +61,13 @@ def _entities(path: Path) -> dict[str, str]:
 
 def _inherited(root: Path, file: Path, ending: str) -> list[Path]:
     """The files with some ending that apply to a data file, the most specific last."""
-    own, folders = _entities(file).items(), [p for p in file.parents if p.is_relative_to(root)]
-    found = (
-        path
-        for folder in reversed(folders)
-        for path in sorted(folder.glob(f"[!.]*{ending}"), key=lambda p: len(p.name))
-    )
-    bare = [root / ending] * (root / ending).is_file()
-    return bare + [path for path in found if _entities(path).items() <= own]
+    entities = _entities(file).items()
+    folders = [parent for parent in file.parents if parent.is_relative_to(root)]
+    applying = [root / ending] if (root / ending).is_file() else []
+    for folder in reversed(folders):
+        candidates = sorted(folder.glob(f"[!.]*{ending}"), key=lambda path: len(path.name))
+        applying += [path for path in candidates if _entities(path).items() <= entities]
+    return applying
 
 
 def _sidecar(root: Path, file: Path, ending: str) -> dict[str, Any]:
@@ -103,7 +102,9 @@ def _sided(point: str) -> str:
 
 
 def _channel(row: Row, keep_name: bool) -> Channel:
-    name, kind, axis = row.text("name"), row.cells["type"].upper(), row.cells["component"].lower()
+    name = row.text("name")
+    kind = row.cells["type"].upper()
+    axis = row.cells["component"].lower()
     unit = "" if row.cells["units"] in _NOTHING else row.cells["units"]
     if kind in _SHORT and not keep_name:
         name = f"{_SHORT[kind]}_{axis}"
@@ -136,7 +137,9 @@ def _numbers(path: Path, names: list[str], missing: str) -> np.ndarray:
     from pyarrow import csv
 
     numbered = [str(index) for index in range(len(names))]
-    is_word = _as_number(missing) is None
+    null_values = list(csv.ConvertOptions().null_values)
+    if _as_number(missing) is None:
+        null_values.append(missing)
     with open_bytes(path, MOST_BYTES) as data:
         # Drafts of the standard had a row of headings.
         headed = data.peek(4096).removeprefix(b"\xef\xbb\xbf").startswith(names[0].encode())
@@ -147,7 +150,7 @@ def _numbers(path: Path, names: list[str], missing: str) -> np.ndarray:
                 csv.ParseOptions(delimiter="\t"),
                 csv.ConvertOptions(
                     column_types=dict.fromkeys(numbered, pa.float64()),
-                    null_values=[*csv.ConvertOptions().null_values, *[missing] * is_word],
+                    null_values=null_values,
                 ),
             )
         except pa.ArrowInvalid as error:
@@ -156,6 +159,16 @@ def _numbers(path: Path, names: list[str], missing: str) -> np.ndarray:
                 f"channels.tsv: {str(error)[:200]}. Mend one of the two."
             ) from error
     return np.column_stack([column.to_numpy() for column in table.columns])
+
+
+def _stated_rate_hz(path: Path, sidecar: dict[str, Any]) -> float:
+    for key in ("SamplingFrequencyEffective", "SamplingFrequency"):
+        rate_hz = sidecar.get(key)
+        if isinstance(rate_hz, int | float) and 0 < rate_hz < np.inf:
+            return rate_hz
+    raise StridemarkError(
+        f"{path} has no LATENCY channel and no SamplingFrequency. Add that to its JSON file."
+    )
 
 
 @dataclass
@@ -181,21 +194,23 @@ class BidsEntry(Entry):
                         stream.channels,
                         epoch_s=stream.epoch_s,
                     )
-                videos = [
-                    Video(
-                        str(v["name"]),
-                        self.root / "sourcedata" / Path(v["file"]).name,
-                        Clock(tuple((float(a), float(b)) for a, b in v["clock"])),
-                    )
-                    for v in sidecar.get(OURS, {}).get("videos", [])
-                ]
-        found = tuple(streams.values()), tuple(videos)
-        return Recording(self.name, self.subject, self.task, *found), []
+                videos = [self._video(listed) for listed in sidecar.get(OURS, {}).get("videos", [])]
+        recording = Recording(
+            self.name, self.subject, self.task, tuple(streams.values()), tuple(videos)
+        )
+        return recording, []
+
+    def _video(self, listed: dict[str, Any]) -> Video:
+        name = str(listed["name"])
+        path = self.root / "sourcedata" / Path(listed["file"]).name
+        knots = tuple((float(video_s), float(shared_s)) for video_s, shared_s in listed["clock"])
+        return Video(name, path, Clock(knots))
 
     def _streams(
         self, system: str, path: Path, sidecar: dict[str, Any], note: Callable[[str], None]
     ) -> Iterator[Stream]:
-        tables, ours = _inherited(self.root, path, "channels.tsv"), sidecar.get(OURS, {})
+        tables = _inherited(self.root, path, "channels.tsv")
+        ours = sidecar.get(OURS, {})
         if not tables:
             raise StridemarkError(f"{path} has no channels.tsv to name its columns. Add one.")
         rows = read_rows(tables[-1], ("name", "component", "type", "tracked_point", "units"))
@@ -206,33 +221,21 @@ class BidsEntry(Entry):
         )
         _blank_missing(path, values, missing, latency, note)
         if latency is None:
-            stated = (
-                sidecar.get(key) for key in ("SamplingFrequencyEffective", "SamplingFrequency")
-            )
-            rate_hz = next(
-                (rate for rate in stated if isinstance(rate, int | float) and 0 < rate < np.inf),
-                None,
-            )
-            if rate_hz is None:
-                raise StridemarkError(
-                    f"{path} has no LATENCY channel and no SamplingFrequency. Add that to its JSON "
-                    "file."
-                )
-            times = np.arange(len(values)) / rate_hz
+            times = np.arange(len(values)) / _stated_rate_hz(path, sidecar)
         else:
             timed = np.isfinite(values[:, latency])
             if not timed.all():
                 note(f"{path}: left out the rows with no latency ({np.sum(~timed):,}).")
             values = values[timed]
-            times = values[:, latency] * (
-                units.si_factor("time", rows[latency].cells["units"]) or 1
-            )
+            unit_s = units.si_factor("time", rows[latency].cells["units"]) or 1
+            times = values[:, latency] * unit_s
         if len(times) < 2:
             raise StridemarkError(f"{path} has fewer than two samples. Remove it.")
         if not (ours and (np.diff(times) >= 0).all()):
             table = Table(path, [], iter(()))
-            if (kept := plausible(times, table, note)) is not None:
-                times, values = times[kept], values[kept]
+            plausible_rows = plausible(times, table, note)
+            if plausible_rows is not None:
+                times, values = times[plausible_rows], values[plausible_rows]
             times, order = mended(times, table, note)
             values = values if order is None else values[order]
         points: dict[str, list[int]] = {}
@@ -269,14 +272,15 @@ class BidsDataset:
                 f"{folder} is a BIDS dataset with no sub-*/motion/*_motion.tsv. Name one with "
                 "motion data."
             )
-        found, spelt = [], Spellings()
+        listed = []
+        spelt = Spellings()
         for path in files:
             with _explained(path):
                 ours = _sidecar(root, path, "motion.json").get(OURS, {})
                 if ours.get("format_version", 1) > FORMAT_VERSION:
                     raise newer_format(folder, ours["format_version"], FORMAT_VERSION)
-                found.append(([*map(int, ours.get("order", []))], path, ours))
-        for _, path, ours in sorted(found, key=lambda each: each[:2]):
+                listed.append(([*map(int, ours.get("order", []))], path, ours))
+        for _, path, ours in sorted(listed, key=lambda ordered: ordered[:2]):
             entities = _entities(path)
             system = entities.pop("tracksys", "motion")
             plain = {
@@ -284,15 +288,15 @@ class BidsDataset:
                 "subject": entities["sub"],
                 "task": entities.get("task", ""),
             }
-            name, subject, task = (spelt(str(ours.get(k, value))) for k, value in plain.items())
-            self.entries.setdefault(name, BidsEntry(name, subject, task, root=root)).files[
-                system
-            ] = path
+            name, subject, task = (spelt(str(ours.get(key, value))) for key, value in plain.items())
+            entry = self.entries.setdefault(name, BidsEntry(name, subject, task, root=root))
+            entry.files[system] = path
         for entry in self.entries.values():
             starts = {system: _started(path) for system, path in entry.files.items()}
             first = min(filter(None, starts.values()), default=None)
             entry.offsets = {
-                s: (at - first).total_seconds() if at and first else 0.0 for s, at in starts.items()
+                system: (start - first).total_seconds() if start and first else 0.0
+                for system, start in starts.items()
             }
 
     def schema_file(self) -> SchemaFile | None:
@@ -301,7 +305,8 @@ class BidsDataset:
 
     def _events(self, name: str) -> dict[Path, float]:
         """A recording's tables of events, each with the start of its tracking system."""
-        entry, tables = self.entries[name], dict[Path, float]()
+        entry = self.entries[name]
+        tables: dict[Path, float] = {}
         for system, path in entry.files.items():
             for table in _inherited(self.folder, path, "events.tsv")[-1:]:
                 tables.setdefault(table, entry.offsets[system])
@@ -315,30 +320,34 @@ class BidsDataset:
         self, name: str, schema: Schema, whole: Span, counts: ImportCounts | None = None
     ) -> Annotation | None:
         """A recording's events. Those of others' datasets go on the track `events`."""
-        entry, labels, tables = self.entries[name], list[Label](), self._events(name)
+        entry = self.entries[name]
+        labels: list[Label] = []
+        tables = self._events(name)
         counts = counts or ImportCounts()
         for table, offset in tables.items():
             rows = read_rows(table, ("onset", "duration"), MISSING)
             timed = [row for row in rows if row.cells.get("onset")]
             counts.leave_out(len(rows) - len(timed), "Their onset is n/a.")
-            if nameless := sum(
-                not (r.cells.get("trial_type") or r.cells.get("value")) for r in timed
-            ):
+            nameless = sum(
+                not (row.cells.get("trial_type") or row.cells.get("value")) for row in timed
+            )
+            if nameless:
                 counts.say(
                     f"{nameless:,} rows have no trial_type or value, and were called 'event'."
                 )
             labels += labels_of_rows([_as_label_row(row, offset) for row in timed], schema)
         first = next(iter(entry.files.values()))
         with _explained(first):
-            given = _sidecar(self.folder, first, "events.json").get(OURS, {}).get("reviewed")
+            stated = _sidecar(self.folder, first, "events.json").get(OURS, {}).get("reviewed")
             reviewed = {
-                t: [(float(a), float(b)) for a, b in own] for t, own in (given or {}).items()
+                track: [(float(start), float(end)) for start, end in stretches]
+                for track, stretches in (stated or {}).items()
             }
-        return (
-            Annotation(labels, implied_review(labels, schema, whole) if given is None else reviewed)
-            if tables
-            else None
-        )
+        if not tables:
+            return None
+        if stated is None:
+            reviewed = implied_review(labels, schema, whole)
+        return Annotation(labels, reviewed)
 
 
 def _as_label_row(row: Row, offset: float) -> Row:

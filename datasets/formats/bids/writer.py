@@ -57,19 +57,17 @@ class BidsExporter(Exporter):
 
     def __init__(self, schema_text: str, title: str = "", licence: str = "") -> None:
         super().__init__(schema_text, title, licence)
-        self._subjects, self._tasks, self._systems = (Names(_label, "n") for _ in range(3))
+        self._subjects = Names(_label, "n")
+        self._tasks = Names(_label, "n")
+        self._systems = Names(_label, "n")
         self._runs: Counter[tuple[str, str]] = Counter()
 
     def plan(self, outline: Outline) -> dict[str, str]:
-        subject, task = (
-            self._subjects.of(outline.subject),
-            self._tasks.of(outline.task or "recording"),
-        )
+        subject = self._subjects.of(outline.subject)
+        task = self._tasks.of(outline.task or "recording")
         self._runs[subject, task] += 1
-        start, run = (
-            f"sub-{subject}/motion/sub-{subject}_task-{task}",
-            f"run-{self._runs[subject, task]}",
-        )
+        start = f"sub-{subject}/motion/sub-{subject}_task-{task}"
+        run = f"run-{self._runs[subject, task]}"
         stems = {
             name: f"{start}_tracksys-{self._systems.of(name)}_{run}" for name in outline.streams
         }
@@ -95,8 +93,8 @@ class BidsExporter(Exporter):
         }
         ours |= {"task": recording.task, "videos": videos}
         for index, stream in enumerate(recording.streams):
-            own = {"order": [int(stems["\0order"]), index], "stream": stream.name}
-            _write_stream(folder / stems[stream.name], stream, recording.task, ours | own)
+            of_the_stream = {"order": [int(stems["\0order"]), index], "stream": stream.name}
+            _write_stream(folder / stems[stream.name], stream, recording.task, ours | of_the_stream)
         if annotation.labels or annotation.reviewed:
             headings, *rows = label_rows(annotation.labels, provenance=True)
             headings = ["trial_type" if name == "label" else name for name in headings]
@@ -127,10 +125,9 @@ class BidsExporter(Exporter):
             "DatasetType": "raw",
             "GeneratedBy": [maker],
         }
-        put(
-            folder / "dataset_description.json",
-            description | ({"License": self.licence} if self.licence else {}),
-        )
+        if self.licence:
+            description["License"] = self.licence
+        put(folder / "dataset_description.json", description)
         put(folder / SCHEMA, self.schema_text)
         put(
             folder / "README.md",
@@ -155,8 +152,12 @@ def _write_stream(stem: Path, stream: Stream, task: str, ours: dict[str, Any]) -
     )
     with whole_file(Path(f"{stem}_motion.tsv")) as file:
         file.writelines(text_of(stream, "\t", "n/a"))
-    counts, duration_s = Counter(row[2] for row in rows), stream.span[1] - stream.span[0]
+    counts = Counter(row[2] for row in rows)
+    duration_s = stream.span[1] - stream.span[0]
     offset = float(stream.clock.to_recording(stream.timestamps[:1])[0] - stream.timestamps[0])
+    epoch_s = stream.epoch_s
+    if epoch_s:
+        epoch_s -= offset
     put(
         Path(f"{stem}_motion.json"),
         {
@@ -172,6 +173,6 @@ def _write_stream(stem: Path, stream: Stream, task: str, ours: dict[str, Any]) -
                 f"{kind}ChannelCount": counts[kind]
                 for kind in (*TYPES.values(), *UNUSED_TYPES, "LATENCY", "MISC")
             },
-            OURS: ours | {"epoch_s": stream.epoch_s and stream.epoch_s - offset},
+            OURS: ours | {"epoch_s": epoch_s},
         },
     )

@@ -17,25 +17,30 @@ NAME = "ActiGraph"
 _HEADER = struct.Struct("<BBIH")
 _SEPARATOR, _PACKED, _PLAIN = 0x1E, 0x00, 0x1A
 _COUNTS_A_G = {"NEO": 341.0, "CLE": 341.0, "MOS": 256.0, "TAS": 256.0}
-"""By the start of the serial number, for files that do not say."""
+"""The counts in one g by the start of the serial number, for files that do not say."""
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By its members."""
+    """Whether it is an archive with ActiGraph's description and log."""
     inside = archives.members(file) if archives.is_zip(file) else {}
     return "info.txt" in inside and bool({"log.bin", "activity.bin"} & inside.keys())
 
 
 def _twelve_bits(payload: bytes) -> np.ndarray:
-    """Samples of 36 bits, in the order y, x, z."""
-    data = (
-        np.frombuffer(payload + bytes(-len(payload) % 3), np.uint8).reshape(-1, 3).astype(np.int16)
-    )
-    pairs = np.column_stack(
-        [data[:, 0] << 4 | data[:, 1] >> 4, (data[:, 1] & 15) << 8 | data[:, 2]]
-    )
-    values = pairs.ravel()[: len(payload) * 8 // 36 * 3].reshape(-1, 3)[:, [1, 0, 2]]
-    return np.where(values > 2047, values - 4096, values)
+    """Unpack samples of three signed 12-bit numbers, stored as y, x, z, into rows of x, y, z."""
+    padded = payload + bytes(-len(payload) % 3)
+    triples = np.frombuffer(padded, np.uint8).reshape(-1, 3).astype(np.int16)
+    # Three bytes hold two numbers.
+    firsts = (triples[:, 0] << 4) | (triples[:, 1] >> 4)
+    seconds = ((triples[:, 1] & 15) << 8) | triples[:, 2]
+    numbers = np.column_stack([firsts, seconds]).ravel()
+    sample_count = len(payload) * 8 // 36
+    unsigned = numbers[: sample_count * 3].reshape(-1, 3)[:, [1, 0, 2]]
+    return np.where(unsigned > 2047, unsigned - 4096, unsigned)
+
+
+def _checksum_holds(record: bytes) -> bool:
+    return bool(np.bitwise_xor.reduce(np.frombuffer(record, np.uint8)) == 0xFF)
 
 
 def _seconds(file: DeviceFile, log: Path) -> Iterator[tuple[int, np.ndarray]]:
@@ -48,10 +53,7 @@ def _seconds(file: DeviceFile, log: Path) -> Iterator[tuple[int, np.ndarray]]:
                 data.seek(1 - _HEADER.size, 1)
                 continue
             body = data.read(size + 1)
-            if (
-                len(body) <= size
-                or np.bitwise_xor.reduce(np.frombuffer(head + body, np.uint8)) != 0xFF
-            ):
+            if len(body) <= size or not _checksum_holds(head + body):
                 damaged += 1
             elif kind == _PACKED and size > 1:
                 yield second, _twelve_bits(body[:size])
@@ -64,19 +66,17 @@ def _seconds(file: DeviceFile, log: Path) -> Iterator[tuple[int, np.ndarray]]:
 def read(file: DeviceFile) -> list[Trial]:
     """While it lies still, the device may sleep and record nothing; that stays a gap."""
     inside = archives.members(file)
-    about = dict(
-        re.findall(
-            r"(.+?): (.*?)\r?\n",
-            archives.member_start(file, inside["info.txt"]).decode(errors="replace") + "\n",
-        )
-    )
+    description = archives.member_start(file, inside["info.txt"]).decode(errors="replace")
+    about = dict(re.findall(r"(.+?): (.*?)\r?\n", description + "\n"))
     scale = float(about.get("Acceleration Scale", "0").replace(",", "."))
     scale = scale or _COUNTS_A_G.get(about.get("Serial Number", "")[:3], 0)
     if "log.bin" not in inside or not scale:
         raise file.error(
             "is an ActiGraph file of an old kind. Export its raw data as CSV with ActiLife."
         )
-    spool, seconds, counts = Spool(3, file.scratch), [], []
+    spool = Spool(3, file.scratch)
+    seconds = []
+    counts = []
     with archives.unpacked(file, inside["log.bin"]) as log:
         for second, samples in _seconds(file, log):
             spool.add(samples / scale)
@@ -84,13 +84,12 @@ def read(file: DeviceFile) -> list[Trial]:
             counts.append(len(samples))
     if not seconds:
         return []
-    times, first, within = (
-        np.empty(sum(counts)),
-        0,
-        np.arange(max(counts)) / float(about["Sample Rate"]),
-    )
+    within_second_s = np.arange(max(counts)) / float(about["Sample Rate"])
+    times = np.empty(sum(counts))
+    first = 0
     for second, count in zip(seconds, counts, strict=True):
-        times[first : (first := first + count)] = second - seconds[0] + within[:count]
+        times[first : first + count] = second - seconds[0] + within_second_s[:count]
+        first += count
     if slept := seconds[-1] - seconds[0] + 1 - len(seconds):
         file.note(f"{file.path}: the device slept for {slept:,} s in all, which are gaps.")
     name = stream_name(f"{about.get('Side', '')} {about.get('Limb', '')}")

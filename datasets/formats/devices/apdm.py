@@ -13,7 +13,7 @@ _PATHS = re.compile(r'(?m)^"?Time"?[,;\t]"?[^,;\t\n/]+/Acceleration/X')
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By its format's number, or by headings such as `Lumbar/Acceleration/X`."""
+    """Whether it starts with a format's number, or has headings like `Lumbar/Acceleration/X`."""
     return bool(re.match(r'"?Format=\d', file.opening) or _PATHS.search(file.opening[:4000]))
 
 
@@ -29,35 +29,38 @@ def _sensors(cells: list[str]) -> list[str]:
 def read(file: DeviceFile) -> list[Trial]:
     """A stream for each Opal."""
     lines = text.lines_of(file)
-    at = next(i for i, line in enumerate(lines) if re.match(r'"?Time\b', line))
-    separator = text.separator_of(lines[at])
-    width = max(len(text.headings_in(line, separator)) for line in lines[at : at + 3])
-    first, headings, below = (
-        text.cells_in(lines[i], separator, width)[:width] for i in (0, at, at + 1)
+    heading_line = next(i for i, line in enumerate(lines) if re.match(r'"?Time\b', line))
+    separator = text.separator_of(lines[heading_line])
+    width = max(
+        len(text.headings_in(line, separator)) for line in lines[heading_line : heading_line + 3]
     )
+    first = text.cells_in(lines[0], separator, width)[:width]
+    headings = text.cells_in(lines[heading_line], separator, width)[:width]
+    below = text.cells_in(lines[heading_line + 1], separator, width)[:width]
     if is_numbered := first[0].startswith("Format="):
-        sensors, stated = _sensors(first), [""] * width
-        names = [f"{a} {b}".strip() for a, b in zip(text.filled_on(headings), below, strict=True)]
+        sensors = _sensors(first)
+        stated = [""] * width
+        names = [
+            f"{group} {axis}".strip()
+            for group, axis in zip(text.filled_on(headings), below, strict=True)
+        ]
     else:
-        sensors, stated = [heading.partition("/")[0] for heading in headings], below
+        sensors = [heading.partition("/")[0] for heading in headings]
+        stated = below
         names = [heading.partition("/")[2].replace("/", " ") for heading in headings]
-    values = text.numbers(file, lines, range(at + 2, len(lines)), separator, names)
+    values = text.numbers(file, lines, range(heading_line + 2, len(lines)), separator, names)
     if not len(values):
         return []
     times, epoch_s = values[:, 0], None
     if is_numbered:
-        times, epoch_s = ((times - times[0]) / 1e6).round(6), float(times[0]) / 1e6
-    found = []
-    for sensor, name, unit, column in [*zip(sensors, names, stated, values.T, strict=True)][1:]:
+        epoch_s = float(times[0]) / 1e6
+        times = ((times - times[0]) / 1e6).round(6)
+    series = []
+    _, *channels = zip(sensors, names, stated, values.T, strict=True)
+    for sensor, name, stated_unit, column in channels:
         quantity = units.quantity_of(name, "")
-        found.append(
-            Series(
-                sensor,
-                name,
-                unit or UNITS.get(quantity, ""),
-                times,
-                column,
-                quantity if quantity in UNITS else "other",
-            )
-        )
-    return [Trial(streams_of(found, epoch_s), time_column="Time")]
+        if quantity not in UNITS:
+            quantity = "other"
+        unit = stated_unit or UNITS.get(quantity, "")
+        series.append(Series(sensor, name, unit, times, column, quantity))
+    return [Trial(streams_of(series, epoch_s), time_column="Time")]

@@ -36,7 +36,9 @@ def members(file: DeviceFile) -> dict[str, str]:
     elif is_zip(file):
         with zipfile.ZipFile(file.path) as archive:
             names = [
-                x.filename for x in archive.infolist() if not (x.is_dir() or _is_hidden(x.filename))
+                entry.filename
+                for entry in archive.infolist()
+                if not (entry.is_dir() or _is_hidden(entry.filename))
             ]
         check_size(file.path, "files", len(names), _MOST_MEMBERS)
     else:
@@ -47,11 +49,11 @@ def members(file: DeviceFile) -> dict[str, str]:
 
 
 def member_start(file: DeviceFile, member: str) -> bytes:
-    """Its first bytes."""
+    """The first bytes of a member."""
     if file.path.is_dir():
         return replace(file, path=file.path / member).start
-    with zipfile.ZipFile(file.path) as archive, archive.open(member) as own:
-        return own.read(2048)
+    with zipfile.ZipFile(file.path) as archive, archive.open(member) as content:
+        return content.read(2048)
 
 
 @contextmanager
@@ -64,7 +66,7 @@ def unpacked(file: DeviceFile, member: str) -> Iterator[Path]:
         zipfile.ZipFile(file.path) as archive,
         tempfile.TemporaryDirectory(dir=file.scratch) as folder,
     ):
-        size = sum(each.file_size for each in archive.infolist())
+        size = sum(entry.file_size for entry in archive.infolist())
         check_unpacked(file.path, file.path.stat().st_size, size, MOST_BYTES)
         path = Path(folder, "_" + re.sub(r"[^\w. -]", "_", PurePosixPath(member).name)[-100:])
         with archive.open(member) as source, path.open("wb") as target:
@@ -87,16 +89,16 @@ def read_each(
             def say(message: str, path: Path = path, name: str = name) -> None:
                 file.note(message.replace(str(path), f"{file.path}, {name}"))
 
-            own = replace(file, path=path, note=say)
+            member = replace(file, path=path, note=say)
             try:
-                if not own.start.strip():
-                    raise own.error("is empty.")
-                yield read(own, PurePosixPath(name).stem)
+                if not member.start.strip():
+                    raise member.error("is empty.")
+                yield read(member, PurePosixPath(name).stem)
             except StridemarkError as error:
                 say(skipped(error))
 
 
 def note_others(file: DeviceFile, used: Iterable[str | None]) -> None:
     """Say which members were not read."""
-    if others := sorted({*members(file).values()} - {*used}):
-        file.note(f"{file.path}: left out {listing(others, 5)}.")
+    if unread := sorted({*members(file).values()} - {*used}):
+        file.note(f"{file.path}: left out {listing(unread, 5)}.")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,80 +12,106 @@ from stridemark.datasets.formats.devices.series import Series, streams_of
 from stridemark.datasets.formats.signal_tables.table import MOST_WHOLE_BYTES, check_size
 
 NAME = "C3D"
+_BLOCK_BYTES = 512
+_SIGNATURE = 0x50
+_PROCESSORS = (84, 85, 86)
+_EVENT_TIME_UNITS_S = (60, 1)
+"""An event's time is stored as minutes and seconds."""
 _KISTLER, _CALIBRATED = 3, 4
 """Types of force plate. Types 1 and 2 have the three forces as their first channels."""
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By its second byte, and the processor that its parameters name."""
+    """Whether its second byte is C3D's, and its parameters name a known processor."""
     start = file.start
-    at = 512 * (start[0] - 1) + 3 if len(start) > 1024 and start[1] == 0x50 else -1
-    return 512 < at < len(start) and start[at] in (84, 85, 86) and b"\0" in start[:512]
+    if len(start) <= 2 * _BLOCK_BYTES or start[1] != _SIGNATURE:
+        return False
+    processor_at = _BLOCK_BYTES * (start[0] - 1) + 3
+    if not _BLOCK_BYTES < processor_at < len(start):
+        return False
+    return start[processor_at] in _PROCESSORS and b"\0" in start[:_BLOCK_BYTES]
 
 
 def _texts(reader: Any, key: str, count: int = 0) -> list[str]:
-    """A list of more than 255 goes on under the same name with a 2."""
-    found: list[str] = []
+    """A parameter's texts, with empty ones added up to `count`.
+
+    A list of more than 255 goes on under the same name with a 2.
+    """
+    texts: list[str] = []
     for ending in ("", "2", "3", "4"):
-        if (own := reader.get(key + ending)) and own.bytes:
-            width = own.dimensions[0] if own.dimensions else 1
-            cells = (own.bytes[i : i + width] for i in range(0, len(own.bytes), width))
-            found += [text.decoded(cell).strip("\0 ") for cell in cells]
-    return found + [""] * (count - len(found))
+        if (parameter := reader.get(key + ending)) and parameter.bytes:
+            width = parameter.dimensions[0] if parameter.dimensions else 1
+            cells = (parameter.bytes[i : i + width] for i in range(0, len(parameter.bytes), width))
+            texts += [text.decoded(cell).strip("\0 ") for cell in cells]
+    return texts + [""] * (count - len(texts))
 
 
 def _numbers(reader: Any, key: str) -> np.ndarray:
-    own = reader.get(key)
-    if not (own and own.bytes):
+    parameter = reader.get(key)
+    if not (parameter and parameter.bytes):
         return np.empty(0)
-    kind = {4: "float", 2: "int16", 1: "uint8"}[own.bytes_per_element]
-    return np.ravel(getattr(own, f"{kind}_array" if own.dimensions else f"{kind}_value"))
+    kind = {4: "float", 2: "int16", 1: "uint8"}[parameter.bytes_per_element]
+    return np.ravel(
+        getattr(parameter, f"{kind}_array" if parameter.dimensions else f"{kind}_value")
+    )
 
 
-def _plates(
-    file: DeviceFile, reader: Any, analog: list[Series]
-) -> Iterator[tuple[list[int], list[Series]]]:
-    """Each one's channels among the analog ones, and what it measured."""
+def _count_in_use(reader: Any, group: str, listed: int) -> int:
+    """How many of a group's entries are in use: all that are listed, unless it says."""
+    stated = _numbers(reader, f"{group}:USED")
+    return int(stated[0]) if len(stated) else listed
+
+
+def _kistler_forces(raw: np.ndarray) -> np.ndarray:
+    """Fx, Fy and Fz, as sums of a Kistler plate's two x, two y and four z channels."""
+    along_x = raw[:, :2].sum(axis=1)
+    along_y = raw[:, 2:4].sum(axis=1)
+    along_z = raw[:, 4:].sum(axis=1)
+    return np.column_stack([along_x, along_y, along_z])
+
+
+class _Plate(NamedTuple):
+    """A force plate's places among the analog channels, and what it measured."""
+
+    analog_indices: list[int]
+    series: list[Series]
+
+
+def _plates(file: DeviceFile, reader: Any, analog: list[Series]) -> Iterator[_Plate]:
+    """The force plates that can be understood, each with its three forces first."""
     kinds = _numbers(reader, "FORCE_PLATFORM:TYPE").astype(int)
-    used = [*_numbers(reader, "FORCE_PLATFORM:USED"), len(kinds)][0]
+    used = _count_in_use(reader, "FORCE_PLATFORM", len(kinds))
     channels = _numbers(reader, "FORCE_PLATFORM:CHANNEL").astype(int)
     matrices = _numbers(reader, "FORCE_PLATFORM:CAL_MATRIX")
-    for number, kind in enumerate(kinds[: int(used)]):
-        own = channels.reshape(len(kinds), -1)[number][: 8 if kind == _KISTLER else 6] - 1
-        if not (
-            1 <= kind <= _CALIBRATED and len(own) >= 6 and ((own >= 0) & (own < len(analog))).all()
-        ):
+    for number, kind in enumerate(kinds[:used]):
+        width = 8 if kind == _KISTLER else 6
+        indices = channels.reshape(len(kinds), -1)[number][:width] - 1
+        all_exist = ((indices >= 0) & (indices < len(analog))).all()
+        if not (1 <= kind <= _CALIBRATED and len(indices) >= 6 and all_exist):
             file.note(
                 f"{file.path}: force plate {number + 1}, of type {kind}, was kept as raw channels."
             )
             continue
-        values = np.column_stack([analog[i].values for i in own])
-        names, stated = [analog[i].name for i in own], [analog[i].unit for i in own]
+        values = np.column_stack([analog[i].values for i in indices])
+        names = [analog[i].name for i in indices]
+        units = [analog[i].unit for i in indices]
         if kind == _CALIBRATED:
             values = values @ matrices.reshape(len(kinds), 6, 6)[number]
         elif kind == _KISTLER:
-            sums = [part.sum(axis=1) for part in np.split(values, [2, 4], axis=1)]
-            values, names = np.column_stack([*sums, values]), ["Fx", "Fy", "Fz", *names]
-            stated = stated[:3] + stated
-        if stated[0] != "N":
+            values = np.column_stack([_kistler_forces(values), values])
+            names = ["Fx", "Fy", "Fz", *names]
+            units = units[:3] + units
+        if units[0] != "N":
             file.note(
-                f"{file.path}: its force plates say {stated[0]!r}; C3D scales them to newtons."
+                f"{file.path}: its force plates say {units[0]!r}; C3D scales them to newtons."
             )
-            stated = ["N"] * 3 + [""] * (len(stated) - 3)
-        yield (
-            own.tolist(),
-            [
-                Series(
-                    f"plate {number + 1}",
-                    name,
-                    unit,
-                    analog[0].times,
-                    column,
-                    "force" if i < 3 else "other",
-                )
-                for i, (name, unit, column) in enumerate(zip(names, stated, values.T, strict=True))
-            ],
-        )
+            units = ["N"] * 3 + [""] * (len(units) - 3)
+        sensor = f"plate {number + 1}"
+        series = []
+        for place, (name, unit, column) in enumerate(zip(names, units, values.T, strict=True)):
+            quantity = "force" if place < 3 else "other"
+            series.append(Series(sensor, name, unit, analog[0].times, column, quantity))
+        yield _Plate(indices.tolist(), series)
 
 
 def _analog(reader: Any, times: np.ndarray, values: np.ndarray) -> Iterator[Series]:
@@ -96,14 +122,8 @@ def _analog(reader: Any, times: np.ndarray, values: np.ndarray) -> Iterator[Seri
     for index, (name, unit, about, column) in enumerate(zip(*columns, values, strict=False)):
         device = re.fullmatch(r"(.+?)[ \d.]*::.*\[(\d+),\d+\]", about)
         sensor = f"{device[1]} {device[2]}" if device else "analog"
-        yield Series(
-            sensor,
-            name or f"analog {index + 1}",
-            unit,
-            times,
-            column,
-            "other" * name.startswith("HighG"),
-        )
+        quantity = "other" if name.startswith("HighG") else ""
+        yield Series(sensor, name or f"analog {index + 1}", unit, times, column, quantity)
 
 
 def _markers(reader: Any, times: np.ndarray, points: np.ndarray) -> Iterator[Series]:
@@ -121,10 +141,11 @@ def _markers(reader: Any, times: np.ndarray, points: np.ndarray) -> Iterator[Ser
 
 
 def _events(reader: Any) -> Iterator[tuple[str, str, float]]:
-    times = _numbers(reader, "EVENT:TIMES").reshape(-1, 2) @ [60, 1]
-    times = times[: int([*_numbers(reader, "EVENT:USED"), len(times)][0])]
-    columns = (_texts(reader, f"EVENT:{key}", len(times)) for key in ("CONTEXTS", "LABELS"))
-    yield from zip(*columns, times.round(5).tolist(), strict=False)
+    times = _numbers(reader, "EVENT:TIMES").reshape(-1, 2) @ _EVENT_TIME_UNITS_S
+    times = times[: _count_in_use(reader, "EVENT", len(times))]
+    contexts = _texts(reader, "EVENT:CONTEXTS", len(times))
+    names = _texts(reader, "EVENT:LABELS", len(times))
+    yield from zip(contexts, names, times.round(5).tolist(), strict=False)
     header = reader.header
     for name, time_s in zip(header.event_labels, header.event_timings, strict=False):
         yield "", str(name).strip("\0 "), round(float(time_s), 5)
@@ -142,15 +163,16 @@ def read(file: DeviceFile) -> list[Trial]:
         file.note(f"{file.path} is cut short: it has {len(frames):,} of its {stated:,} frames.")
     if not frames:
         return []
-    first_s, found = (int(reader.first_frame) - 1) / float(reader.point_rate), []
+    first_s = (int(reader.first_frame) - 1) / float(reader.point_rate)
+    all_series = []
     if reader.analog_used:
         values = np.concatenate([analog for _, analog in frames], axis=1)
         times = first_s + np.arange(values.shape[1]) / float(reader.analog_rate)
         analog = list(_analog(reader, times, values))
         plates = list(_plates(file, reader, analog))
-        taken = {index for own, _ in plates for index in own}
-        found += [series for _, own in plates for series in own]
-        found += [series for index, series in enumerate(analog) if index not in taken]
+        taken = {index for plate in plates for index in plate.analog_indices}
+        all_series += [series for plate in plates for series in plate.series]
+        all_series += [series for index, series in enumerate(analog) if index not in taken]
     times = first_s + np.arange(len(frames)) / float(reader.point_rate)
-    found += _markers(reader, times, np.stack([points for points, _ in frames], axis=1))
-    return [Trial(streams_of(found), events.gait_labels(file, _events(reader)))]
+    all_series += _markers(reader, times, np.stack([points for points, _ in frames], axis=1))
+    return [Trial(streams_of(all_series), events.gait_labels(file, _events(reader)))]

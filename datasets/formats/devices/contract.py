@@ -42,7 +42,7 @@ class DeviceFile:
 
     @cached_property
     def opening(self) -> str:
-        """The same as text, with line feeds."""
+        """The first bytes as text, with line feeds."""
         text = self.start.decode(encoding_of(self.start[:4]), "replace")
         if "\ufffd" in text[:-3] and encoding_of(self.start[:4]) == "utf-8-sig":
             text = self.start.decode("cp1252", "replace")
@@ -53,7 +53,7 @@ class DeviceFile:
         return self.trial in (None, trial)
 
     def error(self, cause_and_remedy: str) -> StridemarkError:
-        """One that names the file."""
+        """An error whose message starts with the file's path."""
         return StridemarkError(f"{self.path} {cause_and_remedy}")
 
 
@@ -70,4 +70,4 @@ class Trial:
     name: str = ""
     time_column: str | None = None
     device: str = ""
-    """In place of the format's name."""
+    """The device's name, if it is not the format's."""

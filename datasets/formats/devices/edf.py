@@ -13,7 +13,7 @@ NAME = "EDF"
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By its version, and the date and time in its header."""
+    """Whether its header starts with EDF's or BDF's version, and has a date and a time."""
     is_dated = re.fullmatch(rb"(..[.:]..[.:]..){2}", file.start[168:184])
     return bool(is_dated) and file.start.startswith((b"0       ", b"\xffBIOSEMI"))
 
@@ -30,15 +30,14 @@ def read(file: DeviceFile) -> list[Trial]:
             "is an EDF+D file with pauses. Split it into continuous parts, as EDFbrowser does."
         )
     clocks: dict[float, np.ndarray] = {}
-    found = []
+    series = []
     for signal in edf.signals:
         rate_hz, values = signal.sampling_frequency, signal.data
         times = clocks.setdefault(rate_hz, np.arange(len(values)) / rate_hz)
-        found.append(Series("", signal.label, signal.physical_dimension, times, values))
-    labels = [
-        events.label(
-            "annotations" if x.duration else "events", x.onset, x.onset + (x.duration or 0), x.text
-        )
-        for x in edf.annotations
-    ]
-    return [Trial(streams_of(found), labels)]
+        series.append(Series("", signal.label, signal.physical_dimension, times, values))
+    labels = []
+    for annotation in edf.annotations:
+        track = "annotations" if annotation.duration else "events"
+        end_s = annotation.onset + (annotation.duration or 0)
+        labels.append(events.label(track, annotation.onset, end_s, annotation.text))
+    return [Trial(streams_of(series), labels)]

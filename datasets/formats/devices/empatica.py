@@ -19,9 +19,10 @@ _OPENING = re.compile(
 
 
 def recognises(file: DeviceFile) -> bool:
-    """One such file, or a folder or archive with them."""
+    """Whether it is one such file, or a folder or archive with them."""
     inside = [name for key, name in archives.members(file).items() if key[:-4] in _UNITS]
-    return any(map(_OPENING.match, [file.start, *(archives.member_start(file, x) for x in inside)]))
+    starts = [file.start, *(archives.member_start(file, name) for name in inside)]
+    return any(map(_OPENING.match, starts))
 
 
 def _moment(cell: str) -> float:
@@ -33,14 +34,19 @@ def _moment(cell: str) -> float:
 def _streams(file: DeviceFile, stem: str) -> list[Stream]:
     lines = text.lines_of(file)
     first = text.cells_in(lines[0], ",")
-    name = "acc" if len(first) == 3 else next((x for x in _UNITS if x in stem.lower()), "value")
+    name = (
+        "acc"
+        if len(first) == 3
+        else next((sensor for sensor in _UNITS if sensor in stem.lower()), "value")
+    )
     values = text.numbers(file, lines, range(1, len(lines)), ",", [name] * len(first))
     if len(values) < 3:
         raise file.error("holds no samples. Export it again.")
     if name == "ibi":
         times, values = values[:, 0], values[:, 1:]
     else:
-        times, values = np.arange(len(values) - 1) / values[0, 0], values[1:]
+        times = np.arange(len(values) - 1) / values[0, 0]
+        values = values[1:]
     series = Series(name, name, _UNITS.get(name, ""), times, values)
     return streams_of(columns_of(series), _moment(first[0]))
 
@@ -50,14 +56,15 @@ def read(file: DeviceFile) -> list[Trial]:
     inside = archives.members(file)
     if not inside:
         return [Trial(_streams(file, file.path.stem))]
-    names = [inside[key] for name in _UNITS if (key := f"{name}.csv") in inside]
-    streams = [stream for own in archives.read_each(file, names, _streams) for stream in own]
+    names = [inside[f"{sensor}.csv"] for sensor in _UNITS if f"{sensor}.csv" in inside]
+    streams: list[Stream] = []
+    for of_a_sensor in archives.read_each(file, names, _streams):
+        streams += of_a_sensor
     epoch_s = min((stream.epoch_s or 0 for stream in streams), default=0)
-    tagged = archives.read_each(
-        file, filter(None, [inside.get("tags.csv")]), lambda own, _: text.lines_of(own)
-    )
-    times = [_moment(line) - epoch_s for lines in tagged for line in lines if line.strip()]
-    archives.note_others(file, [*names, inside.get("tags.csv"), inside.get("info.txt")])
-    return [
-        Trial(on_one_clock(streams, epoch_s), [events.label("events", t, t, "tag") for t in times])
-    ]
+    tag_files = [inside["tags.csv"]] if "tags.csv" in inside else []
+    tags_s: list[float] = []
+    for lines in archives.read_each(file, tag_files, lambda member, _: text.lines_of(member)):
+        tags_s += [_moment(line) - epoch_s for line in lines if line.strip()]
+    archives.note_others(file, [*names, *tag_files, inside.get("info.txt")])
+    labels = [events.label("events", time_s, time_s, "tag") for time_s in tags_s]
+    return [Trial(on_one_clock(streams, epoch_s), labels)]

@@ -19,7 +19,7 @@ _LONGEST_PHASE_S = 2.0
 _SAME_EVENT_S = 0.15
 """Two of a foot's contacts, or toe-offs, this close are one that was marked twice."""
 _LACKS_A_PAIR = 0.6
-"""Of a usual stride. A phase that is so much longer than usual holds two unmarked events."""
+"""A phase that is longer than usual by this share of a stride holds two unmarked events."""
 
 
 def label(track: str, start_s: float, end_s: float, name: str) -> Label:
@@ -29,7 +29,7 @@ def label(track: str, start_s: float, end_s: float, name: str) -> Label:
 
 
 def _side_and_kind(context: str, name: str) -> tuple[str, str]:
-    """Also of short forms such as `LHS` and `RTO`."""
+    """The side and the kind of event that a context and a name give, even as `LHS` or `RTO`."""
     words = words_in(f"{context} {name}")
     if (
         len(words_in(name)) == 1
@@ -52,12 +52,12 @@ class _GaitEvent(NamedTuple):
 
 
 def _each_once(events: list[_GaitEvent]) -> list[_GaitEvent]:
-    kept: list[_GaitEvent] = []
+    distinct: list[_GaitEvent] = []
     for event in sorted(events):
-        is_repeat = bool(kept) and kept[-1].is_contact == event.is_contact
-        if not (is_repeat and event.time_s - kept[-1].time_s <= _SAME_EVENT_S):
-            kept.append(event)
-    return kept
+        is_repeat = bool(distinct) and distinct[-1].is_contact == event.is_contact
+        if not (is_repeat and event.time_s - distinct[-1].time_s <= _SAME_EVENT_S):
+            distinct.append(event)
+    return distinct
 
 
 def _phases(side: str, events: list[_GaitEvent]) -> list[Label]:
@@ -70,7 +70,7 @@ def _phases(side: str, events: list[_GaitEvent]) -> list[Label]:
 
 
 def _too_long(phases: list[Label]) -> list[Label]:
-    """Those of both feet's phases that are about a stride longer than the others of their name."""
+    """The phases of both feet that are about a stride longer than the others of their name."""
     durations = {
         name: [phase.duration_s for phase in phases if phase.name == name]
         for name in ("stance", "swing")

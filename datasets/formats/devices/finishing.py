@@ -14,24 +14,30 @@ from stridemark.datasets.formats.signal_tables.table import Column, Hints, Table
 from stridemark.datasets.progress import Note
 from stridemark.datasets.signals import Stream, side_of
 
+_SAME_RATE = 0.1
+"""Rates that differ by no more than this share are taken for the same."""
 _EXAMPLES = {"acceleration": "acc=g", "angular_velocity": "gyr=deg/s"}
 
 
 def _named(file: DeviceFile, streams: Sequence[Stream]) -> list[Stream]:
-    """Under the user's name for the file. One with a side picks that side's streams."""
-    given, side = file.stream, side_of(file.stream)
+    """Name the streams after the user's name for the file.
+
+    A name with a side picks that side's streams.
+    """
+    wanted = file.stream
+    side = side_of(file.stream)
     if side and any(stream.side == side for stream in streams):
         streams = [stream for stream in streams if stream.side in ("", side)]
-    if given == UNNAMED or any(stream.name.startswith(given) for stream in streams):
+    if wanted == UNNAMED or any(stream.name.startswith(wanted) for stream in streams):
         names = [stream.name for stream in streams]
     elif len(streams) == 1:
-        keeps_its_own = streams[0].side and not side and given == file.path.name.split(".")[0]
-        names = [streams[0].name if keeps_its_own else given]
+        keeps_its_name = streams[0].side and not side and wanted == file.path.name.split(".")[0]
+        names = [streams[0].name if keeps_its_name else wanted]
     else:
-        names = [s.name if s.side else f"{given}_{s.name}" for s in streams]
+        names = [stream.name if stream.side else f"{wanted}_{stream.name}" for stream in streams]
     return [
-        s if s.name == name else replace(s, name=name)
-        for s, name in zip(streams, distinct(names), strict=True)
+        stream if stream.name == name else replace(stream, name=name)
+        for stream, name in zip(streams, distinct(names), strict=True)
     ]
 
 
@@ -40,9 +46,8 @@ def _in_order(file: DeviceFile, stream: Stream) -> Stream:
     if (times[1:] >= times[:-1]).all() and times[-1] > times[0]:
         return stream
     seconds, order = timebase.mended(times, Table(file.path, [], iter(())), file.note)
-    return replace(
-        stream, timestamps=seconds, values=stream.values if order is None else stream.values[order]
-    )
+    values = stream.values if order is None else stream.values[order]
+    return replace(stream, timestamps=seconds, values=values)
 
 
 def _with_units(file: DeviceFile, stream: Stream, several: bool) -> Stream:
@@ -52,9 +57,9 @@ def _with_units(file: DeviceFile, stream: Stream, several: bool) -> Stream:
         replace(stream, channels=channels), lambda text: file.note(f"{where}: {text}")
     )
     unclear = {
-        _EXAMPLES[c.quantity]: c.name
-        for c in reversed(stream.channels)
-        if c.quantity in _EXAMPLES and units.si_factor(c.quantity, c.unit) is None
+        _EXAMPLES[channel.quantity]: channel.name
+        for channel in reversed(stream.channels)
+        if channel.quantity in _EXAMPLES and units.si_factor(channel.quantity, channel.unit) is None
     }
     if unclear:
         options = " ".join(f"--unit {example}" for example in sorted(unclear))
@@ -67,19 +72,24 @@ def _with_units(file: DeviceFile, stream: Stream, several: bool) -> Stream:
 
 def finished(file: DeviceFile, streams: Sequence[Stream]) -> list[Stream]:
     """A trial's streams as a project takes them."""
-    if short := [s.name for s in streams if len(s.timestamps) < 2 or not s.channels]:
+    if short := [
+        stream.name for stream in streams if len(stream.timestamps) < 2 or not stream.channels
+    ]:
         file.note(f"{file.path}: left out {listing(short, 5)}, with fewer than two samples.")
-    kept = _named(file, [s for s in streams if len(s.timestamps) > 1 and s.channels])
+    usable = _named(
+        file, [stream for stream in streams if len(stream.timestamps) > 1 and stream.channels]
+    )
+    rate_hz = file.hints.rate_hz
     if (
-        (rate_hz := file.hints.rate_hz)
-        and kept
-        and all(abs(s.rate_hz / rate_hz - 1) > 0.1 for s in kept)
+        rate_hz
+        and usable
+        and all(abs(stream.rate_hz / rate_hz - 1) > _SAME_RATE for stream in usable)
     ):
         file.note(
-            f"{file.path} has its own times, at {kept[0].rate_hz:.4g} Hz, so the rate given was "
+            f"{file.path} has its own times, at {usable[0].rate_hz:.4g} Hz, so the rate given was "
             "not used."
         )
-    return [_with_units(file, _in_order(file, stream), len(kept) > 1) for stream in kept]
+    return [_with_units(file, _in_order(file, stream), len(usable) > 1) for stream in usable]
 
 
 def note_unused(hints: Hints, streams: Sequence[Stream], where: object, note: Note) -> None:

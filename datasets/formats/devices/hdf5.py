@@ -13,7 +13,7 @@ _LABELS = ("Label 0", "Monitor Label")
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By its first bytes."""
+    """Whether it starts with HDF5's signature."""
     return file.start.startswith(b"\x89HDF\r\n\x1a\n")
 
 
@@ -21,23 +21,21 @@ def datasets_in(file: DeviceFile, group: Any) -> dict[str, Any]:
     """Every group and array by its path, once they are known to be small and in this file."""
     import h5py
 
-    found: dict[str, Any] = {}
-    group.visititems(found.__setitem__)
-    arrays = [item for item in found.values() if isinstance(item, h5py.Dataset)]
-    groups = [group, *(item for item in found.values() if isinstance(item, h5py.Group))]
-    links = (own.get(name, getlink=True) for own in groups for name in own)
-    if any(x.external or x.is_virtual for x in arrays) or any(
-        isinstance(x, h5py.ExternalLink) for x in links
-    ):
+    items: dict[str, Any] = {}
+    group.visititems(items.__setitem__)
+    arrays = [item for item in items.values() if isinstance(item, h5py.Dataset)]
+    groups = [group, *(item for item in items.values() if isinstance(item, h5py.Group))]
+    links = (parent.get(name, getlink=True) for parent in groups for name in parent)
+    has_outside_data = any(array.external or array.is_virtual for array in arrays)
+    if has_outside_data or any(isinstance(link, h5py.ExternalLink) for link in links):
         raise file.error("refers to data in other files. Copy that into it, as h5repack does.")
-    check_size(
-        file.path, "bytes once unpacked", sum(8 * (x.size or 0) for x in arrays), MOST_WHOLE_BYTES
-    )
-    return found
+    size = sum(8 * (array.size or 0) for array in arrays)
+    check_size(file.path, "bytes once unpacked", size, MOST_WHOLE_BYTES)
+    return items
 
 
 def _tree(file: DeviceFile) -> dict[str, Any]:
-    """A group's attributes are among its members."""
+    """The file as nested dictionaries, with a group's attributes among its members."""
     import h5py
 
     with h5py.File(file.path, "r") as root:
@@ -55,9 +53,9 @@ def _tree(file: DeviceFile) -> dict[str, Any]:
                 parent[name] = {field: item[field] for field in item.dtype.names}
             elif isinstance(item, h5py.Dataset) and item.dtype.kind in "fiu":
                 unit = _text(item.attrs.get("Units", item.attrs.get("units", "")))
-                parent[f"{name} [{unit}]" if unit and "time" not in name.lower() else name] = item[
-                    ()
-                ]
+                if unit and "time" not in name.lower():
+                    name = f"{name} [{unit}]"
+                parent[name] = item[()]
     return tree
 
 
@@ -70,7 +68,13 @@ def _label(tree: Mapping[str, Any], sensor: trees.Sensor) -> str:
     for step in sensor.branch:
         tree = tree[step]
     places = (tree, tree.get("Configuration", {}))
-    return next((_text(own[key]) for own in places for key in _LABELS if key in own), "")
+    return next((_text(place[key]) for place in places for key in _LABELS if key in place), "")
+
+
+def _calibrated(sensor: trees.Sensor, label: str) -> trees.Sensor:
+    """An Opal under its label, without its raw counts."""
+    arrays = {path[-1:]: array for path, array in sensor.arrays.items() if path[0] != "Raw"}
+    return replace(sensor, branch=(label or sensor.branch[-1],), arrays=arrays)
 
 
 def read(file: DeviceFile) -> list[Trial]:
@@ -80,29 +84,23 @@ def read(file: DeviceFile) -> list[Trial]:
     labels = {sensor: _label(tree, sensor) for sensor in sensors}
     if is_opal := any(labels.values()):
         sensors = [
-            replace(
-                x,
-                branch=(labels[x] or x.branch[-1],),
-                arrays={p[-1:]: a for p, a in x.arrays.items() if p[0] != "Raw"},
-            )
-            for x in sensors
-            if x.branch[0] != "Processed"
+            _calibrated(sensor, labels[sensor])
+            for sensor in sensors
+            if sensor.branch[0] != "Processed"
         ]
         file.note(f"{file.path}: of APDM's file, only the calibrated signals were read.")
     else:
         trees.note_the_rest(file, tree, sensors)
     if not sensors:
         raise file.error("is HDF5, but no group has a time or a rate. Give it with --rate-hz.")
+    known_units = apdm.UNITS if is_opal else {}
+    device = apdm.NAME if is_opal else ""
     return [
-        Trial(
-            trees.streams_in(file, own, apdm.UNITS if is_opal else {}),
-            name=name,
-            device=apdm.NAME * is_opal,
-        )
-        for name, own in trees.by_trial(sensors).items()
+        Trial(trees.streams_in(file, of_a_trial, known_units), name=name, device=device)
+        for name, of_a_trial in trees.by_trial(sensors).items()
     ]
 
 
 def trial_names(file: DeviceFile) -> list[str]:
-    """Those that `read` gives."""
+    """The names of the trials that `read` gives."""
     return list(trees.by_trial(trees.sensors_in(_tree(file), file.hints.rate_hz)))

@@ -24,20 +24,24 @@ _OUTPUTS = {
     "light": ("light", "other", "lux"),
     "button_state": ("button", "other", ""),
 }
+_EVEN_WITHIN_NS = 1000
+"""A step that is further than this from the period starts a new block."""
 _DRIFT = 0.1
 """A block that lasts within this share of its nominal length runs on; otherwise there is a gap."""
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By its first bytes."""
+    """Whether it starts as an Axivity or a GENEActiv file does."""
     return file.start.startswith((b"MD\xfc\x03", b"Device Identity"))
 
 
 def _pieces(file: DeviceFile) -> Iterator[bytes]:
-    """Each is a file of its own: the header, and then whole blocks or pages."""
+    """The file in pieces that can each be read alone: the header, then whole blocks or pages."""
     is_cwa = file.start.startswith(b"MD")
     with file.path.open("rb") as data:
-        header, rest = data.read(1024 if is_cwa else max(0, file.start.find(_PAGE))), b""
+        header_bytes = 1024 if is_cwa else max(0, file.start.find(_PAGE))
+        header = data.read(header_bytes)
+        rest = b""
         while piece := data.read(_PIECE_BYTES):
             piece = rest + piece
             cut = len(piece) if is_cwa or not data.peek(1) else max(0, piece.rfind(_PAGE))
@@ -68,44 +72,53 @@ def _place(metadata: dict[str, dict[str, str]]) -> str:
     )
 
 
+def _channels(outputs: dict[str, np.ndarray]) -> tuple[Channel, ...]:
+    channels = []
+    for key, values in outputs.items():
+        name, quantity, unit = _OUTPUTS[key]
+        endings = ("_x", "_y", "_z") if values.ndim == 2 else ("",)
+        channels += [Channel(name + ending, quantity, unit) for ending in endings]
+    return tuple(channels)
+
+
 def read(file: DeviceFile) -> list[Trial]:
-    """The place is the one that the device was set up with."""
+    """One stream, named for the place that the device was set up with."""
     import actfast
 
     spool, knots, starts, count, period_ns = None, [], [], 0, 0.0
     outputs: dict[str, Any] = {}
     with tempfile.TemporaryDirectory(dir=file.scratch) as folder:
         for piece in _pieces(file):
-            (path := Path(folder, "piece")).write_bytes(piece)
+            path = Path(folder, "piece")
+            path.write_bytes(piece)
             result: Any = actfast.read(path, lenient=True)
             for warning in result.get("warnings", [])[:1]:
                 file.note(
                     f"{file.path} has damaged parts, which were left out: "
                     f"{re.sub(r'[0-9]+', 'N', warning)}"
                 )
-            own = result["timeseries"].get("high_frequency", {})
-            if len(stamps := own.get("datetime", ())) < 2:
+            signals = result["timeseries"].get("high_frequency", {})
+            stamps = signals.get("datetime", ())
+            if len(stamps) < 2:
                 continue
-            outputs = {key: own[key] for key in _OUTPUTS if key in own}
-            values, steps = np.column_stack(list(outputs.values())), np.diff(stamps)
+            outputs = {key: signals[key] for key in _OUTPUTS if key in signals}
+            values = np.column_stack(list(outputs.values()))
+            steps = np.diff(stamps)
             spool = spool or Spool(values.shape[1], file.scratch)
             spool.add(values)
             period_ns = float(np.median(steps))
-            firsts = np.r_[0, np.flatnonzero(np.abs(steps - period_ns) > 1000) + 1]
+            firsts = np.r_[0, np.flatnonzero(np.abs(steps - period_ns) > _EVEN_WITHIN_NS) + 1]
             knots.append(count + firsts)
             starts.append(stamps[firsts])
             count += len(stamps)
     if spool is None:
         return []
     stamps = np.concatenate(starts)
-    times = _evened(
-        np.append(np.concatenate(knots), count), (stamps - stamps[0]) / 1e9, period_ns / 1e9
-    )
-    channels = tuple(
-        Channel(_OUTPUTS[key][0] + ending, *_OUTPUTS[key][1:])
-        for key, values in outputs.items()
-        for ending in (("_x", "_y", "_z") if values.ndim == 2 else ("",))
-    )
-    name, epoch_s = stream_name(_place(result["metadata"])), float(stamps[0]) / 1e9
+    all_knots = np.append(np.concatenate(knots), count)
+    starts_s = (stamps - stamps[0]) / 1e9
+    times = _evened(all_knots, starts_s, period_ns / 1e9)
+    channels = _channels(outputs)
+    name = stream_name(_place(result["metadata"]))
+    epoch_s = float(stamps[0]) / 1e9
     device = "Axivity" if file.start.startswith(b"MD") else "GENEActiv"
     return [Trial([Stream(name, times, spool.finish(), channels, epoch_s=epoch_s)], device=device)]

@@ -32,34 +32,28 @@ _RATES = ("fs", "rate", "rate_hz", "sample_rate", "sampling_rate")
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By its first bytes."""
+    """Whether it starts with a MAT file's header."""
     return file.start.startswith(b"MATLAB ") and file.start[126:128] in (b"IM", b"MI")
 
 
-def _as_tree(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """An array of structs or a cell array of them becomes numbered groups."""
+def _is_struct_array(struct: Mapping[str, Any]) -> bool:
+    """Whether its fields are lists of one length, at least one of which holds more than text."""
+    fields = list(struct.values())
+    if not all(isinstance(field, list) and len(field) == len(fields[0]) for field in fields):
+        return False
+    return any(field and not isinstance(field[0], str) for field in fields)
+
+
+def _as_tree(value: Any) -> Any:
+    """A value in which each array of structs, or cell array of them, is numbered groups."""
     if isinstance(value, Mapping):
-        lists = [
-            own
-            for own in value.values()
-            if isinstance(own, list) and own and not isinstance(own[0], str)
-        ]
-        if lists and all(
-            isinstance(own, list) and len(own) == len(lists[0]) for own in value.values()
-        ):
-            yield from _as_tree(
-                name,
-                [dict(zip(value, row, strict=True)) for row in zip(*value.values(), strict=True)],
-            )
-        else:
-            yield name, dict(pair for key, own in value.items() for pair in _as_tree(key, own))
-    elif isinstance(value, list) and value and all(isinstance(own, Mapping) for own in value):
-        yield (
-            name,
-            dict(pair for i, own in enumerate(value, 1) for pair in _as_tree(f"trial{i}", own)),
-        )
-    else:
-        yield name, value
+        if _is_struct_array(value):
+            rows = zip(*value.values(), strict=True)
+            return _as_tree([dict(zip(value, row, strict=True)) for row in rows])
+        return {name: _as_tree(field) for name, field in value.items()}
+    if isinstance(value, list) and value and all(isinstance(item, Mapping) for item in value):
+        return {f"trial{number}": _as_tree(item) for number, item in enumerate(value, 1)}
+    return value
 
 
 def _in_order(value: Any) -> Any:
@@ -79,7 +73,7 @@ def _variables(path: Path, _changed: tuple[int, int]) -> dict[str, Any]:
 
             with h5py.File(path, "r") as root:
                 hdf5.datasets_in(file, root)
-            found = _in_order(read_mat(path))
+            variables = _in_order(read_mat(path))
         else:
             check_size(path, "bytes", path.stat().st_size, MOST_WORKBOOK_BYTES)
             try:
@@ -87,12 +81,12 @@ def _variables(path: Path, _changed: tuple[int, int]) -> dict[str, Any]:
             except Exception:  # It cannot list objects; loading them says more.
                 size = 0
             check_size(path, "bytes once unpacked", size, MOST_WORKBOOK_BYTES)
-            found = loadmat(path, simplify_cells=True)
+            variables = loadmat(path, simplify_cells=True)
     except StridemarkError:
         raise
     except Exception as error:  # SciPy raises many kinds.
         raise file.error(f"cannot be read as a MAT file ({error}). {_REMEDY}") from error
-    return dict(pair for k, v in found.items() if not k.startswith("__") for pair in _as_tree(k, v))
+    return {name: _as_tree(value) for name, value in variables.items() if not name.startswith("__")}
 
 
 def _tree(file: DeviceFile) -> dict[str, Any]:
@@ -104,31 +98,40 @@ def _as_one_table(file: DeviceFile, tree: trees.Tree) -> Trial:
     """The longest arrays, side by side."""
     while len(tree) == 1 and isinstance(inner := next(iter(tree.values())), Mapping):
         tree = inner
-    arrays = {"_".join(path): np.atleast_1d(x).astype(float) for path, x in trees.arrays_in(tree)}
+    arrays = {
+        "_".join(path): np.atleast_1d(array).astype(float) for path, array in trees.arrays_in(tree)
+    }
     length = max(map(len, arrays.values()), default=0)
     if length < 2:
         raise file.error(f"holds a MATLAB object or table, not plain arrays. {_REMEDY}")
-    if other := [name for name, array in arrays.items() if 1 < len(array) < length]:
+    if shorter := [name for name, array in arrays.items() if 1 < len(array) < length]:
         file.note(
-            f"{file.path}: left out {listing(other)}, which are shorter than the longest array."
+            f"{file.path}: left out {listing(shorter)}, which are shorter than the longest array."
         )
-    signals = {name: x.reshape(length, -1) for name, x in arrays.items() if len(x) == length}
-    check_size(file.path, "columns", sum(x.shape[1] for x in signals.values()), MOST_COLUMNS)
+    signals = {
+        name: array.reshape(length, -1) for name, array in arrays.items() if len(array) == length
+    }
+    check_size(
+        file.path, "columns", sum(array.shape[1] for array in signals.values()), MOST_COLUMNS
+    )
     columns = [
-        column_headed(name + end) for name, x in signals.items() for end in endings(x.shape[1])
+        column_headed(name + end)
+        for name, array in signals.items()
+        for end in endings(array.shape[1])
     ]
     rates = (
-        f"Sample rate: {x[0]} Hz"
-        for name, x in arrays.items()
-        if x.size == 1 and name.lower() in _RATES
+        f"Sample rate: {array[0]} Hz"
+        for name, array in arrays.items()
+        if array.size == 1 and name.lower() in _RATES
     )
-    table = Table(file.path, columns, iter([np.hstack(list(signals.values()))]), "\n".join(rates))
-    found = read_table(table, file.stream, file.hints, file.note, file.scratch, profile_of)
-    return Trial(found.streams, time_column=found.time_column)
+    values = np.hstack(list(signals.values()))
+    table = Table(file.path, columns, iter([values]), "\n".join(rates))
+    signal_file = read_table(table, file.stream, file.hints, file.note, file.scratch, profile_of)
+    return Trial(signal_file.streams, time_column=signal_file.time_column)
 
 
 def trial_names(file: DeviceFile) -> list[str]:
-    """Those that `read` gives."""
+    """The names of the trials that `read` gives."""
     tree = _tree(file)
     return list(
         mobilised.trials_in(tree) or trees.by_trial(trees.sensors_in(tree, file.hints.rate_hz))
@@ -140,13 +143,13 @@ def read(file: DeviceFile) -> Iterator[Trial]:
     tree = _tree(file)
     sensors = trees.sensors_in(tree, file.hints.rate_hz)
     if trials := mobilised.trials_in(tree):
-        yield from (
-            mobilised.trial_of(file, name, own) for name, own in trials.items() if file.wants(name)
-        )
+        for name, trial in trials.items():
+            if file.wants(name):
+                yield mobilised.trial_of(file, name, trial)
     elif len(sensors) > 1:
         trees.note_the_rest(file, tree, sensors)
-        for name, own in trees.by_trial(sensors).items():
+        for name, of_a_trial in trees.by_trial(sensors).items():
             if file.wants(name):
-                yield Trial(trees.streams_in(file, own, {}), name=name)
+                yield Trial(trees.streams_in(file, of_a_trial, {}), name=name)
     else:
         yield _as_one_table(file, tree)

@@ -20,12 +20,15 @@ def trials_in(tree: trees.Tree, branch: trees.Branch = ()) -> dict[str, trees.Tr
         and "StartDateTime" in tree
     ):
         return {"-".join(branch[1:]): tree}
-    groups = ((name, own) for name, own in tree.items() if isinstance(own, Mapping))
-    return {key: x for name, own in groups for key, x in trials_in(own, (*branch, name)).items()}
+    trials: dict[str, trees.Tree] = {}
+    for name, group in trees.groups_in(tree).items():
+        trials |= trials_in(group, (*branch, name))
+    return trials
 
 
 def _series(place: str, unit: trees.Tree, epoch_s: float) -> Iterator[Series]:
-    stamps, rates = np.ravel(unit.get("Timestamp", ())), unit.get("Fs", {})
+    stamps = np.ravel(unit.get("Timestamp", ()))
+    rates = unit.get("Fs", {})
     for path, values in trees.arrays_in(unit):
         if path[0] in ("Timestamp", "Fs") or not values.ndim or len(values) < 2:
             continue
@@ -36,57 +39,61 @@ def _series(place: str, unit: trees.Tree, epoch_s: float) -> Iterator[Series]:
             times = np.arange(len(values)) / float(rate_hz)
         else:
             continue
-        quantity = "other" * (path[0] == "Bar")
-        yield from columns_of(
-            Series(place, path[0], _UNITS.get(path[0], ""), times, values, quantity)
-        )
+        quantity = "other" if path[0] == "Bar" else ""
+        series = Series(place, path[0], _UNITS.get(path[0], ""), times, values, quantity)
+        yield from columns_of(series)
 
 
 def _events(system: trees.Tree) -> set[tuple[str, str, float]]:
-    """Those of all its walking bouts, which may be listed twice."""
-    found = set()
+    """The events of all a reference system's walking bouts, which may be listed twice."""
+    marked = set()
     for key, name in _EVENTS.items():
         pairs = zip(
             np.ravel(system.get(f"{key}_LeftRight", ())),
             np.ravel(system.get(f"{key}_Event", ())),
             strict=False,
         )
-        found |= {(str(side), name, float(time_s)) for side, time_s in pairs if np.isfinite(time_s)}
-    return found.union(*(_events(own) for own in system.values() if isinstance(own, Mapping)))
+        marked |= {
+            (str(side), name, float(time_s)) for side, time_s in pairs if np.isfinite(time_s)
+        }
+    for group in trees.groups_in(system).values():
+        marked |= _events(group)
+    return marked
+
+
+def _insole_series(systems: dict[str, trees.Tree], epoch_s: float) -> Iterator[Series]:
+    for name, system in systems.items():
+        if not name.startswith("PressureInsoles"):
+            continue
+        for place, unit in trees.groups_in(system).items():
+            for series in _series(place.replace("Foot", "Insole"), unit, epoch_s):
+                yield replace(series, quantity="pressure")
 
 
 def trial_of(file: DeviceFile, name: str, tree: trees.Tree) -> Trial:
-    """Its sensor units and insoles, and the events of the first reference system that has any."""
-    standards = tree.get("Standards") if isinstance(tree.get("Standards"), Mapping) else {}
-    groups = [own for key, own in tree.items() if key.startswith("SU") and isinstance(own, Mapping)]
-    worn = [
-        (place, unit) for own in groups for place, unit in own.items() if isinstance(unit, Mapping)
-    ]
+    """A trial's sensor units and insoles, with the first reference system's events.
+
+    A reference system that has no events is passed over.
+    """
+    groups = trees.groups_in(tree)
+    standards = groups.get("Standards", {})
+    worn: list[tuple[str, trees.Tree]] = []
+    for key, group in groups.items():
+        if key.startswith("SU"):
+            worn += trees.groups_in(group).items()
     starts = [
         np.ravel(unit["Timestamp"])[0] for _, unit in worn if np.size(unit.get("Timestamp", ()))
     ]
     epoch_s = float(min(starts, default=0))
-    found = [series for place, unit in worn for series in _series(place, unit, epoch_s)]
-    for key, own in (standards or {}).items():
-        if key.startswith("PressureInsoles") and isinstance(own, Mapping):
-            soles = (
-                (place.replace("Foot", "Insole"), unit)
-                for place, unit in own.items()
-                if isinstance(unit, Mapping)
-            )
-            found += [
-                replace(x, quantity="pressure")
-                for place, unit in soles
-                for x in _series(place, unit, epoch_s)
-            ]
-    systems = {
-        key: _events(own) for key, own in (standards or {}).items() if isinstance(own, Mapping)
-    }
-    system = next((key for key, own in systems.items() if own), None)
+    all_series = [series for place, unit in worn for series in _series(place, unit, epoch_s)]
+    systems = trees.groups_in(standards)
+    all_series += _insole_series(systems, epoch_s)
+    marked = {key: _events(group) for key, group in systems.items()}
+    system = next((key for key in marked if marked[key]), None)
     if standards:
         taken = (
             f"only the gait events of {system} and any insoles" if system else "only any insoles"
         )
         file.note(f"{file.path}: of its reference systems, {taken} were read.")
-    labels = events.gait_labels(file, sorted(systems[system]) if system else ())
-    return Trial(streams_of(found, epoch_s or None), labels, name, "Timestamp", "Mobilise-D")
+    labels = events.gait_labels(file, sorted(marked[system]) if system else ())
+    return Trial(streams_of(all_series, epoch_s or None), labels, name, "Timestamp", "Mobilise-D")

@@ -17,7 +17,7 @@ _SI_UNITS = {"acceleration": "m/s^2", "angular_velocity": "rad/s"}
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By the end of its header."""
+    """Whether it has the line `endheader`, and then headings that start with the time."""
     return bool(re.search(r"(?im)^endheader\s*^\s*time\b", file.opening))
 
 
@@ -69,27 +69,25 @@ def read(file: DeviceFile) -> list[Trial]:
     """In OpenSense's files each cell holds a sensor's vector, and the file's name says of what."""
     lines = text.lines_of(file)
     end = next(i for i, line in enumerate(lines) if line.lower().startswith("endheader"))
-    at = next(i for i in range(end + 1, len(lines)) if lines[i].strip())
-    names = (lines[at].strip().split("\t") if "\t" in lines[at].strip() else lines[at].split())[1:]
+    heading_line = next(i for i in range(end + 1, len(lines)) if lines[i].strip())
+    heading = lines[heading_line].strip()
+    names = heading.split("\t" if "\t" in heading else None)[1:]
     kind = re.search(r"DataType=(\w+)", "\n".join(lines[:end]))
     parts = _PARTS.get(kind[1] if kind else "", "")
     rows = [line.replace(",", " ") for line in lines] if parts else lines
     headings = ["time", *(name for name in names for _ in parts or " ")]
-    values = text.numbers(file, rows, range(at + 1, len(rows)), " ", headings)
+    values = text.numbers(file, rows, range(heading_line + 1, len(rows)), " ", headings)
     if not parts:
         return [Trial(streams_of(_plates(names, values)), time_column="time")]
-    quantity = "other" if len(parts) == 4 else units.quantity_of(file.path.stem, "")
-    what = "quaternion" if len(parts) == 4 else "vector" if quantity == "other" else quantity
+    if len(parts) == 4:
+        quantity, prefix = "other", "quaternion"
+    else:
+        quantity = units.quantity_of(file.path.stem, "")
+        prefix = "vector" if quantity == "other" else quantity
+    unit = _SI_UNITS.get(quantity, "")
     times = values[:, 0]
-    found = (
-        Series(
-            sensor,
-            f"{what}_{parts[i % len(parts)]}",
-            _SI_UNITS.get(quantity, ""),
-            times,
-            column,
-            quantity,
-        )
-        for i, (sensor, column) in enumerate(zip(headings[1:], values.T[1:], strict=True))
-    )
-    return [Trial(streams_of(found), time_column="time")]
+    series = []
+    for index, (sensor, column) in enumerate(zip(headings[1:], values.T[1:], strict=True)):
+        part = parts[index % len(parts)]
+        series.append(Series(sensor, f"{prefix}_{part}", unit, times, column, quantity))
+    return [Trial(streams_of(series), time_column="time")]

@@ -18,7 +18,7 @@ _HEADINGS = re.compile(rb'"Time \(s\)"[,;\t]"')
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By its notes on the device, or in older exports by its headings."""
+    """Whether it has the app's notes on the device, or the headings of older exports."""
     if workbooks.recognises(file):
         return "Metadata Device" in workbook_sheets(file.path, 1)
     inside = archives.members(file)
@@ -49,8 +49,9 @@ def read(file: DeviceFile) -> list[Trial]:
     else:
         inside = archives.members(file)
         names = [name for key, name in inside.items() if re.fullmatch(r"[^/]+\.csv", key)]
-        streams = [s for own in archives.read_each(file, names, _streams) for s in own]
-        archives.note_others(
-            file, [*names, *(inside[key] for key in inside if key.startswith("meta/"))]
-        )
+        streams = []
+        for of_a_table in archives.read_each(file, names, _streams):
+            streams += of_a_table
+        metadata = [name for key, name in inside.items() if key.startswith("meta/")]
+        archives.note_others(file, [*names, *metadata])
     return [Trial([*map(_from_the_start, streams)], time_column="time")]

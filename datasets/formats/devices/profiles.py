@@ -40,7 +40,7 @@ _AXIVITY = Profile(
 
 
 def profile_of(table: Table, sample: np.ndarray) -> Profile:
-    """That of the device that wrote a table, or one with no name."""
+    """The profile of the device that wrote a table, or one with no name."""
     text = f"{table.preamble}\n{','.join(column.name for column in table.columns)}"
     for mark, profile in _BY_MARK.items():
         if re.search(mark, text):

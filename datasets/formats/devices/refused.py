@@ -51,6 +51,8 @@ _BY_ENDING = {
 def refusal(file: DeviceFile) -> StridemarkError | None:
     """The error for a file that no format has recognised, if its kind is known."""
     name = file.path.name.lower().removesuffix(".gz")
-    known = (own for endings, own in _BY_ENDING.items() if name.endswith(tuple(endings.split())))
-    what, remedy = next(known, _UNPACK if archives.is_zip(file) else ("", ""))
-    return file.error(f"is {what}, which cannot be read as it is. {remedy}.") if what else None
+    kinds = [kind for endings, kind in _BY_ENDING.items() if name.endswith(tuple(endings.split()))]
+    if not kinds and not archives.is_zip(file):
+        return None
+    what, remedy = kinds[0] if kinds else _UNPACK
+    return file.error(f"is {what}, which cannot be read as it is. {remedy}.")

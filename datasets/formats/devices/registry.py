@@ -25,7 +25,7 @@ OURS = (
     *("sensor_logger", "empatica", "zebris", "loadsol", "pedar", "tekscan", "vicon", "opensim"),
     *("apdm", "delsys"),
 )
-"""In the order in which they are asked."""
+"""The built-in formats' modules, in the order in which they are asked."""
 
 
 @cache
@@ -34,16 +34,21 @@ def _entry_points() -> list[metadata.EntryPoint]:
 
 
 def _formats(file: DeviceFile) -> Iterator[Any]:
-    """Other packages' come first. One that is broken must not stop every import."""
+    """The formats that recognise a file, with those of other packages first.
+
+    One of theirs that is broken must not stop every import.
+    """
     for entry in _entry_points():
         try:
-            if (own := entry.load()).recognises(file):
-                yield own
+            module = entry.load()
+            if module.recognises(file):
+                yield module
         except Exception as error:
             file.note(f"The format {entry.name!r} failed ({error!r}), and was passed over.")
-    yield from (
-        own for name in OURS if (own := import_module(f"{__package__}.{name}")).recognises(file)
-    )
+    for name in OURS:
+        module = import_module(f"{__package__}.{name}")
+        if module.recognises(file):
+            yield module
 
 
 @contextmanager
@@ -80,12 +85,15 @@ def is_one_recording(folder: Path) -> bool:
 
 
 def trial_names(path: Path, hints: Hints) -> list[str]:
-    """Those of a file that holds several; else none. Reading it will say if it is damaged."""
+    """The names of a file's trials if it holds several, and otherwise none.
+
+    A damaged file has none; reading it will say what is wrong.
+    """
     file = DeviceFile(path, hints=hints)
     try:
-        own = format_of(file)
+        module = format_of(file)
         with _explained(file, ""):
-            names = own.trial_names(file) if hasattr(own, "trial_names") else []
+            names = module.trial_names(file) if hasattr(module, "trial_names") else []
     except StridemarkError:
         return []
     return names if len(names) > 1 else []
@@ -95,22 +103,24 @@ def _as_a_table(file: DeviceFile) -> Trial:
     if error := refusal(file):
         raise error
     table = open_table(file.path, file.note)
-    found = read_table(table, file.stream, file.hints, file.note, file.scratch, profile_of)
-    return Trial(found.streams, time_column=found.time_column, device=found.vendor)
+    signal_file = read_table(table, file.stream, file.hints, file.note, file.scratch, profile_of)
+    return Trial(
+        signal_file.streams, time_column=signal_file.time_column, device=signal_file.vendor
+    )
 
 
 def read_trials(file: DeviceFile) -> list[Trial]:
     """All that a file holds, or the trial that it is asked for."""
     file = replace(file, note=cache(file.note))  # What holds for every stream is said once.
     file.hints.check()
-    if (own := format_of(file)) is None:
+    if (module := format_of(file)) is None:
         trials = [_as_a_table(file)]
     else:
-        with _explained(file, own.NAME or "a table"):
+        with _explained(file, module.NAME or "a table"):
             trials = [
-                replace(x, device=x.device or own.NAME)
-                for x in own.read(file)
-                if file.wants(x.name)
+                replace(trial, device=trial.device or module.NAME)
+                for trial in module.read(file)
+                if file.wants(trial.name)
             ]
     trials = [replace(trial, streams=finished(file, trial.streams)) for trial in trials]
     if not any(trial.streams for trial in trials):
@@ -119,7 +129,7 @@ def read_trials(file: DeviceFile) -> list[Trial]:
 
 
 def read_trial(file: DeviceFile) -> Trial:
-    """The same, where there must be just one."""
+    """The one trial of a file; a file with several is refused."""
     trials = read_trials(file)
     if len(trials) > 1:
         names = listing((trial.name for trial in trials), 4)

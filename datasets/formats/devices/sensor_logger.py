@@ -28,15 +28,14 @@ def _tables(file: DeviceFile) -> dict[str, str]:
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By the headings of the file, or of one that is named for a phone's sensor."""
+    """Whether the file, or a member named for a phone's sensor, has the app's headings."""
     inside = (
         name
         for key, name in _tables(file).items()
         if re.fullmatch(r"(total|wrist|watch)?(acc|gyr|baro|magn)[a-z]+\.csv", key)
     )
-    return any(
-        map(_HEADINGS.match, [file.start, *(archives.member_start(file, x) for x in inside)])
-    )
+    starts = [file.start, *(archives.member_start(file, name) for name in inside)]
+    return any(map(_HEADINGS.match, starts))
 
 
 def _streams(file: DeviceFile, name: str) -> list[Stream]:
@@ -49,7 +48,7 @@ def _streams(file: DeviceFile, name: str) -> list[Stream]:
 
 
 def _from_the_start(file: DeviceFile, stem: str) -> list[Stream]:
-    """On the app's own clock, which its annotations count in too."""
+    """A file's streams on the app's own clock, which its annotations count in too."""
     streams = _streams(file, stream_name(stem))
     elapsed_s = float(file.opening.split("\n")[1].split(",")[1])
     return [on_one_clock([s], (s.epoch_s or 0) - elapsed_s)[0] for s in streams]
@@ -66,14 +65,17 @@ def read(file: DeviceFile) -> list[Trial]:
     inside = _tables(file)
     if not inside:
         return [Trial(_streams(file, file.stream), time_column="time")]
-    notes, about = inside.pop("annotation.csv", None), inside.pop("metadata.csv", None)
+    notes = inside.pop("annotation.csv", None)
+    about = inside.pop("metadata.csv", None)
     names = [
         inside[key] for key in sorted(inside, key=lambda key: (not key.startswith("total"), key))
     ]
-    streams = [s for own in archives.read_each(file, names, _from_the_start) for s in own]
-    labels = [
-        x for own in archives.read_each(file, filter(None, [notes]), _annotations) for x in own
-    ]
+    streams: list[Stream] = []
+    for of_a_sensor in archives.read_each(file, names, _from_the_start):
+        streams += of_a_sensor
+    labels: list[Label] = []
+    for annotations in archives.read_each(file, [notes] if notes else [], _annotations):
+        labels += annotations
     archives.note_others(file, [*names, notes, about])
     epoch_s = streams[0].epoch_s if streams else None
     return [Trial([replace(s, epoch_s=epoch_s) for s in streams], labels, time_column="time")]

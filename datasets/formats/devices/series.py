@@ -1,7 +1,7 @@
 """Putting a file's channels together into streams."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,94 +25,121 @@ class Series:
 
     @property
     def channel(self) -> Channel:
-        """Its heading."""
+        """The channel that describes it, with the quantity worked out if none is stated."""
         return Channel(
             self.name, self.quantity or units.quantity_of(self.name, self.unit), self.unit
         )
 
 
 def endings(count: int) -> list[str]:
-    """For the names of an array's columns: x, y and z, or numbers."""
-    return {1: [""], 3: ["_x", "_y", "_z"]}.get(count) or [f"_{i + 1}" for i in range(count)]
+    """The endings for the names of an array's columns: none, x, y and z, or numbers."""
+    if count == 1:
+        return [""]
+    if count == 3:
+        return ["_x", "_y", "_z"]
+    return [f"_{number}" for number in range(1, count + 1)]
 
 
-def columns_of(first: Series) -> list[Series]:
+def columns_of(series: Series) -> list[Series]:
     """One series for each column of one whose values are a table."""
-    if first.values.ndim == 1:
-        return [first]
-    pairs = zip(endings(first.values.shape[1]), first.values.T, strict=True)
-    return [replace(first, name=first.name + ending, values=values) for ending, values in pairs]
+    if series.values.ndim == 1:
+        return [series]
+    pairs = zip(endings(series.values.shape[1]), series.values.T, strict=True)
+    return [replace(series, name=series.name + ending, values=values) for ending, values in pairs]
 
 
 def plate_name(text: str) -> str:
     """`plate_2` for a force plate that is only known by its maker and number."""
     number = re.search(r"#\s*(\d+)|(?:plate|\bfp)\D{0,2}(\d+)", text, re.IGNORECASE)
-    return (
-        f"plate {number[1] or number[2]}"
-        if number and not re.search("(?i)left|right", text)
-        else text
-    )
+    if number and not re.search("(?i)left|right", text):
+        return f"plate {number[1] or number[2]}"
+    return text
 
 
 def distinct(names: Iterable[str]) -> list[str]:
-    """The same names, with a number after those that were there before."""
+    """The same names, where one that is already taken gets the lowest free number from 2."""
     taken: dict[str, None] = {}
     for name in names:
-        numbered = (f"{name}_{number}" for number in range(2, len(taken) + 3))
-        taken[
-            next(own for own in (name, *numbered) if own not in taken) if name in taken else name
-        ] = None
+        candidate = name
+        number = 1
+        while candidate in taken:
+            number += 1
+            candidate = f"{name}_{number}"
+        taken[candidate] = None
     return list(taken)
 
 
-def _stream(name: str, own: Sequence[Series], epoch_s: float | None) -> Stream:
-    times, values = own[0].times, np.column_stack([each.values for each in own]).astype(float)
+def _stream(name: str, members: Sequence[Series], epoch_s: float | None) -> Stream:
+    times = members[0].times
+    values = np.column_stack([series.values for series in members]).astype(float)
     values[np.isinf(values)] = np.nan
-    kept = np.isfinite(times)
-    names = distinct(each.name for each in own)
-    channels = tuple(replace(each.channel, name=new) for each, new in zip(own, names, strict=True))
-    return Stream(name, times[kept].astype(float), values[kept], channels, epoch_s=epoch_s)
-
-
-def streams_of(found: Iterable[Series], epoch_s: float | None = None) -> list[Stream]:
-    """A stream for each sensor and each of its clocks. Those with an IMU or a load come first."""
-    groups: list[list[Series]] = []
-    for series in found:
-        alike = (g for g in groups if g[0].sensor == series.sensor)
-        same = (
-            g
-            for g in alike
-            if g[0].times is series.times
-            or np.array_equal(g[0].times, series.times, equal_nan=True)
-        )
-        if (group := next(same, None)) is None:
-            groups.append(group := [])
-        group.append(series)
-    named = []
-    for group in sorted(groups, key=lambda own: all(x.channel.quantity == "other" for x in own)):
-        for sensor, columns in by_sensor(
-            {i: x.name for i, x in enumerate(group) if x.quantity != "other"}, len(group)
-        ).items():
-            own = [
-                replace(group[i], name=text or group[i].name, quantity=group[i].channel.quantity)
-                for i, text in columns.items()
-            ]
-            named.append((stream_name(sensor or group[0].sensor or UNNAMED), own))
-    firsts = dict(reversed(named))
-    names = distinct(
-        name if firsts[name] is own else f"{name}_{''.join(words_in(own[0].name)[:1])}"
-        for name, own in named
+    is_timed = np.isfinite(times)
+    names = distinct(series.name for series in members)
+    channels = tuple(
+        replace(series.channel, name=distinct_name)
+        for series, distinct_name in zip(members, names, strict=True)
     )
-    return [_stream(name, own, epoch_s) for name, (_, own) in zip(names, named, strict=True)]
+    return Stream(name, times[is_timed].astype(float), values[is_timed], channels, epoch_s=epoch_s)
+
+
+def _share_a_clock(first: Series, second: Series) -> bool:
+    return first.times is second.times or np.array_equal(first.times, second.times, equal_nan=True)
+
+
+def _by_sensor_and_clock(all_series: Iterable[Series]) -> list[list[Series]]:
+    groups: list[list[Series]] = []
+    for series in all_series:
+        for group in groups:
+            if group[0].sensor == series.sensor and _share_a_clock(group[0], series):
+                group.append(series)
+                break
+        else:
+            groups.append([series])
+    return groups
+
+
+def _has_no_known_quantity(group: list[Series]) -> bool:
+    return all(series.channel.quantity == "other" for series in group)
+
+
+def _split_by_headings(group: list[Series]) -> Iterator[tuple[str, list[Series]]]:
+    """A stream's name and its series, for each sensor that a group's headings tell apart."""
+    headings = {i: series.name for i, series in enumerate(group) if series.quantity != "other"}
+    for sensor, columns in by_sensor(headings, len(group)).items():
+        members = []
+        for index, short_name in columns.items():
+            series = group[index]
+            quantity = series.channel.quantity
+            members.append(replace(series, name=short_name or series.name, quantity=quantity))
+        yield stream_name(sensor or group[0].sensor or UNNAMED), members
+
+
+def streams_of(all_series: Iterable[Series], epoch_s: float | None = None) -> list[Stream]:
+    """A stream for each sensor and each of its clocks. Those with an IMU or a load come first.
+
+    A sensor's further streams are also named after the first word of their first channel.
+    """
+    names = []
+    contents = []
+    sensors_seen = set()
+    for group in sorted(_by_sensor_and_clock(all_series), key=_has_no_known_quantity):
+        for sensor, members in _split_by_headings(group):
+            if sensor in sensors_seen:
+                first_word = next(iter(words_in(members[0].name)), "")
+                names.append(f"{sensor}_{first_word}")
+            else:
+                names.append(sensor)
+            sensors_seen.add(sensor)
+            contents.append(members)
+    named = zip(distinct(names), contents, strict=True)
+    return [_stream(name, members, epoch_s) for name, members in named]
 
 
 def on_one_clock(streams: Sequence[Stream], epoch_s: float) -> list[Stream]:
-    """Streams that each have an epoch of their own, counted from one."""
-    return [
-        replace(
-            s,
-            timestamps=(s.timestamps + ((s.epoch_s or epoch_s) - epoch_s)).round(6),
-            epoch_s=epoch_s,
-        )
-        for s in streams
-    ]
+    """Count the times of streams that each have an epoch of their own from one epoch."""
+    shifted = []
+    for stream in streams:
+        shift_s = (stream.epoch_s or epoch_s) - epoch_s
+        timestamps = (stream.timestamps + shift_s).round(6)
+        shifted.append(replace(stream, timestamps=timestamps, epoch_s=epoch_s))
+    return shifted

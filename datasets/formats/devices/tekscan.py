@@ -12,26 +12,33 @@ NAME = "Tekscan"
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By its first line."""
+    """Whether its first line states a data type."""
     return file.opening.lstrip('"').startswith("DATA_TYPE ")
 
 
+def _is_whole(rows: list[str], height: int) -> bool:
+    return len(rows) == height and all(row.strip() for row in rows)
+
+
+def _sensor(preamble: str) -> str:
+    """The sensor's name. F-Scan ends a recording's name in L or R."""
+    if side := re.search(r"(?m)^FILENAME .*[^A-Za-z]([LR])\.fsx", preamble):
+        return f"{side[1]} insole"
+    return "insole" if "FSCAN" in preamble else ""
+
+
 def read(file: DeviceFile) -> list[Trial]:
-    """Each cell is a channel. F-Scan ends a recording's name in L or R."""
+    """One stream, with a channel for each cell."""
     lines = text.lines_of(file)
     frames = [i for i, line in enumerate(lines) if re.match(r"Frame \d", line)]
     preamble = "\n".join(lines[: frames[0]]) if frames else ""
-    rows, period_s = (
-        text.number_in(rf"\b{key}", preamble) for key in ("ROWS", "SECONDS_PER_FRAME")
-    )
+    rows = text.number_in(r"\bROWS", preamble)
+    period_s = text.number_in(r"\bSECONDS_PER_FRAME", preamble)
     if not (rows and period_s and "DATA_TYPE MOVIE" in preamble):
         raise file.error("is a Tekscan export with no frames. Save the whole movie as ASCII.")
-    height, separator = int(rows), text.separator_of(lines[frames[0] + 1])
-    whole = [
-        i
-        for i in frames
-        if all(line.strip() for line in (lines[i + 1 : i + 1 + height] + [""] * height)[:height])
-    ]
+    height = int(rows)
+    separator = text.separator_of(lines[frames[0] + 1])
+    whole = [i for i in frames if _is_whole(lines[i + 1 : i + 1 + height], height)]
     if len(whole) < len(frames):
         file.note(f"{file.path}: left out {len(frames) - len(whole)} frames that are cut short.")
     grid = [line.replace("B", "") for i in whole for line in lines[i + 1 : i + 1 + height]]
@@ -41,18 +48,12 @@ def read(file: DeviceFile) -> list[Trial]:
     cells = values[:, 1:].reshape(len(whole), -1)
     numbers = np.array([text.number_in("Frame", lines[i]) for i in whole])
     times = ((numbers - 1) * period_s).round(9)
-    unit = re.search(r"(?m)^UNITS (\S+?),*$", preamble)
-    side = re.search(r"(?m)^FILENAME .*[^A-Za-z]([LR])\.fsx", preamble)
-    sensor = f"{side[1]} insole" if side else "insole" * ("FSCAN" in preamble)
-    found = (
-        Series(
-            sensor,
-            f"pressure r{i // width + 1} c{i % width + 1}",
-            unit[1].replace("KPa", "kPa") if unit else "",
-            times,
-            cells[:, i],
-            "pressure",
-        )
-        for i in np.flatnonzero(np.isfinite(cells).any(axis=0))
-    )
-    return [Trial(streams_of(found))]
+    stated = re.search(r"(?m)^UNITS (\S+?),*$", preamble)
+    unit = stated[1].replace("KPa", "kPa") if stated else ""
+    sensor = _sensor(preamble)
+    series = []
+    for cell in np.flatnonzero(np.isfinite(cells).any(axis=0)):
+        row, column = divmod(cell, width)
+        name = f"pressure r{row + 1} c{column + 1}"
+        series.append(Series(sensor, name, unit, times, cells[:, cell], "pressure"))
+    return [Trial(streams_of(series))]

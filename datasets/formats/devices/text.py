@@ -16,7 +16,7 @@ _SAMPLE_ROWS = 400
 
 
 def decoded(content: bytes) -> str:
-    """As UTF-8, or else as Windows-1252."""
+    """Decode bytes as UTF-8, or else as Windows-1252."""
     try:
         return content.decode()
     except UnicodeError:
@@ -28,12 +28,13 @@ def lines_of(file: DeviceFile) -> list[str]:
     blocks, size = [], 0
     for block in blocks_of(file.path):
         blocks.append(block)
-        check_size(file.path, "bytes", size := size + len(block), MOST_WHOLE_BYTES)
+        size += len(block)
+        check_size(file.path, "bytes", size, MOST_WHOLE_BYTES)
     return decoded(b"".join(blocks)).replace("\r\n", "\n").split("\n")
 
 
 def separator_of(line: str) -> str:
-    """That of a line of headings."""
+    """The separator that a line of headings uses."""
     return next((mark for mark in "\t;" if mark in line), ",")
 
 
@@ -51,14 +52,19 @@ def headings_in(line: str, separator: str) -> list[str]:
 
 def filled_on(cells: Sequence[str]) -> list[str]:
     """A row of headings in which each one stands for the empty cells after it too."""
-    last = ""
-    return [last := cell or last for cell in cells]
+    filled = []
+    heading = ""
+    for cell in cells:
+        if cell:
+            heading = cell
+        filled.append(heading)
+    return filled
 
 
 def number_in(pattern: str, text: str) -> float | None:
     """The number after a pattern, with either decimal mark."""
-    found = re.search(rf"{pattern}\s*(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)", text, re.IGNORECASE)
-    return float(found[1].replace(",", ".")) if found else None
+    match = re.search(rf"{pattern}\s*(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)", text, re.IGNORECASE)
+    return float(match[1].replace(",", ".")) if match else None
 
 
 def numbers(
@@ -66,13 +72,13 @@ def numbers(
 ) -> np.ndarray:
     """`[row, column]` of some lines. A column whose name is None may hold text, and is NaN."""
     columns = [Column(name or "", holds="text" if name is None else "numbers") for name in names]
-    own = lines[rows.start : rows.stop]
-    sample = [cell for line in own[:_SAMPLE_ROWS] for cell in split(line, separator)]
+    data_lines = lines[rows.start : rows.stop]
+    sample = [cell for line in data_lines[:_SAMPLE_ROWS] for cell in split(line, separator)]
     layout = Layout(separator, decimal_marks(sample), rows.start, "", columns, True)
 
     def blocks() -> Iterator[bytes]:
-        for first in range(0, max(1, len(own)), _ROWS_AT_ONCE):
-            yield "\n".join([*own[first : first + _ROWS_AT_ONCE], ""]).encode()
+        for first in range(0, max(1, len(data_lines)), _ROWS_AT_ONCE):
+            yield "\n".join([*data_lines[first : first + _ROWS_AT_ONCE], ""]).encode()
 
     batches = table_laid_out(file.path, layout, set(), blocks(), file.note).batches
     return np.concatenate([np.empty((0, len(columns))), *batches])

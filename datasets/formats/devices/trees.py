@@ -1,6 +1,7 @@
 """Signals in nested groups of arrays, as HDF5 and MAT files hold them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,11 @@ _RATE = re.compile(r"fs|rate(_hz)?|sampl\w*[ _]?(rate|freq\w*)(_hz)?", re.IGNORE
 _TRIAL = re.compile(r"(trial|test|recording|session|run|walk|subject)s?[ _-]?\d+", re.IGNORECASE)
 
 
+def groups_in(tree: Tree) -> dict[str, Tree]:
+    """The members of a group that are groups themselves."""
+    return {name: member for name, member in tree.items() if isinstance(member, Mapping)}
+
+
 def arrays_in(tree: Tree, above: Branch = ()) -> Iterator[tuple[Branch, np.ndarray]]:
     """Each array of numbers with its path, its longest side first."""
     for name, value in tree.items():
@@ -34,10 +40,9 @@ def arrays_in(tree: Tree, above: Branch = ()) -> Iterator[tuple[Branch, np.ndarr
             and np.ndim(value) <= 2
         ):
             array = np.squeeze(value)
-            yield (
-                (*above, name),
-                array.T if array.ndim == 2 and len(array) < array.shape[1] else array,
-            )
+            if array.ndim == 2 and len(array) < array.shape[1]:
+                array = array.T
+            yield (*above, name), array
 
 
 def _named(tree: Tree, pattern: re.Pattern[str]) -> str | None:
@@ -46,11 +51,9 @@ def _named(tree: Tree, pattern: re.Pattern[str]) -> str | None:
 
 def _rate_hz(tree: Tree) -> float | None:
     value = tree.get(_named(tree, _RATE) or "", ())
-    return (
-        float(np.ravel(value)[0])
-        if np.size(value) == 1 and np.asarray(value).dtype.kind in "fiu"
-        else None
-    )
+    if np.size(value) == 1 and np.asarray(value).dtype.kind in "fiu":
+        return float(np.ravel(value)[0])
+    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,51 +73,58 @@ class Sensor:
         return self.branch[: max(ends, default=0)]
 
 
+def _paths_taken(sensors: list[Sensor]) -> set[Branch]:
+    """The whole paths of some sensors' arrays and times."""
+    taken = set()
+    for sensor in sensors:
+        for path in (*sensor.arrays, (sensor.time_name,)):
+            taken.add((*sensor.branch, *path))
+    return taken
+
+
 def sensors_in(tree: Tree, rate_hz: float | None = None, branch: Branch = ()) -> list[Sensor]:
     """A group's arrays go by the nearest time above them; without one, by the nearest rate."""
-    rate_hz, time_name = _rate_hz(tree) or rate_hz, _named(tree, _TIME)
-    groups = {name: own for name, own in tree.items() if isinstance(own, Mapping)}
+    rate_hz = _rate_hz(tree) or rate_hz
+    time_name = _named(tree, _TIME)
     arrays = {
-        path: x
-        for path, x in arrays_in(tree)
-        if x.ndim and len(x) > 1 and x.size <= len(x) * MOST_COLUMNS
+        path: array
+        for path, array in arrays_in(tree)
+        if array.ndim and len(array) > 1 and array.size <= len(array) * MOST_COLUMNS
     }
     stamps = arrays.pop((time_name or "",), None)
-    inner = [
-        x
-        for name, own in groups.items()
-        for x in sensors_in(own, None if stamps is not None else rate_hz, (*branch, name))
-    ]
-    taken = {
-        (*x.branch, *path)[len(branch) :] for x in inner for path in (*x.arrays, (x.time_name,))
-    }
-    arrays = {
-        path: x
-        for path, x in arrays.items()
-        if path not in taken and (stamps is not None or len(path) == 1)
-    }
+    inherited_hz = rate_hz if stamps is None else None
+    inner: list[Sensor] = []
+    for name, group in groups_in(tree).items():
+        inner += sensors_in(group, inherited_hz, (*branch, name))
+    taken = _paths_taken(inner)
+    arrays = {path: array for path, array in arrays.items() if (*branch, *path) not in taken}
+    if stamps is None:
+        arrays = {path: array for path, array in arrays.items() if len(path) == 1}
     length = len(stamps) if stamps is not None else max(map(len, arrays.values()), default=0)
-    arrays = {path: x for path, x in arrays.items() if len(x) == length}
-    is_sensor = arrays and (stamps is not None or rate_hz)
-    return [Sensor(branch, stamps, time_name or "", rate_hz, arrays)] * bool(is_sensor) + inner
+    arrays = {path: array for path, array in arrays.items() if len(array) == length}
+    if arrays and (stamps is not None or rate_hz):
+        return [Sensor(branch, stamps, time_name or "", rate_hz, arrays), *inner]
+    return inner
 
 
 def note_the_rest(file: DeviceFile, tree: Tree, sensors: list[Sensor]) -> None:
     """Say which arrays belong to no sensor."""
-    taken = {(*x.branch, *path) for x in sensors for path in (*x.arrays, (x.time_name,))}
-    if rest := ["/".join(path) for path, x in arrays_in(tree) if x.size > 9 and path not in taken]:
+    taken = _paths_taken(sensors)
+    if rest := [
+        "/".join(path) for path, array in arrays_in(tree) if array.size > 9 and path not in taken
+    ]:
         file.note(f"{file.path}: left out {listing(rest, 4)}, which have no time of their own.")
 
 
 def _times(file: DeviceFile, sensor: Sensor) -> timebase.Timebase:
-    column, rate_hz = column_headed(sensor.time_name), file.hints.rate_hz or sensor.rate_hz
+    column = column_headed(sensor.time_name)
+    rate_hz = file.hints.rate_hz or sensor.rate_hz
     table = Table(file.path, [column], iter(()))
     if sensor.stamps is None:
         return timebase.evenly(table, len(next(iter(sensor.arrays.values()))), rate_hz)
     unit = file.hints.units.get("time") or column.unit
-    return timebase.from_column(
-        table, 0, sensor.stamps.astype(float).ravel(), unit, rate_hz, file.note
-    )
+    stamps = sensor.stamps.astype(float).ravel()
+    return timebase.from_column(table, 0, stamps, unit, rate_hz, file.note)
 
 
 def streams_in(
@@ -123,31 +133,32 @@ def streams_in(
     """A stream for each named sensor, on one clock. `known` has a unit for some quantities."""
     bases = {name: _times(file, sensor) for name, sensor in sensors.items()}
     epoch_s = min((base.epoch_s for base in bases.values() if base.epoch_s), default=None)
-    found = []
+    series = []
     for name, sensor in sensors.items():
-        own_s = bases[name].epoch_s
-        times = (bases[name].seconds + (own_s - epoch_s if own_s and epoch_s else 0)).round(6)
+        base = bases[name]
+        shift_s = base.epoch_s - epoch_s if base.epoch_s and epoch_s else 0
+        times = (base.seconds + shift_s).round(6)
         for path, values in sensor.arrays.items():
             column = column_headed(" ".join(path))
             unit = column.unit or known.get(units.quantity_of(column.name, ""), "")
-            found += columns_of(Series(name, column.name, unit, times, values))
-    return streams_of(found, epoch_s)
+            series += columns_of(Series(name, column.name, unit, times, values))
+    return streams_of(series, epoch_s)
 
 
 def by_trial(sensors: list[Sensor]) -> dict[str, dict[str, Sensor]]:
     """Each trial's sensors by their names. Only what tells the trials apart names them."""
     trials = list(dict.fromkeys(sensor.trial for sensor in sensors))
     shared = 0
-    while all(len(own) > shared and own[shared] == trials[0][shared] for own in trials) and trials:
+    while (
+        all(len(path) > shared and path[shared] == trials[0][shared] for path in trials) and trials
+    ):
         shared += 1
-    found: dict[str, dict[str, Sensor]] = {}
+    grouped: dict[str, dict[str, Sensor]] = {}
+    last_names = Counter((sensor.trial, sensor.branch[-1:]) for sensor in sensors)
     for sensor in sensors:
-        own = found.setdefault("-".join(sensor.trial[shared:]), {})
-        inner = sensor.branch[len(sensor.trial) :]
-        short = " ".join(inner[-1:])
-        is_twin = (
-            sum(x.trial == sensor.trial and x.branch[-1:] == sensor.branch[-1:] for x in sensors)
-            > 1
-        )
-        own[" ".join(inner) if is_twin else short] = sensor
-    return found
+        within_trial = sensor.branch[len(sensor.trial) :]
+        is_twin = last_names[sensor.trial, sensor.branch[-1:]] > 1
+        name = " ".join(within_trial if is_twin else within_trial[-1:])
+        trial_name = "-".join(sensor.trial[shared:])
+        grouped.setdefault(trial_name, {})[name] = sensor
+    return grouped

@@ -22,7 +22,7 @@ NAME = ""
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By its first bytes, or its members."""
+    """Whether it starts as an xls file does, or is an archive with a workbook."""
     return file.start.startswith(XLS) or (
         archives.is_zip(file) and "xl/workbook.xml" in archives.members(file)
     )
@@ -31,37 +31,35 @@ def recognises(file: DeviceFile) -> bool:
 def streams_in(
     file: DeviceFile, profile: Profile | None = None, skipping: str = "\0"
 ) -> list[Stream]:
-    """Those of each sheet, named after it if there are several. One without signals is noted."""
+    """Each sheet's streams, named after it if there are several. One without any is noted."""
     sheets = {
-        t: rows for t, rows in workbook_sheets(file.path).items() if not t.startswith(skipping)
+        title: rows
+        for title, rows in workbook_sheets(file.path).items()
+        if not title.startswith(skipping)
     }
-    found: dict[str, list[Stream]] = {}
+    by_sheet: dict[str, list[Stream]] = {}
     failures: dict[str, StridemarkError] = {}
     for title, rows in sorted(sheets.items(), key=lambda sheet: -len(sheet[1])):
         text = io.StringIO()
         csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
-        path = (
-            file.path.with_name(f"{file.path.name}, sheet {title}".replace("/", " "))
-            if len(sheets) > 1
-            else file.path
-        )
-        if len(sheets) > 1 and (
-            not text.getvalue().strip() or holds_labels(Sheet(path, text.getvalue()))
-        ):
-            continue
+        path = file.path
+        if len(sheets) > 1:
+            path = path.with_name(f"{path.name}, sheet {title}".replace("/", " "))
+            if not text.getvalue().strip() or holds_labels(Sheet(path, text.getvalue())):
+                continue
         try:
             table = open_text_table(path, file.note, iter([text.getvalue().encode()]))
             name = stream_name(title) if len(sheets) > 1 else file.stream
-            found[title] = read_table(
+            by_sheet[title] = read_table(
                 table, name, file.hints, file.note, file.scratch, profile or profile_of
             ).streams
         except StridemarkError as error:
             failures[title] = error
-    if failures and not found:
+    if failures and not by_sheet:
         raise next(iter(failures.values()))
     for failure in failures.values():
         file.note(archives.skipped(failure))
-    streams = [stream for title in sheets for stream in found.get(title, [])]
+    streams = [stream for title in sheets for stream in by_sheet.get(title, [])]
     if len(streams) == 1 and len(sheets) > 1 and not side_of(streams[0].name):
         return [replace(streams[0], name=UNNAMED)]
     return streams

@@ -16,7 +16,7 @@ NAME = "XDF"
 
 
 def recognises(file: DeviceFile) -> bool:
-    """By its first bytes."""
+    """Whether it starts with XDF's signature."""
     return file.start.startswith(b"XDF:")
 
 
@@ -49,19 +49,21 @@ def read(file: DeviceFile) -> list[Trial]:
     import pyxdf
 
     check_size(file.path, "bytes", file.path.stat().st_size, MOST_WHOLE_BYTES)
-    logger, errors = logging.getLogger("pyxdf"), _Errors(file)
+    logger = logging.getLogger("pyxdf")
+    errors = _Errors(file)
     logger.addHandler(errors)
     try:
         streams = pyxdf.load_xdf(str(file.path))[0]
     finally:
         logger.removeHandler(errors)
     first_s = min(
-        (own["time_stamps"].min() for own in streams if len(own["time_stamps"])), default=0
+        (stream["time_stamps"].min() for stream in streams if len(stream["time_stamps"])), default=0
     )
-    found: list[Series] = []
+    series: list[Series] = []
     labels = []
     for stream in streams:
-        info, times = stream["info"], (stream["time_stamps"] - first_s).round(6)
+        info = stream["info"]
+        times = (stream["time_stamps"] - first_s).round(6)
         name = _first(info, "name") or "events"
         if not len(times):
             file.note(f"{file.path}: left out {name}, which is empty.")
@@ -69,11 +71,10 @@ def read(file: DeviceFile) -> list[Trial]:
             _first(info, "channel_format") == "string"
             or "marker" in (_first(info, "type") or "").lower()
         ):
-            texts = (" ".join(map(str, row)) for row in stream["time_series"])
-            labels += [
-                events.label(stream_name(name), t, t, own)
-                for t, own in zip(times, texts, strict=True)
-            ]
+            track = stream_name(name)
+            for time_s, row in zip(times, stream["time_series"], strict=True):
+                marker = " ".join(map(str, row))
+                labels.append(events.label(track, time_s, time_s, marker))
         else:
-            found += _series(stream, times)
-    return [Trial(streams_of(found), labels)]
+            series += _series(stream, times)
+    return [Trial(streams_of(series), labels)]

@@ -11,14 +11,14 @@ NAME = "Zebris"
 _HEADINGS = re.compile(rb'(?:\xef\xbb\xbf)?"?type"?[,;\t]"?name"?[,;\t].*frequency.*\r?\n"?signal')
 
 
-def _own(file: DeviceFile) -> list[str]:
+def _signal_files(file: DeviceFile) -> list[str]:
     names = (name for key, name in archives.members(file).items() if key.endswith(".csv"))
     return [name for name in names if _HEADINGS.match(archives.member_start(file, name))]
 
 
 def recognises(file: DeviceFile) -> bool:
-    """One such file, or a folder or archive of them."""
-    return bool(_HEADINGS.match(file.start) or _own(file))
+    """Whether it is one such file, or a folder or archive of them."""
+    return bool(_HEADINGS.match(file.start) or _signal_files(file))
 
 
 def _series(file: DeviceFile, _: str = "") -> list[Series]:
@@ -30,20 +30,22 @@ def _series(file: DeviceFile, _: str = "") -> list[Series]:
         raise file.error(f"is a Zebris {about['type']}, not a curve. Export the force curves.")
     headings = [cell for cell in text.cells_in(lines[at], separator) if cell]
     values = text.numbers(file, lines, range(at + 1, len(lines)), separator, headings)
-    words, times = words_in(about["name"]), values[:, 0]
+    words = words_in(about["name"])
+    times = values[:, 0]
     side = next(filter(side_named, words), "")
     name = " ".join(word for word in words if word != side)
+    unit = about.get("units", "")
     return [
-        Series(
-            side, f"{name} {heading}".removesuffix(" value"), about.get("units", ""), times, column
-        )
+        Series(side, f"{name} {heading}".removesuffix(" value"), unit, times, column)
         for heading, column in zip(headings[1:], values.T[1:], strict=True)
     ]
 
 
 def read(file: DeviceFile) -> list[Trial]:
     """A stream for each side."""
-    each = (
-        archives.read_each(file, _own(file), _series) if archives.members(file) else [_series(file)]
-    )
-    return [Trial(streams_of(series for own in each for series in own), time_column="time")]
+    if not archives.members(file):
+        return [Trial(streams_of(_series(file)), time_column="time")]
+    series: list[Series] = []
+    for of_a_file in archives.read_each(file, _signal_files(file), _series):
+        series += of_a_file
+    return [Trial(streams_of(series), time_column="time")]

@@ -67,15 +67,16 @@ class Observation:
 
 def modifiers_of(sets: Iterable[str]) -> str:
     """An event's modifiers as BORIS joins them; it writes None for a set with no choice."""
-    chosen = [each or "None" for each in sets]
-    while chosen and chosen[-1] == "None":
-        chosen.pop()
-    return "|".join(chosen)
+    choices = [choice or "None" for choice in sets]
+    while choices and choices[-1] == "None":
+        choices.pop()
+    return "|".join(choices)
 
 
 def paired(marks: Iterable[tuple[Event, str]]) -> list[Event]:
     """Points and states from events that are a POINT, a START, a STOP, or EITHER of those two."""
-    events, running = [], dict[tuple[str, ...], Event]()
+    events = []
+    running: dict[tuple[str, ...], Event] = {}
     for event, status in marks:
         key = tuple(map(composed, (event.subject, event.behavior, event.modifiers)))
         if status == "POINT":
@@ -103,7 +104,8 @@ def labels_of(
     """A track for each subject and category, with modifiers and comments as further columns."""
     if observation.offset_s:
         counts.say(f"BORIS's time offset of {observation.offset_s:g} s was taken off.")
-    on_clock, labels = _clock(path, observation, recording, counts), []
+    on_clock = _clock(path, observation, recording, counts)
+    labels = []
     for event in observation.events:
         subject = observation.tracks.get(event.subject, event.subject)
         track = ".".join(filter(None, (subject, event.category))) or "behavior"
@@ -118,17 +120,20 @@ def labels_of(
 def _clock(
     path: Path, observation: Observation, recording: Recording, counts: ImportCounts
 ) -> Callable[[float, bool], float]:
-    """From a time without the offset, and whether it is an end, to the recording's clock."""
+    """A function from a time without the offset, and whether it ends, to the recording's clock."""
     for clips, later_s in observation.players:
         if any(timing.video_named(recording, clip.name) for clip in clips):
             chain = _chain(path, clips, observation.total_s, recording, counts)
             return lambda time_s, is_end: chain(time_s - later_s, is_end)
-    samples, video = timing.Samples.of(recording), timing.first_video(recording)
+    samples = timing.Samples.of(recording)
+    video = timing.first_video(recording)
     first_s = min((event.start_s for event in observation.events), default=0.0)
     if min(first_s, samples.stream.epoch_s or 0) > timing.A_DATE_ABOVE_S and not video:
         counts.say("its times are dates, and were matched with those of the signals.")
         return lambda time_s, _: samples.of_moment(time_s + observation.offset_s)
-    if named := [timing.file_name(c.name) for clips, _ in observation.players[:1] for c in clips]:
+    if named := [
+        timing.file_name(clip.name) for clips, _ in observation.players[:1] for clip in clips
+    ]:
         whose = f"its video {video.name}" if video else "its signals"
         counts.say(
             f"{recording.name} has no video {listing(named, 3)}, so BORIS's times were taken for "
@@ -141,7 +146,7 @@ def _length_s(path: Path, clip: Clip, video: Video | None) -> float:
     if clip.length_s is not None:
         return clip.length_s
     if video and (measured := timing.length_of(video)):
-        return measured[0]
+        return measured.duration_s
     raise StridemarkError(
         f"{path}: times run on over several clips, and the length of {clip.name} is not known. "
         "Import that video first, or import the .boris project."
@@ -152,20 +157,21 @@ def _complete(
     path: Path, clips: list[Clip], total_s: float, recording: Recording, counts: ImportCounts
 ) -> list[Clip]:
     """An aggregated export names only the clips with events; the total tells if any is missing."""
-    lengths = {v: found[0] for v in recording.videos if (found := timing.length_of(v))}
+    measured = {video: timing.length_of(video) for video in recording.videos}
+    lengths = {video: length.duration_s for video, length in measured.items() if length}
     named = [timing.video_named(recording, clip.name) for clip in clips]
-    own = [lengths.get(video, 0.0) if video else 0.0 for video in named]
-    if abs(sum(own) - total_s) <= _LENGTHS_AGREE_WITHIN_S:
+    named_lengths = [lengths.get(video, 0.0) if video else 0.0 for video in named]
+    if abs(sum(named_lengths) - total_s) <= _LENGTHS_AGREE_WITHIN_S:
         return clips
     is_whole = abs(sum(lengths.values()) - total_s) <= _LENGTHS_AGREE_WITHIN_S
     if is_whole and [video for video in lengths if video in named] == named:
         return [Clip(str(video.path), length) for video, length in lengths.items()]
-    reaches = pairwise(accumulate(own, initial=0.0))
+    reaches = pairwise(accumulate(named_lengths, initial=0.0))
     fits = (
-        a <= clip.coded[0] and clip.coded[1] <= b
-        for clip, (a, b) in zip(clips, reaches, strict=True)
+        start <= clip.coded[0] and clip.coded[1] <= end
+        for clip, (start, end) in zip(clips, reaches, strict=True)
     )
-    if all(fits) or own == [0]:
+    if all(fits) or named_lengths == [0]:
         counts.say(
             f"its media last {total_s:g} s. The clips that it names were taken for the first."
         )
@@ -185,7 +191,9 @@ def _chain(
     videos = [timing.video_named(recording, clip.name) for clip in clips]
     starts = [clip.created_s for clip in clips if clip.created_s is not None]
     if len(starts) < len(clips):
-        lengths = (_length_s(path, *each) for each in zip(clips[:-1], videos, strict=False))
+        lengths = (
+            _length_s(path, clip, video) for clip, video in zip(clips[:-1], videos, strict=False)
+        )
         starts = [round(start, 6) for start in accumulate(lengths, initial=0.0)]
     unsynced = [i for i, video in enumerate(videos) if i and video and not video.clock.knots]
     if unsynced:
@@ -193,7 +201,8 @@ def _chain(
         counts.say(f"{names} is not synced, so it was taken to follow the clip before it at once.")
 
     def on_clock(time_s: float, is_end: bool) -> float:
-        index = max(0, (bisect_left if is_end else bisect_right)(starts, round(time_s, 6)) - 1)
+        bisect = bisect_left if is_end else bisect_right
+        index = max(0, bisect(starts, round(time_s, 6)) - 1)
         while index in unsynced:
             index -= 1
         if videos[index] is None:

@@ -49,35 +49,65 @@ def read(path: Path) -> list[Part]:
     with _explained(path):
         project = read_json(path)
         states = {
-            b["code"] for b in project["behaviors_conf"].values() if "state" in b["type"].lower()
+            behavior["code"]
+            for behavior in project["behaviors_conf"].values()
+            if "state" in behavior["type"].lower()
         }
-        return [
-            Part(
-                partial(_labels, path, project, name, states),
-                math.ceil(sum(0.5 if event[2] in states else 1 for event in own["events"])),
-                f"observation {name}",
-                mentions=[unescape(name), *(c.name for clips, _ in _players(own) for c in clips)],
+        parts = []
+        for name, observation in project["observations"].items():
+            if not observation["events"]:
+                continue
+            # A state is listed twice, at its start and at its stop.
+            size = math.ceil(
+                sum(0.5 if event[2] in states else 1 for event in observation["events"])
             )
-            for name, own in project["observations"].items()
-            if own["events"]
-        ]
+            clip_names = [clip.name for clips, _ in _players(observation) for clip in clips]
+            labels = partial(_labels, path, project, name, states)
+            parts.append(
+                Part(labels, size, f"observation {name}", mentions=[unescape(name), *clip_names])
+            )
+        return parts
 
 
 def _players(observation: dict[str, Any]) -> list[tuple[list[Clip], float]]:
     media = observation.get("media_info", {})
-    lengths, later = media.get("length", {}), media.get("offset", {})
+    lengths = media.get("length", {})
+    later = media.get("offset", {})
     dated = observation.get("media_creation_date_as_offset")
     created = media.get("media_creation_time", {}) if dated else {}
 
     def clip(name: str) -> Clip:
-        length, moment = (float(own[name]) if name in own else None for own in (lengths, created))
+        length = float(lengths[name]) if name in lengths else None
+        moment = float(created[name]) if name in created else None
         return Clip(str(name), length, moment)
 
-    return [
-        ([*map(clip, names)], float(later.get(player, 0)) * (player != "1"))
-        for player, names in sorted(dict(observation.get("file") or {}).items())
-        if names
-    ]
+    players = []
+    for player, names in sorted(dict(observation.get("file") or {}).items()):
+        if not names:
+            continue
+        clips = [clip(name) for name in names]
+        stated_s = float(later.get(player, 0))
+        players.append((clips, 0.0 if player == "1" else stated_s))
+    return players
+
+
+def _marks(
+    rows: list[list[Any]], where: str, categories: dict[str, str], states: set[str]
+) -> Iterator[tuple[Event, str]]:
+    """An observation's events in order of time, each with its status as `paired` takes it."""
+    in_time_order = sorted(rows, key=lambda row: float(row[0]))
+    for time_s, subject, code, modifiers, comment, *_ in in_time_order:
+        event = Event(
+            f"{where} at {time_s} s",
+            float(time_s),
+            float(time_s),
+            unescape(subject),
+            unescape(code),
+            categories.get(code, ""),
+            modifiers_of(modifiers.split("|")),
+            str(comment),
+        )
+        yield event, "EITHER" if code in states else "POINT"
 
 
 def _labels(
@@ -89,41 +119,28 @@ def _labels(
     counts: ImportCounts,
 ) -> list[Label]:
     with _explained(path):
-        own, where = project["observations"][name], f"{path}, observation {name}"
-        kinds = {
-            b["code"]: str(b.get("category") or "") for b in project["behaviors_conf"].values()
+        stored = project["observations"][name]
+        where = f"{path}, observation {name}"
+        categories = {
+            behavior["code"]: str(behavior.get("category") or "")
+            for behavior in project["behaviors_conf"].values()
         }
         timed = [
-            e for e in own["events"] if e[0] not in (None, "NA") and math.isfinite(float(e[0]))
+            event
+            for event in stored["events"]
+            if event[0] not in (None, "NA") and math.isfinite(float(event[0]))
         ]
-        counts.leave_out(len(own["events"]) - len(timed), "They have no time, as in pictures.")
-        if unknown := {event[2] for event in timed} - kinds.keys():
+        counts.leave_out(len(stored["events"]) - len(timed), "They have no time, as in pictures.")
+        if unknown := {event[2] for event in timed} - categories.keys():
             counts.say(f"{min(unknown)!r} is not in the ethogram, and was taken for a point event.")
-        marks = (
-            (
-                Event(
-                    f"{where} at {time_s} s",
-                    float(time_s),
-                    float(time_s),
-                    unescape(subject),
-                    unescape(code),
-                    kinds.get(code, ""),
-                    modifiers_of(modifiers.split("|")),
-                    str(comment),
-                ),
-                "EITHER" if code in states else "POINT",
-            )
-            for time_s, subject, code, modifiers, comment, *_ in sorted(
-                timed, key=lambda e: float(e[0])
-            )
-        )
+        marks = _marks(timed, where, categories, states)
         tracks = {
-            unescape(each["name"]): unescape(each["description"].removeprefix(_MORE_OF))
-            for each in project.get("subjects_conf", {}).values()
-            if each.get("description", "").startswith(_MORE_OF)
+            unescape(subject["name"]): unescape(subject["description"].removeprefix(_MORE_OF))
+            for subject in project.get("subjects_conf", {}).values()
+            if subject.get("description", "").startswith(_MORE_OF)
         }
-        offset_s = float(own.get("time offset") or 0)
-        observation = Observation(paired(marks), offset_s, _players(own), None, tracks)
+        offset_s = float(stored.get("time offset") or 0)
+        observation = Observation(paired(marks), offset_s, _players(stored), None, tracks)
     return labels_of(path, observation, recording, counts)
 
 
@@ -137,12 +154,14 @@ def _modifiers(label: Label) -> list[str]:
 
 
 def _behavior(name: str, labels: list[Label]) -> dict[str, Any]:
-    chosen = [*map(_modifiers, labels)]
-    sets = [
-        {"name": f"set {index + 1}", "description": "", "type": 0}
-        | {"values": sorted({own[index] for own in chosen if len(own) > index} - {"None"})}
-        for index in range(max(map(len, chosen)))
-    ]
+    of_each_label = [_modifiers(label) for label in labels]
+    sets = []
+    for index in range(max(map(len, of_each_label))):
+        values = {modifiers[index] for modifiers in of_each_label if len(modifiers) > index}
+        values.discard("None")
+        sets.append(
+            {"name": f"set {index + 1}", "description": "", "type": 0, "values": sorted(values)}
+        )
     return {
         "type": "Point event" if all(label.is_event for label in labels) else "State event",
         "code": escape(name, _NOT_IN_NAMES),
@@ -152,40 +171,50 @@ def _behavior(name: str, labels: list[Label]) -> dict[str, Any]:
 
 
 def _media(video: Video | None, note: Note) -> dict[str, Any]:
-    if not video or not (measured := timing.length_of(video)):
+    measured = timing.length_of(video) if video else None
+    if not video or not measured:
         if video:
             note(f"The video {video.path} cannot be read, so its observation is a live one.")
         return {"type": "LIVE", "file": {}, "scan_sampling_time": 0}
     name = video.path.resolve().as_posix()
-    facts = {"length": round(measured[0], 3), "fps": round(measured[1], 3), "hasVideo": True}
-    return {
-        "type": "MEDIA",
-        "file": {str(player): [name] * (player == 1) for player in range(1, 9)},
-        "media_info": {key: {name: value} for key, value in (facts | {"hasAudio": False}).items()}
-        | {"offset": {"1": 0.0}},
+    facts = {
+        "length": round(measured.duration_s, 3),
+        "fps": round(measured.rate_hz, 3),
+        "hasVideo": True,
+        "hasAudio": False,
     }
+    media_info: dict[str, Any] = {key: {name: value} for key, value in facts.items()}
+    media_info["offset"] = {"1": 0.0}
+    files = {str(player): [name] if player == 1 else [] for player in range(1, 9)}
+    return {"type": "MEDIA", "file": files, "media_info": media_info}
 
 
 def write(path: Path, labels: Sequence[Label], recording: Recording, note: Note) -> int:
     """A project with one observation, whose subjects are the tracks; and its table of events."""
-    video, ordered, named = (
-        timing.first_video(recording),
-        in_order(labels),
-        dict[str, list[Label]](),
-    )
+    video = timing.first_video(recording)
+    ordered = in_order(labels)
+    named: dict[str, list[Label]] = {}
     for label in ordered:
         named.setdefault(label.name, []).append(label)
-    ethogram = {name: _behavior(name, own) for name, own in named.items()}
+    ethogram = {name: _behavior(name, of_a_name) for name, of_a_name in named.items()}
     tracks = {label.track: escape(label.track, _NOT_IN_NAMES) for label in ordered}
-    times = [[round(timing.in_video(video, time_s), 3) for time_s in x.span] for x in ordered]
-    lanes = in_lanes(((x.track, x.name), a, b) for x, (a, b) in zip(ordered, times, strict=True))
-    subjects, events = {}, list[list[Any]]()
+    times = [
+        [round(timing.in_video(video, time_s), 3) for time_s in label.span] for label in ordered
+    ]
+    lanes = in_lanes(
+        ((label.track, label.name), start, end)
+        for label, (start, end) in zip(ordered, times, strict=True)
+    )
+    subjects = {}
+    events: list[list[Any]] = []
     for label, (start, end), lane in zip(ordered, times, lanes, strict=True):
-        behavior, extra = ethogram[label.name], label.extra or {}
+        behavior = ethogram[label.name]
+        extra = label.extra or {}
         subject = lane_name(tracks[label.track], lane, tracks.values())
-        subjects[subject] = (_MORE_OF + tracks[label.track]) * bool(lane)
-        sets = len(behavior["modifiers"])
-        what = [subject, behavior["code"], "|".join([*_modifiers(label), *["None"] * sets][:sets])]
+        subjects[subject] = _MORE_OF + tracks[label.track] if lane else ""
+        set_count = len(behavior["modifiers"])
+        modifiers = (_modifiers(label) + ["None"] * set_count)[:set_count]
+        what = [subject, behavior["code"], "|".join(modifiers)]
         events.append([start, *what, extra.get("comment", "")])
         if behavior["type"] == "State event":
             events.append([end, *what, extra.get("comment_stop", "")])
@@ -206,7 +235,10 @@ def write(path: Path, labels: Sequence[Label], recording: Recording, note: Note)
         "project_description": "Written by Stridemark. Each subject is a track.",
         "time_format": "hh:mm:ss",
         "subjects_conf": _numbered(
-            [{"key": "", "name": n, "description": d} for n, d in subjects.items()]
+            [
+                {"key": "", "name": name, "description": description}
+                for name, description in subjects.items()
+            ]
         ),
         "behaviors_conf": _numbered(list(ethogram.values())),
         "observations": {escape(recording.name, _NOT_IN_NAMES): observation},

@@ -43,17 +43,18 @@ def read(sheet: Sheet, header: Header) -> list[Part]:
     }
     listed = [row[1] for row in above if row[0].lower() == "player #1" and row[1]]
     groups: dict[str, list[Row]] = {}
-    for row in (Row(r.path, r.line, stated | r.cells) for r in sheet.rows(header)):
-        groups.setdefault(row.cells.get("observation id", ""), []).append(row)
-    return [
-        Part(
-            partial(_labels, rows, listed),
-            max(1, sum(_status(row) != "STOP" for row in rows)),
-            name and f"observation {name}",
-            mentions=[*filter(None, [name]), *(clip.name for clip in _clips(rows, listed)[0])],
-        )
-        for name, rows in groups.items()
-    ]
+    for row in sheet.rows(header):
+        whole_row = Row(row.path, row.line, stated | row.cells)
+        groups.setdefault(whole_row.cells.get("observation id", ""), []).append(whole_row)
+    parts = []
+    for name, rows in groups.items():
+        size = max(1, sum(_status(row) != "STOP" for row in rows))
+        title = f"observation {name}" if name else ""
+        clips, _ = _clips(rows, listed)
+        mentions = [name] if name else []
+        mentions += [clip.name for clip in clips]
+        parts.append(Part(partial(_labels, rows, listed), size, title, mentions=mentions))
+    return parts
 
 
 def _status(row: Row) -> str:
@@ -65,21 +66,25 @@ def _has(row: Row, column: str) -> bool:
 
 
 def _clips(rows: list[Row], listed: list[str]) -> tuple[list[Clip], float | None]:
-    """The first player's, and their total length if the list may lack some."""
+    """The first player's clips, and their total length if the list may lack some."""
     first = rows[0]
     if source := re.match(r"player #1: ?([^|]*)", first.cells.get("source", "")):
         names = source[1].split(";")
         texts = first.cells.get("media duration (s)", "").partition("|")[0].split(";")
-        lengths = [float(t.replace(",", ".")) for t in texts if re.fullmatch(r"\d+([.,]\d*)?", t)]
+        lengths = [
+            float(text.replace(",", ".")) for text in texts if re.fullmatch(r"\d+([.,]\d*)?", text)
+        ]
         known = lengths if len(lengths) == len(names) else [None] * len(names)
         return [Clip(name, length) for name, length in zip(names, known, strict=True)], None
     if listed:
         return [Clip(name) for name in listed], None
-    column = next((c for c in ("media file", "media file path") if _has(first, c)), "")
+    column = next(
+        (heading for heading in ("media file", "media file path") if _has(first, heading)), ""
+    )
     times: dict[str, list[float]] = {}
     for row in (row for row in rows if _has(row, column) and _has(row, _start_column(row))):
         times.setdefault(row.cells[column], []).append(row.number(_start_column(row)))
-    clips = [Clip(name, coded=(min(own), max(own))) for name, own in times.items()]
+    clips = [Clip(name, coded=(min(starts), max(starts))) for name, starts in times.items()]
     clips.sort(key=lambda clip: clip.coded)
     return clips, first.number("total length") if clips and _has(first, "total length") else None
 
@@ -89,9 +94,11 @@ def _start_column(row: Row) -> str:
 
 
 def _event(row: Row) -> Event:
-    cells, start = row.cells, row.number(_start_column(row))
+    cells = row.cells
+    start = row.number(_start_column(row))
     sets = [cell for name, cell in cells.items() if re.fullmatch(r"modifier(s| #?\d+)", name)]
-    category, subject = cells.get("behavioral category", ""), cells.get("subject", "")
+    category = cells.get("behavioral category", "")
+    subject = cells.get("subject", "")
     return Event(
         f"{row.path}, line {row.line}",
         start,
@@ -99,7 +106,7 @@ def _event(row: Row) -> Event:
         "" if subject == NOBODY else subject,
         row.text("behavior"),
         "" if category == "Not defined" else category,
-        modifiers_of(part for each in sets for part in each.split("|")),
+        modifiers_of(part for cell in sets for part in cell.split("|")),
         cells.get("comment start") or cells.get("comment", ""),
         cells.get("comment stop", ""),
     )
@@ -108,7 +115,8 @@ def _event(row: Row) -> Event:
 def _labels(
     rows: list[Row], listed: list[str], recording: Recording, counts: ImportCounts
 ) -> list[Label]:
-    first, timed = rows[0], [row for row in rows if _has(row, _start_column(row))]
+    first = rows[0]
+    timed = [row for row in rows if _has(row, _start_column(row))]
     untimed = sum(_status(row) != "STOP" for row in rows if not _has(row, _start_column(row)))
     counts.leave_out(untimed, "They have no time, as in an observation of pictures.")
     if "start (s)" in first.cells:
@@ -116,7 +124,11 @@ def _labels(
     else:
         events = paired((_event(row), _status(row)) for row in timed)
     clips, total_s = _clips(rows, listed)
-    if total_s and _OFFSET not in first.cells and any(x.end_s > total_s + 1 for x in events):
+    if (
+        total_s
+        and _OFFSET not in first.cells
+        and any(event.end_s > total_s + 1 for event in events)
+    ):
         counts.say(
             "some times lie beyond its media, so the observation may have a time offset that this "
             "export does not state. Import the .boris project to be sure."
@@ -129,9 +141,13 @@ def _labels(
 def write(path: Path, labels: Sequence[Label], recording: Recording) -> None:
     """A table of aggregated events, with each track as a category."""
     rows: list[Sequence[str | float]] = [_HEADINGS]
-    for x in in_order(labels):
-        start, end = (round(timing.in_video(timing.first_video(recording), t), 3) for t in x.span)
-        what = (recording.name, NOBODY, x.name, x.track, "POINT" if x.is_event else "STATE")
-        more = ((x.extra or {}).get(key, "") for key in ("modifiers", "comment", "comment_stop"))
+    video = timing.first_video(recording)
+    for label in in_order(labels):
+        start = round(timing.in_video(video, label.start_s), 3)
+        end = round(timing.in_video(video, label.end_s), 3)
+        kind = "POINT" if label.is_event else "STATE"
+        what = (recording.name, NOBODY, label.name, label.track, kind)
+        extra = label.extra or {}
+        more = (extra.get(key, "") for key in ("modifiers", "comment", "comment_stop"))
         rows.append((*what, start, end, round(end - start, 3), *more))
     write_rows(path, rows, "\t")

@@ -44,18 +44,26 @@ def read(path: Path) -> list[Part]:
 def _labels(path: Path, root: Element, recording: Recording, counts: ImportCounts) -> list[Label]:
     labels, blank, orphans = [], 0, 0
     try:
-        found, (video, origin_ms) = _spans(root, counts), _medium(root, recording, counts)
+        spans_ms = _spans(root, counts)
+        (video, origin_ms) = _medium(root, recording, counts)
         tracks = {p.get("NAME"): p.text for p in root.findall("HEADER/PROPERTY")}
         for tier in root.findall("TIER"):
             track = tracks.get(_TRACK_OF + tier.attrib["TIER_ID"]) or tier.attrib["TIER_ID"]
-            for each in tier.findall("ANNOTATION/*"):
-                name = (each.findtext("ANNOTATION_VALUE") or "").strip()
-                span = found.get(each.attrib["ANNOTATION_ID"])
-                if name and span:
-                    times = span[:1] * 2 if 0 < span[1] - span[0] <= 1 else span
-                    start, end = (timing.of_video(video, (ms + origin_ms) / 1000) for ms in times)
-                    labels.append(imported(path, unescape(track), start, end, unescape(name)))
-                blank, orphans = blank + (not name), orphans + bool(name and not span)
+            for annotation in tier.findall("ANNOTATION/*"):
+                name = (annotation.findtext("ANNOTATION_VALUE") or "").strip()
+                span = spans_ms.get(annotation.attrib["ANNOTATION_ID"])
+                if not name:
+                    blank += 1
+                    continue
+                if not span:
+                    orphans += 1
+                    continue
+                first_ms, last_ms = span
+                if 0 < last_ms - first_ms <= 1:  # An event is written as a range of 1 ms.
+                    last_ms = first_ms
+                start = timing.of_video(video, (first_ms + origin_ms) / 1000)
+                end = timing.of_video(video, (last_ms + origin_ms) / 1000)
+                labels.append(imported(path, unescape(track), start, end, unescape(name)))
     except (ValueError, KeyError) as error:
         raise _unsound(path, error) from error
     counts.leave_out(blank, "They have no text. Give them a value in ELAN.")
@@ -67,12 +75,18 @@ def _medium(
     root: Element, recording: Recording, counts: ImportCounts
 ) -> tuple[Video | None, float]:
     """The video whose clock the times are on, and how far into it their zero lies."""
-    media = [(m.get("MEDIA_URL", ""), m) for m in root.findall("HEADER/MEDIA_DESCRIPTOR")]
-    linked = [(m.get("LINK_URL", ""), m) for m in root.findall("HEADER/LINKED_FILE_DESCRIPTOR")]
-    known = [(url, m) for url, m in media if timing.video_named(recording, url)]
+    media = [
+        (descriptor.get("MEDIA_URL", ""), descriptor)
+        for descriptor in root.findall("HEADER/MEDIA_DESCRIPTOR")
+    ]
+    linked = [
+        (descriptor.get("LINK_URL", ""), descriptor)
+        for descriptor in root.findall("HEADER/LINKED_FILE_DESCRIPTOR")
+    ]
+    known = [(url, descriptor) for url, descriptor in media if timing.video_named(recording, url)]
     signals = [
-        (url, m)
-        for url, m in linked
+        (url, descriptor)
+        for url, descriptor in linked
         if Path(timing.file_name(url)).stem == composed(recording.name)
     ]
     url, medium = [*known, *signals, *media, ("", Element(""))][0]
@@ -93,12 +107,13 @@ def _medium(
 def _slots(root: Element) -> tuple[dict[str, float], dict[str, float]]:
     """Each slot's time in ms, and those of the slots that state one."""
     header = root.find("HEADER")
-    unit_ms = _UNITS_MS[
-        (Element("") if header is None else header).get("TIME_UNITS", "milliseconds")
-    ]
+    unit = "milliseconds" if header is None else header.get("TIME_UNITS", "milliseconds")
+    unit_ms = _UNITS_MS[unit]
     slots = [slot.attrib for slot in root.findall("TIME_ORDER/TIME_SLOT")]
     known = [
-        (i, float(s["TIME_VALUE"]) * unit_ms) for i, s in enumerate(slots) if s.get("TIME_VALUE")
+        (i, float(slot["TIME_VALUE"]) * unit_ms)
+        for i, slot in enumerate(slots)
+        if slot.get("TIME_VALUE")
     ]
     filled = np.interp(np.arange(len(slots)), *np.transpose(known)).tolist() if known else []
     return (
@@ -108,36 +123,45 @@ def _slots(root: Element) -> tuple[dict[str, float], dict[str, float]]:
 
 
 def _spans(root: Element, counts: ImportCounts) -> dict[str, Span]:
-    (times, stated), found, guessed = _slots(root), dict[str, Span](), 0
+    """The span of each annotation in ms, by its id."""
+    times, stated = _slots(root)
+    spans_ms: dict[str, Span] = {}
+    guessed = 0
     families: dict[str, dict[str, list[dict[str, str]]]] = {}
     for tier in root.findall("TIER"):
         chain: list[dict[str, str]] = []
-        for a in (element.attrib for element in tier.iter("ALIGNABLE_ANNOTATION")):
-            first, last = a["TIME_SLOT_REF1"], a["TIME_SLOT_REF2"]
-            found[a["ANNOTATION_ID"]] = (times[first], times[last])
-            guessed += first not in stated or last not in stated
-            if not (chain and chain[-1]["TIME_SLOT_REF2"] == first not in stated):
+        for annotation in (element.attrib for element in tier.iter("ALIGNABLE_ANNOTATION")):
+            first, last = annotation["TIME_SLOT_REF1"], annotation["TIME_SLOT_REF2"]
+            spans_ms[annotation["ANNOTATION_ID"]] = (times[first], times[last])
+            if first not in stated or last not in stated:
+                guessed += 1
+            continues_the_chain = (
+                chain and chain[-1]["TIME_SLOT_REF2"] == first and first not in stated
+            )
+            if not continues_the_chain:
                 chain = []
-            chain.append(a)
+            chain.append(annotation)
             if last in stated and len(chain) > 1:  # Slots with no time divide a stretch evenly.
-                found |= _shares(chain, (times[chain[0]["TIME_SLOT_REF1"]], stated[last]))
-        for a in (element.attrib for element in tier.iter("REF_ANNOTATION")):
-            siblings = families.setdefault(a["ANNOTATION_REF"], {})
-            siblings.setdefault(tier.attrib["TIER_ID"], []).append(a)
-    parents = list(found)
+                spans_ms |= _shares(chain, (times[chain[0]["TIME_SLOT_REF1"]], stated[last]))
+        for annotation in (element.attrib for element in tier.iter("REF_ANNOTATION")):
+            siblings = families.setdefault(annotation["ANNOTATION_REF"], {})
+            siblings.setdefault(tier.attrib["TIER_ID"], []).append(annotation)
+    parents = list(spans_ms)
     while parents:
-        for members in families.pop(parent := parents.pop(), {}).values():
-            shares = _shares(_in_sequence(members), found[parent])
-            found |= shares
+        parent = parents.pop()
+        for members in families.pop(parent, {}).values():
+            shares = _shares(_in_sequence(members), spans_ms[parent])
+            spans_ms |= shares
             parents += shares
-            guessed += len(members) * (len(members) > 1)
+            if len(members) > 1:
+                guessed += len(members)
     if guessed:
         counts.say(f"{guessed:,} annotations have no time of their own, and were spread evenly.")
-    return found
+    return spans_ms
 
 
 def _in_sequence(members: list[dict[str, str]]) -> list[dict[str, str]]:
-    """In the order that `PREVIOUS_ANNOTATION` gives, if it gives one."""
+    """Siblings in the order that `PREVIOUS_ANNOTATION` gives, if it gives one."""
     after = {member.get("PREVIOUS_ANNOTATION"): member for member in members}
     ordered: list[dict[str, str]] = []
     while member := after.pop(ordered[-1]["ANNOTATION_ID"] if ordered else None, None):
@@ -173,19 +197,22 @@ def write(path: Path, labels: Sequence[Label], recording: Recording, note: Note)
         return round(1000 * timing.in_video(video, time_s))
 
     timed = [(label, ms(label.start_s), ms(label.end_s)) for label in in_order(labels)]
-    kept = [
-        (x, max(start, 0), max(end, start + 1)) for x, start, end in timed if start >= 0 or end > 0
+    writable = [
+        (label, max(start, 0), max(end, start + 1))
+        for label, start, end in timed
+        if start >= 0 or end > 0
     ]
     if early := sum(start < 0 for _, start, _ in timed):
         note(
             f"ELAN has no time before the video's start, so {early:,} labels of {recording.name} "
-            f"were shortened or, {len(labels) - len(kept):,} of them, left out."
+            f"were shortened or, {len(labels) - len(writable):,} of them, left out."
         )
     root, header = _document(video)
-    order, tiers = SubElement(root, "TIME_ORDER"), dict[tuple[str, int], Element]()
+    order = SubElement(root, "TIME_ORDER")
+    tiers: dict[tuple[str, int], Element] = {}
     tracks = {label.track: escape_for_xml(label.track, attribute=True) for label in labels}
-    lanes = in_lanes((label.track, start, end) for label, start, end in kept)
-    for number, ((label, start, end), lane) in enumerate(zip(kept, lanes, strict=True), 1):
+    lanes = in_lanes((label.track, start, end) for label, start, end in writable)
+    for number, ((label, start, end), lane) in enumerate(zip(writable, lanes, strict=True), 1):
         if (label.track, lane) not in tiers:
             name = lane_name(tracks[label.track], lane, tracks.values())
             tiers[label.track, lane] = SubElement(
@@ -206,4 +233,4 @@ def write(path: Path, labels: Sequence[Label], recording: Recording, note: Note)
     ElementTree.indent(root)
     with whole_file(path) as file:
         file.write(ElementTree.tostring(root, "UTF-8", xml_declaration=True))
-    return len(kept)
+    return len(writable)

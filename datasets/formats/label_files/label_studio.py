@@ -24,7 +24,7 @@ from stridemark.datasets.signals import Recording
 
 FORMAT_VERSION = 1
 OURS = "stridemark_format_version"
-"""In the data of a task that was written here, whose times are seconds on the recording's clock."""
+"""This key marks a task that was written here, whose times are seconds on the recording's clock."""
 _DETAILS = {"textarea": "text", "choices": "choices", "rating": "rating", "number": "number"}
 _OF_THE_ANNOTATION = {"id", "annotator", "annotation_id", "created_at", "updated_at", "lead_time"}
 _UPLOADED = re.compile(r"^[0-9a-f]{8}-")
@@ -61,23 +61,24 @@ def _size(regions: list[Json]) -> int:
     return len({r.get("id", id(r)) for r in regions if r.get("type") != "relation"})
 
 
+def _total(annotations: list[Any]) -> int:
+    """How many regions some annotations have. One that is given without them counts as one."""
+    return sum(_size(entry["result"]) if isinstance(entry, dict) else 1 for entry in annotations)
+
+
 def _task(task: Json) -> _Task:
-    every = task.get("annotations") or task.get("completions") or []
-    made = [each for each in every if not each.get("was_cancelled")]
-    made.sort(key=lambda each: each.get("updated_at") or "")
-    others = {
-        "They are in a task's other annotations; only the latest is taken.": (
-            [each for each in every if each is not (made or [None])[-1]]
-        ),
-        "They are predictions or drafts. Submit them in Label Studio.": (
-            [] if made else [*task.get("predictions", []), *task.get("drafts", [])]
-        ),
-    }
+    annotations = task.get("annotations") or task.get("completions") or []
+    submitted = [annotation for annotation in annotations if not annotation.get("was_cancelled")]
+    submitted.sort(key=lambda annotation: annotation.get("updated_at") or "")
+    latest = submitted[-1] if submitted else None
+    superseded = [annotation for annotation in annotations if annotation is not latest]
+    unsubmitted = [] if submitted else [*task.get("predictions", []), *task.get("drafts", [])]
     passed_over = {
-        why: sum(_size(each["result"]) if isinstance(each, dict) else 1 for each in own)
-        for why, own in others.items()
+        "They are in a task's other annotations; only the latest is taken.": _total(superseded),
+        "They are predictions or drafts. Submit them in Label Studio.": _total(unsubmitted),
     }
-    return _Task(task.get("data", {}), made[-1]["result"] if made else [], Counter(passed_over))
+    regions = [] if latest is None else latest["result"]
+    return _Task(task.get("data", {}), regions, Counter(passed_over))
 
 
 def _from_rows(rows: list[Json]) -> list[Json]:
@@ -85,15 +86,20 @@ def _from_rows(rows: list[Json]) -> list[Json]:
     tasks: dict[object, Json] = {}
     for number, row in enumerate(rows):
         controls = {
-            k: v for k, v in row.items() if v and isinstance(v, list) and isinstance(v[0], dict)
+            key: cell
+            for key, cell in row.items()
+            if cell and isinstance(cell, list) and isinstance(cell[0], dict)
         }
-        regions = [
-            {"from_name": name, "value": value}
-            | {"type": next((key for key in value if key.endswith("labels")), "unlabelled")}
-            for name, values in controls.items()
-            for value in values
-        ]
-        data = {k: v for k, v in row.items() if k not in controls and k not in _OF_THE_ANNOTATION}
+        regions = []
+        for name, values in controls.items():
+            for value in values:
+                kind = next((key for key in value if key.endswith("labels")), "unlabelled")
+                regions.append({"from_name": name, "value": value, "type": kind})
+        data = {
+            key: cell
+            for key, cell in row.items()
+            if key not in controls and key not in _OF_THE_ANNOTATION
+        }
         task = tasks.setdefault(
             str(row.get("id", f"row {number}")), {"data": data, "annotations": []}
         )
@@ -111,7 +117,8 @@ def _parts(path: Path, tasks: list[Json]) -> list[Part]:
         )
         mentions = [_UPLOADED.sub("", timing.file_name(text[:2000])) for text in texts if text]
         stated = str(task.data.get("recording", ""))
-        title = f"task {name}" if (name := stated or next(iter(mentions), "")) else ""
+        name = stated or next(iter(mentions), "")
+        title = f"task {name}" if name else ""
         if size := _size(task.regions) + task.passed_over.total():
             read = partial(_labels, path, task, mentions)
             parts.append(Part(read, size, title, mentions=[*filter(None, [stated]), *mentions]))
@@ -137,7 +144,10 @@ def read_csv(sheet: Sheet, header: Header) -> list[Part]:
     names = {cell.lower(): cell for cell in header.cells}
     with _explained(sheet.path):
         rows = [
-            {names[k]: json.loads(v) if v.startswith("[{") else v for k, v in row.cells.items()}
+            {
+                names[key]: json.loads(cell) if cell.startswith("[{") else cell
+                for key, cell in row.cells.items()
+            }
             for row in sheet.rows(header)
         ]
         return _parts(sheet.path, _from_rows(rows))
@@ -160,17 +170,16 @@ def _in_series(path: Path, value: Any, samples: timing.Samples) -> float:
 
 def _details(regions: list[Json]) -> dict[object, dict[str, str]]:
     """What was noted or chosen for each region, by its id."""
-    found: dict[object, dict[str, str]] = {}
+    by_region: dict[object, dict[str, str]] = {}
     for region in (region for region in regions if "id" in region):
-        own = found.setdefault(region["id"], {})
+        details = by_region.setdefault(region["id"], {})
         if text := (region.get("meta") or {}).get("text"):
-            own["comment"] = "\n".join(text)
+            details["comment"] = "\n".join(text)
         if (kind := region.get("type")) in _DETAILS:
             value = region["value"][_DETAILS[kind]]
-            own[region["from_name"]] = "\n".join(
-                map(str, value if isinstance(value, list) else [value])
-            )
-    return found
+            values = value if isinstance(value, list) else [value]
+            details[region["from_name"]] = "\n".join(map(str, values))
+    return by_region
 
 
 def _labels(
@@ -179,13 +188,16 @@ def _labels(
     samples = timing.Samples.of(recording, " ".join(mentions))
     videos = (timing.video_named(recording, mention) for mention in mentions)
     video = next(filter(None, videos), timing.first_video(recording))
-    labels, taken = [], set()
+    labels = []
+    taken = set()
     with _explained(path):
         details = _details(task.regions)
         for region in task.regions:
-            kind, value = region.get("type"), region.get("value", {})
+            kind = region.get("type")
+            value = region.get("value", {})
             if kind == "timeserieslabels" and OURS in task.data:
-                start, end = float(value["start"]), float(value["end"])
+                start = float(value["start"])
+                end = float(value["end"])
             elif kind == "timeserieslabels":
                 start, end = (_in_series(path, value[key], samples) for key in ("start", "end"))
             elif kind == "labels" and "start" in value and "text" not in value:
@@ -193,13 +205,14 @@ def _labels(
             else:
                 continue
             for name in value[kind]:
-                track, extra = unescape(region["from_name"]), details.get(region.get("id"))
+                track = unescape(region["from_name"])
+                extra = details.get(region.get("id"))
                 end = start if value.get("instant") else end
                 labels.append(imported(path, track, start, end, unescape(str(name)), extra))
                 taken.add(region.get("id", id(region)))
-        others = [r for r in task.regions if r.get("id", id(r)) not in taken]
-    kinds = ", ".join(sorted({str(region.get("type")) for region in others} - {"relation"}))
-    counts.leave_out(_size(others), f"They are of the type {kinds}, and not named ranges of time.")
+        untaken = [region for region in task.regions if region.get("id", id(region)) not in taken]
+    kinds = ", ".join(sorted({str(region.get("type")) for region in untaken} - {"relation"}))
+    counts.leave_out(_size(untaken), f"They are of the type {kinds}, and not named ranges of time.")
     for why, count in task.passed_over.items():
         counts.leave_out(count, why)
     return labels

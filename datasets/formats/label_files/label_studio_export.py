@@ -44,44 +44,62 @@ def columns_of(recording: Recording) -> list[str]:
     names = Names(lambda text: re.sub("[^a-z0-9]+", "_", text.lower()), "_")
     names.of(_TIME)
     return [
-        names.of(f"{s.name}_{c.name}", (s.name, c)) for s in recording.streams for c in s.channels
+        names.of(f"{stream.name}_{channel.name}", (stream.name, channel))
+        for stream in recording.streams
+        for channel in stream.channels
     ]
 
 
 def _at(stream: Stream, times: np.ndarray) -> np.ndarray:
     """A stream's values at other times; beyond its ends, the nearest."""
     rows = slice(max(0, stream.index_at(times[0]) - 1), stream.index_at(times[-1]) + 1)
-    own = stream.clock.to_recording(stream.timestamps[rows])
-    return np.column_stack([np.interp(times, own, column) for column in stream.read(rows).T])
+    stream_times = stream.clock.to_recording(stream.timestamps[rows])
+    return np.column_stack(
+        [np.interp(times, stream_times, column) for column in stream.read(rows).T]
+    )
 
 
 def _write_signal(path: Path, recording: Recording) -> None:
     """Every stream at the times of the longest. Label Studio needs times that rise."""
-    lead, last = max(recording.streams, key=lambda stream: np.ptp(stream.span)), -np.inf
+    lead = max(recording.streams, key=lambda stream: np.ptp(stream.span))
+    last = -np.inf
     with whole_file(path) as file:
         file.write(",".join([_TIME, *columns_of(recording)]).encode() + b"\n")
         for times, _ in blocks_of(lead):
             times = np.unique(times.round(6))
-            if len(times := times[times > last]):
-                table = np.column_stack([times, *(_at(s, times) for s in recording.streams)])
-                np.savetxt(file, table, ["%.6f", *["%.6g"] * (table.shape[1] - 1)], ",")
+            times = times[times > last]
+            if len(times):
+                table = np.column_stack(
+                    [times, *(_at(stream, times) for stream in recording.streams)]
+                )
+                formats = ["%.6f"] + ["%.6g"] * (table.shape[1] - 1)
+                np.savetxt(file, table, formats, ",")
                 last = times[-1]
+
+
+def _region(number: int, label: Label) -> dict[str, Any]:
+    region: dict[str, Any] = {
+        "id": f"r{number}",
+        "from_name": _control(label.track),
+        "to_name": _SERIES,
+        "type": "timeserieslabels",
+        "value": {
+            "start": label.start_s,
+            "end": label.end_s,
+            "instant": label.is_event,
+            "timeserieslabels": [escape(label.name, _NOT_IN_VALUES)],
+        },
+    }
+    if label.extra and "comment" in label.extra:
+        region["meta"] = {"text": [label.extra["comment"]]}
+    return region
 
 
 def write(path: Path, labels: Sequence[Label], recording: Recording, note: Note) -> int:
     """One task with one annotation, and its signal in the folder beside it."""
     signal = path.parent / SIGNALS / f"{path.stem}.csv"
     _write_signal(signal, recording)
-    regions = [
-        {"id": f"r{number}", "from_name": _control(x.track), "to_name": _SERIES}
-        | {
-            "type": "timeserieslabels",
-            "value": {"start": x.start_s, "end": x.end_s, "instant": x.is_event}
-            | {"timeserieslabels": [escape(x.name, _NOT_IN_VALUES)]},
-        }
-        | ({"meta": {"text": [x.extra["comment"]]}} if x.extra and "comment" in x.extra else {})
-        for number, x in enumerate(labels)
-    ]
+    regions = [_region(number, label) for number, label in enumerate(labels)]
     data = {
         _KEY: f"/data/local-files/?d={SIGNALS}/{quote(signal.name)}",
         "recording": recording.name,
@@ -98,13 +116,14 @@ def write_interfaces(folder: Path, schema: Schema, tasks: Sequence[dict[str, Any
     kinds: dict[tuple[str, ...], list[dict[str, Any]]] = {}
     for task in tasks:
         kinds.setdefault(tuple(task["columns"]), []).append(task)
-    for number, (columns, own) in enumerate(kinds.items(), 1):
+    for number, (columns, alike) in enumerate(kinds.items(), 1):
         choices = {track: dict.fromkeys(schema.choices(track)) for track in schema.tracks}
-        for track, name in (pair for task in own for pair in task["names"]):
+        for track, name in (pair for task in alike for pair in task["names"]):
             choices.setdefault(track, {})[name] = None
         root = Element("View")
-        files = " ".join(quote(task["file"]) for task in own).replace("--", "-%2D")
-        root.append(ElementTree.Comment(_HOW + f"It is for: {files}\n" * (len(kinds) > 1)))
+        files = " ".join(quote(task["file"]) for task in alike).replace("--", "-%2D")
+        comment = f"{_HOW}It is for: {files}\n" if len(kinds) > 1 else _HOW
+        root.append(ElementTree.Comment(comment))
         for track, names in ((track, names) for track, names in choices.items() if names):
             SubElement(root, "Header", value=escape(track, _NOT_IN_VALUES), size="6")
             control = SubElement(root, "TimeSeriesLabels", name=_control(track), toName=_SERIES)
@@ -117,5 +136,5 @@ def write_interfaces(folder: Path, schema: Schema, tasks: Sequence[dict[str, Any
         for column in columns:
             SubElement(series, "Channel", column=column, legend=column, height="100")
         ElementTree.indent(root)
-        ending = f"-{number}" * (number > 1)
+        ending = f"-{number}" if number > 1 else ""
         put(folder / f"{INTERFACE}{ending}.xml", ElementTree.tostring(root, "unicode") + "\n")

@@ -51,9 +51,14 @@ def in_lanes(spans: Iterable[tuple[object, float, float]]) -> list[int]:
     ends: dict[object, list[float]] = {}
     lanes = []
     for key, start, end in spans:
-        own = ends.setdefault(key, [])
-        lane = next((lane for lane, taken in enumerate(own) if taken <= start), len(own))
-        own[lane : lane + 1] = [end]
+        lane_ends = ends.setdefault(key, [])
+        lane = next(
+            (lane for lane, taken in enumerate(lane_ends) if taken <= start), len(lane_ends)
+        )
+        if lane == len(lane_ends):
+            lane_ends.append(end)
+        else:
+            lane_ends[lane] = end
         lanes.append(lane)
     return lanes
 

@@ -87,11 +87,13 @@ def contents_of(path: Path) -> tuple[bool, bool]:
         return True, False
     try:
         sheets = sheets_of(path, opening=True)
-        others = [s for s in sheets if not holds_labels(s)]
+        unlabelled = [sheet for sheet in sheets if not holds_labels(sheet)]
     except (StridemarkError, OSError, ValueError):  # The signal's reader will say what is wrong.
         return False, True
-    has_labels = len(others) < len(sheets)
-    return has_labels, not has_labels or any(s.text.count("\n") > _ROWS_OF_A_SIGNAL for s in others)
+    has_labels = len(unlabelled) < len(sheets)
+    return has_labels, not has_labels or any(
+        sheet.text.count("\n") > _ROWS_OF_A_SIGNAL for sheet in unlabelled
+    )
 
 
 def parts_of(path: Path, note: Note) -> list[Part]:
@@ -111,7 +113,8 @@ def parts_of(path: Path, note: Note) -> list[Part]:
 
 def tidied(path: Path, labels: Sequence[Label], schema: Schema) -> list[Label]:
     """A file's labels in order. On a track with a role, ranges must not overlap."""
-    ordered, tracks = in_order(labels), {label.track for label in labels}
+    ordered = in_order(labels)
+    tracks = {label.track for label in labels}
     if len(tracks) > _MOST_TRACKS:
         raise StridemarkError(
             f"{path} has more than {_MOST_TRACKS:,} tracks, which is the limit. Split it."
@@ -129,7 +132,9 @@ def tidied(path: Path, labels: Sequence[Label], schema: Schema) -> list[Label]:
 
 def _write_for_wdk(path: Path, annotation: Annotation, recording: Recording, note: Note) -> int:
     """It has neither columns nor tracks, so a cut label says so in its name."""
-    if unseen := spans.union(span for own in annotation.unseen.values() for span in own):
+    if unseen := spans.union(
+        span for stretches in annotation.unseen.values() for span in stretches
+    ):
         beside = path.with_name(path.name.removesuffix(wdk.ENDING) + wdk.UNSEEN_ENDING)
         wdk.write(beside, [Label("", *span, "unseen") for span in unseen], recording, note)
     labels = [

@@ -30,7 +30,7 @@ class Sheet:
         return find_header(io.StringIO(self.text, newline=""), lambda cells: bool(fits(cells)))
 
     def rows(self, header: Header, missing: str = "") -> list[Row]:
-        """Those under a header, by their columns' names in lower case."""
+        """The rows under a header, by their columns' names in lower case."""
         names = list(dict.fromkeys(cell.lower() for cell in header.cells if cell))
         try:
             return rows_in(io.StringIO(self.text, newline=""), self.path, names, missing)
@@ -61,10 +61,12 @@ def sheets_of(path: Path, *, opening: bool = False) -> list[Sheet]:
     if start == b"PAR1":
         return [Sheet(path, _as_text(parquet_rows(path, most)))]
     if start in (b"PK\x03\x04", XLS):
-        found = workbook_sheets(path, most)
+        by_title = workbook_sheets(path, most)
         return [
-            Sheet(Path(f"{path}, sheet {title}") if len(found) > 1 else path, _as_text(rows), title)
-            for title, rows in found.items()
+            Sheet(
+                Path(f"{path}, sheet {title}") if len(by_title) > 1 else path, _as_text(rows), title
+            )
+            for title, rows in by_title.items()
         ]
     with open_text(path, "replace" if opening else "strict") as text:
         return [Sheet(path, text.read(_OPENING_CHARACTERS if opening else -1))]

@@ -32,17 +32,17 @@ def is_table(names: set[str]) -> bool:
 
 
 def is_protocol(names: set[str]) -> bool:
-    """Whether they are those of a protocol."""
+    """Whether these headings are those of a protocol."""
     return bool(names & {*_STARTS}) and "task" in names
 
 
 def is_gaitmap(names: set[str]) -> bool:
-    """Whether they are those of gaitmap's strides."""
+    """Whether these headings are those of gaitmap's strides."""
     return {"s_id", "foot", "start", "end"} <= names
 
 
 def is_sensor_logger(names: set[str]) -> bool:
-    """Whether they are those of Sensor Logger's annotations."""
+    """Whether these headings are those of Sensor Logger's annotations."""
     return {"time", "seconds_elapsed", "text"} <= names
 
 
@@ -59,43 +59,56 @@ def _seconds(row: Row, column: str) -> float:
 
 def _timed(rows: list[Row], counts: ImportCounts) -> list[tuple[Row, float, float | None]]:
     """The rows that have a start, with that and any end."""
-    found = []
+    timed = []
     for row in rows:
         if first := _filled(row, _STARTS):
-            start, last = _seconds(row, first), _filled(row, _ENDS)
-            end = _seconds(row, last) + start * (last == "duration") if last else None
-            found.append((row, start, end))
+            start = _seconds(row, first)
+            last = _filled(row, _ENDS)
+            end = None
+            if last == "duration":
+                end = _seconds(row, last) + start
+            elif last:
+                end = _seconds(row, last)
+            timed.append((row, start, end))
     if untimed := [row.line for row in rows if not _filled(row, _STARTS)]:
         counts.leave_out(len(untimed), f"They have no start, first in line {untimed[0]}.")
-    return found
+    return timed
 
 
 def _parts(read: _RowReader, sheet: Sheet, rows: list[Row]) -> list[Part]:
-    """One for each recording or subject that the rows name; a row that names none is in all."""
-    column = next((c for c in ("recording", "subject") if any(r.cells.get(c) for r in rows)), "")
+    """A part for each recording or subject that the rows name; a row that names none is in all."""
+    column = next(
+        (
+            heading
+            for heading in ("recording", "subject")
+            if any(row.cells.get(heading) for row in rows)
+        ),
+        "",
+    )
     groups: dict[str, list[Row]] = {}
     for row in rows:
         groups.setdefault(composed(row.cells.get(column, "")), []).append(row)
     shared = groups.pop("", [])
     if not groups:
-        mentions = [sheet.title] * bool(sheet.title)
+        mentions = [sheet.title] if sheet.title else []
         return [Part(partial(read, rows), len(rows), sheet.title, mentions=mentions, sheets=True)]
     return [
         Part(
-            partial(read, own + shared),
-            len(own),
+            partial(read, named_rows + shared),
+            len(named_rows),
             f"{column} {name}",
-            recording=name * (column == "recording"),
-            subject=name * (column == "subject"),
+            recording=name if column == "recording" else "",
+            subject=name if column == "subject" else "",
         )
-        for name, own in groups.items()
+        for name, named_rows in groups.items()
     ]
 
 
 def read_table(sheet: Sheet, header: Header) -> list[Part]:
     """BIDS events or a plain table; a row with no end is an event, and other columns are kept."""
     is_bids = "trial_type" in header.cells or sheet.path.name.endswith("_events.tsv")
-    return _parts(_labels, sheet, sheet.rows(header, _BIDS_MISSING * is_bids))
+    missing = _BIDS_MISSING if is_bids else ""
+    return _parts(_labels, sheet, sheet.rows(header, missing))
 
 
 def _labels(rows: list[Row], recording: Recording, counts: ImportCounts) -> list[Label]:
@@ -104,13 +117,16 @@ def _labels(rows: list[Row], recording: Recording, counts: ImportCounts) -> list
     for row, start, end in _timed(rows, counts):
         column = next((c for c in (*_NAMES, "value") if row.cells.get(c)), "")
         track = row.cells.get("track") or ("activity" if column == "activity" else "labels")
-        name, nameless = row.cells.get(column, "event"), nameless + (not column)
+        name = row.cells.get(column, "event")
+        if not column:
+            nameless += 1
         extra = extra_columns({k: v for k, v in row.cells.items() if k not in (*used, column)})
         label = imported(row.path, track, start, start if end is None else end, name, extra)
         labels.append(with_provenance(label, row))
     if nameless:
         counts.say(f"{nameless:,} rows have no name, and were called 'event'.")
-    if any(x.duration_s for x in labels) and (endless := sum(not _filled(r, _ENDS) for r in rows)):
+    endless = sum(not _filled(row, _ENDS) for row in rows)
+    if endless and any(label.duration_s for label in labels):
         counts.say(f"{endless:,} rows have no end or duration, and were taken for events.")
     return labels
 
@@ -139,7 +155,8 @@ def read_gaitmap(sheet: Sheet, header: Header) -> list[Part]:
 def _strides(rows: list[Row], recording: Recording, counts: ImportCounts) -> list[Label]:
     labels = []
     for row in rows:
-        has_events, foot = "ic" in row.cells, row.text("foot")
+        has_events = "ic" in row.cells
+        foot = row.text("foot")
         columns = ("tc", "ic") if has_events else ("start", "end")
         track, name = ("events", "swing") if has_events else ("stride", "stride")
         if all(_filled(row, [column]) for column in columns):
@@ -163,21 +180,24 @@ def _annotations(rows: list[Row], recording: Recording, counts: ImportCounts) ->
         for row in rows
     ]
     return [
-        imported(row.path, "events", t, t, row.cells.get("text") or "event")
-        for row, t in zip(rows, times, strict=True)
+        imported(row.path, "events", time_s, time_s, row.cells.get("text") or "event")
+        for row, time_s in zip(rows, times, strict=True)
     ]
 
 
 def write(path: Path, labels: Sequence[Label], recording: Recording, note: Note) -> int:
     """BIDS events if the name ends in .tsv, else a plain CSV."""
     bids = path.suffix == ".tsv"
-    labels = [replace(x, extra=extra_columns(x.extra or {})) for x in labels]
+    labels = [replace(label, extra=extra_columns(label.extra or {})) for label in labels]
     extras = list(dict.fromkeys(key for label in labels for key in label.extra or ()))
     rows: list[Sequence[str | float]] = [
         ("onset", "duration", "trial_type" if bids else "label", "track", *extras)
     ]
-    for x in in_order(labels):
-        more = ((x.extra or {}).get(key, "") for key in extras)
-        rows.append((x.start_s, round(x.duration_s, 9), x.name, x.track, *more))
-    write_rows(path, rows, "\t" if bids else ",", _BIDS_MISSING * bids)
+    for label in in_order(labels):
+        more = ((label.extra or {}).get(key, "") for key in extras)
+        rows.append((label.start_s, round(label.duration_s, 9), label.name, label.track, *more))
+    if bids:
+        write_rows(path, rows, "\t", _BIDS_MISSING)
+    else:
+        write_rows(path, rows, ",", "")
     return len(labels)

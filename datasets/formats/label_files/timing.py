@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from pathlib import PurePosixPath
+from typing import NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
@@ -21,7 +22,9 @@ def file_name(reference: str) -> str:
 
 def of_video(video: Video | None, time_s: float) -> float:
     """A time in a video, on the recording's clock. Without a video, they are the same."""
-    return round(float(video.clock.to_recording(np.array([time_s]))[0]) if video else time_s, 6)
+    if video:
+        time_s = float(video.clock.to_recording(np.array([time_s]))[0])
+    return round(time_s, 6)
 
 
 def in_video(video: Video | None, time_s: float) -> float:
@@ -29,8 +32,15 @@ def in_video(video: Video | None, time_s: float) -> float:
     return float(video.clock.to_own(np.array([time_s]))[0]) if video else time_s
 
 
-def length_of(video: Video) -> tuple[float, float] | None:
-    """A video's seconds and its frames a second, if it can be read."""
+class VideoLength(NamedTuple):
+    """How long a video lasts, and its mean number of frames a second."""
+
+    duration_s: float
+    rate_hz: float
+
+
+def length_of(video: Video) -> VideoLength | None:
+    """A video's length and rate, if it can be read."""
     from stridemark.datasets.formats.video.reader import VideoReader
 
     try:
@@ -38,11 +48,11 @@ def length_of(video: Video) -> tuple[float, float] | None:
     except StridemarkError:
         return None
     reader.close()
-    return reader.duration_s, len(reader.times) / reader.duration_s
+    return VideoLength(reader.duration_s, len(reader.times) / reader.duration_s)
 
 
 def first_video(recording: Recording) -> Video | None:
-    """The one that a label file means unless it says otherwise."""
+    """The video that a label file means unless it says otherwise."""
     return next(iter(recording.videos), None)
 
 
@@ -56,7 +66,9 @@ def video_named(recording: Recording, reference: str) -> Video | None:
     if len(same) > 1:  # Cameras give their files the same names, in folders of their own.
         folder = file_name(re.sub(r"[\\/][^\\/]*$", "", reference))
         same = [video for video in same if composed(video.path.parent.name) == folder] or same
-    return next(iter(same or (v for v, name in names.items() if name.stem == wanted.stem)), None)
+    if not same:
+        same = [video for video, name in names.items() if name.stem == wanted.stem]
+    return same[0] if same else None
 
 
 @dataclass(frozen=True)
@@ -67,18 +79,19 @@ class Samples:
 
     @classmethod
     def of(cls, recording: Recording, hint: str = "") -> "Samples":
-        """Of the stream that a text names, or of the side that it names; else of the first."""
+        """The samples of the stream or the side that a text names, or else of the first stream."""
         streams = sorted(recording.streams, key=lambda stream: -len(stream.name))
         named = [s for s in streams if re.search(whole_word(composed(s.name)), hint, re.I)]
         sided = [s for s in recording.streams if s.side == hint.lower() != ""]
         return cls([*named, *sided, *recording.streams][0])
 
-    def _on_clock(self, own_s: float) -> float:
-        return float(self.stream.clock.to_recording(np.array([own_s]))[0])
+    def _on_clock(self, stream_s: float) -> float:
+        return float(self.stream.clock.to_recording(np.array([stream_s]))[0])
 
     def time_of(self, index: float) -> float:
         """The time of a sample counted from 0; past the last, the samples go on evenly."""
-        times, last = self.stream.timestamps, len(self.stream.timestamps) - 1
+        times = self.stream.timestamps
+        last = len(self.stream.timestamps) - 1
         inside = int(min(max(index, 0), last))
         beyond_s = (index - inside) * (times[-1] - times[0]) / last
         return round(self._on_clock(times[inside] + beyond_s), 9)
@@ -94,6 +107,7 @@ class Samples:
 
     def of_column(self, value: float) -> float:
         """A number in the units of the time column. For a column of dates it is Unix ms."""
-        seconds, epoch_s = value * self.stream.tick_s, self.stream.epoch_s or 0
+        seconds = value * self.stream.tick_s
+        epoch_s = self.stream.epoch_s or 0
         in_ms = epoch_s > A_DATE_ABOVE_S and abs(seconds / 1000 - epoch_s) < abs(seconds - epoch_s)
         return self.of_moment(seconds / 1000 if in_ms and seconds > 100 * epoch_s else seconds)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import whole_file
@@ -24,6 +25,7 @@ FPS = 23.976
 
 ENDING = "-annotations.txt"
 UNSEEN_ENDING = "-unseen.txt"
+_TIMECODE_FPS = 24
 _NOT_IN_A_LINE = r"[\x00-\x1f\x85\u2028\u2029]"
 _ANNOTATION = re.compile(r"(\d+)(?:\s*-\s*(\d+))?\s*,\s*([^\d\s+.-][^,]*|\d+[^\d,.eE][^,]*)")
 _MARKER = re.compile(
@@ -46,13 +48,16 @@ def is_annotations(text: str) -> bool:
 def read(path: Path) -> list[Part]:
     """Events and ranges, whose samples count from 1 with both ends included."""
     lines = _lines(path)
-    return [Part(partial(_labels, path, lines), len(lines))] * bool(lines)
+    if not lines:
+        return []
+    return [Part(partial(_labels, path, lines), len(lines))]
 
 
 def _labels(
     path: Path, lines: list[tuple[int, str]], recording: Recording, counts: ImportCounts
 ) -> list[Label]:
-    samples, labels = Samples.of(recording), []
+    samples = Samples.of(recording)
+    labels = []
     for number, line in lines:
         match = re.fullmatch(r"(\d{1,15})(?:\s*-\s*(\d{1,15}))?\s*,\s*(.+)", line)
         if match is None:
@@ -60,48 +65,60 @@ def _labels(
                 f"{path}, line {number}: write `8127, label` or `100 - 200, label`."
             )
         start = samples.time_of(int(match[1]) - 1)
-        track, end = ("ranges", samples.time_of(int(match[2]))) if match[2] else ("events", start)
+        if match[2]:
+            track = "ranges"
+            end = samples.time_of(int(match[2]))
+        else:
+            track, end = "events", start
         labels.append(imported(path, track, start, end, unescape(match[3])))
     return labels
 
 
 def write(path: Path, labels: Sequence[Label], recording: Recording, note: Note) -> int:
     """The inverse of `read`."""
-    samples, lines = Samples.of(recording), []
+    samples = Samples.of(recording)
+    lines = []
     for label in in_order(labels):
-        first, last = samples.nearest(label.start_s) + 1, samples.nearest(label.end_s)
+        first = samples.nearest(label.start_s) + 1
+        last = samples.nearest(label.end_s)
         where = str(first) if label.is_event else f"{first} - {max(first, last)}"
         lines.append(f"{where}, {escape(label.name, _NOT_IN_A_LINE)}\n")
     note("The WDK files have times to the sample, and no tracks.")
     start, end = samples.stream.span
-    if outside := sum(x.start_s < start - 0.1 or x.end_s > end + 0.1 for x in labels):
+    if outside := sum(label.start_s < start - 0.1 or label.end_s > end + 0.1 for label in labels):
         note(f"{outside:,} labels of {recording.name} were moved in to where it has samples.")
     with whole_file(path) as file:
         file.write("".join(lines).encode())
     return len(lines)
 
 
-def _markers(path: Path) -> list[tuple[int, str, str, int]]:
-    """Each marker's frame from 0, colour, name and frames. Timecode starts at hour 1, at 24 fps."""
-    found = _MARKER.findall(read_text(path))
-    if not found:
+class _Marker(NamedTuple):
+    """`frame` counts from 0, and `length` is in frames."""
+
+    frame: int
+    colour: str
+    name: str
+    length: int
+
+
+def _markers(path: Path) -> list[_Marker]:
+    """The markers of an EDL file. Its timecode starts at hour 1, and counts 24 frames a second."""
+    matches = _MARKER.findall(read_text(path))
+    if not matches:
         raise StridemarkError(
             f"{path} holds no markers. In Resolve, export Timeline Markers to EDL."
         )
-    if any(int(marker[3]) >= 24 for marker in found):
-        raise StridemarkError(
-            f"{path} has more than 24 frames a second. Set the timeline to {FPS} fps."
-        )
-    hour = min(1, *(int(marker[0]) for marker in found))
-    return [
-        (
-            (((int(h) - hour) * 60 + int(m)) * 60 + int(s)) * 24 + int(f),
-            colour.lower(),
-            name,
-            int(n),
-        )
-        for h, m, s, f, colour, name, n in found
-    ]
+    first_hour = min(1, *(int(hours) for hours, *_ in matches))
+    markers = []
+    for hours, minutes, seconds, frames, colour, name, length in matches:
+        if int(frames) >= _TIMECODE_FPS:
+            raise StridemarkError(
+                f"{path} has more than 24 frames a second. Set the timeline to {FPS} fps."
+            )
+        whole_seconds = (int(hours) - first_hour) * 3600 + int(minutes) * 60 + int(seconds)
+        frame = whole_seconds * _TIMECODE_FPS + int(frames)
+        markers.append(_Marker(frame, colour.lower(), name, int(length)))
+    return markers
 
 
 def read_markers(path: Path, clock: Clock | None = None) -> list[Part]:
@@ -112,12 +129,16 @@ def read_markers(path: Path, clock: Clock | None = None) -> list[Part]:
     def labels(recording: Recording, counts: ImportCounts) -> list[Label]:
         counts.leave_out(entries - len(markers), "They are edits, and not markers.")
         counts.say(f"its timeline was taken to run at {FPS} frames a second.")
-        at = partial(of_video, Video("", path, clock) if clock else first_video(recording))
-        return [
-            imported(path, "markers", at(first / FPS), at(last / FPS), colour, {"name": name})
-            for first, colour, name, frames in markers
-            for last in [first + frames * (frames > 1)]
-        ]
+        video = Video("", path, clock) if clock else first_video(recording)
+        marked = []
+        for marker in markers:
+            last_frame = marker.frame + marker.length if marker.length > 1 else marker.frame
+            start = of_video(video, marker.frame / FPS)
+            end = of_video(video, last_frame / FPS)
+            marked.append(
+                imported(path, "markers", start, end, marker.colour, {"name": marker.name})
+            )
+        return marked
 
     return [Part(labels, entries)]
 
@@ -134,34 +155,36 @@ class WdkRecording:
     synchronisation: Path | None
 
     def video_clock(self, samples: Samples, fps: float, annotations: Sequence[Label]) -> Clock:
-        """From the synchronisation file, in either form; or else from the green markers."""
+        """The video's clock, from either form of synchronisation file or the green markers."""
         pairs = []
         if self.synchronisation:
             text = read_text(self.synchronisation)
             named = dict(re.findall(r"(?m)^\s*((?:sample|frame)\d+)\s*:\s*(\d+)", text))
-            found = re.findall(r"(?m)^\s*(\d+)\s*,\s*(\d+)", text)
-            found += [
-                (v, named.get(k.replace("sample", "frame")))
-                for k, v in named.items()
-                if "sample" in k
+            stated = re.findall(r"(?m)^\s*(\d+)\s*,\s*(\d+)", text)
+            stated += [
+                (number, named.get(key.replace("sample", "frame")))
+                for key, number in named.items()
+                if "sample" in key
             ]
             pairs = [
                 ((int(frame) - 1) / fps, samples.time_of(int(sample) - 1))
-                for sample, frame in found
+                for sample, frame in stated
                 if frame
             ]
         elif self.markers:
             green = [
-                frame / fps for frame, colour, *_ in _markers(self.markers) if colour == "green"
+                marker.frame / fps for marker in _markers(self.markers) if marker.colour == "green"
             ]
             events = [
-                x.start_s
-                for x in in_order(annotations)
-                if re.fullmatch("synchroni[sz]ation", x.name)
+                label.start_s
+                for label in in_order(annotations)
+                if re.fullmatch("synchroni[sz]ation", label.name)
             ]
             pairs = list({(green[i], events[i]) for i in (0, -1)}) if green and events else []
         pairs.sort()
-        if any(b[0] <= a[0] or b[1] <= a[1] for a, b in pairwise(pairs)):
+        if any(
+            later[0] <= earlier[0] or later[1] <= earlier[1] for earlier, later in pairwise(pairs)
+        ):
             raise StridemarkError(
                 f"{self.synchronisation or self.markers}: samples and frames must both rise. Mend "
                 "it."
@@ -189,9 +212,11 @@ def read_wdk_folder(path: Path) -> WdkFolder:
     def first(folder: str, name: str, fits: str) -> Path | None:
         files = sorted((path / folder).glob("*"), key=lambda file: file.suffix == ".mat")
         pattern = f"{re.escape(name)}(?i:{fits})"
-        exact = (f for f in files if re.fullmatch(pattern, composed(f.name)))
-        loose = (f for f in files if re.fullmatch(pattern, composed(f.name), re.IGNORECASE))
-        twins = sum(other.casefold() == name.casefold() for other in names) > 1
+        exact = (file for file in files if re.fullmatch(pattern, composed(file.name)))
+        loose = (
+            file for file in files if re.fullmatch(pattern, composed(file.name), re.IGNORECASE)
+        )
+        twins = sum(known_name.casefold() == name.casefold() for known_name in names) > 1
         return next(exact, None) or (None if twins else next(loose, None))
 
     raw = (path / "rawdata").glob("[!.]*")
@@ -215,13 +240,13 @@ def read_wdk_folder(path: Path) -> WdkFolder:
     ]
     groupings: dict[str, dict[str, list[str]]] = {}
     for file in sorted(path.glob("labeling/[!.]*.txt")):
-        groups, members = groupings.setdefault(file.stem, {}), list[str]()
+        groups = groupings.setdefault(file.stem, {})
+        members: list[str] = []
         for _, line in _lines(file):
             if line.startswith("#"):
                 members = groups.setdefault(line[1:].strip(), [])
             else:
                 members.append(line)
     listed = path / "annotations" / "labels.txt"
-    return WdkFolder(
-        [line for _, line in _lines(listed)] if listed.is_file() else [], groupings, recordings
-    )
+    labels = [line for _, line in _lines(listed)] if listed.is_file() else []
+    return WdkFolder(labels, groupings, recordings)

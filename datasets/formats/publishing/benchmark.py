@@ -33,7 +33,9 @@ from stridemark.datasets.signals import Recording, Stream
 FORMAT_VERSION = 1
 MANIFEST = "benchmark.json"
 _PARTS = "parts"
-_TEXT, _NUMBER, _WHOLE = pa.string(), pa.float64(), pa.int64()
+_TEXT = pa.string()
+_NUMBER = pa.float64()
+_WHOLE = pa.int64()
 _OWNER = {"recording": _TEXT, "subject": _TEXT}
 _SPAN = {"start_s": _NUMBER, "end_s": _NUMBER}
 TABLES = {
@@ -60,7 +62,10 @@ def splits_of(subjects: Sequence[str]) -> list[dict[str, Any]]:
     ranked = sorted(subjects, key=lambda name: hashlib.sha256(name.encode()).digest())
     names = ["test", "validation"][: len(ranked) - 1] + ["train"] * 5
     folds = {subject: index % 5 for index, subject in enumerate(ranked)}
-    return [{"subject": s, "split": names[folds[s]], "fold": folds[s]} for s in subjects]
+    return [
+        {"subject": subject, "split": names[folds[subject]], "fold": folds[subject]}
+        for subject in subjects
+    ]
 
 
 def _table(name: str, rows: list[dict[str, Any]]) -> pa.Table:
@@ -83,15 +88,13 @@ class BenchmarkExporter(Exporter):
     """A folder for each stream, with a file for each recording, beside tables of the whole."""
 
     def plan(self, outline: Outline) -> dict[str, str]:
-        stem = self.files.of(outline.name).lstrip("_")  # Readers of a folder skip such files.
-        stem = (
-            stem
-            if stem == self.files.of(outline.name)
-            else self.files.of(f"r{outline.name}", outline.name)
-        )
-        return {s: f"signals/{self.files.of(s)}/{stem}.parquet" for s in outline.streams} | {
-            "": stem
+        stem = self.files.of(outline.name)
+        if stem.startswith("_"):  # Readers of a folder skip such files.
+            stem = self.files.of(f"r{outline.name}", outline.name)
+        stems = {
+            stream: f"signals/{self.files.of(stream)}/{stem}.parquet" for stream in outline.streams
         }
+        return stems | {"": stem}
 
     def write(
         self,
@@ -105,35 +108,36 @@ class BenchmarkExporter(Exporter):
         cycles = [asdict(cycle) for cycle in cycles_of(annotation, self.schema, recording.task)]
         for cycle in cycles:
             cycle["duration_s"] = round(cycle["end_s"] - cycle["start_s"], 9)
-            cycle["swing_share"] = cycle["swing_s"] and cycle["swing_s"] / cycle["duration_s"]
+            swing_s = cycle["swing_s"]
+            cycle["swing_share"] = swing_s / cycle["duration_s"] if swing_s else swing_s
         rows = {
             "labels": [_label_row(label) for label in annotation.labels],
             "reviewed": [
-                {"track": t, "start_s": a, "end_s": b}
-                for t, own in annotation.reviewed.items()
-                for a, b in own
+                {"track": track, "start_s": start, "end_s": end}
+                for track, stretches in annotation.reviewed.items()
+                for start, end in stretches
             ],
             "cycles": cycles,
         }
-        for name, own in rows.items():
-            _save(
-                folder / _PARTS / f"{stems['']}.{name}", _table(name, [owner | row for row in own])
-            )
+        for name, table_rows in rows.items():
+            table = _table(name, [owner | row for row in table_rows])
+            _save(folder / _PARTS / f"{stems['']}.{name}", table)
         per_sample = SampleLabels(annotation, self.schema, recording)
-        streams = [
-            owner
-            | {
-                "task": recording.task,
-                "stream": s.name,
-                "file": stems[s.name],
-                "rate_hz": round(s.rate_hz, 3),
-            }
-            | {
-                "samples": len(s.timestamps),
-                "columns": _write_signals(folder / stems[s.name], recording.name, s, per_sample),
-            }
-            for s in recording.streams
-        ]
+        streams = []
+        for stream in recording.streams:
+            file = stems[stream.name]
+            columns = _write_signals(folder / file, recording.name, stream, per_sample)
+            streams.append(
+                {
+                    **owner,
+                    "task": recording.task,
+                    "stream": stream.name,
+                    "file": file,
+                    "rate_hz": round(stream.rate_hz, 3),
+                    "samples": len(stream.timestamps),
+                    "columns": columns,
+                }
+            )
         return {
             "stem": stems[""],
             "streams": streams,
@@ -147,10 +151,8 @@ class BenchmarkExporter(Exporter):
         splits = splits_of(list(dict.fromkeys(stream["subject"] for stream in streams)))
         split_of = {row["subject"]: row["split"] for row in splits}
         _save(folder / "splits.parquet", _table("splits", splits))
-        _save(
-            folder / "recordings.parquet",
-            _table("recordings", [s | {"split": split_of[s["subject"]]} for s in streams]),
-        )
+        recordings = [stream | {"split": split_of[stream["subject"]]} for stream in streams]
+        _save(folder / "recordings.parquet", _table("recordings", recordings))
         for name in ("labels", "reviewed", "cycles"):
             schema = pa.schema(TABLES[name])
             with (
@@ -171,7 +173,8 @@ class BenchmarkExporter(Exporter):
             if not name.startswith((f"{_PARTS}/", ".", "croissant", "SHA"))
         }
         columns = {
-            name: {key: str(kind) for key, kind in own.items()} for name, own in TABLES.items()
+            name: {key: str(kind) for key, kind in fields.items()}
+            for name, fields in TABLES.items()
         }
         put(folder / "croissant.json", card.croissant(self, columns, streams, sums))
         sums["croissant.json"] = _sha256(folder / "croissant.json")
@@ -194,12 +197,16 @@ def _write_signals(
     names = Names(str, "_")
     units: dict[str, Any] = {names.of("recording"): None, names.of("time_s"): "s"}
     label_columns = [names.of(name) for name in labels.at(stream.side, np.empty(0))]
-    units |= {names.of(c.name, index): c.unit for index, c in enumerate(stream.channels)}
+    units |= {
+        names.of(channel.name, index): channel.unit for index, channel in enumerate(stream.channels)
+    }
     units |= dict.fromkeys(label_columns)
     schema = pa.schema(
         [
-            pa.field(n, _TEXT) if u is None else pa.field(n, _NUMBER, metadata={"unit": u})
-            for n, u in units.items()
+            pa.field(name, _TEXT)
+            if unit is None
+            else pa.field(name, _NUMBER, metadata={"unit": unit})
+            for name, unit in units.items()
         ]
     )
     texts = [name for name, unit in units.items() if unit is None]  # On numbers it is slow.
@@ -237,17 +244,17 @@ def read_benchmark(folder: Path) -> tuple[list[dict[str, Any]], dict[str, Annota
         if (version := read_json(folder / MANIFEST)["format_version"]) > FORMAT_VERSION:
             raise newer_format(folder, version, FORMAT_VERSION)
         rows = read_table(folder / "recordings.parquet")
-        found = {row["recording"]: Annotation([], {}) for row in rows}
-        for x in read_table(folder / "labels.parquet"):
-            found[x["recording"]].labels.append(
-                Label(x["track"], x["start_s"], x["end_s"], x["label"], x["state"])
+        annotations = {row["recording"]: Annotation([], {}) for row in rows}
+        for row in read_table(folder / "labels.parquet"):
+            annotations[row["recording"]].labels.append(
+                Label(row["track"], row["start_s"], row["end_s"], row["label"], row["state"])
             )
-        for x in read_table(folder / "reviewed.parquet"):
-            found[x["recording"]].reviewed.setdefault(x["track"], []).append(
-                (x["start_s"], x["end_s"])
+        for row in read_table(folder / "reviewed.parquet"):
+            annotations[row["recording"]].reviewed.setdefault(row["track"], []).append(
+                (row["start_s"], row["end_s"])
             )
     except (ValueError, KeyError, TypeError) as error:
         raise StridemarkError(
             f"{folder} is not a whole export ({error!r}). Copy it again."
         ) from error
-    return rows, found
+    return rows, annotations

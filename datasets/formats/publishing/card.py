@@ -54,6 +54,12 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     )
 
 
+def _channel_list(units: Mapping[str, str | None]) -> str:
+    """A signal file's channels with their units. They follow the recording and the time."""
+    channels = [(name, unit) for name, unit in list(units.items())[2:] if unit is not None]
+    return ", ".join(f"{name} ({unit})" if unit else name for name, unit in channels)
+
+
 def readme(
     exporter: Exporter, receipts: Sequence[Receipt], splits: Sequence[Mapping[str, Any]]
 ) -> str:
@@ -61,22 +67,15 @@ def readme(
     streams = {stream["stream"]: stream for receipt in receipts for stream in receipt["streams"]}
     states = sum((Counter(receipt["states"]) for receipt in receipts), Counter[str]())
     described = [
-        (
-            name,
-            f"{s['rate_hz']:.0f} Hz",
-            ", ".join(
-                f"{c} ({u})" if u else c for c, u in list(s["columns"].items())[2:] if u is not None
-            ),
-        )
-        for name, s in streams.items()
+        (name, f"{stream['rate_hz']:.0f} Hz", _channel_list(stream["columns"]))
+        for name, stream in streams.items()
     ]
     sets = [
         (name, ", ".join(row["subject"] for row in splits if row["split"] == name))
         for name in ("train", "validation", "test")
     ]
-    seconds, cycles = (
-        sum(receipt[key] for receipt in receipts) for key in ("duration_s", "cycles")
-    )
+    seconds = sum(receipt["duration_s"] for receipt in receipts)
+    cycles = sum(receipt["cycles"] for receipt in receipts)
     origins = [
         (state, f"{states[state]:,}", text) for state, text in _ORIGINS.items() if states[state]
     ]
@@ -135,17 +134,18 @@ def _record_set(
     name: str, text: str, source: dict[str, Any], columns: Mapping[str, tuple[str, str]]
 ) -> dict[str, Any]:
     ids = Names(_identifier, "_")
-    fields = [
-        {
+    fields = []
+    for column, (kind, unit) in columns.items():
+        field = {
             "@type": "cr:Field",
             "@id": f"{name}/{ids.of(column)}",
             "name": ids.of(column),
             "dataType": kind,
+            "source": source | {"extract": {"column": column}},
         }
-        | {"source": source | {"extract": {"column": column}}}
-        | ({"description": f"In {unit}."} if unit else {})
-        for column, (kind, unit) in columns.items()
-    ]
+        if unit:
+            field["description"] = f"In {unit}."
+        fields.append(field)
     return {
         "@type": "cr:RecordSet",
         "@id": name,
@@ -179,12 +179,10 @@ def croissant(
         kinds = {column: (_TYPES[kind], "") for column, kind in columns.items()}
         records.append(_record_set(name, _TABLES[name], {"fileObject": {"@id": file}}, kinds))
     ids = Names(_identifier, "_")
-    for stream in dict.fromkeys(each["stream"] for each in streams):
-        own, name = (
-            [each for each in streams if each["stream"] == stream],
-            ids.of(f"signals_{stream}"),
-        )
-        pattern = f"{own[0]['file'].rpartition('/')[0]}/*.parquet"
+    for stream in dict.fromkeys(row["stream"] for row in streams):
+        rows = [row for row in streams if row["stream"] == stream]
+        name = ids.of(f"signals_{stream}")
+        pattern = f"{rows[0]['file'].rpartition('/')[0]}/*.parquet"
         files.append(
             {
                 "@type": "cr:FileSet",
@@ -195,12 +193,13 @@ def croissant(
             }
         )
         shared = {
-            c: unit
-            for c, unit in own[0]["columns"].items()
-            if all(c in each["columns"] for each in own)
+            column: unit
+            for column, unit in rows[0]["columns"].items()
+            if all(column in row["columns"] for row in rows)
         }
         kinds = {
-            c: ("sc:Text", "") if unit is None else ("sc:Float", unit) for c, unit in shared.items()
+            column: ("sc:Text", "") if unit is None else ("sc:Float", unit)
+            for column, unit in shared.items()
         }
         records.append(
             _record_set(

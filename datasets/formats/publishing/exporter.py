@@ -29,7 +29,7 @@ class Outline:
 
     @classmethod
     def of(cls, recording: Recording) -> "Outline":
-        """Of a recording in hand."""
+        """The outline of a recording that is loaded."""
         names = [*(s.name for s in recording.streams), *(v.name for v in recording.videos)]
         return cls(recording.name, recording.subject, recording.task, tuple(names))
 
@@ -63,11 +63,9 @@ class Exporter:
     `finish` gets what each returned as JSON."""
 
     def __init__(self, schema_text: str, title: str = "", licence: str = "") -> None:
-        self.schema_text, self.title, self.licence = (
-            schema_text,
-            title or "Labelled wearable recordings",
-            licence,
-        )
+        self.schema_text = schema_text
+        self.title = title or "Labelled wearable recordings"
+        self.licence = licence
         self.schema = SchemaFile(schema_text, "the schema").schema()
         self.files = Names()
         self.assurance = ""
@@ -76,7 +74,8 @@ class Exporter:
     def plan(self, outline: Outline) -> dict[str, str]:
         """A stem for each stream's files, and under the empty name for the recording's."""
         stems = {
-            s: self.files.of(f"{outline.name}_{s}", (outline.name, s)) for s in outline.streams
+            stream: self.files.of(f"{outline.name}_{stream}", (outline.name, stream))
+            for stream in outline.streams
         }
         return stems | {"": self.files.of(outline.name)}
 
@@ -108,9 +107,10 @@ def put(path: Path, content: str | dict[str, Any]) -> None:
 
 def copy_video(video: Video, path: Path, note: Note) -> None:
     """Copy a video, or say that it is missing."""
-    if not video.path.is_file():
-        return note(f"The video {video.path} is missing; the export lists it without the file.")
-    return copy_whole(video.path, path)
+    if video.path.is_file():
+        copy_whole(video.path, path)
+    else:
+        note(f"The video {video.path} is missing; the export lists it without the file.")
 
 
 def blocks_of(stream: Stream) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -128,6 +128,7 @@ def text_of(stream: Stream, separator: str, missing: str) -> Iterator[bytes]:
 
     options = csv.WriteOptions(include_header=False, delimiter=separator)
     for times, values in blocks_of(stream):
-        columns, text = [times, *np.ascontiguousarray(values.T)], pa.BufferOutputStream()
+        columns = [times, *np.ascontiguousarray(values.T)]
+        text = pa.BufferOutputStream()
         csv.write_csv(pa.table(columns, names=[str(i) for i in range(len(columns))]), text, options)
         yield text.getvalue().to_pybytes().replace(b"nan", missing.encode())

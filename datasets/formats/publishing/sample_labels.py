@@ -36,34 +36,36 @@ class SampleLabels:
             codes[first:last] = self._codes.setdefault(label.name, len(self._codes))
         self._steps[track] = edges, codes
 
+    def _agreed(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """The activity of both sides. Rest and no label give way, and a conflict is unknown."""
+        rest = self._codes.get(self._schema.rest_activity, _NONE)
+        weak_left = (left <= _NONE) | (left == rest)
+        weak_right = (right <= _NONE) | (right == rest)
+        return np.select(
+            [left == right, weak_left & weak_right, weak_right, weak_left],
+            [left, np.maximum(left, right), left, right],
+        )
+
     def at(self, side: str, times: np.ndarray) -> dict[str, pa.Array]:
         """A column for each track, and `label_activity` and `label_phase` for the stream's side.
 
         The times are in order.
         """
         late = times + EPSILON_S
-        found = {
-            track: codes.repeat(
-                np.diff(np.searchsorted(late, edges, side="right"), prepend=0, append=len(late))
-            )
-            for track, (edges, codes) in self._steps.items()
-        }
+        by_track = {}
+        for track, (edges, codes) in self._steps.items():
+            first_samples = np.searchsorted(late, edges, side="right")
+            sample_counts = np.diff(first_samples, prepend=0, append=len(late))
+            by_track[track] = codes.repeat(sample_counts)
         blank = np.zeros(len(times), dtype=np.int32)
         for role in ("activity", "phase"):
-            own, shared, left, right = (
-                found.get(self._schema.usual_track(role, each), blank)
-                for each in (side, "", "left", "right")
-            )
-            found[role] = np.where(own == _UNKNOWN, shared, own)
+            on_side = by_track.get(self._schema.usual_track(role, side), blank)
+            shared = by_track.get(self._schema.usual_track(role, ""), blank)
+            left = by_track.get(self._schema.usual_track(role, "left"), blank)
+            right = by_track.get(self._schema.usual_track(role, "right"), blank)
+            by_track[role] = np.where(on_side == _UNKNOWN, shared, on_side)
             if role == "activity" and not side:
-                rest = self._codes.get(self._schema.rest_activity, _NONE)
-                weak_left, weak_right = (
-                    (codes <= _NONE) | (codes == rest) for codes in (left, right)
-                )
-                both = np.select(
-                    [left == right, weak_left & weak_right, weak_right, weak_left],
-                    [left, np.maximum(left, right), left, right],
-                )
-                found[role] = np.where(found[role] == _UNKNOWN, both, found[role])
+                both = self._agreed(left, right)
+                by_track[role] = np.where(by_track[role] == _UNKNOWN, both, by_track[role])
         names = pa.array(list(self._codes), pa.string())
-        return {f"label_{track}": names.take(codes) for track, codes in found.items()}
+        return {f"label_{track}": names.take(codes) for track, codes in by_track.items()}

@@ -34,7 +34,7 @@ class Marks:
 
 
 def decimal_marks(cells: Iterable[str]) -> Marks:
-    """From some cells. 1,024 alone is a thousand to some and one to others."""
+    """The marks that some cells show. 1,024 alone is a thousand to some and one to others."""
     numbers = {cell for cell in cells if "," in cell or "." in cell}
     for mark, pattern in _GROUPED.items():
         if any(pattern.fullmatch(cell) and not _NUMBER.fullmatch(cell) for cell in numbers):
@@ -42,16 +42,18 @@ def decimal_marks(cells: Iterable[str]) -> Marks:
     numbers = set(filter(_NUMBER.fullmatch, numbers))
     if any("." in cell for cell in numbers):
         return Marks(".")
-    return Marks("," if any(not _THOUSANDS.fullmatch(cell) for cell in numbers) else "")
+    if all(_THOUSANDS.fullmatch(cell) for cell in numbers):
+        return Marks()
+    return Marks(",")
 
 
 def kind_of(cell: str) -> str:
     """What a cell holds: nothing, numbers, dates, times (of day) or text."""
     if cell in MISSING:
         return ""
-    if _NUMBER.fullmatch(cell) or any(
-        own.fullmatch(cell) and mark in cell for mark, own in _GROUPED.items()
-    ):
+    if _NUMBER.fullmatch(cell):
+        return "numbers"
+    if any(pattern.fullmatch(cell) and mark in cell for mark, pattern in _GROUPED.items()):
         return "numbers"
     if _DATE.match(cell):
         return "dates"
@@ -80,7 +82,7 @@ def dates_ns(cells: Sequence[str | None]) -> np.ndarray:
     parsed = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
     if (parsed.isna() & text.notna()).any():
         unpadded = r"(\d:\d\d:\d\d:)(\d\d?)$"
-        text = text.str.replace(unpadded, lambda found: found[1] + found[2].zfill(3), regex=True)
+        text = text.str.replace(unpadded, lambda match: match[1] + match[2].zfill(3), regex=True)
         plain = r"^(\d{4})[-/](\d\d)[-/](\d\d)[T _](\d\d?)[:.](\d\d)[:.](\d\d)(?:[.,:_](\d+))?\s*"
         text = text.str.replace(plain, r"\1-\2-\3T\4:\5:\6.\g<7>0", regex=True)
         parsed = pd.to_datetime(
@@ -105,23 +107,29 @@ def day_codes(cells: Sequence[str | None], known: dict[str, int]) -> np.ndarray:
 def seconds_of_day(cells: Sequence[str | None]) -> np.ndarray:
     """The time of day in each cell."""
     parts = pd.Series(list(cells), dtype="string").str.extract(_TIME_OF_DAY)
-    hours, minutes, seconds = (parts[i].astype(float).to_numpy() for i in range(3))
+    hours = parts[0].astype(float).to_numpy()
+    minutes = parts[1].astype(float).to_numpy()
+    seconds = parts[2].astype(float).to_numpy()
     digits = parts[4].fillna("0")
     digits = digits.mask(parts[3].fillna("") == ":", digits.str.zfill(3))  # 9:41:07:5 is 5 ms.
     fraction = ("0." + digits).astype(float).to_numpy()
     half = parts[5].fillna("").str.lower().to_numpy()
-    hours = np.where(half == "", hours, hours % 12 + 12 * (half == "pm"))
+    noon_hours = np.where(half == "pm", 12, 0)
+    hours = np.where(half == "", hours, hours % 12 + noon_hours)
     return hours * 3600 + minutes * 60 + seconds + fraction
 
 
 def column_headed(heading: str) -> Column:
     """Split `name [unit]` or `name (unit)`. In `name_unit`, the name stays whole."""
-    match = re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]", heading) or re.fullmatch(
-        r"(.+?)\s*\((.*)\)", heading
-    )
+    match = re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]", heading)
+    if not match:
+        match = re.fullmatch(r"(.+?)\s*\((.*)\)", heading)
     if match and not match[2].isdigit():  # Mat[1][2] has no unit.
         return Column(match[1], match[2].strip())
     suffix = re.fullmatch(r".+?[_ ](?:in[_ ])?([^_ ]+)", heading)
-    is_known = suffix and len(suffix[1]) > 1 and units.quantity_of_unit(suffix[1], with_time=True)
-    is_short = suffix and suffix[1] in ("s", "g") and re.match("t_|time|acc", heading, re.I)
-    return Column(heading, suffix[1] if suffix and (is_known or is_short) else "")
+    if not suffix:
+        return Column(heading)
+    unit = suffix[1]
+    is_known = len(unit) > 1 and units.quantity_of_unit(unit, with_time=True)
+    is_short = unit in ("s", "g") and re.match("t_|time|acc", heading, re.I)
+    return Column(heading, unit if is_known or is_short else "")

@@ -19,11 +19,16 @@ def _midnights(days: list[str], forms: tuple[str, ...]) -> np.ndarray | None:
     """Seconds since 1970; None unless every day fits one of the forms."""
     for form in forms:
         try:
-            found = [datetime.strptime(re.sub(r"\W+", " ", day), form) for day in days]
+            moments = [datetime.strptime(re.sub(r"\W+", " ", day), form) for day in days]
         except ValueError:
             continue
-        return np.array([moment.replace(tzinfo=UTC).timestamp() for moment in found])
+        return np.array([moment.replace(tzinfo=UTC).timestamp() for moment in moments])
     return None
+
+
+def _unlikeliness(midnights: np.ndarray) -> tuple[bool, float]:
+    """Lowest for days that run forwards, and then for those that lie closest together."""
+    return bool((np.diff(midnights) < 0).any()), float(np.ptp(midnights))
 
 
 def with_days(table: Table, coded: np.ndarray, note: Note) -> tuple[np.ndarray, float]:
@@ -31,24 +36,22 @@ def with_days(table: Table, coded: np.ndarray, note: Note) -> tuple[np.ndarray, 
     days = list(table.days)
     stated = re.search(r"date format (\w)", table.preamble)
     orders = {order: _midnights(days, forms) for order, forms in _ORDERS.items()}
-    fitting = {order: found for order, found in orders.items() if found is not None}
+    fitting = {order: midnights for order, midnights in orders.items() if midnights is not None}
     if not fitting:
         raise StridemarkError(f"{table.path}: {days[-1]!r} is no date. Write dates as 2024-12-31.")
     usual = "month first" if stated and stated[1] == "M" else "day first"
-    is_clear = len({found.tobytes() for found in fitting.values()}) == 1 or stated or "." in days[0]
-    order = min(
-        fitting,
-        key=lambda own: (
-            not is_clear and ((np.diff(fitting[own]) < 0).any(), np.ptp(fitting[own])),
-            own != usual,
-        ),
-    )
+    orders_agree = len({midnights.tobytes() for midnights in fitting.values()}) == 1
+    is_clear = orders_agree or stated or "." in days[0]
+    usual_first = sorted(fitting, key=lambda order: order != usual)
+    order = usual_first[0]
     if not is_clear:
-        why = ", which gives the shorter recording" * (len(days) > 1)
+        order = min(usual_first, key=lambda order: _unlikeliness(fitting[order]))
+        why = ", which gives the shorter recording" if len(days) > 1 else ""
         note(
             f"{table.path}: day and month are ambiguous in {days[0]!r}. It was read with the "
             f"{order}{why}. If that is wrong, write dates as 2024-12-31."
         )
     codes, seconds = np.divmod(coded, DAY_CODE_S)
     midnights = fitting[order]
-    return (midnights - midnights[0])[codes.astype(int)] + seconds.round(6), float(midnights[0])
+    day_starts_s = (midnights - midnights[0])[codes.astype(int)]
+    return day_starts_s + seconds.round(6), float(midnights[0])

@@ -13,6 +13,8 @@ _ROWS_AT_ONCE = 200_000
 _STUCK_S = 2.0
 _GAP_PERIODS = 1.9
 _CLIPPED_RUN = 2
+_NEAR_THE_RANGE = 0.9
+"""A held extreme is clipping only if it reaches this share of the channel's largest size."""
 
 
 class Problem(TypedDict):
@@ -36,6 +38,15 @@ def _timing(stream: Stream) -> list[Problem]:
     return [{"kind": "gaps", "channels": [], "message": message}]
 
 
+def _clipped_count(values: np.ndarray, held: np.ndarray, low: float, high: float) -> int:
+    """How many of a channel's samples repeat the one before at its lowest or highest value."""
+    at_limit = np.isin(values[1:], (low, high)) & held & (low < high)
+    largest = np.abs(values[1:][at_limit]).max(initial=0)
+    if largest > _NEAR_THE_RANGE * max(high, -low):
+        return int(at_limit.sum())
+    return 0
+
+
 def problems_of(stream: Stream) -> list[Problem]:
     """What looks wrong in a stream."""
     starts = range(0, len(stream.values), _ROWS_AT_ONCE)
@@ -53,23 +64,24 @@ def problems_of(stream: Stream) -> list[Problem]:
         for i in inertial:
             held = np.diff(values[:, i]) == 0
             longest = max((last - first for first, last in spans.runs(held)), default=0)
-            counts["stuck"][i] += longest >= _STUCK_S * stream.rate_hz
-            at_limit = np.isin(values[1:, i], (low[i], high[i])) & held & (low[i] < high[i])
-            counts["clipping"][i] += int(at_limit.sum()) * (
-                np.abs(values[1:, i][at_limit]).max(initial=0) > 0.9 * max(high[i], -low[i])
-            )
+            if longest >= _STUCK_S * stream.rate_hz:
+                counts["stuck"][i] += 1
+            counts["clipping"][i] += _clipped_count(values[:, i], held, low[i], high[i])
     for i in stream.columns("pressure", "force"):
-        counts["stuck"][i] += bool(low[i] == high[i])
+        if low[i] == high[i]:
+            counts["stuck"][i] += 1
     texts = {
         "missing": "Values are missing in",
         "clipping": "The range is clipped in",
         "stuck": "The sensor is stuck in",
     }
-    found = _timing(stream)
+    problems = _timing(stream)
     for kind, text in texts.items():
         least = _CLIPPED_RUN + 1 if kind == "clipping" else 1
-        if names := [c.name for i, c in enumerate(stream.channels) if counts[kind][i] >= least]:
-            found.append(
+        if names := [
+            channel.name for i, channel in enumerate(stream.channels) if counts[kind][i] >= least
+        ]:
+            problems.append(
                 {"kind": kind, "channels": names, "message": f"{text} {listing(names, 6)}."}
             )
-    return found
+    return problems

@@ -36,7 +36,9 @@ def open_table(path: Path, note: Note) -> Table:
     check_size(path, "bytes", path.stat().st_size, MOST_BYTES)
     with path.open("rb") as file:
         start = file.read(8)
-    return (_parquet if start.startswith(b"PAR1") else open_text_table)(path, note)
+    if start.startswith(b"PAR1"):
+        return _parquet(path, note)
+    return open_text_table(path, note)
 
 
 def _damaged(path: Path, kind: str, error: Exception) -> StridemarkError:
@@ -66,21 +68,18 @@ def _old_sheets(path: Path, most_rows: int | None) -> dict[str, list[Sequence[ob
         if cell.ctype == xlrd.XL_CELL_DATE:
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return moment if cell.value >= 1 else moment.time()
-        is_whole = cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer()
-        return (
-            None
-            if cell.ctype == xlrd.XL_CELL_ERROR
-            else int(cell.value)
-            if is_whole
-            else cell.value
-        )
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return None
+        if cell.ctype == xlrd.XL_CELL_NUMBER and cell.value.is_integer():
+            return int(cell.value)
+        return cell.value
 
     check_size(path, "bytes", path.stat().st_size, MOST_WORKBOOK_BYTES)
     try:
         book = xlrd.open_workbook(file_contents=path.read_bytes(), logfile=io.StringIO())
         return {
-            s.name: [[*map(value, row)] for row in islice(s.get_rows(), most_rows)]
-            for s in book.sheets()
+            sheet.name: [[*map(value, row)] for row in islice(sheet.get_rows(), most_rows)]
+            for sheet in book.sheets()
         }
     except Exception as error:  # xlrd lets through whatever it meets.
         raise _damaged(path, "a workbook", error) from error
@@ -94,7 +93,10 @@ def workbook_sheets(path: Path, most_rows: int | None = None) -> dict[str, list[
     with _worksheets(path) as sheets:
         for sheet in sheets:
             check_size(path, "columns", sheet.max_column or 0, MOST_COLUMNS)
-        return {s.title: list(islice(s.iter_rows(values_only=True), most_rows)) for s in sheets}
+        return {
+            sheet.title: list(islice(sheet.iter_rows(values_only=True), most_rows))
+            for sheet in sheets
+        }
 
 
 def parquet_rows(path: Path, most_rows: int | None = None) -> list[Sequence[object]]:
@@ -126,12 +128,14 @@ def _parquet(path: Path, note: Note) -> Table:
         cells.column_headed(field.name.replace("__index_level_0__", "index")) for field in fields
     ]
     for column, field in zip(columns, fields, strict=True):
-        numeric = pa.types.is_floating(field.type) or pa.types.is_integer(field.type)
-        column.holds = (
-            "dates" if pa.types.is_timestamp(field.type) else "numbers" if numeric else "text"
-        )
-        if pa.types.is_duration(field.type):
+        if pa.types.is_timestamp(field.type):
+            column.holds = "dates"
+        elif pa.types.is_duration(field.type):
             column.holds, column.unit = "numbers", field.type.unit
+        elif pa.types.is_floating(field.type) or pa.types.is_integer(field.type):
+            column.holds = "numbers"
+        else:
+            column.holds = "text"
     for column in columns:
         if column.holds == "text" and names_senders(column.name, "text", []):
             column.holds = "senders"
@@ -150,15 +154,16 @@ def _parquet(path: Path, note: Note) -> Table:
         values = array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         if columns[index].holds == "dates" and np.isfinite(values).any():
             values = values / ticks_a_second
-            return (
-                values - table.epoch_s.setdefault(index, float(values[np.isfinite(values)][0]))
-            ).round(6)
+            first_s = float(values[np.isfinite(values)][0])
+            epoch_s = table.epoch_s.setdefault(index, first_s)
+            return (values - epoch_s).round(6)
         return values
 
     def batches() -> Iterator[np.ndarray]:
         try:
             for batch in file.iter_batches():
-                yield np.column_stack([values_of(*each) for each in enumerate(batch.columns)])
+                arrays = [values_of(index, array) for index, array in enumerate(batch.columns)]
+                yield np.column_stack(arrays)
         except (pa.ArrowException, OSError) as error:
             raise _damaged(path, "Parquet", error) from error
 

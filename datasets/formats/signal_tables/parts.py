@@ -15,6 +15,7 @@ from stridemark.datasets.signals import side_of
 
 _LEADING_SIDE = re.compile(r"(left|right)(?:_sensor)?[ _.]+.+", re.I)
 _SIDE = re.compile(r"(?<![^ _.-])(left|right|lt|rt|lf|rf|l|r)(?:_sensor)?(?:[ _.-]+|$)", re.I)
+_LF_OR_RF = re.compile(r"(?<![a-z])[lr]f(?![a-z])", re.I)
 _SENDER = re.compile(
     r"(sensor|device|node|imu|(?:in)?sole|tag|(?=address|mac))"
     r"[ _]?(name|type|id|(?:mac[ _]?)?address|mac)?",
@@ -38,7 +39,9 @@ def names_senders(heading: str, holds: str, cells: Sequence[str]) -> bool:
     if "" in distinct or len(distinct) > MOST_SENDERS:
         return False
     named = _SENDER.fullmatch(heading)
-    takes_turns = sum(a != b for a, b in pairwise(cells)) > max(10, 0.2 * len(cells))
+    takes_turns = sum(cell != next_cell for cell, next_cell in pairwise(cells)) > max(
+        10, 0.2 * len(cells)
+    )
     if holds != "text":  # A column of numbers called "sensor" may as well be a signal.
         return bool(named and named[2]) and takes_turns
     kinds = {units.quantity_of(cell, "") for cell in distinct}
@@ -58,13 +61,12 @@ def by_sender(table: Table, batch: np.ndarray) -> Iterator[tuple[str, np.ndarray
 
 def sender_stream(stream: str, sender: str, channel_names: Sequence[str]) -> str:
     """What one of several senders' streams is called."""
-    side = side_of(stream_name(sender))
+    name = stream_name(sender)
+    side = side_of(name)
     if side and not side_of(stream):
-        return (
-            stream_name(sender)
-            if stream_name(sender) != f"{side}_{UNNAMED}"
-            else f"{side}_{_place(channel_names)}"
-        )
+        if name == f"{side}_{UNNAMED}":
+            return f"{side}_{_place(channel_names)}"
+        return name
     return f"{stream}_{_slug(sender) or 'unnamed'}"
 
 
@@ -87,74 +89,81 @@ def _place(names: Sequence[str]) -> str:
 
 def _by_side(names: dict[int, str], stream: str, place: str) -> dict[str, dict[int, str]]:
     """Each stream's columns. A side counts if it leads the name, or if most names have twins."""
-    found = {i: _side_and_rest(text) for i, text in names.items()}
+    split_names = {i: _side_and_rest(text) for i, text in names.items()}
     twins = {
         i
-        for i, (side, rest) in found.items()
-        if side and ("left" if side == "right" else "right", rest) in found.values()
+        for i, (side, rest) in split_names.items()
+        if side and ("left" if side == "right" else "right", rest) in split_names.values()
     }
     if side_of(stream) or len(twins) <= len(names) / 2:  # One insole may have heel_l and heel_r.
         twins = set()
     sided = {
         i: (side, rest)
-        for i, (side, rest) in found.items()
+        for i, (side, rest) in split_names.items()
         if rest and (i in twins or _LEADING_SIDE.fullmatch(names[i]))
     }
     if len({side for side, _ in sided.values()}) < 2 and not (sided and place):
         return {stream: names}
     place = place or _place([rest for _, rest in sided.values()])
-    if place == UNNAMED and all(
-        re.search(r"(?i)(?<![a-z])[lr]f(?![a-z])", names[i]) for i in sided
-    ):
+    names_feet = all(_LF_OR_RF.search(names[i]) for i in sided)
+    if place == UNNAMED and names_feet:
         place = "foot"
     groups: dict[str, dict[int, str]] = {}
     for index, text in names.items():
         side, rest = sided.get(index, ("", text))
         if side_of(stream) in ("", side) or not side:
-            own = f"{side}_{place}" if side and not side_of(stream) else stream
-            groups.setdefault(own, {})[index] = rest
+            name = f"{side}_{place}" if side and not side_of(stream) else stream
+            groups.setdefault(name, {})[index] = rest
     return groups
 
 
 def _by_stream(names: dict[int, str], stream: str, place: str) -> dict[str, dict[int, str]]:
-    """By side, and within each side by sensor."""
+    """Each stream's columns, split by side, and within each side by sensor."""
     groups: dict[str, dict[int, str]] = {}
     for name, columns in _by_side(names, stream, place).items():
         sensors = by_sensor(columns)
-        for sensor, own in sensors.items():
+        for sensor, sensor_columns in sensors.items():
             if not sensor or (len(sensors) == 1 and stream != UNNAMED and name == stream):
                 is_rest = len(sensors) > 1 and name != stream
-                found = (
-                    f"{side_of(name)}_{place or _place(list(own.values()))}" if is_rest else name
-                )
+                if is_rest:
+                    rest_place = place or _place(list(sensor_columns.values()))
+                    full_name = f"{side_of(name)}_{rest_place}"
+                else:
+                    full_name = name
             elif name == stream != UNNAMED and not side_of(stream_name(sensor)):
-                found = f"{name}_{stream_name(sensor)}"
+                full_name = f"{name}_{stream_name(sensor)}"
             else:
-                found = stream_name(f"{side_of(name) * (name != stream)} {sensor}")
-            groups.setdefault(found, {}).update(own)
+                side = "" if name == stream else side_of(name)
+                full_name = stream_name(f"{side} {sensor}")
+            groups.setdefault(full_name, {}).update(sensor_columns)
     return groups
 
 
 def time_columns(table: Table, when: int | None) -> list[int]:
     """The time column and any with the same heading, each of which times the columns after it."""
-    if when is None or not table.columns[when].name:
-        return [] if when is None else [when]
+    if when is None:
+        return []
+    if not table.columns[when].name:
+        return [when]
     return [i for i, column in enumerate(table.columns) if column == table.columns[when]]
 
 
 def parts_of(
-    table: Table, sample: np.ndarray, clocks: list[int], kept: list[int], stream: str, place: str
+    table: Table, sample: np.ndarray, clocks: list[int], signals: list[int], stream: str, place: str
 ) -> list[Part]:
-    """The parts that the kept columns fall into. Time columns that agree count as one."""
+    """The parts that the signals' columns fall into. Time columns that agree count as one."""
 
     def clock_of(index: int) -> int | None:
         if not clocks:
             return None
-        own = sample[:, max((c for c in clocks if c < index), default=clocks[0])]
-        return next(c for c in clocks if np.array_equal(sample[:, c], own, equal_nan=True))
+        nearest = max((clock for clock in clocks if clock < index), default=clocks[0])
+        times = sample[:, nearest]
+        return next(
+            clock for clock in clocks if np.array_equal(sample[:, clock], times, equal_nan=True)
+        )
 
     parts = []
-    for name, columns in _by_stream({i: table.heading(i) for i in kept}, stream, place).items():
+    for name, columns in _by_stream({i: table.heading(i) for i in signals}, stream, place).items():
         blocks: dict[int | None, dict[int, str]] = {}
         for index, text in columns.items():
             blocks.setdefault(clock_of(index), {})[index] = text

@@ -58,18 +58,20 @@ def _check_hints(table: Table, hints: Hints) -> None:
 
 def _signal_columns(table: Table, clocks: list[int], note: Note) -> list[int]:
     """The columns that are channels. Beside a plain `time [s]`, other times are channels too."""
-    others = {
-        i: c
-        for i, c in enumerate(table.columns)
-        if i not in clocks and c.holds != "ignored" and (c.name or c.holds != "nothing")
+    candidates = {
+        i: column
+        for i, column in enumerate(table.columns)
+        if i not in clocks
+        and column.holds != "ignored"
+        and (column.name or column.holds != "nothing")
     }
-    if text := [table.heading(i) for i, column in others.items() if column.holds == "text"]:
+    if text := [table.heading(i) for i, column in candidates.items() if column.holds == "text"]:
         note(f"{table.path}: left out the text in {listing(text)}.")
     plain = any(table.columns[i] == Column("time", "s") for i in clocks)
     return [
         i
-        for i, c in others.items()
-        if c.holds in ("numbers", "nothing") and (plain or not timebase.is_timing(c))
+        for i, column in candidates.items()
+        if column.holds in ("numbers", "nothing") and (plain or not timebase.is_timing(column))
     ]
 
 
@@ -83,7 +85,8 @@ def _gather(
         if not np.isfinite(batch.sum()):
             batch[np.isinf(batch)] = np.nan
         for (sender, rows), (number, part) in product(by_sender(table, batch), enumerate(parts)):
-            first, count = next(iter(part.columns)), len(part.columns)
+            first = next(iter(part.columns))
+            count = len(part.columns)
             adjacent = list(part.columns) == list(range(first, first + count))
             values = rows[:, first : first + count] if adjacent else rows[:, list(part.columns)]
             times = rows[:, part.when or 0].copy()
@@ -94,6 +97,17 @@ def _gather(
             stamps[sender, number].append(times)
     for (sender, number), spool in spools.items():
         yield sender, parts[number], np.concatenate(stamps.pop((sender, number))), spool.finish()
+
+
+def _apply_profile(table: Table, vendor: Profile, hints: Hints) -> None:
+    """Give a table the headings that its device leaves out, and mark the columns to ignore."""
+    table.columns = [replace(column) for column in table.columns]
+    for index, column in enumerate(table.columns):
+        if not column.name and index < len(vendor.headings):
+            column.name = vendor.headings[index]
+        is_ignored = vendor.ignored and re.fullmatch(vendor.ignored, column.name)
+        if is_ignored and column.name != hints.time_column:
+            column.holds = "ignored"
 
 
 def read_table(
@@ -109,25 +123,18 @@ def read_table(
     The stream is called `name`, unless the file holds several. A long one is kept in `scratch`.
     The `profile` may be chosen by a function of the table and its first rows.
     """
-    path, sample = table.path, next(table.batches, np.empty((0, len(table.columns))))
+    path = table.path
+    sample = next(table.batches, np.empty((0, len(table.columns))))
     vendor = profile if isinstance(profile, Profile) else profile(table, sample)
-    name = vendor.stream or name if name == UNNAMED else name
-    table.columns = [replace(column) for column in table.columns]
-    for index, column in enumerate(table.columns):
-        column.name = column.name or "".join(vendor.headings[index : index + 1])
-        if (
-            vendor.ignored
-            and re.fullmatch(vendor.ignored, column.name)
-            and column.name != hints.time_column
-        ):
-            column.holds = "ignored"
+    if name == UNNAMED and vendor.stream:
+        name = vendor.stream
+    _apply_profile(table, vendor, hints)
     _check_hints(table, hints)
     busiest = max((rows for _, rows in by_sender(table, sample)), key=len, default=sample)
     when = timebase.time_column(table, hints, busiest[:2000])
     clocks = time_columns(table, when)
-    parts = parts_of(
-        table, sample, clocks, _signal_columns(table, clocks, note), name, vendor.place
-    )
+    signals = _signal_columns(table, clocks, note)
+    parts = parts_of(table, sample, clocks, signals, name, vendor.place)
     streams, has_rows = [], False
     for sender, part, stamps, values in _gather(table, sample, parts, scratch):
         if len(stamps) < 2:
@@ -136,17 +143,20 @@ def read_table(
             continue
         has_rows, stream, columns = True, part.stream, part.columns
         base, order = _times(table, part.when, stamps, hints, vendor, note)
-        times, values = base.seconds, values if order is None else values[order]
+        times = base.seconds
+        values = values if order is None else values[order]
         if len(parts) > 1:  # One side is blank while only the other is sending.
             sending = ~np.isnan(values).all(axis=1)
             times, values = times[sending], values[sending]
         if late := [index for index in columns if index in table.late_text]:
             note(f"{path}: left out the text in {listing(map(table.heading, late))}.")
             used = ~(np.isin(list(columns), late) & np.isnan(values).all(axis=0))
-            columns, values = dict(compress(columns.items(), used)), values[:, used]
+            columns = dict(compress(columns.items(), used))
+            values = values[:, used]
         if len(table.senders) > 1:
             used = ~np.isnan(values).all(axis=0)
-            columns, values = dict(compress(columns.items(), used)), values[:, used]
+            columns = dict(compress(columns.items(), used))
+            values = values[:, used]
             stream = sender_stream(stream, sender, list(columns.values()))
         if len(times) > 1 and columns:
             channels = _channels(table, columns, sender, hints, vendor, note)
@@ -178,20 +188,17 @@ def _times(
         )
     column = table.columns[when]
     is_time = column.name.lower().startswith(("time", "sampletime"))
-    unit = (
-        hints.units.get("time")
-        or hints.unit_for(column.name)
-        or column.unit
-        or vendor.units.get("time", "") * is_time
-    )
+    unit = hints.units.get("time") or hints.unit_for(column.name) or column.unit
+    if not unit and is_time:
+        unit = vendor.units.get("time", "")
     if column.holds == "times" and table.days:
         stamps, table.epoch_s[when] = with_days(table, stamps, note)
-    kept = timebase.plausible(stamps, table, note)
-    stamps = stamps if kept is None else stamps[kept]
+    plausible_rows = timebase.plausible(stamps, table, note)
+    stamps = stamps if plausible_rows is None else stamps[plausible_rows]
     base = timebase.from_column(table, when, stamps, unit, rate_hz, note)
     seconds, order = timebase.mended(base.seconds, table, note)
-    if kept is not None:
-        order = kept if order is None else kept[order]
+    if plausible_rows is not None:
+        order = plausible_rows if order is None else plausible_rows[order]
     return timebase.Timebase(seconds, base.epoch_s, base.scale_s), order
 
 
@@ -205,11 +212,9 @@ def _channels(
     channels = [
         _channel(source, table.columns[i], name, hints, vendor) for i, name in columns.items()
     ]
-    inertial = any(channel.quantity in IMU_QUANTITIES for channel in channels)
-    # Beside an IMU, one unnumbered pressure is the air's and not the foot's.
-    return tuple(
-        Channel(c.name, "other", c.unit)
-        if inertial and c.name.lower() == "pressure" and c.unit != "N"
-        else c
-        for c in channels
-    )
+    if any(channel.quantity in IMU_QUANTITIES for channel in channels):
+        # Beside an IMU, one unnumbered pressure is the air's and not the foot's.
+        for index, channel in enumerate(channels):
+            if channel.name.lower() == "pressure" and channel.unit != "N":
+                channels[index] = Channel(channel.name, "other", channel.unit)
+    return tuple(channels)

@@ -15,9 +15,9 @@ MOST_COLUMNS = 1000
 MOST_SENDERS = 32
 MOST_BYTES = 50 << 30
 MOST_WORKBOOK_BYTES = 500 << 20
-"""For xlsx and MAT files, unpacked, which have to be read whole."""
+"""The limit for xlsx and MAT files once unpacked, since they have to be read whole."""
 MOST_WHOLE_BYTES = 2 << 30
-"""For the devices' formats that are read whole."""
+"""The limit for the devices' formats that are read whole."""
 DAY_CODE_S = 1e7
 """More than any time of day."""
 
@@ -47,12 +47,11 @@ class Hints:
                 )
 
     def unit_for(self, name: str, quantity: str = "other") -> str:
-        """The one given for a channel by its name, or else by its quantity."""
-        given = self.units.items()
-        by_name = (unit for key, unit in given if key.lower() == name.lower())
+        """The unit that is given for a channel by its name, or else by its quantity."""
+        by_name = (unit for key, unit in self.units.items() if key.lower() == name.lower())
         by_quantity = (
-            u
-            for key, u in given
+            unit
+            for key, unit in self.units.items()
             if quantity_of(key, "") == quantity != "other" and not axis_of(key)
         )
         return next(by_name, "") or next(by_quantity, "")
@@ -70,10 +69,10 @@ class Hints:
         unit = self.unit_for(channel.name, channel.quantity)
         if not unit or unit == channel.unit:
             return channel
-        is_known = channel.quantity != "other"
-        return Channel(
-            channel.name, channel.quantity if is_known else quantity_of(channel.name, unit), unit
-        )
+        quantity = channel.quantity
+        if quantity == "other":
+            quantity = quantity_of(channel.name, unit)
+        return Channel(channel.name, quantity, unit)
 
 
 @dataclass(frozen=True)
@@ -130,7 +129,7 @@ class Table:
 
     @property
     def headings(self) -> list[str]:
-        """That of every column."""
+        """The heading of every column."""
         return [self.heading(index) for index in range(len(self.columns))]
 
     def sender_codes(self, cells: Sequence[str | None]) -> list[int]:
@@ -145,9 +144,9 @@ class Table:
         return codes
 
 
-def check_size(path: Path, what: str, found: int, most: int) -> None:
+def check_size(path: Path, what: str, size: int, most: int) -> None:
     """Refuse a file beyond a limit."""
-    if found > most:
+    if size > most:
         raise StridemarkError(
             f"{path} has more than {most:,} {what}, which is the limit. Split it."
         )

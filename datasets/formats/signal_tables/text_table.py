@@ -38,7 +38,8 @@ _NO_DATE = np.iinfo(np.int64).min
 def blocks_of(path: Path) -> Iterator[bytes]:
     """The file as whole lines that end in a line feed; UTF-16 and UTF-32 become UTF-8."""
     with open_bytes(path, MOST_BYTES) as file:
-        block, rest = file.read(_BLOCK_BYTES), b""
+        block = file.read(_BLOCK_BYTES)
+        rest = b""
         encoding = encoding_of(block[:4])
         decoder = None if encoding == "utf-8-sig" else codecs.getincrementaldecoder(encoding)()
         block = block.removeprefix(codecs.BOM_UTF8)
@@ -47,9 +48,8 @@ def blocks_of(path: Path) -> Iterator[bytes]:
             block = decoder.decode(block).encode() if decoder else block
             block = block.replace(b"\r", b"\n") if old_mac else block
             cut = block.rfind(b"\n") + 1
-            check_size(
-                path, "bytes in a line", len(block) - cut + len(rest) * (not cut), _LONGEST_LINE
-            )
+            unended_bytes = len(block) - cut if cut else len(rest) + len(block)
+            check_size(path, "bytes in a line", unended_bytes, _LONGEST_LINE)
             if cut:
                 yield b"".join((rest, memoryview(block)[:cut]))
             rest = block[cut:] if cut else rest + block
@@ -125,12 +125,11 @@ class _Parser:
         layout, columns = self._layout, self._layout.columns
         if layout.separator == " ":
             block = re.sub(rb"(?m)^ +| +(?=\r?$)", b"", re.sub(rb"[ \t]+", b" ", block))
-        width = max(
-            len(columns),
-            len(split(block[: block.find(b"\n")].decode(errors="replace"), layout.separator)),
-        )
+        first_line = block[: block.find(b"\n")].decode(errors="replace")
+        width = max(len(columns), len(split(first_line, layout.separator)))
         kinds = [
-            pa.float64() if c.holds in ("numbers", "nothing") else pa.string() for c in columns
+            pa.float64() if column.holds in ("numbers", "nothing") else pa.string()
+            for column in columns
         ]
         kinds += [pa.null()] * (width - len(columns))
         names = [str(index) for index in range(width)]
@@ -145,7 +144,8 @@ class _Parser:
                 decimal_point=layout.marks.decimal or ".",
             ),
         )
-        values, texts = np.empty((parsed.num_rows, len(columns))), {}
+        values = np.empty((parsed.num_rows, len(columns)))
+        texts = {}
         for index, column in enumerate(columns):
             values[:, index] = parsed[index].to_numpy() if kinds[index] == pa.float64() else np.nan
             if column.holds in _KEPT_AS_TEXT:
@@ -155,17 +155,18 @@ class _Parser:
     def _careful(
         self, block: bytes, first: int, is_last: bool
     ) -> tuple[np.ndarray, dict[int, Any]]:
-        layout, path, width = self._layout, self._table.path, len(self._layout.columns)
+        layout = self._layout
+        path = self._table.path
+        width = len(self._layout.columns)
         end = block.find(b"\n", len(block.rstrip()))  # Tabs that end the last row are its cells.
         lines = block[: len(block) if end < 0 else end].split(b"\n")
         if not layout.marks.decimal:  # The first rows may have held only whole numbers.
             marked = (raw.decode(errors="replace") for raw in lines if b"," in raw or b"." in raw)
-            layout.marks.decimal = cells.decimal_marks(
-                c for x in marked for c in split(x, layout.separator)
-            ).decimal
+            marked_cells = (cell for line in marked for cell in split(line, layout.separator))
+            layout.marks.decimal = cells.decimal_marks(marked_cells).decimal
         rows: list[list[float]] = []
         texts: dict[int, Any] = {
-            i: [] for i, c in enumerate(layout.columns) if c.holds in _KEPT_AS_TEXT
+            i: [] for i, column in enumerate(layout.columns) if column.holds in _KEPT_AS_TEXT
         }
         for number, raw in enumerate(lines, first):
             row = split(raw.decode(errors="replace").strip("\r\0\x1a"), layout.separator)
@@ -178,21 +179,23 @@ class _Parser:
                     "Give every column a heading, or mend the row."
                 )
             at_end = is_last and number == first + len(lines) - 1
-            if (
-                at_end
-                and len(row) < width
-                and (
-                    len(lines) < 2
-                    or len(row) < len(split(lines[-2].decode(errors="replace"), layout.separator))
-                )
-            ):
+            if at_end and self._is_cut_short(row, lines):
                 self._note(f"{path}: the last row, line {number}, is cut short and was left out.")
                 continue
             row += [""] * (width - len(row))
             rows.append([self._number(row[i], i, number) for i in range(width)])
-            for index, found in texts.items():
-                found.append(row[index] or None)
+            for index, column_cells in texts.items():
+                column_cells.append(row[index] or None)
         return np.array(rows, dtype=float).reshape(-1, width), texts
+
+    def _is_cut_short(self, last_row: list[str], lines: list[bytes]) -> bool:
+        """Whether the last row has fewer cells than the table, and than the line just before it."""
+        if len(last_row) >= len(self._layout.columns):
+            return False
+        if len(lines) < 2:
+            return True
+        row_before = split(lines[-2].decode(errors="replace"), self._layout.separator)
+        return len(last_row) < len(row_before)
 
     def _number(self, cell: str, index: int, line: int) -> float:
         column = self._layout.columns[index]
@@ -209,17 +212,19 @@ class _Parser:
         return np.nan if value is None else value
 
     def _with_texts(self, values: np.ndarray, texts: dict[int, Any]) -> np.ndarray:
-        for index, found in texts.items() if len(values) else []:
+        if not len(values):
+            return values
+        for index, column_cells in texts.items():
             if (holds := self._layout.columns[index].holds) == "senders":
-                values[:, index] = self._table.sender_codes(found)
+                values[:, index] = self._table.sender_codes(column_cells)
                 continue
             if holds == "times":
-                days = cells.day_codes(found, self._table.days)
-                values[:, index] = cells.seconds_of_day(found) + DAY_CODE_S * days
+                days = cells.day_codes(column_cells, self._table.days)
+                values[:, index] = cells.seconds_of_day(column_cells) + DAY_CODE_S * days
                 continue
-            if cells.has_zone(found[0]):
+            if cells.has_zone(column_cells[0]):
                 self._table.zoned.add(index)
-            stamps = cells.dates_ns(found)
+            stamps = cells.dates_ns(column_cells)
             known = stamps != _NO_DATE
             if known.any():
                 origin = self._origins_ns.setdefault(index, int(stamps[known][0]))

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from enum import IntEnum, auto
 
 import numpy as np
 
@@ -26,6 +27,27 @@ _SCALES_S = (1.0, 1e-3, 1e-6, 1e-9)
 _UNIX_S = (0.9e9, 4.2e9)
 _LATE_START_S = 600.0
 _HOUR_S, _DAY_S = 3600.0, 86400.0
+_JUMP_STEPS = 20
+"""A step is a jump if it is longer than this many usual ones, and than a second."""
+_ALONE_ROWS = 20
+"""A jump back is a restart if no other jump lies within this many rows."""
+_MANY_REPEATS = 0.3
+"""Rows that repeat a time are spread out if they are more than this share of all."""
+_WIDEST_SPREAD = 1.5
+"""Rows that are spread out lie at most this many periods apart."""
+
+
+class _Rank(IntEnum):
+    """How well a column tells the time, the best first."""
+
+    PLAIN_SECONDS = auto()
+    TIME_WITH_UNIT = auto()
+    DATES = auto()
+    TIME_WITHOUT_UNIT = auto()
+    RISING = auto()
+    COARSE = auto()
+    COUNTER = auto()
+    NO_TIME = auto()
 
 
 @dataclass(frozen=True)
@@ -40,10 +62,31 @@ class Timebase:
 def is_timing(column: Column) -> bool:
     """Whether a column tells when, and is no channel."""
     counts = bool(column.name and _COUNTER.search(column.name)) and not column.unit
-    timed = bool(_TIME.search(column.name)) and not re.search(
-        "(stride|step|swing|stance|contact)", column.name, re.I
-    )
+    is_gait_parameter = re.search("stride|step|swing|stance|contact", column.name, re.I)
+    timed = bool(_TIME.search(column.name)) and not is_gait_parameter
     return column.holds in ("dates", "times") or timed or counts
+
+
+def _rank(column: Column, values: np.ndarray, is_first: bool) -> _Rank:
+    if (column.name.lower(), column.unit) == ("time", "s") and column.holds == "numbers":
+        return _Rank.PLAIN_SECONDS
+    steps = np.diff(values[np.isfinite(values)])
+    if not steps.any() or column.holds == "ignored":
+        return _Rank.NO_TIME
+    is_fine = np.mean(steps != 0) > 0.5
+    has_time_unit = bool(units.si_factor("time", column.unit))
+    if _TIME.search(column.name) and is_timing(column) and column.holds == "numbers":
+        if not is_fine:
+            return _Rank.COARSE
+        return _Rank.TIME_WITH_UNIT if has_time_unit else _Rank.TIME_WITHOUT_UNIT
+    if column.holds in ("dates", "times"):
+        return _Rank.DATES if is_fine else _Rank.COARSE
+    rising_share = np.mean(steps > 0)
+    if (has_time_unit or (is_first and not column.name)) and rising_share > 0.95:
+        return _Rank.RISING
+    if column.name and _COUNTER.search(column.name) and rising_share > 0.9:
+        return _Rank.COUNTER
+    return _Rank.NO_TIME
 
 
 def time_column(table: Table, hints: Hints, sample: np.ndarray) -> int | None:
@@ -65,25 +108,9 @@ def time_column(table: Table, hints: Hints, sample: np.ndarray) -> int | None:
             f"{table.path} has no time column {wanted!r}. Its columns are: {listing(names, 60)}."
         )
 
-    def rank(index: int) -> int:
-        column, values = columns[index], sample[:, index]
-        steps = np.diff(values[np.isfinite(values)])
-        if (column.name.lower(), column.unit) == ("time", "s") and column.holds == "numbers":
-            return 0
-        if not len(steps) or not steps.any() or column.holds == "ignored":
-            return 9
-        fine = np.mean(steps != 0) > 0.5
-        if _TIME.search(column.name) and is_timing(column) and column.holds == "numbers":
-            return (1 if units.si_factor("time", column.unit) else 3) if fine else 5
-        if column.holds in ("dates", "times"):
-            return 2 if fine else 5
-        unnamed = units.si_factor("time", column.unit) or (not column.name and index == 0)
-        if unnamed and np.mean(steps > 0) > 0.95:
-            return 4
-        return 6 if _COUNTER.search(column.name) and column.name and np.mean(steps > 0) > 0.9 else 9
-
-    best = min(range(len(columns)), key=rank)
-    return best if rank(best) < 9 else None
+    ranks = [_rank(column, sample[:, index], index == 0) for index, column in enumerate(columns)]
+    best = min(ranks)
+    return None if best is _Rank.NO_TIME else ranks.index(best)
 
 
 def _ask_for_rate(table: Table, why: str) -> StridemarkError:
@@ -103,13 +130,30 @@ def evenly(table: Table, count: int, rate_hz: float | None) -> Timebase:
 
 def plausible(raw: np.ndarray, table: Table, note: Note) -> np.ndarray | None:
     """The rows whose times are not wild, or None if that is all of them."""
-    if not len(wild := wild_rows(raw)):
+    wild = wild_rows(raw)
+    if not len(wild):
         return None
+    rows = "rows" if len(wild) > 1 else "row"
     note(
-        f"{table.path}: left out {len(wild):,} row{'s' * (len(wild) > 1)} with a time far from "
+        f"{table.path}: left out {len(wild):,} {rows} with a time far from "
         f"those around it, first in line {table.first_line + int(wild[0])} or soon after."
     )
     return np.delete(np.arange(len(raw)), wild)
+
+
+def _from_dates(table: Table, index: int, raw: np.ndarray, note: Note) -> Timebase:
+    """Convert a column of dates, or of times of day."""
+    seconds = raw if index in table.zoned else _without_clock_changes(raw, table, note)
+    first_s = float(seconds[0])
+    if table.columns[index].holds == "times":
+        if index not in table.epoch_s:
+            midnights_passed = np.r_[0, np.cumsum(np.diff(seconds) < -_DAY_S / 2)]
+            seconds = seconds + _DAY_S * midnights_passed
+        # Without a date, files of one day can still be lined up by the time of day.
+        return Timebase((seconds - first_s).round(9), table.epoch_s.get(index, 0) + first_s)
+    if abs(first_s) > _DAY_S:  # The first date was wild.
+        return Timebase((seconds - first_s).round(6), table.epoch_s[index] + first_s)
+    return Timebase(seconds, table.epoch_s[index])
 
 
 def from_column(
@@ -118,24 +162,16 @@ def from_column(
     """Convert a time column that has no missing values."""
     column = table.columns[index]
     if column.holds != "numbers":
-        seconds = raw if index in table.zoned else _without_clock_changes(raw, table, note)
-        if column.holds == "times":  # Without a date, files of one day can still be lined up by it.
-            if index not in table.epoch_s:
-                seconds = seconds + _DAY_S * np.r_[0, np.cumsum(np.diff(seconds) < -_DAY_S / 2)]
-            first_s = float(seconds[0])
-            return Timebase((seconds - first_s).round(9), table.epoch_s.get(index, 0) + first_s)
-        if abs(first_s := float(seconds[0])) > _DAY_S:  # The first date was wild.
-            return Timebase((seconds - first_s).round(6), table.epoch_s[index] + first_s)
-        return Timebase(seconds, table.epoch_s[index])
+        return _from_dates(table, index, raw, note)
     if (column.name.lower(), unit) == ("time", "s") and column.unit:
         return Timebase(raw)
     raw = _unwrapped(raw, table, note)
     steps = np.diff(raw[:100_000])
     step = float(np.median(np.abs(steps[steps != 0]))) if steps.any() else 1.0
     unit = unit or next((u for word, u in _NAMED_UNITS.items() if word in column.name.lower()), "")
-    scale_s = units.si_factor("time", unit) or _scale(
-        table, column, float(raw[0]), step, rate_hz, note
-    )
+    scale_s = units.si_factor("time", unit)
+    if not scale_s:
+        scale_s = _scale(table, column, float(raw[0]), step, rate_hz, note)
     if scale_s is None:
         assert rate_hz is not None
         tick = step if step > 1 and _TIME.search(column.name) else 1.0
@@ -169,7 +205,8 @@ def _scale(
 
 def _unwrapped(raw: np.ndarray, table: Table, note: Note) -> np.ndarray:
     """Undo the wrapping of a counter of 8, 16, 24 or 32 bits."""
-    steps, top = np.diff(raw), float(raw.max())
+    steps = np.diff(raw)
+    top = float(raw.max())
     limit = next((2.0**bits for bits in (8, 16, 24, 32) if top < 2**bits), np.inf)
     wraps = steps < -0.75 * limit
     if not wraps.any() or (raw[:1000] % 1).any():
@@ -181,7 +218,8 @@ def _unwrapped(raw: np.ndarray, table: Table, note: Note) -> np.ndarray:
 def _without_clock_changes(seconds: np.ndarray, table: Table, note: Note) -> np.ndarray:
     """Carry time on over the hour that daylight saving adds or takes."""
     steps = np.diff(seconds)
-    hours = _HOUR_S * np.sign(steps) * (np.abs(np.abs(steps) - _HOUR_S) < 1.5)
+    is_an_hour = np.abs(np.abs(steps) - _HOUR_S) < 1.5
+    hours = np.where(is_an_hour, _HOUR_S * np.sign(steps), 0.0)
     if hours.any():
         note(
             f"{table.path}: a jump of exactly one hour was taken for daylight saving, and removed."
@@ -193,40 +231,56 @@ def _times(count: int) -> str:
     return "once" if count == 1 else f"{count:,} times"
 
 
+def _without_restarts(
+    seconds: np.ndarray, steps: np.ndarray, table: Table, note: Note
+) -> np.ndarray:
+    """Carry time on, by one usual step, over each lone jump back into time that has passed."""
+    usual = float(np.median(np.abs(steps[steps != 0])))
+    jumps = np.flatnonzero(np.abs(steps) > max(1.0, _JUMP_STEPS * usual))
+    rows_since = np.diff(jumps, prepend=-np.inf)
+    rows_until = np.diff(jumps, append=np.inf)
+    is_alone = np.minimum(rows_since, rows_until) > _ALONE_ROWS
+    restarts = jumps[is_alone & (steps[jumps] < 0)]
+    overlapping = [i for i in restarts if seconds[: i + 1].min() < seconds[i + 1 :].max()]
+    if not overlapping:
+        return seconds
+    note(f"{table.path}: the clock restarts {_times(len(overlapping))}; time was carried on.")
+    lift = np.zeros(len(seconds))
+    lift[np.array(overlapping) + 1] = usual - steps[overlapping]
+    return seconds + np.cumsum(lift)
+
+
+def _spread_out(seconds: np.ndarray, distinct: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """Spread the rows that share a time evenly up to the next time, but not across a gap.
+
+    `firsts` has the first row of each `distinct` time. The last time's rows lie a period apart.
+    """
+    period = float(np.median(np.diff(distinct) / np.diff(firsts)))
+    counts = np.diff(firsts, append=len(seconds))
+    even_steps = np.diff(distinct) / counts[:-1]
+    steps = np.append(np.minimum(even_steps, _WIDEST_SPREAD * period), period)
+    place_in_run = np.arange(len(seconds)) - np.repeat(firsts, counts)
+    return seconds + place_in_run * np.repeat(steps, counts)
+
+
 def mended(seconds: np.ndarray, table: Table, note: Note) -> tuple[np.ndarray, np.ndarray | None]:
     """Times that never run backwards, and the order to put the rows in, if it changes."""
-    steps, order = np.diff(seconds), None
+    steps = np.diff(seconds)
     if (steps > 0).all():
         return seconds, None
     if not steps.any():
         raise StridemarkError(f"{table.path}: every row has the same time. Check the time column.")
-    usual = float(np.median(np.abs(steps[steps != 0])))
-    jumps = np.flatnonzero(np.abs(steps) > max(1.0, 20 * usual))
-    alone = np.diff(jumps, prepend=-99).clip(max=np.diff(jumps, append=len(steps) + 99)) > 20
-    restarts = jumps[alone & (steps[jumps] < 0)]
-    overlapping = [i for i in restarts if seconds[: i + 1].min() < seconds[i + 1 :].max()]
-    if overlapping:
-        note(f"{table.path}: the clock restarts {_times(len(overlapping))}; time was carried on.")
-        lift = np.zeros(len(seconds))
-        lift[np.array(overlapping) + 1] = usual - steps[overlapping]
-        seconds = seconds + np.cumsum(lift)
+    seconds = _without_restarts(seconds, steps, table, note)
+    order = None
     if backward := int((np.diff(seconds) < 0).sum()):
         note(f"{table.path}: time runs backwards {_times(backward)}; the rows were sorted by time.")
         order = np.argsort(seconds, kind="stable")
         seconds = seconds[order]
     distinct, firsts = np.unique(seconds, return_index=True)
     repeats = len(seconds) - len(distinct)
-    if repeats > 0.3 * len(seconds) and len(distinct) > 2:
+    if repeats > _MANY_REPEATS * len(seconds) and len(distinct) > 2:
         note(f"{table.path}: {repeats} rows repeat a time; they were spread evenly up to the next.")
-        period = float(np.median(np.diff(distinct) / np.diff(firsts)))
-        counts = np.diff(firsts, append=len(seconds))
-        each = np.minimum(
-            np.diff(distinct, append=np.inf) / counts,
-            np.where(np.arange(len(counts)) == len(counts) - 1, 1, 1.5) * period,
-        )
-        seconds = seconds + (np.arange(len(seconds)) - np.repeat(firsts, counts)) * np.repeat(
-            each, counts
-        )
+        seconds = _spread_out(seconds, distinct, firsts)
     elif repeats:
         note(f"{table.path}: a time is repeated {_times(repeats)}; all rows were kept.")
     return seconds, order
@@ -242,7 +296,13 @@ def stated_rate_hz(preamble: str) -> float | None:
         for digits, unit in re.findall(pattern, preamble.lower()):
             if re.fullmatch(r"\d+,\d{3}", digits):  # 1,024 is a thousand to some and one to others.
                 return None
-            if value := float(digits.replace(",", ".")):
-                period_s = value * (units.si_factor("time", unit) or 0)
-                rates.add(1 / period_s if period_s else value * (1000 if unit == "khz" else 1))
+            value = float(digits.replace(",", "."))
+            if not value:
+                continue
+            if period_s := value * (units.si_factor("time", unit) or 0):
+                rates.add(1 / period_s)
+            elif unit == "khz":
+                rates.add(value * 1000)
+            else:
+                rates.add(value)
     return rates.pop() if len(rates) == 1 else None

@@ -18,33 +18,47 @@ def wild_rows(times: np.ndarray) -> np.ndarray:
     A row that is only out of order fills a hole elsewhere, and is not among them.
     """
     steps = np.diff(times)
-    moving = np.abs(steps[:100_000][steps[:100_000] != 0])
+    first_steps = steps[:100_000]
+    moving = np.abs(first_steps[first_steps != 0])
     if len(times) < _LEAST_ROWS or not len(moving):
         return np.empty(0, dtype=int)
     usual = float(np.median(moving))
     leaps = np.flatnonzero((steps > _FAR_STEPS * usual) | (steps < -_FAR_STEPS * usual)) + 1
     if not len(leaps):
         return np.empty(0, dtype=int)
-    wild, resumed = np.zeros(len(times), dtype=bool), 0
-    for index, first in enumerate(leaps.tolist()):
-        for after in leaps[index + 1 : index + 1 + _MOST_IN_A_ROW].tolist() * (first > resumed):
-            across, away = abs(times[after] - times[first - 1]), abs(steps[first - 1])
-            if after - first <= _MOST_IN_A_ROW and across < away / _FAR_LENGTHS:
-                wild[first:after], resumed = True, after
-                break
+    wild = _excursions(times, leaps.tolist())
     wild &= ~_fills_a_hole(times, wild, usual)
-    kept = np.flatnonzero(~wild)
-    first, last = _far_ends(times[kept], usual)
-    wild[kept[:first]] = wild[kept[last:]] = True
+    tame = np.flatnonzero(~wild)
+    first, last = _far_ends(times[tame], usual)
+    wild[tame[:first]] = wild[tame[last:]] = True
     return np.flatnonzero(wild)
 
 
+def _excursions(times: np.ndarray, leaps: list[int]) -> np.ndarray:
+    """Which rows lie between a leap away and a leap back; `leaps` has the row after each leap."""
+    wild = np.zeros(len(times), dtype=bool)
+    resumed = 0
+    for index, first in enumerate(leaps):
+        if first <= resumed:
+            continue
+        away = abs(times[first] - times[first - 1])
+        for after in leaps[index + 1 : index + 1 + _MOST_IN_A_ROW]:
+            across = abs(times[after] - times[first - 1])
+            if after - first <= _MOST_IN_A_ROW and across < away / _FAR_LENGTHS:
+                wild[first:after] = True
+                resumed = after
+                break
+    return wild
+
+
 def _fills_a_hole(times: np.ndarray, wild: np.ndarray, usual: float) -> np.ndarray:
-    others, fills = np.sort(times[~wild]), np.zeros(len(times), dtype=bool)
-    at = np.searchsorted(others, times[wild])
-    padded = np.r_[-np.inf, others, np.inf]
-    nearest = np.minimum(times[wild] - padded[at], padded[at + 1] - times[wild])
-    wraps = np.ptp(others) < len(others) * usual * 0.9  # Then every time comes round again.
+    """Which wild rows have a time that is missing among the tame ones, and close to theirs."""
+    tame_times = np.sort(times[~wild])
+    fills = np.zeros(len(times), dtype=bool)
+    places = np.searchsorted(tame_times, times[wild])
+    padded = np.r_[-np.inf, tame_times, np.inf]
+    nearest = np.minimum(times[wild] - padded[places], padded[places + 1] - times[wild])
+    wraps = np.ptp(tame_times) < len(tame_times) * usual * 0.9  # Then every time comes round again.
     fills[wild] = (usual / 2 < nearest) & (nearest < _FAR_STEPS * usual) & (not wraps)
     return fills
 
@@ -52,7 +66,8 @@ def _fills_a_hole(times: np.ndarray, wild: np.ndarray, usual: float) -> np.ndarr
 def _far_ends(times: np.ndarray, usual: float) -> tuple[int, int]:
     """The rows that remain without a few at either end."""
     inner = times[_MOST_IN_A_ROW:-_MOST_IN_A_ROW]
-    far = _FAR_LENGTHS * max(float(np.ptp(inner)) if len(inner) else np.inf, _FAR_STEPS * usual)
+    length = float(np.ptp(inner)) if len(inner) else np.inf
+    far = _FAR_LENGTHS * max(length, _FAR_STEPS * usual)
 
     def count(end: np.ndarray) -> int:
         leaps = np.abs(np.diff(end[: _MOST_IN_A_ROW + 1]))

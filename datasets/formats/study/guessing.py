@@ -34,19 +34,22 @@ def _guess(path: Path, root: Path) -> Guess:
     side = place = ""
     parts = []
     for part in [*path.parent.relative_to(root).parts, stem]:
-        kept = []
+        remaining = []
         for word in re.split(r"([_\s.-]+)", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", part)):
             if side_named(word):
-                side, place = side_named(word), place or place_named(word)
+                side = side_named(word)
+                place = place or place_named(word)
             elif place_named(word) or word.lower() in _OF_A_LOAD:
                 place = place_named(word) or "insole"
             else:
-                kept.append(word)
-        parts.append(re.sub(r"([_\s.-])[_\s.-]+", r"\1", "".join(kept)).strip("_ .-"))
+                remaining.append(word)
+        parts.append(re.sub(r"([_\s.-])[_\s.-]+", r"\1", "".join(remaining)).strip("_ .-"))
     parts = [part for part in parts if part] or [root.resolve().name]
     named = re.search(rf"(?<![a-z]){_SUBJECT.pattern}", "/".join(parts), re.IGNORECASE)
     subject = named[0] if named else re.sub(r"(?<=[^\W\d]\d\d)[-_]\d+$", "", parts[0])
-    recording = "-".join(p for i, p in enumerate(parts) if not any(p in x for x in parts[i + 1 :]))
+    recording = "-".join(
+        part for i, part in enumerate(parts) if not any(part in later for later in parts[i + 1 :])
+    )
     return Guess(path, subject, recording, side, place)
 
 
@@ -55,14 +58,16 @@ def guesses(paths: Sequence[Path], root: Path | None = None) -> list[Guess]:
 
     Where the files make one recording but for the videos' names, the videos join it.
     """
-    found = [_guess(path, root if root and root != path else path.parent) for path in paths]
-    signals = [each for each in found if each.path.suffix.lower() not in VIDEO_SUFFIXES]
-    if len({each.recording for each in signals}) != 1:
-        return found
-    owner, several = signals[0], len(found) - len(signals) > 1
-    return [
-        each
-        if each in signals
-        else replace(owner, path=each.path, side="", place=each.path.stem * several)
-        for each in found
-    ]
+    separate = [_guess(path, root if root and root != path else path.parent) for path in paths]
+    signals = [guess for guess in separate if guess.path.suffix.lower() not in VIDEO_SUFFIXES]
+    if len({guess.recording for guess in signals}) != 1:
+        return separate
+    several_videos = len(separate) - len(signals) > 1
+    joined = []
+    for guess in separate:
+        if guess in signals:
+            joined.append(guess)
+        else:
+            place = guess.path.stem if several_videos else ""
+            joined.append(replace(signals[0], path=guess.path, side="", place=place))
+    return joined

@@ -18,7 +18,8 @@ _STATE, _SOURCE, _AUTHOR, *_CONFIDENCES = _PROVENANCE
 
 
 def _label(row: Row, schema: Schema) -> Label:
-    onset, duration = row.number("onset"), row.number("duration")
+    onset = row.number("onset")
+    duration = row.number("duration")
     if duration < 0:
         raise row.error(f"the duration is {duration}. Give seconds, or 0 for an event.")
     track = row.text("track")
@@ -39,7 +40,7 @@ def extra_columns(cells: Mapping[str, str]) -> dict[str, str]:
 
 
 def with_provenance(label: Label, row: Row) -> Label:
-    """With the state, source, author and confidences that an export wrote in its row."""
+    """The label with the state, source, author and confidences that an export wrote in its row."""
     wanted = row.cells.get(_STATE) or "imported"
     state = next((known for known in STATES if known == wanted), None)
     if state is None:
@@ -83,32 +84,40 @@ def implied_review(labels: Sequence[Label], schema: Schema, whole: Span) -> dict
         if label.state != "suggested":
             by_track.setdefault(label.track, []).append(label)
     reviewed: dict[str, list[Span]] = {}
-    for name, found in by_track.items():
+    for name, on_track in by_track.items():
         track = schema.track(name)
-        covered = [label.span for label in found]
-        if events := [label.start_s for label in found if label.is_event]:
-            covered += [(t, t + 10 * EPSILON_S) for t in events] + ([] if track.role else [whole])
+        covered = [label.span for label in on_track]
+        if events := [label.start_s for label in on_track if label.is_event]:
+            covered += [(time_s, time_s + 10 * EPSILON_S) for time_s in events]
+            if not track.role:
+                covered.append(whole)
         reviewed[name] = reviewed.get(name, []) + covered
         if track.role == "activity":
             phase = schema.usual_track("phase", track.side)
             if phase in schema.tracks or phase in by_track:
                 phases = (label.span for label in by_track.get(phase, []))
-                bare = bare_stretches(found, phases, schema)
+                bare = bare_stretches(on_track, phases, schema)
                 reviewed[phase] = reviewed.get(phase, []) + spans.subtract(covered, bare)
-    return {name: spans.union(found) for name, found in reviewed.items() if found}
+    return {name: spans.union(stretches) for name, stretches in reviewed.items() if stretches}
+
+
+def _origin(label: Label) -> list[str | float]:
+    """A label's cells in the columns of provenance."""
+    values = (getattr(label, name) for name in _ORIGIN)
+    return ["" if value is None else value for value in values]
 
 
 def label_rows(labels: Sequence[Label], *, provenance: bool = False) -> list[Sequence[str | float]]:
     """Headings and rows, with the labels' origin if that is asked for or more than an import."""
     further = [extra_columns(label.extra or {}) for label in labels]
-    extras = list(dict.fromkeys(key for own in further for key in own))
-    origins = [["" if (v := getattr(x, name)) is None else v for name in _ORIGIN] for x in labels]
+    extras = list(dict.fromkeys(key for cells in further for key in cells))
+    origins = [_origin(label) for label in labels]
     plain = not provenance and all(
         origin[0] == "imported" and set(origin[1:]) == {""} for origin in origins
     )
     rows: list[Sequence[str | float]] = [(*_COLUMNS, *extras, *(() if plain else _PROVENANCE))]
-    for label, origin, own in zip(labels, origins, further, strict=True):
-        more = [own.get(key, "") for key in extras]
+    for label, origin, cells in zip(labels, origins, further, strict=True):
+        more = [cells.get(key, "") for key in extras]
         core = (label.start_s, _duration(label), label.track, label.name)
         rows.append((*core, *more, *(() if plain else origin)))
     return rows
@@ -130,14 +139,14 @@ def read_review_file(path: Path) -> dict[str, list[Span]]:
         onset = row.number("onset")
         span = (onset, round(onset + row.number("duration"), 9))
         reviewed.setdefault(row.text("track"), []).append(span)
-    return {track: spans.union(found) for track, found in reviewed.items()}
+    return {track: spans.union(stretches) for track, stretches in reviewed.items()}
 
 
 def write_review_file(path: Path, reviewed: dict[str, list[Span]]) -> None:
     """Write explicit reviewed spans."""
     rows = [
         (start, round(end - start, 9), track)
-        for track, found in reviewed.items()
-        for start, end in found
+        for track, stretches in reviewed.items()
+        for start, end in stretches
     ]
     write_rows(path, [_COLUMNS[:3], *rows], "\t")

@@ -20,7 +20,9 @@ def names_in(path: Path) -> tuple[str, str]:
     if path.suffix.lower() in VIDEO_SUFFIXES:
         return stem, "camera"
     pairs = (
-        f"{a} {b}" for a, b in pairwise(words_in(stem)) if a in ("left", "right") and place_named(b)
+        f"{side} {place}"
+        for side, place in pairwise(words_in(stem))
+        if side in ("left", "right") and place_named(place)
     )
     return stem, stream_name(next(pairs, ""))
 
@@ -37,7 +39,8 @@ def add_file(entries: dict[str, Entry], entry: Entry, stream: str, path: Path) -
 
 
 def _expression(pattern: str) -> re.Pattern[str]:
-    parts, seen = [], set()
+    parts = []
+    seen = set()
     for index, part in enumerate(re.split(r"\{([A-Za-z_]\w*)\}", pattern.replace("\\", "/"))):
         if index % 2 == 0:
             parts.append(re.escape(part).replace(r"\*", "[^/]*"))
@@ -51,6 +54,20 @@ def _expression(pattern: str) -> re.Pattern[str]:
             parts.append(f"(?P<{part}>{text})")
             seen.add(part)
     return re.compile("".join(parts), re.IGNORECASE)
+
+
+def _recording_name(fields: dict[str, str]) -> str:
+    """The subject, unless the field `recording` starts with it; then that field, or else all."""
+    words = []
+    if "subject" in fields:
+        subject = fields["subject"]
+        if not re.match(rf"{re.escape(subject)}(?!\d)", fields.get("recording", "")):
+            words.append(subject)
+    if "recording" in fields:
+        words.append(fields["recording"])
+    else:
+        words += fields.values()
+    return "-".join(dict.fromkeys(words))
 
 
 def entries_by_pattern(folder: Path, pattern: str, task: str) -> tuple[list[Entry], list[str]]:
@@ -67,25 +84,16 @@ def entries_by_pattern(folder: Path, pattern: str, task: str) -> tuple[list[Entr
         relative = composed(path.relative_to(folder).as_posix())
         match = strict.fullmatch(relative) or loose.fullmatch(relative)
         if match is None:
-            unfit += [relative] if pattern.lower().endswith(path.suffix.lower()) else []
+            if pattern.lower().endswith(path.suffix.lower()):
+                unfit.append(relative)
             continue
         fields = match.groupdict()
-        stream, side = fields.pop("stream", None), fields.pop("side", "").lower()
+        stream = fields.pop("stream", None)
+        side = fields.pop("side", "").lower()
         if side:
             place = stream or next(filter(None, map(place_named, words_in(relative))), UNNAMED)
             stream = f"{'left' if side[0] == 'l' else 'right'}_{place}"
-        owner = (
-            [fields["subject"]]
-            if "subject" in fields
-            and not re.match(rf"{re.escape(fields['subject'])}(?!\d)", fields.get("recording", ""))
-            else []
-        )
-        name = "-".join(
-            dict.fromkeys(
-                [*owner, *([fields["recording"]] if "recording" in fields else fields.values())]
-            )
-        )
-        name = name or names_in(path)[0]
+        name = _recording_name(fields) or names_in(path)[0]
         entry = Entry(name, fields.get("subject", name), fields.get("task", task))
         add_file(entries, entry, stream or names_in(path)[1], path)
     if not entries:

@@ -54,7 +54,7 @@ class Entry:
     files: dict[str, Path] = field(default_factory=dict)
     clocks: dict[str, Clock] = field(default_factory=dict)
     hints: dict[str, Hints] = field(default_factory=dict)
-    """For single streams, in place of those for the whole import."""
+    """Hints for single streams, which replace those for the whole import."""
     trial: str | None = None
     """Which one to take from a file that holds several."""
 
@@ -63,8 +63,8 @@ class Entry:
 
     def each_trial(self, hints: Hints) -> list["Entry"]:
         """Itself, or an entry for each trial if it is one file that holds several."""
-        [(stream, path), *others] = self.files.items()
-        names = [] if others else trial_names(path, self.hints.get(stream) or hints)
+        [(stream, path), *more_files] = self.files.items()
+        names = [] if more_files else trial_names(path, self.hints.get(stream) or hints)
         return [replace(self, name=f"{self.name}-{name}", trial=name) for name in names] or [self]
 
     def load(
@@ -82,12 +82,11 @@ class Entry:
             elif len(self.files) > 1 and path.is_file() and not path.stat().st_size:
                 note(f"Skipped {path}, which is empty.")
             else:
-                own = self.hints.get(name) or hints or Hints()
-                trial = read_trial(DeviceFile(path, name, own, note, scratch, self.trial))
+                file_hints = self.hints.get(name) or hints or Hints()
+                trial = read_trial(DeviceFile(path, name, file_hints, note, scratch, self.trial))
                 streams += [replace(stream, clock=clock) for stream in trial.streams]
-                labels += [FileLabels(path, trial.streams[0].name, trial.labels)] * bool(
-                    trial.labels
-                )
+                if trial.labels:
+                    labels.append(FileLabels(path, trial.streams[0].name, trial.labels))
         if streams and hints:
             note_unused(hints, streams, self.name, note)
         names = [stream.name for stream in streams]
@@ -110,7 +109,7 @@ def _clock(row: Row) -> Clock:
             f"the clock is {text!r}. Write rising pairs of the stream's time and the "
             "recording's, such as 0>3.4 60>63.5, or leave it empty."
         )
-    return Clock(tuple((own, shared) for own, shared in knots.tolist()))
+    return Clock(tuple((stream_s, recording_s) for stream_s, recording_s in knots.tolist()))
 
 
 def _as_on_disk(path: Path) -> Path:
@@ -164,7 +163,7 @@ class Study:
         return SchemaFile.read(path) if path.is_file() else None
 
     def label_file(self, name: str) -> Path | None:
-        """A recording's, if it has one."""
+        """A recording's label file, if it has one."""
         return self._file("labels", name)
 
     def annotation(

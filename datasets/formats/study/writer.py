@@ -55,11 +55,15 @@ class StudyExporter(Exporter):
             files.append((stream.name, f"signals/{stems[stream.name]}.csv.gz", ""))
             write_signal_file(folder / files[-1][1], stream)
         for video in recording.videos:
-            knots = " ".join(f"{own!r}>{shared!r}" for own, shared in video.clock.knots)
+            knots = " ".join(
+                f"{video_s!r}>{recording_s!r}" for video_s, recording_s in video.clock.knots
+            )
             files.append((video.name, f"videos/{stems[video.name]}{video.path.suffix}", knots))
             copy_video(video, folder / files[-1][1], note)
         name = f"{stems['']}.tsv"
-        reviewed = {track: found for track, found in annotation.reviewed.items() if found}
+        reviewed = {
+            track: stretches for track, stretches in annotation.reviewed.items() if stretches
+        }
         if annotation.labels or reviewed:
             write_rows(folder / "labels" / name, label_rows(annotation.labels), "\t")
         if reviewed != implied_review(annotation.labels, self.schema, recording.span):
@@ -72,8 +76,9 @@ class StudyExporter(Exporter):
 
     def finish(self, folder: Path, receipts: Sequence[Receipt]) -> None:
         rows = [row for receipt in receipts for row in receipt["rows"]]
-        width = len(INDEX_COLUMNS) + any(row[-1] for row in rows)
-        write_rows(folder / INDEX, [row[:width] for row in [(*INDEX_COLUMNS, "clock"), *rows]], ",")
+        has_clocks = any(row[-1] for row in rows)
+        columns = (*INDEX_COLUMNS, "clock") if has_clocks else INDEX_COLUMNS
+        write_rows(folder / INDEX, [columns, *(row[: len(columns)] for row in rows)], ",")
         put(folder / SCHEMA, self.schema_text)
 
 
@@ -86,8 +91,8 @@ def write_study(
     """Write recordings as they come to a new study folder, which appears whole or not at all."""
     exporter = StudyExporter(schema_file.text)
     with whole_folder(folder) as draft:
-        receipts = [
-            exporter.write(draft, exporter.plan(Outline.of(r)), r, own, note)
-            for r, own in recordings
-        ]
+        receipts = []
+        for recording, annotation in recordings:
+            stems = exporter.plan(Outline.of(recording))
+            receipts.append(exporter.write(draft, stems, recording, annotation, note))
         exporter.finish(draft, receipts)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import av
 import numpy as np
@@ -22,8 +23,14 @@ _FEW_STAMPS = "mpeg"
 _RATE_AGREES = 0.1
 """Its stamps may sit a few frames off, so its stated rate is taken if they are this close."""
 _RESTART_S = 1.0
-Mark = tuple[int | None, int | None, int]
-"""What tells a packet from all others: its decoding time, its place, and a checksum."""
+
+
+class Mark(NamedTuple):
+    """What tells a packet from all others."""
+
+    decoding_time: int | None
+    position: int | None
+    checksum: int
 
 
 class NoFramesError(Exception):
@@ -48,7 +55,7 @@ class FrameIndex:
     def key_of(self, packet: av.Packet) -> int | None:
         """Which key a packet is. Its checksum tells, unless the picture stands still."""
         mark = mark_of(packet)
-        alike = [place for place, known in enumerate(self.marks) if known[2] == mark[2]]
+        alike = [place for place, known in enumerate(self.marks) if known.checksum == mark.checksum]
         return next(
             (place for place in alike if len(alike) == 1 or self.marks[place] == mark), None
         )
@@ -68,7 +75,7 @@ def open_video(path: Path) -> tuple[InputContainer, av.VideoStream]:
 
 def mark_of(packet: av.Packet) -> Mark:
     """A packet's mark."""
-    return packet.dts, packet.pos, zlib.crc32(bytes(packet))
+    return Mark(packet.dts, packet.pos, zlib.crc32(bytes(packet)))
 
 
 def decoded(packets: Iterator[av.Packet]) -> Iterator[av.VideoFrame]:
@@ -90,9 +97,12 @@ def _by_stamps(path: Path) -> FrameIndex | None:
     with container:
         if container.format.name == _FEW_STAMPS:
             return None
-        shown = (p for p in container.demux(stream) if p.size and not p.is_discard)
+        shown = (
+            packet for packet in container.demux(stream) if packet.size and not packet.is_discard
+        )
         packets = [(packet.pts, packet.is_keyframe) for packet in shown]
-        tick_s, reorders = float(stream.time_base or 0), stream.codec_context.has_b_frames
+        tick_s = float(stream.time_base or 0)
+        reorders = stream.codec_context.has_b_frames
         may_lack_stamps = reorders and container.format.name in _ONLY_DECODING_TIMES
     listed = [stamp for stamp, _ in packets if stamp is not None]
     stamps = np.unique(listed)
@@ -100,14 +110,29 @@ def _by_stamps(path: Path) -> FrameIndex | None:
         return None
     container, stream = open_video(path)
     with container:
-        frames = [(f.pts, f.dts) for f in islice(decoded(container.demux(stream)), _TRIED_FRAMES)]
+        frames = [
+            (frame.pts, frame.dts)
+            for frame in islice(decoded(container.demux(stream)), _TRIED_FRAMES)
+        ]
     tried = [stamp for stamp, _ in frames]
-    if may_lack_stamps and len({a - b for a, b in frames if a is not None and b is not None}) > 1:
+    if (
+        may_lack_stamps
+        and len(
+            {
+                shown_at - decoded_at
+                for shown_at, decoded_at in frames
+                if shown_at is not None and decoded_at is not None
+            }
+        )
+        > 1
+    ):
         return None
     stamps = stamps[stamps >= (tried[0] or 0)] if tried else stamps
     if not tried or tried != stamps[:_TRIED_FRAMES].tolist():
         return None
-    seeks = sorted(s for s, is_key in packets if is_key and s is not None and s >= stamps[0])
+    seeks = sorted(
+        stamp for stamp, is_key in packets if is_key and stamp is not None and stamp >= stamps[0]
+    )
     return FrameIndex((stamps - stamps[0]) * tick_s, np.searchsorted(stamps, seeks), seeks, stamps)
 
 
@@ -121,7 +146,8 @@ def _by_counting(path: Path) -> FrameIndex:
         for number, packet in enumerate(container.demux(stream)):
             if packet.is_keyframe and packet.dts is not None:
                 key_packets[number] = mark_of(packet)
-            stated[number], packet.pts = packet.pts, number if packet.size else None
+            stated[number] = packet.pts
+            packet.pts = number if packet.size else None
             yield packet
 
     with container:
@@ -134,8 +160,12 @@ def _by_counting(path: Path) -> FrameIndex:
     times = _shown_at([due for _, due in frames], tick_s, float(rate or 0))
     if is_even and rate and abs(times[-1] * rate - len(times) + 1) < _RATE_AGREES * len(times):
         times = (np.arange(len(times)) / float(rate)).round(9)
-    keys = {i: key_packets.pop(n) for i, (n, _) in enumerate(frames) if n in key_packets}
-    seeks = [due or 0 for due, _, _ in keys.values()]
+    keys = {
+        place: key_packets.pop(number)
+        for place, (number, _) in enumerate(frames)
+        if number in key_packets
+    }
+    seeks = [mark.decoding_time or 0 for mark in keys.values()]
     return FrameIndex(times, np.array(list(keys), dtype=int), seeks, None, tuple(keys.values()))
 
 

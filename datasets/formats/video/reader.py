@@ -65,7 +65,8 @@ class VideoReader:
             self._remember(index, frame)
             width = frame.width * float(self._stream.sample_aspect_ratio or 1)
             scale = min(1.0, self._longest_side / max(width, frame.height))
-            width, height = round(width * scale / 2) * 2, round(frame.height * scale)
+            width = round(width * scale / 2) * 2
+            height = round(frame.height * scale)
             pixels = frame.reformat(width, height, "rgb24").to_ndarray()
         except av.FFmpegError as error:
             self._position = None
@@ -83,19 +84,21 @@ class VideoReader:
         # Some containers land after the keyframe asked for, and an open group of pictures needs
         # the one before it; so go further back until the frame turns up.
         for back in (0, 1, 3, len(keys)):
-            if from_start := key - back <= 0:  # Some files refuse a seek to their own start.
+            from_start = key - back <= 0
+            if from_start:  # Some files refuse a seek to their own start.
                 self._container.close()
                 self._container, self._stream = open_video(self.path)
             else:
                 with suppress(av.FFmpegError):
                     self._container.seek(self._index.seeks[key - back], stream=self._stream)
-            packets, stamps = self._container.demux(self._stream), self._index.stamps
+            packets = self._container.demux(self._stream)
+            stamps = self._index.stamps
             if stamps is not None:
                 self._frames = self._stamped(packets, stamps)
+            elif from_start:
+                self._frames = enumerate(decoded(packets))
             else:
-                self._frames = (
-                    enumerate(decoded(packets)) if from_start else self._counted(packets, key)
-                )
+                self._frames = self._counted(packets, key)
             if frame := self._run_to(index):
                 return frame
         raise self._unreadable(f"frame {index} does not decode")
@@ -105,19 +108,23 @@ class VideoReader:
     ) -> Iterator[tuple[int, av.VideoFrame]]:
         last = -1
         for frame in decoded(packets):
-            found = int(np.searchsorted(stamps, frame.pts or 0))
-            if found < len(stamps) and stamps[found] == frame.pts:
-                if found <= last:
+            index = int(np.searchsorted(stamps, frame.pts or 0))
+            if index < len(stamps) and stamps[index] == frame.pts:
+                if index <= last:
                     self._cache.clear()
                     raise self._unreadable(f"its timestamps are out of order near frame {last}")
-                yield (last := found), frame
+                last = index
+                yield index, frame
 
     def _counted(
         self, packets: Iterator[av.Packet], latest: int
     ) -> Iterator[tuple[int, av.VideoFrame]]:
-        """From the first keyframe that comes, if it is not after the `latest`."""
+        """Numbered frames from the first keyframe that comes, if that is not after the `latest`."""
         first = next((packet for packet in packets if packet.is_keyframe), None)
-        if first is None or (place := self._index.key_of(first)) is None or place > latest:
+        if first is None:
+            return
+        place = self._index.key_of(first)
+        if place is None or place > latest:
             return
 
         def tagged() -> Iterator[av.Packet]:
@@ -130,11 +137,11 @@ class VideoReader:
         yield from enumerate(frames, int(self._index.keys[place]))
 
     def _run_to(self, index: int) -> av.VideoFrame | None:
-        for found, frame in self._frames:
-            self._position = found
-            self._remember(found, frame)
-            if found >= index:
-                return frame if found == index else None
+        for reached, frame in self._frames:
+            self._position = reached
+            self._remember(reached, frame)
+            if reached >= index:
+                return frame if reached == index else None
         self._position = None
         return None
 
