@@ -23,12 +23,14 @@ class Packet:
 
 
 def _size(fields: Sequence[Field]) -> int:
-    return -(-sum(field.bits for field in fields) // 8)
+    """The whole bytes that some fields take."""
+    return math.ceil(sum(field.bits for field in fields) / 8)
 
 
 def _shifts(fields: Sequence[Field], order: str) -> Iterator[tuple[Field, int]]:
     """Little-endian fields start from the lowest bit, and big-endian ones from the highest."""
-    used, whole = 0, 8 * _size(fields)
+    used = 0
+    whole = 8 * _size(fields)
     for field in fields:
         yield field, used if order == "little" else whole - used - field.bits
         used += field.bits
@@ -38,10 +40,11 @@ def _unpack(data: bytes, fields: Sequence[Field], order: str) -> list[float]:
     whole = int.from_bytes(data, "little" if order == "little" else "big")
     numbers: list[float] = []
     for field, shift in _shifts(fields, order):
-        raw = whole >> shift & (1 << field.bits) - 1
+        mask = (1 << field.bits) - 1
+        raw = (whole >> shift) & mask
         if field.type in _FLOATS:
             raw = struct.unpack(_FLOATS[field.type], raw.to_bytes(field.bits // 8, "little"))[0]
-        elif field.type[0] == "i" and raw >> field.bits - 1:
+        elif field.type[0] == "i" and raw >> (field.bits - 1):
             raw -= 1 << field.bits
         numbers.append(raw)
     return numbers
@@ -73,46 +76,54 @@ class Decoder:
         if self._profile.encoding == "text":
             *lines, rest = re.split(rb"[\r\n]", self._rest + data)
             self._rest = rest[-_LONGEST_LINE:]
-            self.malformed += len(rest) > _LONGEST_LINE
-            found = [self._line(line) for line in lines if line.strip()]
+            if len(rest) > _LONGEST_LINE:
+                self.malformed += 1
+            packets = [self._line(line) for line in lines if line.strip()]
         else:
-            found = [self._binary(data)]
-        self.malformed += sum(packet is None for packet in found)
-        return [packet for packet in found if packet is not None]
+            packets = [self._binary(data)]
+        self.malformed += sum(packet is None for packet in packets)
+        return [packet for packet in packets if packet is not None]
 
     def _line(self, line: bytes) -> Packet | None:
         try:
             cells = re.split(rb"\s*[,;]\s*|\s+", line.strip(b" \t,;\0"))
             pairs = zip(self._profile.fields, cells, strict=True)
-            return self._packet([], [[float(c) if f.name or f.role else 0 for f, c in pairs]])
+            row = [float(cell) if field.name or field.role else 0 for field, cell in pairs]
+            return self._packet([], [row])
         except ValueError:
             return None
 
     def _binary(self, data: bytes) -> Packet | None:
         profile = self._profile
-        first, each = _size(profile.header), _size(profile.fields)
-        count, spare = divmod(len(data) - first, each)
+        header_bytes = _size(profile.header)
+        sample_bytes = _size(profile.fields)
+        count, spare = divmod(len(data) - header_bytes, sample_bytes)
         if spare or count < 1 or profile.samples_per_packet not in (0, count):
             return None
-        samples = (data[start : start + each] for start in range(first, len(data), each))
+        samples = (
+            data[start : start + sample_bytes]
+            for start in range(header_bytes, len(data), sample_bytes)
+        )
         rows = [_unpack(sample, profile.fields, profile.byte_order) for sample in samples]
-        return self._packet(_unpack(data[:first], profile.header, profile.byte_order), rows)
+        return self._packet(_unpack(data[:header_bytes], profile.header, profile.byte_order), rows)
 
     def _packet(self, header: list[float], rows: list[list[float]]) -> Packet | None:
         fields, values = self._profile.fields, []
         for row in rows:
             pairs = list(zip(fields, row, strict=True))
             negative = {field.name for field, raw in pairs if field.type == "sign" and raw}
-            signed = ((f, -raw if f.name in negative else raw) for f, raw in pairs if f.is_channel)
-            values.append([raw * field.scale + field.offset for field, raw in signed])
+            channels = []
+            for field, raw in pairs:
+                if field.is_channel:
+                    signed = -raw if field.name in negative else raw
+                    channels.append(signed * field.scale + field.offset)
+            values.append(channels)
         first = zip((*self._profile.header, *fields), (*header, *rows[0]), strict=True)
         tick = next((raw for field, raw in first if field.role), None)
         numbers = np.array(values, dtype=float)
-        return (
-            Packet(numbers, tick)
-            if np.isfinite(numbers).all() and math.isfinite(tick or 0)
-            else None
-        )
+        if np.isfinite(numbers).all() and math.isfinite(tick or 0):
+            return Packet(numbers, tick)
+        return None
 
 
 def encode(profile: Profile, values: np.ndarray, tick: int = 0) -> bytes:
@@ -121,8 +132,11 @@ def encode(profile: Profile, values: np.ndarray, tick: int = 0) -> bytes:
     samples = [dict(zip(names, row, strict=True)) for row in values.tolist()]
     if profile.encoding == "text":
         rows = (
-            [tick if f.role else (each.get(f.name, 0) - f.offset) / f.scale for f in profile.fields]
-            for each in samples
+            [
+                tick if field.role else (sample.get(field.name, 0) - field.offset) / field.scale
+                for field in profile.fields
+            ]
+            for sample in samples
         )
         return "".join(",".join(map(repr, row)) + "\n" for row in rows).encode()
     parts = [(profile.header, {}), *((profile.fields, sample) for sample in samples)]
@@ -131,18 +145,23 @@ def encode(profile: Profile, values: np.ndarray, tick: int = 0) -> bytes:
 
 def _pack(fields: Sequence[Field], order: str, sample: dict[str, float], tick: int) -> bytes:
     exact = {
-        f.name: (sample[f.name] - f.offset) / f.scale for f in fields if f.is_channel and sample
+        field.name: (sample[field.name] - field.offset) / field.scale
+        for field in fields
+        if field.is_channel and sample
     }
-    signed, whole = {field.name for field in fields if field.type == "sign"}, 0
+    signed = {field.name for field in fields if field.type == "sign"}
+    whole = 0
     for field, shift in _shifts(fields, order):
-        value, top = tick if field.role else exact.get(field.name, 0), 1 << field.bits
+        value = tick if field.role else exact.get(field.name, 0)
+        top = 1 << field.bits
         if field.type in _FLOATS:
             raw = int.from_bytes(struct.pack(_FLOATS[field.type], value), "little")
         elif field.type == "sign" or field.role:
-            raw = tick if field.role else value < 0
+            raw = tick if field.role else int(value < 0)
         elif field.type[0] == "i":
             raw = min(max(round(value), -top // 2), top // 2 - 1)
         else:
-            raw = min(max(round(abs(value) if field.name in signed else value), 0), top - 1)
-        whole |= raw % top << shift
+            magnitude = abs(value) if field.name in signed else value
+            raw = min(max(round(magnitude), 0), top - 1)
+        whole |= (raw % top) << shift
     return whole.to_bytes(_size(fields), "little" if order == "little" else "big")

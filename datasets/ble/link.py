@@ -32,7 +32,7 @@ def explain(error: Exception) -> str:
     on_linux = sys.platform == "linux"
     if isinstance(error, BleakBluetoothNotAvailableError):
         where = ": bluetoothctl power on" if on_linux else " in the system's settings."
-        rfkill = ", or check `rfkill`" * on_linux
+        rfkill = ", or check `rfkill`" if on_linux else ""
         denied = "This program may not use Bluetooth. Allow it in the system's privacy settings."
         return {
             "POWERED_OFF": f"The Bluetooth adapter is off. Turn it on{where}",
@@ -69,12 +69,16 @@ class Seen:
 async def scan(seconds: float, wanted: Iterable[str] = ()) -> list[Seen]:
     """The devices in reach, the strongest first; early, once all that are `wanted` are seen."""
     seen: dict[str, Seen] = {}
-    names, enough = list(wanted), asyncio.Event()
+    names = list(wanted)
+    enough = asyncio.Event()
+
+    def is_seen(name: str) -> bool:
+        return any(candidate.answers_to(name) for candidate in seen.values())
 
     def heard(device: BLEDevice, data: Any) -> None:
         name = "".join(filter(str.isprintable, data.local_name or ""))
         seen[device.address] = Seen(device, name, data.rssi, tuple(data.service_uuids))
-        if names and all(any(each.answers_to(n) for each in seen.values()) for n in names):
+        if names and all(map(is_seen, names)):
             enough.set()
 
     try:
@@ -83,7 +87,7 @@ async def scan(seconds: float, wanted: Iterable[str] = ()) -> list[Seen]:
                 await asyncio.wait_for(enough.wait(), seconds)
     except _TROUBLE as error:
         raise StridemarkError(explain(error)) from error
-    return sorted(seen.values(), key=lambda each: -each.rssi)
+    return sorted(seen.values(), key=lambda candidate: -candidate.rssi)
 
 
 class Link:
@@ -94,7 +98,8 @@ class Link:
 
     def __init__(self, stream: str, seen: Seen, profile: Profile, radio: asyncio.Lock) -> None:
         self.stream, self.profile, self._seen, self._radio = stream, profile, seen, radio
-        self._decoder, self._keeper = Decoder(profile), Timekeeper(profile)
+        self._decoder = Decoder(profile)
+        self._keeper = Timekeeper(profile)
         self._state = "connecting"
         self._battery: int | None = None
         self._samples = self._connections = 0
@@ -103,7 +108,8 @@ class Link:
 
     def status(self) -> DeviceStatus:
         """How it is doing; the rate is that since the last call a second or more ago."""
-        (then, before, rate_hz), now = self._counted, time.monotonic()
+        then, before, rate_hz = self._counted
+        now = time.monotonic()
         if now - then >= 1:
             rate_hz = (self._samples - before) / (now - then)
             self._counted = (now, self._samples, rate_hz)
@@ -128,7 +134,9 @@ class Link:
                 deliver(self.stream, batch)
 
         def notified(_: object, data: bytearray) -> None:
-            arrival, self._heard_at, self._latest = clock(), time.monotonic(), bytes(data)
+            arrival = clock()
+            self._heard_at = time.monotonic()
+            self._latest = bytes(data)
             for packet in self._decoder.decode(self._latest):
                 pass_on(self._keeper.stamp(packet, arrival))
 
@@ -138,9 +146,10 @@ class Link:
                 await self._listen(notified, search=failures > 0)
                 failures, self._state = 0, "reconnecting"
             except (*_TROUBLE, StridemarkError) as error:
-                own = isinstance(error, StridemarkError)
-                failures, self._state = failures + 1, str(error) if own else explain(error)
-                if not self._samples and (own or failures > 2):
+                is_refusal = isinstance(error, StridemarkError)
+                failures += 1
+                self._state = str(error) if is_refusal else explain(error)
+                if not self._samples and (is_refusal or failures > 2):
                     raise StridemarkError(f"{self._seen}: {self._state}") from error
             finally:
                 pass_on(self._keeper.flush())
@@ -149,20 +158,23 @@ class Link:
             await asyncio.sleep(min(0.1 * 2 ** min(failures, 9), 2.0))
 
     async def _listen(self, notified: Callable[[Any, bytearray], None], *, search: bool) -> None:
-        dropped, client = asyncio.Event(), None
+        dropped = asyncio.Event()
+        client = None
         try:
             async with self._radio:
                 address = self._seen.device.address
                 if search:  # BlueZ forgets a device that has been away.
-                    found = [s for s in await scan(_SILENT_S, [address]) if s.answers_to(address)]
-                    if not found:
+                    scanned = await scan(_SILENT_S, [address])
+                    in_reach = [seen for seen in scanned if seen.answers_to(address)]
+                    if not in_reach:
                         raise StridemarkError("It is out of reach or off; still looking for it.")
-                    self._seen = found[0]
+                    self._seen = in_reach[0]
                 client = BleakClient(self._seen.device, lambda _: dropped.set())
                 async with asyncio.timeout(_CONNECT_S):
                     await client.connect()
                     await self._start(client, notified)
-            self._state, self._connections = "connected", self._connections + 1
+            self._state = "connected"
+            self._connections += 1
             await self._watch(client, dropped)
         finally:
             if client:  # Even after a drop, or a file descriptor stays open.
@@ -174,7 +186,9 @@ class Link:
         for uuid in (profile.characteristic, *(uuid for uuid, _ in profile.writes)):
             if services.get_characteristic(uuid) is None:
                 sending = [
-                    c.uuid for c in services.characteristics.values() if "notify" in c.properties
+                    characteristic.uuid
+                    for characteristic in services.characteristics.values()
+                    if "notify" in characteristic.properties
                 ]
                 raise StridemarkError(
                     f"The profile {profile.name} does not fit: there is no characteristic {uuid}. "
@@ -186,7 +200,8 @@ class Link:
 
     async def _watch(self, client: BleakClient, dropped: asyncio.Event) -> None:
         """Return when the link is gone. If BlueZ dies, only the silence tells."""
-        self._heard_at, battery_due = time.monotonic(), 0.0
+        self._heard_at = time.monotonic()
+        battery_due = 0.0
         patience = _SILENT_S + 3 * max(1, self.profile.samples_per_packet) / self.profile.rate_hz
         while not dropped.is_set() and time.monotonic() < self._heard_at + patience:
             if time.monotonic() > battery_due and client.services.get_characteristic(_BATTERY):

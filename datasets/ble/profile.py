@@ -24,6 +24,7 @@ _KEYS: dict[str, Any] = {
     **{"header": [], "fields": [], "writes": []},
 }
 _FIELD_KEYS = {"name": "", "type": "f32", "scale": 1.0, "offset": 0.0, "unit": "", "role": ""}
+_KINDS: dict[type, str] = {str: "text in quotes", list: "a list", int: "a whole number"}
 _WRITE_KEYS = {"characteristic": "", "hex": "", "text": ""}
 
 
@@ -40,7 +41,7 @@ class Field:
 
     @property
     def bits(self) -> int:
-        """Its width."""
+        """The field's width in bits."""
         return 1 if self.type == "sign" else int(self.type[1:])
 
     @property
@@ -67,8 +68,11 @@ class Profile:
     @property
     def channels(self) -> tuple[Channel, ...]:
         """What it measures."""
-        own = (field for field in self.fields if field.is_channel)
-        return tuple(Channel(f.name, units.quantity_of(f.name, f.unit), f.unit) for f in own)
+        measured = (field for field in self.fields if field.is_channel)
+        return tuple(
+            Channel(field.name, units.quantity_of(field.name, field.unit), field.unit)
+            for field in measured
+        )
 
     @property
     def timer(self) -> Field | None:
@@ -120,9 +124,7 @@ def _filled(table: Any, defaults: dict[str, Any]) -> dict[str, Any]:
         _need(key in defaults, f"{key} is not one of {listing(defaults, 20)}")
         kind = type(defaults[key])
         fits = isinstance(value, kind) or (kind is float and isinstance(value, int))
-        wanted = {str: "text in quotes", list: "a list", int: "a whole number"}.get(
-            kind, "a number"
-        )
+        wanted = _KINDS.get(kind, "a number")
         _need(fits and (kind is not float or math.isfinite(value)), f"{key} must be {wanted}")
     return defaults | table
 
@@ -164,8 +166,13 @@ def _profile(name: str, document: dict[str, Any]) -> Profile:
     _need(data["encoding"] in ("binary", "text"), "encoding must be binary or text")
     _need(data["byte_order"] in ("little", "big"), "byte_order must be little or big")
     _need(channels and len(set(channels)) == len(channels), "fields need names, each only once")
-    _need(all(f.name in channels for f in fields if f.type == "sign"), "a sign needs its field")
-    _need(sum(bool(f.role) for f in (*header, *fields)) < 2, "only one field may have a role")
+    _need(
+        all(field.name in channels for field in fields if field.type == "sign"),
+        "a sign needs its field",
+    )
+    _need(
+        sum(bool(field.role) for field in (*header, *fields)) < 2, "only one field may have a role"
+    )
     _need(not (header and data["encoding"] == "text"), "a line of text has no header")
     return Profile(
         name,
