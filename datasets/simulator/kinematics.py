@@ -7,6 +7,7 @@ distance covered. Lobes may overlap, so any sequence of strides gives a smooth p
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -48,17 +49,22 @@ class _Path:
     """One coordinate, built up from the lobes of its velocity."""
 
     def __init__(self, times: np.ndarray) -> None:
-        self._times, self._steps = times, np.zeros(len(times))
+        self._times = times
+        self._steps = np.zeros(len(times))
 
     def move(self, by: float, knots: _Numbers, heights: _Numbers) -> None:
         """Add a lobe through some times and heights."""
-        rows = slice(*(max(0, math.ceil(knots[i] / self._times[1])) for i in (0, -1)))
+        step_s = self._times[1]
+        first = max(0, math.ceil(knots[0] / step_s))
+        last = max(0, math.ceil(knots[-1] / step_s))
+        rows = slice(first, last)
         lobe = np.interp(self._times[rows], np.maximum.accumulate(knots), heights)
         self._steps[rows] += by * lobe / (lobe.sum() + 1e-12)
 
     def glide(self, by: float, start: float, end: float, shape: _Numbers = _BELL) -> None:
         """Add a lobe whose heights are evenly spaced."""
-        self.move(by, start + (end - start) / (len(shape) - 1) * np.arange(len(shape)), shape)
+        knots = start + (end - start) / (len(shape) - 1) * np.arange(len(shape))
+        self.move(by, knots, shape)
 
     def sway(self, by: float, start: float, end: float, turn: float = 0.5) -> None:
         """Go there, and after a share of the time come back."""
@@ -71,10 +77,40 @@ class _Path:
         return ndimage.gaussian_filter1d(np.cumsum(self._steps), smoothing_s / self._times[1])
 
 
+class _Habit(NamedTuple):
+    """What is arbitrary about a stride, as standard normal numbers."""
+
+    push_off: float
+    swing_shape: np.ndarray
+    early_start: float
+    toe_off: float
+    late_stop: float
+    braking: float
+    heading_sway: np.ndarray
+    lean_sway: np.ndarray
+    across_sway: np.ndarray
+
+    @classmethod
+    def of(cls, draws: np.ndarray) -> "_Habit":
+        return cls(
+            push_off=draws[0],
+            swing_shape=draws[1:6],
+            early_start=draws[6],
+            toe_off=draws[7],
+            late_stop=draws[8],
+            braking=draws[9],
+            heading_sway=draws[10:12],
+            lean_sway=draws[12:14],
+            across_sway=draws[14:16],
+        )
+
+
 class _Leg:
     def __init__(self, times: np.ndarray, style: Style, random: np.random.Generator) -> None:
         self.times, self.style, self.random = times, style, random
-        self.forward, self.across, self.up = _Path(times), _Path(times), _Path(times)
+        self.forward = _Path(times)
+        self.across = _Path(times)
+        self.up = _Path(times)
         self.pitch, self.shank, self.heading, self.lean = (_Path(times) for _ in range(4))
         self.shock = np.zeros(len(times))
         # A person's strides resemble each other, also in what is arbitrary about them.
@@ -82,44 +118,52 @@ class _Leg:
 
     def stride(self, swing: Swing, before_s: float, after_s: float) -> None:
         """One swing, between stances of these lengths."""
-        style, gait, off, on = self.style, swing.gait, swing.start_s, swing.end_s
-        air, size = on - off, swing.amplitude
-        habit = self._habit + self.random.normal(0, 0.25 / min(size, 1), len(self._habit))
+        style, gait = self.style, swing.gait
+        off, on = swing.start_s, swing.end_s
+        air = on - off
+        size = swing.amplitude
+        variation = self.random.normal(0, 0.25 / min(size, 1), len(self._habit))
+        habit = _Habit.of(self._habit + variation)
         self._tip_foot(swing, before_s, after_s, habit)
         self._tip_shank(swing, before_s, after_s, habit)
         length = gait.length_m * (min(size, 1) ** 0.5 if gait.climb_m else size)
-        start, end = (
-            off - air * (0.14 + 0.07 * np.tanh(habit[6])),
-            on + 0.005 + 0.04 * np.tanh(habit[8]),
-        )
-        self.forward.glide(length, start, end, _LANDS_FAST if habit[9] > -0.8 else _BELL)
+        start = off - air * (0.14 + 0.07 * np.tanh(habit.early_start))
+        end = on + 0.005 + 0.04 * np.tanh(habit.late_stop)
+        speeds = _LANDS_FAST if habit.braking > -0.8 else _BELL
+        self.forward.glide(length, start, end, speeds)
         self.up.sway(gait.lift_m * style.lift * size**0.5, off - 0.03, on + 0.03, 0.4)
         early, late = (-0.12, 0.05) if gait.climb_m > 0 else (0.0, -0.2)
         self.up.glide(gait.climb_m, off - 0.04 + early * air, on - late * air)
         turn = np.radians(swing.turn_deg)
         lead = self.random.uniform(0, 0.25)  # The foot starts to turn on its ball.
-        on_ground = self.random.uniform(0.3, 1) * (self.random.random() < 0.3)
+        on_ground = self.random.uniform(0.3, 1)
+        turns_on_in_stance = self.random.random() < 0.3
+        if not turns_on_in_stance:
+            on_ground = 0.0
         self.heading.glide(turn, off - lead * before_s, on + 0.04)
         self.heading.glide(on_ground * turn, on + 0.25 * after_s, on + 0.85 * after_s)
         self.across.glide(0.15 * turn * self.random.normal(), start, end)
-        for path, extent, own in (
-            (self.heading, 0.08, habit[10:12]),
-            (self.lean, 0.07 + 0.1 * abs(turn), habit[12:14]),
-            (self.across, 0.012, habit[14:16]),
+        for path, extent, sways in (
+            (self.heading, 0.08, habit.heading_sway),
+            (self.lean, 0.07 + 0.1 * abs(turn), habit.lean_sway),
+            (self.across, 0.012, habit.across_sway),
         ):
-            path.sway(extent * style.wobble * own[0], off - 0.25 * before_s, off + 0.5 * air)
-            path.sway(extent * style.wobble * own[1], off + 0.3 * air, on + 0.1, 0.7)
-        self.strike(on + self.random.uniform(-0.02, 0.02), gait.load * style.impact * size**0.5)
-        self.strike(off + 0.01, 0.12 * abs(habit[7]) * size)
+            path.sway(extent * style.wobble * sways[0], off - 0.25 * before_s, off + 0.5 * air)
+            path.sway(extent * style.wobble * sways[1], off + 0.3 * air, on + 0.1, 0.7)
+        impact_s = on + self.random.uniform(-0.02, 0.02)
+        self.strike(impact_s, gait.load * style.impact * size**0.5)
+        self.strike(off + 0.01, 0.12 * abs(habit.toe_off) * size)
 
-    def _tip_foot(self, swing: Swing, before_s: float, after_s: float, habit: np.ndarray) -> None:
+    def _tip_foot(self, swing: Swing, before_s: float, after_s: float, habit: _Habit) -> None:
+        """Pitch the foot: toes down as it pushes off, up in the swing, flat after landing."""
         style, off, on = self.style, swing.start_s, swing.end_s
-        air, trails = on - off, swing.gait.trailing_share * np.exp(0.4 * np.tanh(habit[7]))
+        air = on - off
+        trails = swing.gait.trailing_share * np.exp(0.4 * np.tanh(habit.toe_off))
         low, high, landing = np.radians(swing.gait.foot_deg) * swing.amplitude
         if landing > 0:
-            high, landing = (
-                x * style.toes_up * min(1, swing.amplitude + 0.2) for x in (high, landing)
-            )
+            toes_up_size = min(1, swing.amplitude + 0.2)
+            high = high * style.toes_up * toes_up_size
+            landing = landing * style.toes_up * toes_up_size
         rises = off - min(0.85, style.heel_rise_share * swing.gait.heel_rise) * before_s
         fastest = off - style.fastest_push_s * (air / 0.42) ** 0.5
         reverses = off + style.reversal_s + trails * air
@@ -132,30 +176,40 @@ class _Leg:
             fastest,
             reverses + 0.01,
         ]
-        self.pitch.move(low, knots, [0, 0.12, 0.45 + 0.1 * np.tanh(habit[0]), 0.9, 1, 0])
-        highest = on - air * (style.reach_share + 0.12 * (landing < 0)) * (air / 0.42)
+        self.pitch.move(low, knots, [0, 0.12, 0.45 + 0.1 * np.tanh(habit.push_off), 0.9, 1, 0])
+        reach_share = style.reach_share
+        if landing < 0:  # It lands on its toes.
+            reach_share += 0.12
+        highest = on - air * reach_share * (air / 0.42)
         shares = np.array([0, 0.07, 0.2, 0.4, 0.6, 0.8, 0.92, 1])
         flick = style.flick * (0.3 if trails else 1)
         heights = np.array([0, flick, 0.5 + 0.4 * flick, 1, 1, 0.8, 0.45, 0])
-        heights[2:7] *= np.exp(0.17 * habit[1:6])
+        heights[2:7] *= np.exp(0.17 * habit.swing_shape)
         knots = reverses - 0.01 + shares * (highest + 0.015 - reverses)
         self.pitch.move(high - low, knots, heights)
         self.pitch.glide(landing - high, highest - 0.01, on + 0.03)
         flat = min(style.foot_flat_s, 0.4 * after_s)
         self.pitch.glide(-landing, on - 0.015, on + 1.2 * flat, (0, 0.9, 1, 0.6, 0.25, 0.07, 0))
 
-    def _tip_shank(self, swing: Swing, before_s: float, after_s: float, habit: np.ndarray) -> None:
+    def _tip_shank(self, swing: Swing, before_s: float, after_s: float, habit: _Habit) -> None:
+        """Pitch the shank: back over the stance, forward through the swing, then upright again."""
         style, off, on = self.style, swing.start_s, swing.end_s
-        air, runs = on - off, swing.gait.swing_share > 0.5
+        air = on - off
+        runs = swing.gait.swing_share > 0.5
         low, high, landing = np.radians(swing.gait.shank_deg) * swing.amplitude**0.8
         fastest = off - style.fastest_push_s + 0.015
-        reverses = off + air * (0.07 + 3 * style.reversal_s + 0.15 * runs)
+        reversal_share = 0.07 + 3 * style.reversal_s
+        reach_share = 0.6 * style.reach_share - 0.075
+        if runs:
+            reversal_share += 0.15
+            reach_share += 0.12
+        reverses = off + air * reversal_share
         knots = [off - 0.7 * before_s, off - 0.45 * before_s, off - 0.22 * before_s]
         knots += [fastest - 0.04, fastest, (fastest + reverses) / 2, reverses + 0.01]
         self.shank.move(low, knots, [0, 0.18, 0.42, 0.92, 1, 0.6, 0])
-        highest = on + 0.03 - air * (0.6 * style.reach_share - 0.075 + 0.12 * runs)
+        highest = on + 0.03 - air * reach_share
         heights = np.array([0, 0.5, 0.82, 0.97, 1, 0.72, 0])
-        heights[1:6] *= np.exp(0.12 * habit[1:6])
+        heights[1:6] *= np.exp(0.12 * habit.swing_shape)
         self.shank.glide(high - low, reverses - 0.01, highest + 0.01, heights)
         self.shank.glide(landing - high, highest - 0.01, highest + 0.08)
         dip = on + 0.03 + min(0.7 * style.foot_flat_s, 0.2 * after_s)
@@ -170,7 +224,8 @@ class _Leg:
 
     def fidget(self, span: Span, kind: str) -> None:
         """A movement that is no step."""
-        size, sign = self.random.uniform(0.2, 1), self.random.choice([-1, 1])
+        size = self.random.uniform(0.2, 1)
+        sign = self.random.choice([-1, 1])
         self.shank.sway(0.12 * size * sign, span[0] - 0.3, span[1] + 0.3)
         self.lean.sway(self.random.normal(0, 0.04), *span)
         if kind == "shuffle":
@@ -195,30 +250,41 @@ class _Leg:
 
 def _through(knots: list[tuple[float, float]], times: np.ndarray) -> np.ndarray:
     """A smooth curve through knots, less any that a quick stride has overtaken."""
-    x, y = np.array([(-10, knots[0][1]), *knots, (times[-1] + 10, knots[-1][1])]).T
-    keep = np.r_[True, x[1:] > np.maximum.accumulate(x)[:-1] + 1e-3]
-    return PchipInterpolator(x[keep], y[keep])(times)
+    padded = [(-10, knots[0][1]), *knots, (times[-1] + 10, knots[-1][1])]
+    knot_times, heights = np.array(padded).T
+    is_later = np.r_[True, knot_times[1:] > np.maximum.accumulate(knot_times)[:-1] + 1e-3]
+    return PchipInterpolator(knot_times[is_later], heights[is_later])(times)
 
 
 def _usual_stance_s(swing: Swing) -> float:
     return (swing.end_s - swing.start_s) * (1 / swing.gait.swing_share - 1)
 
 
+def _during(span: Span, times: np.ndarray, margin_s: float, ramp_s: float) -> np.ndarray:
+    """A weight that is 1 within a span, and ramps to 0 at a margin before and after it."""
+    start, end = span
+    inside_s = np.minimum(times - start + margin_s, end - times + margin_s)
+    return np.clip(inside_s / ramp_s, 0, 1)
+
+
 def _contact(performance: Performance, side: str, times: np.ndarray) -> tuple[np.ndarray, ...]:
     """The load on a foot, and where along the sole it lies."""
     load, roll = [(-5.0, 0.5)], [(-5.0, 0.5)]
     for swing in performance.swings[side]:
-        gait, off, on, ground = swing.gait, swing.start_s, swing.end_s, _usual_stance_s(swing)
-        load += [(off - 0.4 * ground, 0.5 if off - load[-1][0] > 1 else gait.load)]
+        gait = swing.gait
+        off = swing.start_s
+        on = swing.end_s
+        ground = _usual_stance_s(swing)
+        has_stood = off - load[-1][0] > 1
+        load += [(off - 0.4 * ground, 0.5 if has_stood else gait.load)]
         load += [(off - 0.2 * ground, gait.load), (off + 0.01, 0), (on - 0.01, 0)]
         load += [(on + 0.15 * ground, gait.load), (on + 0.45 * ground, 0.7 * gait.load)]
-        roll += [(off - 0.45 * ground, 0.5), (off, 1), (on, 0.9 * (gait.foot_deg[2] < 0))]
+        lands_on_toes = gait.foot_deg[2] < 0
+        roll += [(off - 0.45 * ground, 0.5), (off, 1), (on, 0.9 if lands_on_toes else 0.0)]
         roll += [(on + 0.3 * ground, 0.5)]
     weight = _through(load, times)
     for (start, end), _ in performance.fidgets[side]:
-        weight *= 1 - 0.97 * np.clip(
-            np.minimum(times - start + 0.2, end - times + 0.2) / 0.25, 0, 1
-        )
+        weight *= 1 - 0.97 * _during((start, end), times, 0.2, 0.25)
     return weight, _through(roll, times)
 
 
@@ -227,28 +293,36 @@ def pose_of(
 ) -> Pose:
     """Move one leg through a performance."""
     times = np.arange(round(performance.duration_s * rate_hz)) / rate_hz
-    leg, swings = _Leg(times, performance.style, random), performance.swings[side]
-    stances = np.diff([-np.inf, *(t for s in swings for t in (s.start_s, s.end_s)), np.inf])[::2]
+    leg = _Leg(times, performance.style, random)
+    swings = performance.swings[side]
+    events_s = [time_s for swing in swings for time_s in (swing.start_s, swing.end_s)]
+    stances = np.diff([-np.inf, *events_s, np.inf])[::2]
     for swing, before_s, after_s in zip(swings, stances, stances[1:], strict=False):
         longest = 1.3 * _usual_stance_s(swing)
         leg.stride(swing, min(before_s, longest), min(after_s, longest))
     for span, kind in performance.fidgets[side]:
         leg.fidget(span, kind)
-    for span in (span for span, activity in performance.simple if activity != "cycle"):
-        leg.sit(span)
-    x, z = leg.forward.values(0.012), leg.up.values(0.012)
-    pitch, shank = leg.pitch.values(), leg.shank.values(0.012)
+    for span, activity in performance.simple:
+        if activity != "cycle":
+            leg.sit(span)
+    forward = leg.forward.values(0.012)
+    up = leg.up.values(0.012)
+    pitch = leg.pitch.values()
+    shank = leg.shank.values(0.012)
     load, roll = _contact(performance, side, times)
     for (start, end), activity in performance.simple:
-        on_seat = np.clip(np.minimum(times - start + 0.1, end - times + 0.1) / 0.3, 0, 1)
+        on_seat = _during((start, end), times, 0.1, 0.3)
         load += on_seat * (0.1 - load)
         if activity == "cycle":
             pedal_hz = 1.2 / performance.style.stride_time**1.5
-            crank = 2 * np.pi * pedal_hz * (times - start) + np.pi * (side == "right")
+            crank = 2 * np.pi * pedal_hz * (times - start)
+            if side == "right":
+                crank += np.pi
             on_seat = ndimage.gaussian_filter1d(on_seat, 0.08 * rate_hz)
-            x, z = x + on_seat * 0.17 * np.sin(crank), z + on_seat * (0.2 + 0.17 * np.cos(crank))
+            forward += on_seat * 0.17 * np.sin(crank)
+            up += on_seat * (0.2 + 0.17 * np.cos(crank))
             pitch += on_seat * 0.35 * performance.style.amplitude * (np.sin(crank - 0.6) - 0.5)
             shank += on_seat * 0.35 * (np.sin(crank - 0.4) - 1)
             load += on_seat * 0.1 * (1 + np.sin(crank))
     across, heading, lean = (path.values() for path in (leg.across, leg.heading, leg.lean))
-    return Pose(times, x, across, z, pitch, shank, heading, lean, leg.shock, load, roll)
+    return Pose(times, forward, across, up, pitch, shank, heading, lean, leg.shock, load, roll)

@@ -54,14 +54,17 @@ def imu_of(
     place = _ankle(pose) + from_ankle * np.exp(1j * pitch)
     travel = np.column_stack([pose.forward + place.real, pose.across, pose.up + place.imag])
     force = rate_of(ndimage.gaussian_filter1d(rate_of(travel), 0.01 / step, axis=0))
-    force[:, 2] += GRAVITY * gravity
+    if gravity:
+        force[:, 2] += GRAVITY
     # The axes are forward, left and up, so toes-up is a negative turn about the second.
     tipped = Rotation.from_euler("YX", np.column_stack([-pitch, pose.lean]))
     acc = tipped.apply(force, inverse=True)
     upright = np.column_stack([np.zeros(len(pitch)), -rate_of(pitch), rate_of(pose.heading)])
     gyr = tipped.apply(upright, inverse=True) + np.outer(rate_of(pose.lean), [1, 0, 0])
-    softer = 0.5 if on_shank else 1  # The ankle and the soft tissue damp and delay an impact.
-    pose = replace(pose, shock=np.roll(pose.shock, round(on_shank * 0.045 / step)))
+    softer = 1.0
+    if on_shank:  # The ankle and the soft tissue damp and delay an impact.
+        softer = 0.5
+        pose = replace(pose, shock=np.roll(pose.shock, round(0.045 / step)))
     acc += 16 * softer * _vibration(pose, style.ringing_hz, random)
     gyr += 1.6 * softer * style.wobble * _vibration(pose, style.ringing_hz, random)
     shaking = ndimage.gaussian_filter1d(random.normal(0, 1, (len(acc), 6)), 0.012 / step, axis=0)
@@ -77,9 +80,8 @@ def body_imus(left: Pose, right: Pose, random: np.random.Generator) -> list[Stre
 
     def damped(pose: Pose, share: float) -> Pose:
         moves = ("forward", "up", "pitch", "shock")
-        return replace(
-            pose, **{k: share * ndimage.gaussian_filter1d(getattr(pose, k), 12) for k in moves}
-        )
+        smooth = {move: ndimage.gaussian_filter1d(getattr(pose, move), 12) for move in moves}
+        return replace(pose, **{move: share * values for move, values in smooth.items()})
 
     places = {
         "left_wrist": damped(right, 0.3),
@@ -91,8 +93,10 @@ def body_imus(left: Pose, right: Pose, random: np.random.Generator) -> list[Stre
 
 def insole_of(pose: Pose, name: str, weight_n: float, random: np.random.Generator) -> Stream:
     """An insole with five pads, at half the IMU's rate."""
-    share = np.exp(-(((pose.roll[::2, None] - np.linspace(0, 1, len(_PADS))) / 0.4) ** 2))
+    from_pads = pose.roll[::2, None] - np.linspace(0, 1, len(_PADS))
+    share = np.exp(-((from_pads / 0.4) ** 2))
     force = weight_n * pose.load[::2, None] * share / share.sum(axis=1, keepdims=True)
-    force += random.uniform(0, 8, len(_PADS)) + random.normal(0, 0.6, force.shape)
+    offsets = random.uniform(0, 8, len(_PADS))
+    force += offsets + random.normal(0, 0.6, force.shape)
     channels = tuple(Channel(f"pressure_{pad}", "pressure", "N") for pad in _PADS)
     return Stream(name, pose.times[::2], force.round(1), channels)

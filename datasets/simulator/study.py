@@ -41,7 +41,8 @@ def simulate_subject(
         imu_of(pose, f"{side}_foot", performance.style, random) for side, pose in poses.items()
     ]
     streams += [insole_of(pose, f"{side}_insole", weight_n, random) for side, pose in poses.items()]
-    streams += body_imus(poses["left"], poses["right"], random) if body else []
+    if body:
+        streams += body_imus(poses["left"], poses["right"], random)
     if film_to:
         write_video(film_to, draw_frames(poses))
     videos = (Video("camera", film_to),) if film_to else ()
@@ -58,8 +59,10 @@ def _truth(performance: Performance) -> Annotation:
 def _any_protocol(random: np.random.Generator) -> list[Step]:
     """Some bouts with pauses between most of them, and no task."""
     steps: list[Step] = [("", "rest", random.uniform(2, 5))]
-    for activity in ["walk", *random.choice(list(_HOW_OFTEN), 5, p=list(_HOW_OFTEN.values()))]:
-        if "cycle" in (activity, steps[-1][1]) or activity == "sit" or random.random() < 0.7:
+    drawn = random.choice(list(_HOW_OFTEN), 5, p=list(_HOW_OFTEN.values()))
+    for activity in ["walk", *drawn]:
+        needs_a_pause = "cycle" in (activity, steps[-1][1]) or activity == "sit"
+        if needs_a_pause or random.random() < 0.7:
             steps.append(("", "rest", random.uniform(2.5, 5)))
         steps.append(("", str(activity), random.uniform(4, 12)))
     return [*steps, ("", "rest", 3)]
@@ -69,12 +72,12 @@ def simulate_anyone(number: int, seed: int = 0) -> tuple[Recording, Annotation]:
     """Someone of any gait, with IMUs of any make on the feet or the shanks, and no insoles."""
     random = np.random.default_rng([seed, number, 1])
     performance = perform(_any_protocol(random), random, anyone=True)
-    place, gravity = "shank" if random.random() < 0.35 else "foot", random.random() > 0.1
-    imus = [
-        imu_of(pose, f"{side}_{place}", performance.style, random, gravity=gravity)
-        for side in SIDES
-        for pose in [pose_of(performance, side, RATE_HZ, random)]
-    ]
+    place = "shank" if random.random() < 0.35 else "foot"
+    gravity = random.random() > 0.1
+    imus = []
+    for side in SIDES:
+        pose = pose_of(performance, side, RATE_HZ, random)
+        imus.append(imu_of(pose, f"{side}_{place}", performance.style, random, gravity=gravity))
     name = f"anyone{number:03d}"
     return Recording(name, name, "", tuple(as_recorded(imus, random))), _truth(performance)
 

@@ -70,13 +70,14 @@ class Style:
     ringing_hz: float = _trait(22, 9, 40)
     ringing_s: float = _trait(0.03, 0.012, 0.08)
     wobble: float = _trait(0.4, 0.2, 2.0)
-    """Of the movements out of the sagittal plane, and of the loose strap."""
+    """The size of the movements out of the sagittal plane, and of those of the loose strap."""
 
     @classmethod
     def of_someone(cls, random: np.random.Generator, spread: float) -> "Style":
         """With a `spread` of 0 the typical person, and with 1 anyone within the traits' ranges."""
         traits: list[Any] = list(fields(cls))
-        drawn = (random.uniform(*trait.metadata["range"]) for trait in traits)
-        return cls(
-            *(t.default + spread * (x - t.default) for t, x in zip(traits, drawn, strict=True))
-        )
+        values = []
+        for trait in traits:
+            drawn = random.uniform(*trait.metadata["range"])
+            values.append(trait.default + spread * (drawn - trait.default))
+        return cls(*values)

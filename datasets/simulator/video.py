@@ -68,12 +68,15 @@ def _rolling_mean(values: np.ndarray, size: int) -> np.ndarray:
 
 def _leg(ankle: complex, pitch: float) -> list[tuple[float, float]]:
     """Hip, knee, ankle, heel and toe in pixels, with the knee bent forwards."""
-    hip, turn = 1.03j, np.exp(1j * pitch)
-    ankle += 1j * max(0.0, 0.02 - (ankle + turn * (0.19 - 0.05j)).imag)
+    hip = 1.03j
+    rotation = np.exp(1j * pitch)
+    toe_from_ankle = rotation * (0.19 - 0.05j)
+    heel_from_ankle = rotation * (-0.04 - 0.05j)
+    ankle += 1j * max(0.0, 0.02 - (ankle + toe_from_ankle).imag)  # Keep the toe above the ground.
     line = ankle - hip
     bend = np.sqrt(max(0.0, _SHIN_M**2 - abs(line) ** 2 / 4))
     knee = hip + line / 2 + 1j * line / abs(line) * bend
-    points = (hip, knee, ankle, ankle + turn * (-0.04 - 0.05j), ankle + turn * (0.19 - 0.05j))
+    points = (hip, knee, ankle, ankle + heel_from_ankle, ankle + toe_from_ankle)
     return [
         (_WIDTH / 2 + point.real * _PIXELS_A_METRE, _GROUND - point.imag * _PIXELS_A_METRE)
         for point in points
