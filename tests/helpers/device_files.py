@@ -109,6 +109,29 @@ def write_c3d(path):
         writer.write(file)
 
 
+def write_kistler_c3d(path, event_times):
+    """A plate whose channels hold 1, 2, 4 … 128 N, and an event at each (minutes, seconds)."""
+    import c3d
+
+    labels = ["Fx12", "Fx34", "Fy14", "Fy23", "Fz1", "Fz2", "Fz3", "Fz4"]
+    writer = c3d.Writer(point_rate=1, analog_rate=2)
+    analog = np.repeat(2.0 ** np.arange(8)[:, None], 2, axis=1)
+    writer.add_frames([(np.ones((2, 5), np.float32), analog) for _ in range(130)])
+    writer.set_point_labels(["LHEE", "RHEE"])
+    writer.set_analog_labels(labels)
+    writer.get_create("ANALOG").set_str("UNITS", "", "N" * 8, 1, 8)
+    plates = writer.get_create("FORCE_PLATFORM")
+    plates.add_param("TYPE", bytes_per_element=2, dimensions=[1], bytes=struct.pack("<h", 3))
+    channels = struct.pack("<8h", *range(1, 9))
+    plates.add_param("CHANNEL", bytes_per_element=2, dimensions=[8, 1], bytes=channels)
+    events = writer.get_create("EVENT")
+    events.add_str("LABELS", "", "turn" * len(event_times), 4, len(event_times))
+    times = np.array(event_times, "<f4").tobytes()
+    events.add_param("TIMES", bytes_per_element=4, dimensions=[2, len(event_times)], bytes=times)
+    with path.open("wb") as file:
+        writer.write(file)
+
+
 def write_edf(path):
     import edfio
 
