@@ -83,7 +83,8 @@ def _labels(project: ProjectStore, name: str, warn: Callable[[str], None]) -> It
         if overlapping:
             yield (
                 f"Labels overlap on {track} of {name}, first at {overlapping[0].start_s:g} s. "
-                f"Delete one in the viewer, or put back a backup: {command('restore', project.path)}"
+                "Delete one in the viewer, or put back a backup: "
+                f"{command('restore', project.path)}"
             )
         elif spec.role == "phase" and (parent := stored.schema.track_for("activity", spec.side)):
             stray = [phase for phase in ranges if hierarchy.unsupported(stored, parent, phase)]
