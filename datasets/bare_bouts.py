@@ -12,7 +12,9 @@ def bare_stretches(
     activities: Iterable[Label], phases: Iterable[Span], schema: Schema
 ) -> list[Span]:
     """Where an activity that has phases goes without any, wholly or for longer than a stance."""
-    bouts = spans.union(x.span for x in join_equal(activities) if schema.phases_of(x.name))
+    bouts = spans.union(
+        activity.span for activity in join_equal(activities) if schema.phases_of(activity.name)
+    )
     whole = set(bouts)
     return [
         (start, end)

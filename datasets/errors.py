@@ -34,13 +34,14 @@ def _quoted(word: str) -> str:
     if re.fullmatch(r"[\w.:\\/+-]+", word):
         return word
     # Double quotes are the only kind that both cmd and PowerShell know.
-    return '"' + re.sub(r"\\+$", r"\g<0>\g<0>", word).replace('"', '""') + '"'
+    ending_doubled = re.sub(r"\\+$", r"\g<0>\g<0>", word)
+    return '"' + ending_doubled.replace('"', '""') + '"'
 
 
-def newer_format(what: object, found: object, supported: int) -> NewerFormatError:
+def newer_format(what: object, version: object, supported: int) -> NewerFormatError:
     """The refusal of a file whose format this release does not know."""
     return NewerFormatError(
-        f"{what} was written by a newer version of Stridemark (format version {found}; this one "
+        f"{what} was written by a newer version of Stridemark (format version {version}; this one "
         f"reads up to {supported}). Upgrade Stridemark to open it. Nothing was changed."
     )
 
@@ -50,7 +51,10 @@ def chosen_subjects(wanted: Iterable[str] | None, known: Iterable[str], where: o
     names = list(dict.fromkeys(known))
     if wanted is None:
         return names
-    asked = [*map(Spellings(names), [wanted] if isinstance(wanted, str) else wanted)]
+    if isinstance(wanted, str):
+        wanted = [wanted]
+    as_known = Spellings(names)
+    asked = [as_known(name) for name in wanted]
     if unknown := [name for name in asked if name not in names]:
         raise StridemarkError(
             f"There is no subject {listing(unknown)} in {where}. Choose from: {listing(names)}."

@@ -14,7 +14,7 @@ STATES: tuple[State, ...] = get_args(State)
 CUT = "stridemark_cut"
 """Among a label's further columns, it says which of its ends are only where the review ended."""
 UNSEEN = "stridemark_unseen"
-"""In a file, this one says that some of the label was accepted without being seen."""
+"""In a file, this column says that some of the label was accepted without being seen."""
 _ROUNDING_S = 0.0015
 """Onsets and durations rounded apart to milliseconds make neighbours miss by up to this."""
 
@@ -72,12 +72,13 @@ class Annotation:
 
     def reviewed_only(self) -> "Annotation":
         """The labels cut to the reviewed spans; the reviewed part of a suggestion is accepted."""
-        kept = [
-            replace(label, state="accepted") if label.state == "suggested" else label
-            for track in dict.fromkeys(label.track for label in self.labels)
-            for label in clip(self.track(track), self.reviewed.get(track, []))
-        ]
-        return Annotation(kept, self.reviewed)
+        labels = []
+        for track in dict.fromkeys(label.track for label in self.labels):
+            for label in clip(self.track(track), self.reviewed.get(track, [])):
+                labels.append(
+                    replace(label, state="accepted") if label.state == "suggested" else label
+                )
+        return Annotation(labels, self.reviewed)
 
 
 def in_order(labels: Iterable[Label]) -> list[Label]:
@@ -93,7 +94,7 @@ class Sorted:
         self._reach = list(accumulate((label.end_s for label in self._labels), max))
 
     def near(self, span: Span) -> list[Label]:
-        """Those that overlap or touch a span."""
+        """The labels that overlap or touch a span."""
         first = bisect_left(self._reach, span[0])
         last = bisect_right(self._labels, span[1], key=lambda label: label.start_s)
         return [label for label in self._labels[first:last] if label.end_s >= span[0]]
@@ -108,23 +109,27 @@ def names_at(labels: Iterable[Label], times: Iterable[float], default: str) -> l
     """The name of the range at each moment, among one track's labels in order of time."""
     ranges = [label for label in labels if not label.is_event]
     starts = [label.start_s for label in ranges]
-    found = ((bisect_right(starts, time_s) - 1, time_s) for time_s in times)
-    return [ranges[i].name if i >= 0 and t < ranges[i].end_s else default for i, t in found]
+    names = []
+    for time_s in times:
+        index = bisect_right(starts, time_s) - 1
+        is_covered = index >= 0 and time_s < ranges[index].end_s
+        names.append(ranges[index].name if is_covered else default)
+    return names
 
 
 def clip(labels: Iterable[Label], within: Iterable[Span]) -> list[Label]:
     """Cut labels to the parts that lie in some spans."""
     ordered = spans.union(within)
-    kept = []
+    clipped = []
     for label in labels:
         if spans.covers(ordered, label.span):
-            kept.append(label)
+            clipped.append(label)
         else:
-            kept += [
+            clipped += [
                 replace(label, start_s=start, end_s=end)
                 for start, end in spans.pieces(label.span, ordered)
             ]
-    return kept
+    return clipped
 
 
 def join_equal(labels: Iterable[Label]) -> list[Label]:
@@ -132,8 +137,8 @@ def join_equal(labels: Iterable[Label]) -> list[Label]:
     joined: list[Label] = []
     for label in in_order(labels):
         last = joined[-1] if joined else None
-        ranges = last is not None and not (last.is_event or label.is_event)
-        if last and ranges and last.name == label.name and touching(last, label):
+        are_ranges = last is not None and not (last.is_event or label.is_event)
+        if last and are_ranges and last.name == label.name and touching(last, label):
             joined[-1] = replace(last, end_s=label.end_s)
         else:
             joined.append(label)
@@ -150,7 +155,7 @@ def close_seams(
     For two that overlap by more, the error that `overlapping` makes of their indices is raised.
     """
     closed = list(labels)
-    ranges = [i for i, x in enumerate(labels) if is_nested(x.track) and not x.is_event]
+    ranges = [i for i, label in enumerate(labels) if is_nested(label.track) and not label.is_event]
     ranges.sort(key=lambda i: (labels[i].track, labels[i].span))
     for i, j in pairwise(ranges):
         earlier, later = labels[i], labels[j]

@@ -22,7 +22,9 @@ class Spellings:
         self._first = {composed(name): name for name in reversed(self._exact)}
 
     def __call__(self, name: str) -> str:
-        return name if name in self._exact else self._first.setdefault(composed(name), name)
+        if name in self._exact:
+            return name
+        return self._first.setdefault(composed(name), name)
 
     def __contains__(self, name: str) -> bool:
         return composed(name) in self._first
@@ -35,7 +37,8 @@ def whole_word(name: str) -> str:
 
 def names_another(text: str, name: str) -> bool:
     """Whether a text holds a name with other numbers and not the name itself, as `s10` for `s1`."""
-    text, name = composed(text).casefold(), composed(name).casefold()
+    text = composed(text).casefold()
+    name = composed(name).casefold()
     sibling = re.sub(r"\d+", r"\\d+", whole_word(name))
     return bool(re.search(sibling, text)) and not re.search(whole_word(name), text)
 
@@ -46,24 +49,26 @@ def escape(text: str, forbidden: str = r"\x00") -> str:
     Letters and digits are never escaped, so that text from other tools is seldom mistaken.
     """
     pattern = rf"{forbidden}|\A\s|\s\Z|_(?=x[0-9A-F]{{4}})"
-    return re.sub(pattern, lambda found: f"_x{ord(found[0]):04X}_", text)
+    return re.sub(pattern, lambda match: f"_x{ord(match[0]):04X}_", text)
 
 
 def escape_for_xml(text: str, *, attribute: bool = False) -> str:
     """Escape what XML cannot hold. In an attribute, other tools would also lose line breaks."""
-    return escape(text, _NOT_IN_XML + r"|[\t\n]" * attribute)
+    if attribute:
+        return escape(text, _NOT_IN_XML + r"|[\t\n]")
+    return escape(text, _NOT_IN_XML)
 
 
 def unescape(text: str) -> str:
     """The inverse of `escape`."""
 
-    def character(found: re.Match[str]) -> str:
-        meant = chr(int(found[1], 16))
-        return found[0] if meant.isalnum() or "\ud800" <= meant <= "\udfff" else meant
+    def character(match: re.Match[str]) -> str:
+        meant = chr(int(match[1], 16))
+        return match[0] if meant.isalnum() or "\ud800" <= meant <= "\udfff" else meant
 
     return _ESCAPE.sub(character, text) if "_x" in text else text
 
 
 def printable(text: str) -> str:
     """Text for a terminal, which would obey control characters."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)

@@ -17,7 +17,11 @@ from stridemark.datasets.spans import Span, hull
 IMU_QUANTITIES = ("acceleration", "angular_velocity")
 _ROWS_AT_ONCE = 1_000_000
 _FEW_ROWS = 50_000
-"""So few are not worth handing back, as mapping them again takes time."""
+"""The pages of so few rows are not worth handing back, as mapping them again takes time."""
+_GAP_STEPS = 1.6
+"""A step of more than this many usual ones holds a lost sample, unless the clock jitters."""
+_SHORT_STEP = 0.6
+"""A step of less than this share of the usual one is a short one."""
 
 
 def side_of(name: str) -> str:
@@ -27,12 +31,41 @@ def side_of(name: str) -> str:
 
 
 def percentile(values: np.ndarray, percent: float) -> float:
-    """As NumPy's, of some numbers with no NaN. On a few thousand it takes a fifth of the time."""
+    """NumPy's percentile of numbers with no NaN. On a few thousand it takes a fifth of the time."""
     place = (len(values) - 1) * percent / 100
     lower = int(place)
     ordered = np.sort(values)
     upper = min(lower + 1, len(values) - 1)
     return float(ordered[lower] + (place - lower) * (ordered[upper] - ordered[lower]))
+
+
+def _usual_step(steps: np.ndarray) -> float:
+    """The median step between timestamps, or a short one if all are whole multiples of that.
+
+    The second finds the period where up to half of the samples are lost.
+    """
+    forward = steps[steps > 0]
+    median = percentile(forward, 50)
+    shortest = percentile(forward, 10)
+    periods = steps / shortest
+    is_whole = np.abs(periods - periods.round()) < 0.05
+    if median < 2.1 * shortest and np.mean(is_whole) > 0.98:
+        return shortest
+    return median
+
+
+def _longest_regular_step(steps: np.ndarray) -> float:
+    """The longest step between timestamps that holds no lost sample.
+
+    Where short steps make up for long ones, the long ones are jitter and not loss.
+    """
+    usual = _usual_step(steps)
+    long_share = float(np.mean(steps > _GAP_STEPS * usual))
+    short_share = np.mean(steps < _SHORT_STEP * usual)
+    jitters = short_share > max(0.01, long_share / 2)
+    if jitters:
+        return max(2.5 * usual, 1.5 * percentile(steps, 97))
+    return _GAP_STEPS * usual
 
 
 @dataclass(frozen=True)
@@ -70,11 +103,12 @@ class Clock:
     def _map(self, times: np.ndarray, source: int, target: int) -> np.ndarray:
         if not self.knots:
             return times
-        x, y = np.array(self.knots).T[[source, target]]
-        if len(x) == 1:
-            return times + (y[0] - x[0])
-        piece = np.clip(np.searchsorted(x, times) - 1, 0, len(x) - 2)
-        return y[piece] + (times - x[piece]) * (np.diff(y) / np.diff(x))[piece]
+        sources, targets = np.array(self.knots).T[[source, target]]
+        if len(sources) == 1:
+            return times + (targets[0] - sources[0])
+        piece = np.clip(np.searchsorted(sources, times) - 1, 0, len(sources) - 2)
+        slopes = np.diff(targets) / np.diff(sources)
+        return targets[piece] + (times - sources[piece]) * slopes[piece]
 
 
 def imu_columns(channels: Sequence[Channel]) -> tuple[list[int], np.ndarray]:
@@ -82,18 +116,18 @@ def imu_columns(channels: Sequence[Channel]) -> tuple[list[int], np.ndarray]:
     columns, factors = [], []
     for quantity in IMU_QUANTITIES:
         for axis in "xyz":
-            found = [
-                i
-                for i, c in enumerate(channels)
-                if (c.quantity, units.axis_of(c.name)) == (quantity, axis)
+            matching = [
+                index
+                for index, channel in enumerate(channels)
+                if (channel.quantity, units.axis_of(channel.name)) == (quantity, axis)
             ]
-            factor = units.si_factor(quantity, channels[found[0]].unit) if found else None
+            factor = units.si_factor(quantity, channels[matching[0]].unit) if matching else None
             if factor is None:
                 raise StridemarkError(
                     f"Calibration needs {quantity.replace('_', ' ')} along {axis} in a known unit. "
                     "Use a sensor with all six axes, and give --unit if the file does not."
                 )
-            columns.append(found[0])
+            columns.append(matching[0])
             factors.append(factor)
     return columns, np.array(factors)
 
@@ -109,7 +143,8 @@ class Calibration:
     def apply(self, values: np.ndarray, channels: Sequence[Channel]) -> np.ndarray:
         """Correct rows of a stream, in its own units; other channels stay as they are."""
         columns, factors = imu_columns(channels)
-        result, raw = np.array(values), values[:, columns] * factors - self.bias
+        result = np.array(values)
+        raw = values[:, columns] * factors - self.bias
         for part in (slice(0, 3), slice(3, 6)):  # Apart, so one sensor's gap is not the other's.
             result[:, columns[part]] = raw[:, part] @ self.matrix[part, part] / factors[part]
         return result
@@ -167,29 +202,24 @@ class Stream:
         steps = np.diff(self.clock.to_recording(self.timestamps[:200_000]))
         if not (steps > 0).any():
             return 0.0
-        usual = percentile(steps[steps > 0], 50)
-        shortest = percentile(steps[steps > 0], 10)
-        periods = steps / shortest
-        if usual < 2.1 * shortest and np.mean(np.abs(periods - periods.round()) < 0.05) > 0.98:
-            usual = shortest  # Every step is a whole number of periods; up to half are lost.
-        long, short = np.mean(steps > 1.6 * usual), np.mean(steps < 0.6 * usual)
-        # Where short steps make up for long ones, the long ones are jitter and not loss.
-        jitter = short > max(0.01, float(long) / 2)
-        limit = max(2.5 * usual, 1.5 * percentile(steps, 97)) if jitter else 1.6 * usual
-        return float(1 / steps[steps <= limit].mean())
+        is_regular = steps <= _longest_regular_step(steps)
+        return float(1 / steps[is_regular].mean())
 
     @cached_property
     def span(self) -> Span:
         """From the first sample to one period after the last."""
         first, last = self.clock.to_recording(self.timestamps[[0, -1]])
-        return float(first), round(float(last) + (1 / self.rate_hz if self.rate_hz else 0), 6)
+        period_s = 1 / self.rate_hz if self.rate_hz else 0
+        return float(first), round(float(last) + period_s, 6)
 
     def stretches(self, gap_s: float) -> list[Span]:
         """From the first to the last sample of each run that has no gap longer than some time."""
         ends = [0]
         for first in range(0, len(self.timestamps), _ROWS_AT_ONCE):
             steps = np.diff(self.timestamps[first : first + _ROWS_AT_ONCE + 1])
-            ends += [first + i + k for i in np.flatnonzero(steps > gap_s).tolist() for k in (0, 1)]
+            before_gaps = first + np.flatnonzero(steps > gap_s)
+            for row in before_gaps.tolist():
+                ends += [row, row + 1]
             self.release_pages()
         times = self.clock.to_recording(self.timestamps[[*ends, -1]]).tolist()
         return list(zip(times[::2], times[1::2], strict=True))
@@ -200,13 +230,16 @@ class Stream:
 
     def release_pages(self) -> None:
         """Hand mapped pages back to the system, so that one pass over a long stream stays small."""
-        for array in (self.timestamps, self.values) if len(self.values) > _FEW_ROWS else ():
+        if len(self.values) <= _FEW_ROWS:
+            return
+        for array in (self.timestamps, self.values):
             if isinstance(array.base, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
                 array.base.madvise(mmap.MADV_DONTNEED)
 
     def index_at(self, time_s: float) -> int:
         """The first sample at or after a time on the recording's clock."""
-        return int(np.searchsorted(self.timestamps, self.clock.to_own(np.array([time_s]))[0]))
+        [own_s] = self.clock.to_own(np.array([time_s]))
+        return int(np.searchsorted(self.timestamps, own_s))
 
 
 @dataclass(frozen=True)

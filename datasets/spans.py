@@ -9,6 +9,7 @@ Span = tuple[float, float]
 
 EPSILON_S = 1e-6
 """Times closer than this are the same time. It is above float64's step at epoch seconds."""
+_SLIVER_S = 0.05
 
 
 def union(spans: Iterable[Span]) -> list[Span]:
@@ -26,7 +27,7 @@ def union(spans: Iterable[Span]) -> list[Span]:
 
 def without_slivers(spans: Iterable[Span]) -> list[Span]:
     """The union, less what is too short to label: label files often stop a sample early."""
-    return [(start, end) for start, end in union(spans) if end - start > 0.05]
+    return [(start, end) for start, end in union(spans) if end - start > _SLIVER_S]
 
 
 def hull(spans: Iterable[Span]) -> Span:
@@ -37,8 +38,8 @@ def hull(spans: Iterable[Span]) -> Span:
 
 def intersect(first: Iterable[Span], second: Iterable[Span]) -> list[Span]:
     """The time that lies in both sets."""
-    others = union(second)
-    return [piece for span in union(first) for piece in pieces(span, others)]
+    ordered = union(second)
+    return [piece for span in union(first) for piece in pieces(span, ordered)]
 
 
 def subtract(first: Iterable[Span], second: Iterable[Span]) -> list[Span]:
@@ -50,19 +51,21 @@ def subtract(first: Iterable[Span], second: Iterable[Span]) -> list[Span]:
 def pieces(span: Span, ordered: Sequence[Span]) -> list[Span]:
     """The parts of one span that lie in a set already passed through `union`."""
     start, end = span
-    found = []
-    for index in range(bisect_right(ordered, start, key=lambda other: other[1]), len(ordered)):
+    parts = []
+    for index in range(
+        bisect_right(ordered, start, key=lambda candidate: candidate[1]), len(ordered)
+    ):
         low, high = ordered[index]
         if low >= end:
             break
         if min(end, high) - max(start, low) > EPSILON_S:
-            found.append((max(start, low), min(end, high)))
-    return found
+            parts.append((max(start, low), min(end, high)))
+    return parts
 
 
 def covers(ordered: Sequence[Span], span: Span) -> bool:
     """Whether one span, or an instant, lies wholly in a set already passed through `union`."""
-    index = bisect_right(ordered, span[0] + EPSILON_S, key=lambda other: other[0]) - 1
+    index = bisect_right(ordered, span[0] + EPSILON_S, key=lambda candidate: candidate[0]) - 1
     slack = EPSILON_S if span[1] > span[0] else -EPSILON_S  # A span's end is not in it.
     return index >= 0 and span[1] <= ordered[index][1] + slack
 

@@ -48,6 +48,11 @@ _NAMES = {
     "pressure": r"press|fsr",
     "force": r"force",
 }
+_NEVER_A_QUANTITY = (
+    r"cent(er|re).of.pressure|baro|air.?press|(atmos|ambient|blood)\w*.?press"
+    r"|accuracy|torque|moment|^highg\."
+)
+"""Names that hold the word for a quantity, but measure something else."""
 _SPELLINGS = str.maketrans(
     {
         "²": "2",
@@ -75,24 +80,17 @@ def known_units(quantity: str) -> list[str]:
 
 
 def _apart(name: str) -> str:
-    """With a space between the words of `xAcceleration`."""
+    """Put a space between the words of a name such as `xAcceleration`."""
     return re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})", " ", name)
 
 
 def quantity_of(name: str, unit: str) -> str:
     """Name a channel's quantity from its name, or else its unit; "other" if neither tells."""
     name = _apart(name)
-    if re.search(
-        r"cent(er|re).of.pressure|baro|air.?press|(atmos|ambient|blood)\w*.?press"
-        r"|accuracy|torque|moment|^highg\.",
-        name,
-        re.IGNORECASE,
-    ):
+    if re.search(_NEVER_A_QUANTITY, name, re.I) or unit.lower() in ("hpa", "mbar", "mm", "m"):
         return "other"
     is_count = unit == "N" and re.search("sample|label|count|state|step", name, re.I)
-    if unit.lower() in ("hpa", "mbar", "mm", "m") or (
-        is_count and not re.search("force", name, re.I)
-    ):
+    if is_count and not re.search("force", name, re.I):
         return "other"
     grams_or_gauss = re.search("press|force|fsr|(?<![a-z])mag(?!nitude)|^m_?[xyz]$", name, re.I)
     in_g = quantity_of_unit(unit) == "acceleration" and not grams_or_gauss
@@ -113,7 +111,7 @@ def quantity_of_unit(unit: str, *, with_time: bool = False) -> str | None:
 @lru_cache(maxsize=4096)
 def axis_of(name: str) -> str | None:
     """The axis letter in a name such as `gyr_y`, `AccX` or `x_acc`."""
-    match = re.search(r"([xyz])\W*$", name, re.IGNORECASE) or re.search(
-        r"(?<![a-z])([xyz])(?![a-z])", _apart(name), re.IGNORECASE
-    )
+    match = re.search(r"([xyz])\W*$", name, re.IGNORECASE)
+    if not match:
+        match = re.search(r"(?<![a-z])([xyz])(?![a-z])", _apart(name), re.IGNORECASE)
     return match[1].lower() if match else None

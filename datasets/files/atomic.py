@@ -31,7 +31,10 @@ _RESERVED_ON_WINDOWS = {"con", "prn", "aux", "nul"} | {
 
 def safe_name(text: str) -> str:
     """Turn any text into one file name, percent-encoding what a file system would interpret."""
-    name = "".join(c if c.isalnum() or c in " -_.()+," else quote(c, safe="") for c in text)
+    name = "".join(
+        character if character.isalnum() or character in " -_.()+," else quote(character, safe="")
+        for character in text
+    )
     if name.startswith(".") or name.split(".")[0].lower() in _RESERVED_ON_WINDOWS:
         name = f"%{ord(name[0]):02X}{name[1:]}"
     return name
@@ -48,8 +51,11 @@ def file_stem(text: str, *, marked: bool = False) -> str:
         name = f"{name[:-1]}%{ord(name[-1]):02X}"
     if not marked and len(name) <= _LONGEST_STEM and len(name.encode()) <= _LONGEST_STEM_BYTES:
         return name
-    start = name[: _LONGEST_STEM - 9].encode()[: _LONGEST_STEM_BYTES - 9].decode(errors="ignore")
-    return f"{start}~{hashlib.sha256(composed(text).encode()).hexdigest()[:8]}"
+    digest = hashlib.sha256(composed(text).encode()).hexdigest()
+    ending = f"~{digest[:8]}"
+    start = name[: _LONGEST_STEM - len(ending)].encode()
+    start = start[: _LONGEST_STEM_BYTES - len(ending)]
+    return start.decode(errors="ignore") + ending
 
 
 def stems_of(text: str) -> list[str]:
@@ -134,9 +140,9 @@ def _dispensable(folder: Path) -> set[str]:
 
 def is_free(path: Path) -> bool:
     """Whether a new folder can take this place without replacing anything."""
-    return not path.exists() or (
-        path.is_dir() and {entry.name for entry in path.iterdir()} <= _dispensable(path)
-    )
+    if not path.exists():
+        return True
+    return path.is_dir() and {entry.name for entry in path.iterdir()} <= _dispensable(path)
 
 
 def check_free(path: Path) -> None:
@@ -151,15 +157,26 @@ def check_finished(path: Path) -> None:
         raise StridemarkError(f"{path} was not written to the end. Run its export again.")
 
 
+def remove(path: Path) -> None:
+    """Delete a file, or a folder with all that it holds."""
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink()
+
+
 def _empty(folder: Path) -> None:
     dispensable = _dispensable(folder)
     for entry in sorted(folder.iterdir(), key=lambda entry: entry.name == UNFINISHED):
         if entry.name in dispensable:
-            shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+            remove(entry)
 
 
 def _take_place(draft: Path, path: Path) -> None:
-    """In one step, unless the folder must stay: a working directory, or a disk's root."""
+    """Put a draft in place in one step, or file by file if the folder must stay.
+
+    A working directory must stay, as must the root of a disk.
+    """
     if path.exists():
         _empty(path)
         with suppress(OSError):

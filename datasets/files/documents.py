@@ -29,12 +29,19 @@ def _too_deep(path: Path) -> StridemarkError:
     )
 
 
+def _json_depth(text: str) -> int:
+    """How deeply a JSON text nests, counting the brackets outside its strings."""
+    characters = np.frombuffer(_JSON_TEXT.sub("", text).encode(), np.uint8)
+    brackets = characters[np.isin(characters, list(b"[]{}"))]
+    opens = np.isin(brackets, list(b"[{"))
+    depths = np.cumsum(np.where(opens, 1, -1))
+    return int(depths.max(initial=0))
+
+
 def read_json(path: Path) -> Any:
     """A JSON document; a ValueError if it is not one."""
     text = read_text(path)
-    marks = np.frombuffer(_JSON_TEXT.sub("", text).encode(), np.uint8)
-    marks = marks[np.isin(marks, list(b"[]{}"))]
-    if np.cumsum(np.where(np.isin(marks, list(b"[{")), 1, -1)).max(initial=0) > DEEPEST:
+    if _json_depth(text) > DEEPEST:
         raise _too_deep(path)
     document = json.loads(text)
     if _HALF_A_CHARACTER.search(text):  # Alone, it could not be stored.

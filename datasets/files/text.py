@@ -26,6 +26,7 @@ _MARKS = (
 )
 _SEPARATORS = "\t,;|"
 _HEADER_WITHIN_LINES = 50
+_LONGEST_HEADER = 100_000
 _SMALL_FILE_BYTES = 1 << 30
 _MOST_PACKED = 200
 _FREELY_UNPACKED = 32 << 20
@@ -52,7 +53,7 @@ def check_unpacked(path: Path, packed: int, unpacked: int, most: int) -> None:
 
 
 class _Unpacking(io.RawIOBase):
-    """A gzip file that keeps to those limits."""
+    """A gzip file that is refused once it unpacks beyond the limits of `check_unpacked`."""
 
     def __init__(self, path: Path, raw: IO[bytes], most: int) -> None:
         self._path, self._raw, self._most = path, raw, most
@@ -62,7 +63,8 @@ class _Unpacking(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        count, unpacked = self._file.readinto(buffer), self._file.tell()
+        count = self._file.readinto(buffer)
+        unpacked = self._file.tell()
         check_unpacked(self._path, self._raw.tell(), unpacked, self._most)
         return count
 
@@ -76,7 +78,7 @@ def open_text(path: Path, errors: str = "strict") -> Iterator[TextIO]:
 
 @contextmanager
 def open_bytes(path: Path, most_bytes: int) -> Iterator[io.BufferedReader]:
-    """Open a file that may be gzipped, with the same messages."""
+    """Open a file that may be gzipped; any failure to read it becomes a message."""
     try:
         if path.stat().st_size > most_bytes:
             raise StridemarkError(
@@ -118,9 +120,8 @@ class Header:
 
 def find_header(file: TextIO, fits: Callable[[list[str]], bool]) -> Header | None:
     """Read up to and including the first row that fits, past titles and empty rows."""
-    for number, line in enumerate(
-        islice(iter(lambda: file.readline(100_000), ""), _HEADER_WITHIN_LINES), 1
-    ):
+    lines = iter(lambda: file.readline(_LONGEST_HEADER), "")
+    for number, line in enumerate(islice(lines, _HEADER_WITHIN_LINES), 1):
         for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
             row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
             cells = [unescape(unguard(cell.strip())) for cell in row]
@@ -175,8 +176,8 @@ def read_rows(path: Path, required: Sequence[str], missing: str = "") -> list[Ro
 
 
 def rows_in(file: TextIO, path: Path, required: Sequence[str], missing: str = "") -> list[Row]:
-    """The same of a file that is open."""
-    header = find_header(file, lambda cells: set(required) <= {c.lower() for c in cells})
+    """Read a small table from a file that is open, as `read_rows` does."""
+    header = find_header(file, lambda cells: set(required) <= {cell.lower() for cell in cells})
     if header is None:
         raise StridemarkError(
             f"{path} needs a heading row with the columns {listing(required)}; "
@@ -219,10 +220,11 @@ def write_rows(
     text = io.StringIO()
     writer = csv.writer(text, delimiter=separator, lineterminator="\n")
     for number, row in enumerate(rows):
-        forbidden = r"[\0\r\n\t]" if missing or not number else r"[\0\r]"
-        if missing:
+        is_heading = number == 0
+        forbidden = r"[\0\r\n\t]" if missing or is_heading else r"[\0\r]"
+        if missing:  # A cell that really says so has its second character escaped.
             forbidden += rf"|(?<=\A{missing[0]}){missing[1]}(?={missing[2:]}\Z)"
-        cells = (c if _is_number(c) else guard(escape(str(c), forbidden)) for c in row)
+        cells = (cell if _is_number(cell) else guard(escape(str(cell), forbidden)) for cell in row)
         writer.writerow([missing if cell == "" else cell for cell in cells])
     with whole_file(path) as file:
         file.write(text.getvalue().encode())

@@ -34,7 +34,7 @@ _GOLDEN_TURN = 0.381966
 
 
 def _unused_colours(used: set[str]) -> Iterator[str]:
-    """The palette's, and then others, without end."""
+    """The colours of the palette that are not in use, and then other ones without end."""
     yield from (colour for colour in PALETTE if colour not in used)
     for step in itertools.count():
         lightness = (0.72, 0.5, 0.84)[step % 3]
@@ -117,7 +117,8 @@ class SchemaFile:
     def add_track(self, track: Track) -> None:
         """List a track, unless it is listed."""
         entry: dict[str, Any] = {"kind": track.kind, "role": track.role, "side": track.side}
-        entry |= {"hide_when_empty": True} if track.hide_when_empty else {}
+        if track.hide_when_empty:
+            entry["hide_when_empty"] = True
         self._add(("tracks",), {track.name: entry})
 
     def add_label(self, label_set: str, name: str) -> None:
@@ -125,7 +126,7 @@ class SchemaFile:
         self.add_labels(label_set, {name: {}})
 
     def add_labels(self, label_set: str, entries: Mapping[str, Mapping[str, Any]]) -> None:
-        """List those that are not; each gets a colour of its own."""
+        """List the labels that are not listed; each gets a colour of its own."""
         listed = self._table("labels", label_set).unwrap()
         unused = _unused_colours(self._colours_beside(label_set))
         new = {
@@ -134,7 +135,7 @@ class SchemaFile:
         self._add(("labels", label_set), new)
 
     def _colours_beside(self, label_set: str) -> set[str]:
-        """Those of the labels that are seen together with a set's. Tasks stand apart."""
+        """The colours of the labels that are seen together with a set's. Tasks stand apart."""
         colours = set()
         for name, labels in self._table("labels").unwrap().items():
             if (name == "task") == (label_set == "task"):
@@ -171,16 +172,17 @@ class SchemaFile:
         for activity, phase in usage.nested:
             self.add_phase(activity, phase)
 
-    def merge(self, other: "SchemaFile") -> None:
+    def merge(self, source: "SchemaFile") -> None:
         """Take over the tracks and labels of another schema that this one lacks."""
-        ours = self.schema()
-        tracks = Spellings(ours.tracks)
-        for track in other.schema().tracks.values():
-            self.add_track(replace(track, name=tracks(track.name)))
-        for label_set, entries in other.values().get("labels", {}).items():
-            names = Spellings(ours.labels.get(tracks(label_set), {}))
-            self.add_labels(tracks(label_set), {names(n): entry for n, entry in entries.items()})
-        for name, groups in other.values().get("groupings", {}).items():
+        schema = self.schema()
+        spelt_track = Spellings(schema.tracks)
+        for track in source.schema().tracks.values():
+            self.add_track(replace(track, name=spelt_track(track.name)))
+        for source_set, entries in source.values().get("labels", {}).items():
+            label_set = spelt_track(source_set)
+            spelt_name = Spellings(schema.labels.get(label_set, {}))
+            self.add_labels(label_set, {spelt_name(name): entry for name, entry in entries.items()})
+        for name, groups in source.values().get("groupings", {}).items():
             self.add_grouping(name, groups)
 
     def apply_difference(self, before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
@@ -197,11 +199,10 @@ class SchemaFile:
 
     def _add(self, keys: tuple[str, ...], entries: Mapping[str, Mapping[str, Any]]) -> None:
         table = self._table(*keys)
-        new = {
-            name: {key: value for key, value in settings.items() if value}
-            for name, settings in entries.items()
-            if name not in table
-        }
+        new = {}
+        for name, settings in entries.items():
+            if name not in table:
+                new[name] = {key: value for key, value in settings.items() if value}
         self._document = add_entries(self.document, keys, new)
 
     def _track(self, name: str, entry: dict[str, Any]) -> Track:

@@ -12,64 +12,98 @@ Values = dict[str, Any]
 
 def _rename_key(table: Values, old: str, new: str | None) -> Any:
     """Give an entry another key in its place, or take it out if that is None or taken."""
-    entry, items = table.get(old), list(table.items())
-    is_free = new is not None and new not in table
+    entry = table.get(old)
+    items = list(table.items())
+    is_taken = new in table
     table.clear()
-    table.update((str(new) if k == old else k, v) for k, v in items if k != old or is_free)
+    for key, value in items:
+        if key != old:
+            table[key] = value
+        elif new is not None and not is_taken:
+            table[new] = value
     return entry
 
 
 def _replaced(names: list[str], old: str, new: str | None) -> list[str]:
-    return list(dict.fromkeys(filter(None, (new if name == old else name for name in names))))
+    """A list with one name replaced or taken out, and no name twice."""
+    renamed = [new if name == old else name for name in names]
+    return list(dict.fromkeys(name for name in renamed if name))
 
 
-def _join(kept: Values, gone: Values) -> None:
+def _join(staying: Values, gone: Values) -> None:
     """An activity has the phases of both, and a task allows what either did."""
     for key in ("phases", "activities"):
-        if both := list(dict.fromkeys([*kept.get(key, []), *gone.get(key, [])])):
-            if key == "phases" or (kept.get(key) and gone.get(key)):
-                kept[key] = both
-            else:
-                kept.pop(key, None)
+        both = list(dict.fromkeys([*staying.get(key, []), *gone.get(key, [])]))
+        if not both:
+            continue
+        if key == "phases" or (staying.get(key) and gone.get(key)):
+            staying[key] = both
+        else:
+            staying.pop(key, None)  # A task that lists no activities allows all.
 
 
-def _label(values: Values, schema: Schema, step: Renaming) -> None:
-    old, new, sets = step.old, step.new, values.setdefault("labels", {})
-    own = sets.setdefault(step.label_set, {})
-    is_listed = new in own
-    gone = _rename_key(own, old, new)
+def _rename_in_parents(sets: Values, schema: Schema, step: Renaming) -> None:
+    """Follow an activity in the tasks that list it, and a phase in the activities."""
+    if step.label_set == "activity":
+        parent_set, key = "task", "activities"
+    elif step.label_set == "phase":
+        parent_set, key = "activity", "phases"
+    else:
+        return
+    for entry in sets.get(parent_set, {}).values():
+        if step.old in entry.get(key, []):
+            entry[key] = _replaced(entry[key], step.old, step.new)
+            if not entry[key] or (step.new is None and entry[key] == [schema.rest_activity]):
+                del entry[key]  # A task that allowed only rest would be suggested as that.
+
+
+def _rename_in_groupings(values: Values, step: Renaming) -> None:
+    """Follow a label in the groups. The old name stays too, if another set of labels has it."""
+    is_elsewhere = any(step.old in entries for entries in values["labels"].values())
+    for groups in values.get("groupings", {}).values():
+        for name, members in groups.items():
+            if step.old in members:
+                groups[name] = _replaced(members, step.old, step.new)
+                if is_elsewhere:
+                    groups[name].append(step.old)
+
+
+def _rename_label(values: Values, schema: Schema, step: Renaming) -> None:
+    old, new = step.old, step.new
+    sets = values.setdefault("labels", {})
+    entries = sets.setdefault(step.label_set, {})
+    is_listed = new in entries
+    gone = _rename_key(entries, old, new)
     if new is not None and is_listed and gone is not None:
-        _join(own[new], gone)
-    parent, key = {"activity": ("task", "activities"), "phase": ("activity", "phases")}.get(
-        step.label_set or "", ("", "")
-    )
-    for entry in (entry for entry in sets.get(parent, {}).values() if old in entry.get(key, [])):
-        entry[key] = _replaced(entry[key], old, new)
-        if not entry[key] or (new is None and entry[key] == [schema.rest_activity]):
-            del entry[key]  # A task that allowed only rest would be suggested as that.
+        _join(entries[new], gone)
+    _rename_in_parents(sets, schema, step)
     if step.label_set == "activity" and old == schema.rest_activity and new is not None:
         values.setdefault("rules", {})["rest_activity"] = new
     if step.label_set == "phase" and old == schema.bout_phase:
         values.setdefault("rules", {})["bout_phase"] = new or ""
-    is_elsewhere = any(old in other for other in sets.values())
-    for groups in values.get("groupings", {}).values():
-        for name, members in groups.items():
-            if old in members:
-                groups[name] = _replaced(members, old, new) + [old] * is_elsewhere
+    _rename_in_groupings(values, step)
 
 
-def _track(values: Values, schema: Schema, step: Renaming) -> None:
-    old, new, tracks = step.old, step.new, values.setdefault("tracks", {})
-    sets, spec = values.setdefault("labels", {}), schema.tracks.get(old)
+def _rename_track(values: Values, schema: Schema, step: Renaming) -> None:
+    old, new = step.old, step.new
+    tracks = values.setdefault("tracks", {})
+    sets = values.setdefault("labels", {})
     _rename_key(tracks, old, new)
-    has_own_set = not (spec and spec.role) and old not in ("task", "activity", "phase")
+    spec = schema.tracks.get(old)
+    if (spec and spec.role) or old in ("task", "activity", "phase"):
+        return  # Its set of labels belongs to the role, and stays.
     target = schema.tracks[new].label_set if new in schema.tracks else new
-    if has_own_set and (gone := _rename_key(sets, old, target)) and target:
+    gone = _rename_key(sets, old, target)
+    if gone and target:
         sets[target] |= {name: entry for name, entry in gone.items() if name not in sets[target]}
 
 
 def rename_in(file: SchemaFile, step: Renaming) -> None:
     """Change a schema, keeping its comments and the order of its entries."""
     before = file.values()
-    (_label if step.label_set else _track)(after := deepcopy(before), file.schema(), step)
+    after = deepcopy(before)
+    if step.label_set:
+        _rename_label(after, file.schema(), step)
+    else:
+        _rename_track(after, file.schema(), step)
     file.apply_difference(before, after)

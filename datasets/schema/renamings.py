@@ -23,20 +23,26 @@ class Renaming:
     @property
     def verb(self) -> str:
         """The command that makes it."""
-        return "delete" if self.new is None else "merge" if self.merges else "rename"
+        if self.new is None:
+            return "delete"
+        return "merge" if self.merges else "rename"
 
     @property
     def description(self) -> str:
-        """As the history shows it."""
-        joint = "" if self.new is None else f" {'into' if self.merges else 'to'} {self.new}"
-        return f"{self.verb.capitalize()} {'the track ' * (not self.label_set)}{self.old}{joint}"
+        """What the history shows for it."""
+        what = self.old if self.label_set else f"the track {self.old}"
+        if self.new is None:
+            return f"Delete {what}"
+        if self.merges:
+            return f"Merge {what} into {self.new}"
+        return f"Rename {what} to {self.new}"
 
     def words(self, project: object) -> list[object]:
         """Its command for some project."""
-        names = [self.old, *[self.new] * (self.new is not None)]
+        names = [self.old] if self.new is None else [self.old, self.new]
         options = ["--track", self.tracks[0]] if self.tracks else []
         kind = "label" if self.label_set else "track"
-        if any(str(name).startswith("-") for name in names):
+        if any(name.startswith("-") for name in names):
             return [kind, self.verb, project, *options, "--", *names]
         return [kind, self.verb, project, *names, *options]
 
@@ -48,21 +54,22 @@ class Renamings:
     steps: tuple[Renaming, ...] = ()
 
     def name(self, label_set: str, name: str) -> str | None:
-        """A label of the tasks, the activities or the phases."""
-        found: str | None = name
-        for step in self.steps:
-            found = step.new if (step.label_set, step.old) == (label_set, found) else found
-        return found
+        """What a task, an activity or a phase is called now."""
+        return self._follow(label_set, name)
 
     def track(self, track: str) -> str | None:
-        """A track."""
-        found: str | None = track
+        """What a track is called now."""
+        return self._follow(None, track)
+
+    def _follow(self, label_set: str | None, name: str) -> str | None:
+        current: str | None = name
         for step in self.steps:
-            found = step.new if (step.label_set, step.old) == (None, found) else found
-        return found
+            if step.label_set == label_set and step.old == current:
+                current = step.new
+        return current
 
     def label(self, track: str, name: str) -> tuple[str, str] | None:
-        """A label with its track."""
+        """The track and the name that a label has now."""
         role = track_named(track).role
         for step in self.steps:
             if step.label_set is None and step.old == track:
@@ -76,13 +83,18 @@ class Renamings:
         return track, name
 
     def annotation(self, annotation: Annotation) -> Annotation:
-        """Some labels with their reviewed spans."""
+        """Labels and their reviewed spans under the present names, less the deleted ones."""
         if not self.steps:
             return annotation
-        now = {key: self.label(*key) for key in {(x.track, x.name) for x in annotation.labels}}
-        pairs = ((label, now[label.track, label.name]) for label in annotation.labels)
+        in_use = {(label.track, label.name) for label in annotation.labels}
+        present = {(track, name): self.label(track, name) for track, name in in_use}
+        labels = []
+        for label in annotation.labels:
+            if renamed := present[label.track, label.name]:
+                track, name = renamed
+                labels.append(replace(label, track=track, name=name))
         reviewed: dict[str, list[spans.Span]] = {}
-        for before, own in annotation.reviewed.items():
-            if track := self.track(before):
-                reviewed[track] = spans.union([*reviewed.get(track, []), *own])
-        return Annotation([replace(x, track=to[0], name=to[1]) for x, to in pairs if to], reviewed)
+        for old_track, stretches in annotation.reviewed.items():
+            if new_track := self.track(old_track):
+                reviewed[new_track] = spans.union([*reviewed.get(new_track, []), *stretches])
+        return Annotation(labels, reviewed)

@@ -34,16 +34,16 @@ def add_entries(
         for name, settings in entries.items():
             table[name] = _inline(settings)
         return document
-    place = secrets.token_hex(16)
-    table[place] = 0
+    placeholder = secrets.token_hex(16)
+    table[placeholder] = 0
 
-    def lines(found: re.Match[str]) -> str:
+    def lines(match: re.Match[str]) -> str:
         return "\n".join(
-            f"{found[1]}{tomlkit.key(name).as_string()} = {_inline(settings).as_string()}"
+            f"{match[1]}{tomlkit.key(name).as_string()} = {_inline(settings).as_string()}"
             for name, settings in entries.items()
         )
 
-    return tomlkit.parse(re.sub(rf"(?m)^(.*){place} = 0", lines, tomlkit.dumps(document)))
+    return tomlkit.parse(re.sub(rf"(?m)^(.*){placeholder} = 0", lines, tomlkit.dumps(document)))
 
 
 def _renamed_keys(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, str]:
@@ -53,12 +53,13 @@ def _renamed_keys(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[s
 
 
 def _rename_keys(container: Container, before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
-    """In place, which tomlkit has no public way to do. The result must be parsed again."""
+    """Rename keys in place, for which tomlkit has no public way. Parse the result again."""
     renamed = _renamed_keys(before, after)
     for index, (key, item) in enumerate(container.body):
         if key is None or key.key not in before:
             continue
-        if (name := renamed.get(key.key, key.key)) != key.key and name not in container:
+        name = renamed.get(key.key, key.key)
+        if name != key.key and name not in container:
             new = tomlkit.key(name)
             if key.is_dotted():  # Only a parser makes such keys.
                 [(new, _)] = tomlkit.parse(f"{new.as_string()}.a = 0").body  # type: ignore[assignment]
@@ -67,6 +68,10 @@ def _rename_keys(container: Container, before: Mapping[str, Any], after: Mapping
             _rename_keys(item.value, before[key.key], after[name])
         if isinstance(item, Table):
             item.display_name = None  # Its header is written anew from the keys.
+
+
+def _is_flat_table(value: Any) -> bool:
+    return isinstance(value, dict) and not any(isinstance(item, dict) for item in value.values())
 
 
 def _set_values(table: Any, before: Mapping[str, Any], after: Mapping[str, Any]) -> None:
@@ -81,14 +86,11 @@ def _set_values(table: Any, before: Mapping[str, Any], after: Mapping[str, Any])
             _set_values(table[key], earlier.get(key, {}), value)
         elif isinstance(value, list):  # What someone has added to it since stays.
             known = (*earlier.get(key, []), *value)
-            table[key] = value + [each for each in table.get(key, []) if each not in known]
+            table[key] = value + [item for item in table.get(key, []) if item not in known]
+        elif _is_flat_table(value) and not isinstance(table, TOMLDocument):
+            table[key] = _inline(value)
         else:
-            is_entry = isinstance(value, dict) and not any(
-                isinstance(v, dict) for v in value.values()
-            )
-            table[key] = (
-                _inline(value) if is_entry and not isinstance(table, TOMLDocument) else value
-            )
+            table[key] = value
 
 
 def apply_difference(

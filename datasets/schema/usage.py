@@ -9,6 +9,19 @@ from stridemark.datasets.schema.values import Kind, Schema
 from stridemark.datasets.spans import EPSILON_S, Span, union
 
 
+def _nested_names(activities: list[Label], phases: list[Label]) -> list[tuple[str, str]]:
+    """The activity's name and the phase's, for each phase that has one activity at both ends."""
+    bouts = join_equal(activities)
+    ranges = [phase for phase in phases if not phase.is_event]
+    at_starts = names_at(bouts, (phase.start_s + 2 * EPSILON_S for phase in ranges), "")
+    at_ends = names_at(bouts, (phase.end_s - 2 * EPSILON_S for phase in ranges), "")
+    return [
+        (at_start, phase.name)
+        for phase, at_start, at_end in zip(ranges, at_starts, at_ends, strict=True)
+        if at_start and at_start == at_end
+    ]
+
+
 @dataclass(frozen=True)
 class Usage:
     """Each track's kind and label names, and each activity with a phase that lies in it."""
@@ -19,25 +32,21 @@ class Usage:
 
     @classmethod
     def of(cls, labels: Iterable[Label], schema: Schema) -> "Usage":
-        """Of one recording's labels."""
+        """What one recording's labels need."""
         by_track: dict[str, list[Label]] = {}
         for label in labels:
             by_track.setdefault(label.track, []).append(label)
+        kinds: dict[str, Kind] = {}
+        names = {}
         nested: list[tuple[str, str]] = []
-        for track in (t for t in map(schema.track, by_track) if t.role == "phase"):
-            bouts = join_equal(by_track.get(schema.usual_track("activity", track.side), []))
-            phases = [label for label in by_track[track.name] if not label.is_event]
-            first = names_at(bouts, (x.start_s + 2 * EPSILON_S for x in phases), "")
-            last = names_at(bouts, (x.end_s - 2 * EPSILON_S for x in phases), "")
-            nested += [(a, x.name) for x, a, b in zip(phases, first, last, strict=True) if a == b]
-        return cls(
-            {
-                t: "events" if all(x.is_event for x in own) else "ranges"
-                for t, own in by_track.items()
-            },
-            {track: list(dict.fromkeys(x.name for x in own)) for track, own in by_track.items()},
-            [pair for pair in dict.fromkeys(nested) if pair[0]],
-        )
+        for track, track_labels in by_track.items():
+            kinds[track] = "events" if all(label.is_event for label in track_labels) else "ranges"
+            names[track] = list(dict.fromkeys(label.name for label in track_labels))
+            spec = schema.track(track)
+            if spec.role == "phase":
+                activities = by_track.get(schema.usual_track("activity", spec.side), [])
+                nested += _nested_names(activities, track_labels)
+        return cls(kinds, names, list(dict.fromkeys(nested)))
 
     def unlisted_tracks(self, schema: Schema) -> list[str]:
         """The tracks that a schema lacks."""
@@ -45,17 +54,30 @@ class Usage:
 
     def unlisted_names(self, schema: Schema) -> list[tuple[str, str]]:
         """The tracks and names, on tracks that it has, that a schema lacks."""
-        listed = {track: schema.choices(track) for track in self.names if track in schema.tracks}
-        return [(t, name) for t in listed for name in self.names[t] if name not in listed[t]]
+        unlisted = []
+        for track, names in self.names.items():
+            if track in schema.tracks:
+                choices = schema.choices(track)
+                unlisted += [(track, name) for name in names if name not in choices]
+        return unlisted
 
     def unlisted_phases(self, schema: Schema) -> list[tuple[str, str]]:
         """The activities and phases that a schema does not let lie in each other."""
-        return [pair for pair in self.nested if pair[1] not in schema.phases_of(pair[0])]
+        return [
+            (activity, phase)
+            for activity, phase in self.nested
+            if phase not in schema.phases_of(activity)
+        ]
 
     def fits(self, schema: Schema) -> bool:
         """Whether a schema has all that is needed."""
-        lacking = (self.unlisted_tracks, self.unlisted_names, self.unlisted_phases)
-        return not any(found(schema) for found in lacking) and all(
+        if (
+            self.unlisted_tracks(schema)
+            or self.unlisted_names(schema)
+            or self.unlisted_phases(schema)
+        ):
+            return False
+        return all(
             kind == "events" or schema.tracks[track].kind == kind
             for track, kind in self.kinds.items()
         )
@@ -63,17 +85,20 @@ class Usage:
 
 def respelt(annotation: Annotation, schema: Schema) -> Annotation:
     """With the accents in tracks and names written as a schema has them, or as they first are."""
-    tracks, names = Spellings(schema.tracks), dict[str, Spellings]()
+    tracks = Spellings(schema.tracks)
+    names: dict[str, Spellings] = {}
 
     def spelt(label: Label) -> Label:
         if label.track.isascii() and label.name.isascii():
             return label
-        label_set = schema.track(track := tracks(label.track)).label_set
+        track = tracks(label.track)
+        label_set = schema.track(track).label_set
         if label_set not in names:
             names[label_set] = Spellings(schema.labels.get(label_set, {}))
         return replace(label, track=track, name=names[label_set](label.name))
 
-    labels, reviewed = [*map(spelt, annotation.labels)], dict[str, list[Span]]()
-    for track, own in annotation.reviewed.items():
-        reviewed[tracks(track)] = union([*reviewed.get(tracks(track), []), *own])
+    labels = [spelt(label) for label in annotation.labels]
+    reviewed: dict[str, list[Span]] = {}
+    for track, stretches in annotation.reviewed.items():
+        reviewed[tracks(track)] = union([*reviewed.get(tracks(track), []), *stretches])
     return Annotation(labels, reviewed)

@@ -62,6 +62,10 @@ class Schema:
         """The labels that a track can hold."""
         return self.labels.get(self.tracks[track].label_set, {})
 
+    def names_in(self, label_set: str | None) -> set[str]:
+        """The names of a set's labels; with no set, those of the tracks."""
+        return set(self.labels.get(label_set, {}) if label_set else self.tracks)
+
     def spec(self, label_set: str, name: str) -> LabelSpec:
         """One label's settings; the defaults if it is not listed."""
         return self.labels.get(label_set, {}).get(name) or LabelSpec(name)
@@ -72,7 +76,7 @@ class Schema:
 
     @cached_property
     def _track_by_role(self) -> dict[tuple[str, str], str]:
-        """The first for each role and side."""
+        """The name of the first track with each role and side."""
         return {(track.role, track.side): track.name for track in reversed(self.tracks.values())}
 
     def track(self, name: str) -> Track:
@@ -81,7 +85,8 @@ class Schema:
 
     def usual_track(self, kind: str, side: str) -> str:
         """A side's track with this role, or else the usual name for one, such as `left.cycle`."""
-        return self._track_by_role.get((kind, side)) or (f"{side}.{kind}" if side else kind)
+        usual_name = f"{side}.{kind}" if side else kind
+        return self._track_by_role.get((kind, side)) or usual_name
 
     def side_tracks(self, track: str) -> list[str]:
         """The activity and phase tracks that are reviewed together with this one."""
@@ -98,6 +103,10 @@ class Schema:
     def activity_for(self, task: str, phase: str) -> str | None:
         """The likeliest activity with this phase, given only the name of the task."""
         listed = self.spec("task", task).activities
-        able = [a for a in listed or self.labels.get("activity", {}) if phase in self.phases_of(a)]
-        named = [activity for activity in able if activity.lower() in task.lower()]
-        return next(iter(named if named and not listed else able), None)
+        candidates = listed or self.labels.get("activity", {})
+        fitting = [activity for activity in candidates if phase in self.phases_of(activity)]
+        if not listed:
+            for activity in fitting:
+                if activity.lower() in task.lower():
+                    return activity
+        return fitting[0] if fitting else None
