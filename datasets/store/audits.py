@@ -61,7 +61,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Audit:
-    """What it is about, and its windows in the order of their drawing."""
+    """The tracks that an audit is about, and its windows in the order of their drawing."""
 
     number: int
     tracks: dict[Place, AuditedTrack]
@@ -79,7 +79,7 @@ def _unpacked(blob: bytes, columns: int) -> np.ndarray:
 
 
 def latest_windows(database: Database) -> list[Window]:
-    """Those of the audit that counts."""
+    """The windows of the audit that counts."""
     if database.version < _FIRST_VERSION:
         return []
     rows = database.rows(
@@ -130,22 +130,29 @@ def begin(database: Database, tracks: dict[Place, AuditedTrack]) -> None:
     schema_change = schema_log.latest(database)
     for (name, track), audited in tracks.items():
         assert audited.frame is not None and audited.labels is not None
-        key = (number, database.value("SELECT id FROM recordings WHERE name = ?", name), track)
+        recording = database.value("SELECT id FROM recordings WHERE name = ?", name)
+        key = (number, recording, track)
         database.run(
             "INSERT INTO audited_tracks VALUES (?, ?, ?, ?, ?)",
-            *(*key, _packed(audited.spans), _packed(audited.boundaries)),
+            *key,
+            _packed(audited.spans),
+            _packed(audited.boundaries),
         )
         names, codes = np.unique(audited.labels.names, return_inverse=True)
         windows = _packed(np.column_stack([audited.frame.windows, audited.frame.strata]))
         labels = _packed(np.column_stack([audited.labels.times, codes]))
         database.run(
             "INSERT INTO audit_frames VALUES (?, ?, ?, ?, ?, ?, ?)",
-            *(*key, windows, labels, json.dumps(names.tolist()), schema_change),
+            *key,
+            windows,
+            labels,
+            json.dumps(names.tolist()),
+            schema_change,
         )
 
 
 def add_windows(database: Database, audit: Audit, windows: Iterable[Window]) -> None:
-    """Note more that were drawn."""
+    """Store more windows that were drawn for an audit."""
     database.run_many(
         "INSERT INTO audit_windows SELECT NULL, ?1, id, ?3, ?4, ?5 FROM recordings WHERE name = ?2",
         ((audit.number, *window.place, *window.span) for window in windows),

@@ -15,6 +15,7 @@ REPLACED, DAMAGED = "replaced-", "damaged-"
 """These start the names of what a restore has set aside."""
 _TIME = "%Y-%m-%dT%H-%M-%S.%f"
 _ANY_TIME = "????-??-??T??-??-??.??????"
+_DATE_LENGTH = len("2000-01-01")
 _RECENT, _DAYS = 6, 10
 
 
@@ -25,8 +26,10 @@ def listed(project: Path) -> list[Path]:
 
 def set_aside(project: Path) -> list[Path]:
     """What restores have replaced, oldest first. None is ever deleted, or taken for the latest."""
-    found = (p for kind in (REPLACED, DAMAGED) for p in (project / FOLDER).glob(kind + _ANY_TIME))
-    return sorted(found, key=lambda path: path.name[-len(_ANY_TIME) :])
+    folders: list[Path] = []
+    for kind in (REPLACED, DAMAGED):
+        folders += (project / FOLDER).glob(kind + _ANY_TIME)
+    return sorted(folders, key=lambda path: path.name[-len(_ANY_TIME) :])
 
 
 def reviewed_labels(folder: Path) -> int | None:
@@ -69,11 +72,22 @@ def back_up(project: Path) -> Path:
     """
     with closing(Database(project / DATABASE)) as store:
         folder = write_copy(store, new_folder(project))
-    every = listed(project)
-    daily = list({path.name[:10]: path for path in every}.values())
-    for path in set(every) - {folder, *every[-_RECENT:], *daily[-_DAYS:]}:
+    all_backups = listed(project)
+    last_by_day = {path.name[:_DATE_LENGTH]: path for path in all_backups}
+    daily = list(last_by_day.values())
+    staying = {folder, *all_backups[-_RECENT:], *daily[-_DAYS:]}
+    for path in set(all_backups) - staying:
         shutil.rmtree(path, ignore_errors=True)
     return folder
+
+
+def _is_due(project: Path, after_s: float) -> bool:
+    folders = listed(project)
+    if not folders:
+        return True
+    latest = datetime.strptime(folders[-1].name, _TIME).replace(tzinfo=UTC)
+    age_s = (datetime.now(UTC) - latest).total_seconds()
+    return not 0 <= age_s < after_s
 
 
 def back_up_if_due(project: Path, after_s: float = EVERY_S) -> None:
@@ -82,8 +96,5 @@ def back_up_if_due(project: Path, after_s: float = EVERY_S) -> None:
     A failure must not undo the work that it follows; `check` says how old the latest backup is.
     """
     with suppress(StridemarkError, OSError, ValueError):
-        latest = [
-            datetime.strptime(p.name, _TIME).replace(tzinfo=UTC) for p in listed(project)[-1:]
-        ]
-        if not latest or not 0 <= (datetime.now(UTC) - latest[0]).total_seconds() < after_s:
+        if _is_due(project, after_s):
             back_up(project)

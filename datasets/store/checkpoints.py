@@ -18,10 +18,13 @@ class Checkpoint:
     """
 
     def __init__(self, database: Database, *job: object, run: str | None = None) -> None:
-        self._database, self._job = database, _digest(*job)
+        self._database = database
+        self._job = _digest(*job)
         rows = database.rows("SELECT item, run FROM unfinished WHERE job = ?", self._job)
         self._done = {item for item, _ in rows}
-        self.run: str = rows[0][1] if rows else run or uuid.uuid4().hex
+        self.run: str = run or uuid.uuid4().hex
+        if rows:
+            _, self.run = rows[0]
 
     def has(self, *item: object) -> bool:
         """Whether an earlier try finished an item."""

@@ -36,16 +36,18 @@ def usage_of(database: Database, schema: Schema, recording: int | None = None) -
     kinds: dict[str, Kind] = {}
     names: dict[str, dict[str, None]] = {}
     nested = []
+    phase_tracks = [track for track in schema.tracks.values() if track.role == "phase"]
     numbers = database.rows("SELECT id FROM recordings WHERE id = coalesce(?, id)", recording)
     for (number,) in numbers:
         for track, name, has_ranges in database.rows(_NAMES, number):
             kinds[track] = "ranges" if has_ranges else kinds.get(track, "events")
             names.setdefault(track, {})[name] = None
-        for track in (track for track in schema.tracks.values() if track.role == "phase"):
+        for track in phase_tracks:
             parent = schema.track_for("activity", track.side)
             pairs = database.rows(_NESTED, number, parent, track.name, EPSILON_S)
             nested += [pair for pair in pairs if pair[0] != schema.rest_activity]
-    return Usage(kinds, {t: list(own) for t, own in names.items()}, list(dict.fromkeys(nested)))
+    names_by_track = {track: list(used) for track, used in names.items()}
+    return Usage(kinds, names_by_track, list(dict.fromkeys(nested)))
 
 
 def list_all(file: SchemaFile, database: Database) -> None:
@@ -56,11 +58,12 @@ def list_all(file: SchemaFile, database: Database) -> None:
 
 def _newly_listed(project: Path, schema: Schema, label_set: str | None) -> str:
     """The one name that a schema has gained since its latest backup, if it is just one."""
-    for backup in backups.listed(project)[-1:]:
+    folders = backups.listed(project)
+    if folders:
         with suppress(StridemarkError):
-            both = (schema, SchemaFile.read(backup / SCHEMA).schema())
-            now, then = ({*(s.labels.get(label_set, {}) if label_set else s.tracks)} for s in both)
-            if len(gained := now - then) == 1:
+            earlier = SchemaFile.read(folders[-1] / SCHEMA).schema()
+            gained = schema.names_in(label_set) - earlier.names_in(label_set)
+            if len(gained) == 1:
                 return gained.pop()
     return "NEW"
 
@@ -69,11 +72,16 @@ def disagreements(
     database: Database, schema: Schema, recording: int | None = None
 ) -> Iterator[str]:
     """What the labels need and the schema lacks, each with its remedies."""
-    usage, project = usage_of(database, schema, recording), database.path.parent
+    usage = usage_of(database, schema, recording)
+    project = database.path.parent
     relist = command("label", "relist", project)
     lacking = [Renaming(track, None) for track in usage.unlisted_tracks(schema)]
-    by_set = {(schema.tracks[t].label_set, name): t for t, name in usage.unlisted_names(schema)}
-    lacking += [Renaming(name, None, own, (track,)) for (own, name), track in by_set.items()]
+    by_set = {
+        (schema.tracks[track].label_set, name): track
+        for track, name in usage.unlisted_names(schema)
+    }
+    for (label_set, name), track in by_set.items():
+        lacking.append(Renaming(name, None, label_set, (track,)))
     for step in lacking:
         what = f"named {step.old!r} on {step.tracks[0]}" if step.tracks else f"on {step.old!r}"
         rename = replace(step, new=_newly_listed(project, schema, step.label_set))
@@ -83,7 +91,9 @@ def disagreements(
             f"To list it again: {relist}\n"
             f"To delete them: {command(*step.words(project))}"
         )
-    for activity, phase in usage.unlisted_phases(schema) if not lacking else []:
+    if lacking:
+        return
+    for activity, phase in usage.unlisted_phases(schema):
         yield (
             f"Reviewed phases named {phase!r} lie in {activity!r}, but {project / SCHEMA} does "
             f"not list them under its `phases`. To list them again: {relist}"

@@ -15,14 +15,14 @@ def _copy_rows(
 ) -> None:
     rows = source.database.rows(f"SELECT * FROM {table} WHERE {where}", *parameters)
     if rows:
-        target.database.run_many(
-            f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows
-        )
+        placeholders = ", ".join("?" * len(rows[0]))
+        target.database.run_many(f"INSERT INTO {table} VALUES ({placeholders})", rows)
 
 
 def copy_recording(source: ProjectStore, target: ProjectStore, name: str, blank: bool) -> None:
     """Copy a recording under the same ids; if `blank`, with no labels but the tasks."""
-    number, tasks = source.row(name).id, source.schema.track_for("task") or ""
+    number = source.row(name).id
+    task_track = source.schema.track_for("task") or ""
     _copy_rows(source, target, "recordings", "id = ?", number)
     for table in ("streams", "adjustments"):
         _copy_rows(source, target, table, "recording = ?", number)
@@ -31,15 +31,8 @@ def copy_recording(source: ProjectStore, target: ProjectStore, name: str, blank:
     if source.database.version > 1 and not blank:
         _copy_rows(source, target, "label_files", "recording = ?", number)
     for table, column in (("labels", "layer"), ("spans", "kind")):
-        _copy_rows(
-            source,
-            target,
-            table,
-            f"recording = ? AND {column} != 'base' AND (? OR track = ?)",
-            number,
-            not blank,
-            tasks,
-        )
+        where = f"recording = ? AND {column} != 'base' AND (? OR track = ?)"
+        _copy_rows(source, target, table, where, number, not blank, task_track)
     for digest in streams.signal_files(source.database, number).values():
         for path in signal_arrays.paths_of(source.path / streams.SIGNALS, digest):
             copy_whole(path, target.path / streams.SIGNALS / path.name)
@@ -49,30 +42,25 @@ def copy_recording(source: ProjectStore, target: ProjectStore, name: str, blank:
 
 def keep_base(target: ProjectStore, name: str) -> None:
     """Remember the reviewed labels as they are now, for a merge to tell changes by."""
-    base, edit = (
-        target.annotation(name).reviewed_only(),
-        Edit(target.stored_labels(name), Journal(target.database), ""),
-    )
+    base = target.annotation(name).reviewed_only()
+    edit = Edit(target.stored_labels(name), Journal(target.database), "")
     for label in base.labels:
         edit.insert(label, "base")
-    for track, found in base.reviewed.items():
-        for span in found:
+    for track, stretches in base.reviewed.items():
+        for span in stretches:
             edit.mark(track, span, "base")
 
 
 def copy_time_spent(source: ProjectStore, target: ProjectStore, name: str) -> None:
-    """Their edits join the history as ones that can no longer be redone, for the record."""
+    """Copy a person's edits, as ones that can no longer be redone, for the record of time."""
     sql = "SELECT description, author, time FROM edits WHERE recording = ? AND kind = 'person'"
     number = target.row(name).id
     known = set(target.database.rows(sql, number))
+    edits = source.database.rows(sql, source.row(name).id)
     target.database.run_many(
         "INSERT INTO edits (recording, kind, description, author, time, undone) VALUES (?, "
         "'person', ?, ?, ?, 2)",
-        [
-            (number, *row)
-            for row in source.database.rows(sql, source.row(name).id)
-            if row not in known
-        ],
+        [(number, *row) for row in edits if row not in known],
     )
 
 

@@ -100,7 +100,8 @@ class Database:
 
     def verify(self) -> None:
         """Read the whole file, and raise if it is damaged."""
-        if (verdict := self.value("PRAGMA integrity_check(1)")) != "ok":
+        verdict = self.value("PRAGMA integrity_check(1)")
+        if verdict != "ok":
             raise self.damaged(" ".join(verdict.split()))
         if self.rows("PRAGMA foreign_key_check"):
             raise self.damaged("rows refer to missing ones")
@@ -118,16 +119,17 @@ class Database:
             self.value("PRAGMA user_version")  # Waits for a writer, or says that it is locked.
             self.connection.backup(copy)
 
-    def take_from(self, other: "Database") -> None:
+    def take_from(self, source: "Database") -> None:
         """Become a copy of another, in one transaction that other programs see as any other."""
         with self._explained():
-            other.connection.backup(self.connection)
+            source.connection.backup(self.connection)
 
-    def holds_the_same_as(self, other: "Database") -> bool:
+    def holds_the_same_as(self, database: "Database") -> bool:
         """Whether one is a copy of the other."""
         with self._explained():
-            ours, theirs = (memoryview(each.connection.serialize()) for each in (self, other))
-        return ours[_HEADER_BYTES:] == theirs[_HEADER_BYTES:]
+            content = memoryview(self.connection.serialize())
+            other_content = memoryview(database.connection.serialize())
+        return content[_HEADER_BYTES:] == other_content[_HEADER_BYTES:]
 
     @property
     def has_changed(self) -> bool:

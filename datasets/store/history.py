@@ -9,7 +9,7 @@ import time
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
 from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.spans import Span, hull, subtract
@@ -19,7 +19,6 @@ from stridemark.datasets.store.signals import streams
 EditKind = Literal["person", "engine", "import", "merge", "schema", "follow-up"]
 Row = Sequence[Any]
 
-_SIDES = ("removed", "added")
 COLUMNS = {
     "labels": (
         *("id", "recording", "layer", "track", "start_s", "end_s", "name", "state", "source"),
@@ -32,7 +31,35 @@ COLUMNS = {
 }
 
 
-def _changes_streams(patch: dict[str, Any]) -> bool:
+class _TablePatch(TypedDict):
+    """The rows of one table that an edit removed and added."""
+
+    columns: Sequence[str]
+    removed: list[Row]
+    added: list[Row]
+
+
+_Patch = dict[str, _TablePatch]
+_Side = Literal["removed", "added"]
+
+
+_KIND, _TRACK, _START, _END = 2, 3, 4, 5
+"""Columns that labels and spans have in the same place. A label's kind is its layer."""
+
+
+def _rows_in(patch: _Patch, table: str, side: _Side) -> list[Row]:
+    return patch[table][side] if table in patch else []
+
+
+def _edges(rows: list[Row]) -> set[float]:
+    return {row[_START] for row in rows} | {row[_END] for row in rows}
+
+
+def _unpacked(packed: bytes) -> _Patch:
+    return json.loads(zlib.decompress(packed))
+
+
+def _changes_streams(patch: _Patch) -> bool:
     return "adjustments" in patch or "corrections" in patch
 
 
@@ -57,19 +84,22 @@ class Change:
     adjusts_streams: bool
 
     @classmethod
-    def of(
-        cls, recording: int, previous: int | None, description: str, patch: dict[str, Any]
-    ) -> "Change":
+    def of(cls, recording: int, previous: int | None, description: str, patch: _Patch) -> "Change":
         """Sum up a patch."""
         touched: dict[str, list[Span]] = {}
-        times: set[float] = set()
-        for table, part in ((t, part) for t, part in patch.items() if t in ("labels", "spans")):
-            before, after = ({t for row in part[key] for t in row[4:6]} for key in _SIDES)
-            times |= before ^ after
-            for row in (row for key in _SIDES for row in part[key] if table == "labels"):
-                touched.setdefault(row[3], []).append((row[4], row[5]))
-        labels = {track: hull(found) for track, found in touched.items()}
-        focus = (min(times), max(times)) if times else hull(labels.values()) if labels else None
+        for row in _rows_in(patch, "labels", "removed") + _rows_in(patch, "labels", "added"):
+            touched.setdefault(row[_TRACK], []).append((row[_START], row[_END]))
+        labels = {track: hull(stretches) for track, stretches in touched.items()}
+        changed_edges: set[float] = set()
+        for table in ("labels", "spans"):
+            before = _edges(_rows_in(patch, table, "removed"))
+            after = _edges(_rows_in(patch, table, "added"))
+            changed_edges |= before ^ after
+        focus = None
+        if changed_edges:
+            focus = (min(changed_edges), max(changed_edges))
+        elif labels:
+            focus = hull(labels.values())
         return cls(recording, previous, description, labels, focus, _changes_streams(patch))
 
 
@@ -114,7 +144,7 @@ class Journal:
         self, recording: int, kind: EditKind, run: str | None, description: str, author: str
     ) -> Change | None:
         """Put the change on the recording's history, if there was one."""
-        patch = {
+        patch: _Patch = {
             table: {
                 "columns": columns,
                 "removed": list(self._removed[table].values()),
@@ -133,11 +163,15 @@ class Journal:
         edit = database.run(
             "INSERT INTO edits (recording, kind, run, description, author, time) "
             "VALUES (?, ?, ?, ?, ?, ?)",
-            *(recording, kind, run, description, author, time.time()),
+            recording,
+            kind,
+            run,
+            description,
+            author,
+            time.time(),
         )
-        database.run(
-            "INSERT INTO patches VALUES (?, ?)", edit, zlib.compress(json.dumps(patch).encode(), 1)
-        )
+        packed = zlib.compress(json.dumps(patch).encode(), 1)
+        database.run("INSERT INTO patches VALUES (?, ?)", edit, packed)
         return Change.of(recording, previous, description, patch)
 
 
@@ -150,27 +184,28 @@ def vouched_for_by_people(database: Database, recording: int, track: str) -> lis
     )
     vouched: list[Span] = []
     for (content,) in packed:
-        patch = json.loads(zlib.decompress(content))
-        reviewed = {side: _times_in(patch, "spans", side, "reviewed", track) for side in _SIDES}
-        vouched += subtract(reviewed["added"], reviewed["removed"])
+        patch = _unpacked(content)
+        reviewed_before = _times_in(patch, "spans", "removed", "reviewed", track)
+        reviewed_after = _times_in(patch, "spans", "added", "reviewed", track)
+        vouched += subtract(reviewed_after, reviewed_before)
         vouched += _times_in(patch, "labels", "removed", "labels", track)
     return vouched
 
 
-def _times_in(patch: dict[str, Any], table: str, side: str, kind: str, track: str) -> list[Span]:
-    """Of the labels in one layer, or the spans of one kind, that a patch removed or added."""
-    rows = patch[table][side] if table in patch else []
-    return [(row[4], row[5]) for row in rows if row[2:4] == [kind, track]]
+def _times_in(patch: _Patch, table: str, side: _Side, kind: str, track: str) -> list[Span]:
+    """The times of the labels in a layer, or the spans of a kind, that a patch removed or added."""
+    rows = _rows_in(patch, table, side)
+    return [(row[_START], row[_END]) for row in rows if row[_KIND] == kind and row[_TRACK] == track]
 
 
 def recordings_with(database: Database, description: str) -> set[int]:
-    """Those in which an edit is in force whose description starts so."""
+    """The recordings in which an edit is in force whose description starts so."""
     sql = "SELECT DISTINCT recording FROM edits WHERE instr(description, ?) = 1 AND undone = 0"
     return {recording for (recording,) in database.rows(sql, description)}
 
 
 def runs_with(database: Database, description: str) -> list[tuple[int, str]]:
-    """The first recording and the whole description of each such run of edits."""
+    """The first recording and whole description of each run whose description starts so."""
     return database.rows(
         "SELECT min(recording), description FROM edits WHERE instr(description, ?) = 1 "
         "AND undone = 0 GROUP BY coalesce(run, id)",
@@ -189,7 +224,7 @@ def latest_corrections(database: Database) -> dict[int, int]:
 
 
 def engine_edits(database: Database) -> list[tuple[int, str]]:
-    """The recording and description of those in force, the latest first."""
+    """The recording and description of each engine's edit in force, the latest first."""
     return database.rows(
         "SELECT recording, description FROM edits WHERE kind = 'engine' AND undone = 0 "
         "ORDER BY id DESC"
@@ -204,7 +239,7 @@ def streams_changed_since_suggesting(database: Database, recording: int) -> bool
         f"AND id > (SELECT max(id) FROM edits WHERE {in_force} AND kind = 'engine')",
         recording,
     )
-    return any(_changes_streams(json.loads(zlib.decompress(content))) for (content,) in packed)
+    return any(_changes_streams(_unpacked(content)) for (content,) in packed)
 
 
 def position(database: Database, recording: int) -> int | None:
@@ -221,19 +256,35 @@ def _next_edit(database: Database, recording: int, undo: bool) -> int | None:
 def step(database: Database, recording: int, *, undo: bool) -> list[Change]:
     """Undo or redo one edit with its follow-ups; a run goes wherever it is next in line."""
     with database.transaction():
-        changes = _follow_ups(database, recording, undo) if undo else []
+        changes = []
+        if undo:
+            changes += _follow_ups(database, recording, undo)
         edit = _next_edit(database, recording, undo)
         run = database.value("SELECT run FROM edits WHERE id = ?", edit)
         sql = "SELECT recording FROM edits WHERE run = ? AND kind IN ('schema', 'person')"
-        others = [number for (number,) in database.rows(sql, run) if number != recording]
-        changes += [c for other in others * undo for c in _follow_ups(database, other, undo)]
+        linked_recordings = [number for (number,) in database.rows(sql, run) if number != recording]
+        if undo:
+            for number in linked_recordings:
+                changes += _follow_ups(database, number, undo)
         _check_all_or_none(database, run, undo)
-        sql = "SELECT id, recording FROM edits WHERE run = ? OR id = ? ORDER BY id"
-        for other, its_recording in database.rows(sql, run, edit)[:: -1 if undo else 1]:
-            if _next_edit(database, its_recording, undo) == other:
-                changes.append(_replay(database, other, undo))
-        redone = [] if undo else [recording, *others]
-        return changes + [c for each in redone for c in _follow_ups(database, each, undo)]
+        changes += _replay_run(database, run, edit, undo)
+        if not undo:
+            for number in [recording, *linked_recordings]:
+                changes += _follow_ups(database, number, undo)
+        return changes
+
+
+def _replay_run(database: Database, run: str | None, edit: int | None, undo: bool) -> list[Change]:
+    """Undo or redo an edit, and those of its run that are next in line in their recordings."""
+    sql = "SELECT id, recording FROM edits WHERE run = ? OR id = ? ORDER BY id"
+    rows = database.rows(sql, run, edit)
+    if undo:
+        rows.reverse()
+    changes = []
+    for number, recording in rows:
+        if _next_edit(database, recording, undo) == number:
+            changes.append(_replay(database, number, undo))
+    return changes
 
 
 def _check_all_or_none(database: Database, run: str | None, undo: bool) -> None:
@@ -243,12 +294,19 @@ def _check_all_or_none(database: Database, run: str | None, undo: bool) -> None:
         "recordings.id = recording WHERE run = ? AND kind IN ('schema', 'person')",
         run,
     )
-    if later := [name for edit, own, name, _ in rows if _next_edit(database, own, undo) != edit]:
+    edited_since = [
+        name for edit, recording, name, _ in rows if _next_edit(database, recording, undo) != edit
+    ]
+    if not edited_since:
+        return
+    _, _, _, description = rows[0]
+    remedy = "Run its command again instead."
+    if undo:
         remedy = f"Take that back first: {command('undo', database.path.parent)}"
-        raise StridemarkError(
-            f"{rows[0][3]!r} changed several recordings, and {listing(later, 4)} has been edited "
-            f"since. {remedy if undo else 'Run its command again instead.'}"
-        )
+    raise StridemarkError(
+        f"{description!r} changed several recordings, and {listing(edited_since, 4)} has been "
+        f"edited since. {remedy}"
+    )
 
 
 def next_in_project(database: Database, *, undo: bool) -> int | None:
@@ -289,8 +347,10 @@ def next_in(database: Database, recording: int, *, undo: bool) -> Step | None:
 def next_by(database: Database, author: str, *, undo: bool) -> Step | None:
     """A person's latest edit in force anywhere, or the one that they undid after that."""
     latest = _step_where(database, "author = ?", True, author)
+    if undo:
+        return latest
     after = latest.id if latest else 0
-    return latest if undo else _step_where(database, "author = ? AND id > ?", False, author, after)
+    return _step_where(database, "author = ? AND id > ?", False, author, after)
 
 
 def _follow_ups(database: Database, recording: int, undo: bool) -> list[Change]:
@@ -306,8 +366,10 @@ def _replay(database: Database, edit: int, undo: bool) -> Change:
         "SELECT recording, description, patch FROM edits JOIN patches ON edit = id WHERE id = ?",
         edit,
     )
-    patch, previous = json.loads(zlib.decompress(packed)), position(database, recording)
-    going, coming = reversed(_SIDES) if undo else _SIDES
+    patch = _unpacked(packed)
+    previous = position(database, recording)
+    going: _Side = "added" if undo else "removed"
+    coming: _Side = "removed" if undo else "added"
     for table in COLUMNS.keys() & patch.keys():
         ids = [row[:1] for row in patch[table][going]]
         database.run_many(f"DELETE FROM {table} WHERE id = ?", ids)

@@ -24,12 +24,11 @@ class RegisteredModel:
 def models(project: ProjectStore) -> list[RegisteredModel]:
     """The registered models, oldest first."""
     rows = project.database.rows("SELECT id, file, preset, subjects FROM models ORDER BY id")
-    return [
-        RegisteredModel(
-            number, project.path / MODELS / Path(file).name, preset, json.loads(subjects)
-        )
-        for number, file, preset, subjects in rows
-    ]
+    registered = []
+    for number, file, preset, subjects in rows:
+        path = project.path / MODELS / Path(file).name
+        registered.append(RegisteredModel(number, path, preset, json.loads(subjects)))
+    return registered
 
 
 def register(
@@ -38,7 +37,10 @@ def register(
     """List a model file that lies complete in the project's folder of models."""
     number = project.database.run(
         "INSERT INTO models VALUES (NULL, ?, ?, ?, ?)",
-        *(path.name, preset, json.dumps(subjects), time.time()),
+        path.name,
+        preset,
+        json.dumps(subjects),
+        time.time(),
     )
     return RegisteredModel(number, path, preset, subjects)
 

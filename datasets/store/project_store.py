@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from stridemark.datasets.errors import (
     PhasesAtStake,
@@ -42,6 +42,20 @@ class RecordingRow:
     subject: str
     task: str
     span: Span
+
+
+class _JointEdit(NamedTuple):
+    """The run that the edits made `together` share, and what they have changed so far."""
+
+    run: str
+    changes: list[Change]
+
+
+class _ParsedSchema(NamedTuple):
+    """A schema, and what tells whether its file has changed since."""
+
+    stamp: tuple[int, ...]
+    schema: Schema
 
 
 def is_project(path: Path) -> bool:
@@ -84,12 +98,12 @@ class ProjectStore:
         self.listeners: list[Callable[[Change], None]] = []
         self.database = Database(self.path / DATABASE)
         self.on_broken_schema: Callable[[StridemarkError], None] | None = None
-        self._together: tuple[str, list[Change]] | None = None
+        self._together: _JointEdit | None = None
         self._pruned_cycles: int | None = None
         """Counted only while phases are spared."""
         self._agreed: dict[str | None, Schema] = {}
         self._without_bare_bouts: dict[str, tuple[Schema, int | None]] = {}
-        self._parsed: tuple[tuple[int, ...], Schema] | None = None
+        self._parsed: _ParsedSchema | None = None
         try:
             _ = self.schema
         except StridemarkError:
@@ -99,14 +113,17 @@ class ProjectStore:
     @classmethod
     def create(cls, path: str | os.PathLike[str], schema_file: SchemaFile | None = None) -> Self:
         """Make an empty project, for gait unless a schema is given, or open the one there."""
-        path, schema_file = Path(path), schema_file or SchemaFile.gait()
+        path = Path(path)
+        schema_file = schema_file or SchemaFile.gait()
         if not path.exists():
             with whole_folder(path) as draft:
                 schema_file.write(draft / SCHEMA)
                 create_database(draft / DATABASE)
         elif not is_project(path):
-            others = [p.name for p in path.glob("[!.]*") if p.name not in (SCHEMA, *CLUTTER)]
-            if others or not path.is_dir():
+            foreign = [
+                entry.name for entry in path.glob("[!.]*") if entry.name not in (SCHEMA, *CLUTTER)
+            ]
+            if foreign or not path.is_dir():
                 raise StridemarkError(
                     f"{path} is neither a project nor an empty folder. Name a new folder for the "
                     "project; it comes before the sources."
@@ -159,11 +176,11 @@ class ProjectStore:
         return reviewed_spans(stored, Spellings(stored.schema.tracks)(track))
 
     def undo(self, recording: str) -> bool:
-        """Whether there was an edit to take back."""
+        """Take back the latest edit of a recording; False if there is none."""
         return bool(self.step(recording, undo=True))
 
     def redo(self, recording: str) -> bool:
-        """Whether there was an undone edit to apply again."""
+        """Apply the edit of a recording that was last undone; False if there is none."""
         return bool(self.step(recording, undo=False))
 
     def step(self, recording: str, *, undo: bool) -> list[Change]:
@@ -176,14 +193,15 @@ class ProjectStore:
 
     def fingerprint(self, recording: str) -> str:
         """Something that differs whenever a recording's labels, spans or streams do."""
-        database, number = self.database, self.row(recording).id
+        database = self.database
+        number = self.row(recording).id
         sql = "SELECT id, time FROM edits WHERE id = ?"
         edit = database.rows(sql, history.position(database, number))
         imported = database.value("SELECT imported_labels FROM recordings WHERE id = ?", number)
         return repr((recording, edit, imported, streams.stamp(database, number)))
 
     def signal_stamps(self, recordings: Iterable[str]) -> list[object]:
-        """The same for only the streams, of several."""
+        """For each recording, something that differs whenever its streams do."""
         return [streams.stamp(self.database, self.row(name).id) for name in recordings]
 
     def once_suspect(self) -> list[str]:
@@ -213,7 +231,7 @@ class ProjectStore:
             if self.on_broken_schema is None or self._parsed is None:
                 raise
             self.on_broken_schema(error)
-            return self._parsed[1]
+            return self._parsed.schema
 
     def _read_schema(self) -> Schema:
         path = self.path / SCHEMA
@@ -225,15 +243,16 @@ class ProjectStore:
                 f"{command('restore', self.path)}"
             ) from error
         stamp = (status.st_ino, status.st_mtime_ns, status.st_size)
-        if self._parsed is None or self._parsed[0] != stamp:
-            self._parsed = stamp, _schema_in(read_text(path), path)
-        return self._parsed[1]
+        if self._parsed is None or self._parsed.stamp != stamp:
+            self._parsed = _ParsedSchema(stamp, _schema_in(read_text(path), path))
+        return self._parsed.schema
 
     @contextmanager
     def changing_schema(self) -> Iterator[SchemaFile]:
         """Change the schema file, holding the database's lock against other writers."""
         with self.database.transaction():
-            file = SchemaFile.read(path := self.path / SCHEMA)
+            path = self.path / SCHEMA
+            file = SchemaFile.read(path)
             before = file.text
             yield file
             if file.text != before:
@@ -262,10 +281,10 @@ class ProjectStore:
 
     def find(self, recording: str) -> RecordingRow | None:
         """A recording's row, if there is one."""
-        found = self._select("WHERE name = ?", recording)
-        if not found and not recording.isascii():
-            found = [row for row in self._select("") if composed(row.name) == composed(recording)]
-        return next(iter(found), None)
+        rows = self._select("WHERE name = ?", recording)
+        if not rows and not recording.isascii():
+            rows = [row for row in self._select("") if composed(row.name) == composed(recording)]
+        return next(iter(rows), None)
 
     def row(self, recording: str) -> RecordingRow:
         """A recording's row; an error that lists the others, if there is none."""
@@ -294,7 +313,10 @@ class ProjectStore:
             stored = self.stored_labels(recording)
             if stored.is_untouched():
                 return Annotation(self.labels(recording) if stored.labelled_tracks() else [], {})
-            reviewed = {t: found for t in stored.tracks() if (found := reviewed_spans(stored, t))}
+            reviewed = {}
+            for track in stored.tracks():
+                if stretches := reviewed_spans(stored, track):
+                    reviewed[track] = stretches
             return Annotation(self.labels(recording), reviewed)
 
     @contextmanager
@@ -311,17 +333,17 @@ class ProjectStore:
             yield edit
             if self._pruned_cycles is not None:
                 self._pruned_cycles += edit.pruned_cycles
-            if not self._together:
+            if self._together:
+                run = self._together.run
+            else:
                 self._refuse_pruning()
-            run = self._together[0] if self._together else run
             number = self.row(recording).id
             change = journal.record(number, kind, run, description, self.author)
-            if (
-                kind == "person"
-            ):  # The next need not look again, which takes long in a day's labels.
+            if kind == "person":
+                # The next edit need not look again, which takes long in a day's labels.
                 self._without_bare_bouts[recording] = self._state_of(number)
         if change and self._together:
-            self._together[1].append(change)
+            self._together.changes.append(change)
         elif change:
             self._announce([change])
 
@@ -343,7 +365,7 @@ class ProjectStore:
     def together(self) -> Iterator[None]:
         """Make edits, one in each of several recordings, whole or not at all, and one undo."""
         changes: list[Change] = []
-        self._together = uuid.uuid4().hex, changes
+        self._together = _JointEdit(uuid.uuid4().hex, changes)
         try:
             with self.database.transaction():
                 yield

@@ -17,7 +17,7 @@ _JOURNAL = f"{DATABASE}-journal"
 
 @dataclass(frozen=True)
 class Restored:
-    """Where it came from, where what was there is now, and the names of the files replaced."""
+    """A restore's backup, the folder that holds what it replaced, and those files' names."""
 
     source: Path
     kept: Path
@@ -50,8 +50,8 @@ def _sound_schema(folder: Path) -> SchemaFile | None:
 
 def _made_to_fit(project: Path, store: Database, note: Note) -> str:
     """The latest sound schema among the backups, with all that a store's labels need."""
-    found = filter(None, map(_sound_schema, reversed(backups.listed(project))))
-    file = next(found, None) or SchemaFile.gait()
+    sound = filter(None, map(_sound_schema, reversed(backups.listed(project))))
+    file = next(sound, None) or SchemaFile.gait()
     before = file.text
     list_all(file, store)
     if file.text != before:
@@ -64,20 +64,23 @@ def _write_schema(project: Path, content: bytes) -> None:
         file.write(content)
 
 
-def _chosen(
+def _source(
     project: Path, name: str | None, stack: ExitStack, note: Note
 ) -> tuple[Path, Database | None]:
     """The folder to restore from. Only what was set aside may be restored though it is damaged."""
-    regular, aside = backups.listed(project), backups.set_aside(project)
+    regular = backups.listed(project)
+    aside = backups.set_aside(project)
     if not regular and not aside:
         raise StridemarkError(
             f"{project} has no backups. Copy {DATABASE} back from a copy of your own, or import "
             "the recordings and your latest export into a new project."
         )
     start = Path(name or "").name
-    for folder in reversed([*aside * bool(start), *regular]):
+    candidates = [*aside, *regular] if start else regular
+    for folder in reversed(candidates):
         if folder.name.startswith(start):
-            if (store := _sound_store(folder, stack)) or folder in aside:
+            store = _sound_store(folder, stack)
+            if store or folder in aside:
                 return folder, store
             note(f"The backup {folder.name} is damaged, and was passed over.")
     names = listing((folder.name for folder in reversed([*aside, *regular])), 30)
@@ -93,42 +96,64 @@ def _put_aside(project: Path, store: Database | None) -> Path:
         return backups.write_copy(store, backups.new_folder(project, backups.REPLACED))
     folder = backups.new_folder(project, backups.DAMAGED)
     with whole_folder(folder) as draft:
-        for name in (name for name in (DATABASE, _JOURNAL, SCHEMA) if (project / name).exists()):
-            copy_whole(project / name, draft / name)
+        for name in (DATABASE, _JOURNAL, SCHEMA):
+            if (project / name).exists():
+                copy_whole(project / name, draft / name)
     return folder
 
 
 def _mend_schema(project: Path, store: Database, note: Note) -> Restored:
-    """By way of a new backup, so that a second run finds nothing to go back to."""
-    kept, text = _put_aside(project, store), _made_to_fit(project, store, note)
+    """Replace only the schema. A new backup holds it, so that a second run changes nothing."""
+    aside = _put_aside(project, store)
+    text = _made_to_fit(project, store, note)
     source = backups.write_copy(store, backups.new_folder(project), text)
     _write_schema(project, text.encode())
     note(f"Only {SCHEMA} was missing or invalid, so the labels were left as they are.")
-    return Restored(source, kept, [SCHEMA])
+    return Restored(source, aside, [SCHEMA])
 
 
-def _restore(project: Path, name: str | None, stack: ExitStack, note: Note) -> Restored:
-    store, schema = _sound_store(project, stack, locked=True), _sound_schema(project)
-    if store and not schema and not name:
-        return _mend_schema(project, store, note)
-    source, saved = _chosen(project, name, stack, note)
+def _schema_to_restore(
+    project: Path, source: Path, saved: Database | None, note: Note
+) -> bytes | None:
+    """A backup's schema, or one made to fit if that is not sound. One set aside stays as it is."""
     content = (source / SCHEMA).read_bytes() if (source / SCHEMA).exists() else None
     as_it_was = content is not None and source in backups.set_aside(project)
     if saved and not as_it_was and not _sound_schema(source):
-        content = _made_to_fit(project, saved, note).encode()
-    changed = []
+        return _made_to_fit(project, saved, note).encode()
+    return content
+
+
+def _store_differs(
+    project: Path, store: Database | None, source: Path, saved: Database | None
+) -> bool:
+    """Whether a backup has another store than the project. A damaged store is given as None."""
     if store and saved:
-        changed += [DATABASE] * (not store.holds_the_same_as(saved))
-    elif (source / DATABASE).exists():
-        changed += [DATABASE] * (
-            bool(store) or not _same_file(source / DATABASE, project / DATABASE)
-        )
-    if content is not None:
-        is_there = (project / SCHEMA).exists() and (project / SCHEMA).read_bytes() == content
-        changed += [SCHEMA] * (not is_there)
+        return not store.holds_the_same_as(saved)
+    if not (source / DATABASE).exists():
+        return False
+    return store is not None or not _same_file(source / DATABASE, project / DATABASE)
+
+
+def _schema_differs(project: Path, content: bytes) -> bool:
+    path = project / SCHEMA
+    return not path.exists() or path.read_bytes() != content
+
+
+def _restore(project: Path, name: str | None, stack: ExitStack, note: Note) -> Restored:
+    store = _sound_store(project, stack, locked=True)
+    schema = _sound_schema(project)
+    if store and not schema and not name:
+        return _mend_schema(project, store, note)
+    source, saved = _source(project, name, stack, note)
+    content = _schema_to_restore(project, source, saved, note)
+    changed = []
+    if _store_differs(project, store, source, saved):
+        changed.append(DATABASE)
+    if content is not None and _schema_differs(project, content):
+        changed.append(SCHEMA)
     if not changed:
         return Restored(source, source, [])
-    kept = _put_aside(project, store)
+    aside = _put_aside(project, store)
     if DATABASE in changed and store and saved:
         store.take_from(saved)  # Through SQLite, so that programs that have it open follow.
     elif DATABASE in changed:
@@ -139,7 +164,7 @@ def _restore(project: Path, name: str | None, stack: ExitStack, note: Note) -> R
             note(f"{DATABASE} is back as it was set aside, and so is damaged.")
     if content is not None and SCHEMA in changed:
         _write_schema(project, content)
-    return Restored(source, kept, changed)
+    return Restored(source, aside, changed)
 
 
 def restore(project: Path, name: str | None, note: Note) -> Restored:

@@ -34,12 +34,8 @@ def latest(database: Database) -> int:
 
 
 def in_force(database: Database) -> list[Renaming]:
-    """Those that are not undone, oldest first."""
+    """The renamings that are not undone, oldest first."""
     return [_renaming(text) for text, undone in _rows(database, "renaming, undone") if not undone]
-
-
-def _lists(schema: Schema, step: Renaming, name: str | None) -> bool:
-    return name in (schema.labels.get(step.label_set, {}) if step.label_set else schema.tracks)
 
 
 def since(database: Database, schema: Schema, age: Age | None = None) -> Renamings:
@@ -47,20 +43,29 @@ def since(database: Database, schema: Schema, age: Age | None = None) -> Renamin
 
     What was made under a name that an undo has since taken away gets the earlier one.
     """
-    back, on = [], []
-    for text, undone, *last in _rows(database, "renaming, undone, last_model, last_chain, id - 1"):
-        step, known = _renaming(text), dict(zip(("model", "chain", "change"), last, strict=True))
-        if not undone and (age[1] <= known[age[0]] if age else not _lists(schema, step, step.old)):
-            on.append(step)
-        elif undone and step.new and not step.merges and not _lists(schema, step, step.new):
-            back.append(replace(step, old=step.new, new=step.old))
-    return Renamings((*reversed(back), *on))
+    undone_steps, later_steps = [], []
+    columns = "renaming, undone, last_model, last_chain, id - 1"
+    for text, undone, last_model, last_chain, last_change in _rows(database, columns):
+        step = _renaming(text)
+        listed = schema.names_in(step.label_set)
+        if undone:
+            if step.new and not step.merges and step.new not in listed:
+                undone_steps.append(replace(step, old=step.new, new=step.old))
+        elif age:
+            kind, number = age
+            last_before = {"model": last_model, "chain": last_chain, "change": last_change}
+            if number <= last_before[kind]:
+                later_steps.append(step)
+        elif step.old not in listed:
+            later_steps.append(step)
+    return Renamings((*reversed(undone_steps), *later_steps))
 
 
 @contextmanager
 def with_schema(database: Database) -> Iterator[None]:
     """A transaction that also puts the schema file back if it fails."""
-    path, before = database.path.with_name(SCHEMA), None
+    path = database.path.with_name(SCHEMA)
+    before = None
     try:
         with database.transaction():
             before = path.read_bytes()
@@ -81,15 +86,19 @@ def record(
     database: Database, run: str, step: Renaming, texts: tuple[str, str], last_chain: int
 ) -> None:
     """Note a change with the schema before and after, and rename the recordings' own tasks."""
-    sql = "SELECT name FROM recordings WHERE task = ? AND ?"
-    tasks = [
-        n for (n,) in database.rows(sql, step.old, step.label_set == "task" and bool(step.new))
-    ]
+    tasks = []
+    if step.label_set == "task" and step.new:
+        sql = "SELECT name FROM recordings WHERE task = ?"
+        tasks = [name for (name,) in database.rows(sql, step.old)]
     _set_tasks(database, tasks, step.new)
     database.run(
         "INSERT INTO schema_changes VALUES "
         "(NULL, ?, ?, ?, ?, ?, (SELECT coalesce(max(id), 0) FROM models), ?, 0)",
-        *(run, json.dumps(asdict(step)), json.dumps(tasks), *texts, last_chain),
+        run,
+        json.dumps(asdict(step)),
+        json.dumps(tasks),
+        *texts,
+        last_chain,
     )
 
 
@@ -100,12 +109,16 @@ def follow_history(database: Database) -> None:
         "(SELECT max(undone > 0) FROM edits WHERE run = c.run) != undone"
     )
     for number, run, text, tasks, before, after, was_undone in database.rows(sql):
-        step, path = _renaming(text), database.path.with_name(SCHEMA)
+        step = _renaming(text)
+        path = database.path.with_name(SCHEMA)
         going, coming = (before, after) if was_undone else (after, before)
-        if (file := SchemaFile.read(path)).text == going:
+        file = SchemaFile.read(path)
+        if file.text == going:
             file = SchemaFile(coming, path)
         else:
-            file.apply_difference(*(SchemaFile(each, path).values() for each in (going, coming)))
+            old_values = SchemaFile(going, path).values()
+            new_values = SchemaFile(coming, path).values()
+            file.apply_difference(old_values, new_values)
         _check_newcomers(database, run, step, file.schema())
         _set_tasks(database, json.loads(tasks), step.new if was_undone else step.old)
         database.run("UPDATE schema_changes SET undone = ? WHERE id = ?", not was_undone, number)

@@ -16,6 +16,8 @@ from stridemark.datasets.store.history import COLUMNS, Journal, Row
 Layer = Literal["labels", "originals", "hints", "suspects", "base"]
 SpanKind = Literal["reviewed", "unseen", "suggested", "base"]
 ALWAYS: Span = (-math.inf, math.inf)
+_SUGGESTED_EVENT_S = 0.01
+"""The length of the span that stands for a suggested event."""
 
 
 def _label(row: Any) -> Label:
@@ -37,7 +39,7 @@ class StoredLabels:
         return list(dict.fromkeys([*self.schema.tracks, *self.labelled_tracks()]))
 
     def labelled_tracks(self) -> list[str]:
-        """Those that hold labels."""
+        """The tracks that hold labels."""
         sql = "SELECT DISTINCT track FROM labels WHERE recording = ? AND layer = 'labels'"
         return [track for (track,) in self.database.rows(sql, self.recording)]
 
@@ -48,7 +50,7 @@ class StoredLabels:
         )
 
     def has_reviewed_labels(self, track: str) -> bool:
-        """Whether a track holds any that are more than suggestions."""
+        """Whether a track holds labels that are more than suggestions."""
         sql = (
             "SELECT 1 FROM labels WHERE recording = ? AND layer = 'labels' AND track = ? "
             "AND state != 'suggested' LIMIT 1"
@@ -56,7 +58,7 @@ class StoredLabels:
         return bool(self.spans(track)) and bool(self.database.value(sql, self.recording, track))
 
     def tracks_suggested_by(self, source: str) -> list[str]:
-        """Those on which an engine has left suggestions, whether or not they still stand."""
+        """The tracks on which an engine has left suggestions, whether or not they still stand."""
         sql = (
             "SELECT DISTINCT track FROM labels WHERE recording = ? AND layer = 'originals' "
             "AND source = ?"
@@ -73,7 +75,7 @@ class StoredLabels:
         return [_label(row) for row in self.rows("*", track, within, layer)]
 
     def rows(self, columns: str, track: str, within: Span, layer: Layer = "labels") -> list[Any]:
-        """Some columns of the same, as plain rows."""
+        """Some columns of the labels that overlap a span, as plain rows in order of time."""
         start, end = within
         where = "FROM labels WHERE recording = ? AND layer = ? AND track = ?"
         key = (self.recording, layer, track)
@@ -83,7 +85,11 @@ class StoredLabels:
         return self.database.rows(
             f"SELECT {columns} {where} AND start_s >= ? AND start_s < ? "
             "AND (end_s > ? OR start_s >= ?) ORDER BY start_s, end_s, id",
-            *(*key, start - longest - EPSILON_S, end, start, start),
+            *key,
+            start - longest - EPSILON_S,
+            end,
+            start,
+            start,
         )
 
     def suspects(self) -> list[Label]:
@@ -103,8 +109,8 @@ class StoredLabels:
 
     def at(self, track: str, time_s: float) -> Label | None:
         """The range that covers a time."""
-        found = self.ranges(track, (time_s, time_s + 3 * EPSILON_S))
-        return found[-1] if found else None
+        covering = self.ranges(track, (time_s, time_s + 3 * EPSILON_S))
+        return covering[-1] if covering else None
 
     def before(self, track: str, time_s: float) -> Label | None:
         """The range that covers the moment just before a time."""
@@ -120,10 +126,13 @@ class StoredLabels:
 
     def suggested(self, track: str) -> list[Span]:
         """Where an engine has been. Suggestions that were imported have only their own spans."""
-        if found := self.spans(track, kind="suggested"):
-            return found
-        rows = self.rows("start_s, end_s, state", track, ALWAYS)
-        return spans.union((a, b + 0.01 * (a == b)) for a, b, state in rows if state == "suggested")
+        if marked := self.spans(track, kind="suggested"):
+            return marked
+        stretches = []
+        for start, end, state in self.rows("start_s, end_s, state", track, ALWAYS):
+            if state == "suggested":
+                stretches.append((start, end + _SUGGESTED_EVENT_S if start == end else end))
+        return spans.union(stretches)
 
     def not_seen(self, track: str) -> list[Span]:
         """What is only suggested, or was accepted unseen."""
@@ -132,11 +141,15 @@ class StoredLabels:
 
     def _span_rows(self, track: str, within: Span, kind: SpanKind) -> list[Any]:
         """Spans never overlap, so of those that start earlier only the last can reach in."""
-        own = "FROM spans WHERE recording = ?1 AND kind = ?2 AND track = ?3"
+        where = "FROM spans WHERE recording = ?1 AND kind = ?2 AND track = ?3"
         return self.database.rows(
-            f"SELECT id, start_s, end_s {own} AND start_s <= ?5 AND end_s >= ?4 AND start_s >= "
-            f"coalesce((SELECT max(start_s) {own} AND start_s <= ?4), ?4) ORDER BY start_s",
-            *(self.recording, kind, track, within[0] - EPSILON_S, within[1] + EPSILON_S),
+            f"SELECT id, start_s, end_s {where} AND start_s <= ?5 AND end_s >= ?4 AND start_s >= "
+            f"coalesce((SELECT max(start_s) {where} AND start_s <= ?4), ?4) ORDER BY start_s",
+            self.recording,
+            kind,
+            track,
+            within[0] - EPSILON_S,
+            within[1] + EPSILON_S,
         )
 
 
@@ -155,7 +168,7 @@ class Edit(StoredLabels):
         return replace(label, id=self.journal.add("labels", self._row(None, label, layer)))
 
     def insert_all(self, labels: Iterable[Label], layer: Layer = "labels") -> None:
-        """The same for many, and much faster."""
+        """Store many labels under new ids, much faster than one by one."""
         self.journal.add_all("labels", [self._row(None, label, layer) for label in labels])
 
     def remove(self, label: Label) -> None:
@@ -171,19 +184,24 @@ class Edit(StoredLabels):
             self.journal.add("labels", self._row(label.id, changed, layer))
         return changed
 
+    def update_by_hand(self, label: Label, **changes: Any) -> Label:
+        """Change fields of a stored label, which makes it a manual one of this edit's author."""
+        return self.update(label, state="manual", author=self.author, **changes)
+
     def rewrite(self, track: str, name: str | None, column: str, value: str | None) -> int:
         """Set a column of a track's labels in all layers, or of those with a name; None deletes.
 
         Returns how many of them are the labels as they stand.
         """
         sql = "SELECT * FROM labels WHERE recording = ? AND track = ? AND name = coalesce(?, name)"
-        old, at = (
-            self.database.rows(sql, self.recording, track, name),
-            COLUMNS["labels"].index(column),
-        )
-        new = [(*row[:at], value, *row[at + 1 :]) for row in old if value is not None]
+        old = self.database.rows(sql, self.recording, track, name)
+        new = []
+        if value is not None:
+            index = COLUMNS["labels"].index(column)
+            new = [(*row[:index], value, *row[index + 1 :]) for row in old]
         self.journal.exchange("labels", old, new)
-        return sum(row[2] == "labels" for row in old)
+        layer_index = COLUMNS["labels"].index("layer")
+        return sum(row[layer_index] == "labels" for row in old)
 
     def clear(self, track: str, span: Span, layer: Layer = "labels") -> None:
         """Cut a span out of a track, shortening or splitting the labels that cross its ends."""
@@ -195,31 +213,34 @@ class Edit(StoredLabels):
         inside = span[0] <= label.start_s and label.end_s <= span[1]
         outside = [] if inside else spans.subtract([label.span], [span])
         if not outside:
-            return self.remove(label)
-        self.update(label, layer, start_s=outside[0][0], end_s=outside[0][1])
+            self.remove(label)
+            return
+        start, end = outside[0]
+        self.update(label, layer, start_s=start, end_s=end)
         for start, end in outside[1:]:
             self.insert(replace(label, start_s=start, end_s=end), layer)
-        return None
 
     def mark(self, track: str, span: Span, kind: SpanKind = "reviewed", *, on: bool = True) -> None:
         """Add a span to a track's spans of some kind, or take it out."""
         self.mark_all(track, [span], kind, on=on)
 
     def mark_all(
-        self, track: str, found: Sequence[Span], kind: SpanKind = "reviewed", *, on: bool = True
+        self, track: str, stretches: Sequence[Span], kind: SpanKind = "reviewed", *, on: bool = True
     ) -> None:
-        """The same for many. What is reviewed anew, or no longer, stops being unseen."""
-        if not found:
+        """Add or take out many spans. What is reviewed anew, or no longer, stops being unseen."""
+        if not stretches:
             return
-        rows = self._span_rows(track, spans.hull(found), kind)
+        rows = self._span_rows(track, spans.hull(stretches), kind)
         old = {(start, end): row_id for row_id, start, end in rows}
-        new = spans.union([*old, *found]) if on else spans.subtract(old, found)
+        new = spans.union([*old, *stretches]) if on else spans.subtract(old, stretches)
         for gone in old.keys() - set(new):
             self.journal.remove("spans", old[gone])
-        for start, end in (span for span in new if span not in old):
-            self.journal.add("spans", (None, self.recording, kind, track, float(start), float(end)))
+        for start, end in new:
+            if (start, end) not in old:
+                row = (None, self.recording, kind, track, float(start), float(end))
+                self.journal.add("spans", row)
         if kind == "reviewed":
-            self.mark_all(track, found, "unseen", on=False)
+            self.mark_all(track, stretches, "unseen", on=False)
 
     def change_many(
         self,
@@ -229,7 +250,8 @@ class Edit(StoredLabels):
         layer: Layer = "labels",
     ) -> int:
         """Set the columns that `change` gives for each label's; many times faster than `update`."""
-        columns, old, new = COLUMNS["labels"], [], []
+        columns = COLUMNS["labels"]
+        old, new = [], []
         for row in self.rows("*", track, within, layer):
             values = dict(zip(columns, row, strict=True))
             if changed := change(values):
@@ -238,9 +260,12 @@ class Edit(StoredLabels):
         self.journal.exchange("labels", old, new)
         return len(new)
 
-    def _row(self, label_id: int | None, x: Label, layer: Layer) -> Row:
-        extra = json.dumps(dict(x.extra)) if x.extra else None
-        odds = [c and float(c) for c in (x.confidence, x.start_confidence, x.end_confidence)]
-        where = (self.recording, layer, x.track, float(x.start_s), float(x.end_s))
-        what = (x.name, x.state, x.source, x.author, *odds, extra)
+    def _row(self, label_id: int | None, label: Label, layer: Layer) -> Row:
+        extra = json.dumps(dict(label.extra)) if label.extra else None
+        confidences = [
+            None if value is None else float(value)
+            for value in (label.confidence, label.start_confidence, label.end_confidence)
+        ]
+        where = (self.recording, layer, label.track, float(label.start_s), float(label.end_s))
+        what = (label.name, label.state, label.source, label.author, *confidences, extra)
         return (label_id, *where, *what)

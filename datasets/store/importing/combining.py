@@ -7,6 +7,7 @@ what is reviewed stays and the file fills the rest.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from stridemark.datasets import spans
 from stridemark.datasets.editing import review
@@ -31,36 +32,60 @@ def _key(label: Label) -> tuple[str, str, float, float]:
     return label.track, label.name, label.start_s, label.end_s
 
 
-def _paired(
-    first: Iterable[Label], second: Iterable[Label]
-) -> tuple[list[tuple[Label, Label]], list[Label], list[Label]]:
-    """The labels that two lists share, one to one; those only in the first; and in the second."""
-    ours, theirs = sorted(first, key=_key, reverse=True), sorted(second, key=_key, reverse=True)
-    pairs, only_ours, only_theirs = [], [], []
-    while ours and theirs:
-        a, b = ours[-1], theirs[-1]
-        apart = max(abs(a.start_s - b.start_s), abs(a.end_s - b.end_s))
-        if (a.track, a.name) == (b.track, b.name) and apart <= _SAME_WITHIN_S:
-            pairs.append((ours.pop(), theirs.pop()))
+class _Pairing(NamedTuple):
+    """The labels that two lists share, one to one, and those that only one of them has."""
+
+    pairs: list[tuple[Label, Label]]
+    only_first: list[Label]
+    only_second: list[Label]
+
+
+def _paired(first: Iterable[Label], second: Iterable[Label]) -> _Pairing:
+    """Go through two lists in order, and pair the labels with the same track, name and times."""
+    first_stack = sorted(first, key=_key, reverse=True)
+    second_stack = sorted(second, key=_key, reverse=True)
+    pairs, only_first, only_second = [], [], []
+    while first_stack and second_stack:
+        a, b = first_stack[-1], second_stack[-1]
+        apart_s = max(abs(a.start_s - b.start_s), abs(a.end_s - b.end_s))
+        if (a.track, a.name) == (b.track, b.name) and apart_s <= _SAME_WITHIN_S:
+            pairs.append((first_stack.pop(), second_stack.pop()))
         elif _key(a) < _key(b):
-            only_ours.append(ours.pop())
+            only_first.append(first_stack.pop())
         else:
-            only_theirs.append(theirs.pop())
-    return pairs, only_ours + ours[::-1], only_theirs + theirs[::-1]
+            only_second.append(second_stack.pop())
+    return _Pairing(pairs, only_first + first_stack[::-1], only_second + second_stack[::-1])
 
 
 def _reach(label: Label, around_event_s: float = 5 * EPSILON_S) -> Span:
-    margin = around_event_s * label.is_event
-    return label.start_s - margin, label.end_s + margin
+    """A range's span, or a short one around an event."""
+    if label.is_event:
+        return label.start_s - around_event_s, label.end_s + around_event_s
+    return label.span
 
 
 def _meets(label: Label, ordered: Sequence[Span]) -> bool:
     return bool(spans.pieces(_reach(label), ordered))
 
 
+def _reviewed_in(annotations: Iterable[Annotation], track: str) -> list[Span]:
+    return [span for annotation in annotations for span in annotation.reviewed.get(track, [])]
+
+
+def _contested(changed_in_file: list[Label], changed_here: list[Label]) -> list[Span]:
+    """The stretches that the file has changed, and in which the project has changed its labels."""
+    touched = spans.union(_reach(label) for label in changed_here if label.state != "suggested")
+    stretches = spans.union(_reach(label, _AROUND_AN_EVENT_S) for label in changed_in_file)
+    return [stretch for stretch in stretches if spans.pieces(stretch, touched)]
+
+
 @dataclass
 class _Plan:
-    """For a side's tracks, or one other: `blocked` stretches stay as they are, for all of them."""
+    """What to do on a side's tracks, or on one other track.
+
+    `standing` labels are the file's and are stored already. `blocked` stretches stay as they are,
+    on all of those tracks.
+    """
 
     remove: list[Label]
     insert: list[Label]
@@ -86,24 +111,18 @@ class Combination:
 
     def apply(self, *, replacing: bool) -> Annotation:
         """Store the file, and return what now stands in the recording on its word."""
-        schema, brought = self.edit.schema, Annotation([], {})
-        tracks = [x.track for own in (self.file, self.before) for x in own.labels]
-        tracks += [*self.file.reviewed, *self.before.reviewed]
-        groups = (tuple(schema.side_tracks(t)) for t in dict.fromkeys(tracks) if t in schema.tracks)
-        for group in dict.fromkeys(groups):
+        brought = Annotation([], {})
+        for group in self._track_groups():
             still_unseen = {track: self._reopen_unseen(track) for track in group}
-            stored = [label for track in group for label in self.edit.labels(track)]
-            new, old = ([x for x in a.labels if x.track in group] for a in (self.file, self.before))
-            plan = (self._replacement if replacing else self._difference)(stored, new, old)
+            plan = self._plan(group, replacing)
             brought.labels.extend([*plan.standing, *plan.insert])
             for label in plan.remove:
                 self.edit.remove(label)
             for track in group:
                 if vouched := self._store(track, plan, replacing):
                     brought.reviewed[track] = vouched
-                self.edit.mark_all(
-                    track, spans.intersect(still_unseen[track], self.edit.spans(track)), "unseen"
-                )
+                unseen = spans.intersect(still_unseen[track], self.edit.spans(track))
+                self.edit.mark_all(track, unseen, "unseen")
             self.counts.replaced += len(plan.remove)
         self.counts.leave_out(self._lost, _CHANGED_HERE)
         self.counts.leave_out(self._kept_out, _KEPT)
@@ -112,17 +131,32 @@ class Combination:
         same = sorted(brought.labels, key=_key) == sorted(self.before.labels, key=_key)
         return Annotation(self.before.labels if same else brought.labels, brought.reviewed)
 
+    def _track_groups(self) -> list[tuple[str, ...]]:
+        """The tracks that the file or its earlier copy speaks of, with those of a side together."""
+        schema = self.edit.schema
+        tracks = [label.track for label in (*self.file.labels, *self.before.labels)]
+        tracks += [*self.file.reviewed, *self.before.reviewed]
+        listed = [track for track in dict.fromkeys(tracks) if track in schema.tracks]
+        return list(dict.fromkeys(tuple(schema.side_tracks(track)) for track in listed))
+
+    def _plan(self, group: tuple[str, ...], replacing: bool) -> _Plan:
+        stored = [label for track in group for label in self.edit.labels(track)]
+        new = [label for label in self.file.labels if label.track in group]
+        old = [label for label in self.before.labels if label.track in group]
+        if replacing:
+            return self._replacement(stored, new, old)
+        return self._difference(stored, new, old)
+
     def _reopen_unseen(self, track: str) -> list[Span]:
         """A file's word counts for more than an acceptance unseen. Returns what stays unseen.
 
         A file with accepted labels there is this project's own export, and adds no look at them.
         """
-        edit, own = (
-            self.edit,
-            [x for x in self.file.labels if x.track in self.edit.schema.side_tracks(track)],
-        )
+        edit = self.edit
+        side_tracks = edit.schema.side_tracks(track)
+        in_file = [label for label in self.file.labels if label.track in side_tracks]
         unseen = edit.spans(track, kind="unseen")
-        echoed = spans.union(_reach(x) for x in own if x.state == "accepted")
+        echoed = spans.union(_reach(label) for label in in_file if label.state == "accepted")
         vouched = spans.subtract(
             self.file.reviewed.get(track, []), self.before.reviewed.get(track, [])
         )
@@ -132,48 +166,99 @@ class Combination:
         return spans.subtract(unseen, taken)
 
     def _replacement(self, stored: list[Label], new: list[Label], old: list[Label]) -> _Plan:
-        pairs, fresh, rest = _paired(new, stored)
-        same = [a for a, b in pairs if a == b]
-        earlier, _, _ = _paired(old, rest)
-        remove = [b for a, b in pairs if a != b] + [b for a, b in earlier if a.state == b.state]
+        """Take the file's word. What an earlier copy brought goes, if its state is the same."""
+        pairs, fresh, unmatched = _paired(new, stored)
+        same = [in_file for in_file, in_store in pairs if in_file == in_store]
+        insert = list(fresh)
+        remove = []
+        for in_file, in_store in pairs:
+            if in_file != in_store:
+                insert.append(in_file)
+                remove.append(in_store)
+        for brought, in_store in _paired(old, unmatched).pairs:
+            if brought.state == in_store.state:
+                remove.append(in_store)
         self.counts.unchanged += len(same)
         self.counts.added += len(new) - len(same)
-        return _Plan(remove, fresh + [a for a, b in pairs if a != b], same, [])
+        return _Plan(remove, insert, same, [])
+
+    def _file_changes(
+        self, old: list[Label], new: list[Label]
+    ) -> tuple[list[Label], list[Label], list[Label]]:
+        """The labels that the file still has, no longer has, and has gained.
+
+        One that another file has too does not count as gone.
+        """
+        pairs, dropped, fresh = _paired(old, new)
+        in_other_files = (label for annotation in self.others for label in annotation.labels)
+        gone = _paired(dropped, in_other_files).only_first
+        same = []
+        for old_label, new_label in pairs:
+            if old_label == new_label:
+                same.append(old_label)
+            else:
+                gone.append(old_label)
+                fresh.append(new_label)
+        return same, gone, fresh
 
     def _difference(self, stored: list[Label], new: list[Label], old: list[Label]) -> _Plan:
-        pairs, gone, fresh = _paired(old, new)
-        same = [a for a, b in pairs if a == b]
-        _, gone, _ = _paired(gone, (x for other in self.others for x in other.labels))
-        gone += [a for a, b in pairs if a != b]
-        fresh += [b for a, b in pairs if a != b]
-        present, lost, rest = _paired(same, stored)
+        """Follow the changes of the file, except where its labels were changed here as well."""
+        same, gone, fresh = self._file_changes(old, new)
+        present, lost, unmatched = _paired(same, stored)
         self.counts.unchanged += len(present)
         self._lost += len(lost)
 
-        found, missing, rest = _paired(gone, rest)
-        changed = missing + [a for a, b in found if a.state != b.state]
-        touched = spans.union(_reach(x) for x in changed if x.state != "suggested")
-        stretches = spans.union(_reach(x, _AROUND_AN_EVENT_S) for x in (*gone, *fresh))
-        blocked = [stretch for stretch in stretches if spans.pieces(stretch, touched)]
-        remove = [b for a, b in found if a.state == b.state and not _meets(a, blocked)]
+        still_stored, changed_here, unmatched = _paired(gone, unmatched)
+        changed_here += [
+            brought for brought, in_store in still_stored if brought.state != in_store.state
+        ]
+        blocked = _contested([*gone, *fresh], changed_here)
+        remove = [
+            in_store
+            for brought, in_store in still_stored
+            if brought.state == in_store.state and not _meets(brought, blocked)
+        ]
         free = [label for label in fresh if not _meets(label, blocked)]
         self._kept_out += len(fresh) - len(free)
 
-        twins, free, _ = _paired(free, (x for x in rest if x.state != "suggested"))
+        twins, free, _ = _paired(free, (label for label in unmatched if label.state != "suggested"))
         self.counts.unchanged += len(twins)
         for label, twin in twins:  # Another file has it too, and this one may say more of it.
-            self.edit.update(twin, extra={**(label.extra or {}), **(twin.extra or {})} or None)
-        standing = same + [a for a, _ in twins] + [x for x in gone if _meets(x, blocked)]
-        removed = {label.id for label in remove}
-        pieces = self._fitted(free, [label for label in stored if label.id not in removed])
+            extra = {**(label.extra or {}), **(twin.extra or {})}
+            self.edit.update(twin, extra=extra or None)
+        standing = same + [label for label, _ in twins]
+        standing += [label for label in gone if _meets(label, blocked)]
 
-        again, insert, _ = _paired((x for own in pieces for x in own), remove)
-        insert += [a for a, b in again if a != b]  # The others were shortened just so before.
-        unchanged = {b.id: a for a, b in again if a == b}
-        inserted = set(map(id, insert))
-        added = sum(any(id(piece) in inserted for piece in own) for own in pieces)
-        self.counts.added += added
-        self.counts.unchanged += len(pieces) - added
+        removed_ids = {label.id for label in remove}
+        staying = [label for label in stored if label.id not in removed_ids]
+        fitted = self._fitted(free, staying)
+        return self._exchange(remove, fitted, standing, blocked)
+
+    def _exchange(
+        self,
+        remove: list[Label],
+        fitted: list[list[Label]],
+        standing: list[Label],
+        blocked: list[Span],
+    ) -> _Plan:
+        """The plan that puts the pieces of new labels in the place of some stored ones.
+
+        A piece that equals one of those was shortened just so before, and stays as it is stored.
+        """
+        all_pieces = (piece for pieces in fitted for piece in pieces)
+        again, insert, _ = _paired(all_pieces, remove)
+        unchanged = {}
+        for piece, in_store in again:
+            if piece == in_store:
+                unchanged[in_store.id] = piece
+            else:
+                insert.append(piece)
+        inserted = {id(piece) for piece in insert}
+        for pieces in fitted:
+            if any(id(piece) in inserted for piece in pieces):
+                self.counts.added += 1
+            else:
+                self.counts.unchanged += 1
         remove = [label for label in remove if label.id not in unchanged]
         return _Plan(remove, insert, [*standing, *unchanged.values()], blocked)
 
@@ -183,42 +268,58 @@ class Combination:
         for track in dict.fromkeys(label.track for label in labels):
             unreviewed = spans.subtract([ALWAYS], self.edit.spans(track))
             room = spans.subtract([ALWAYS], self._taken(track, staying))
-            for label in (label for label in labels if label.track == track):
-                free = unreviewed if label.state == "suggested" else room
-                if spans.covers(free, label.span) or (label.is_event and free is room):
+            on_track = [label for label in labels if label.track == track]
+            for label in on_track:
+                is_suggested = label.state == "suggested"
+                free = unreviewed if is_suggested else room
+                if spans.covers(free, label.span) or (label.is_event and not is_suggested):
                     fitted.append([label])
-                    continue
-                least_s = min(_SLIVER_S, label.duration_s / 2)
-                found = spans.pieces(label.span, free)
-                pieces = [replace(label, start_s=a, end_s=b) for a, b in found if b - a > least_s]
-                cut_s = label.duration_s - sum(piece.duration_s for piece in pieces)
-                self._kept_out += not pieces
-                self._shortened += bool(pieces) and cut_s > 2 * _SAME_WITHIN_S
-                fitted += [pieces] * bool(pieces)
+                elif pieces := self._cut_to(label, free):
+                    fitted.append(pieces)
         return fitted
+
+    def _cut_to(self, label: Label, free: list[Span]) -> list[Label]:
+        """The pieces of a label in some spans, less slivers. What it loses is counted."""
+        least_s = min(_SLIVER_S, label.duration_s / 2)
+        pieces = [
+            replace(label, start_s=start, end_s=end)
+            for start, end in spans.pieces(label.span, free)
+            if end - start > least_s
+        ]
+        cut_s = label.duration_s - sum(piece.duration_s for piece in pieces)
+        if not pieces:
+            self._kept_out += 1
+        elif cut_s > 2 * _SAME_WITHIN_S:
+            self._shortened += 1
+        return pieces
 
     def _taken(self, track: str, staying: list[Label]) -> list[Span]:
         """Where a track with a role has reviewed ranges, or a person's word that it has none."""
-        schema, reviewed = self.edit.schema, self.edit.spans(track)
+        schema = self.edit.schema
         if not schema.tracks[track].role:
             return []
-        taken = [x.span for x in staying if x.track == track]
+        reviewed = self.edit.spans(track)
+        taken = [label.span for label in staying if label.track == track]
         if self.by_people:
-            vouched = (s for a in (self.before, *self.others) for s in a.reviewed.get(track, []))
-            taken += spans.subtract(reviewed, vouched)
+            by_files = _reviewed_in([self.before, *self.others], track)
+            taken += spans.subtract(reviewed, by_files)
         if schema.tracks[track].role == "phase":
-            drawn = (x for x in staying if x.track != track and x.state in ("manual", "accepted"))
-            taken += [x.span for x in drawn if not schema.phases_of(x.name)]
+            for label in staying:
+                is_persons_activity = label.track != track and label.state in ("manual", "accepted")
+                if is_persons_activity and not schema.phases_of(label.name):
+                    taken.append(label.span)
         return spans.intersect(taken, reviewed)
 
     def _store(self, track: str, plan: _Plan, replacing: bool) -> list[Span]:
         """Make room, insert, and set what is reviewed; return what the file now vouches for."""
-        edit, insert = self.edit, [label for label in plan.insert if label.track == track]
-        now, earlier = (own.reviewed.get(track, []) for own in (self.file, self.before))
-        filled = spans.union(x.span for x in insert)
+        edit = self.edit
+        insert = [label for label in plan.insert if label.track == track]
+        now = self.file.reviewed.get(track, [])
+        earlier = self.before.reviewed.get(track, [])
+        filled = spans.union(label.span for label in insert)
         vouch = now if replacing else spans.subtract(now, spans.subtract(earlier, filled))
         vouch = spans.subtract(vouch, plan.blocked)
-        _, _, foreign = _paired(plan.standing, edit.labels(track))
+        foreign = _paired(plan.standing, edit.labels(track)).only_second
         has_labels = any(label.track == track for label in self.file.labels)
         reached = spans.union([*vouch, *filled])
         unreviewed = spans.subtract(reached, edit.spans(track))
@@ -233,24 +334,31 @@ class Combination:
         for span in vouch:
             edit.mark(track, span)
         if withdrawn := spans.subtract(earlier, [*now, *plan.blocked]):
-            held = [s for other in self.others for s in other.reviewed.get(track, [])]
-            held += [
-                _reach(x) for name in edit.schema.side_tracks(track) for x in edit.labels(name)
-            ]
-            for span in spans.subtract(withdrawn, held):
-                edit.mark(track, span, on=False)
-        return spans.union(
-            [*spans.subtract(now, plan.blocked), *spans.intersect(earlier, plan.blocked)]
-        )
+            self._withdraw(track, withdrawn)
+        taken_over = spans.subtract(now, plan.blocked)
+        left_as_before = spans.intersect(earlier, plan.blocked)
+        return spans.union([*taken_over, *left_as_before])
+
+    def _withdraw(self, track: str, stretches: list[Span]) -> None:
+        """Unmark what the file no longer vouches for, unless another file or a label holds it."""
+        held = _reviewed_in(self.others, track)
+        for side_track in self.edit.schema.side_tracks(track):
+            held += [_reach(label) for label in self.edit.labels(side_track)]
+        for span in spans.subtract(stretches, held):
+            self.edit.mark(track, span, on=False)
 
     def _make_way(self, label: Label, cleared: list[Span]) -> None:
+        """Cut some spans out of a stored label, and count it if that changes it."""
         if label.is_event:
-            covered = [label.span] * spans.covers(cleared, label.span)
+            covered = [label.span] if spans.covers(cleared, label.span) else []
         else:
             covered = spans.pieces(label.span, cleared)
-        if covered:
-            self.edit.remove(label)
-            for start, end in spans.subtract([label.span], covered):
-                self.edit.insert(replace(label, start_s=start, end_s=end))
-            self.counts.suggestions_replaced += label.state == "suggested"
-            self.counts.replaced += label.state != "suggested"
+        if not covered:
+            return
+        self.edit.remove(label)
+        for start, end in spans.subtract([label.span], covered):
+            self.edit.insert(replace(label, start_s=start, end_s=end))
+        if label.state == "suggested":
+            self.counts.suggestions_replaced += 1
+        else:
+            self.counts.replaced += 1

@@ -32,7 +32,7 @@ class Origin:
 
 @dataclass(frozen=True)
 class FileRecord:
-    """One file's row."""
+    """What one label file has brought. `since` is the latest renaming before it first came."""
 
     id: int | None
     path: str
@@ -48,14 +48,16 @@ def _content(annotation: Annotation) -> str:
 
 def records_of(database: Database, recording: int) -> list[FileRecord]:
     """The files of a recording, oldest first."""
-    found = []
+    records = []
     sql = "SELECT id, path, relative, since, content FROM label_files WHERE recording = ?"
     for number, path, relative, since, text in database.rows(f"{sql} ORDER BY id", recording):
         content = json.loads(text)
-        reviewed = {track: [*map(tuple, own)] for track, own in content["reviewed"].items()}
+        reviewed = {
+            track: [*map(tuple, stretches)] for track, stretches in content["reviewed"].items()
+        }
         annotation = Annotation([Label(*row) for row in content["labels"]], reviewed)
-        found.append(FileRecord(number, path, relative, since, annotation))
-    return found
+        records.append(FileRecord(number, path, relative, since, annotation))
+    return records
 
 
 def put(journal: Journal, recording: int, file: FileRecord) -> None:
@@ -72,19 +74,28 @@ def places(path: Path, project: Path) -> tuple[str, str]:
         relative = Path(os.path.relpath(path.resolve(), project.resolve()))
     except ValueError:  # On another drive.
         relative = path.resolve()
-    texts = (os.fsencode(p.as_posix()).decode(errors="replace") for p in (path.resolve(), relative))
-    return composed(next(texts)), composed(next(texts))
+    return _storable(path.resolve()), _storable(relative)
+
+
+def _storable(path: Path) -> str:
+    return composed(os.fsencode(path.as_posix()).decode(errors="replace"))
 
 
 def _resembles(earlier: list[Label], later: list[Label]) -> bool:
     """Whether half of some labels are among others: renamed, or moved a little."""
-    tracks = {t: Sorted(x for x in later if x.track == t) for t in {x.track for x in earlier}}
+    if not earlier:
+        return False
+    later_by_track = {}
+    for track in {label.track for label in earlier}:
+        later_by_track[track] = Sorted(label for label in later if label.track == track)
     alike = 0
     for label in earlier:
+        # An event is looked for around its time, and a range in its middle half.
         reach = _ALIKE_WITHIN_S if label.is_event else -label.duration_s / 4
-        near = tracks[label.track].near((label.start_s - reach, label.end_s + reach))
-        alike += any(other.name == label.name or other.span == label.span for other in near)
-    return 2 * alike >= len(earlier) > 0
+        near = later_by_track[label.track].near((label.start_s - reach, label.end_s + reach))
+        if any(match.name == label.name or match.span == label.span for match in near):
+            alike += 1
+    return 2 * alike >= len(earlier)
 
 
 def original_of(
@@ -99,9 +110,13 @@ def original_of(
             return file
     name = path.rpartition("/")[2]
     namesakes = [file for file in reversed(files) if file.path.rpartition("/")[2] == name]
-    beside = {places(other, project)[0] for other in origin.beside} if namesakes else ()
-    alike = (f for f in namesakes if _resembles(f.annotation.labels, annotation.labels))
-    return next((file for file in alike if file.path not in beside), None)
+    if not namesakes:
+        return None
+    beside = {places(neighbour, project)[0] for neighbour in origin.beside}
+    for file in namesakes:
+        if file.path not in beside and _resembles(file.annotation.labels, annotation.labels):
+            return file
+    return None
 
 
 def brought_in_version_1(
@@ -110,11 +125,16 @@ def brought_in_version_1(
     """Version 1 kept only a digest for each set of tracks, so the rest has to be inferred."""
     known = database.value("SELECT imported_labels FROM recordings WHERE id = ?", recording)
     tracks = sorted({label.track for label in annotation.labels})
-    if (digest := json.loads(known).get("\t".join(tracks))) is None:
+    digest = json.loads(known).get("\t".join(tracks))
+    if digest is None:
         return None
     if digest == hashlib.sha256(repr(annotation).encode()).hexdigest():
         return annotation
-    reach = {t: spans.union(annotation.reviewed.get(t, [])) for t in tracks}
-    imported = [x for track in tracks for x in stored.labels(track) if x.state == "imported"]
-    within = [x for x in imported if spans.pieces((x.start_s, x.end_s + 0.001), reach[x.track])]
+    within = []
+    for track in tracks:
+        reviewed = spans.union(annotation.reviewed.get(track, []))
+        for label in stored.labels(track):
+            reach = (label.start_s, label.end_s + 0.001)
+            if label.state == "imported" and spans.pieces(reach, reviewed):
+                within.append(label)
     return Annotation(within, {}) if _resembles(within, annotation.labels) else None

@@ -3,10 +3,9 @@
 import hashlib
 import json
 from collections.abc import Iterable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError, listing
@@ -18,6 +17,7 @@ from stridemark.datasets.names import Spellings
 from stridemark.datasets.progress import SILENT, Note
 from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.schema.file_renaming import rename_in
+from stridemark.datasets.schema.renamings import Renamings
 from stridemark.datasets.schema.usage import Usage, respelt
 from stridemark.datasets.schema.values import Schema, track_named
 from stridemark.datasets.signals import Recording, side_of
@@ -60,37 +60,48 @@ def add_recording(
     for place in (project.path, folder):
         signal_arrays.remove_abandoned(place)
     digests = digests or [signal_arrays.digest_of(stream) for stream in recording.streams]
-    pairs = zip(digests, recording.streams, strict=True)
-    written = {digest for digest, stream in pairs if signal_arrays.save(folder, digest, stream)}
+    written = set()
+    for digest, stream in zip(digests, recording.streams, strict=True):
+        if signal_arrays.save(folder, digest, stream):
+            written.add(digest)
     with project.database.transaction():
         row = project.find(recording.name)
-        if mended := row and written & {*streams.signal_files(project.database, row.id).values()}:
+        listed = streams.signal_files(project.database, row.id) if row else {}
+        mended = not written.isdisjoint(listed.values())
+        if mended:
             note(f"The stored signals of {recording.name} were mended.")
         recording = _as_spelt_here(project, recording, row)
-        changed = _list_streams(project, recording, digests) or bool(mended)
+        changed = _list_streams(project, recording, digests) or mended
         extend_schema(project, recording)
         if annotation is not None:
             counts = counts or ImportCounts(recording=recording.name, note=note)
-            changed |= add_labels(project, recording.name, annotation, origin, counts, not row)
+            changed |= add_labels(
+                project, recording.name, annotation, origin, counts, is_new=not row
+            )
     return changed
 
 
 def _as_spelt_here(
     project: ProjectStore, recording: Recording, row: RecordingRow | None
 ) -> Recording:
-    known = Spellings(streams.clocks(project.database, row.id) if row else ())
-    subjects = () if recording.subject.isascii() else project.subjects()
-    if row and row.task != recording.task:
-        renamings = schema_log.since(project.database, project.schema, ("change", 0))
-        if renamings.name("task", recording.task) == row.task:
-            recording = replace(recording, task=row.task)
-    return Recording(
-        row.name if row else recording.name,
-        Spellings([row.subject] if row else subjects)(recording.subject),
-        Spellings([row.task] if row else project.schema.labels.get("task", {}))(recording.task),
-        tuple(replace(stream, name=known(stream.name)) for stream in recording.streams),
-        tuple(replace(video, name=known(video.name)) for video in recording.videos),
-    )
+    """A recording with its names as the project has them, in their accents and after renamings."""
+    name, task = recording.name, recording.task
+    if row:
+        name = row.name
+        stream_names = Spellings(streams.clocks(project.database, row.id))
+        subjects = Spellings([row.subject])
+        tasks = Spellings([row.task])
+        if task != row.task:
+            renamings = schema_log.since(project.database, project.schema, ("change", 0))
+            if renamings.name("task", task) == row.task:
+                task = row.task
+    else:
+        stream_names = Spellings()
+        subjects = Spellings(() if recording.subject.isascii() else project.subjects())
+        tasks = Spellings(project.schema.labels.get("task", {}))
+    signals = tuple(replace(stream, name=stream_names(stream.name)) for stream in recording.streams)
+    videos = tuple(replace(video, name=stream_names(video.name)) for video in recording.videos)
+    return Recording(name, subjects(recording.subject), tasks(task), signals, videos)
 
 
 def list_recording(project: ProjectStore, name: str, subject: str, task: str) -> RecordingRow:
@@ -98,9 +109,31 @@ def list_recording(project: ProjectStore, name: str, subject: str, task: str) ->
     project.database.run(
         "INSERT OR IGNORE INTO recordings (name, subject, task, start_s, end_s) VALUES (?, ?, ?, "
         "0, 0)",
-        *(name, subject, task),
+        name,
+        subject,
+        task,
     )
     return project.row(name)
+
+
+def _add_signals(
+    project: ProjectStore, row: RecordingRow, recording: Recording, digests: list[str]
+) -> bool:
+    """List the signals that a recording lacks; False if it lacked none."""
+    stored = streams.signal_files(project.database, row.id)
+    coming = {stream.name for stream in recording.streams}
+    # An earlier release may have given the same samples another place.
+    under_another_name = {
+        (side_of(name), file)
+        for name, file in stored.items()
+        if name not in coming and side_of(name)
+    }
+    added = False
+    for stream, digest in zip(recording.streams, digests, strict=True):
+        if stream.name.endswith("_sensor") and (stream.side, digest) in under_another_name:
+            continue
+        added |= streams.add_signal(project.database, row.id, stream, digest)
+    return added
 
 
 def _list_streams(project: ProjectStore, recording: Recording, digests: list[str]) -> bool:
@@ -114,19 +147,9 @@ def _list_streams(project: ProjectStore, recording: Recording, digests: list[str
     try:
         if (row.subject, row.task) != (recording.subject, recording.task):
             raise StridemarkError(f"it has subject {row.subject!r} and task {row.task!r}")
-        stored, coming = streams.signal_files(database, row.id), {s.name for s in recording.streams}
-        # An earlier release may have given the same samples another place.
-        there = {
-            (side_of(name), file)
-            for name, file in stored.items()
-            if name not in coming and side_of(name)
-        }
-        added = [
-            streams.add_signal(database, row.id, stream, digest)
-            for stream, digest in zip(recording.streams, digests, strict=True)
-            if not (stream.name.endswith("_sensor") and (stream.side, digest) in there)
-        ]
-        added += [streams.link_video(database, project.path, row.id, v) for v in recording.videos]
+        added = _add_signals(project, row, recording, digests)
+        for video in recording.videos:
+            added |= streams.link_video(database, project.path, row.id, video)
     except StridemarkError as error:
         if error.__cause__ is not None:
             raise
@@ -134,9 +157,9 @@ def _list_streams(project: ProjectStore, recording: Recording, digests: list[str
             f"{project.path} already has a recording named {recording.name!r}, and {error}. "
             "Give the new one another name, or import it into another project."
         ) from error
-    if any(added):
+    if added:
         streams.update_span(database, row.id)
-    return any(added)
+    return added
 
 
 def extend_schema(project: ProjectStore, recording: Recording) -> None:
@@ -152,13 +175,13 @@ def extend_schema(project: ProjectStore, recording: Recording) -> None:
                 file.add_track(track_named("activity"))
 
 
-def merge_schema(project: ProjectStore, theirs: SchemaFile) -> None:
+def merge_schema(project: ProjectStore, incoming: SchemaFile) -> None:
     """List another schema's tracks and labels, less those that were renamed or deleted here."""
-    theirs = SchemaFile(theirs.text, "the other schema")
+    incoming = SchemaFile(incoming.text, "the other schema")
     for step in schema_log.since(project.database, project.schema).steps:
-        rename_in(theirs, step)
+        rename_in(incoming, step)
     with project.changing_schema() as file:
-        file.merge(theirs)
+        file.merge(incoming)
 
 
 def list_usage(project: ProjectStore, usage: Usage, reviewed: Iterable[str] = ()) -> None:
@@ -205,7 +228,7 @@ def _give_phases(
         if spec.role == "phase":
             bouts = annotation.track(schema.usual_track("activity", spec.side))
             reviewed[track] = spans.subtract(
-                reviewed[track], (x.span for x in bouts if x.name in kinds)
+                reviewed[track], (bout.span for bout in bouts if bout.name in kinds)
             )
     return Annotation(annotation.labels, reviewed)
 
@@ -222,9 +245,11 @@ def add_labels(
 
     Those that a new recording comes with are where its history starts, so undo leaves them.
     """
-    database, row = project.database, project.row(name)
+    database = project.database
+    row = project.row(name)
     start, end = row.span
-    if outside := sum(x.start_s > end + 1 or x.end_s < start - 1 for x in annotation.labels):
+    outside = sum(label.start_s > end + 1 or label.end_s < start - 1 for label in annotation.labels)
+    if outside:
         counts.say(
             f"{outside} labels of {name} lie outside its signals, which run from {start:g} to "
             f"{end:g} s. Check that their times are in seconds on the same clock."
@@ -236,28 +261,30 @@ def add_labels(
         position = history.position(database, row.id)
         files = file_records.records_of(database, row.id)
         original = file_records.original_of(files, origin, annotation, project.path)
-        if (
-            origin.path
-            and original
-            and original.path != file_records.places(origin.path, project.path)[0]
-        ):
-            counts.say(f"taken for a copy of {original.path}.")
+        if origin.path and original:
+            path, _ = file_records.places(origin.path, project.path)
+            if path != original.path:
+                counts.say(f"taken for a copy of {original.path}.")
         annotation = _under_todays_names(project, annotation, original, counts)
         usage = Usage.of(annotation.labels, project.schema)
         kinds_of_steps = _new_kinds_of_steps(usage, project.schema)
         list_usage(project, usage, annotation.reviewed)
         if kinds_of_steps:
             annotation = _give_phases(project, annotation, kinds_of_steps, counts)
+        editing: AbstractContextManager[Edit]
         if is_new:
             digest = hashlib.sha256(repr(annotation).encode()).hexdigest()
             sql = "UPDATE recordings SET imported_labels = ? WHERE id = ?"
             database.run(sql, json.dumps({"\n": digest}), row.id)
-            editing: Any = nullcontext(Edit(project.stored_labels(name), Journal(database), ""))
+            editing = nullcontext(Edit(project.stored_labels(name), Journal(database), ""))
         else:
             editing = project.edit(name, "Import labels", "import")
         with editing as edit:
             if not origin.replace:
-                unseen = {t: spans.subtract(own, edit.seen(t)) for t, own in unseen.items()}
+                unseen = {
+                    track: spans.subtract(stretches, edit.seen(track))
+                    for track, stretches in unseen.items()
+                }
             _combine(project, edit, row, annotation, origin, files, original, counts)
             for track, stretches in unseen.items():
                 edit.mark_all(track, spans.intersect(stretches, edit.spans(track)), "unseen")
@@ -266,24 +293,33 @@ def add_labels(
         return is_new or history.position(database, row.id) != position
 
 
+def _changes_of_names(annotation: Annotation, renamings: Renamings) -> list[str]:
+    """A phrase for each name in use that has been renamed or deleted."""
+    if not renamings.steps:
+        return []
+    changes = []
+    for track, name in dict.fromkeys((label.track, label.name) for label in annotation.labels):
+        renamed = renamings.label(track, name)
+        if renamed is None:
+            changes.append(f"{name} on {track} is deleted")
+        elif renamed != (track, name):
+            new_track, new_name = renamed
+            changes.append(f"{name} on {track} is {new_name} on {new_track}")
+    return changes
+
+
 def _under_todays_names(
     project: ProjectStore, annotation: Annotation, original: FileRecord | None, counts: ImportCounts
 ) -> Annotation:
     """A copy follows what was renamed since its file first came. A new file means what it says."""
     age: schema_log.Age | None = ("change", original.since) if original else None
     renamings = schema_log.since(project.database, project.schema, age)
-    used = dict.fromkeys((x.track, x.name) for x in annotation.labels) if renamings.steps else {}
-    changed = {key: now for key in used if (now := renamings.label(*key)) != key}
-    said = listing(
-        (
-            f"{name} on {track} is {' on '.join(now[::-1]) if now else 'deleted'}"
-            for (track, name), now in changed.items()
-        ),
-        3,
-    )
-    if changed and not original:
+    changes = _changes_of_names(annotation, renamings)
+    if not changes:
+        return annotation
+    said = listing(changes, 3)
+    if not original:
         counts.say(f"it brings back names that were changed here, where {said}.")
-    if not (changed and original):
         return annotation
     followed = renamings.annotation(annotation)
     counts.say(f"it follows the changes made here, where {said}.")
@@ -313,8 +349,7 @@ def _combine(
     )
     brought = combination.apply(replacing=origin.replace)
     if origin.path and (not original or original.annotation != brought):
-        number, since = (
-            (original.id, original.since) if original else (None, schema_log.latest(database))
-        )
+        number = original.id if original else None
+        since = original.since if original else schema_log.latest(database)
         where = file_records.places(origin.path, project.path)
         file_records.put(edit.journal, row.id, FileRecord(number, *where, since, brought))

@@ -3,14 +3,10 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING
 
-from stridemark.datasets.signals import Channel, Clock
+from stridemark.datasets.signals import Calibration, Channel, Clock
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.signals import streams
-
-if TYPE_CHECKING:
-    from stridemark.datasets.signals import Calibration
 
 
 def adjust(
@@ -19,20 +15,24 @@ def adjust(
     stream: str,
     *,
     clock: Clock | None = None,
-    calibration: "Calibration | None" = None,
+    calibration: Calibration | None = None,
 ) -> None:
-    """Set one of the two and keep the other. The stored samples are never touched."""
+    """Set a stream's clock or calibration, and keep the other. The samples never change."""
     database = project.database
-    with project.edit(recording, f"{'Sync' if clock else 'Calibrate'} {stream}") as edit:
+    description = f"Sync {stream}" if clock else f"Calibrate {stream}"
+    with project.edit(recording, description) as edit:
         number = project.row(recording).id
         stream = streams.imported_name(database, number, stream)
         sql = "SELECT id, clock, calibration FROM adjustments WHERE recording = ? AND stream = ?"
-        [(old, knots, matrices)] = database.rows(sql, number, stream) or [(None, None, None)]
-        if old is not None:
-            edit.journal.remove("adjustments", old)
-        knots = json.dumps(clock.knots) if clock else knots
-        matrices = json.dumps(calibration.describe()) if calibration else matrices
-        edit.journal.add("adjustments", (old, number, stream, knots, matrices))
+        row_id, knots, matrices = None, None, None
+        if rows := database.rows(sql, number, stream):
+            [(row_id, knots, matrices)] = rows
+            edit.journal.remove("adjustments", row_id)
+        if clock:
+            knots = json.dumps(clock.knots)
+        if calibration:
+            matrices = json.dumps(calibration.describe())
+        edit.journal.add("adjustments", (row_id, number, stream, knots, matrices))
 
 
 def correct(
@@ -44,8 +44,8 @@ def correct(
         number = project.row(recording).id
         stream = streams.imported_name(database, number, stream)
         sql = "SELECT id FROM corrections WHERE recording = ? AND stream = ?"
-        if (old := database.value(sql, number, stream)) is not None:
-            edit.journal.remove("corrections", old)
-        edit.journal.add(
-            "corrections", (old, number, stream, name, json.dumps([*map(asdict, channels)]))
-        )
+        row_id = database.value(sql, number, stream)
+        if row_id is not None:
+            edit.journal.remove("corrections", row_id)
+        described = json.dumps([asdict(channel) for channel in channels])
+        edit.journal.add("corrections", (row_id, number, stream, name, described))

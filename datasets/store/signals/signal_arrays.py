@@ -5,7 +5,6 @@ import io
 import math
 import mmap
 import os
-import shutil
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,7 +14,7 @@ from tokenize import TokenError
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.files.atomic import PARTIAL, whole_file
+from stridemark.datasets.files.atomic import PARTIAL, remove, whole_file
 from stridemark.datasets.signals import Stream
 
 RECORDED = "recorded-"
@@ -28,7 +27,7 @@ _MAP_ABOVE_BYTES = 1 << 20
 
 
 def _arrays(stream: Stream) -> list[np.ndarray]:
-    return [np.require(a, "<f8", "C") for a in (stream.timestamps, stream.values)]
+    return [np.require(array, "<f8", "C") for array in (stream.timestamps, stream.values)]
 
 
 def _pieces(stream: Stream, array: np.ndarray) -> Iterator[memoryview]:
@@ -41,11 +40,9 @@ def _pieces(stream: Stream, array: np.ndarray) -> Iterator[memoryview]:
 def _take_over(array: np.ndarray, path: Path) -> bool:
     """Link to the file of an array that a reader has spooled, to spare copying it."""
     spooled = getattr(array, "filename", None)
-    if not (
-        spooled
-        and isinstance(array.base, mmap.mmap)
-        and Path(spooled).parent.name.endswith(PARTIAL)
-    ):
+    if not spooled or not isinstance(array.base, mmap.mmap):
+        return False
+    if not Path(spooled).parent.name.endswith(PARTIAL):
         return False
     try:
         with Path(spooled).open("rb+") as file:
@@ -108,7 +105,8 @@ def _load(path: Path, *, as_far_as_it_goes: bool) -> np.ndarray:
         if by_column or kind != "<f8" or not 1 <= len(shape) <= 2 or min(shape) < 1:
             raise ValueError("its header is wrong")
         rows = (size - file.tell()) // (8 * math.prod(shape[1:]))
-        if rows < (2 if as_far_as_it_goes else shape[0]):
+        fewest_rows = 2 if as_far_as_it_goes else shape[0]
+        if rows < fewest_rows:
             raise ValueError("it is cut short")
         shape = (min(rows, shape[0]), *shape[1:])
         if size > _MAP_ABOVE_BYTES:
@@ -134,12 +132,15 @@ def load(folder: Path, digest: str, title: str = "a stream") -> list[np.ndarray]
     """
     recorded = digest.startswith(RECORDED)
     try:
-        times, values = (_load(p, as_far_as_it_goes=recorded) for p in paths_of(folder, digest))
+        times, values = (
+            _load(path, as_far_as_it_goes=recorded) for path in paths_of(folder, digest)
+        )
         if len(times) == len(values):
             return [times, values]
         if not recorded:
             raise ValueError("its times and values differ in length")
-        return [array[: min(len(times), len(values))] for array in (times, values)]
+        rows = min(len(times), len(values))
+        return [times[:rows], values[:rows]]
     except (OSError, ValueError, EOFError, SyntaxError, TokenError) as error:
         raise damaged(folder, digest, title, getattr(error, "strerror", None) or error) from error
 
@@ -153,8 +154,6 @@ def remove_abandoned(folder: Path) -> None:
     """Delete drafts left by a process that was killed, sparing those still being written."""
     for draft in folder.glob(f".*{PARTIAL}"):
         with suppress(OSError):
-            if (
-                time.time() - max(p.stat().st_mtime for p in [draft, *draft.glob("*")])
-                > _ABANDONED_AFTER_S
-            ):
-                shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+            last_written = max(path.stat().st_mtime for path in [draft, *draft.glob("*")])
+            if time.time() - last_written > _ABANDONED_AFTER_S:
+                remove(draft)

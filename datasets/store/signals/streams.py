@@ -5,12 +5,12 @@ import os
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
-from stridemark.datasets.signals import Channel, Clock, Stream, Video, side_of
+from stridemark.datasets.signals import Calibration, Channel, Clock, Stream, Video, side_of
 from stridemark.datasets.spans import Span, hull
 from stridemark.datasets.store.database import Database
 from stridemark.datasets.store.signals import signal_arrays
@@ -18,37 +18,70 @@ from stridemark.datasets.store.signals import signal_arrays
 SIGNALS = "signals"
 
 
-def _corrections(database: Database, recording: int) -> dict[str, tuple[str, str]]:
+class _Correction(NamedTuple):
+    """A stream's new name, and its channels as JSON."""
+
+    name: str
+    channels: str
+
+
+class _Row(NamedTuple):
+    """A signal or a video as it stands, with its adjustments and corrections."""
+
+    name: str
+    kind: str
+    file: str
+    details: dict[str, Any]
+    clock: Clock
+    calibration: str | None
+
+
+class _Imported(NamedTuple):
+    """A signal or a video as it was stored, with its details as JSON."""
+
+    kind: str
+    file: str
+    details: str
+
+
+def _corrections(database: Database, recording: int) -> dict[str, _Correction]:
     sql = "SELECT stream, name, channels FROM corrections WHERE recording = ?"
     rows = database.rows(sql, recording) if database.version > 2 else []
-    return {stream: (name, channels) for stream, name, channels in rows}
+    return {stream: _Correction(name, channels) for stream, name, channels in rows}
 
 
 def imported_name(database: Database, recording: int, name: str) -> str:
     """What a stream was called before any correction."""
-    renamed = {now: was for was, (now, _) in _corrections(database, recording).items()}
+    corrections = _corrections(database, recording)
+    renamed = {correction.name: imported for imported, correction in corrections.items()}
     return renamed.get(name, name)
 
 
 def present_name(database: Database, recording: int, imported: str) -> str:
-    """The inverse."""
-    return _corrections(database, recording).get(imported, (imported,))[0]
+    """What a stream that was imported under some name is called now."""
+    correction = _corrections(database, recording).get(imported)
+    return correction.name if correction else imported
 
 
-def _rows(
-    database: Database, recording: int
-) -> Iterator[tuple[str, str, str, Any, Clock, str | None]]:
+def _rows(database: Database, recording: int) -> Iterator[_Row]:
     sql = (
         "SELECT name, kind, file, details, coalesce(a.clock, s.clock), calibration FROM streams s "
         "LEFT JOIN adjustments a ON (a.recording, a.stream) = (s.recording, s.name) "
         "WHERE s.recording = ? ORDER BY s.id"
     )
     corrections = _corrections(database, recording)
-    for name, kind, file, details, knots, calibration in database.rows(sql, recording):
-        clock = Clock(tuple((own, shared) for own, shared in json.loads(knots)))
-        name, channels = corrections.get(name, (name, ""))
-        corrected = {"channels": json.loads(channels)} if channels else {}
-        yield name, kind, file, json.loads(details) | corrected, clock, calibration
+    for name, kind, file, details_json, knots, calibration in database.rows(sql, recording):
+        clock = Clock(tuple((own_s, shared_s) for own_s, shared_s in json.loads(knots)))
+        details = json.loads(details_json)
+        if correction := corrections.get(name):
+            name = correction.name
+            if correction.channels:
+                details["channels"] = json.loads(correction.channels)
+        yield _Row(name, kind, file, details, clock, calibration)
+
+
+def _signal_rows(database: Database, recording: int) -> list[_Row]:
+    return [row for row in _rows(database, recording) if row.kind == "signal"]
 
 
 def load(
@@ -60,60 +93,58 @@ def load(
     for name, kind, file, details, clock, calibration in _rows(database, recording):
         if kind == "video":
             nearby = Path(os.path.normpath(project.resolve() / file))
-            videos.append(Video(name, nearby if nearby.exists() else Path(details["path"]), clock))
+            path = nearby if nearby.exists() else Path(details["path"])
+            videos.append(Video(name, path, clock))
             continue
         times, values = signal_arrays.load(project / SIGNALS, file, f"{name} in {title}")
         channels = tuple(Channel(**channel) for channel in details["channels"])
         stream = Stream(name, times, values, channels, clock, details["epoch_s"], details["tick_s"])
         if calibration:
-            from stridemark.datasets.signals import Calibration
-
             stream = replace(stream, calibration=Calibration.restore(json.loads(calibration)))
         streams.append(stream)
     return tuple(streams), tuple(videos)
 
 
 def stamp(database: Database, recording: int) -> tuple[str, str]:
-    """Two things that differ whenever a recording's streams do: in anything else, and in length."""
+    """Two texts. The second differs whenever the streams' lengths do, the first for all else."""
     rows = list(_rows(database, recording))
-    lengths = [row[3].pop("own_span", None) for row in rows]
-    return repr(rows), repr(lengths)
+    lengths = [row.details.pop("own_span", None) for row in rows]
+    # Keys of the cache hold these texts, which are those of plain tuples.
+    return repr([tuple(row) for row in rows]), repr(lengths)
 
 
 def signal_files(database: Database, recording: int) -> dict[str, str]:
     """The name of each signal's arrays."""
-    return {name: file for name, kind, file, *_ in _rows(database, recording) if kind == "signal"}
+    return {row.name: row.file for row in _signal_rows(database, recording)}
 
 
 def names(database: Database, recording: int) -> list[str]:
     """The names of a recording's streams and videos."""
-    return [name for name, *_ in _rows(database, recording)]
+    return [row.name for row in _rows(database, recording)]
 
 
 def video_files(database: Database, recording: int) -> list[str]:
     """Each video's path from the project."""
-    return [file for _, kind, file, *_ in _rows(database, recording) if kind == "video"]
+    return [row.file for row in _rows(database, recording) if row.kind == "video"]
 
 
 def own_spans(database: Database, recording: int) -> dict[str, Span]:
     """The stretch that each signal had when it was stored, on its own clock."""
-    rows = _rows(database, recording)
-    return {name: details["own_span"] for name, kind, _, details, *_ in rows if kind == "signal"}
+    return {row.name: row.details["own_span"] for row in _signal_rows(database, recording)}
 
 
 def clocks(database: Database, recording: int) -> dict[str, Clock]:
     """Each stream's and video's clock."""
-    return {row[0]: row[4] for row in _rows(database, recording)}
+    return {row.name: row.clock for row in _rows(database, recording)}
 
 
 def side_spans(database: Database, recording: int) -> dict[str, Span]:
     """The stretch that each side's signals cover, without opening them."""
     sides: dict[str, list[Span]] = {}
-    for name, kind, _, details, clock, _ in _rows(database, recording):
-        if kind == "signal":
-            start, end = clock.to_recording(np.array(details["own_span"])).tolist()
-            sides.setdefault(side_of(name), []).append((start, round(end, 6)))
-    return {side: hull(found) for side, found in sides.items()}
+    for row in _signal_rows(database, recording):
+        start, end = row.clock.to_recording(np.array(row.details["own_span"])).tolist()
+        sides.setdefault(side_of(row.name), []).append((start, round(end, 6)))
+    return {side: hull(stretches) for side, stretches in sides.items()}
 
 
 def update_span(database: Database, recording: int) -> None:
@@ -126,20 +157,21 @@ def _lined_up(database: Database, recording: int, stream: Stream) -> Stream:
     """A new stream with absolute times, placed by them if it overlaps one that has them too."""
     if stream.epoch_s is None or stream.clock.knots:
         return stream
-    for _, kind, _, details, clock, _ in _rows(database, recording):
-        if kind == "signal" and details["epoch_s"] is not None:
-            lag = stream.epoch_s - details["epoch_s"]
-            if lag and -(stream.span[1]) < lag < details["own_span"][1]:
-                return replace(
-                    stream,
-                    clock=Clock(((0.0, round(float(clock.to_recording(np.array([lag]))[0]), 6)),)),
-                )
+    for row in _signal_rows(database, recording):
+        if row.details["epoch_s"] is None:
+            continue
+        lag_s = stream.epoch_s - row.details["epoch_s"]
+        if lag_s and -stream.span[1] < lag_s < row.details["own_span"][1]:
+            [start_s] = row.clock.to_recording(np.array([lag_s])).tolist()
+            knot = (0.0, round(start_s, 6))
+            return replace(stream, clock=Clock((knot,)))
     return stream
 
 
-def _existing(database: Database, recording: int, name: str) -> tuple[str, str, str] | None:
+def _existing(database: Database, recording: int, name: str) -> _Imported | None:
     sql = "SELECT kind, file, details FROM streams WHERE recording = ? AND name = ?"
-    return next(iter(database.rows(sql, recording, name)), None)
+    rows = database.rows(sql, recording, name)
+    return _Imported(*rows[0]) if rows else None
 
 
 def _clash(name: str) -> StridemarkError:
@@ -147,10 +179,13 @@ def _clash(name: str) -> StridemarkError:
 
 
 def _details(stream: Stream, own_span: Span) -> str:
-    return json.dumps(
-        {"channels": [*map(asdict, stream.channels)], "own_span": own_span}
-        | {"epoch_s": stream.epoch_s, "tick_s": stream.tick_s}
-    )
+    details = {
+        "channels": [asdict(channel) for channel in stream.channels],
+        "own_span": own_span,
+        "epoch_s": stream.epoch_s,
+        "tick_s": stream.tick_s,
+    }
+    return json.dumps(details)
 
 
 def put_recorded(database: Database, recording: int, stream: Stream, file: str, span: Span) -> bool:
@@ -159,7 +194,10 @@ def put_recorded(database: Database, recording: int, stream: Stream, file: str, 
     database.run(
         "INSERT INTO streams VALUES (NULL, ?, ?, 'signal', ?, ?, '[]') "
         "ON CONFLICT (recording, name) DO UPDATE SET details = excluded.details",
-        *(recording, stream.name, file, _details(stream, span)),
+        recording,
+        stream.name,
+        file,
+        _details(stream, span),
     )
     update_span(database, recording)
     return is_new
@@ -168,40 +206,43 @@ def put_recorded(database: Database, recording: int, stream: Stream, file: str, 
 def add_signal(database: Database, recording: int, stream: Stream, digest: str) -> bool:
     """List a stream whose arrays are saved; False if it was listed."""
     details = _details(stream, replace(stream, clock=Clock()).span)
-    if found := _existing(database, recording, stream.name):
-        stored = [Channel(**channel) for channel in json.loads(found[2]).get("channels", [])]
-        if found[1] != digest or [c.name for c in stored] != [c.name for c in stream.channels]:
+    if existing := _existing(database, recording, stream.name):
+        stored = [
+            Channel(**channel) for channel in json.loads(existing.details).get("channels", [])
+        ]
+        stored_names = [channel.name for channel in stored]
+        if existing.file != digest or stored_names != [channel.name for channel in stream.channels]:
             raise _clash(stream.name)
         # The same samples again may bring the units that were not known the first time.
-        if all(
-            new.unit in ("", old.unit) for old, new in zip(stored, stream.channels, strict=True)
-        ):
+        pairs = zip(stored, stream.channels, strict=True)
+        if all(new.unit in ("", old.unit) for old, new in pairs):
             return False
-        database.run(
-            "UPDATE streams SET details = ? WHERE recording = ? AND name = ?",
-            details,
-            recording,
-            stream.name,
-        )
+        sql = "UPDATE streams SET details = ? WHERE recording = ? AND name = ?"
+        database.run(sql, details, recording, stream.name)
         return True
-    if (file := signal_files(database, recording).get(stream.name)) is not None:  # By a correction.
+    file = signal_files(database, recording).get(stream.name)
+    if file is not None:  # A correction has given a stream this name.
         if file != digest:
             raise _clash(stream.name)
         return False
     stream = _lined_up(database, recording, stream)
     database.run(
         "INSERT INTO streams VALUES (NULL, ?, ?, 'signal', ?, ?, ?)",
-        *(recording, stream.name, digest, details, json.dumps(stream.clock.knots)),
+        recording,
+        stream.name,
+        digest,
+        details,
+        json.dumps(stream.clock.knots),
     )
     return True
 
 
 def link_video(database: Database, project: Path, recording: int, video: Video) -> bool:
     """Refer to a video, or point a listed one at a new file; False if it was listed."""
-    found = _existing(database, recording, video.name)
-    if found and found[0] != "video":
+    existing = _existing(database, recording, video.name)
+    if existing and existing.kind != "video":
         raise _clash(video.name)
-    if found and not video.path.is_file():
+    if existing and not video.path.is_file():
         return False
     path = video.path.resolve()
     try:
@@ -211,7 +252,10 @@ def link_video(database: Database, project: Path, recording: int, video: Video) 
     database.run(
         "INSERT INTO streams VALUES (NULL, ?, ?, 'video', ?, ?, ?) ON CONFLICT (recording, name) "
         "DO UPDATE SET file = excluded.file, details = excluded.details",
-        *(recording, video.name, relative, json.dumps({"path": str(path)})),
+        recording,
+        video.name,
+        relative,
+        json.dumps({"path": str(path)}),
         json.dumps(video.clock.knots),
     )
-    return not found
+    return not existing
