@@ -20,32 +20,39 @@ def sharing(stored: StoredLabels, track: str, time_s: float) -> tuple[list[Label
     )
 
 
-def _own_limits(stored: StoredLabels, track: str, time_s: float) -> Span:
+def _limits_on_track(stored: StoredLabels, track: str, time_s: float) -> Span:
+    """How far a boundary can go, as far as its own track is concerned."""
     ending, starting = sharing(stored, track, time_s)
     lows = [stored.span[0], *(label.start_s + SHORTEST_S for label in ending)]
     highs = [stored.span[1], *(label.end_s - SHORTEST_S for label in starting)]
     if stored.schema.tracks[track].role:  # Across a hole, the next range is in the way.
         if not ending:
-            found = stored.ranges(track, (time_s - _LOOK_AHEAD_S, time_s))
-            found = found or stored.ranges(track, (stored.span[0], time_s))
-            lows += [label.end_s for label in found[-1:]]
+            earlier = stored.ranges(track, (time_s - _LOOK_AHEAD_S, time_s))
+            if not earlier:
+                earlier = stored.ranges(track, (stored.span[0], time_s))
+            if earlier:
+                lows.append(earlier[-1].end_s)
         if not starting:
-            found = stored.ranges(track, (time_s, time_s + _LOOK_AHEAD_S))
-            found = found or stored.ranges(track, (time_s, stored.span[1]))
-            highs += [label.start_s for label in found[:1]]
+            later = stored.ranges(track, (time_s, time_s + _LOOK_AHEAD_S))
+            if not later:
+                later = stored.ranges(track, (time_s, stored.span[1]))
+            if later:
+                highs.append(later[0].start_s)
     return min(max(lows), time_s), max(min(highs), time_s)
 
 
-def _linked(stored: StoredLabels, other: str | None, time_s: float) -> str | None:
-    return other if other and any(sharing(stored, other, time_s)) else None
+def _linked(stored: StoredLabels, track: str | None, time_s: float) -> str | None:
+    """The track, if it has a boundary at a time."""
+    return track if track and any(sharing(stored, track, time_s)) else None
 
 
 def limits(stored: StoredLabels, track: str, time_s: float) -> Span:
     """How far a boundary can go before a label that moves with it would vanish."""
-    low, high = _own_limits(stored, track, time_s)
+    low, high = _limits_on_track(stored, track, time_s)
     if parent := _linked(stored, parent_of(stored, track), time_s):
-        above = _own_limits(stored, parent, time_s)
-        low, high = max(low, above[0]), min(high, above[1])
+        parent_low, parent_high = _limits_on_track(stored, parent, time_s)
+        low = max(low, parent_low)
+        high = min(high, parent_high)
     return low, high
 
 
@@ -58,26 +65,30 @@ def slide(edit: Edit, track: str, time_s: float, to_s: float) -> tuple[float, li
     """
     low, high = limits(edit, track, time_s)
     to_s = min(max(to_s, low), high)
-    tracks = [track, _linked(edit, parent_of(edit, track), time_s)]
+    if to_s == time_s:
+        return to_s, []
+    tracks = [track]
+    if parent := _linked(edit, parent_of(edit, track), time_s):
+        tracks.append(parent)
     if child := _linked(edit, child_of(edit, track), time_s):
-        low, high = _own_limits(edit, child, time_s)
+        low, high = _limits_on_track(edit, child, time_s)
         if low <= to_s <= high and abs(to_s - time_s) <= _PHASE_FOLLOWS_S:
             tracks.append(child)
     moved = []
-    for name in filter(None, tracks if to_s != time_s else []):
+    for name in tracks:
         ending, starting = sharing(edit, name, time_s)
-        moved += [edit.update(x, end_s=to_s, state="manual", author=edit.author) for x in ending]
-        moved += [
-            edit.update(x, start_s=to_s, state="manual", author=edit.author) for x in starting
-        ]
+        for label in ending:
+            moved.append(edit.update_by_hand(label, end_s=to_s))
+        for label in starting:
+            moved.append(edit.update_by_hand(label, start_s=to_s))
         for event in _gait_events_at(edit, name, time_s):
-            edit.update(event, start_s=to_s, end_s=to_s, state="manual", author=edit.author)
+            edit.update_by_hand(event, start_s=to_s, end_s=to_s)
             review.accept(edit, event.track, (to_s - SHORTEST_S, to_s + SHORTEST_S))
     return to_s, moved
 
 
 def _gait_events_at(stored: StoredLabels, track: str, time_s: float) -> list[Label]:
-    """Those that a file gave for a boundary of some phases."""
+    """The gait events that a file gave for a boundary of a phase track."""
     spec = stored.schema.tracks[track]
     if spec.role != "phase":
         return []
@@ -87,7 +98,7 @@ def _gait_events_at(stored: StoredLabels, track: str, time_s: float) -> list[Lab
 
 
 def phases_marked_by(stored: StoredLabels, event: Label) -> str | None:
-    """The inverse: the phase track that has a boundary at a gait event, if any."""
+    """The phase track that has a boundary at a gait event, if any."""
     side, _, kind = event.track.rpartition(".")
     if kind != "gait_events" or not event.is_event:
         return None

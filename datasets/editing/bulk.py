@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,10 @@ MOVED_WITH_A_TEMPLATE = "Move with a template"
 _SHORTEST_S = 0.02
 
 
-def accept(edit: Edit, track: str, chosen: Sequence[Span], *, unseen: bool) -> None:
+def accept(edit: Edit, track: str, stretches: Sequence[Span], *, unseen: bool) -> None:
     """Accept stretches of a track, with the others of its side."""
     for name in edit.schema.side_tracks(track):
-        review.accept_all(edit, name, spans.intersect(chosen, [edit.span]), unseen=unseen)
+        review.accept_all(edit, name, spans.intersect(stretches, [edit.span]), unseen=unseen)
 
 
 class UnseenEditor(Editor):
@@ -32,12 +33,14 @@ class UnseenEditor(Editor):
         review.accept_all(edit, track, [span], unseen=True)
 
 
-def set_activity(edit: Edit, phase_track: str, chosen: Sequence[Span], name: str) -> None:
-    """Rename the movement in some stretches. Their phases stay, where it has such."""
+def set_activity(edit: Edit, phase_track: str, stretches: Sequence[Span], name: str) -> None:
+    """Rename the movement in some stretches. Their phases stay, if the new activity has them."""
     track = hierarchy.parent_of(edit, phase_track) or phase_track
-    for stretch in spans.union(chosen):
+    for stretch in spans.union(stretches):
         moving = (
-            x.span for x in edit.ranges(track, stretch) if x.name != edit.schema.rest_activity
+            activity.span
+            for activity in edit.ranges(track, stretch)
+            if activity.name != edit.schema.rest_activity
         )
         for span in spans.intersect([stretch], moving):
             hierarchy.paint_joined(edit, track, span, name)
@@ -46,12 +49,12 @@ def set_activity(edit: Edit, phase_track: str, chosen: Sequence[Span], name: str
 
 
 def description_of_a_move(drags: int) -> str:
-    """That of an edit that applies some drags of templates."""
+    """The description of an edit that applies some drags of templates."""
     return MOVED_WITH_A_TEMPLATE if drags == 1 else f"{MOVED_WITH_A_TEMPLATE}, by {drags} drags"
 
 
 def drags_in(description: str) -> int:
-    """The inverse."""
+    """The number of drags that `description_of_a_move` has put in a description."""
     number = re.search(r"\d+", description)
     return int(number[0]) if number else 1
 
@@ -61,6 +64,7 @@ def _edges(edit: Edit, track: str) -> np.ndarray:
 
 
 def _touch(times: np.ndarray, stretches: Sequence[Span]) -> np.ndarray:
+    """Which times lie in a stretch, or on one of its ends."""
     widened = [(start - 2 * EPSILON_S, end + 2 * EPSILON_S) for start, end in stretches]
     return spans.inside(times, widened)
 
@@ -71,23 +75,53 @@ def _are_free(edit: Edit, track: str, times: np.ndarray) -> np.ndarray:
     Phases may move inside an activity that is reviewed on its own.
     """
     is_free = ~_touch(times, edit.spans(track))
-    for other in edit.schema.side_tracks(track):
-        goes_along = np.isin(times.round(6), _edges(edit, other).round(6))
-        is_free &= ~(goes_along & _touch(times, edit.spans(other)))
+    for side_track in edit.schema.side_tracks(track):
+        goes_along = np.isin(times.round(6), _edges(edit, side_track).round(6))
+        is_free &= ~(goes_along & _touch(times, edit.spans(side_track)))
     return is_free
 
 
-def _within_their_room(edit: Edit, track: str, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+def _within_their_room(
+    edit: Edit, track: str, old_s: np.ndarray, wanted_s: np.ndarray
+) -> np.ndarray:
     """Where boundaries can go: short of the next one, or halfway to it if that moves as well."""
-    obstacles = [_edges(edit, name) for name in edit.schema.side_tracks(track)]
-    fixed = np.unique(np.concatenate([*obstacles, np.ravel(edit.spans(track)), ALWAYS]))
-    before = fixed[np.searchsorted(fixed, old - EPSILON_S) - 1]
-    after = fixed[np.searchsorted(fixed, old + EPSILON_S)]
-    before = np.where(np.isin(before, old), (before + old) / 2, before)
-    after = np.where(np.isin(after, old), (after + old) / 2, after)
+    label_edges = [_edges(edit, name) for name in edit.schema.side_tracks(track)]
+    review_edges = np.ravel(edit.spans(track))
+    obstacles = np.unique(np.concatenate([*label_edges, review_edges, ALWAYS]))
+    before = obstacles[np.searchsorted(obstacles, old_s - EPSILON_S) - 1]
+    after = obstacles[np.searchsorted(obstacles, old_s + EPSILON_S)]
+    before = np.where(np.isin(before, old_s), (before + old_s) / 2, before)
+    after = np.where(np.isin(after, old_s), (after + old_s) / 2, after)
     earliest = np.maximum(before + _SHORTEST_S, edit.span[0])
     latest = np.minimum(after - _SHORTEST_S, edit.span[1])
-    return np.clip(new, np.minimum(earliest, old), np.maximum(latest, old)).round(6)
+    # A boundary that is too near to an obstacle already may stay where it is.
+    earliest = np.minimum(earliest, old_s)
+    latest = np.maximum(latest, old_s)
+    return np.clip(wanted_s, earliest, latest).round(6)
+
+
+def _possible_moves(edit: Edit, track: str, moves: Mapping[float, float]) -> dict[float, float]:
+    """The new time of each boundary that can move, by its old time to the microsecond."""
+    old_s = np.array(sorted(moves))
+    old_s = old_s[_are_free(edit, track, old_s)]
+    wanted_s = np.array([moves[time_s] for time_s in old_s.tolist()])
+    new_s = _within_their_room(edit, track, old_s, wanted_s)
+    has_moved = np.abs(new_s - old_s) > EPSILON_S
+    sources = old_s[has_moved].round(6).tolist()
+    targets = new_s[has_moved].tolist()
+    return dict(zip(sources, targets, strict=True))
+
+
+def _moved_columns(moves: Mapping[float, float], row: dict[str, Any]) -> dict[str, Any]:
+    """The columns of a label that change when some boundaries move."""
+    changes: dict[str, Any] = {}
+    for column in ("start_s", "end_s"):
+        time_s = round(row[column], 6)
+        if time_s in moves:
+            changes[column] = moves[time_s]
+    if changes:
+        changes["source"] = row["source"].removesuffix(ALIGNED) + ALIGNED
+    return changes
 
 
 def move_suggested(edit: Edit, track: str, moves: Mapping[float, float]) -> int:
@@ -97,23 +131,9 @@ def move_suggested(edit: Edit, track: str, moves: Mapping[float, float]) -> int:
     the drag left to be done. One that is reviewed stays, and none passes a neighbour or enters
     reviewed time.
     """
-    old, new = np.reshape(sorted(moves.items()), (-1, 2)).T
-    is_free = _are_free(edit, track, old)
-    old = old[is_free]
-    new = _within_their_room(edit, track, old, new[is_free])
-    has_moved = np.abs(new - old) > EPSILON_S
-    targets = dict(zip(old[has_moved].round(6).tolist(), new[has_moved].tolist(), strict=True))
-
-    def change(row: dict[str, Any]) -> dict[str, Any] | None:
-        changes: dict[str, Any] = {}
-        for end in ("start_s", "end_s"):
-            if round(row[end], 6) in targets:
-                changes[end] = targets[round(row[end], 6)]
-        if not changes:
-            return None
-        return changes | {"source": row["source"].removesuffix(ALIGNED) + ALIGNED}
-
-    for name in edit.schema.side_tracks(track):
-        edit.change_many(name, ALWAYS, change)
-        edit.change_many(name, ALWAYS, change, "originals")
-    return len(targets)
+    possible = _possible_moves(edit, track, moves)
+    move = partial(_moved_columns, possible)
+    for side_track in edit.schema.side_tracks(track):
+        edit.change_many(side_track, ALWAYS, move)
+        edit.change_many(side_track, ALWAYS, move, "originals")
+    return len(possible)

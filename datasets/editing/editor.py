@@ -37,13 +37,16 @@ class Editor:
         with self._project.edit(self._recording, f"Add {name}") as edit:
             track = Spellings(edit.schema.tracks)(track)
             name = _listed_name(edit, track, name)
-            start, end = span = _within(edit, start_s, end_s)
-            if (start_s != end_s or edit.schema.tracks[track].role) and end - start < SHORTEST_S:
+            span = _within(edit, start_s, end_s)
+            start, end = span
+            has_role = bool(edit.schema.tracks[track].role)
+            is_range = has_role or start_s != end_s
+            if is_range and end - start < SHORTEST_S:
                 raise StridemarkError(
                     f"A range on {track} must last at least {SHORTEST_S} s and lie in the "
                     f"recording, which runs from {edit.span[0]:g} to {edit.span[1]:g} s."
                 )
-            if edit.schema.tracks[track].role:
+            if has_role:
                 label = hierarchy.paint(edit, track, span, name)
                 hierarchy.support(edit, track, span, self._task)
                 span = hierarchy.bridge(edit, label)
@@ -61,37 +64,42 @@ class Editor:
                 raise StridemarkError(
                     f"{track} has no boundary at {time_s} s. Give its exact time."
                 )
-            return self._slide(edit, track, time_s, _within(edit, to_s, to_s)[0])
+            to_s, _ = _within(edit, to_s, to_s)
+            return self._slide(edit, track, time_s, to_s)
 
     def shift(self, labels: Iterable[Label], by_s: float) -> None:
         """Move labels in time, as far as their neighbours can give way."""
         with self._project.edit(self._recording, "Move") as edit:
             _check_times(by_s)
-            found = _current(edit, labels)
-            shared = [x for x in found if edit.schema.tracks[x.track].role and not x.is_event]
-            edges = {(time_s, label.track) for label in shared for time_s in label.span}
-            for label in found:
-                if phases := boundaries.phases_marked_by(edit, label):
-                    shared.append(label)
-                    edges.add((label.start_s, phases))
+            current = _current(edit, labels)
+            # Nested ranges and their gait events move by their boundaries, which others share.
+            by_boundaries = []
+            edges: set[tuple[float, str]] = set()
+            for label in current:
+                if edit.schema.tracks[label.track].role and not label.is_event:
+                    by_boundaries.append(label)
+                    edges.update((time_s, label.track) for time_s in label.span)
+                elif phase_track := boundaries.phases_marked_by(edit, label):
+                    by_boundaries.append(label)
+                    edges.add((label.start_s, phase_track))
+            # The leading boundary goes first, and the rest go no further than it could.
             for time_s, track in sorted(edges, reverse=by_s > 0):
                 if any(boundaries.sharing(edit, track, time_s)):
-                    by_s = self._slide(edit, track, time_s, round(time_s + by_s, 9)) - time_s
-            for label in (label for label in found if label not in shared):
-                step = min(max(by_s, edit.span[0] - label.start_s), edit.span[1] - label.end_s)
-                start, end = round(label.start_s + step, 9), round(label.end_s + step, 9)
-                _by_hand(edit, label, start_s=start, end_s=end)
-                self._settle(edit, label.track, (min(start, label.start_s), max(end, label.end_s)))
+                    reached_s = self._slide(edit, track, time_s, round(time_s + by_s, 9))
+                    by_s = reached_s - time_s
+            for label in current:
+                if label not in by_boundaries:
+                    self._shift_alone(edit, label, by_s)
 
     def relabel(self, labels: Iterable[Label], name: str) -> None:
         """Give labels another name."""
         with self._project.edit(self._recording, f"Relabel as {name}") as edit:
-            found = _current(edit, labels)
-            for label in found:
-                _by_hand(edit, label, name=_listed_name(edit, label.track, name))
-            for label in found:
+            current = _current(edit, labels)
+            for label in current:
+                edit.update_by_hand(label, name=_listed_name(edit, label.track, name))
+            for label in current:
                 self._settle(edit, label.track, label.span)
-            for label in found:
+            for label in current:
                 self._named(edit, label.track, label.span, _listed_name(edit, label.track, name))
 
     def split(self, label: Label, at_s: float) -> None:
@@ -100,33 +108,34 @@ class Editor:
             [label] = _current(edit, [label])
             if not label.start_s + SHORTEST_S <= at_s <= label.end_s - SHORTEST_S:
                 raise StridemarkError(f"{at_s:g} s is not inside that range. Split it further in.")
-            first = _by_hand(edit, label, end_s=at_s)
+            first = edit.update_by_hand(label, end_s=at_s)
             edit.insert(replace(first, start_s=at_s, end_s=label.end_s))
             self._settle(edit, label.track, _around(at_s, at_s, [label]))
 
     def merge(self, labels: Iterable[Label]) -> Label:
         """Make one range of several on a track, and of all between; the first gives the name."""
         with self._project.edit(self._recording, "Merge") as edit:
-            found = [label for label in _current(edit, labels) if not label.is_event]
-            if len(found) < 2 or len({label.track for label in found}) > 1:
+            ranges = [label for label in _current(edit, labels) if not label.is_event]
+            if len(ranges) < 2 or len({label.track for label in ranges}) > 1:
                 raise StridemarkError("Merging needs two or more ranges of one track. Select them.")
-            first, end = found[0], max(label.end_s for label in found)
+            first = ranges[0]
+            end = max(label.end_s for label in ranges)
             if edit.schema.tracks[first.track].role:
-                found = edit.ranges(first.track, (first.start_s, end))
-            for label in found[1:]:
+                ranges = edit.ranges(first.track, (first.start_s, end))
+            for label in ranges[1:]:
                 edit.remove(label)
-            merged = _by_hand(edit, first, end_s=end)
+            merged = edit.update_by_hand(first, end_s=end)
             self._settle(edit, first.track, merged.span)
             return edit.label(merged.id) or merged
 
     def delete(self, labels: Iterable[Label]) -> None:
         """Delete labels. On a track with a role, the neighbours close the hole where they can."""
         with self._project.edit(self._recording, "Delete") as edit:
-            found = _current(edit, labels)
-            for label in found:
+            current = _current(edit, labels)
+            for label in current:
                 edit.remove(label)
-            for track in dict.fromkeys(label.track for label in found):
-                gone = [label for label in found if label.track == track]
+            for track in dict.fromkeys(label.track for label in current):
+                gone = [label for label in current if label.track == track]
                 changed = [label.span for label in gone]
                 if edit.schema.tracks[track].role:
                     for start, end in spans.union(changed):
@@ -142,21 +151,31 @@ class Editor:
 
         The activities and phases of a side go together.
         """
-        mark_spans(
-            self._project, self._recording, self._on_tracks(tracks, (start_s, end_s)), on=True
-        )
+        stretches = self._on_tracks(tracks, (start_s, end_s))
+        mark_spans(self._project, self._recording, stretches, on=True)
 
     def mark_unreviewed(
         self, start_s: float, end_s: float, tracks: Iterable[str] | None = None
     ) -> None:
         """Stop vouching for a stretch, so that engines may replace its labels."""
-        mark_spans(
-            self._project, self._recording, self._on_tracks(tracks, (start_s, end_s)), on=False
-        )
+        stretches = self._on_tracks(tracks, (start_s, end_s))
+        mark_spans(self._project, self._recording, stretches, on=False)
 
     def _on_tracks(self, tracks: Iterable[str] | None, span: Span) -> dict[str, list[Span]]:
-        names = self._project.schema.tracks if tracks is None else tracks
-        return {track: [span] for track in ([names] if isinstance(names, str) else names)}
+        if tracks is None:
+            tracks = self._project.schema.tracks
+        elif isinstance(tracks, str):
+            tracks = [tracks]
+        return {track: [span] for track in tracks}
+
+    def _shift_alone(self, edit: Edit, label: Label, by_s: float) -> None:
+        """Move a label that shares no boundary, as far as the recording goes."""
+        by_s = max(by_s, edit.span[0] - label.start_s)
+        by_s = min(by_s, edit.span[1] - label.end_s)
+        start = round(label.start_s + by_s, 9)
+        end = round(label.end_s + by_s, 9)
+        edit.update_by_hand(label, start_s=start, end_s=end)
+        self._settle(edit, label.track, spans.hull([(start, end), label.span]))
 
     def _slide(self, edit: Edit, track: str, time_s: float, to_s: float) -> float:
         to_s, moved = boundaries.slide(edit, track, time_s, to_s)
@@ -175,7 +194,11 @@ class Editor:
         if parent := hierarchy.parent_of(edit, track):
             self._vouch(edit, parent, span)
         if child := hierarchy.child_of(edit, track):  # Its phases still need a look, if any.
-            phased = [a.span for a in edit.ranges(track, span) if edit.schema.phases_of(a.name)]
+            phased = [
+                activity.span
+                for activity in edit.ranges(track, span)
+                if edit.schema.phases_of(activity.name)
+            ]
             for piece in spans.subtract([span], phased):
                 self._vouch(edit, child, piece)
 
@@ -183,13 +206,14 @@ class Editor:
         review.accept(edit, track, span)
 
     def _named(self, edit: Edit, track: str, span: Span, name: str) -> None:
-        """After a stretch has been given a name."""
+        """Called after a stretch has been given a name, for a subclass to act on."""
 
 
 class ScreenEditor(Editor):
     """Vouches only for the part of a change's surroundings that the person can see.
 
-    If `both_feet()`, a foot's activity is also the other's, where that lane `is_shown` or not.
+    If `both_feet()`, a foot's activity is also set on the other foot. It counts as seen there only
+    if that lane `is_shown`.
     """
 
     def __init__(
@@ -210,31 +234,33 @@ class ScreenEditor(Editor):
             review.accept(edit, track, seen)
 
     def _named(self, edit: Edit, track: str, span: Span, name: str) -> None:
-        other = feet.other_foot(edit, track)
-        if other and self._both_feet():
-            matching = feet.matching_stretch(edit, other, span)
-            seen = [self._view()] if self._is_shown(other) else []
-            feet.set_activity(edit, other, matching, name, seen)
+        other_track = feet.other_foot(edit, track)
+        if other_track and self._both_feet():
+            matching = feet.matching_stretch(edit, other_track, span)
+            seen = [self._view()] if self._is_shown(other_track) else []
+            feet.set_activity(edit, other_track, matching, name, seen)
 
 
 def mark_spans(
     project: ProjectStore,
     recording: str,
-    chosen: dict[str, list[Span]],
+    by_track: dict[str, list[Span]],
     *,
     on: bool,
     seen: Span = ALWAYS,
 ) -> None:
     """Mark stretches, by track, as reviewed or not, in one step; as unseen outside `seen`."""
-    with project.edit(recording, f"Mark {'' if on else 'un'}reviewed") as edit:
-        for track, found in chosen.items():
+    description = "Mark reviewed" if on else "Mark unreviewed"
+    with project.edit(recording, description) as edit:
+        for track, asked in by_track.items():
             _check_track(edit, track)
-            own = spans.union(_within(edit, *span) for span in found)
-            for name in edit.schema.side_tracks(track):
-                for span in own * (not on):
-                    review.reopen(edit, name, span)
-                review.accept_all(edit, name, spans.intersect(own, [seen]) * on)
-                review.accept_all(edit, name, spans.subtract(own, [seen]) * on, unseen=True)
+            stretches = spans.union(_within(edit, *span) for span in asked)
+            for side_track in edit.schema.side_tracks(track):
+                if on:
+                    review.accept_as_seen(edit, side_track, stretches, [seen])
+                else:
+                    for span in stretches:
+                        review.reopen(edit, side_track, span)
 
 
 def _around(time_s: float, to_s: float, labels: Sequence[Label]) -> Span:
@@ -245,13 +271,9 @@ def _around(time_s: float, to_s: float, labels: Sequence[Label]) -> Span:
     return min(start, low), max(end, high)
 
 
-def _by_hand(edit: Edit, label: Label, **changes: object) -> Label:
-    return edit.update(label, "labels", state="manual", author=edit.author, **changes)
-
-
 def _current(edit: Edit, labels: Iterable[Label]) -> list[Label]:
     """The stored state of some labels, which another program may have changed."""
-    found = []
+    current = []
     for label in {label.id: label for label in labels}.values():
         stored = edit.label(label.id)
         if stored is None:
@@ -260,8 +282,8 @@ def _current(edit: Edit, labels: Iterable[Label]) -> list[Label]:
                 "Select it again."
             )
         _check_track(edit, stored.track)
-        found.append(stored)
-    return in_order(found)
+        current.append(stored)
+    return in_order(current)
 
 
 def _check_times(*times: float) -> None:
@@ -270,9 +292,11 @@ def _check_times(*times: float) -> None:
 
 
 def _within(edit: Edit, start_s: float, end_s: float) -> Span:
+    """The span between two times in either order, held within the recording."""
     _check_times(start_s, end_s)
-    start, end = (min(max(float(t), edit.span[0]), edit.span[1]) for t in sorted((start_s, end_s)))
-    return start, end
+    first_s, last_s = edit.span
+    start, end = sorted((float(start_s), float(end_s)))
+    return min(max(start, first_s), last_s), min(max(end, first_s), last_s)
 
 
 def _check_track(edit: Edit, track: str) -> None:
@@ -285,11 +309,12 @@ def _check_track(edit: Edit, track: str) -> None:
 
 def _listed_name(edit: Edit, track: str, name: str) -> str:
     _check_track(edit, track)
-    if name not in edit.schema.choices(track):
-        name = Spellings(edit.schema.choices(track))(name)
-    if name not in edit.schema.choices(track):
+    choices = edit.schema.choices(track)
+    if name not in choices:
+        name = Spellings(choices)(name)
+    if name not in choices:
         raise StridemarkError(
-            f"{track} has no label {name!r}. Choose from {listing(edit.schema.choices(track))}, "
+            f"{track} has no label {name!r}. Choose from {listing(choices)}, "
             "or add it to stridemark.toml."
         )
     return name

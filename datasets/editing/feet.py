@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from stridemark.datasets import spans
 from stridemark.datasets.editing import hierarchy, review
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.stored_labels import Edit, StoredLabels
@@ -17,8 +16,8 @@ def other_foot(stored: StoredLabels, track: str) -> str | None:
     spec = stored.schema.track(track)
     if spec.role != "activity" or spec.side not in _OPPOSITE:
         return None
-    other = stored.schema.track_for("activity", _OPPOSITE[spec.side])
-    return other if other in stored.labelled_tracks() else None
+    opposite = stored.schema.track_for("activity", _OPPOSITE[spec.side])
+    return opposite if opposite in stored.labelled_tracks() else None
 
 
 def _matching_time(stored: StoredLabels, track: str, time_s: float, reach_s: float) -> float:
@@ -42,17 +41,11 @@ def matching_stretch(stored: StoredLabels, track: str, span: Span) -> Span:
     return (start_s, end_s) if start_s < end_s else span
 
 
-def vouch(edit: Edit, track: str, span: Span, seen: Sequence[Span]) -> None:
-    """Accept a stretch of one track; as unseen, but for what was `seen`."""
-    review.accept_all(edit, track, spans.intersect([span], seen))
-    review.accept_all(edit, track, spans.subtract([span], seen), unseen=True)
-
-
 def set_activity(edit: Edit, track: str, span: Span, name: str, seen: Sequence[Span]) -> None:
-    """Name a stretch of a foot's activity. Its phases stay, if it has such, and await review."""
+    """Name a stretch of a foot's activity. Phases that fit the name stay, and await review."""
     hierarchy.paint_joined(edit, track, span, name)
     hierarchy.prune(edit, track, span)
-    vouch(edit, track, span, seen)
+    review.accept_as_seen(edit, track, [span], seen)
     phase_track = hierarchy.child_of(edit, track)
     if phase_track and not edit.schema.phases_of(name):
-        vouch(edit, phase_track, span, seen)
+        review.accept_as_seen(edit, phase_track, [span], seen)

@@ -23,7 +23,8 @@ def child_of(stored: StoredLabels, track: str) -> str | None:
 
 def paint(edit: Edit, track: str, span: Span, name: str) -> Label:
     """Lay a person's range over whatever is there."""
-    for event in (events := [label for label in edit.labels(track, span) if label.is_event]):
+    events = [label for label in edit.labels(track, span) if label.is_event]
+    for event in events:
         edit.remove(event)
     edit.clear(track, span)
     for event in events:
@@ -34,19 +35,23 @@ def paint(edit: Edit, track: str, span: Span, name: str) -> Label:
 def paint_joined(edit: Edit, track: str, span: Span, name: str) -> Label:
     """Paint, and take in the touching neighbours of the same name."""
     label = paint(edit, track, span, name)
-    for other in (edit.before(track, span[0]), edit.at(track, span[1])):
-        if other and other.name == name:
+    for neighbour in (edit.before(track, span[0]), edit.at(track, span[1])):
+        if neighbour and neighbour.name == name:
             edit.remove(label)
-            start, end = min(label.start_s, other.start_s), max(label.end_s, other.end_s)
-            label = edit.update(other, start_s=start, end_s=end, state="manual", author=edit.author)
+            start, end = spans.hull([label.span, neighbour.span])
+            label = edit.update_by_hand(neighbour, start_s=start, end_s=end)
     return label
 
 
 def unsupported(stored: StoredLabels, parent: str, phase: Label) -> list[Span]:
     """The parts of a phase that lie in no activity with that phase."""
     activities = stored.ranges(parent, phase.span)
-    able = [a.span for a in activities if phase.name in stored.schema.phases_of(a.name)]
-    return spans.subtract([phase.span], able)
+    fitting = [
+        activity.span
+        for activity in activities
+        if phase.name in stored.schema.phases_of(activity.name)
+    ]
+    return spans.subtract([phase.span], fitting)
 
 
 def support(edit: Edit, track: str, span: Span, task: str) -> None:
@@ -60,24 +65,31 @@ def support(edit: Edit, track: str, span: Span, task: str) -> None:
 
 
 def _activity_for(stored: StoredLabels, parent: str, phase: Label, task: str) -> str:
-    schema, reach = stored.schema, stored.schema.max_pause_s
+    """The activity to put above a phase: the nearest that has it, or else the task's likeliest."""
+    schema = stored.schema
+    reach = schema.max_pause_s
+
+    def distance_s(activity: Label) -> float:
+        return max(activity.start_s - phase.end_s, phase.start_s - activity.end_s)
+
     nearby = [
         activity
         for activity in stored.ranges(parent, (phase.start_s - reach, phase.end_s + reach))
         if phase.name in schema.phases_of(activity.name)
     ]
     if nearby:
-        return min(nearby, key=lambda a: max(a.start_s - phase.end_s, phase.start_s - a.end_s)).name
+        return min(nearby, key=distance_s).name
     task_track = schema.track_for("task")
     marked = stored.at(task_track, phase.start_s) if task_track else None
-    found = schema.activity_for(marked.name if marked else task, phase.name)
-    found = found or schema.activity_for("", phase.name)
-    if found is None:
+    name = schema.activity_for(marked.name if marked else task, phase.name)
+    if not name:
+        name = schema.activity_for("", phase.name)
+    if name is None:
         raise StridemarkError(
             f"No activity has the phase {phase.name!r}. "
             "List it under the `phases` of an activity in stridemark.toml."
         )
-    return found
+    return name
 
 
 def prune(edit: Edit, track: str, span: Span) -> None:
@@ -102,17 +114,21 @@ def bridge(edit: Edit, added: Label) -> Span:
     schema, track = edit.schema, added.track
     parent = parent_of(edit, track)
     activity = edit.at(parent, added.start_s) if parent else None
-    others = set(schema.phases_of(activity.name)) - {added.name} if activity else set()
-    if added.name != schema.bout_phase or len(others) != 1:
+    if activity is None or added.name != schema.bout_phase:
         return added.span
-    [between], reach = others, schema.max_pause_s
+    other_phases = set(schema.phases_of(activity.name)) - {added.name}
+    if len(other_phases) != 1:
+        return added.span
+    [stance] = other_phases
     start, end = added.span
-    for other in edit.ranges(track, (start - reach, start))[-1:]:
-        if other.name == added.name and not touching(other, added):
-            start = paint(edit, track, (other.end_s, start), between).start_s
-    for other in edit.ranges(track, (end, end + reach))[:1]:
-        if other.name == added.name and not touching(added, other):
-            end = paint(edit, track, (end, other.start_s), between).end_s
+    earlier = edit.ranges(track, (start - schema.max_pause_s, start))
+    if earlier and earlier[-1].name == added.name and not touching(earlier[-1], added):
+        start = earlier[-1].end_s
+        paint(edit, track, (start, added.start_s), stance)
+    later = edit.ranges(track, (end, end + schema.max_pause_s))
+    if later and later[0].name == added.name and not touching(added, later[0]):
+        end = later[0].start_s
+        paint(edit, track, (added.end_s, end), stance)
     return start, end
 
 
@@ -123,32 +139,39 @@ def close_over(edit: Edit, gone: Label) -> Span:
     the bout draws back to its next swing and rest takes the place.
     """
     track = gone.track
-    earlier, later = edit.before(track, gone.start_s), edit.at(track, gone.end_s)
+    earlier = edit.before(track, gone.start_s)
+    later = edit.at(track, gone.end_s)
     parent = parent_of(edit, track)
     if earlier and later and earlier.name == later.name:
         edit.remove(later)
-        edit.update(earlier, end_s=later.end_s, state="manual", author=edit.author)
+        edit.update_by_hand(earlier, end_s=later.end_s)
     elif parent and earlier and later:
-        edit.update(earlier, end_s=gone.end_s, state="manual", author=edit.author)
+        edit.update_by_hand(earlier, end_s=gone.end_s)
     elif parent and _ends_bout(edit, parent, gone, earlier is None, later is None):
         dropped = [gone, *_up_to_swing(edit, earlier or later, forward=later is not None)]
-        span = (min(x.start_s for x in dropped), max(x.end_s for x in dropped))
+        span = spans.hull(phase.span for phase in dropped)
         edit.clear(track, span)
         paint_joined(edit, parent, span, edit.schema.rest_activity)
         return span
     return gone.span
 
 
-def _ends_bout(stored: StoredLabels, parent: str, phase: Label, first: bool, last: bool) -> bool:
+def _ends_bout(
+    stored: StoredLabels, parent: str, phase: Label, is_first: bool, is_last: bool
+) -> bool:
+    """Whether a phase that lacks a neighbour lies at that end of a bout, where rest can go."""
     activity = stored.at(parent, phase.start_s)
     if activity is None or stored.schema.rest_activity not in stored.schema.choices(parent):
         return False
-    starts = first and abs(activity.start_s - phase.start_s) <= EPSILON_S
-    ends = last and abs(activity.end_s - phase.end_s) <= EPSILON_S
-    return (starts and ends) if first and last else (starts or ends)
+    starts = is_first and abs(activity.start_s - phase.start_s) <= EPSILON_S
+    ends = is_last and abs(activity.end_s - phase.end_s) <= EPSILON_S
+    if is_first and is_last:
+        return starts and ends
+    return starts or ends
 
 
 def _up_to_swing(stored: StoredLabels, label: Label | None, *, forward: bool) -> Iterator[Label]:
+    """The phases from one on, in either direction, that come before the next swing."""
     if label is None:
         return
     activity = stored.at(parent_of(stored, label.track) or "", label.start_s)

@@ -26,17 +26,19 @@ def define_label(
         schema = file.schema()
         spec = schema.tracks[track]
         for label_set, choices in schema.labels.items():
-            for other in choices.values():
-                is_itself = (label_set, other.name) == (spec.label_set, name)
-                if key and other.key.lower() == key.lower() and not is_itself:
-                    raise StridemarkError(f"{other.name} has the key {key}. Choose another.")
+            for listed in choices.values():
+                is_itself = (label_set, listed.name) == (spec.label_set, name)
+                if key and listed.key.lower() == key.lower() and not is_itself:
+                    raise StridemarkError(f"{listed.name} has the key {key}. Choose another.")
         is_new = name not in schema.choices(track)
         file.add_label(spec.label_set, name)
         if key or not is_new:
             file.set_label(spec.label_set, name, key=key)
-        for phase in phases if spec.role == "activity" else []:
-            file.add_label("phase", phase)
-            file.add_phase(name, phase)
-        for activity in schema.labels.get("activity", {}).values():
-            if is_new and spec.role == "phase" and activity.phases:
-                file.add_phase(activity.name, name)
+        if spec.role == "activity":
+            for phase in phases:
+                file.add_label("phase", phase)
+                file.add_phase(name, phase)
+        if spec.role == "phase" and is_new:
+            for activity in schema.labels.get("activity", {}).values():
+                if activity.phases:
+                    file.add_phase(activity.name, name)

@@ -20,13 +20,16 @@ from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import ALWAYS, Edit, SpanKind
 
 
-def _label(edit: Edit, step: Renaming) -> int:
+def _rename_label(edit: Edit, step: Renaming) -> int:
+    """Rename or delete a label in one recording, and return how many labels that changed."""
     count = 0
     for track in step.tracks:
-        gone = [x.span for x in edit.ranges(track) if x.name == step.old] if not step.new else []
+        deleted = []
+        if not step.new:
+            deleted = [label.span for label in edit.ranges(track) if label.name == step.old]
         count += edit.rewrite(track, step.old, "name", step.new)
         if child := hierarchy.child_of(edit, track):  # Phases go with their activity.
-            for span in gone:
+            for span in deleted:
                 count += len(edit.ranges(child, span))
                 edit.clear(child, span)
     return count
@@ -42,24 +45,41 @@ def _make_room(edit: Edit, track: str, taken: list[spans.Span]) -> None:
                 edit.insert(piece)
 
 
-def _track(edit: Edit, step: Renaming, recording: str) -> int:
+def _rename_track(edit: Edit, step: Renaming, recording: str) -> int:
+    """Rename, merge or delete a track in one recording, and return how many labels it had."""
     old, new = step.old, step.new
     has_role = new in edit.schema.tracks and bool(edit.schema.tracks[new].role)
     if new is not None and (edit.spans(new) or edit.labels(new)):
         _make_room(edit, new, edit.spans(old))
-        _make_room(edit, old, edit.spans(new) + [x.span for x in edit.ranges(new) if has_role])
+        taken = edit.spans(new)
+        if has_role:
+            taken += [label.span for label in edit.ranges(new)]
+        _make_room(edit, old, taken)
     count = edit.rewrite(old, None, "track", new)
     for kind in get_args(SpanKind):
-        for span in edit.spans(old, kind=kind) if new is not None else []:
-            edit.mark(new or "", span, kind)
+        if new is not None:
+            for span in edit.spans(old, kind=kind):
+                edit.mark(new, span, kind)
         edit.mark(old, ALWAYS, kind, on=False)
-    for earlier, later in pairwise(edit.ranges(new or "") if has_role else []):
+    if new is not None and has_role:
+        _refuse_overlaps(edit, new, recording)
+    return count
+
+
+def _refuse_overlaps(edit: Edit, track: str, recording: str) -> None:
+    for earlier, later in pairwise(edit.ranges(track)):
         if later.start_s < earlier.end_s - EPSILON_S:
             raise StridemarkError(
                 f"In {recording}, {later.name!r} at {later.start_s:g} s would overlap "
-                f"{earlier.name!r} on {new}. Shorten or delete one first. Nothing was changed."
+                f"{earlier.name!r} on {track}. Shorten or delete one first. Nothing was changed."
             )
-    return count
+
+
+def _rename_in_file_records(edit: Edit, step: Renaming) -> None:
+    for record in file_records.records_of(edit.database, edit.recording):
+        renamed = Renamings((step,)).annotation(record.annotation)
+        if renamed != record.annotation:
+            file_records.put(edit.journal, edit.recording, replace(record, annotation=renamed))
 
 
 def apply(project: ProjectStore, step: Renaming, last_chain: int) -> dict[str, int]:
@@ -67,22 +87,23 @@ def apply(project: ProjectStore, step: Renaming, last_chain: int) -> dict[str, i
 
     Every recording gets an edit, so that no undo can bring back a label under its old name.
     """
-    database, run, counts = project.database, uuid.uuid4().hex, {}
+    database = project.database
+    run = uuid.uuid4().hex
+    counts = {}
     backups.back_up(project.path)
     with schema_log.with_schema(database), project.changing_schema() as file:
         before = file.text
         for row in project.rows():
             with project.edit(row.name, step.description, "schema", run) as edit:
-                counts[row.name] = (
-                    _label(edit, step) if step.label_set else _track(edit, step, row.name)
-                )
-                for brought in file_records.records_of(database, row.id):
-                    now = Renamings((step,)).annotation(brought.annotation)
-                    if now != brought.annotation:
-                        file_records.put(edit.journal, row.id, replace(brought, annotation=now))
+                if step.label_set:
+                    counts[row.name] = _rename_label(edit, step)
+                else:
+                    counts[row.name] = _rename_track(edit, step, row.name)
+                _rename_in_file_records(edit, step)
         rename_in(file, step)
         if step.new is not None:
-            file.add_usage(_of_the_new(usage_of(database, file.schema()), step))
+            usage = usage_of(database, file.schema())
+            file.add_usage(_of_the_new(usage, step))
         schema_log.record(database, run, step, (before, file.text), last_chain)
     return counts
 
@@ -90,9 +111,15 @@ def apply(project: ProjectStore, step: Renaming, last_chain: int) -> dict[str, i
 def _of_the_new(usage: Usage, step: Renaming) -> Usage:
     """What the new name needs. Any other disagreement is left for the user to decide."""
     if step.label_set:
-        names = {t: [step.new or ""] for t in step.tracks if step.new in usage.names.get(t, [])}
+        names = {
+            track: [step.new or ""]
+            for track in step.tracks
+            if step.new in usage.names.get(track, [])
+        }
     else:
-        names = {track: own for track, own in usage.names.items() if track == step.new}
-    listed = {name for own in names.values() for name in own}
+        names = {
+            track: track_names for track, track_names in usage.names.items() if track == step.new
+        }
+    listed = {name for track_names in names.values() for name in track_names}
     nested = [pair for pair in usage.nested if listed & {*pair}]
     return Usage({track: usage.kinds[track] for track in names}, names, nested)

@@ -16,12 +16,12 @@ def accept(edit: Edit, track: str, span: Span) -> None:
     accept_all(edit, track, [span])
 
 
-def accept_all(edit: Edit, track: str, chosen: Sequence[Span], *, unseen: bool = False) -> None:
-    """The same for many. If `unseen`, the store remembers that of what was not yet reviewed."""
-    if not chosen:
+def accept_all(edit: Edit, track: str, stretches: Sequence[Span], *, unseen: bool = False) -> None:
+    """Accept many spans. If `unseen`, those not yet reviewed are noted as accepted unseen."""
+    if not stretches:
         return
-    fresh = spans.subtract(chosen, edit.spans(track, spans.hull(chosen)))
-    edit.mark_all(track, fresh if unseen else chosen)
+    fresh = spans.subtract(stretches, edit.spans(track, spans.hull(stretches)))
+    edit.mark_all(track, fresh if unseen else stretches)
     if unseen:
         edit.mark_all(track, fresh, "unseen")
     if not fresh:
@@ -30,27 +30,36 @@ def accept_all(edit: Edit, track: str, chosen: Sequence[Span], *, unseen: bool =
     accepted = {"state": "accepted", "author": edit.author}
 
     def change(row: dict[str, Any]) -> dict[str, Any] | None:
-        is_open = row["state"] == "suggested"
-        return (
-            accepted if is_open and spans.covers(reviewed, (row["start_s"], row["end_s"])) else None
-        )
+        span = (row["start_s"], row["end_s"])
+        if row["state"] == "suggested" and spans.covers(reviewed, span):
+            return accepted
+        return None
 
     edit.change_many(track, spans.hull(fresh), change)
-    seams = np.ravel(fresh if edit.schema.tracks[track].role else [])
-    for time_s in seams[spans.inside(seams, reviewed, EPSILON_S)].tolist():
-        _close_seam(edit, track, time_s, reviewed)
+    if edit.schema.tracks[track].role:
+        edges = np.ravel(fresh)
+        seams = edges[spans.inside(edges, reviewed, EPSILON_S)]
+        for time_s in seams.tolist():
+            _close_seam(edit, track, time_s, reviewed)
+
+
+def accept_as_seen(edit: Edit, track: str, stretches: Sequence[Span], seen: Sequence[Span]) -> None:
+    """Accept stretches of one track. What lies outside `seen` is accepted unseen."""
+    accept_all(edit, track, spans.intersect(stretches, seen))
+    accept_all(edit, track, spans.subtract(stretches, seen), unseen=True)
 
 
 def _close_seam(edit: Edit, track: str, time_s: float, reviewed: list[Span]) -> None:
     """Join the halves of a label that the end of an earlier reviewed span had cut in two."""
-    earlier, later = edit.before(track, time_s), edit.at(track, time_s)
+    earlier = edit.before(track, time_s)
+    later = edit.at(track, time_s)
     if not (earlier and later and touching(earlier, later)) or earlier.name != later.name:
         return
     one_was_suggested = (earlier.state == "accepted") != (later.state == "accepted")
     if one_was_suggested and spans.covers(reviewed, (earlier.start_s, later.end_s)):
-        kept, dropped = (later, earlier) if earlier.state == "accepted" else (earlier, later)
+        staying, dropped = (later, earlier) if earlier.state == "accepted" else (earlier, later)
         edit.remove(dropped)
-        edit.update(kept, start_s=earlier.start_s, end_s=later.end_s)
+        edit.update(staying, start_s=earlier.start_s, end_s=later.end_s)
 
 
 def reopen(edit: Edit, track: str, span: Span) -> None:

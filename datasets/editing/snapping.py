@@ -16,6 +16,10 @@ _CONTEXT_S = 1.5
 """Read on each side, so that a whole stride sets the signal's range."""
 _EDGE_SHARE = 0.05
 """A pressure edge is where the load passes this share of its range."""
+_PEAK_SHARE = 0.08
+"""A peak's height and prominence are at least this share of its line's range."""
+_LIVELY_PERCENTILE = 80
+"""The liveliest line is the one with the highest such percentile of distances from its median."""
 
 
 def snap(
@@ -38,29 +42,34 @@ def snap(
 
 
 def nearest_feature(times: np.ndarray, values: np.ndarray, time_s: float, target: Target) -> float:
-    """The same in `values[time, line]`."""
+    """The time of the nearest such feature in `values[time, line]`, within the same reach."""
     values = values[:, np.isfinite(values).any(axis=0)]
-    whole = np.isfinite(values).all(axis=1)
-    times, values = times[whole], values[whole]
-    found = _features(times, values, target) if values.size else np.empty(0)
-    found = found[np.abs(found - time_s) <= _REACH_S]
-    if not len(found):
+    is_complete = np.isfinite(values).all(axis=1)
+    times, values = times[is_complete], values[is_complete]
+    candidates = _features(times, values, target) if values.size else np.empty(0)
+    candidates = candidates[np.abs(candidates - time_s) <= _REACH_S]
+    if not len(candidates):
         raise StridemarkError(f"There is no {target} within {_REACH_S} s. Move closer to one.")
-    return round(float(found[np.abs(found - time_s).argmin()]), 6)
+    nearest = np.abs(candidates - time_s).argmin()
+    return round(float(candidates[nearest]), 6)
 
 
 def _features(times: np.ndarray, values: np.ndarray, target: Target) -> np.ndarray:
     if target == "pressure edge":
         total = values.sum(axis=1)
         return _crossings(times, total - total.min() - _EDGE_SHARE * np.ptp(total))
-    line = values[:, np.percentile(np.abs(values - np.median(values, axis=0)), 80, axis=0).argmax()]
+    distances = np.abs(values - np.median(values, axis=0))
+    liveliest = np.percentile(distances, _LIVELY_PERCENTILE, axis=0).argmax()
+    line = values[:, liveliest]
     if target == "zero crossing":
         return _crossings(times, line)
-    size, centred = 0.08 * np.ptp(line), line - np.median(line)
+    size = _PEAK_SHARE * np.ptp(line)
+    centred = line - np.median(line)
     peaks = [signal.find_peaks(sign * centred, size, prominence=size)[0] for sign in (1, -1)]
     return times[np.concatenate(peaks)]
 
 
 def _crossings(times: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """The times at which a line passes zero, interpolated between its samples."""
     i = np.flatnonzero(np.diff(line > 0))
     return times[i] + (times[i + 1] - times[i]) * line[i] / (line[i] - line[i + 1])
