@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import compress, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,55 +26,75 @@ class Cycle:
     swing_s: float | None
 
 
-def _strides(
-    annotation: Annotation, track: str, first_phase: str
-) -> list[tuple[float, float, float | None]]:
-    """A swing that starts where the review or the recording does may be cut, so it starts none."""
-    edges = {round(start, 4) for start, _ in annotation.reviewed.get(track, []) if start}
-    found: list[tuple[float, float, float | None]] = []
-    swing, last = None, None
-    for label in join_equal(x for x in annotation.track(track) if not x.is_event):
-        swing = swing if last and touching(last, label) else None
-        if label.name == first_phase:
-            if swing and swing.start_s and round(swing.start_s, 4) not in edges:
-                found.append((swing.start_s, label.start_s, round(swing.duration_s, 9)))
-            swing = label
-        last = label
-    return found
+class _Period(NamedTuple):
+    """The times of a cycle. One that runs between two events has no swing."""
+
+    start_s: float
+    end_s: float
+    swing_s: float | None
 
 
-def _without_missed_steps(
-    strides: list[tuple[float, float, float | None]], other_phases: list[Label]
-) -> list[tuple[float, float, float | None]]:
-    starts, ends = np.reshape([stride[:2] for stride in strides], (-1, 2)).T
-    other_contacts = np.array([x.end_s for x in other_phases if x.name == "swing"])
+def _strides(annotation: Annotation, track: str, first_phase: str) -> list[_Period]:
+    """The time from each swing to the next, where the phases between them leave no hole.
+
+    A swing that starts where the review or the recording does may be cut, so it starts no stride.
+    """
+    review_starts = {round(start, 4) for start, _ in annotation.reviewed.get(track, []) if start}
+    phases = join_equal(label for label in annotation.track(track) if not label.is_event)
+    strides = []
+    swing: Label | None = None
+    previous: Label | None = None
+    for phase in phases:
+        if previous and not touching(previous, phase):
+            swing = None
+        if phase.name == first_phase:
+            if swing and swing.start_s and round(swing.start_s, 4) not in review_starts:
+                strides.append(_Period(swing.start_s, phase.start_s, round(swing.duration_s, 9)))
+            swing = phase
+        previous = phase
+    return strides
+
+
+def _without_missed_steps(strides: list[_Period], opposite_phases: list[Label]) -> list[_Period]:
+    starts = np.array([stride.start_s for stride in strides])
+    ends = np.array([stride.end_s for stride in strides])
+    other_contacts = np.array([phase.end_s for phase in opposite_phases if phase.name == "swing"])
     is_too_long = spans_a_missed_step(starts, ends, other_contacts)
     return list(compress(strides, ~is_too_long))
+
+
+def _periods(annotation: Annotation, schema: Schema, side: str) -> list[_Period]:
+    """The times of one side's cycles, in order."""
+    periods = _strides(annotation, schema.usual_track("phase", side), schema.bout_phase)
+    in_strides = spans.union((stride.start_s, stride.end_s) for stride in periods)
+    if schema.bout_phase == "swing":
+        opposite = {"left": "right", "right": "left"}.get(side)
+        opposite_phases = (
+            annotation.track(schema.usual_track("phase", opposite)) if opposite else []
+        )
+        periods = _without_missed_steps(periods, opposite_phases)
+    events = annotation.track(schema.usual_track("cycle", side))
+    for start, end in pairwise(event.start_s for event in events):
+        if 0 < end - start <= schema.max_pause_s and not spans.pieces((start, end), in_strides):
+            periods.append(_Period(start, end, None))
+    return sorted(periods, key=lambda period: period.start_s)
 
 
 def cycles_of(annotation: Annotation, schema: Schema, task: str) -> list[Cycle]:
     """Strides from the phases, and elsewhere the time between the events of a `cycle` track."""
     cycles = []
+    task_labels = annotation.track(schema.track_for("task") or "")
     for side in ("", "left", "right"):
-        found = _strides(annotation, schema.usual_track("phase", side), schema.bout_phase)
-        strides = spans.union((start, end) for start, end, _ in found)
-        if schema.bout_phase == "swing":
-            other = {"left": "right", "right": "left"}.get(side)
-            other_phases = annotation.track(schema.usual_track("phase", other)) if other else []
-            found = _without_missed_steps(found, other_phases)
-        beats = pairwise(x.start_s for x in annotation.track(schema.usual_track("cycle", side)))
-        found += [
-            (a, b, None)
-            for a, b in beats
-            if 0 < b - a <= schema.max_pause_s and not spans.pieces((a, b), strides)
-        ]
-        found.sort(key=lambda each: each[0])
-        inside = [start + 10 * EPSILON_S for start, _, _ in found]
-        activities = names_at(annotation.track(schema.usual_track("activity", side)), inside, "")
-        tasks = names_at(annotation.track(schema.track_for("task") or ""), inside, task)
-        bout, before = 0, ("", 0.0)
-        for (start, end, swing_s), activity, own_task in zip(found, activities, tasks, strict=True):
-            bout += before != (activity, start)
-            cycles.append(Cycle(side, activity, own_task, bout, start, end, swing_s))
-            before = (activity, end)
+        periods = _periods(annotation, schema, side)
+        just_inside = [period.start_s + 10 * EPSILON_S for period in periods]
+        activity_labels = annotation.track(schema.usual_track("activity", side))
+        activities = names_at(activity_labels, just_inside, "")
+        tasks = names_at(task_labels, just_inside, task)
+        bout = 0
+        previous_activity, previous_end_s = "", 0.0
+        for period, activity, cycle_task in zip(periods, activities, tasks, strict=True):
+            if activity != previous_activity or period.start_s != previous_end_s:
+                bout += 1
+            cycles.append(Cycle(side, activity, cycle_task, bout, *period))
+            previous_activity, previous_end_s = activity, period.end_s
     return cycles

@@ -1,6 +1,7 @@
 """Where two versions of a track differ."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -16,34 +17,39 @@ def _names(labels: Sequence[Label], middles: np.ndarray) -> list[str]:
     """The names in force at each time; on a free track, ranges may overlap."""
     names: list[list[str]] = [[] for _ in middles]
     for label in labels:
-        for index in range(*np.searchsorted(middles, label.span)):
+        first, last = np.searchsorted(middles, label.span)
+        for index in range(first, last):
             names[index].append(label.name)
-    return [" + ".join(sorted(own)) for own in names]
+    return [" + ".join(sorted(in_force)) for in_force in names]
 
 
 def pieces(
-    ours: Sequence[Label], theirs: Sequence[Label], within: Sequence[Span]
+    first: Sequence[Label], second: Sequence[Label], within: Sequence[Span]
 ) -> Iterator[tuple[Span, str, str]]:
-    """Each stretch in which neither changes, with the name that each gives it, or none."""
-    edges = np.unique([t for span in (*within, *(x.span for x in (*ours, *theirs))) for t in span])
+    """Each stretch in which neither version changes, with the name that each gives it, or none."""
+    stretches = [*within, *(label.span for label in (*first, *second))]
+    edges = np.unique([time_s for span in stretches for time_s in span])
     middles = (edges[1:] + edges[:-1]) / 2
-    wanted = spans.inside(middles, within) & (np.diff(edges) > EPSILON_S)
+    is_wanted = spans.inside(middles, within) & (np.diff(edges) > EPSILON_S)
     rows = zip(
-        edges.tolist(),
-        edges[1:].tolist(),
-        _names(ours, middles),
-        _names(theirs, middles),
-        wanted,
-        strict=False,
+        pairwise(edges.tolist()), _names(first, middles), _names(second, middles), strict=True
     )
-    return (((start, end), a, b) for start, end, a, b, keep in rows if keep)
+    return compress(rows, is_wanted)
 
 
-def differing(ours: Sequence[Label], theirs: Sequence[Label], within: Sequence[Span]) -> list[Span]:
-    """The time that the two name differently, and the events that only one has."""
-    found = [span for span, a, b in pieces(ours, theirs, within) if a != b]
-    first, second = (
-        {(round(x.start_s, 6), x.name) for x in own if x.is_event} for own in (ours, theirs)
-    )
-    points = [(time_s - POINT_S / 2, time_s + POINT_S / 2) for time_s, _ in first ^ second]
-    return spans.union([*found, *spans.intersect(points, within)])
+def _events(labels: Sequence[Label]) -> set[tuple[float, str]]:
+    return {(round(label.start_s, 6), label.name) for label in labels if label.is_event}
+
+
+def differing(
+    first: Sequence[Label], second: Sequence[Label], within: Sequence[Span]
+) -> list[Span]:
+    """The time that two versions name differently, and the events that only one has."""
+    named_differently = [
+        span
+        for span, first_name, second_name in pieces(first, second, within)
+        if first_name != second_name
+    ]
+    unshared_events = _events(first) ^ _events(second)
+    points = [(time_s - POINT_S / 2, time_s + POINT_S / 2) for time_s, _ in unshared_events]
+    return spans.union([*named_differently, *spans.intersect(points, within)])

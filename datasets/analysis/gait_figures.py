@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stridemark.datasets.analysis.strides import time_in_swing
+from stridemark.datasets.analysis.strides import cadence_per_min, time_in_swing
 
 FIGURES = {
     "stride_s": "Stride time (s)",
@@ -19,39 +19,60 @@ OF_ANY_CYCLE = {
     "stance_s": "Pause (s)",
     "cadence_per_min": "Cycles a minute",
 }
-"""Those that cycles other than strides have, and what they are called there."""
+"""The figures that cycles other than strides have, and what they are called there."""
 _LONGEST_FLIGHT_S = 0.2
 
 
 def gait_figures(
-    own: np.ndarray, other: np.ndarray, goes_on: np.ndarray, last_off: np.ndarray | None = None
+    swings: np.ndarray,
+    other_swings: np.ndarray,
+    goes_on: np.ndarray,
+    last_off: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
-    """The `FIGURES` of each of `own[swing, (toe-off, initial contact)]`; NaN where there is none.
+    """The `FIGURES` of each of `swings[swing, (toe-off, initial contact)]`; NaN where it has none.
 
     A stride runs to the next toe-off, if the bout `goes_on`. The figures of both feet need exactly
-    one contact of the `other` foot between two of this one. Where the bout does not go on, the next
+    one contact of the other foot between two of this one. Where the bout does not go on, the next
     toe-off may be known all the same, as `last_off`.
     """
-    toe_off, contact = own.T
-    next_off, next_contact = (np.where(goes_on, np.roll(x, -1), np.nan) for x in own.T)
+    toe_off, contact = swings.T
+    next_off = np.where(goes_on, np.roll(toe_off, -1), np.nan)
     if last_off is not None:
         next_off = np.where(goes_on, next_off, last_off)
-    found = {name: np.full(len(own), np.nan) for name in FIGURES}
-    found["stride_s"], found["stance_s"] = next_off - toe_off, next_off - contact
-    found["swing_s"] = contact - toe_off
+    figures = {name: np.full(len(swings), np.nan) for name in FIGURES}
+    figures["stride_s"] = next_off - toe_off
+    figures["stance_s"] = next_off - contact
+    figures["swing_s"] = contact - toe_off
     with np.errstate(divide="ignore", invalid="ignore"):
-        found["cadence_per_min"] = 120 / found["stride_s"]
-        if len(own) and len(other):
-            first = np.searchsorted(other[:, 1], contact, side="right")
-            alternates = goes_on & (np.roll(first, -1) - first == 1)
-            between = np.where(alternates, other[np.minimum(first, len(other) - 1), 1], np.nan)
-            steps = np.array([between - contact, next_contact - between])
-            found["step_s"] = np.roll(steps[1], 1)
-            found["symmetry"] = steps.min(axis=0) / steps.max(axis=0)
-            single = time_in_swing(other, contact, next_off)
-            both = (found["stance_s"] - single).round(9) + 0.0
-            found["double_support_s"] = np.where(alternates, both, np.nan)
-    return found
+        figures["cadence_per_min"] = cadence_per_min(figures["stride_s"])
+        if len(swings) and len(other_swings):
+            figures |= _of_both_feet(contact, next_off, goes_on, other_swings)
+    return figures
+
+
+def _of_both_feet(
+    contact: np.ndarray, next_off: np.ndarray, goes_on: np.ndarray, other_swings: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Step time, symmetry and double support, where the feet land in turn.
+
+    The other foot's contact cuts the time between two of this foot's into two steps, and symmetry
+    is the shorter over the longer. Double support is the stance less the other foot's swing in it.
+    """
+    next_contact = np.where(goes_on, np.roll(contact, -1), np.nan)
+    other_contacts = other_swings[:, 1]
+    following = np.searchsorted(other_contacts, contact, side="right")
+    alternates = goes_on & (np.roll(following, -1) - following == 1)
+    other_contact = np.where(alternates, other_contacts.take(following, mode="clip"), np.nan)
+    other_step_s = other_contact - contact
+    next_step_s = next_contact - other_contact
+    single_support_s = time_in_swing(other_swings, contact, next_off)
+    # Adding zero turns -0.0 into 0.0.
+    double_support_s = (next_off - contact - single_support_s).round(9) + 0.0
+    return {
+        "step_s": np.roll(next_step_s, 1),
+        "symmetry": np.minimum(other_step_s, next_step_s) / np.maximum(other_step_s, next_step_s),
+        "double_support_s": np.where(alternates, double_support_s, np.nan),
+    }
 
 
 def stance_figures(stances: np.ndarray) -> dict[str, np.ndarray]:
@@ -60,13 +81,13 @@ def stance_figures(stances: np.ndarray) -> dict[str, np.ndarray]:
     Stances that follow closely are the two feet's in turn, so a stride runs to the next but one.
     """
     contact, toe_off = stances.T
-    found = {name: np.full(len(stances), np.nan) for name in FIGURES}
-    found["stance_s"] = toe_off - contact
+    figures = {name: np.full(len(stances), np.nan) for name in FIGURES}
+    figures["stance_s"] = toe_off - contact
     follows = (contact[1:] - toe_off[:-1] < _LONGEST_FLIGHT_S) & (toe_off[1:] > toe_off[:-1])
     steps = np.where(follows, np.diff(contact), np.nan)
-    found["step_s"][1:] = steps
+    figures["step_s"][1:] = steps
     strides = steps[:-1] + steps[1:]
-    found["stride_s"][:-2] = np.where(strides > found["stance_s"][:-2], strides, np.nan)
-    found["swing_s"] = found["stride_s"] - found["stance_s"]
-    found["cadence_per_min"] = 120 / found["stride_s"]
-    return found
+    figures["stride_s"][:-2] = np.where(strides > figures["stance_s"][:-2], strides, np.nan)
+    figures["swing_s"] = figures["stride_s"] - figures["stance_s"]
+    figures["cadence_per_min"] = cadence_per_min(figures["stride_s"])
+    return figures

@@ -13,8 +13,11 @@ FIELDS = "id, start_s, end_s, confidence, start_confidence, end_confidence, name
 _ROW = np.dtype(
     [
         ("id", "i8"),
-        *((name, "f8") for name in ("start", "end")),
-        *((name, "f4") for name in ("confidence", "start_confidence", "end_confidence")),
+        ("start", "f8"),
+        ("end", "f8"),
+        ("confidence", "f4"),
+        ("start_confidence", "f4"),
+        ("end_confidence", "f4"),
         ("code", "i4"),
         ("state", "i4"),
     ]
@@ -35,7 +38,7 @@ class Columns:
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[Any]], names: Sequence[str] = ()) -> "Columns":
-        """From rows with the `FIELDS`; `names` keep their codes."""
+        """Build the arrays from rows with the `FIELDS`. The `names` keep their codes."""
         codes = {name: code for code, name in enumerate(names)}
         table = np.array(
             [
@@ -53,7 +56,8 @@ class Columns:
     def near(self, span: Span) -> np.ndarray:
         """A view of rows that holds all that touch a span, and perhaps some before it."""
         first = np.searchsorted(self.starts, span[0] - self.longest_s - 1e-6)
-        return self.rows[first : np.searchsorted(self.starts, span[1], side="right")]
+        last = np.searchsorted(self.starts, span[1], side="right")
+        return self.rows[first:last]
 
     def touching(self, span: Span) -> np.ndarray:
         """The rows that overlap or touch a span."""
@@ -73,10 +77,11 @@ class Columns:
         return np.where(times < ends, np.append(self.named(rows), "")[index], "")
 
     def replaced(self, starting_in: Span, rows: Sequence[Sequence[Any]]) -> "Columns":
-        """With the labels that start in a span, ends included, exchanged for new rows."""
+        """A copy in which new rows replace the labels that start in a span, ends included."""
         low, high = starting_in
         new = Columns.of([row for row in rows if low <= row[1] <= high], self.names)
-        first, last = np.searchsorted(self.starts, low), np.searchsorted(self.starts, high, "right")
+        first = np.searchsorted(self.starts, low)
+        last = np.searchsorted(self.starts, high, "right")
         raw = f"V{_ROW.itemsize}"  # NumPy copies plain bytes many times faster than fields.
         parts = (self.rows[:first], new.rows, self.rows[last:])
         return Columns(

@@ -26,11 +26,11 @@ SPATIAL = {
 STRIDE_FIGURES = TEMPORAL | SPATIAL
 
 _NEIGHBOURS = 4
-"""On each side of a stride. They say how long one usually takes there."""
+"""So many strides on each side of one say how long a stride usually takes there."""
 _TWO_STRIDES = 1.7
-"""Times the usual. So long a stride holds a missed swing, or a stop."""
+"""A stride of this many times the usual duration holds a missed swing, or a stop."""
 _TWO_STRIDES_BY_THE_OTHER_FOOT = 1.3
-"""The same, if the other foot lands twice in it."""
+"""This many times the usual duration is enough if the other foot lands twice in the stride."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,27 +76,34 @@ def spans_a_missed_step(
 
 
 def time_in_swing(swings: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """How long a foot is in the air within each of some stretches."""
-    total = np.r_[0, np.cumsum(swings[:, 1] - swings[:, 0])]
-    so_far = np.repeat(total, 2)[1:-1]
-    return np.interp(ends, swings.ravel(), so_far) - np.interp(starts, swings.ravel(), so_far)
+    """How long a foot is in the air within each of some stretches.
+
+    Its time in the air so far rises during each swing and is level between them, so it can be
+    interpolated at both ends of a stretch.
+    """
+    edges = swings.ravel()
+    totals = np.r_[0, np.cumsum(swings[:, 1] - swings[:, 0])]
+    total_at_edges = np.repeat(totals, 2)[1:-1]
+    return np.interp(ends, edges, total_at_edges) - np.interp(starts, edges, total_at_edges)
 
 
 def _of_both_feet(
-    starts: np.ndarray, toe_offs: np.ndarray, ends: np.ndarray, other: Footfalls
+    starts: np.ndarray, toe_offs: np.ndarray, ends: np.ndarray, other_foot: Footfalls
 ) -> dict[str, np.ndarray]:
     """Step time, double support and flight, where the other foot lands just once in the stride.
 
     In running the other foot also leaves the ground again before the stride ends, so the flight
     is known only if its next swing is.
     """
-    first = np.searchsorted(other.swings[:, 1], starts, side="right")
-    lands_once = np.searchsorted(other.swings[:, 1], ends, side="right") - first == 1
-    other_contacts = other.swings[:, 1].take(first, mode="clip")
-    double_support = toe_offs - starts - time_in_swing(other.swings, starts, toe_offs)
-    flight = time_in_swing(other.swings, toe_offs, ends)
+    following = np.searchsorted(other_foot.swings[:, 1], starts, side="right")
+    lands_once = np.searchsorted(other_foot.swings[:, 1], ends, side="right") - following == 1
+    other_contacts = other_foot.swings[:, 1].take(following, mode="clip")
+    double_support = toe_offs - starts - time_in_swing(other_foot.swings, starts, toe_offs)
+    flight = time_in_swing(other_foot.swings, toe_offs, ends)
     is_running = other_contacts > toe_offs
-    next_is_known = np.isfinite(np.append(other.stance_starts, np.nan).take(first + 1, mode="clip"))
+    next_is_known = np.isfinite(
+        np.append(other_foot.stance_starts, np.nan).take(following + 1, mode="clip")
+    )
     return {
         "step_s": np.where(lands_once, ends - other_contacts, np.nan),
         "double_support_s": np.where(lands_once, double_support.round(9) + 0.0, np.nan),
@@ -104,28 +111,37 @@ def _of_both_feet(
     }
 
 
+def cadence_per_min(stride_s: np.ndarray) -> np.ndarray:
+    """Steps a minute, at two steps a stride."""
+    return 120 / stride_s
+
+
 def with_shares(figures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """All the `STRIDE_FIGURES`: these, what follows from them, and NaN for the rest."""
     stride_s = figures["stride_s"]
-    whole = {name: figures.get(name, np.full(len(stride_s), np.nan)) for name in STRIDE_FIGURES}
+    complete = {name: figures.get(name, np.full(len(stride_s), np.nan)) for name in STRIDE_FIGURES}
     for part in ("stance", "swing", "double_support"):
-        whole[f"{part}_pct"] = 100 * whole[f"{part}_s"] / stride_s
-    whole["cadence_per_min"] = 120 / stride_s
-    return whole
+        complete[f"{part}_pct"] = 100 * complete[f"{part}_s"] / stride_s
+    complete["cadence_per_min"] = cadence_per_min(stride_s)
+    return complete
 
 
-def stride_starts(foot: Footfalls, other: Footfalls) -> np.ndarray:
+def stride_starts(foot: Footfalls, other_foot: Footfalls) -> np.ndarray:
     """For each swing, the start of the stride that it ends; NaN if there is no such stride."""
-    is_too_long = spans_a_missed_step(foot.stance_starts, foot.swings[:, 1], other.swings[:, 1])
+    is_too_long = spans_a_missed_step(
+        foot.stance_starts, foot.swings[:, 1], other_foot.swings[:, 1]
+    )
     return np.where(is_too_long, np.nan, foot.stance_starts)
 
 
-def stride_figures(foot: Footfalls, other: Footfalls = NO_FOOT) -> dict[str, np.ndarray]:
+def stride_figures(foot: Footfalls, other_foot: Footfalls = NO_FOOT) -> dict[str, np.ndarray]:
     """For each swing, the `STRIDE_FIGURES` of the stride that it ends; NaN where one is unknown."""
-    starts = stride_starts(foot, other)
+    starts = stride_starts(foot, other_foot)
     toe_offs, ends = foot.swings.T
     figures = {"stride_s": ends - starts, "stance_s": toe_offs - starts, "swing_s": ends - toe_offs}
-    if len(other.swings):
-        figures |= _of_both_feet(starts, toe_offs, ends, other)
+    if len(other_foot.swings):
+        figures |= _of_both_feet(starts, toe_offs, ends, other_foot)
     is_stride = np.isfinite(starts)
-    return with_shares({name: np.where(is_stride, x, np.nan) for name, x in figures.items()})
+    return with_shares(
+        {name: np.where(is_stride, values, np.nan) for name, values in figures.items()}
+    )

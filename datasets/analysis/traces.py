@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -24,8 +24,26 @@ _BINS_A_LEVEL = 16
 _ROWS_AT_ONCE = _BIN * 8192
 _BUILD_AT_ONCE_ROWS = 1_000_000
 _TITLES = {"angular_velocity": "gyroscope", "magnetic_field": "magnetometer"}
-_Level = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Each bin's first timestamp, and its lowest and highest values."""
+_MOST_BINS_AT_THE_TOP = 4096
+_SIGMA_IN_PERIODS = 0.1325
+"""A Gaussian of this share of the cut-off's period passes half the power at the cut-off."""
+_PIECE_ROWS, _PIECES = 500, 60
+"""A trace's limits come from about so many pieces of so many rows."""
+_LIMIT_PERCENTILES = (0.05, 99.95)
+_MARGIN_SHARE = 0.06
+_PROBE_S, _PROBES = 2, 30
+"""Movement is looked for in so many stretches of so many seconds."""
+_MOVING_SHARE = 0.15
+"""A trace moves where it changes by more than this share of its range."""
+_LEAST_MOVEMENT_SI = {"angular_velocity": 0.5, "acceleration": 1.5}
+
+
+class _Level(NamedTuple):
+    """Each bin's first timestamp, and its lowest and highest values."""
+
+    starts: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
 
 
 @dataclass(eq=False)
@@ -45,7 +63,7 @@ class Trace:
 
     @property
     def unit(self) -> str:
-        """Their unit."""
+        """The unit of the channels."""
         return self.stream.channels[self.columns[0]].unit
 
     @property
@@ -53,11 +71,16 @@ class Trace:
         """What it shows, without the stream's name."""
         name = _TITLES.get(self.quantity, self.quantity)
         if name == "other":
-            name = self.stream.channels[self.columns[0]].name + "…" * (len(self.columns) > 1)
+            name = self.stream.channels[self.columns[0]].name
+            if len(self.columns) > 1:
+                name += "…"
+        if self.form == "channels":
+            return name
         if self.form == "total":
             return "total force" if self.unit == "N" else f"total {name}"
-        suffix = f", under {LOW_PASS_HZ:g} Hz" if self.form == "filtered" else f" {self.form}"
-        return name if self.form == "channels" else name + suffix
+        if self.form == "filtered":
+            return f"{name}, under {LOW_PASS_HZ:g} Hz"
+        return f"{name} {self.form}"
 
     @property
     def key(self) -> str:
@@ -75,9 +98,10 @@ class Trace:
         """`[sample, line]` for a range of rows."""
         if self.form != "filtered":
             return self._combine(self.stream.read(slice(first, last)))
-        sigma = 0.1325 * self.stream.rate_hz / LOW_PASS_HZ  # Half the power at the cut-off.
-        start = max(0, first - int(4 * sigma) - 1)
-        raw = self._combine(self.stream.read(slice(start, last + int(4 * sigma) + 1)))
+        sigma = _SIGMA_IN_PERIODS * self.stream.rate_hz / LOW_PASS_HZ
+        margin = int(4 * sigma) + 1
+        start = max(0, first - margin)
+        raw = self._combine(self.stream.read(slice(start, last + margin)))
         return ndimage.gaussian_filter1d(raw, sigma, axis=0)[first - start : last - start]
 
     def _combine(self, rows: np.ndarray) -> np.ndarray:
@@ -91,7 +115,8 @@ class Trace:
 
     def samples(self, span: Span) -> tuple[np.ndarray, np.ndarray]:
         """Times and values over a span, with one more sample at each end."""
-        first, last = max(0, self.stream.index_at(span[0]) - 1), self.stream.index_at(span[1]) + 1
+        first = max(0, self.stream.index_at(span[0]) - 1)
+        last = self.stream.index_at(span[1]) + 1
         times = self.stream.clock.to_recording(np.asarray(self.stream.timestamps[first:last]))
         return times, self.read(first, first + len(times))
 
@@ -99,27 +124,31 @@ class Trace:
     def limits(self) -> Span:
         """A range of values that fits all but stray ones, from pieces across the stream."""
         count = len(self.stream.values)
-        starts = range(0, count, max(500, count // 60))
-        values = np.concatenate([self.read(start, min(start + 500, count)) for start in starts])
+        starts = range(0, count, max(_PIECE_ROWS, count // _PIECES))
+        pieces = [self.read(start, min(start + _PIECE_ROWS, count)) for start in starts]
+        values = np.concatenate(pieces)
         values = values[np.isfinite(values)]
         self.stream.release_pages()
-        low, high = np.percentile(values, [0.05, 99.95]) if len(values) else (0, 0)
-        margin = 0.06 * (high - low) or 1.0
+        low, high = np.percentile(values, _LIMIT_PERCENTILES) if len(values) else (0, 0)
+        margin = _MARGIN_SHARE * (high - low) or 1.0
         return float(low - margin), float(high + margin)
 
     def moves(self, span: Span) -> bool:
         """Whether it changes there by a good part of its range, going by a minute's samples."""
-        starts = np.linspace(span[0], max(span[0], span[1] - 2), 30)
-        pieces = (self.samples((start, min(start + 2, span[1])))[1] for start in np.unique(starts))
-        least = max(0.15 * (self.limits[1] - self.limits[0]), self._least_movement)
-        return any(
-            len(x) > 2 and np.nanmax(np.ptp(x[1:-1], axis=0), initial=0) > least for x in pieces
-        )
+        low, high = self.limits
+        least = max(_MOVING_SHARE * (high - low), self._least_movement)
+        starts = np.linspace(span[0], max(span[0], span[1] - _PROBE_S), _PROBES)
+        for start in np.unique(starts):
+            _, values = self.samples((start, min(start + _PROBE_S, span[1])))
+            inside = values[1:-1]
+            if len(inside) and np.nanmax(np.ptp(inside, axis=0), initial=0) > least:
+                return True
+        return False
 
     @property
     def _least_movement(self) -> float:
-        """For a recording that holds nothing but noise, which then fills its range."""
-        least = {"angular_velocity": 0.5, "acceleration": 1.5}.get(self.quantity, 0.0)
+        """The least change that counts, since noise fills the range of a still recording."""
+        least = _LEAST_MOVEMENT_SI.get(self.quantity, 0.0)
         return least / (units.si_factor(self.quantity, self.unit) or np.inf)
 
     def envelope(
@@ -130,22 +159,22 @@ class Trace:
         Far out on a long stream, a summary has to be built first. Until it is, the answer is None;
         `when_ready` is then called from another thread.
         """
-        own = self.stream.clock.to_own(edges)
-        first, last = np.searchsorted(self.stream.timestamps, own[[0, -1]])
-        per_column = (last - first) / len(edges)
-        if per_column >= _BIN:
+        own_edges = self.stream.clock.to_own(edges)
+        first, last = np.searchsorted(self.stream.timestamps, own_edges[[0, -1]])
+        rows_a_column = (last - first) / len(edges)
+        if rows_a_column >= _BIN:
             self._summarise(when_ready)
-        if per_column >= _BIN and self.levels:
-            depth = int(np.log(per_column / _BIN) / np.log(_BINS_A_LEVEL))
-            starts, low, high = self.levels[min(depth, len(self.levels) - 1)]
-        elif per_column >= _BIN:
-            return None
+            if not self.levels:
+                return None
+            depth = int(np.log(rows_a_column / _BIN) / np.log(_BINS_A_LEVEL))
+            level = self.levels[min(depth, len(self.levels) - 1)]
         else:
             first = max(0, first - 1)
-            starts = np.asarray(self.stream.timestamps[first : last + 1])
-            low = high = self.read(first, first + len(starts))
-        gap_s = max(GAP_PERIODS, 1.5 * per_column) / self.stream.rate_hz
-        return _per_column(starts, low, high, own, gap_s)
+            times = np.asarray(self.stream.timestamps[first : last + 1])
+            values = self.read(first, first + len(times))
+            level = _Level(times, values, values)
+        gap_s = max(GAP_PERIODS, 1.5 * rows_a_column) / self.stream.rate_hz
+        return _per_column(level, own_edges, gap_s)
 
     def _summarise(self, when_ready: Callable[[], None]) -> None:
         if self._building:
@@ -161,11 +190,11 @@ class Trace:
         for first in range(0, len(self.stream.values), _ROWS_AT_ONCE):
             times = np.asarray(self.stream.timestamps[first : first + _ROWS_AT_ONCE])
             values = self.read(first, first + len(times)).astype(np.float32)
-            parts.append(_coarser((times, values, values), _BIN))
+            parts.append(_coarser(_Level(times, values, values), _BIN))
             self.stream.release_pages()
         starts, low, high = map(np.concatenate, zip(*parts, strict=True))
-        levels = [(starts, low, high)]
-        while len(levels[-1][0]) > 4096:
+        levels = [_Level(starts, low, high)]
+        while len(levels[-1].starts) > _MOST_BINS_AT_THE_TOP:
             levels.append(_coarser(levels[-1], _BINS_A_LEVEL))
         self.levels = levels
         when_ready()
@@ -174,32 +203,31 @@ class Trace:
 def _coarser(level: _Level, size: int) -> _Level:
     starts, low, high = level
     firsts = np.arange(0, len(starts), size)
-    return (
+    return _Level(
         starts[firsts],
         np.fmin.reduceat(low, firsts),
         np.fmax.reduceat(high, firsts),
     )
 
 
-def _per_column(
-    starts: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    edges: np.ndarray,
-    gap_s: float,
-) -> tuple[np.ndarray, np.ndarray]:
+def _per_column(level: _Level, edges: np.ndarray, gap_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest value of the bins that start between each two edges."""
+    starts, low, high = level
     cuts = np.searchsorted(starts, edges)
-    result = np.full((2, len(edges) - 1, low.shape[1]), np.nan, dtype=np.float32)
+    lowest, highest = np.full((2, len(edges) - 1, low.shape[1]), np.nan, dtype=np.float32)
     filled = np.flatnonzero(np.diff(cuts))
     if len(filled):
-        rows, firsts = slice(cuts[0], cuts[-1]), cuts[filled] - cuts[0]
-        result[0, filled] = np.fmin.reduceat(low[rows], firsts)
-        result[1, filled] = np.fmax.reduceat(high[rows], firsts)
+        rows = slice(cuts[0], cuts[-1])
+        firsts = cuts[filled] - cuts[0]
+        lowest[filled] = np.fmin.reduceat(low[rows], firsts)
+        highest[filled] = np.fmax.reduceat(high[rows], firsts)
     # A column between two samples that are no gap apart holds the earlier one.
     empty = np.flatnonzero((np.diff(cuts) == 0) & (cuts[:-1] > 0) & (cuts[:-1] < len(starts)))
-    held = empty[starts[cuts[empty]] - starts[cuts[empty] - 1] <= gap_s]
-    result[0, held], result[1, held] = low[cuts[held] - 1], high[cuts[held] - 1]
-    return result[0], result[1]
+    step_s = starts[cuts[empty]] - starts[cuts[empty] - 1]
+    held = empty[step_s <= gap_s]
+    lowest[held] = low[cuts[held] - 1]
+    highest[held] = high[cuts[held] - 1]
+    return lowest, highest
 
 
 def traces_of(recording: Recording) -> list[Trace]:
