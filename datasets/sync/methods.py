@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,8 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.signals import Clock, Stream
 from stridemark.datasets.sync import correlation
-from stridemark.datasets.sync.correlation import COARSE_S, Lock, sampled
-from stridemark.datasets.sync.intensity import QUANTITIES, Curve, activity, video_activity
+from stridemark.datasets.sync.correlation import COARSE_S, Lock, Match, sampled
+from stridemark.datasets.sync.intensity import QUANTITIES, Intensity, activity, video_activity
 
 _LEAST_CONFIDENCE = 0.25
 """From 0 to 1; below it, another offset fits nearly as well."""
@@ -28,6 +29,23 @@ _EXCERPTS = 3
 _GESTURES = 3
 """Evenly spaced jolts that make one sync gesture."""
 _LONG_GAP_S, _MOST_IN_GAPS_S = 600.0, 86400.0
+_CLEAR_LIKENESS = 0.85
+"""A match as good as this at a ratio near one ends the search."""
+_BLOCK_S, _PARTS_A_BLOCK, _FEWEST_IN_A_BLOCK = 60, 15, 31
+"""Excerpts are chosen among blocks of about this length, with at least so many samples."""
+_MOST_VIDEO_DRIFT = 0.002
+"""Matches of a video agree if no more than this drift explains their difference."""
+_SPEED_STEP_S, _SLOW_SIGMA_STEPS = 0.01, 25
+_JOLT_SIGMA_S, _JOLT_SHARE = 0.1, 0.12
+"""A jolt is a peak of the level, so smoothed, that stands out by this share of the highest."""
+_JOLTS_APART_S, _CALM_S = 0.3, 1.6
+"""The jolts of one gesture are at least and at most so far apart."""
+_MOST_UNEVEN = 0.35
+"""The pauses in a gesture differ by less than this share of their mean."""
+_MOST_MISMATCH = 0.25
+"""The same pause in two recordings of a gesture differs by no more than this share."""
+_GESTURE_LIKENESS = 0.7
+"""Above this correlation a gesture is placed by its shape, and otherwise by its peaks."""
 
 
 class Ambiguous(StridemarkError):
@@ -50,8 +68,8 @@ class Alignment:
     @property
     def rate_ratio(self) -> float:
         """Own seconds for each of the recording's, overall."""
-        own, shared = np.subtract(self.clock.knots[-1], self.clock.knots[0])
-        return float(own / shared) if shared else 1.0
+        own_s, shared_s = np.subtract(self.clock.knots[-1], self.clock.knots[0])
+        return float(own_s / shared_s) if shared_s else 1.0
 
 
 def by_points(pairs: Sequence[tuple[float, float]]) -> Alignment:
@@ -61,7 +79,9 @@ def by_points(pairs: Sequence[tuple[float, float]]) -> Alignment:
         raise StridemarkError(
             "Both times of the points must rise from one pair to the next. Check them."
         )
-    return Alignment(Clock(tuple((own, shared) for own, shared in knots.tolist())), 1.0, "points")
+    return Alignment(
+        Clock(tuple((own_s, shared_s) for own_s, shared_s in knots.tolist())), 1.0, "points"
+    )
 
 
 def without_long_gaps(stream: Stream, progress: Progress) -> Stream:
@@ -75,33 +95,42 @@ def without_long_gaps(stream: Stream, progress: Progress) -> Stream:
     return replace(stream, timestamps=stream.timestamps[rows], values=stream.values[rows])
 
 
-def _tamed(curve: Curve) -> Curve:
+def _tamed(curve: Intensity) -> Intensity:
     """Departures from the usual level, compressed so that no single shock decides."""
-    away = curve[1] - np.median(curve[1])
-    return curve[0], np.arcsinh(away / (np.percentile(np.abs(away), 80) + 1e-12))
+    away = curve.values - np.median(curve.values)
+    scale = np.percentile(np.abs(away), 80) + 1e-12
+    return Intensity(curve.times, np.arcsinh(away / scale))
 
 
-def _fixed(reference: Stream, quantity: str | None) -> Curve:
+def _fixed(reference: Stream, quantity: str | None) -> Intensity:
+    """The reference's activity on the recording's clock."""
     times, values = activity(reference, quantity=quantity)
-    return reference.clock.to_recording(times), values
+    return Intensity(reference.clock.to_recording(times), values)
 
 
-def _distinctive(curve: Curve) -> list[float]:
+def _distinctive(curve: Intensity) -> list[float]:
     """The centres of the stretches in which movement starts and stops most."""
     times, values = curve
-    blocks = [
-        b
-        for b in np.array_split(np.arange(len(times)), max(1, int(np.ptp(times) / 60)))
-        if len(b) > 30
-    ]
-    blocks.sort(key=lambda b: -np.std([part.std() for part in np.array_split(values[b], 15)]))
-    return [float(times[b[0]] + times[b[-1]]) / 2 for b in blocks[:_EXCERPTS]] or [
-        float(times.mean())
-    ]
+
+    def unsteadiness(rows: np.ndarray) -> float:
+        parts = np.array_split(values[rows], _PARTS_A_BLOCK)
+        return float(np.std([part.std() for part in parts]))
+
+    count = max(1, int(np.ptp(times) / _BLOCK_S))
+    blocks = np.array_split(np.arange(len(times)), count)
+    blocks = [rows for rows in blocks if len(rows) >= _FEWEST_IN_A_BLOCK]
+    if not blocks:
+        return [float(times.mean())]
+    blocks.sort(key=unsteadiness, reverse=True)
+    return [float(times[rows[0]] + times[rows[-1]]) / 2 for rows in blocks[:_EXCERPTS]]
 
 
 def _sure(lock: Lock) -> bool:
     return lock.confidence >= _LEAST_CONFIDENCE and lock.likeness >= _LEAST_LIKENESS
+
+
+def _merit(lock: Lock) -> tuple[bool, float]:
+    return _sure(lock), lock.likeness
 
 
 def _declined(lock: Lock) -> Ambiguous:
@@ -118,111 +147,128 @@ def _declined(lock: Lock) -> Ambiguous:
 
 def by_correlation(stream: Stream, reference: Stream, progress: Progress = SILENT) -> Alignment:
     """Sensor to sensor: lag and rate ratio from 0.3 to 3.4, piecewise for drift and restarts."""
-    stream, reference = (without_long_gaps(each, progress) for each in (stream, reference))
-    quantity = next((q for q in QUANTITIES if stream.columns(q) and reference.columns(q)), None)
-    own, fixed = _tamed(activity(stream, quantity=quantity)), _tamed(_fixed(reference, quantity))
-    centres, locks = _distinctive(own), []
-    for index, (ratios, centre) in enumerate([(r, c) for r in (_NEAR_ONE, _WIDE) for c in centres]):
-        progress.update("Searching for a match", index, 2 * len(centres))
-        locks.append(correlation.search(own, fixed, centre, ratios))
-        if _sure(locks[-1]) and (ratios is _WIDE or locks[-1].likeness > 0.85):
+    stream = without_long_gaps(stream, progress)
+    reference = without_long_gaps(reference, progress)
+    shared = (name for name in QUANTITIES if stream.columns(name) and reference.columns(name))
+    quantity = next(shared, None)
+    moving = _tamed(activity(stream, quantity=quantity))
+    fixed = _tamed(_fixed(reference, quantity))
+    attempts = list(product((_NEAR_ONE, _WIDE), _distinctive(moving)))
+    locks = []
+    for index, (ratios, centre) in enumerate(attempts):
+        progress.update("Searching for a match", index, len(attempts))
+        lock = correlation.search(moving, fixed, centre, ratios)
+        locks.append(lock)
+        if _sure(lock) and (ratios is _WIDE or lock.likeness > _CLEAR_LIKENESS):
             break
-    lock = max(locks, key=lambda each: (_sure(each), each.likeness))
-    if not _sure(lock):
-        raise _declined(lock)
-    knots = correlation.track(own, fixed, lock, 2 * _LEAST_CONFIDENCE, progress)
-    return Alignment(Clock(tuple(knots)), lock.confidence, "correlation")
+    best = max(locks, key=_merit)
+    if not _sure(best):
+        raise _declined(best)
+    knots = correlation.track(moving, fixed, best, 2 * _LEAST_CONFIDENCE, progress)
+    return Alignment(Clock(tuple(knots)), best.confidence, "correlation")
 
 
 def by_video_motion(path: Path, reference: Stream, progress: Progress = SILENT) -> Alignment:
     """Video to IMU: an offset, or with matches a minute apart or more, a drift too."""
     reference = without_long_gaps(reference, progress)
     picture = _tamed(video_activity(path, progress))
-    curves = [_fixed(reference, q) for q in QUANTITIES if reference.columns(q)] or [
-        _fixed(reference, None)
-    ]
-    if reference.columns("acceleration"):
-        curves[0] = _speed(reference)
-    pairs, locks = [], []
+    curves = [_tamed(curve) for curve in _curves_for_video(reference)]
+    window_s = min(50.0, 0.9 * float(np.ptp(picture.times)))
+    locks, matches = [], []
     for centre in _distinctive(picture):
-        found = [
-            (correlation.search(picture, c, centre, np.ones(1)), c) for c in map(_tamed, curves)
-        ]
-        lock, curve = max(found, key=lambda each: (_sure(each[0]), each[0].likeness))
+        candidates = [correlation.search(picture, curve, centre, np.ones(1)) for curve in curves]
+        lock = max(candidates, key=_merit)
         locks.append(lock)
         if _sure(lock):
-            at_s, own_s, _ = correlation.refine(
-                picture, curve, lock, centre, min(50.0, 0.9 * float(np.ptp(picture[0])))
-            )
-            pairs.append((lock.confidence, own_s, at_s))
-    if not pairs:
-        raise _declined(max(locks, key=lambda each: each.likeness))
-    confidence, own_s, at_s = max(pairs)
-    agreeing = [
-        (o, a) for _, o, a in pairs if abs((a - at_s) - (o - own_s)) <= 0.002 * abs(o - own_s)
-    ]
+            curve = curves[candidates.index(lock)]
+            match = correlation.refine(picture, curve, lock, centre, window_s)
+            matches.append((lock.confidence, match))
+    if not matches:
+        raise _declined(max(locks, key=lambda lock: lock.likeness))
+    confidence, surest = max(matches)
+    agreeing = [(match.own_s, match.reference_s) for _, match in matches if _agree(match, surest)]
     return Alignment(by_points(agreeing).clock, confidence, "video motion")
 
 
-def _speed(stream: Stream) -> Curve:
+def _curves_for_video(reference: Stream) -> list[Intensity]:
+    """The curves of a sensor that a picture's changes may follow."""
+    curves = [_fixed(reference, name) for name in QUANTITIES if reference.columns(name)]
+    if reference.columns("acceleration"):
+        curves[0] = _speed(reference)
+    return curves or [_fixed(reference, None)]
+
+
+def _agree(first: Match, second: Match) -> bool:
+    own_apart_s = first.own_s - second.own_s
+    reference_apart_s = first.reference_s - second.reference_s
+    return abs(reference_apart_s - own_apart_s) <= _MOST_VIDEO_DRIFT * abs(own_apart_s)
+
+
+def _quick_part(values: np.ndarray) -> np.ndarray:
+    return values - ndimage.gaussian_filter1d(values, _SLOW_SIGMA_STEPS, axis=0)
+
+
+def _speed(stream: Stream) -> Intensity:
     """The speed of quick movements: a picture changes with speed, not with force.
 
     Anything slower than about a second is removed, since there gravity turning with the sensor
     would outweigh the movement.
     """
-    columns, step, slow = stream.columns("acceleration")[:3], 0.01, 25
-    times = np.arange(*stream.span, step)
+    columns = stream.columns("acceleration")[:3]
+    times = np.arange(*stream.span, _SPEED_STEP_S)
     values = np.nan_to_num(stream.read()[:, columns])
-    even = np.column_stack([np.interp(times, stream.times, column) for column in values.T])
-    velocity = np.cumsum(even - ndimage.gaussian_filter1d(even, slow, axis=0), axis=0)
-    return times, np.linalg.norm(
-        velocity - ndimage.gaussian_filter1d(velocity, slow, axis=0), axis=1
-    )
+    acceleration = np.column_stack([np.interp(times, stream.times, column) for column in values.T])
+    velocity = np.cumsum(_quick_part(acceleration), axis=0)
+    return Intensity(times, np.linalg.norm(_quick_part(velocity), axis=1))
 
 
-def _gestures(curve: Curve) -> list[np.ndarray]:
+def _gestures(curve: Intensity) -> list[np.ndarray]:
     """The times of each group of three evenly spaced bursts with calm on both sides."""
-    start, step = float(curve[0][0]), COARSE_S / 4
-    level = sampled(
-        (curve[0], np.abs(curve[1] - np.median(curve[1]))),
-        start,
-        int(np.ptp(curve[0]) / step),
-        step,
+    start = float(curve.times[0])
+    step = COARSE_S / 4
+    count = int(np.ptp(curve.times) / step)
+    departure = Intensity(curve.times, np.abs(curve.values - np.median(curve.values)))
+    level = ndimage.gaussian_filter1d(sampled(departure, start, count, step), _JOLT_SIGMA_S / step)
+    jolts, _ = signal.find_peaks(
+        level, prominence=_JOLT_SHARE * level.max(), distance=_JOLTS_APART_S / step
     )
-    level = ndimage.gaussian_filter1d(level, 0.1 / step)
-    peaks = signal.find_peaks(level, prominence=0.12 * level.max(), distance=0.3 / step)[0]
-    groups = np.split(peaks, np.flatnonzero(np.diff(peaks) * step > 1.6) + 1)
-    return [
-        start + g * step
-        for g in groups
-        if len(g) == _GESTURES and np.ptp(np.diff(g)) < 0.35 * np.diff(g).mean()
-    ]
+    after_calm = np.flatnonzero(np.diff(jolts) * step > _CALM_S) + 1
+    gestures = []
+    for group in np.split(jolts, after_calm):
+        pauses = np.diff(group)
+        if len(group) == _GESTURES and np.ptp(pauses) < _MOST_UNEVEN * pauses.mean():
+            gestures.append(start + group * step)
+    return gestures
 
 
 def by_gestures(source: Stream | Path, reference: Stream, progress: Progress = SILENT) -> Alignment:
     """From groups of three jumps or claps; two groups or more also give drift."""
     if isinstance(source, Path):
-        own = video_activity(source, progress)
+        moving = video_activity(source, progress)
     else:
-        own = activity(without_long_gaps(source, progress))
+        moving = activity(without_long_gaps(source, progress))
     fixed = _fixed(without_long_gaps(reference, progress), None)
-    ours, theirs = _gestures(own), _gestures(fixed)
-    if not ours or len(ours) != len(theirs):
+    gestures = _gestures(moving)
+    reference_gestures = _gestures(fixed)
+    if not gestures or len(gestures) != len(reference_gestures):
         raise Ambiguous(
-            f"There are {len(ours)} groups of three jumps or claps in it, and {len(theirs)} in "
-            f"{reference.name}. Each needs two calm seconds on both sides; otherwise sync by "
-            "points."
+            f"There are {len(gestures)} groups of three jumps or claps in it, and "
+            f"{len(reference_gestures)} in {reference.name}. Each needs two calm seconds on both "
+            "sides; otherwise sync by points."
         )
-    mismatch = max(
-        float(np.abs(np.diff(a) / np.diff(b) - 1).max()) for a, b in zip(ours, theirs, strict=True)
-    )
-    if mismatch > 0.25:
+    pause_ratios = np.diff(gestures) / np.diff(reference_gestures)
+    mismatch = float(np.abs(pause_ratios - 1).max())
+    if mismatch > _MOST_MISMATCH:
         raise Ambiguous("The gestures have different rhythms in the two. Sync by points.")
+    moving = _tamed(moving)
+    fixed = _tamed(fixed)
     pairs = []
-    for a, b in zip(ours, theirs, strict=True):
-        guess = Lock(float(a.mean()), float(b.mean()), 1.0, 1.0, 1.0)
-        at_s, own_s, likeness = correlation.refine(
-            _tamed(own), _tamed(fixed), guess, guess.own_s, float(np.ptp(a)) + 1
-        )
-        pairs.append((own_s, at_s) if likeness > 0.7 else (guess.own_s, guess.reference_s))
+    for jolts, reference_jolts in zip(gestures, reference_gestures, strict=True):
+        guess = Lock(float(jolts.mean()), float(reference_jolts.mean()), 1.0, 1.0, 1.0)
+        window_s = float(np.ptp(jolts)) + 1
+        match = correlation.refine(moving, fixed, guess, guess.own_s, window_s)
+        if match.likeness > _GESTURE_LIKENESS:
+            pairs.append((match.own_s, match.reference_s))
+        else:
+            pairs.append((guess.own_s, guess.reference_s))
     return Alignment(by_points(pairs).clock, 1 - 2 * mismatch, "gestures")
