@@ -17,8 +17,8 @@ _BESIDE_A_REST_S = 2.5
 """One foot may well rest while the other takes the first or the last step."""
 _PIECE_S = 10.0
 """A long disagreement is a doubt for each such stretch of the clock, so that each fits a screen."""
-_DISAGREEMENT, _FLICKER = 0.8, 0.6
-"""Their weights as doubts."""
+_DISAGREEMENT_WEIGHT = 0.8
+_FLICKER_WEIGHT = 0.6
 
 
 class Disagreement(NamedTuple):
@@ -29,12 +29,13 @@ class Disagreement(NamedTuple):
     other_name: str
 
 
-def disagreements(foot: Columns, other: Columns, rest: str, span: Span) -> list[Disagreement]:
-    """Those that touch a span, and last longer than the feet's taking turns can explain."""
-    rows = np.concatenate([foot.touching(span), other.touching(span)])
+def disagreements(foot: Columns, other_foot: Columns, rest: str, span: Span) -> list[Disagreement]:
+    """Where in a span the feet disagree for longer than their taking turns can explain."""
+    rows = np.concatenate([foot.touching(span), other_foot.touching(span)])
     edges = np.unique([rows["start"], rows["end"]])
     middles = (edges[:-1] + edges[1:]) / 2
-    names, other_names = foot.names_at(middles), other.names_at(middles)
+    names = foot.names_at(middles)
+    other_names = other_foot.names_at(middles)
     differs = (names != other_names) & (names != "") & (other_names != "")
     has_rest = (names == rest) | (other_names == rest)
     differs &= np.diff(edges) > np.where(has_rest, _BESIDE_A_REST_S, A_STRIDE_APART_S)
@@ -59,19 +60,19 @@ def interruptions(foot: Columns, rest: str, span: Span) -> Iterator[tuple[Span, 
 
 
 def flicker_doubts(track: str, foot: Columns, rest: str, span: Span) -> Iterator[Doubt]:
-    """The interruptions."""
+    """A doubt for each short bout that interrupts other movement."""
     for (start, end), name, around in interruptions(foot, rest, span):
         reason = f"only {end - start:.1f} s of {name}, amid {around}"
-        yield Doubt(track, (start + end) / 2, (start, end), reason, _FLICKER)
+        yield Doubt(track, (start + end) / 2, (start, end), reason, _FLICKER_WEIGHT)
 
 
 def feet_doubts(
     track: str, left: Columns, right: Columns, rest: str, span: Span
 ) -> Iterator[Doubt]:
-    """The disagreements, on the left foot's track."""
+    """Doubts on the left foot's track, wherever the feet have different activities."""
     for (start, end), name, other_name in disagreements(left, right, rest, span):
         reason = f"the left foot has {name}, and the right {other_name}"
         cuts = np.arange(np.ceil(start / _PIECE_S), end / _PIECE_S) * _PIECE_S
         cuts = cuts[(cuts > start + SHORT_BOUT_S) & (cuts < end - SHORT_BOUT_S)]
         for first, last in pairwise([start, *cuts.tolist(), end]):
-            yield Doubt(track, (first + last) / 2, (first, last), reason, _DISAGREEMENT)
+            yield Doubt(track, (first + last) / 2, (first, last), reason, _DISAGREEMENT_WEIGHT)

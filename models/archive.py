@@ -41,7 +41,7 @@ def packed(version: int, document: Mapping[str, Any], arrays: Mapping[str, np.nd
 
 
 def read(path: Path, version: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The document and the arrays. Use it inside `explained`."""
+    """Read a file's document and arrays. Call it inside `explained`."""
     with zipfile.ZipFile(path) as archive:
         if sum(member.file_size for member in archive.infolist()) > _LARGEST_BYTES:
             raise ValueError("it is far too large")

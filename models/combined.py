@@ -147,18 +147,19 @@ def _without_swings(suggestion: Suggestion) -> list[str]:
 
 
 def _only_within(limb: Limb, stretches: list[Span]) -> Limb:
+    """A copy of the limb with no labels, wanted only in the unreviewed part of some stretches."""
     wanted = spans.intersect(stretches, limb.unreviewed("phase"))
     return replace(limb, known=Annotation([], {}), wanted=wanted)
 
 
 def _filled(suggestion: Suggestion, bouts: Sequence[Label], filling: Suggestion) -> Suggestion:
-    """With the filling's phases in some bouts. The bouts stay as the lab labels them."""
+    """The suggestion with the filling's phases in some bouts, which stay as the lab labels them."""
     limb = suggestion.limb
     track = limb.track("phase")
     bare = spans.union(bout.span for bout in bouts)
     elsewhere = spans.subtract([limb.span], bare)
     activities = [label for label in suggestion.labels if label.track != track]
-    own_phases = clip((label for label in suggestion.labels if label.track == track), elsewhere)
+    model_phases = clip((label for label in suggestion.labels if label.track == track), elsewhere)
     inside = clip((label for label in filling.labels if label.track == track), bare)
     shortest_s = limb.schema.spec("phase", limb.schema.bout_phase).min_duration_s
     phases = [phase for phase in inside if phase.duration_s > shortest_s]
@@ -170,7 +171,7 @@ def _filled(suggestion: Suggestion, bouts: Sequence[Label], filling: Suggestion)
     return replace(
         suggestion,
         tracks=list(dict.fromkeys([*suggestion.tracks, track])),
-        labels=[*activities, *own_phases, *phases],
+        labels=[*activities, *model_phases, *phases],
         hints=[*clip(suggestion.hints, elsewhere), *clip(filling.hints, bare)],
         notes=[*suggestion.notes, *notes],
         suspicions=[*suggestion.suspicions, *filling.suspicions],

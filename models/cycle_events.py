@@ -26,6 +26,12 @@ _STILL_RAD_S = 0.2
 _COARSER = 2
 """Periods are found on every so many frames, which is fine enough and faster."""
 _FRAMES_AT_ONCE = 20_000
+_AXIS_WEIGHTS = np.array([0.15, 0.15, 0.15, 1, 1, 1])
+"""What an acceleration in m/s² and a rate of turn in rad/s count for, when signals are compared."""
+_HIGHEST_WITHIN = 0.6
+"""A cycle's peak is the highest within this share of a period on each side."""
+_NEARLY_THE_BEST = 0.85
+"""Multiples of a period match too, so the shortest lag with this share of the best is taken."""
 
 
 class _CycleEngine(Engine):
@@ -40,17 +46,19 @@ class _CycleEngine(Engine):
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         """An event at each cycle's greatest sagittal rate of turn."""
         for motion in read_motions(limbs, _RATE_HZ, orient_all=True):
-            if motion.limb.unreviewed("cycle"):
-                sagittal = motion.values[:, GYR_SAGITTAL]
-                smooth = ndimage.gaussian_filter1d(sagittal, _SMOOTHING_S * _RATE_HZ)
-                frames = self._find(motion, smooth) if motion.valid.any() else np.empty(0, int)
-                track, times = (
-                    motion.limb.track("cycle"),
-                    map(motion.grid.time, frames[motion.valid[frames]].tolist()),
-                )
-                yield Suggestion(
-                    motion.limb, [track], [Label(track, t, t, "cycle") for t in times], "events"
-                )
+            if not motion.limb.unreviewed("cycle"):
+                continue
+            track = motion.limb.track("cycle")
+            events = [Label(track, time_s, time_s, "cycle") for time_s in self._times(motion)]
+            yield Suggestion(motion.limb, [track], events, "events")
+
+    def _times(self, motion: Motion) -> list[float]:
+        if not motion.valid.any():
+            return []
+        sagittal = motion.values[:, GYR_SAGITTAL]
+        smooth = ndimage.gaussian_filter1d(sagittal, _SMOOTHING_S * _RATE_HZ)
+        frames = self._find(motion, smooth)
+        return [motion.grid.time(frame) for frame in frames[motion.valid[frames]].tolist()]
 
     def _find(self, motion: Motion, sagittal: np.ndarray) -> np.ndarray:
         raise NotImplementedError
@@ -90,13 +98,13 @@ class LocalCyclicity(_CycleEngine):
         period, similarity = self.estimate(motion)
         floor = max(self.noise_rad_s, self.noise_share * np.percentile(sagittal[motion.valid], 98))
         peaks = signal.find_peaks(sagittal, floor)[0]
-        kept = []
+        highest = []
         for peak in peaks[similarity[peaks] >= self.min_similarity].tolist():
-            reach = round(0.6 * period[peak])
+            reach = round(_HIGHEST_WITHIN * period[peak])
             first = max(0, peak - reach)
             if first + sagittal[first : peak + reach + 1].argmax() == peak:
-                kept.append(peak)
-        return np.array(kept, dtype=int)
+                highest.append(peak)
+        return np.array(highest, dtype=int)
 
     def estimate(self, motion: Motion) -> tuple[np.ndarray, np.ndarray]:
         """Each frame's period in frames, and how alike, up to 1, the signals are that far apart."""
@@ -106,41 +114,43 @@ class LocalCyclicity(_CycleEngine):
             )
         rate_hz = _RATE_HZ / _COARSER
         lags = np.arange(int(rate_hz / self.highest_hz) - 1, int(rate_hz / self.lowest_hz) + 2)
-        margin, parts = 4 * _COARSER * int(lags[-1]), []
+        margin = 4 * _COARSER * int(lags[-1])
+        parts = []
         for start in range(0, len(motion.valid), _FRAMES_AT_ONCE):
             first = max(0, start - margin)
-            block = motion.values[first : start + _FRAMES_AT_ONCE + margin] * [
-                0.15,
-                0.15,
-                0.15,
-                1,
-                1,
-                1,
-            ]
+            block = motion.values[first : start + _FRAMES_AT_ONCE + margin] * _AXIS_WEIGHTS
             block = ndimage.gaussian_filter1d(block, _SMOOTHING_S * _RATE_HZ, axis=0)[::_COARSER]
-            found = np.repeat(self._best_lags(block, lags), _COARSER, axis=1)
-            parts.append(found[:, start - first :][:, :_FRAMES_AT_ONCE])
+            estimates = np.repeat(self._best_lags(block, lags), _COARSER, axis=1)
+            parts.append(estimates[:, start - first :][:, :_FRAMES_AT_ONCE])
         period, similarity = np.concatenate(parts, axis=1)[:, : len(motion.valid)]
         return _COARSER * period, similarity
 
-    def _best_lags(self, block: np.ndarray, lags: np.ndarray) -> np.ndarray:
-        moving = (block - ndimage.uniform_filter1d(block, 2 * int(lags[-1]), axis=0)).astype(
-            np.float32
-        )
+    def _similarities(self, block: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """`[lag, frame]`: the local autocorrelation of the signals, over their local energy.
+
+        The ratio nears 1 where they repeat exactly. The noise that is added to the energy keeps a
+        still foot from resembling itself.
+        """
+        baseline = ndimage.uniform_filter1d(block, 2 * int(lags[-1]), axis=0)
+        moving = (block - baseline).astype(np.float32)
         power = np.square(moving).sum(axis=1)
         scores = np.zeros((len(lags), len(block)), dtype=np.float32)
         for row, lag in enumerate(lags[lags < len(block)].tolist()):
             window = max(lag, len(lags) // 3)
-            alike = ndimage.uniform_filter1d(
-                np.einsum("ij,ij->i", moving[lag:], moving[:-lag]), window
-            )
+            products = np.einsum("ij,ij->i", moving[lag:], moving[:-lag])
+            alike = ndimage.uniform_filter1d(products, window)
             energy = ndimage.uniform_filter1d(power[lag:] + power[:-lag], window) / 2
             score = alike / (np.abs(energy) + self.noise_rad_s**2)
             # A frame may match the period before it or the one after, as at the ends of a bout.
             scores[row, lag:] = score
             np.maximum(scores[row, :-lag], score, out=scores[row, :-lag])
+        return scores
+
+    def _best_lags(self, block: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """`[(lag, similarity), frame]`, from the peaks of each frame's similarity over the lags."""
+        scores = self._similarities(block, lags)
         inner = scores[1:-1]
         peaks = np.where((inner > scores[:-2]) & (inner >= scores[2:]), inner, 0)
         best = peaks.max(axis=0)
-        shortest = (peaks >= 0.85 * best).argmax(axis=0)  # Multiples of the period match too.
+        shortest = (peaks >= _NEARLY_THE_BEST * best).argmax(axis=0)
         return np.array([lags[1:-1][shortest], best])

@@ -73,9 +73,11 @@ class Limb:
     def unreviewed(self, *names: str) -> list[Span]:
         """Where any of these tracks is still open to suggestions."""
         whole = [self.span] if self.wanted is None else spans.intersect([self.span], self.wanted)
-        tracks = [n for n in names if n != "phase" or self.track(n) in self.schema.tracks]
-        left = (span for name in tracks for span in spans.subtract(whole, self.reviewed(name)))
-        return spans.without_slivers(left)
+        still_open: list[Span] = []
+        for name in names:
+            if name != "phase" or self.track(name) in self.schema.tracks:
+                still_open += spans.subtract(whole, self.reviewed(name))
+        return spans.without_slivers(still_open)
 
     def task_at(self, time_s: float) -> str:
         """The task at a moment."""
@@ -86,8 +88,9 @@ class Limb:
     def task_ranges(self) -> list[Label]:
         """The task at every moment: the task track's, and elsewhere the recording's."""
         marked = [label for label in self.tasks if not label.is_event]
-        rest = spans.subtract([self.span], (label.span for label in marked))
-        return in_order([*marked, *(Label("task", *span, self.recording.task) for span in rest)])
+        unmarked = spans.subtract([self.span], (label.span for label in marked))
+        defaults = [Label("task", *span, self.recording.task) for span in unmarked]
+        return in_order([*marked, *defaults])
 
 
 def limbs_of(recording: Recording, schema: Schema, annotation: Annotation) -> list[Limb]:

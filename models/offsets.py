@@ -24,10 +24,12 @@ _SOFTNESS_S = 0.02
 """Blurs the tolerance, so that the best shift lies in the middle of those that do equally well."""
 _SAME_WITHIN_S = 0.35
 """A corrected boundary further from the engine's belongs to another step."""
-_FEWEST, _AGREEING = 4, 0.35
+_FEWEST = 4
+_AGREEING = 0.35
 """An offset needs so many corrections, and this share of them within the tolerance of it."""
-_FEWEST_SINGLE, _AGREEING_SINGLE = 8, 0.85
-"""The same where most were corrected one by one, since those were picked for being wrong."""
+_FEWEST_SINGLE = 8
+_AGREEING_SINGLE = 0.85
+"""It needs more where most were corrected one by one, since those were picked for being wrong."""
 _FEWEST_OF_A_GROUP = 10
 _GROUP_DIFFERS_S = 0.025
 """An activity or a side gets an offset of its own if that is further than this from the rest's."""
@@ -72,6 +74,7 @@ def _is_timed(limb: Limb, label: Label) -> bool:
 
 
 def _activities_at(limb: Limb, labels: Sequence[Label], timed: Sequence[Label]) -> list[str]:
+    """The activity in the middle of each timed label."""
     track = limb.track("activity")
     bouts = in_order(label for label in labels if label.track == track)
     return names_at(bouts, (sum(label.span) / 2 for label in timed), "")
@@ -80,18 +83,21 @@ def _activities_at(limb: Limb, labels: Sequence[Label], timed: Sequence[Label]) 
 def corrections_of(suggestion: Suggestion, taught: Annotation) -> Iterator[Correction]:
     """Compare what an engine made of a limb, knowing nothing, with what a person made of it."""
     limb = suggestion.limb
-    kinds = {(x.track, x.name) for x in suggestion.labels if _is_timed(limb, x)}
+    kinds = {(label.track, label.name) for label in suggestion.labels if _is_timed(limb, label)}
     for track, name in sorted(kinds):
         reviewed = taught.reviewed.get(track, [])
-        wanted = [x for x in taught.track(track) if x.name == name]
-        if not wanted or not reviewed:
+        corrected = [label for label in taught.track(track) if label.name == name]
+        if not corrected or not reviewed:
             continue
-        made = in_order(x for x in suggestion.labels if (x.track, x.name) == (track, name))
-        times = np.array([label.span for label in wanted])
-        late_s = times - nearest_swings(times, np.array([label.span for label in made]))
+        suggested = in_order(
+            label for label in suggestion.labels if (label.track, label.name) == (track, name)
+        )
+        times = np.array([label.span for label in corrected])
+        suggested_times = np.array([label.span for label in suggested])
+        late_s = times - nearest_swings(times, suggested_times)
         stretch = np.searchsorted([start for start, _ in reviewed], times.mean(axis=1), "right")
         is_single = np.bincount(stretch)[stretch] == 1
-        activities = _activities_at(limb, taught.labels, wanted)
+        activities = _activities_at(limb, taught.labels, corrected)
         for column, edge in enumerate(("start", "end")):
             # One on the very edge of a stretch was cut there, or moved with its neighbour.
             is_known = spans.inside(times[:, column], reviewed, 2 * spans.EPSILON_S) | ~is_single
@@ -101,15 +107,27 @@ def corrections_of(suggestion: Suggestion, taught: Annotation) -> Iterator[Corre
                 yield Correction(limb.recording.subject, boundary, late, bool(is_single[i]))
 
 
-def _steady_offset(corrections: Sequence[Correction]) -> float | None:
-    """The shift that suits most, if enough agree with it."""
-    late_s = np.array([correction.late_s for correction in corrections])
+def _subject_weights(corrections: Sequence[Correction]) -> np.ndarray:
+    """A weight for each correction, so that all subjects with enough of them count the same."""
     subjects = [correction.subject for correction in corrections]
-    _, which, counts = np.unique(subjects, return_inverse=True, return_counts=True)
-    weights = 1 / np.maximum(counts[which], _FEWEST_OF_A_GROUP)
-    hits = special.expit((_TOLERANCE_S - np.abs(late_s[:, None] - _SHIFTS_S)) / _SOFTNESS_S)
-    offset_s = float(_SHIFTS_S[np.argmax(weights @ hits)])
-    agreeing = np.average(np.abs(late_s - offset_s) <= _TOLERANCE_S + 1e-6, weights=weights)
+    _, subject_of, counts = np.unique(subjects, return_inverse=True, return_counts=True)
+    return 1 / np.maximum(counts[subject_of], _FEWEST_OF_A_GROUP)
+
+
+def _best_shift(late_s: np.ndarray, weights: np.ndarray) -> float:
+    """The shift that brings the greatest weight of corrections within the blurred tolerance."""
+    errors_s = np.abs(late_s[:, None] - _SHIFTS_S)
+    hits = special.expit((_TOLERANCE_S - errors_s) / _SOFTNESS_S)
+    return float(_SHIFTS_S[np.argmax(weights @ hits)])
+
+
+def _steady_offset(corrections: Sequence[Correction]) -> float | None:
+    """The shift that suits most corrections, or None if too few agree with it."""
+    late_s = np.array([correction.late_s for correction in corrections])
+    weights = _subject_weights(corrections)
+    offset_s = _best_shift(late_s, weights)
+    agrees = np.abs(late_s - offset_s) <= _TOLERANCE_S + 1e-6
+    agreeing = np.average(agrees, weights=weights)
     if np.mean([correction.is_single for correction in corrections]) > 0.5:
         is_steady = len(corrections) >= _FEWEST_SINGLE and agreeing >= _AGREEING_SINGLE
     else:
@@ -118,7 +136,7 @@ def _steady_offset(corrections: Sequence[Correction]) -> float | None:
 
 
 def _offset_at(offsets: Offsets, boundary: Boundary) -> float:
-    """That of its activity and side, or else of its activity, or else of all like it."""
+    """The offset for a boundary's activity and side, or else its activity, or else its kind."""
     of_the_activity = boundary._replace(side="")
     for kind in (boundary, of_the_activity, of_the_activity._replace(activity="")):
         if kind in offsets:
@@ -163,10 +181,17 @@ def _wanted_moves(
     moves = {}
     for label, activity in zip(timed, _activities_at(limb, labels, timed), strict=True):
         for edge, time_s in zip(("start", "end"), label.span, strict=True):
-            moves[time_s] = _offset_at(
-                offsets, Boundary(unsided, label.name, edge, activity, limb.side)
-            )
+            boundary = Boundary(unsided, label.name, edge, activity, limb.side)
+            moves[time_s] = _offset_at(offsets, boundary)
     return moves
+
+
+def _possible_shares(times: np.ndarray, moves_s: np.ndarray) -> np.ndarray:
+    """The share of its move that each boundary can make before a range beside it is too short."""
+    shrinking = moves_s[:-1] - moves_s[1:]
+    room = np.maximum(np.diff(times) - _SHORTEST_S, 0)
+    range_shares = np.where(shrinking > room, room / np.maximum(shrinking, 1e-9), 1)
+    return np.minimum(np.r_[1, range_shares], np.r_[range_shares, 1])
 
 
 def _moved_in_order(labels: Sequence[Label], by_s: Mapping[float, float]) -> dict[float, float]:
@@ -177,10 +202,7 @@ def _moved_in_order(labels: Sequence[Label], by_s: Mapping[float, float]) -> dic
     times = np.array(sorted({time_s for label in labels for time_s in label.span}))
     is_inner = spans.inside(times, (label.span for label in labels), 2 * spans.EPSILON_S)
     wanted = np.array([by_s.get(time_s, 0.0) for time_s in times.tolist()]) * is_inner
-    shrinking = wanted[:-1] - wanted[1:]
-    room = np.maximum(np.diff(times) - _SHORTEST_S, 0)
-    share = np.where(shrinking > room, room / np.maximum(shrinking, 1e-9), 1)
-    moved = times + wanted * np.minimum(np.r_[1, share], np.r_[share, 1])
+    moved = times + wanted * _possible_shares(times, wanted)
     # A boundary that was held back may now be in its other neighbour's way.
     for index in np.flatnonzero(wanted > 0)[::-1].tolist():
         moved[index] = max(times[index], min(moved[index], moved[index + 1] - _SHORTEST_S))
@@ -195,11 +217,11 @@ def _moved_in_order(labels: Sequence[Label], by_s: Mapping[float, float]) -> dic
 
 def shifted(limb: Limb, labels: Sequence[Label], offsets: Offsets) -> list[Label]:
     """A limb's labels with their offsets. A bout's ends go with its first and last swing."""
-    nested = (limb.track("activity"), limb.track("phase"))
-    by_s = _wanted_moves(limb, labels, nested[1], offsets)
-    new_times = dict.fromkeys(
-        nested, _moved_in_order([x for x in labels if x.track in nested], by_s)
-    )
+    phase_track = limb.track("phase")
+    nested = (limb.track("activity"), phase_track)
+    by_s = _wanted_moves(limb, labels, phase_track, offsets)
+    nested_labels = [label for label in labels if label.track in nested]
+    new_times = dict.fromkeys(nested, _moved_in_order(nested_labels, by_s))
     for track in {label.track for label in labels} - set(nested):
         moves = _wanted_moves(limb, labels, track, offsets)
         new_times[track] = {
@@ -225,9 +247,13 @@ def in_words(offsets: Offsets) -> str:
             what = "toe-offs" if kind.edge == "start" else "initial contacts"
         else:
             what = f"the {kind.edge}s of {kind.name}"
-        where = " ".join(filter(None, (kind.side, kind.activity)))
-        how = f"{abs(1000 * offset_s):.0f} ms {'later' if offset_s > 0 else 'earlier'}"
-        parts.append(f"{what}{f' in {where}' if where else ''} {how if offset_s else 'as found'}")
+        if where := " ".join(filter(None, (kind.side, kind.activity))):
+            what += f" in {where}"
+        if offset_s:
+            direction = "later" if offset_s > 0 else "earlier"
+            parts.append(f"{what} {abs(1000 * offset_s):.0f} ms {direction}")
+        else:
+            parts.append(f"{what} as found")
     if not parts:
         return ""
     return f"As in what is corrected so far, it puts {', '.join(parts)}."
@@ -252,10 +278,10 @@ class WithOffsets(Engine):
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         back = {kind: -offset_s for kind, offset_s in self.offsets.items()}
         originals = {limb.place: limb for limb in limbs}
-        moved_back = [
-            replace(limb, known=replace(limb.known, labels=shifted(limb, limb.known.labels, back)))
-            for limb in limbs
-        ]
+        moved_back = []
+        for limb in limbs:
+            known = replace(limb.known, labels=shifted(limb, limb.known.labels, back))
+            moved_back.append(replace(limb, known=known))
         for suggestion in self.engine.suggest(moved_back):
             limb = originals[suggestion.limb.place]
             labels = shifted(limb, suggestion.labels, self.offsets)
@@ -264,5 +290,5 @@ class WithOffsets(Engine):
 
 
 def with_offsets(engine: Engine, offsets: Offsets) -> Engine:
-    """The engine itself if there are none."""
+    """The engine with its boundaries moved, or the engine itself if there are no offsets."""
     return WithOffsets(engine, offsets) if offsets else engine

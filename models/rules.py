@@ -13,7 +13,7 @@ import numpy as np
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Label, clip, join_equal
 from stridemark.datasets.schema.values import Schema
-from stridemark.datasets.spans import EPSILON_S
+from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.models.engine import Limb, Suggestion
 
 
@@ -27,6 +27,16 @@ class Segment:
     phase: str = ""
 
     @property
+    def span(self) -> Span:
+        """Its start and end."""
+        return self.start_s, self.end_s
+
+    @property
+    def unit(self) -> tuple[str, str]:
+        """Its activity and phase."""
+        return self.activity, self.phase
+
+    @property
     def duration_s(self) -> float:
         """Length in seconds."""
         return self.end_s - self.start_s
@@ -38,17 +48,20 @@ def apply_rules(segments: Sequence[Segment], schema: Schema) -> list[Segment]:
     return join(trim_bouts(settle_pauses(tidy, schema), schema))
 
 
+def _continues(last: Segment, segment: Segment) -> bool:
+    """Whether two neighbours are in the same phase, or in the same simple activity."""
+    if last.phase or segment.phase:
+        return last.phase == segment.phase
+    return last.activity == segment.activity
+
+
 def join(segments: Iterable[Segment]) -> list[Segment]:
     """Join neighbours in the same phase, or the same simple activity; the longer names it."""
     joined: list[Segment] = []
     for segment in segments:
-        last = joined[-1] if joined else None
-        if (
-            last
-            and last.phase == segment.phase
-            and (last.phase or last.activity == segment.activity)
-        ):
-            longer = max(last, segment, key=lambda s: s.duration_s)
+        if joined and _continues(joined[-1], segment):
+            last = joined[-1]
+            longer = segment if segment.duration_s > last.duration_s else last
             joined[-1] = replace(longer, start_s=last.start_s, end_s=segment.end_s)
         else:
             joined.append(segment)
@@ -57,17 +70,19 @@ def join(segments: Iterable[Segment]) -> list[Segment]:
 
 def drop_short_phases(segments: Sequence[Segment], schema: Schema) -> list[Segment]:
     """Give each impossibly short phase to the segment before it, or at the start to the next."""
-    kept: list[Segment] = []
+    remaining: list[Segment] = []
     for segment in segments:
         shortest = schema.spec("phase", segment.phase).min_duration_s + EPSILON_S
         if segment.phase and segment.duration_s <= shortest:
-            if kept:
-                kept[-1] = replace(kept[-1], end_s=segment.end_s)
+            if remaining:
+                remaining[-1] = replace(remaining[-1], end_s=segment.end_s)
+        elif remaining:
+            remaining.append(segment)
         else:
-            kept.append(segment if kept else replace(segment, start_s=segments[0].start_s))
-    if segments and not kept:
+            remaining.append(replace(segment, start_s=segments[0].start_s))
+    if segments and not remaining:
         return [Segment(segments[0].start_s, segments[-1].end_s, schema.rest_activity)]
-    return join(kept)
+    return join(remaining)
 
 
 def _has_swing(segment: Segment, schema: Schema) -> bool:
@@ -81,14 +96,17 @@ def settle_pauses(segments: Sequence[Segment], schema: Schema) -> list[Segment]:
         before, pause, after = segments[index - 1 : index + 2]
         if not (before.phase and before.phase == after.phase == schema.bout_phase):
             continue
-        others = {s.phase for s in segments[max(0, index - 2) : index + 3]} - {"", before.phase}
-        others = others or set(schema.phases_of(after.activity)) - {before.phase}
+        listed = set(schema.phases_of(after.activity))
+        nearby = segments[max(0, index - 2) : index + 3]
+        stance_names = {segment.phase for segment in nearby} - {"", schema.bout_phase}
+        if not stance_names:
+            stance_names = listed - {schema.bout_phase}
         is_long = pause.duration_s >= schema.max_pause_s
-        fillable = len(others) == 1 and others <= set(schema.phases_of(after.activity))
+        fillable = len(stance_names) == 1 and stance_names <= listed
         if is_long and pause.phase:
             settled[index] = replace(pause, activity=schema.rest_activity, phase="")
         elif not is_long and fillable and pause.activity == schema.rest_activity:
-            settled[index] = replace(pause, activity=after.activity, phase=others.pop())
+            settled[index] = replace(pause, activity=after.activity, phase=stance_names.pop())
     return settled
 
 
@@ -106,22 +124,34 @@ def trim_bouts(segments: Sequence[Segment], schema: Schema) -> list[Segment]:
     return trimmed
 
 
-def as_suggestion(limb: Limb, segments: Sequence[Segment]) -> Suggestion:
-    """Lay segments out on a limb's activity and phase tracks."""
-    activity, phase = limb.track("activity"), limb.track("phase")
+def _bouts(track: str, segments: Sequence[Segment]) -> list[Label]:
+    """A label for each unbroken run of segments that share an activity."""
+    if not segments:
+        return []
     changes = [
         index
-        for index, (a, b) in enumerate(pairwise(segments), 1)
-        if a.activity != b.activity or abs(b.start_s - a.end_s) > EPSILON_S
+        for index, (before, after) in enumerate(pairwise(segments), 1)
+        if before.activity != after.activity or abs(after.start_s - before.end_s) > EPSILON_S
     ]
-    activities = [
-        Label(activity, segments[a].start_s, segments[b - 1].end_s, segments[a].activity)
-        for a, b in pairwise([0, *changes, len(segments)])
-        if b
+    return [
+        Label(track, segments[first].start_s, segments[stop - 1].end_s, segments[first].activity)
+        for first, stop in pairwise([0, *changes, len(segments)])
     ]
-    phases = [Label(phase, s.start_s, s.end_s, s.phase) for s in segments if s.phase]
-    tracks = [activity, phase] if phases or phase in limb.schema.tracks else [activity]
-    return Suggestion(limb, tracks, activities + phases)
+
+
+def as_suggestion(limb: Limb, segments: Sequence[Segment]) -> Suggestion:
+    """Lay segments out on a limb's activity and phase tracks."""
+    activity_track = limb.track("activity")
+    phase_track = limb.track("phase")
+    phases = [
+        Label(phase_track, segment.start_s, segment.end_s, segment.phase)
+        for segment in segments
+        if segment.phase
+    ]
+    tracks = [activity_track]
+    if phases or phase_track in limb.schema.tracks:
+        tracks.append(phase_track)
+    return Suggestion(limb, tracks, _bouts(activity_track, segments) + phases)
 
 
 def with_confidence(
@@ -131,14 +161,18 @@ def with_confidence(
 
     NaN stands for none.
     """
-    limb, pairs = suggestion.limb, list(pairwise(segments))
-    fine: dict[str, dict[float, float]] = {limb.track("phase"): {}, limb.track("activity"): {}}
-    for (a, b), value in zip(pairs, confidences.round(3).tolist(), strict=True):
-        if a.end_s == b.start_s and not math.isnan(value):
-            fine[limb.track("phase" if a.phase or b.phase else "activity")][b.start_s] = value
+    phase_track = suggestion.limb.track("phase")
+    activity_track = suggestion.limb.track("activity")
+    confidence_at: dict[str, dict[float, float]] = {phase_track: {}, activity_track: {}}
+    rounded = confidences.round(3).tolist()
+    for (before, after), confidence in zip(pairwise(segments), rounded, strict=True):
+        if before.end_s == after.start_s and not math.isnan(confidence):
+            track = phase_track if before.phase or after.phase else activity_track
+            confidence_at[track][after.start_s] = confidence
 
     def marked(label: Label) -> Label:
-        start, end = (fine[label.track].get(time_s) for time_s in label.span)
+        start = confidence_at[label.track].get(label.start_s)
+        end = confidence_at[label.track].get(label.end_s)
         whole = min((value for value in (start, end) if value is not None), default=None)
         return Label(label.track, *label.span, label.name, "suggested", "", "", whole, start, end)
 
@@ -154,7 +188,8 @@ def _mostly_in(ranges: Sequence[Label], starts: np.ndarray, label: Label) -> str
 
 def segments_of(limb: Limb, activities: Sequence[Label], phases: Sequence[Label]) -> list[Segment]:
     """Activities and phases as one track: the phases, and the activities where there are none."""
-    activities, phases = join_equal(activities), join_equal(phases)
+    activities = join_equal(activities)
+    phases = join_equal(phases)
     starts = np.array([label.start_s for label in activities])
     segments = []
     for phase in phases:
@@ -164,12 +199,12 @@ def segments_of(limb: Limb, activities: Sequence[Label], phases: Sequence[Label]
             activity = limb.schema.activity_for(task, phase.name) or task or "activity"
         segments.append(Segment(phase.start_s, phase.end_s, activity, phase.name))
     bare = spans.subtract((label.span for label in activities), (label.span for label in phases))
-    segments += [Segment(x.start_s, x.end_s, x.name) for x in clip(activities, bare)]
+    segments += [Segment(bout.start_s, bout.end_s, bout.name) for bout in clip(activities, bare)]
     return sorted(segments, key=lambda segment: segment.start_s)
 
 
 def segments_among(limb: Limb, labels: Sequence[Label]) -> list[Segment]:
-    """The same from the labels of any tracks."""
+    """The segments of a limb's activities and phases, picked from the labels of any tracks."""
     activity_track = limb.track("activity")
     phase_track = limb.track("phase")
     activities = [label for label in labels if label.track == activity_track]
@@ -189,8 +224,14 @@ def unbroken_runs(segments: Sequence[Segment]) -> list[list[Segment]]:
 
 def boundary_confidences(labels: Sequence[Label]) -> dict[float, float]:
     """The confidence of each boundary that has one, by its time."""
-    at_ends = {x.end_s: x.end_confidence for x in labels if x.end_confidence is not None}
-    at_starts = {x.start_s: x.start_confidence for x in labels if x.start_confidence is not None}
+    at_ends = {
+        label.end_s: label.end_confidence for label in labels if label.end_confidence is not None
+    }
+    at_starts = {
+        label.start_s: label.start_confidence
+        for label in labels
+        if label.start_confidence is not None
+    }
     return at_ends | at_starts
 
 

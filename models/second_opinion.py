@@ -24,14 +24,14 @@ _UNCONFIRMED = 0.4
 _MISSING = 0.5
 """The chance that a swing is missing where only the model finds one."""
 _SHORTEST_BOUT_S = 2.5
-"""Of an activity without swings that takes the place of rest."""
+"""An activity without swings must last this long to take the place of rest."""
 
 
 def swings_among(limb: Limb, labels: Sequence[Label]) -> np.ndarray:
     """`[swing, (toe-off, initial contact)]` of a limb, in order of time."""
     track = limb.track("phase")
     swing = limb.schema.bout_phase
-    times = sorted(x.span for x in labels if x.name == swing and x.track == track)
+    times = sorted(label.span for label in labels if label.name == swing and label.track == track)
     return np.array(times, dtype=float).reshape(-1, 2)
 
 
@@ -56,7 +56,8 @@ def _agreement(timed: np.ndarray, modelled: np.ndarray) -> np.ndarray:
     if confirmed.any():
         apart_s = timed[confirmed] - nearest_swings(timed[confirmed], modelled)
         apart_s -= np.median(apart_s, axis=0)
-        factors[confirmed] = np.maximum(1 / (1 + (apart_s / _AGREE_WITHIN_S) ** 4), _UNCONFIRMED)
+        closeness = 1 / (1 + (apart_s / _AGREE_WITHIN_S) ** 4)
+        factors[confirmed] = np.maximum(closeness, _UNCONFIRMED)
     return factors
 
 
@@ -83,7 +84,7 @@ def vetted_by(timed: Suggestion, opinion: Suggestion) -> Suggestion:
 def with_other_activities(
     timed: Suggestion, opinion: Suggestion, *, in_rest_only: bool
 ) -> Suggestion:
-    """With the opinion's bouts of activities that have no swings, such as cycling."""
+    """The timed suggestion, with the opinion's bouts that have no swings, such as cycling."""
     limb = timed.limb
     schema = limb.schema
     track = limb.track("activity")
@@ -95,7 +96,11 @@ def with_other_activities(
         and schema.bout_phase not in schema.phases_of(bout.name)
     ]
     if in_rest_only:
-        rest = [x.span for x in timed.labels if (x.track, x.name) == (track, schema.rest_activity)]
+        rest = [
+            label.span
+            for label in timed.labels
+            if (label.track, label.name) == (track, schema.rest_activity)
+        ]
         bouts = [bout for bout in clip(bouts, rest) if bout.duration_s >= _SHORTEST_BOUT_S]
     if not bouts:
         return timed
@@ -114,7 +119,7 @@ def checked_by(timed: Suggestion, opinion: Suggestion) -> Suggestion:
     segments = segments_among(limb, timed.labels)
     activity_track = limb.track("activity")
     bouts = [label for label in opinion.labels if label.track == activity_track]
-    names = names_at(bouts, ((s.start_s + s.end_s) / 2 for s in segments), "")
+    names = names_at(bouts, ((segment.start_s + segment.end_s) / 2 for segment in segments), "")
     for index, (segment, name) in enumerate(zip(segments, names, strict=True)):
         if name != segment.activity and segment.phase in schema.phases_of(name):
             segments[index] = replace(segment, activity=name)

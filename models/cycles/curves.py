@@ -12,33 +12,56 @@ from stridemark.models.preprocessing.motion import has_accelerometer, read_sagit
 GYROSCOPE, PRESSURE, ACCELERATION = "gyroscope", "pressure", "acceleration"
 PADDING = 500
 """Empty frames between two limbs; no window reaches further."""
+_VALUES_FOR_LIMITS = 200_000
+_LIMIT_PERCENTILES = (0.2, 99.8)
 
 
-def _names(limb: Limb) -> list[str]:
-    has = (source_of(limb, "angular_velocity"), insole_of(limb), has_accelerometer(limb))
-    return [name for name, x in zip((GYROSCOPE, PRESSURE, ACCELERATION), has, strict=True) if x]
+def _derived_names(limb: Limb) -> list[str]:
+    """The curves that can be worked out from a limb's sensors."""
+    names = []
+    if source_of(limb, "angular_velocity"):
+        names.append(GYROSCOPE)
+    if insole_of(limb):
+        names.append(PRESSURE)
+    if has_accelerometer(limb):
+        names.append(ACCELERATION)
+    return names
+
+
+def _channel_names(limb: Limb) -> list[str]:
+    return [channel.name for stream in limb.streams for channel in stream.channels]
 
 
 def _size(block: np.ndarray) -> np.ndarray:
     return np.linalg.norm(block, axis=1)
 
 
-def _read(limb: Limb, name: str, grid: Grid) -> np.ndarray | None:
-    if name not in _names(limb):
-        found = ((s, i) for s in limb.streams for i, c in enumerate(s.channels) if c.name == name)
-        stream, column = next(found, (None, 0))
-        columns, combine = [column], None
-    elif name == GYROSCOPE:
-        return read_sagittal(limb, grid)
-    elif name == PRESSURE:
-        return relative_load(limb, grid)
-    else:
-        stream, combine = source_of(limb, ACCELERATION), _size
-        columns = stream.columns(ACCELERATION)[:3] if stream else []
+def _read_channel(limb: Limb, name: str, grid: Grid) -> np.ndarray | None:
+    for stream in limb.streams:
+        for column, channel in enumerate(stream.channels):
+            if channel.name == name:
+                values, valid = resample(stream, [column], grid)
+                return np.where(valid, values[:, 0], np.nan)
+    return None
+
+
+def _read_acceleration(limb: Limb, grid: Grid) -> np.ndarray | None:
+    stream = source_of(limb, ACCELERATION)
     if stream is None:
         return None
-    values, valid = resample(stream, columns, grid, combine)
+    values, valid = resample(stream, stream.columns(ACCELERATION)[:3], grid, _size)
     return np.where(valid, values[:, 0], np.nan)
+
+
+def _read(limb: Limb, name: str, grid: Grid) -> np.ndarray | None:
+    """One curve of a limb, with NaN in its gaps; None if the limb lacks it."""
+    if name not in _derived_names(limb):
+        return _read_channel(limb, name, grid)
+    if name == GYROSCOPE:
+        return read_sagittal(limb, grid)
+    if name == PRESSURE:
+        return relative_load(limb, grid)
+    return _read_acceleration(limb, grid)
 
 
 class Curves:
@@ -54,25 +77,26 @@ class Curves:
         self._firsts = np.cumsum([PADDING, *(len(grid) + PADDING for grid in self.grids)])
         self._values: dict[str, np.ndarray] = {}
         self._limits: dict[str, tuple[float, float]] = {}
-        derived = {name for limb in limbs for name in _names(limb)}
-        channels = (c.name for limb in limbs for stream in limb.streams for c in stream.channels)
-        summed = [name for name in (GYROSCOPE, PRESSURE, ACCELERATION) if name in derived]
-        self.names = list(dict.fromkeys([*summed, *channels]))
-        self.judged = [name for name in summed if name != ACCELERATION] or self.names[:1]
+        available = {name for limb in limbs for name in _derived_names(limb)}
+        derived = [name for name in (GYROSCOPE, PRESSURE, ACCELERATION) if name in available]
+        channels = [name for limb in limbs for name in _channel_names(limb)]
+        self.names = list(dict.fromkeys([*derived, *channels]))
+        self.judged = [name for name in derived if name != ACCELERATION] or self.names[:1]
         self.main = next(iter(self.judged), "")
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._values:
             values = np.full(self._firsts[-1], np.nan, dtype=np.float32)
             for index, limb in enumerate(self._limbs):
-                if (own := _read(limb, name, self.grids[index])) is not None:
-                    values[self.frames_of(index)] = own
+                curve = _read(limb, name, self.grids[index])
+                if curve is not None:
+                    values[self.frames_of(index)] = curve
             self._values[name] = values
         return self._values[name]
 
     def has(self, limb: int, name: str) -> bool:
         """Whether a limb has the gyroscope, the pressure or the acceleration."""
-        return name in _names(self._limbs[limb])
+        return name in _derived_names(self._limbs[limb])
 
     def frames_of(self, limb: int) -> slice:
         """All of a limb's frames."""
@@ -83,18 +107,21 @@ class Curves:
         return self._firsts[limb] + self.grids[limb].frames_at(times)
 
     def times_at(self, limb: int, frames: np.ndarray) -> np.ndarray:
-        """The inverse."""
+        """The times of some of a limb's frames."""
         return self.grids[limb].times(frames - self._firsts[limb])
 
     def around(self, name: str, frames: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        """`[frame, offset]`; the offsets may also differ from frame to frame."""
+        """A signal's values around frames, as `[frame, offset]`. Offsets may differ by frame."""
         return self[name].take(frames[:, None] + offsets, mode="clip")
 
     def limits(self, name: str) -> tuple[float, float]:
         """A range of values that fits all but stray ones."""
         if name not in self._limits:
-            values = self[name][:: len(self[name]) // 200_000 + 1]
+            step = len(self[name]) // _VALUES_FOR_LIMITS + 1
+            values = self[name][::step]
             values = values[np.isfinite(values)]
-            low, high = np.percentile(values, [0.2, 99.8]) if len(values) else (0, 0)
-            self._limits[name] = float(low), float(high if high > low else low + 1)
+            low, high = np.percentile(values, _LIMIT_PERCENTILES) if len(values) else (0, 0)
+            if high <= low:
+                high = low + 1
+            self._limits[name] = float(low), float(high)
         return self._limits[name]

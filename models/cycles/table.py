@@ -30,6 +30,11 @@ ROW = np.dtype(
 )
 
 
+def kinds_of(rows: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """A number for each row that it shares with those of its side (0 to 2) and activity."""
+    return sides + 3 * rows["activity"]
+
+
 def blank_rows(count: int) -> np.ndarray:
     """Rows with nothing known."""
     rows = np.zeros(count, dtype=ROW)

@@ -20,7 +20,10 @@ _VALUES_AT_ONCE = 8_000_000
 _LONG_GAP_S = 20.0
 """A longer gap gets no frames, so that a pause of days takes no memory."""
 _KEPT_OF_A_GAP_S = 5.0
-"""At each end; more than any filter or feature reaches."""
+"""So much at each end of a long gap has frames, which is more than any filter or feature needs."""
+_ALIASING_FROM = 1.4
+"""With more samples than this to a frame, they are smoothed first, against aliasing."""
+_SMOOTHING_FRAMES = 0.3
 
 
 def longest_bridged_s(rate_hz: float) -> float:
@@ -43,8 +46,8 @@ class Grid:
 
     @classmethod
     def over(cls, streams: Iterable[Stream], span: Span, rate_hz: float) -> "Grid":
-        """With frames only near the samples of some streams."""
-        stretches = (own for stream in streams for own in stream.stretches(_LONG_GAP_S))
+        """A grid that has frames only near the samples of some streams."""
+        stretches = (stretch for stream in streams for stretch in stream.stretches(_LONG_GAP_S))
         near = ((start - _KEPT_OF_A_GAP_S, end + _KEPT_OF_A_GAP_S) for start, end in stretches)
         skips, skipped = [], [0]
         for gap in spans.subtract([span], near):
@@ -65,8 +68,10 @@ class Grid:
         """When a frame, or a fraction of one, starts."""
         if frame >= self._length:
             return self.span[1]
-        counted = frame + self.skipped[bisect_right(self.skips, frame)]
-        return round(self.span[0] + counted / self.rate_hz, 6) if frame > 0 else self.span[0]
+        if frame > 0:
+            counted = frame + self.skipped[bisect_right(self.skips, frame)]
+            return round(self.span[0] + counted / self.rate_hz, 6)
+        return self.span[0]
 
     def times(self, frames: np.ndarray) -> np.ndarray:
         """When each of some frames starts."""
@@ -85,7 +90,7 @@ class Grid:
         return np.clip(counted - np.take(self.skipped, part), 0, last)
 
     def frame(self, time_s: float) -> int:
-        """The same for one."""
+        """The frame boundary nearest to one time."""
         if self.skips:
             return int(self.frames_at(np.array([time_s]))[0])
         return min(max(round((time_s - self.span[0]) * self.rate_hz), 0), len(self))
@@ -115,8 +120,8 @@ def _interpolated(wanted: np.ndarray, times: np.ndarray, block: np.ndarray) -> n
 def _on_frames(
     wanted: np.ndarray, times: np.ndarray, block: np.ndarray, samples_a_frame: float
 ) -> np.ndarray:
-    if samples_a_frame > 1.4:  # Against aliasing.
-        block = ndimage.gaussian_filter1d(block, 0.3 * samples_a_frame, axis=0)
+    if samples_a_frame > _ALIASING_FROM:
+        block = ndimage.gaussian_filter1d(block, _SMOOTHING_FRAMES * samples_a_frame, axis=0)
     return _interpolated(wanted, times, block)
 
 
@@ -152,10 +157,10 @@ def resample(
             values[frames] = _on_frames(wanted, times, block, samples_a_frame)
         else:
             for channel in np.flatnonzero(present.any(axis=0)):
-                kept = present[:, channel]
-                column = block[kept, channel, None]
+                has_value = present[:, channel]
+                column = block[has_value, channel, None]
                 values[frames, channel, None] = _on_frames(
-                    wanted, times[kept], column, samples_a_frame
+                    wanted, times[has_value], column, samples_a_frame
                 )
             times = times[present.any(axis=1)]
         valid[frames] = spans.inside(wanted, _covered(times, stream.rate_hz, grid.rate_hz))

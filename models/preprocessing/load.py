@@ -26,7 +26,21 @@ _REGIONS = 16
 _PARTS_OF_THE_SOLE = {"heel": "heel|hindfoot|rearfoot|calcan", "toe": "toe|forefoot|hallux"}
 _LONGEST_IN_THE_AIR_S = 1.5
 _LIGHT_SHARE = 0.35
-"""Of the peak load. The last sample before a toe-off is under this, even at a low rate."""
+"""The last sample before a toe-off is under this share of the peak load, even at a low rate."""
+_AIRBORNE_SHARE = 0.1
+"""A sample under this share of the peak load is of a foot in the air."""
+_LIGHT_GAPS = 0.7
+"""If a device writes nothing in the air, at least this share of its short gaps has light ends."""
+_DEVIATIONS_A_MEDIAN = 1.48
+"""A normal distribution's standard deviation over its median absolute deviation."""
+_LEAST_SCALE_IN_NOISE = 8
+_LEAST_SCALE_IN_LOADS = 0.3
+"""The usual peak is at least so many times the noise, and this share of the median load."""
+_LEAST_SENSOR_RANGE = 0.1
+"""Slopes are measured against at least this share of the usual peak, so noise stays small."""
+_RANGE_WITHIN_S = 2.0
+_QUIET_SHARE = 0.4
+"""A window with less than this share of the widest ones' range is quiet."""
 
 
 def load_columns(stream: Stream) -> list[int]:
@@ -36,7 +50,11 @@ def load_columns(stream: Stream) -> list[int]:
 
 def insole_of(limb: Limb) -> Stream | None:
     """The stream with most sensors, pressure before force."""
-    best = max(limb.streams, key=lambda s: (len(s.columns("pressure")), len(s.columns("force"))))
+
+    def sensor_counts(stream: Stream) -> tuple[int, int]:
+        return len(stream.columns("pressure")), len(stream.columns("force"))
+
+    best = max(limb.streams, key=sensor_counts)
     return best if load_columns(best) else None
 
 
@@ -78,10 +96,13 @@ def _sensors(stream: Stream, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     raw, valid = resample(stream, columns, grid)
     channels = [stream.channels[column] for column in columns]
     if channels[0].quantity == "force" and valid.any():
-        if len(columns) <= 3 and len({units.axis_of(c.name) for c in channels} - {None}) > 1:
-            raw = raw[:, [raw[valid].std(axis=0).argmax()]]
+        axes = {units.axis_of(channel.name) for channel in channels} - {None}
+        if len(columns) <= 3 and len(axes) > 1:
+            largest = raw[valid].std(axis=0).argmax()
+            raw = raw[:, [largest]]
         low, high = np.percentile(raw[valid].sum(axis=1), [1, 99])
-        raw = -raw if -low > 2 * abs(high) else raw
+        if -low > 2 * abs(high):
+            raw = -raw
     return raw, valid
 
 
@@ -118,8 +139,8 @@ def _gaps_in_the_air(total: np.ndarray, valid: np.ndarray, grid: Grid) -> np.nda
     for first, last in gaps:
         in_the_air[first:last] = not heavy[max(first - 1, 0) : last + 1].any()
     light_gaps = sum(in_the_air[first] for first, _ in gaps)
-    sampled_in_the_air = np.count_nonzero(valid & (total < 0.1 * peak))
-    if light_gaps < 0.7 * len(gaps) or sampled_in_the_air > in_the_air.sum():
+    sampled_in_the_air = np.count_nonzero(valid & (total < _AIRBORNE_SHARE * peak))
+    if light_gaps < _LIGHT_GAPS * len(gaps) or sampled_in_the_air > in_the_air.sum():
         in_the_air[:] = False
     return in_the_air
 
@@ -140,6 +161,27 @@ class Load:
     is_empty_in_the_air: bool = False
 
 
+def _held_over_gaps(raw: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """`[sensor, frame]` from `raw[frame, sensor]`, with the latest valid frame in each gap."""
+    latest_valid = np.maximum.accumulate(np.where(valid, np.arange(len(raw)), valid.argmax()))
+    return raw.take(latest_valid, axis=0).T.copy()
+
+
+def _noise(values: np.ndarray) -> float:
+    """The robust deviation of the second differences, in which a smooth load hardly shows."""
+    return _DEVIATIONS_A_MEDIAN * float(np.median(np.abs(np.diff(values, 2))))
+
+
+def _usual_peak(total: np.ndarray, grid: Grid, noise: float = 0.0) -> float:
+    """The load that counts as 1: its usual range in gait.
+
+    Standing alone has no range to speak of: then the noise, or the load itself, sets the scale.
+    """
+    by_noise = _LEAST_SCALE_IN_NOISE * noise
+    by_load = _LEAST_SCALE_IN_LOADS * float(np.median(total))
+    return max(usual_range(total, grid), by_noise, by_load, 1e-9)
+
+
 def read_load(stream: Stream, span: Span, smoothing_s: float) -> Load:
     """Smooth the sensors, even out their gains, and add them up."""
     grid = Grid.over([stream], span, _RATE_HZ if stream.rate_hz > 150 else _RATE_HZ / 2)
@@ -150,18 +192,16 @@ def read_load(stream: Stream, span: Span, smoothing_s: float) -> Load:
     in_the_air = _gaps_in_the_air(raw.sum(axis=1), valid, grid)
     raw[in_the_air] = 0
     valid |= in_the_air
-    latest_valid = np.maximum.accumulate(np.where(valid, np.arange(len(raw)), valid.argmax()))
-    raw = raw.take(latest_valid, axis=0).T.copy()
+    raw = _held_over_gaps(raw, valid)
     smooth = ndimage.gaussian_filter1d(raw, max(smoothing_s * grid.rate_hz, 0.1))
     ranges = _usual_ranges(smooth, grid) + 1e-9
     weights = np.minimum(ranges.max() / ranges, 1 / _WEAKEST_SHARE).astype(np.float32)
     total = weights @ smooth
-    # Standing alone has no range to speak of: then noise, or the load itself, sets the scale.
-    noise = 1.48 * float(np.median(np.abs(np.diff((weights @ raw)[valid], 2))))
-    scale = max(usual_range(total, grid), 8 * noise, 0.3 * float(np.median(total)), 1e-9)
+    scale = _usual_peak(total, grid, _noise((weights @ raw)[valid]))
     is_live = ranges >= _DEAD_SHARE * ranges.max()
     slopes = np.abs(np.diff(smooth[is_live], prepend=smooth[is_live, :1]))
-    slopes *= grid.rate_hz / np.maximum(ranges[is_live, None], 0.1 * scale / weights.mean())
+    least_range = _LEAST_SENSOR_RANGE * scale / weights.mean()
+    slopes *= grid.rate_hz / np.maximum(ranges[is_live, None], least_range)
     energy = np.square(slopes).mean(axis=0)
     return Load(grid, total / scale, slopes.max(axis=0), energy, valid, bool(in_the_air.any()))
 
@@ -178,21 +218,25 @@ def relative_load(limb: Limb, grid: Grid) -> np.ndarray | None:
     total[in_the_air] = 0
     valid |= in_the_air
     total[~valid] = np.median(total[valid])
-    scale = max(usual_range(total, grid), 0.3 * float(np.median(total)), 1e-9)
-    above = (total - ndimage.minimum_filter1d(total, grid.count(FLOOR_WITHIN_S))) / scale
+    floor = ndimage.minimum_filter1d(total, grid.count(FLOOR_WITHIN_S))
+    above = (total - floor) / _usual_peak(total, grid)
     return np.where(valid, above, np.nan)
 
 
 def _usual_ranges(signals: np.ndarray, grid: Grid) -> np.ndarray:
-    """Of each of `signals[signal, frame]`: the median range over its livelier two seconds."""
-    starts = np.arange(0, signals.shape[1], grid.count(2.0))
+    """For each of `signals[signal, frame]`, the median range of its windows that are not quiet."""
+    starts = np.arange(0, signals.shape[1], grid.count(_RANGE_WITHIN_S))
     highest = np.maximum.reduceat(signals, starts, axis=1)
     lowest = np.minimum.reduceat(signals, starts, axis=1)
     ranges = np.sort(highest - lowest).astype(float)
-    quiet = (ranges < 0.4 * np.percentile(ranges, 99, axis=1, keepdims=True)).sum(axis=1)
-    twice_the_middle = quiet + len(starts) - 1
+    widest = np.percentile(ranges, 99, axis=1, keepdims=True)
+    quiet_windows = (ranges < _QUIET_SHARE * widest).sum(axis=1)
+    # The quiet windows are sorted first, so the median lies halfway from them to the end.
+    twice_the_middle = quiet_windows + len(starts) - 1
     rows = np.arange(len(signals))
-    return (ranges[rows, twice_the_middle // 2] + ranges[rows, (twice_the_middle + 1) // 2]) / 2
+    below = ranges[rows, twice_the_middle // 2]
+    above = ranges[rows, (twice_the_middle + 1) // 2]
+    return (below + above) / 2
 
 
 def usual_range(values: np.ndarray, grid: Grid) -> float:

@@ -5,17 +5,19 @@ the sagittal gyroscope, is positive in mid-swing. Because the axes come from the
 the result is the same however the sensor was mounted.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
 from stridemark.datasets import units
 from stridemark.datasets.errors import listing
-from stridemark.datasets.signals import Stream
+from stridemark.datasets.signals import Channel, Stream
 from stridemark.models.engine import Limb
 from stridemark.models.preprocessing.grid import Grid, resample
 from stridemark.models.preprocessing.mounting import sagittal_evidence, up_axis
@@ -23,7 +25,8 @@ from stridemark.models.preprocessing.remounting import remountings
 
 ACC_UP, GYR_SAGITTAL = 2, 4
 
-_PLACES = ("foot|shoe", "ankle|shank|shin", "sole", "")
+_LOWER_LEG_PLACES = ("foot|shoe", "ankle|shank|shin", "sole")
+"""Words in a stream's name that say where it is, the best place for a sensor first."""
 _ELSEWHERE = r"wrist|hand|arm|waist|chest|back|pocket"
 _OFF_THE_LOWER_LEG = rf"{_ELSEWHERE}|phone|watch|lumbar|sacr|pelvi|trunk|stern|head|hip|thigh|femur"
 _STEPS_RAD_S = 2.5
@@ -31,7 +34,14 @@ _STEPS_RAD_S = 2.5
 FASTEST_RAD_S = float(np.radians(2000))
 _LIMITS = {"acceleration": 16 * units.GRAVITY, "angular_velocity": FASTEST_RAD_S}
 _ORIENT_ON_S = 600
-"""Of the liveliest movement; more does not change the axes."""
+"""So much lively movement is used to find the axes; more does not change them."""
+_PIECE_S = 10
+_LIVELY_SHARE = 0.3
+"""A piece is lively if it turns at least this share as much as the liveliest ones."""
+_SAMPLED_PIECES = 30
+"""About so many pieces show the main axis, where nothing else is read."""
+_SAMPLED_ROWS = 500
+_ROWS_TO_TELL_A_LEG = 100_000
 _FRAMES_AT_ONCE = 1 << 18
 _OTHERS_WEIGHT = 0.4
 """The most that a sensor's other recordings count, as skewness, towards its sign."""
@@ -69,8 +79,15 @@ def source_of(limb: Limb, quantity: str) -> Stream | None:
     able = [stream for stream in limb.streams if stream.columns(quantity)]
     if len(able) == 1:
         return able[0]
-    ranked = (s for place in _PLACES for s in able if re.search(place, s.name, re.IGNORECASE))
-    return next(ranked, None)
+    for place in _LOWER_LEG_PLACES:
+        for stream in able:
+            if re.search(place, stream.name, re.IGNORECASE):
+                return stream
+    return able[0] if able else None
+
+
+def _is_named_for_the_lower_leg(stream: Stream) -> bool:
+    return bool(re.search("|".join(_LOWER_LEG_PLACES), stream.name, re.IGNORECASE))
 
 
 def _axes(stream: Stream, quantity: str) -> dict[int, int]:
@@ -83,18 +100,38 @@ def _axes(stream: Stream, quantity: str) -> dict[int, int]:
     return named or dict(enumerate(columns[:3]))
 
 
-def _override(limb: Limb, stream: Stream) -> tuple[str, int] | None:
+def _axis_channels(stream: Stream, quantity: str) -> list[Channel]:
+    return [stream.channels[column] for column in _axes(stream, quantity).values()]
+
+
+def _to_rad_s(gyroscope: Stream) -> float:
+    """The factor from a gyroscope's unit to rad/s, or 1 if the unit is not known."""
+    unit = _axis_channels(gyroscope, "angular_velocity")[0].unit
+    return units.si_factor("angular_velocity", unit) or 1.0
+
+
+class _AxisSetting(NamedTuple):
+    """The sagittal axis that stridemark.toml sets for a stream."""
+
+    channel: str
+    sign: int
+
+
+def _axis_setting(limb: Limb, stream: Stream) -> _AxisSetting | None:
     text = limb.schema.sagittal_axes.get(stream.name) or limb.schema.sagittal_axes.get("*")
-    return (text.lstrip("+-"), -1 if text.startswith("-") else 1) if text else None
+    if not text:
+        return None
+    sign = -1 if text.startswith("-") else 1
+    return _AxisSetting(text.lstrip("+-"), sign)
 
 
 def units_problem(limb: Limb) -> str | None:
     """Why a limb's inertial channels cannot be put in SI units, if they cannot."""
     for quantity in _LIMITS:
         stream = source_of(limb, quantity)
-        for channel in (
-            [stream.channels[c] for c in _axes(stream, quantity).values()] if stream else []
-        ):
+        if stream is None:
+            continue
+        for channel in _axis_channels(stream, quantity):
             if units.si_factor(quantity, channel.unit) is None:
                 return (
                     f"the unit of {channel.heading!r} is not known. Import it with one of: "
@@ -110,15 +147,17 @@ def motion_problem(limb: Limb) -> str | None:
         return "it has no gyroscope. Head such channels like gyr_x [deg/s], or use another engine."
     if problem := units_problem(limb):
         return problem
-    names = [gyroscope.channels[c].name for c in _axes(gyroscope, "angular_velocity").values()]
-    if (override := _override(limb, gyroscope)) and override[0] not in names:
-        return f"the sagittal axis {override[0]!r} is not in it. Choose from: {listing(names)}."
+    names = [channel.name for channel in _axis_channels(gyroscope, "angular_velocity")]
+    setting = _axis_setting(limb, gyroscope)
+    if setting and setting.channel not in names:
+        return f"the sagittal axis {setting.channel!r} is not in it. Choose from: {listing(names)}."
     return None
 
 
 def inertial_streams(limb: Limb) -> list[Stream]:
     """The streams that a limb's motion is read from."""
-    return list(dict.fromkeys(filter(None, (source_of(limb, quantity) for quantity in _LIMITS))))
+    sources = [source_of(limb, quantity) for quantity in _LIMITS]
+    return list(dict.fromkeys(stream for stream in sources if stream))
 
 
 def has_accelerometer(limb: Limb) -> bool:
@@ -131,7 +170,7 @@ def recorded_axes(limb: Limb, quantity: str) -> np.ndarray:
     stream = source_of(limb, quantity)
     if stream is None:
         return np.empty((0, 0))
-    rows = stream.values[:: len(stream.values) // 500 + 1]
+    rows = stream.values[:: len(stream.values) // _SAMPLED_ROWS + 1]
     return np.asarray(rows)[:, list(_axes(stream, quantity).values())]
 
 
@@ -150,6 +189,20 @@ def _inertial_columns(limb: Limb, stream: Stream) -> dict[int, int]:
     return places
 
 
+def _groups_to_read(stream: Stream, columns: list[int]) -> list[list[int]]:
+    """The columns that can be resampled together.
+
+    Each sensor has gaps of its own, so both are read at once only if the stream is seen to have
+    none.
+    """
+    groups = [columns]
+    if len(stream.values) > _FRAMES_AT_ONCE or not np.isfinite(stream.values).all():
+        groups = []
+        for quantity in _LIMITS:
+            groups.append([column for column in columns if column in stream.columns(quantity)])
+    return [group for group in groups if group]
+
+
 def read_motion(limb: Limb, rate_hz: float) -> Motion:
     """A limb's motion in the sensor's own axes."""
     grid = Grid.over(inertial_streams(limb), limb.span, rate_hz)
@@ -157,11 +210,7 @@ def read_motion(limb: Limb, rate_hz: float) -> Motion:
     valid = np.ones(len(grid), dtype=bool)
     for stream in inertial_streams(limb):
         columns = _inertial_columns(limb, stream)
-        groups = [list(columns)]
-        # Each sensor has gaps of its own, so both are read at once only if it is seen to have none.
-        if len(stream.values) > _FRAMES_AT_ONCE or not np.isfinite(stream.values).all():
-            groups = [[x for x in columns if x in stream.columns(q)] for q in _LIMITS]
-        for group in filter(None, groups):
+        for group in _groups_to_read(stream, list(columns)):
             block, present = resample(stream, group, grid)
             valid &= present
             for index, column in enumerate(group):
@@ -173,19 +222,26 @@ def read_motion(limb: Limb, rate_hz: float) -> Motion:
     return Motion(limb, grid, values, valid)
 
 
+def _sampled_pieces(stream: Stream, columns: list[int]) -> np.ndarray:
+    """`[sample, column]` of pieces that are spread evenly over a stream, end to end."""
+    size = max(2, round(_PIECE_S * stream.rate_hz))
+    step = max(size, len(stream.values) // _SAMPLED_PIECES)
+    starts = range(0, len(stream.values), step)
+    return np.concatenate([stream.read(slice(start, start + size))[:, columns] for start in starts])
+
+
 def read_sagittal(limb: Limb, grid: Grid) -> np.ndarray | None:
     """Only the turning about the main axis, in rad/s or else as recorded; NaN in gaps."""
     stream = source_of(limb, "angular_velocity")
     if stream is None:
         return None
     axes = _axes(stream, "angular_velocity")
-    columns, size = list(axes.values()), max(2, round(10 * stream.rate_hz))
-    starts = range(0, len(stream.values), max(size, len(stream.values) // 30))
-    sample = np.concatenate([stream.read(slice(s, s + size))[:, columns] for s in starts])
-    factor = units.si_factor("angular_velocity", stream.channels[columns[0]].unit) or 1.0
-    chosen = None if motion_problem(limb) else _chosen_axis(limb)
-    if chosen is not None:
-        axis = chosen[list(axes)]
+    columns = list(axes.values())
+    sample = _sampled_pieces(stream, columns)
+    factor = _to_rad_s(stream)
+    set_axis = None if motion_problem(limb) else _chosen_axis(limb)
+    if set_axis is not None:
+        axis = set_axis[list(axes)]
     elif stream.rate_hz > 2:
         sample = np.nan_to_num(sample)
         if _shows_a_remounting(limb, factor * sample, stream.rate_hz):
@@ -205,6 +261,7 @@ def _shows_a_remounting(limb: Limb, gyr: np.ndarray, rate_hz: float) -> bool:
 
 
 def _sagittal_by_mounting(limb: Limb, grid: Grid) -> np.ndarray:
+    """The sagittal rate of turn on a grid, about an axis that is found anew for each mounting."""
     [motion] = read_motions([limb], grid.rate_hz)
     frames = motion.grid.frames_at(grid.times(np.arange(len(grid))))
     sagittal = np.where(motion.valid, motion.values[:, GYR_SAGITTAL], np.nan)
@@ -215,19 +272,22 @@ def _excerpt(motion: Motion, frames: slice) -> np.ndarray:
     """The liveliest ten minutes of some frames, in pieces of ten seconds; no more is needed."""
     values = motion.values[frames]
     valid = motion.valid[frames]
-    size = motion.grid.count(10)
-    most = _ORIENT_ON_S // 10
+    size = motion.grid.count(_PIECE_S)
+    most = _ORIENT_ON_S // _PIECE_S
     pieces = [slice(start, start + size) for start in range(0, len(valid), size)]
     if len(pieces) > most:
         energy = [np.abs(values[piece, 3:]).sum() for piece in pieces]
-        lively = np.flatnonzero(energy >= 0.3 * np.percentile(energy, 99))
-        pieces = [pieces[i] for i in lively[:: -(-len(lively) // most)]]
-    return np.concatenate([values[p].compress(valid[p], axis=0) for p in pieces]).astype(float)
+        lively = np.flatnonzero(energy >= _LIVELY_SHARE * np.percentile(energy, 99))
+        step = math.ceil(len(lively) / most)
+        pieces = [pieces[index] for index in lively[::step]]
+    without_gaps = [values[piece].compress(valid[piece], axis=0) for piece in pieces]
+    return np.concatenate(without_gaps).astype(float)
 
 
 def _is_elsewhere(limb: Limb, places: str = _ELSEWHERE) -> bool:
+    """Whether the gyroscope is named for one of some places, and has no sagittal axis set."""
     stream = source_of(limb, "angular_velocity")
-    if stream is None or re.search("|".join(_PLACES[:-1]), stream.name, re.IGNORECASE):
+    if stream is None or _is_named_for_the_lower_leg(stream):
         return False
     return bool(re.search(places, stream.name, re.IGNORECASE)) and _chosen_axis(limb) is None
 
@@ -240,12 +300,13 @@ def is_on_a_leg(limb: Limb) -> bool:
     stream = source_of(limb, "angular_velocity")
     if stream is None or motion_problem(limb) or _is_elsewhere(limb, _OFF_THE_LOWER_LEG):
         return False
-    if limb.side or re.search("|".join(_PLACES[:-1]), stream.name, re.IGNORECASE):
+    if limb.side or _is_named_for_the_lower_leg(stream):
         return True
     columns = list(_axes(stream, "angular_velocity").values())
-    factor = units.si_factor("angular_velocity", stream.channels[columns[0]].unit) or 1.0
-    sample = np.nan_to_num(stream.values[:: len(stream.values) // 100_000 + 1, columns])
-    return bool(factor * np.percentile(np.linalg.norm(sample, axis=1), 99) > _STEPS_RAD_S)
+    step = len(stream.values) // _ROWS_TO_TELL_A_LEG + 1
+    sample = np.nan_to_num(stream.values[::step, columns])
+    fastest = np.percentile(np.linalg.norm(sample, axis=1), 99)
+    return bool(_to_rad_s(stream) * fastest > _STEPS_RAD_S)
 
 
 def has_a_chosen_axis(limb: Limb) -> bool:
@@ -254,7 +315,7 @@ def has_a_chosen_axis(limb: Limb) -> bool:
 
 
 def _may_be_remounted(limb: Limb) -> bool:
-    """Whether the cues hold, and the person has left the axes to be found."""
+    """Whether the sensor is on a leg, where a remounting shows, and its axes are to be found."""
     return is_on_a_leg(limb) and not has_a_chosen_axis(limb)
 
 
@@ -279,24 +340,30 @@ def _mountings(motion: Motion) -> list[_Mounting]:
     return mountings
 
 
-def _right_axis(mounting: _Mounting, everything: Sequence[_Mounting]) -> np.ndarray:
-    """With little evidence for its sign, as in cycling, the sensor's other recordings decide."""
+def _right_axis(mounting: _Mounting, all_mountings: Sequence[_Mounting]) -> np.ndarray:
+    """The unit vector, in the sensor's axes, that points to the foot's right.
+
+    With little evidence for its sign, as in cycling, the sensor's other recordings decide.
+    """
     motion = mounting.motion
-    if (chosen := _chosen_axis(motion.limb)) is not None:
-        return chosen
-    others = np.zeros(3)
-    for other in everything:
-        if other.motion is not motion and other.motion.limb.side == motion.limb.side:
-            others += other.evidence
-    others *= _OTHERS_WEIGHT / max(1.0, float(np.linalg.norm(others)))
+    set_axis = _chosen_axis(motion.limb)
+    if set_axis is not None:
+        return set_axis
+    other_evidence = np.zeros(3)
+    for peer in all_mountings:
+        if peer.motion is not motion and peer.motion.limb.side == motion.limb.side:
+            other_evidence += peer.evidence
+    other_evidence *= _OTHERS_WEIGHT / max(1.0, float(np.linalg.norm(other_evidence)))
     axis = mounting.evidence / np.linalg.norm(mounting.evidence)
-    return axis if axis @ (mounting.evidence + others) >= 0 else -axis
+    return axis if axis @ (mounting.evidence + other_evidence) >= 0 else -axis
 
 
 def _turn_into_foot_axes(mounting: _Mounting, right: np.ndarray) -> None:
+    """Rotate a mounting's frames, in place, into the axes forward, right and up."""
     up = up_axis(mounting.excerpt, right, mounting.motion.grid.rate_hz)
     rotation = np.zeros((6, 6), dtype=np.float32)
-    rotation[:3, :3] = rotation[3:, 3:] = np.column_stack([np.cross(up, right), right, up])
+    forward = np.cross(up, right)
+    rotation[:3, :3] = rotation[3:, 3:] = np.column_stack([forward, right, up])
     values = mounting.motion.values[mounting.frames]
     for start in range(0, len(values), _FRAMES_AT_ONCE):
         block = values[start : start + _FRAMES_AT_ONCE]
@@ -321,11 +388,19 @@ def read_motions(
     oriented = []
     for motion in motions:
         firsts = [mounting.frames.start for mounting in mountings if mounting.motion is motion]
-        oriented.append(replace(motion, remounted_s=tuple(map(motion.grid.time, firsts[1:]))))
+        remounted_s = tuple(motion.grid.time(first) for first in firsts[1:])
+        oriented.append(replace(motion, remounted_s=remounted_s))
     return oriented
 
 
-_READ_ALREADY: WeakKeyDictionary[Stream, tuple[object, list[Motion]]] = WeakKeyDictionary()
+class _Reading(NamedTuple):
+    """One subject's motions, and all that they depend on."""
+
+    request: object
+    motions: list[Motion]
+
+
+_READ_ALREADY: WeakKeyDictionary[Stream, _Reading] = WeakKeyDictionary()
 
 
 def shared_motions(limbs: Sequence[Limb], rate_hz: float) -> list[Motion]:
@@ -336,22 +411,32 @@ def shared_motions(limbs: Sequence[Limb], rate_hz: float) -> list[Motion]:
     if not limbs:
         return []
     streams = [stream for limb in limbs for stream in inertial_streams(limb)]
-    request = (rate_hz, [ref(stream) for stream in streams], [limb.span for limb in limbs])
-    key = (request, limbs[0].schema.sagittal_axes)
-    if _READ_ALREADY.get(streams[0], (None,))[0] != key:
+    request = (
+        rate_hz,
+        [ref(stream) for stream in streams],
+        [limb.span for limb in limbs],
+        limbs[0].schema.sagittal_axes,
+    )
+    reading = _READ_ALREADY.get(streams[0])
+    if reading is None or reading.request != request:
         motions = read_motions(limbs, rate_hz)
         for motion in motions:
             motion.values.flags.writeable = False
-        _READ_ALREADY[streams[0]] = key, [motion.without_signals() for motion in motions]
-    motions = _READ_ALREADY[streams[0]][1]
-    return [replace(motion, limb=limb) for motion, limb in zip(motions, limbs, strict=True)]
+        reading = _Reading(request, [motion.without_signals() for motion in motions])
+        _READ_ALREADY[streams[0]] = reading
+    return [replace(motion, limb=limb) for motion, limb in zip(reading.motions, limbs, strict=True)]
 
 
 def _chosen_axis(limb: Limb) -> np.ndarray | None:
+    """The sagittal axis that stridemark.toml sets, as a unit vector in the sensor's axes."""
     stream = source_of(limb, "angular_velocity")
-    override = _override(limb, stream) if stream else None
-    if stream is None or override is None:
+    if stream is None:
+        return None
+    setting = _axis_setting(limb, stream)
+    if setting is None:
         return None
     axes = _axes(stream, "angular_velocity")
-    [axis] = [axis for axis, column in axes.items() if stream.channels[column].name == override[0]]
-    return np.eye(3)[axis] * override[1]
+    [axis] = [
+        axis for axis, column in axes.items() if stream.channels[column].name == setting.channel
+    ]
+    return np.eye(3)[axis] * setting.sign

@@ -26,6 +26,10 @@ _ONE_AXIS = 0.7
 """The share of a window's turning that is about its main axis, unless the person turns too."""
 _CLEAR_SKEW = 0.5
 _CLEAR_MID_SWING = 0.1
+_MOVEMENT_SMOOTHING_S = 0.16
+_PAUSE_WEIGHT = 10
+"""What a rate of turn of 1 rad/s counts against a cut, in frames that clearly fit a mounting."""
+_LOWEST_RATE_HZ = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +45,54 @@ class _Windows:
     toes_up: np.ndarray
 
 
+def _gravity_directions(acc: np.ndarray, speed: np.ndarray) -> np.ndarray:
+    """Each window's direction of gravity: its mean acceleration, weighted to the still frames.
+
+    It is zero where gravity was removed from the signal.
+    """
+    stillness = 1 / (0.1 + speed) ** 2
+    gravity = (stillness[:, None] @ acc)[:, 0] / stillness.sum(axis=1, keepdims=True)
+    length = np.linalg.norm(gravity, axis=1, keepdims=True)
+    return np.where(length > units.GRAVITY / 2, gravity / (length + 1e-9), 0)
+
+
+def _main_axes(gyr: np.ndarray, gravity: np.ndarray) -> np.ndarray:
+    """Each window's principal axis of rotation; zero if it has several, or it is the vertical."""
+    variances, axes = np.linalg.eigh(gyr.transpose(0, 2, 1) @ gyr)
+    axis = axes[:, :, -1]
+    has_several = variances[:, -1] < _ONE_AXIS * variances.sum(axis=1)
+    axis[has_several] = 0
+    is_a_pivot = np.abs((axis * gravity).sum(axis=1)) > _TURNED
+    axis[is_a_pivot] = 0
+    return axis
+
+
+def _about(vectors: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    """`[window, frame]`: the part of `vectors[window, frame]` along each window's axis."""
+    return (vectors @ axis[:, :, None])[:, :, 0]
+
+
+def _toes_up_signs(
+    pitch: np.ndarray, turning: np.ndarray, speed: np.ndarray, movement: np.ndarray
+) -> np.ndarray:
+    """For each window, the sign that makes turning about its axis toes-up; 0 if that is unclear.
+
+    Two cues must agree. A foot tips further toes-down than toes-up, which skews its pitch. And in
+    forward gait it turns toes-up in mid-swing, which is the middle of the movement.
+    """
+    pitch = pitch - pitch.mean(axis=1, keepdims=True)
+    skew = (pitch * pitch * pitch).mean(axis=1) / (pitch.var(axis=1) ** 1.5 + 1e-12)
+    mid_swing = (turning * movement).sum(axis=1) / (speed * movement).sum(axis=1)
+    sign = -np.sign(skew)
+    is_clear = (np.abs(skew) > _CLEAR_SKEW) & (sign * mid_swing > _CLEAR_MID_SWING)
+    return np.where(is_clear, sign, 0)
+
+
 def _lively_windows(values: np.ndarray, speed: np.ndarray, rate_hz: float) -> _Windows | None:
     size = round(_WINDOW_S * rate_hz)
     count = len(values) // size
-    lively = np.flatnonzero(speed[: count * size].reshape(count, size).mean(axis=1) > _LIVELY_RAD_S)
+    mean_speeds = speed[: count * size].reshape(count, size).mean(axis=1)
+    lively = np.flatnonzero(mean_speeds > _LIVELY_RAD_S)
     if len(lively) < _FEWEST_WINDOWS:
         return None
     frames = lively[:, None] * size + np.arange(size)
@@ -52,26 +100,12 @@ def _lively_windows(values: np.ndarray, speed: np.ndarray, rate_hz: float) -> _W
     acc = windows[:, :, :3]
     gyr = np.ascontiguousarray(windows[:, :, 3:])
 
-    stillness = 1 / (0.1 + ndimage.uniform_filter1d(speed, 3)[frames]) ** 2
-    gravity = (stillness[:, None] @ acc)[:, 0] / stillness.sum(axis=1, keepdims=True)
-    length = np.linalg.norm(gravity, axis=1, keepdims=True)
-    gravity = np.where(length > units.GRAVITY / 2, gravity / (length + 1e-9), 0)
-
-    variances, axes = np.linalg.eigh(gyr.transpose(0, 2, 1) @ gyr)
-    axis = axes[:, :, -1]
-    axis[variances[:, -1] < _ONE_AXIS * variances.sum(axis=1)] = 0
-    axis[np.abs((axis * gravity).sum(axis=1)) > _TURNED] = 0  # A pivot about the vertical.
-
-    pitch = (pitch_of(values[:, 3:], rate_hz)[frames] @ axis[:, :, None])[:, :, 0]
-    pitch -= pitch.mean(axis=1, keepdims=True)
-    skew = (pitch * pitch * pitch).mean(axis=1) / (pitch.var(axis=1) ** 1.5 + 1e-12)
-    # Mid-swing is the middle of the movement, and the foot turns toes-up there in forward gait.
-    movement = ndimage.gaussian_filter1d(speed, 0.16 * rate_hz)[frames] ** 3
-    turning = (gyr @ axis[:, :, None])[:, :, 0]
-    mid_swing = (turning * movement).sum(axis=1) / (speed[frames] * movement).sum(axis=1)
-    sign = -np.sign(skew)
-    is_clear = (np.abs(skew) > _CLEAR_SKEW) & (sign * mid_swing > _CLEAR_MID_SWING)
-    return _Windows(frames[:, 0], gravity, axis, axis * (sign * is_clear)[:, None])
+    gravity = _gravity_directions(acc, ndimage.uniform_filter1d(speed, 3)[frames])
+    axis = _main_axes(gyr, gravity)
+    pitch = _about(pitch_of(values[:, 3:], rate_hz)[frames], axis)
+    movement = ndimage.gaussian_filter1d(speed, _MOVEMENT_SMOOTHING_S * rate_hz)[frames] ** 3
+    signs = _toes_up_signs(pitch, _about(gyr, axis), speed[frames], movement)
+    return _Windows(frames[:, 0], gravity, axis, axis * signs[:, None])
 
 
 def _changes(vectors: np.ndarray, turned: float, *, has_sign: bool) -> list[tuple[int, int]]:
@@ -101,14 +135,14 @@ def _best_cut(values: np.ndarray, speed: np.ndarray, windows: _Windows, old: int
     by_axis = ((gyr @ windows.axis[old]) ** 2 - (gyr @ windows.axis[new]) ** 2) / (1 + speed**2)
     # Where neither tells, as after half a turn about the vertical, it was in the longest pause.
     movement = ndimage.gaussian_filter1d(speed, len(speed) / 10)
-    return int(np.argmax(np.cumsum(by_gravity + by_axis) - 10 * movement))
+    return int(np.argmax(np.cumsum(by_gravity + by_axis) - _PAUSE_WEIGHT * movement))
 
 
 def remountings(values: np.ndarray, rate_hz: float) -> list[int]:
     """The frames of `values[frame, six axes]`, in SI units, from which the sensor sits anew."""
     slow, slow_hz = slowed(values, rate_hz)
     speed = np.sqrt(np.square(slow[:, 3:]) @ np.ones(3))
-    windows = _lively_windows(slow, speed, slow_hz) if slow_hz > 5 else None
+    windows = _lively_windows(slow, speed, slow_hz) if slow_hz > _LOWEST_RATE_HZ else None
     if windows is None:
         return []
     changes = _changes(windows.gravity, _TURNED, has_sign=True)

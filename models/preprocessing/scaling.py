@@ -24,6 +24,9 @@ _SCALE = np.array([1 / 10] * 3 + [1 / 3] * 3, dtype=np.float32)
 
 _TRUNK_SCALE = np.array([1, 1, 1, 2.5, 2.5, 2.5], dtype=np.float32)
 """Off the legs, turns are so much slower that they would hardly count."""
+_POSTURE_WINDOW_S = 2
+_LEAST_SPREAD = 0.1
+"""No channel is scaled by less than this share of the liveliest one's deviation."""
 _MIRROR = np.array([1, -1, 1, -1, 1, -1], dtype=np.float32)
 
 
@@ -43,27 +46,33 @@ def read_comparable(limbs: Sequence[Limb], rate_hz: float) -> list[Motion]:
     in movement, so that it matters less how the sensor sits.
     """
     turning = [limb for limb in limbs if motion_problem(limb) is None]
-    found = {motion.limb: motion for motion in read_motions(turning, rate_hz)}
-    found |= {x: read_motion(x, rate_hz) for x in limbs if x not in found and _is_inertial(x)}
-    for limb, motion in found.items():
-        motion.values[:] *= _SCALE * (_MIRROR if limb.side == "left" else 1)
-    elsewhere = [motion for limb, motion in found.items() if not is_on_a_leg(limb)]
-    for motion in found.values():
-        if motion not in elsewhere and has_accelerometer(motion.limb):
+    motions = {motion.limb: motion for motion in read_motions(turning, rate_hz)}
+    for limb in limbs:
+        if limb not in motions and _is_inertial(limb):
+            motions[limb] = read_motion(limb, rate_hz)
+    off_the_legs: dict[str, list[Motion]] = {}
+    for limb, motion in motions.items():
+        motion.values[:] *= _SCALE * _MIRROR if limb.side == "left" else _SCALE
+        if not is_on_a_leg(limb):
+            off_the_legs.setdefault(limb.side, []).append(motion)
+        elif has_accelerometer(limb):
             motion.values[:, ACC_UP] -= 1
-    for side in {motion.limb.side for motion in elsewhere}:
-        own = [motion for motion in elsewhere if motion.limb.side == side]
-        usual = _usual_posture(own, round(2 * rate_hz))
-        for motion in own:
+    for same_side in off_the_legs.values():
+        usual = _usual_posture(same_side, round(_POSTURE_WINDOW_S * rate_hz))
+        for motion in same_side:
             motion.values[:, :3] -= usual
             motion.values[:] *= _TRUNK_SCALE
-    return [found.get(limb) or _standardised(limb, rate_hz) for limb in limbs]
+    return [motions.get(limb) or _standardised(limb, rate_hz) for limb in limbs]
 
 
 def _usual_posture(motions: Sequence[Motion], size: int) -> np.ndarray:
     """The median acceleration in the livelier half of the windows."""
-    kept = (motion.values[motion.valid, :3] for motion in motions)
-    windows = np.concatenate([x[: len(x) // size * size].reshape(-1, size, 3) for x in kept])
+    parts = []
+    for motion in motions:
+        acc = motion.values[motion.valid, :3]
+        whole = len(acc) // size * size
+        parts.append(acc[:whole].reshape(-1, size, 3))
+    windows = np.concatenate(parts)
     if not len(windows):
         return np.zeros(3)
     spread = windows.std(axis=1).sum(axis=1)
@@ -71,11 +80,12 @@ def _usual_posture(motions: Sequence[Motion], size: int) -> np.ndarray:
 
 
 def _standardised(limb: Limb, rate_hz: float) -> Motion:
-    stream, grid = limb.streams[0], Grid.over(limb.streams[:1], limb.span, rate_hz)
+    """The channels of a limb's first stream, each less its mean and over its deviation."""
+    stream = limb.streams[0]
+    grid = Grid.over([stream], limb.span, rate_hz)
     values, valid = resample(stream, range(len(stream.channels)), grid)
     if valid.any():
         spread = values[valid].std(axis=0)
-        values = (values - values[valid].mean(axis=0)) / np.maximum(
-            spread, 0.1 * spread.max() + 1e-9
-        )
+        scale = np.maximum(spread, _LEAST_SPREAD * spread.max() + 1e-9)
+        values = (values - values[valid].mean(axis=0)) / scale
     return Motion(limb, grid, values, valid)

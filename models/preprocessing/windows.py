@@ -7,6 +7,16 @@ _POSTURE_WEIGHT = 3.0
 _POSTURE_RANGE = 0.4
 """In g; larger changes of posture level off, so that the ways of lying are alike."""
 _WINDOWS_AT_ONCE = 2000
+_USUAL_SPREADS = {
+    "posture": 0.4,
+    "spread": 0.9,
+    "roughness": 0.75,
+    "rise": 0.3,
+    "fall": 0.3,
+    "skewness": 0.6,
+    "correlation": 0.35,
+}
+"""Each kind of feature is divided by this, so that all are about as spread as 1."""
 
 
 def describe(
@@ -33,17 +43,20 @@ def _levels(channels: int) -> int:
 
 
 def _features(windows: np.ndarray) -> np.ndarray:
-    mean, spread = windows.mean(axis=1), windows.std(axis=1)
+    """`[window, feature]` of `windows[window, frame, channel]`; the postures come first."""
+    channels = windows.shape[2]
+    mean = windows.mean(axis=1)
+    spread = windows.std(axis=1)
+    mean_step = np.abs(np.diff(windows, axis=1)).mean(axis=1)
     scaled = (windows - mean[:, None]) / (spread[:, None] + 0.05)
-    first, second = np.triu_indices(min(windows.shape[2], 6), 1)
-    return np.hstack(
-        [
-            np.tanh(mean[:, : _levels(windows.shape[2])] / _POSTURE_RANGE) / 0.4,
-            np.log(spread + 0.02) / 0.9,
-            np.log(np.abs(np.diff(windows, axis=1)).mean(axis=1) + 0.01) / 0.75,
-            np.arcsinh(windows.max(axis=1) - mean) / 0.3,
-            np.arcsinh(mean - windows.min(axis=1)) / 0.3,
-            (scaled**3).mean(axis=1) / 0.6,
-            (scaled[:, :, first] * scaled[:, :, second]).mean(axis=1) / 0.35,
-        ]
-    )
+    first, second = np.triu_indices(min(channels, 6), 1)
+    features = {
+        "posture": np.tanh(mean[:, : _levels(channels)] / _POSTURE_RANGE),
+        "spread": np.log(spread + 0.02),
+        "roughness": np.log(mean_step + 0.01),
+        "rise": np.arcsinh(windows.max(axis=1) - mean),
+        "fall": np.arcsinh(mean - windows.min(axis=1)),
+        "skewness": (scaled**3).mean(axis=1),
+        "correlation": (scaled[:, :, first] * scaled[:, :, second]).mean(axis=1),
+    }
+    return np.hstack([features[kind] / usual for kind, usual in _USUAL_SPREADS.items()])

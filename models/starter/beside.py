@@ -19,7 +19,7 @@ _SHORTEST_BOUT_S = 2.5
 
 @dataclass(frozen=True)
 class BesideStarter(Engine):
-    """`engine` runs `model`. Where the starter finds a bout that is new to it, that is taken."""
+    """`engine` runs `model`, and the starter adds the bouts of activities that the model lacks."""
 
     engine: Engine
     model: NeuralModel
@@ -36,15 +36,18 @@ class BesideStarter(Engine):
         return self.engine.streams_read(limb)
 
     def _new_in(self, limb: Limb, task: str) -> set[str]:
-        """The lab's names for what may occur in a task, and only the starter knows."""
-        model, allowed = self.model, allowed_in(limb.schema, task)
+        """The lab's names for the activities that a task may hold and only the starter knows."""
+        model = self.model
         is_known = not task or task in model.hierarchy.seen_in_task
         if is_known and model.knows_its_tasks and not limb.schema.spec("task", task).activities:
             return set()
+        allowed = allowed_in(limb.schema, task)
         names = {namesake(activity, allowed) for activity in model.left_to_starter}
-        return {name for name in names if name} - {name for name, _ in model.hierarchy.units}
+        learnt = {activity for activity, _ in model.hierarchy.units}
+        return {name for name in names if name} - learnt
 
     def _asked_of_the_starter(self, limb: Limb) -> Limb:
+        """A copy of the limb with no labels, wanted only in tasks that may hold a new activity."""
         tasks = (task.span for task in limb.task_ranges if self._new_in(limb, task.name))
         wanted = spans.intersect(tasks, limb.unreviewed("activity", "phase"))
         return replace(limb, known=Annotation([], {}), wanted=wanted)
@@ -58,27 +61,35 @@ class BesideStarter(Engine):
                 if wanted := asked[limb].wanted:
                     likely = where_it_may_be(inputs, self.model.left_to_starter)
                     asked[limb] = replace(asked[limb], wanted=spans.intersect(wanted, likely))
-        theirs = {each.limb: each for each in starter.suggest(list(asked.values()))}
-        for ours in self.engine.suggest(limbs):
-            other = theirs.get(asked[ours.limb]) if ours.limb in asked else None
-            yield self._spliced(ours, other) if other else ours
+        by_starter = {opinion.limb: opinion for opinion in starter.suggest(list(asked.values()))}
+        for suggestion in self.engine.suggest(limbs):
+            if suggestion.limb in asked and asked[suggestion.limb] in by_starter:
+                yield self._spliced(suggestion, by_starter[asked[suggestion.limb]])
+            else:
+                yield suggestion
 
-    def _spliced(self, ours: Suggestion, theirs: Suggestion) -> Suggestion:
-        limb = ours.limb
+    def _spliced(self, by_model: Suggestion, by_starter: Suggestion) -> Suggestion:
+        """The model's suggestion, with the starter's labels in the bouts of new activities."""
+        limb = by_model.limb
         bouts: list[Span] = [
             label.span
-            for label in theirs.labels
+            for label in by_starter.labels
             if label.track == limb.track("activity")
             and label.duration_s >= _SHORTEST_BOUT_S
             and label.name in self._new_in(limb, limb.task_at(sum(label.span) / 2))
         ]
         if not bouts:
-            return ours
+            return by_model
         elsewhere = spans.subtract([limb.span], bouts)
-        taken = [label for label in clip(theirs.labels, bouts) if label.track in ours.tracks]
-        labels = tidied(limb, [*clip(ours.labels, elsewhere), *taken])
-        names = sorted({x.name for x in taken if x.track == limb.track("activity")})
+        taken = [
+            label for label in clip(by_starter.labels, bouts) if label.track in by_model.tracks
+        ]
+        labels = tidied(limb, [*clip(by_model.labels, elsewhere), *taken])
+        names = sorted({label.name for label in taken if label.track == limb.track("activity")})
         notes = [f"No {name} is reviewed yet, so the starter suggested it." for name in names]
         return replace(
-            ours, labels=labels, hints=clip(ours.hints, elsewhere), notes=[*ours.notes, *notes]
+            by_model,
+            labels=labels,
+            hints=clip(by_model.hints, elsewhere),
+            notes=[*by_model.notes, *notes],
         )

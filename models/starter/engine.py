@@ -28,13 +28,19 @@ _ALIKE = {
     "cycle": ("cycl", "bik"),
 }
 """The starter's activities, and what a lab's name for each may hold."""
-_GLANCE_EVERY_S, _GLANCES_IN_A_ROW = 0.19, 9
+_GLANCE_EVERY_S = 0.19
+_GLANCES_IN_A_ROW = 9
 _TURNING_RAD_S = 0.3
-_LIKELY, _AROUND_S = 0.25, 4.0
-"""Where a moving leg's glances give an activity the first on average, the second is decoded."""
-_FEWEST_SWINGS, _SWINGS_IN_A_ROW = 4, 7
-_UNSURE, _UNSURE_SHARE = 0.7, 0.35
-"""A recording is suspect if the mean confidence is under the first for such a share of it."""
+_LIKELY = 0.25
+"""An activity may be where a moving leg's glances give it this probability on average."""
+_AROUND_S = 4.0
+"""So much is decoded on each side of such a glance."""
+_FEWEST_SWINGS = 4
+_SWINGS_IN_A_ROW = 7
+_UNSURE = 0.7
+"""The starter is unsure where its mean confidence in some swings in a row is under this."""
+_UNSURE_SHARE = 0.35
+"""A recording is suspect if the starter is unsure of this share of its swings."""
 
 
 def allowed_in(schema: Schema, task: str) -> list[str]:
@@ -44,8 +50,13 @@ def allowed_in(schema: Schema, task: str) -> list[str]:
 
 def namesake(activity: str, allowed: Collection[str]) -> str | None:
     """A lab's name for one of the starter's activities, if it has one."""
-    alike = (name for part in _ALIKE.get(activity, ()) for name in allowed if part in name.lower())
-    return activity if activity in allowed else next(alike, None)
+    if activity in allowed:
+        return activity
+    for stem in _ALIKE.get(activity, ()):
+        for name in allowed:
+            if stem in name.lower():
+                return name
+    return None
 
 
 def where_it_may_be(inputs: Inputs, activities: Collection[str]) -> list[Span]:
@@ -57,7 +68,8 @@ def where_it_may_be(inputs: Inputs, activities: Collection[str]) -> list[Span]:
     if not is_turning.any():
         return []
     columns = [model.hierarchy.units[unit][0] in activities for unit in model.states.unit_of]
-    likely = glance(model.networks[0], inputs, frames[is_turning])[:, columns].sum(axis=1)
+    posterior = glance(model.networks[0], inputs, frames[is_turning])
+    likely = posterior[:, columns].sum(axis=1)
     is_likely = ndimage.uniform_filter1d(likely, _GLANCES_IN_A_ROW, mode="constant") > _LIKELY
     times = motion.grid.times(frames[is_turning][is_likely]).tolist()
     return spans.union((time_s - _AROUND_S, time_s + _AROUND_S) for time_s in times)
@@ -65,11 +77,22 @@ def where_it_may_be(inputs: Inputs, activities: Collection[str]) -> list[Span]:
 
 def _stand_in(activity: str, allowed: Collection[str], schema: Schema) -> str:
     """The name to suggest: steps of another kind are still steps, and anything else is rest."""
-    if found := activity != "rest" and namesake(activity, allowed):
-        return found
+    if activity == "rest":
+        return schema.rest_activity
+    if lab_name := namesake(activity, allowed):
+        return lab_name
+    if activity == "cycle":
+        return schema.rest_activity
     stepping = [name for name in allowed if schema.bout_phase in schema.phases_of(name)]
     steps = namesake("walk", stepping) or next(iter(stepping), None) or namesake("walk", allowed)
-    return steps if steps and activity not in ("rest", "cycle") else schema.rest_activity
+    return steps or schema.rest_activity
+
+
+def _phase_names(schema: Schema, walking: str) -> dict[str, str]:
+    """The lab's names for the starter's two phases, from those of its activity for walking."""
+    stances = [phase for phase in schema.phases_of(walking) if phase != schema.bout_phase]
+    stance = stances[0] if stances and "stance" not in stances else "stance"
+    return {"swing": schema.bout_phase or "swing", "stance": stance}
 
 
 @dataclass(frozen=True)
@@ -114,6 +137,8 @@ class Starter(Engine):
 
 @dataclass(frozen=True)
 class _InOwnNames(Engine):
+    """Runs the starter's model under the lab's names for its activities and phases."""
+
     model: NeuralModel
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
@@ -122,28 +147,33 @@ class _InOwnNames(Engine):
         schema, model = limbs[0].schema, self.model
         tasks = dict.fromkeys(task.name for limb in limbs for task in limb.task_ranges)
         allowed = list(dict.fromkeys(name for task in tasks for name in allowed_in(schema, task)))
-        names = {a: _stand_in(a, allowed, schema) for a, _ in model.hierarchy.units}
-        others = [p for p in schema.phases_of(names["walk"]) if p != schema.bout_phase]
-        phases = {"swing": schema.bout_phase or "swing", "stance": next(iter(others), "stance")}
-        if "stance" in others:
-            phases["stance"] = "stance"
+        activity_names = {
+            activity: _stand_in(activity, allowed, schema) for activity, _ in model.hierarchy.units
+        }
+        phase_names = _phase_names(schema, activity_names["walk"])
 
-        def now(role: str, name: str) -> str:
-            return (names if role == "activity" else phases).get(name, name)
+        def lab_name(role: str, name: str) -> str:
+            names = activity_names if role == "activity" else phase_names
+            return names.get(name, name)
 
-        for each in replace(model, hierarchy=model.hierarchy.renamed(now)).suggest(limbs):
-            suggestion = _within_the_schema(each, names)
-            yield replace(suggestion, suspicions=_not_like_gait(each))
+        renamed = replace(model, hierarchy=model.hierarchy.renamed(lab_name))
+        for unrestricted in renamed.suggest(limbs):
+            suggestion = _within_the_schema(unrestricted, activity_names)
+            yield replace(suggestion, suspicions=_not_like_gait(unrestricted))
 
 
 def _not_like_gait(suggestion: Suggestion) -> list[Suspicion]:
-    """The starter is sure of nearly every real stride, so doubt about most says much."""
-    swings = [x for x in suggestion.labels if x.name == suggestion.limb.schema.bout_phase]
-    confidences = np.array([(x.start_confidence, x.end_confidence) for x in swings], dtype=float)
+    """Suspect a limb if the starter is unsure of many swings, as it seldom is of real ones."""
+    swings = [
+        label for label in suggestion.labels if label.name == suggestion.limb.schema.bout_phase
+    ]
+    confidences = np.array(
+        [(label.start_confidence, label.end_confidence) for label in swings], dtype=float
+    )
     if len(swings) < _FEWEST_SWINGS:
         return []
-    of_each = np.nan_to_num(confidences, nan=1).mean(axis=1)
-    unsure = ndimage.uniform_filter1d(of_each, _SWINGS_IN_A_ROW, mode="mirror") < _UNSURE
+    swing_confidences = np.nan_to_num(confidences, nan=1).mean(axis=1)
+    unsure = ndimage.uniform_filter1d(swing_confidences, _SWINGS_IN_A_ROW, mode="mirror") < _UNSURE
     if unsure.mean() < _UNSURE_SHARE:
         return []
     reason = (
@@ -153,39 +183,55 @@ def _not_like_gait(suggestion: Suggestion) -> list[Suspicion]:
     return [Suspicion(reason, spans.hull(swings[i].span for i in np.flatnonzero(unsure)))]
 
 
-def _within_the_schema(suggestion: Suggestion, names: dict[str, str]) -> Suggestion:
-    """Rename what a task does not allow, and leave out the phases that an activity lacks."""
-    limb, schema = suggestion.limb, suggestion.limb.schema
-    own_name = {name: own for own, name in reversed(names.items()) if name != schema.rest_activity}
-    found = [label for label in suggestion.labels if label.track == limb.track("activity")]
+def _allowed_activities(suggestion: Suggestion, starter_names: dict[str, str]) -> list[Label]:
+    """The suggested bouts, with a stand-in for each name that its task does not allow."""
+    limb = suggestion.limb
+    bouts = [label for label in suggestion.labels if label.track == limb.track("activity")]
     activities: list[Label] = []
     for task in limb.task_ranges:
-        allowed = allowed_in(schema, task.name)
-        activities += [
-            replace(x, name=_stand_in(own_name.get(x.name, "rest"), allowed, schema))
-            if x.name not in allowed
-            else x
-            for x in clip(found, [task.span])
-        ]
-    activities = join_equal(activities)
-    phases = [
-        label
-        for phase in schema.labels.get("phase", {})
-        for label in clip(
-            (x for x in suggestion.labels if (x.track, x.name) == (limb.track("phase"), phase)),
-            spans.union(x.span for x in activities if phase in schema.phases_of(x.name)),
-        )
-    ]
-    tracks = [
-        t for t in suggestion.tracks if phases or t in schema.tracks or t != limb.track("phase")
-    ]
+        allowed = allowed_in(limb.schema, task.name)
+        for bout in clip(bouts, [task.span]):
+            if bout.name not in allowed:
+                starter_name = starter_names.get(bout.name, "rest")
+                bout = replace(bout, name=_stand_in(starter_name, allowed, limb.schema))
+            activities.append(bout)
+    return join_equal(activities)
+
+
+def _allowed_phases(suggestion: Suggestion, activities: Sequence[Label]) -> list[Label]:
+    """The suggested phases, cut to the bouts whose activities have them."""
+    schema = suggestion.limb.schema
+    track = suggestion.limb.track("phase")
+    on_the_track = [label for label in suggestion.labels if label.track == track]
+    phases: list[Label] = []
+    for phase in schema.labels.get("phase", {}):
+        room = spans.union(bout.span for bout in activities if phase in schema.phases_of(bout.name))
+        phases += clip((label for label in on_the_track if label.name == phase), room)
+    return in_order(phases)
+
+
+def _within_the_schema(suggestion: Suggestion, lab_names: dict[str, str]) -> Suggestion:
+    """Rename what a task does not allow, and leave out the phases that an activity lacks."""
+    limb = suggestion.limb
+    schema = limb.schema
+    starter_names = {
+        lab_name: starter_name
+        for starter_name, lab_name in reversed(lab_names.items())
+        if lab_name != schema.rest_activity
+    }
+    activities = _allowed_activities(suggestion, starter_names)
+    phases = _allowed_phases(suggestion, activities)
+    tracks = list(suggestion.tracks)
+    phase_track = limb.track("phase")
+    if not phases and phase_track not in schema.tracks:
+        tracks = [track for track in tracks if track != phase_track]
     notes = [
-        f"What the starter takes for {own_name[name]} is suggested as {name}."
+        f"What the starter takes for {starter_names[name]} is suggested as {name}."
         for name in dict.fromkeys(label.name for label in activities)
-        if own_name.get(name, name) != name
+        if starter_names.get(name, name) != name
     ]
     if not limb.side:
         notes.append(f"{inertial_streams(limb)[0].name} was taken to be on a foot or shank.")
     hints = [hint for hint in suggestion.hints if hint.track in tracks]
-    labels = activities + in_order(phases)
+    labels = activities + phases
     return Suggestion(limb, tracks, labels, hints=hints, notes=[*suggestion.notes, *notes])

@@ -22,86 +22,113 @@ from stridemark.models.hhmm.neural.model import NeuralModel
 from stridemark.models.hhmm.neural.training_set import TrainingSet
 from stridemark.models.preprocessing.motion import GYR_SAGITTAL, Motion
 from stridemark.models.rules import Segment
+from stridemark.models.second_opinion import nearest_swings
 
 _AGREE_WITHIN_S = 0.05
-"""After the usual difference between the two is taken off."""
+"""Two boundaries agree within this, after the usual difference between them is taken off."""
+_SAME_SWING_WITHIN_S = 0.25
+_AROUND_A_DISPUTE_S = 0.3
 _SAMPLE_S = 3600.0
-"""Of all limbs together; more changes nothing."""
+"""So much of all limbs together is learnt from; more changes nothing."""
 _PIECE_S = 30.0
 _LEAST_STRIDES = 100
 """Fewer would be learnt by heart."""
-_ROUNDS, _DRAW_FRAMES, _LEARNING_RATE = 8, 30_000, 1.5e-3
+_ROUNDS = 8
+_DRAW_FRAMES = 30_000
+_LEARNING_RATE = 1.5e-3
+
+# The rule on the gyroscope
+_EDGE_SMOOTHING_S = 0.015
+_PEAK_SMOOTHING_S = 0.05
+_LEAST_PEAK_RAD_S = 1
+_SHORTEST_STRIDE_S = 0.5
+_TOE_OFF_WITHIN_S = 0.5
+_CONTACT_WITHIN_S = 0.7
 
 
 def swings_by_rule(motion: Motion) -> np.ndarray:
     """`[swing, (start, end)]`: from the trough before mid-swing to the next zero crossing."""
     from scipy.signal import find_peaks  # Slow to import, and the default model does without.
 
-    grid, found = motion.grid, []
-    rate = ndimage.gaussian_filter1d(motion.values[:, GYR_SAGITTAL], 0.015 * grid.rate_hz)
-    smooth = ndimage.gaussian_filter1d(rate, 0.05 * grid.rate_hz)
-    for peak in find_peaks(smooth, height=1, distance=grid.count(0.5))[0]:
-        first = max(0, peak - grid.count(0.5))
-        if len(crossed := np.flatnonzero(rate[peak : peak + grid.count(0.7)] < 0)):
-            found.append((first + rate[first : peak + 1].argmin(), peak + crossed[0]))
-    return grid.times(np.array(found, dtype=int).reshape(-1, 2))
+    grid = motion.grid
+    sagittal = motion.values[:, GYR_SAGITTAL]
+    rate = ndimage.gaussian_filter1d(sagittal, _EDGE_SMOOTHING_S * grid.rate_hz)
+    smooth = ndimage.gaussian_filter1d(rate, _PEAK_SMOOTHING_S * grid.rate_hz)
+    peaks, _ = find_peaks(smooth, height=_LEAST_PEAK_RAD_S, distance=grid.count(_SHORTEST_STRIDE_S))
+    swings = []
+    for peak in peaks:
+        turning_back = np.flatnonzero(rate[peak : peak + grid.count(_CONTACT_WITHIN_S)] < 0)
+        if len(turning_back):
+            earliest = max(0, peak - grid.count(_TOE_OFF_WITHIN_S))
+            toe_off = earliest + rate[earliest : peak + 1].argmin()
+            swings.append((toe_off, peak + turning_back[0]))
+    return grid.times(np.array(swings, dtype=int).reshape(-1, 2))
 
 
-def _nearest(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    middles = theirs.mean(axis=1)
-    return theirs[np.searchsorted((middles[1:] + middles[:-1]) / 2, ours.mean(axis=1))]
-
-
-def _disputed(ours: np.ndarray, theirs: np.ndarray) -> list[Span]:
-    """Around each swing that only one has, or that the two time differently."""
-    if not len(ours) or not len(theirs):
-        alone = np.vstack([ours, theirs])
+def _disputed(by_model: np.ndarray, by_rule: np.ndarray) -> list[Span]:
+    """The time around each swing that only one opinion has, or that the two time differently."""
+    if not len(by_model) or not len(by_rule):
+        disputed = np.vstack([by_model, by_rule])
     else:
-        apart = ours - _nearest(ours, theirs)
-        differs = np.abs(apart - np.median(apart, axis=0)).max(axis=1) > _AGREE_WITHIN_S
-        unmatched = np.abs((theirs - _nearest(theirs, ours)).mean(axis=1)) > 0.25
-        alone = np.vstack([ours[differs], theirs[unmatched]])
-    return spans.union((start - 0.3, end + 0.3) for start, end in alone.tolist())
+        apart_s = by_model - nearest_swings(by_model, by_rule)
+        differs = np.abs(apart_s - np.median(apart_s, axis=0)).max(axis=1) > _AGREE_WITHIN_S
+        middles_apart_s = (by_rule - nearest_swings(by_rule, by_model)).mean(axis=1)
+        unmatched = np.abs(middles_apart_s) > _SAME_SWING_WITHIN_S
+        disputed = np.vstack([by_model[differs], by_rule[unmatched]])
+    return spans.union(
+        (start - _AROUND_A_DISPUTE_S, end + _AROUND_A_DISPUTE_S) for start, end in disputed.tolist()
+    )
+
+
+def _even_sample(span: Span, seconds: float) -> list[Span]:
+    """Pieces that are spread evenly over a span, and add up to about so many seconds."""
+    start, end = span
+    pieces = int(np.ceil(seconds / _PIECE_S))
+    starts = np.linspace(start, max(start, end - _PIECE_S), pieces)
+    return spans.union((time_s, time_s + _PIECE_S) for time_s in starts.tolist())
 
 
 def _agreed(model: NeuralModel, inputs: Inputs, seconds: float) -> Iterator[tuple[Segment, slice]]:
-    motion, (start, end) = inputs.motion, inputs.motion.limb.span
-    pieces = int(np.ceil(seconds / _PIECE_S))
-    starts = np.linspace(start, max(start, end - _PIECE_S), pieces)
-    sample = spans.union((time_s, time_s + _PIECE_S) for time_s in starts.tolist())
-    segments = model.decode_spans(inputs, sample)[0]
-    swings = np.reshape([(s.start_s, s.end_s) for s in segments if s.phase == "swing"], (-1, 2))
-    free = spans.subtract(sample, _disputed(swings, swings_by_rule(motion)))
+    """The undisputed segments in a sample of a limb, with their frames. A phase must be whole."""
+    motion = inputs.motion
+    sample = _even_sample(motion.limb.span, seconds)
+    segments, _ = model.decode_spans(inputs, sample)
+    swings = np.reshape([segment.span for segment in segments if segment.phase == "swing"], (-1, 2))
+    undisputed = spans.subtract(sample, _disputed(swings, swings_by_rule(motion)))
     for segment in segments:
-        whole = spans.covers(free, (segment.start_s, segment.end_s))
-        if (segment.activity, segment.phase) in model.hierarchy.units and (
-            whole or not segment.phase
-        ):
-            for piece in spans.pieces((segment.start_s, segment.end_s), free):
-                if (frames := motion.grid.frames(piece)).stop > frames.start + 1:
-                    yield segment, frames
+        if segment.unit not in model.hierarchy.units:
+            continue
+        if segment.phase and not spans.covers(undisputed, segment.span):
+            continue
+        for piece in spans.pieces(segment.span, undisputed):
+            frames = motion.grid.frames(piece)
+            if frames.stop > frames.start + 1:
+                yield segment, frames
 
 
 def self_trained(model: NeuralModel, subjects: Subjects, progress: Progress) -> NeuralModel:
     """The model, fine-tuned to some subjects' unlabelled gait if there is enough of it."""
-    training_set, seen, strides = TrainingSet(), {"rest"}, 0
+    training_set = TrainingSet()
+    seen = {"rest"}
+    strides = 0
     for index, limbs in enumerate(subjects):
         progress.update("Learning from the signals", index, len(subjects))
         blind: Sequence[Limb] = [replace(limb, known=Annotation([], {})) for limb in limbs]
         for inputs in model.inputs(blind):
-            found = list(_agreed(model, inputs, _SAMPLE_S / len(subjects) / len(limbs)))
-            training_set.add(inputs, found)
-            seen |= {segment.activity for segment, _ in found}
-            strides += sum(segment.phase == "swing" for segment, _ in found)
+            agreed = list(_agreed(model, inputs, _SAMPLE_S / len(subjects) / len(limbs)))
+            training_set.add(inputs, agreed)
+            seen |= {segment.activity for segment, _ in agreed}
+            strides += sum(segment.phase == "swing" for segment, _ in agreed)
     if strides < _LEAST_STRIDES:
         return model
-    random, states = np.random.default_rng(0), model.states
+    random = np.random.default_rng(0)
+    states = model.states
     network = fit_network(
         lambda: training_set.draw(states, _DRAW_FRAMES, random),
         len(states),
         _ROUNDS,
-        0,
-        model.networks[0],
-        _LEARNING_RATE,
+        seed=0,
+        start=model.networks[0],
+        rate=_LEARNING_RATE,
     )
     return replace(model, fine_tuned=FineTuned.on(network, states, seen))
