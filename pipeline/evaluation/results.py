@@ -46,7 +46,7 @@ class Scores(Figures):
 
 
 class ScoreResult(Scores):
-    """Of `score`."""
+    """The result of `score`."""
 
     recordings: int
     unscored: list[str]
@@ -76,7 +76,7 @@ class Agreement(TypedDict):
 
 
 class AgreeResult(Agreement):
-    """Of `agree`: over the `headline_tracks`, and for each track."""
+    """The result of `agree`: over the `headline_tracks`, and for each track."""
 
     tolerance_ms: float
     headline_tracks: list[str]
@@ -95,9 +95,9 @@ class AuditFigures(TypedDict):
     void: bool
     """Its suggestions have changed, so it shows nothing."""
     subjects: list[str]
-    """Those that it is about."""
+    """The subjects that the audit is about."""
     track: str | None
-    """That it is about, on both sides."""
+    """The track that the audit is about, on both sides."""
     covered: float
     """The share of today's suggested and unseen time that the bound speaks for."""
     sampled: int
@@ -121,10 +121,10 @@ class AuditWindow(TypedDict):
 
 
 class AuditResult(AuditFigures):
-    """Of `audit`."""
+    """The result of `audit`."""
 
     windows: list[AuditWindow]
-    """Those just drawn; without a draw, the pending ones."""
+    """The windows just drawn; without a draw, the pending ones."""
     wanted_bound: float
     more_windows: int | None
-    """To check for the wanted bound, or all that are left; None if the effort is above it."""
+    """How many to check for the wanted bound, or all that are left; None if the effort is above."""

@@ -1,14 +1,18 @@
 """Scoring the labels of one project or export against another's."""
 
 import math
-from collections.abc import Callable
 
 from stridemark.datasets import spans
-from stridemark.datasets.errors import StridemarkError, chosen_subjects, listing
+from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.pipeline.arguments import ProjectLike, Subjects
-from stridemark.pipeline.evaluation.label_sources import label_source, shared_recordings, spelt_like
+from stridemark.pipeline.evaluation.label_sources import (
+    LabelSource,
+    label_source,
+    shared_recordings,
+    spelt_like,
+)
 from stridemark.pipeline.evaluation.metrics import Scoreboard
 from stridemark.pipeline.evaluation.results import ScoreResult, Scores
 
@@ -21,8 +25,48 @@ def check_tolerance(tolerance_ms: float) -> None:
 
 def _with_pauses(annotation: Annotation) -> Annotation:
     """The reviewed labels, vouched for from each track's first to its last."""
-    hulls = {track: [spans.hull(own)] for track, own in annotation.reviewed.items() if own}
+    hulls = {
+        track: [spans.hull(reviewed)] for track, reviewed in annotation.reviewed.items() if reviewed
+    }
     return Annotation(annotation.reviewed_only().labels, hulls)
+
+
+def _in_split(reference: LabelSource, names: list[str], split: str) -> list[str]:
+    """Those of some recordings whose subjects are in a split; an error if there are none."""
+    in_split = []
+    for name in names:
+        subject = reference.recordings[name].subject
+        if reference.splits.get(subject) == split:
+            in_split.append(name)
+    if not in_split:
+        splits = sorted(set(reference.splits.values()))
+        raise StridemarkError(
+            f"{reference.path} has no subjects in a split {split!r}. Its splits are: "
+            f"{listing(splits)}."
+        )
+    return in_split
+
+
+def _scores(
+    predictions: LabelSource,
+    reference: LabelSource,
+    names: list[str],
+    tolerance_ms: float,
+    progress: Progress,
+    *,
+    with_pauses: bool,
+) -> Scores:
+    """Score some recordings. In one that the predictions lack, every boundary is missed."""
+    board = Scoreboard(reference.schema, tolerance_ms)
+    for index, name in enumerate(names):
+        progress.update("Scoring", index, len(names))
+        labels = predictions.annotation(name).labels if name in predictions.recordings else []
+        annotation = reference.annotation(name)
+        if with_pauses:
+            annotation = _with_pauses(annotation)
+        subject, task = reference.recordings[name]
+        board.compare(subject, task, labels, annotation)
+    return board.result()
 
 
 def score(
@@ -40,40 +84,27 @@ def score(
     that only the reference has are `unscored`, unless a benchmark's `split` is asked for.
     """
     check_tolerance(tolerance_ms)
-    with label_source(predicted) as predictions, label_source(reference) as theirs:
-        ours = spelt_like(theirs, predictions)
-        known = (subject for subject, _ in theirs.recordings.values())
-        wanted = chosen_subjects(subjects, known, theirs.path)
-        names = [name for name, (subject, _) in theirs.recordings.items() if subject in wanted]
-        if split is not None:
-            names = [
-                name for name in names if theirs.splits.get(theirs.recordings[name][0]) == split
-            ]
-            if not names:
+    with label_source(predicted) as source, label_source(reference) as truth:
+        predictions = spelt_like(truth, source)
+        names = truth.recordings_of(subjects)
+        if split is None:
+            scored = shared_recordings(predictions, truth, names)
+        else:
+            # A split is scored whole, or leaving out the hard recordings would help.
+            names = _in_split(truth, names, split)
+            scored = names
+        result = _scores(predictions, truth, scored, tolerance_ms, progress, with_pauses=False)
+        if result["effort"] is None:
+            result = _scores(predictions, truth, scored, tolerance_ms, progress, with_pauses=True)
+            if result["effort"] is None:
                 raise StridemarkError(
-                    f"{theirs.path} has no subjects in a split {split!r}. Its splits are: "
-                    f"{listing(sorted(set(theirs.splits.values())))}."
+                    f"{truth.path} has no reviewed boundaries in these recordings to score "
+                    "against. Review some, or check the order: the predictions come first, then "
+                    "the reference."
                 )
-        # A split is scored whole, or leaving out the hard recordings would help.
-        shared = shared_recordings(ours, theirs, names) if split is None else names
-
-        def scored(scope: Callable[[Annotation], Annotation]) -> Scores:
-            board = Scoreboard(theirs.schema, tolerance_ms)
-            for index, name in enumerate(shared):
-                progress.update("Scoring", index, len(shared))
-                labels = ours.annotation(name).labels if name in ours.recordings else []
-                board.compare(*theirs.recordings[name], labels, scope(theirs.annotation(name)))
-            return board.result()
-
-        result = scored(lambda annotation: annotation)
-        if result["effort"] is None and (result := scored(_with_pauses))["effort"] is not None:
             progress.note(
-                f"No two reviewed labels of {theirs.path} touch, so the pauses between them were "
+                f"No two reviewed labels of {truth.path} touch, so the pauses between them were "
                 "scored too."
             )
-    if result["effort"] is None:
-        raise StridemarkError(
-            f"{theirs.path} has no reviewed boundaries in these recordings to score against. "
-            "Review some, or check the order: the predictions come first, then the reference."
-        )
-    return {**result, "recordings": len(shared), "unscored": [n for n in names if n not in shared]}
+    unscored = [name for name in names if name not in scored]
+    return {**result, "recordings": len(scored), "unscored": unscored}

@@ -13,17 +13,18 @@ def _audited(audit: AuditFigures) -> str:
 
 
 def _windows(count: int) -> str:
-    return f"{count:,} random window{'' if count == 1 else 's'}"
+    noun = "window" if count == 1 else "windows"
+    return f"{count:,} random {noun}"
 
 
 def _states_a_bound(audit: AuditFigures) -> bool:
-    """Whether it has one that is worth quoting, for any of today's unseen time."""
+    """Whether an audit has a bound that is worth quoting, for any of today's unseen time."""
     upper = audit["effort_upper"]
     return upper is not None and upper < 1 and audit["covered"] > 0
 
 
 def _covered_share(audit: AuditFigures) -> str:
-    """Rounded down, so that it reads 100 % only if it is all."""
+    """The share that the bound covers, rounded down so that it reads 100 % only if it is all."""
     if audit["covered"] < 0.01:
         return "under 1 %"
     return f"{math.floor(100 * audit['covered'] + 1e-9)} %"
@@ -71,9 +72,10 @@ def audit_sentence(audit: AuditFigures) -> str:
     if audit["track"] is None:
         return "No audit covers what nobody has seen."
     audited = _audited(audit)
-    sentences = (
-        _the_bound(audit, audited) if _states_a_bound(audit) else [_why_no_bound(audit, audited)]
-    )
+    if _states_a_bound(audit):
+        sentences = _the_bound(audit, audited)
+    else:
+        sentences = [_why_no_bound(audit, audited)]
     if audit["errors_gather_in"]:
         sentences.append(f"The errors gather in {listing(audit['errors_gather_in'], 4)}.")
     if audit["pending"]:
@@ -83,7 +85,7 @@ def audit_sentence(audit: AuditFigures) -> str:
 
 
 def in_short(audit: AuditFigures) -> str:
-    """The same in a few words."""
+    """What an audit shows, in a few words."""
     if audit["track"] is None:
         return "Not audited."
     if audit["effort_upper"] is None or not _states_a_bound(audit):

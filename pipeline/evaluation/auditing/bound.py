@@ -14,6 +14,8 @@ import numpy as np
 from scipy import special
 
 _LEVEL = 0.95
+_GROWTH_STEP = 1.02
+"""The factor between the sizes of sample that are tried for a wanted bound."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,11 @@ class Stratum:
 
     @property
     def overlooked(self) -> float:
-        """The errors of as many wholly wrong windows as the draw may well have missed."""
+        """The errors of as many wholly wrong windows as the draw may well have missed.
+
+        If a share p of the windows is wrong, n draws miss them all with the chance (1 - p) ** n.
+        The share taken here is the one for which that chance is 5 %.
+        """
         if len(self.errors) >= self.size:
             return 0.0
         missed_share = 1 - (1 - _LEVEL) ** (1 / len(self.errors))
@@ -47,7 +53,7 @@ class Sample:
     errors: float
     units: float
     variance: float
-    """Of the errors."""
+    """The variance of the weighted total of the errors."""
     next_error: float
     """What one more wrong window would add."""
     overlooked: float
@@ -55,20 +61,25 @@ class Sample:
 
     @classmethod
     def of(cls, strata: Sequence[Stratum], errors_a_unit: int) -> "Sample | None":
-        """None with no true unit. A wrong one is so many errors: two for a misplaced boundary."""
-        if not any(x.units.any() for x in strata):
+        """Weigh and sum the checked windows of some strata; None if they hold no true unit.
+
+        A wrong unit counts as `errors_a_unit` errors: two for a misplaced boundary.
+        """
+        if not any(stratum.units.any() for stratum in strata):
             return None
-        weights = np.concatenate([np.full(len(x.errors), x.weight) for x in strata])
-        errors = weights * np.concatenate([x.errors for x in strata])
-        units = weights * np.concatenate([x.units for x in strata])
-        residuals = errors - errors.sum() / units.sum() * units
-        spread = residuals @ residuals * len(errors) / max(len(errors) - 1, 1)
-        variance = max(spread, weights @ errors)  # No less than that of a Poisson count.
-        usual_error = errors @ errors / errors.sum() if errors.any() else 0.0
-        next_error = max(errors_a_unit * strata[0].weight, usual_error)
-        overlooked = max(x.overlooked for x in strata)
-        totals = (errors.sum(), units.sum(), variance, next_error, overlooked)
-        return cls(*map(float, totals))
+        weights = np.concatenate(
+            [np.full(len(stratum.errors), stratum.weight) for stratum in strata]
+        )
+        errors = weights * np.concatenate([stratum.errors for stratum in strata])
+        units = weights * np.concatenate([stratum.units for stratum in strata])
+        one_wrong_unit = errors_a_unit * strata[0].weight
+        return cls(
+            errors=float(errors.sum()),
+            units=float(units.sum()),
+            variance=_variance(errors, units, weights),
+            next_error=float(max(one_wrong_unit, _usual_error(errors))),
+            overlooked=float(max(stratum.overlooked for stratum in strata)),
+        )
 
     @property
     def rate(self) -> float:
@@ -76,12 +87,20 @@ class Sample:
         return self.errors / self.units
 
     def upper(self, growth: float = 1.0) -> float:
-        """The one-sided 95 % bound; or what it would be with so many times as many windows."""
+        """The one-sided 95 % bound; or what it would be with `growth` times as many windows.
+
+        The total of the errors, with one more wrong window added, is taken to follow the gamma
+        distribution of its mean and variance. The bound is that distribution's 95th percentile, or
+        what the draw may have overlooked if that is more.
+        """
         next_error = self.next_error / growth
         mean = self.errors + next_error
-        scale = (self.variance / growth + next_error**2) / mean
-        gamma_bound = special.gammaincinv(mean / scale, _LEVEL) * scale
-        return float(max(gamma_bound, self.overlooked / growth) / self.units)
+        variance = self.variance / growth + next_error**2
+        scale = variance / mean
+        shape = mean / scale
+        gamma_bound = special.gammaincinv(shape, _LEVEL) * scale
+        most_errors = max(gamma_bound, self.overlooked / growth)
+        return float(most_errors / self.units)
 
     def growth_for(self, wanted: float) -> float | None:
         """How many times as many windows would bring the bound down to that; None if none would."""
@@ -89,5 +108,26 @@ class Sample:
             return None
         growth = 1.0
         while self.upper(growth) > wanted:
-            growth *= 1.02
+            growth *= _GROWTH_STEP
         return growth
+
+
+def _variance(errors: np.ndarray, units: np.ndarray, weights: np.ndarray) -> float:
+    """The variance of the total of some windows' weighted errors.
+
+    It is measured by how far each window lies from the errors that the overall rate gives its
+    units, so it grows when errors come in runs. It is no less than that of a Poisson count.
+    """
+    rate = errors.sum() / units.sum()
+    residuals = errors - rate * units
+    count = len(errors)
+    between_windows = residuals @ residuals * count / max(count - 1, 1)
+    of_a_poisson_count = weights @ errors
+    return float(max(between_windows, of_a_poisson_count))
+
+
+def _usual_error(errors: np.ndarray) -> float:
+    """The weighted errors of the window that an error lies in, averaged over the errors."""
+    if not errors.any():
+        return 0.0
+    return float(errors @ errors / errors.sum())

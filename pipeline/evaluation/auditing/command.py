@@ -1,4 +1,4 @@
-"""`audit`."""
+"""`audit`: drawing windows to check, and saying what the checked ones show."""
 
 import math
 
@@ -22,15 +22,18 @@ from stridemark.pipeline.evaluation.results import AuditResult, AuditWindow
 
 WANTED_BOUND = 0.05
 FIRST_DRAW = 160
-"""Eight screens. With no error in them, the bound is under the wanted one."""
+"""These windows fill eight screens. With no error in them, the bound is under the wanted one."""
 _MOST_REVIEWED_SINCE = 0.2
-"""Of an audit's time, beside its windows. With more, a new audit gives a narrower bound."""
+"""The share of an audit's time that may have been reviewed beside its windows.
+
+With more, a new audit gives a narrower bound.
+"""
 
 _Stretches = dict[Place, list[Span]]
 
 
 def _not_seen_of(project: ProjectStore, recordings: list[str], kind: CycleKind) -> _Stretches:
-    """On the tracks of a kind that have labels, or that an engine has been over."""
+    """What nobody has seen, on the tracks of a kind that have labels or had an engine run."""
     not_seen = {}
     for name in recordings:
         stored = project.stored_labels(name)
@@ -42,7 +45,8 @@ def _not_seen_of(project: ProjectStore, recordings: list[str], kind: CycleKind) 
                 stretches = open_stretches(stored, track, side)
             else:
                 stretches = spans.intersect(stored.not_seen(track), [stored.span])
-            if stretches := spans.without_slivers(stretches):
+            stretches = spans.without_slivers(stretches)
+            if stretches:
                 not_seen[name, track] = stretches
     return not_seen
 
@@ -50,22 +54,26 @@ def _not_seen_of(project: ProjectStore, recordings: list[str], kind: CycleKind) 
 def _not_seen(
     project: ProjectStore, subjects: Subjects, track: str | None
 ) -> tuple[CycleKind, _Stretches] | None:
-    """On the tracks asked for; else on the phases, or the first other kind that has any."""
+    """The kind of track to audit, and what nobody has seen of it; None if no label is unseen.
+
+    It is the track asked for; else the phases, the activities, or the first other kind with any.
+    """
     schema = project.schema
     kinds = [kind_named(schema, track)] if track else list(cycle_kinds(schema).values())
     for kind in sorted(kinds, key=lambda kind: (kind.name != "phase", kind.name != "activity")):
         not_seen = _not_seen_of(project, project.recordings(subjects), kind)
-        if any(x in project.stored_labels(name).labelled_tracks() for name, x in not_seen):
-            return kind, not_seen
+        for recording, track_name in not_seen:
+            if track_name in project.stored_labels(recording).labelled_tracks():
+                return kind, not_seen
     return None
 
 
 def first_draw(project: ProjectStore) -> int:
     """How many windows to advise for a new audit: never more than there will be."""
-    found = _not_seen(project, None, None)
-    if found is None:
+    to_audit = _not_seen(project, None, None)
+    if to_audit is None:
         return 0
-    kind, not_seen = found
+    kind, not_seen = to_audit
     lengths = (end - start for stretches in not_seen.values() for start, end in stretches)
     fewest = sum(math.ceil(length / longest_window_s(kind)) for length in lengths)
     return min(FIRST_DRAW, fewest)
@@ -81,9 +89,11 @@ def _goes_on(project: ProjectStore, state: AuditState, not_seen: _Stretches) -> 
         if spans.without_slivers(spans.subtract(stretches, audited)):
             return False
     whole_s = reviewed_s = 0.0
-    for place, x in state.tracks.items():
-        whole_s += spans.total(x.stretches)
-        reviewed_s += spans.total(spans.subtract(x.stretches, x.drawn + not_seen.get(place, [])))
+    for place, track_state in state.tracks.items():
+        drawn_or_unseen = track_state.drawn + not_seen.get(place, [])
+        reviewed = spans.subtract(track_state.stretches, drawn_or_unseen)
+        whole_s += spans.total(track_state.stretches)
+        reviewed_s += spans.total(reviewed)
     return reviewed_s <= _MOST_REVIEWED_SINCE * whole_s
 
 
@@ -104,10 +114,10 @@ def _draw(project: ProjectStore, count: int, seed: int | None, progress: Progres
     state = audit_state(project)
     assert state is not None
     tracks = state.tracks.values()
-    places = [place for place, x in state.tracks.items() for _ in x.frame.windows]
-    times = np.concatenate([x.frame.windows for x in tracks])
-    strata = np.concatenate([x.frame.strata for x in tracks])
-    is_drawn = np.concatenate([x.is_drawn for x in tracks])
+    places = [place for place, track in state.tracks.items() for _ in track.frame.windows]
+    times = np.concatenate([track.frame.windows for track in tracks])
+    strata = np.concatenate([track.frame.strata for track in tracks])
+    is_drawn = np.concatenate([track.is_drawn for track in tracks])
     indices = drawn_next(strata, is_drawn, count, np.random.default_rng(seed))
     if len(indices) < count:
         progress.note(f"Only {len(indices):,} windows were left to draw.")
@@ -120,13 +130,13 @@ def _new_tracks(
     project: ProjectStore, subjects: Subjects, track: str | None, progress: Progress
 ) -> dict[Place, AuditedTrack]:
     """What a new audit would be about; nothing if the latest can go on."""
-    found = _not_seen(project, subjects, track)
-    if found is None:
+    to_audit = _not_seen(project, subjects, track)
+    if to_audit is None:
         raise StridemarkError(
             f"{project.path} has nothing to audit: no label is only suggested, or accepted unseen. "
             "Suggest a batch first."
         )
-    kind, not_seen = found
+    kind, not_seen = to_audit
     state = audit_state(project)
     if state and not state.changed:
         if _goes_on(project, state, not_seen):

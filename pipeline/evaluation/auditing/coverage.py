@@ -29,9 +29,12 @@ from stridemark.pipeline.evaluation.results import AuditFigures
 _PLAINLY_BAD = 0.5
 """Under this effort, a bound over 100 % says only that the sample is too small."""
 _LEAST_LEFT = 0.05
-"""Of the undrawn windows. Once fewer are left unseen, the bound says nothing of those."""
+"""Once less than this share of the undrawn windows is unseen, the bound says nothing of them."""
 _FEWEST_TO_GATHER = 3
+"""A subject with fewer wrong windows is never named as one in whom errors gather."""
 _BY_CHANCE = 0.05
+"""The chance of naming any subject so, if errors are in truth spread evenly."""
+_BOUNDARIES_A_STRIDE = 2.0
 
 
 @dataclass(frozen=True)
@@ -47,8 +50,10 @@ class Coverage:
 
     def more_windows(self, wanted: float) -> int | None:
         """How many more to check for a bound, as far as there are any; None if none would do."""
+        if self.sample is None:
+            return None
         figures = self.figures
-        growth = self.sample.growth_for(wanted / self.widening) if self.sample else None
+        growth = self.sample.growth_for(wanted / self.widening)
         if growth is None:
             return None
         needed = math.ceil((growth - 1) * figures["sampled"])
@@ -58,7 +63,8 @@ class Coverage:
 def _recorded(stored: StoredLabels, side: str) -> Span:
     """When a side has signals or labels. One foot's sensor often stops before the other's."""
     signals = streams.side_spans(stored.database, stored.recording).get(side, stored.span)
-    labels = stored.rows("start_s, end_s", stored.schema.usual_track("activity", side), ALWAYS)
+    activity_track = stored.schema.usual_track("activity", side)
+    labels = stored.rows("start_s, end_s", activity_track, ALWAYS)
     start, end = spans.hull([signals, *labels])
     return max(start, stored.span[0]), min(end, stored.span[1])
 
@@ -70,7 +76,10 @@ def open_stretches(
     beside = (stored.schema.track_for(role, side) for role in ("activity", "phase"))
     stretches: list[Span] = []
     for name in filter(None, {track, *beside}):
-        stretches += stored.spans(name, kind="unseen") if accepted_only else stored.not_seen(name)
+        if accepted_only:
+            stretches += stored.spans(name, kind="unseen")
+        else:
+            stretches += stored.not_seen(name)
     inside = spans.intersect(stretches, [_recorded(stored, side)])
     return spans.without_slivers(spans.subtract(inside, stored.seen(track)))
 
@@ -101,24 +110,36 @@ def _stratum_of(state: AuditState, window: Window) -> int:
 def _samples(
     tracks: Collection[TrackState], tallies: np.ndarray, strata: np.ndarray
 ) -> tuple[Sample | None, Sample | None]:
-    """That of the boundaries, and that of the strides.
+    """The sample of the boundaries and that of the strides, from the checked windows.
+
+    `tallies` is `[window, field of a Tally]`, and `strata` has each window's stratum.
+    """
+    of_boundaries = []
+    of_strides = []
+    for stratum in np.unique(strata):
+        size = sum(int((track.frame.strata == stratum).sum()) for track in tracks)
+        errors, boundaries, wrong_strides = tallies[strata == stratum].T
+        strides = boundaries / _BOUNDARIES_A_STRIDE
+        worst_errors, worst_strides = _at_worst(stratum, boundaries)
+        of_boundaries.append(Stratum(errors, boundaries, size, worst_errors))
+        of_strides.append(Stratum(wrong_strides, strides, size, worst_strides))
+    return Sample.of(of_boundaries, errors_a_unit=2), Sample.of(of_strides, errors_a_unit=1)
+
+
+def _at_worst(stratum: int, boundaries: np.ndarray) -> tuple[float, float]:
+    """The errors and wrong strides of a wholly wrong window, given the checked ones' boundaries.
 
     At worst, a labelled window has all its boundaries misplaced, and a moving one lacks a swing.
     What a still one hides counts only once it is found.
     """
-    of_boundaries, of_strides = [], []
-    for stratum in np.unique(strata):
-        size = sum(int((track.frame.strata == stratum).sum()) for track in tracks)
-        errors, boundaries, wrong_strides = tallies[strata == stratum].T
-        worst_errors = worst_strides = 0.0
-        if stratum == LABELLED:
-            usual = np.mean(boundaries[boundaries > 0]) if boundaries.any() else 2.0
-            worst_errors, worst_strides = 2 * usual, usual / 2
-        elif stratum == MOVING:
-            worst_errors, worst_strides = 2.0, 1.0
-        of_boundaries.append(Stratum(errors, boundaries, size, worst_errors))
-        of_strides.append(Stratum(wrong_strides, boundaries / 2, size, worst_strides))
-    return Sample.of(of_boundaries, errors_a_unit=2), Sample.of(of_strides, errors_a_unit=1)
+    if stratum == MOVING:
+        return _BOUNDARIES_A_STRIDE, 1.0
+    if stratum != LABELLED:
+        return 0.0, 0.0
+    usual_boundaries = _BOUNDARIES_A_STRIDE
+    if boundaries.any():
+        usual_boundaries = float(np.mean(boundaries[boundaries > 0]))
+    return 2 * usual_boundaries, usual_boundaries / _BOUNDARIES_A_STRIDE
 
 
 def _widening(
@@ -127,10 +148,12 @@ def _widening(
     """What a bound must be multiplied by to hold for what is left; None if too little is.
 
     What was taken out since the draw may have been the best part. The bound on all the errors
-    still holds, so at worst all but those found in that part lie in the rest.
+    still holds, so at worst all but those found in that part lie in the rest. As the whole is the
+    mean of its two parts, upper = share_out * effort_out + (1 - share_out) * upper_left, and the
+    factor is upper_left / upper. The shares are of the windows that are not still.
     """
     drawn = left = taken_out = 0
-    out: list[tuple[TrackState, np.ndarray]] = []
+    windows_out: list[tuple[TrackState, np.ndarray]] = []
     for place, track in tracks.items():
         windows = track.frame.windows
         is_moving = track.frame.strata != STILL
@@ -140,29 +163,49 @@ def _widening(
         drawn += int((is_moving & is_drawn).sum())
         left += int((is_moving & is_left).sum())
         taken_out += int((is_moving & is_out).sum())
-        out.append((track, windows[is_out]))
+        windows_out.append((track, windows[is_out]))
     if not taken_out:
         return 1.0
     if left < _LEAST_LEFT * (left + taken_out):
         return None
-    tallies = [
-        tally(track.suggested, track.now, stretch)
-        for track, windows in out
-        for stretch in spans.union(map(tuple, windows.tolist()))
-    ]
-    effort_out = sum(x.errors for x in tallies) / max(1, sum(x.boundaries for x in tallies))
+    effort_out = _effort_in(windows_out)
     share_out = taken_out / (drawn + left + taken_out)
-    return max(1.0, (1 - share_out * effort_out / upper) / (1 - share_out))
+    share_of_errors_out = share_out * effort_out / upper
+    return max(1.0, (1 - share_of_errors_out) / (1 - share_out))
+
+
+def _effort_in(windows_by_track: Sequence[tuple[TrackState, np.ndarray]]) -> float:
+    """The errors that were mended in some windows of some tracks, over their true boundaries."""
+    tallies = []
+    for track, windows in windows_by_track:
+        for stretch in _joined(windows):
+            tallies.append(tally(track.suggested, track.now, stretch))
+    errors = sum(counted.errors for counted in tallies)
+    boundaries = sum(counted.boundaries for counted in tallies)
+    return errors / max(1, boundaries)
+
+
+def _joined(windows: np.ndarray) -> list[Span]:
+    """The stretches that some `windows[window, (start, end)]` make up."""
+    return spans.union(map(tuple, windows.tolist()))
 
 
 def _where_errors_gather(subjects: Sequence[str], tallies: Sequence[Tally]) -> list[str]:
-    """Those with more of the wrong windows than chance would give any subject of their size."""
+    """The subjects with more of the wrong windows than chance would give any of their size.
+
+    `subjects` has that of each checked window. If errors were spread evenly, a subject's count of
+    wrong windows would be binomial, by their share of the windows. The level of that test is
+    divided among the subjects, since each is tested (Bonferroni's correction).
+    """
     windows = Counter(subjects)
-    wrong = Counter(x for x, counted in zip(subjects, tallies, strict=True) if counted.errors)
+    wrong_windows = Counter(
+        subject for subject, counted in zip(subjects, tallies, strict=True) if counted.errors
+    )
     named = []
-    for subject, count in wrong.most_common():
-        chance = special.bdtrc(count - 1, wrong.total(), windows[subject] / windows.total())
-        if count >= _FEWEST_TO_GATHER and chance < _BY_CHANCE / len(windows):
+    for subject, count in wrong_windows.most_common():
+        share = windows[subject] / windows.total()
+        chance_of_so_many = special.bdtrc(count - 1, wrong_windows.total(), share)
+        if count >= _FEWEST_TO_GATHER and chance_of_so_many < _BY_CHANCE / len(windows):
             named.append(subject)
     return named
 
@@ -190,7 +233,22 @@ def _drawn_from(track: TrackState, strata: np.ndarray) -> list[Span]:
     is_among = np.isin(track.frame.strata, strata)
     if is_among.all():
         return track.stretches
-    return spans.union(map(tuple, track.frame.windows[is_among].tolist()))
+    return _joined(track.frame.windows[is_among])
+
+
+def _spoken_for(
+    tracks: dict[Place, TrackState], strata: np.ndarray, today: dict[Place, list[Span]]
+) -> dict[Place, list[Span]]:
+    """The part of today's unseen time that windows of some strata were drawn from."""
+    stretches = {}
+    for place, track in tracks.items():
+        stretches[place] = spans.intersect(_drawn_from(track, strata), today.get(place, []))
+    return stretches
+
+
+def _tally_of(state: AuditState, window: Window) -> Tally:
+    track = state.tracks[window.place]
+    return tally(track.suggested, track.now, window.span)
 
 
 def _seconds(stretches: dict[Place, list[Span]]) -> float:
@@ -211,11 +269,15 @@ def coverage_of(
             figures["void"] = state is not None
             return Coverage(figures, {}, [])
         subject_of = {row.name: row.subject for row in project.rows(subjects)}
-        tracks = {place: x for place, x in state.tracks.items() if place[0] in subject_of}
-        names = [track for _, track in tracks if track in project.schema.tracks]
-        if not names:
+        tracks = {
+            (recording, name): track
+            for (recording, name), track in state.tracks.items()
+            if recording in subject_of
+        }
+        track_names = [name for _, name in tracks if name in project.schema.tracks]
+        if not track_names:
             return Coverage(figures, {}, [])
-        kind = kind_named(project.schema, names[0])
+        kind = kind_named(project.schema, track_names[0])
         today = _open_today(project, list(subject_of), kind, accepted_only)
 
     windows = [window for window in state.audit.windows if window.place in tracks]
@@ -226,32 +288,33 @@ def coverage_of(
     figures["checked"] = len(windows) - len(pending)
     figures["pending"] = len(pending)
     figures["sampled"] = len(sampled)
-    figures["undrawn"] = sum(len(x.frame.windows) for x in tracks.values()) - len(windows)
+    figures["undrawn"] = sum(len(track.frame.windows) for track in tracks.values()) - len(windows)
 
-    tallies = [tally(tracks[x.place].suggested, tracks[x.place].now, x.span) for x in sampled]
+    tallies = [_tally_of(state, window) for window in sampled]
     strata = np.array([_stratum_of(state, window) for window in sampled], dtype=int)
     sample, of_strides = _samples(tracks.values(), np.reshape(tallies, (-1, 3)), strata)
     if sample is None:
         return Coverage(figures, {}, pending)
     widening = _widening(tracks, today, sample.upper())
-    upper = sample.upper() * (widening or 1.0)
-    if upper > 1 and sample.rate < _PLAINLY_BAD:
-        if len(sampled) < figures["checked"]:
-            return Coverage(figures, {}, pending)
-        figures["effort"] = sample.rate
-        return Coverage(figures, {}, pending, sample, widening or 1.0)
-
+    is_enough_left = widening is not None
+    if widening is None:
+        widening = 1.0
+    upper = sample.upper() * widening
+    is_too_small = upper > 1 and sample.rate < _PLAINLY_BAD
+    is_out_of_order = len(sampled) < figures["checked"]
+    if is_too_small and is_out_of_order:
+        return Coverage(figures, {}, pending)
     figures["effort"] = sample.rate
+    if is_too_small:
+        return Coverage(figures, {}, pending, sample, widening)
+
     figures["effort_upper"] = upper
     if of_strides and kind.phase == "swing":
         figures["wrong_strides"] = min(1.0, of_strides.rate)
-        figures["wrong_strides_upper"] = min(1.0, of_strides.upper() * (widening or 1.0))
-    walkers = [subject_of[window.place[0]] for window in sampled]
-    figures["errors_gather_in"] = _where_errors_gather(walkers, tallies)
-    stretches = {}
-    for place, track in tracks.items() if widening else ():
-        drawn_from = _drawn_from(track, strata)
-        stretches[place] = spans.intersect(drawn_from, today.get(place, []))
+        figures["wrong_strides_upper"] = min(1.0, of_strides.upper() * widening)
+    window_subjects = [subject_of[window.place[0]] for window in sampled]
+    figures["errors_gather_in"] = _where_errors_gather(window_subjects, tallies)
+    stretches = _spoken_for(tracks, strata, today) if is_enough_left else {}
     open_s = _seconds(today)
     figures["covered"] = round(_seconds(stretches) / open_s, 4) if open_s else 1.0
-    return Coverage(figures, stretches, pending, sample, widening or 1.0)
+    return Coverage(figures, stretches, pending, sample, widening)

@@ -10,7 +10,7 @@ from stridemark.datasets.analysis.label_arrays import FIELDS, Columns
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store.audits import Named
 from stridemark.datasets.store.stored_labels import ALWAYS, Layer, StoredLabels
-from stridemark.pipeline.evaluation.metrics import match
+from stridemark.pipeline.evaluation.metrics import distinct_times, match
 
 TOLERANCE_S = 0.05
 
@@ -25,22 +25,20 @@ class Version:
 
     @classmethod
     def read(cls, stored: StoredLabels, track: str, layer: Layer = "labels") -> "Version":
-        """As it is stored now. Equal ranges that touch are one label."""
+        """Read a track as it is stored now. Equal ranges that touch are one label."""
         columns = Columns.of(stored.rows(FIELDS, track, ALWAYS, layer))
         rows = columns.rows
-        start, end = rows["start"], rows["end"]
-        is_range = end > start
-        goes_on = np.abs(start[1:] - end[:-1]) <= EPSILON_S
-        goes_on &= (rows["code"][1:] == rows["code"][:-1]) & is_range[1:] & is_range[:-1]
-        is_first = np.r_[True, ~goes_on][: len(rows)]
-        is_last = np.r_[~goes_on, True][: len(rows)]
-        times = np.column_stack([start[is_first], end[is_last]])
-        edges = np.sort(times.ravel())
-        boundaries = edges[np.diff(edges, prepend=-np.inf) > EPSILON_S]
-        return cls(Named(times, columns.named(rows[is_first])), boundaries)
+        goes_on = _goes_on_in_the_next(rows)
+        is_first = np.ones(len(rows), dtype=bool)
+        is_first[1:] = ~goes_on
+        is_last = np.ones(len(rows), dtype=bool)
+        is_last[:-1] = ~goes_on
+        times = np.column_stack([rows["start"][is_first], rows["end"][is_last]])
+        labels = Named(times, columns.named(rows[is_first]))
+        return cls(labels, distinct_times(times.ravel()))
 
     def boundaries_in(self, window: Span, margin_s: float) -> np.ndarray:
-        """Those in a window, or within a margin of it."""
+        """The boundaries in a window that is widened by a margin, or narrowed by a negative one."""
         first, last = np.searchsorted(self.boundaries, (window[0] - margin_s, window[1] + margin_s))
         return self.boundaries[first:last]
 
@@ -50,13 +48,22 @@ class Version:
         return np.flatnonzero((starts < window[1] + margin_s) & (ends > window[0] - margin_s))
 
 
+def _goes_on_in_the_next(rows: np.ndarray) -> np.ndarray:
+    """For each label but the last, whether it and the next are ranges of one name that touch."""
+    is_range = rows["end"] > rows["start"]
+    are_ranges = is_range[1:] & is_range[:-1]
+    do_touch = np.abs(rows["start"][1:] - rows["end"][:-1]) <= EPSILON_S
+    have_one_name = rows["code"][1:] == rows["code"][:-1]
+    return are_ranges & do_touch & have_one_name
+
+
 class Tally(NamedTuple):
-    """Of one stretch."""
+    """What was wrong in one stretch, and out of how much."""
 
     errors: float
     """False and missed boundaries, and two for each wrong name."""
     boundaries: int
-    """The true ones."""
+    """How many true boundaries it has."""
     wrong_strides: int
     """Swings that were false, missed or misplaced."""
 
@@ -75,19 +82,31 @@ def _misnamed(suggested: Version, true: Version, window: Span) -> float:
         inside = whole.clip(*window)
         is_in_place = (np.abs(rival_times - inside) <= TOLERANCE_S + EPSILON_S).all(axis=1)
         names = suggested.labels.names[rivals[is_in_place]]
-        if len(names) and true.labels.names[index] not in names:
-            misnamed += np.ptp(inside) / np.ptp(whole) if np.ptp(whole) else 1.0
+        if not len(names) or true.labels.names[index] in names:
+            continue
+        length_s = np.ptp(whole)
+        if length_s:
+            misnamed += np.ptp(inside) / length_s
+        else:
+            misnamed += 1.0
     return float(misnamed)
 
 
 def tally(suggested: Version, true: Version, window: Span) -> Tally:
-    """The errors in a window. A boundary's partner may lie just beyond it."""
-    ours = suggested.boundaries_in(window, -2 * EPSILON_S)
-    theirs = true.boundaries_in(window, -2 * EPSILON_S)
-    ours_around = suggested.boundaries_in(window, 2 * TOLERANCE_S)
-    theirs_around = true.boundaries_in(window, 2 * TOLERANCE_S)
-    false = len(ours) - len(match(ours, theirs_around, TOLERANCE_S))
-    missed = len(theirs) - len(match(ours_around, theirs, TOLERANCE_S))
+    """Count the errors in a window. A boundary's partner may lie just beyond it.
+
+    A stride has two boundaries, and a false or a missed one makes two errors. So half the errors,
+    rounded up, are counted as wrong strides, up to as many as the window holds.
+    """
+    suggested_inside = suggested.boundaries_in(window, -2 * EPSILON_S)
+    true_inside = true.boundaries_in(window, -2 * EPSILON_S)
+    suggested_around = suggested.boundaries_in(window, 2 * TOLERANCE_S)
+    true_around = true.boundaries_in(window, 2 * TOLERANCE_S)
+    false = len(suggested_inside) - len(match(suggested_inside, true_around, TOLERANCE_S))
+    missed = len(true_inside) - len(match(suggested_around, true_inside, TOLERANCE_S))
     errors = false + missed + 2 * _misnamed(suggested, true, window)
-    strides = math.ceil(max(len(ours), len(theirs)) / 2)
-    return Tally(errors, len(theirs), min(strides, math.ceil(errors / 2)))
+
+    most_boundaries = max(len(suggested_inside), len(true_inside))
+    strides = math.ceil(most_boundaries / 2)
+    wrong_strides = min(strides, math.ceil(errors / 2))
+    return Tally(errors, len(true_inside), wrong_strides)

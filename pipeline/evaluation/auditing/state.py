@@ -1,5 +1,6 @@
 """Where the latest audit stands. It is worked out from the labels, so undo takes it along."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,21 +33,20 @@ class TrackState:
 
     def index_of(self, window: Span) -> int:
         """A drawn window's place in the frame."""
-        return int(np.searchsorted(self.frame.windows[:, 0], sum(window) / 2)) - 1
+        middle_s = sum(window) / 2
+        return int(np.searchsorted(self.frame.windows[:, 0], middle_s)) - 1
 
     @property
     def is_drawn(self) -> np.ndarray:
-        """For each window of the frame."""
+        """For each window of the frame, whether it has been drawn."""
         return spans.inside(self.frame.windows.mean(axis=1), self.drawn)
 
     def has_moved(self) -> bool:
         """Whether a boundary has come, gone or moved in time that is still unseen."""
         widened = ((start - _SEAM_S, end + _SEAM_S) for start, end in self.seen)
         unseen = spans.subtract(self.stretches, widened)
-        before, after = (
-            version.boundaries[spans.inside(version.boundaries, unseen, 2 * EPSILON_S)]
-            for version in (self.suggested, self.now)
-        )
+        before = _boundaries_inside(self.suggested, unseen)
+        after = _boundaries_inside(self.now, unseen)
         return len(before) != len(after) or not np.allclose(before, after, rtol=0, atol=EPSILON_S)
 
     def has_new_names(self) -> bool:
@@ -55,42 +55,56 @@ class TrackState:
         after = self.now.labels
         if np.array_equal(before.names, after.names):
             return False
-        audited = set(zip(map(tuple, before.times.tolist()), before.names, strict=True))
-        places = {span for span, _ in audited}
+        audited = set(_spans_and_names(before))
+        audited_spans = {span for span, _ in audited}
         looked_at = spans.union([*self.seen, *self.drawn])
-        for span, name in zip(map(tuple, after.times.tolist()), after.names, strict=True):
-            if span in places and (span, name) not in audited:
+        for span, name in _spans_and_names(after):
+            if span in audited_spans and (span, name) not in audited:
                 around = (span[0] - _SEAM_S, span[1] + _SEAM_S)
                 if spans.pieces(around, self.stretches) and not spans.pieces(around, looked_at):
                     return True
         return False
 
 
+def _boundaries_inside(version: Version, stretches: list[Span]) -> np.ndarray:
+    return version.boundaries[spans.inside(version.boundaries, stretches, 2 * EPSILON_S)]
+
+
+def _spans_and_names(labels: Named) -> Iterator[tuple[Span, str]]:
+    label_spans = map(tuple, labels.times.tolist())
+    return zip(label_spans, labels.names, strict=True)
+
+
 @dataclass(frozen=True, eq=False)
 class AuditState:
-    """It is void if suggestions that it is about have `changed` in any recording."""
+    """An audit and its tracks. It is void if its suggestions have `changed` in any recording."""
 
     audit: Audit
     tracks: dict[Place, TrackState]
     changed: list[str]
 
     def is_checked(self, window: Window) -> bool:
-        """Whether someone has seen all of it."""
+        """Whether someone has seen all of a window."""
         return _is_seen(window.span, self.tracks[window.place].seen)
 
 
 def _is_seen(window: Span, seen: list[Span]) -> bool:
     if spans.covers(seen, window):
         return True
-    seen_of_it = spans.pieces(window, seen)
-    return bool(seen_of_it) and not spans.without_slivers(spans.subtract([window], seen_of_it))
+    seen_parts = spans.pieces(window, seen)
+    if not seen_parts:
+        return False
+    unseen_parts = spans.subtract([window], seen_parts)
+    return not spans.without_slivers(unseen_parts)
 
 
 def _under_todays_names(labels: Named, track: str, renamings: Renamings) -> Named:
     names = labels.names.copy()
-    for name in set(labels.names) if renamings.steps else ():
-        if renamed := renamings.label(track, name):
-            names[labels.names == name] = renamed[1]
+    if renamings.steps:
+        for name in set(labels.names):
+            if renamed := renamings.label(track, name):
+                _, new_name = renamed
+                names[labels.names == name] = new_name
     return Named(labels.times, names)
 
 
@@ -101,9 +115,8 @@ def _track_state(
     stored = project.stored_labels(name)
     if audited.frame is None or audited.labels is None:
         is_slow = stored.schema.track(track).role in ("activity", "task")
-        windows = evenly_cut(
-            audited.spans, _EARLIER_SLOW_WINDOW_S if is_slow else _EARLIER_WINDOW_S
-        )
+        longest_s = _EARLIER_SLOW_WINDOW_S if is_slow else _EARLIER_WINDOW_S
+        windows = evenly_cut(audited.spans, longest_s)
         frame = Frame(windows, np.full(len(windows), audits.LABELLED))
         labels = Version.read(stored, track, "originals").labels
     else:
@@ -118,7 +131,7 @@ def _track_state(
 
 
 def audit_state(project: ProjectStore) -> AuditState | None:
-    """None if no audit was ever drawn."""
+    """Where the latest audit stands; None if no audit was ever drawn."""
     with project.database.transaction(write=False):
         audit = audits.latest(project.database)
         if audit is None:
@@ -130,12 +143,15 @@ def audit_state(project: ProjectStore) -> AuditState | None:
             place: _track_state(project, audit, place, audited, drawn[place])
             for place, audited in audit.tracks.items()
         }
-    changed = (name for (name, _), x in tracks.items() if x.has_moved() or x.has_new_names())
+    changed = []
+    for (recording, _), track in tracks.items():
+        if track.has_moved() or track.has_new_names():
+            changed.append(recording)
     return AuditState(audit, tracks, list(dict.fromkeys(changed)))
 
 
 def pending_windows(project: ProjectStore) -> list[Window]:
-    """Those still to be checked. It is quick, as it does not look whether the audit is void."""
+    """The windows still to be checked. This is quick, as it does not ask if the audit is void."""
     windows = audits.latest_windows(project.database)
     places = {window.place for window in windows}
     seen = {(name, track): project.stored_labels(name).seen(track) for name, track in places}
@@ -144,5 +160,7 @@ def pending_windows(project: ProjectStore) -> list[Window]:
 
 def is_under_way(project: ProjectStore) -> bool:
     """Whether windows of a valid audit wait to be checked."""
-    state = audit_state(project) if pending_windows(project) else None
+    if not pending_windows(project):
+        return False
+    state = audit_state(project)
     return state is not None and not state.changed
