@@ -35,6 +35,7 @@ Sides = dict[str, dict[Place, str]]
 
 
 def engines_of(sides: Sides, subjects: Sequence[str]) -> set[str]:
+    """The engines that any limb of some subjects is given to."""
     return {engine for subject in subjects for engine in sides[subject].values()}
 
 
@@ -45,8 +46,33 @@ def _engine_and_offsets(
     engine, source = make_engine(project, "hhmm" if method else name)
     if method is None or method == "hhmm":
         return engine, source, offsets_of(project, engine, source)
-    offsets = offsets_of(project, timer_of(method), "starter" if method == "starter" else "edges")
+    timer_source = "starter" if method == "starter" else "edges"
+    offsets = offsets_of(project, timer_of(method), timer_source)
     return engine_of(method, engine), source_of(method, source), offsets
+
+
+def _runs(
+    assigned: set[str], leg_methods: Mapping[Sensors, Method]
+) -> dict[tuple[str, Method | None], set[str]]:
+    """For each engine and method to run, in order, which of the names in a `Sides` it serves."""
+    methods: dict[str, Method] = {"hhmm": "hhmm"}
+    methods.update(leg_methods.items())
+    runs: dict[tuple[str, Method | None], set[str]] = {}
+    for name in (*SENSORS, *METHODS):
+        if name in assigned:
+            engine_and_method = ("hhmm", methods[name]) if name in methods else (name, None)
+            runs.setdefault(engine_and_method, set()).add(name)
+    return runs
+
+
+def _places_elsewhere(sides: Sides, subjects: Sequence[str], served: set[str]) -> set[Place]:
+    """The limbs of some subjects that a run does not serve."""
+    places = set()
+    for subject in subjects:
+        for place, name in sides[subject].items():
+            if name not in served:
+                places.add(place)
+    return places
 
 
 def suggest_by_sides(
@@ -54,42 +80,39 @@ def suggest_by_sides(
     sides: Sides,
     members: Sequence[str],
     clustered: Sequence[str],
-    chosen: Mapping[Sensors, Method],
+    leg_methods: Mapping[Sensors, Method],
     workers: Workers,
     progress: Progress,
 ) -> SuggestResult:
-    """Run each engine on the sides that are given to it, and on legs the `chosen` methods."""
-    methods: dict[str, Method] = {"hhmm": "hhmm"}
-    methods.update(chosen.items())
-    runs: dict[tuple[str, Method | None], list[str]] = {}
-    for name in (*SENSORS, *METHODS):
-        if name in engines_of(sides, members):
-            engine_and_method = ("hhmm", methods[name]) if name in methods else (name, None)
-            runs.setdefault(engine_and_method, []).append(name)
+    """Run each engine on the sides that are given to it, and on each kind of leg its method."""
     batch = uuid.uuid4().hex
     results = []
-    for (name, method), given in runs.items():
+    for (name, method), served in _runs(engines_of(sides, members), leg_methods).items():
         candidates = [*members, *clustered] if name == "kmeans" else members
-        subjects = [s for s in sides if s in candidates and set(given) & set(sides[s].values())]
-        elsewhere = {place for s in subjects for place, x in sides[s].items() if x not in given}
+        subjects = [
+            subject
+            for subject in sides
+            if subject in candidates and served & engines_of(sides, [subject])
+        ]
+        elsewhere = _places_elsewhere(sides, subjects, served)
         engine, source, offsets = _engine_and_offsets(project, name, method)
-        results.append(
-            run_engine(
-                project,
-                engine,
-                source,
-                subjects,
-                workers,
-                progress,
-                None,
-                elsewhere,
-                offsets,
-                batch,
-            )
+        result = run_engine(
+            project,
+            engine,
+            source,
+            subjects,
+            workers,
+            progress,
+            elsewhere=elsewhere,
+            offsets=offsets,
+            run=batch,
         )
+        results.append(result)
+    sources = [result["engine"] for result in results if result["engine"]]
+    suggested = {subject for result in results for subject in result["subjects"]}
     return {
-        "engine": " + ".join(filter(None, (result["engine"] for result in results))) or None,
-        "subjects": [s for s in members if any(s in result["subjects"] for result in results)],
+        "engine": " + ".join(sources) or None,
+        "subjects": [subject for subject in members if subject in suggested],
         "recordings": sum(result["recordings"] for result in results),
         "labels": sum(result["labels"] for result in results),
         "skipped": [problem for result in results for problem in result["skipped"]],

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from stridemark.datasets import spans
 from stridemark.datasets.errors import StridemarkError
@@ -49,8 +50,13 @@ class Choice:
 
     @classmethod
     def in_project(cls, project: ProjectStore, model_wanted: bool) -> "Choice":
-        """Off the legs, the model is trained only for phases, or if one is wanted by name."""
-        for_model, for_chain, off_the_legs = [], [], False
+        """Sort a project's reviewed subjects.
+
+        Off the legs, the model is trained only for phases, or if one is wanted by name.
+        """
+        for_model = []
+        for_chain = []
+        off_the_legs = False
         for subject in reviewed_subjects(project):
             for limb in subject_limbs(project, subject):
                 if not (limb.reviewed("activity") or limb.reviewed("phase")):
@@ -65,7 +71,7 @@ class Choice:
         return cls(list(dict.fromkeys(for_model)), list(dict.fromkeys(for_chain)), off_the_legs)
 
     def engine_for(self, limb: Limb) -> str:
-        """The best that can run; or the leg's `Sensors`, if that has yet to be measured.
+        """The best engine that can run; or the leg's `Sensors`, if the best is yet to be measured.
 
         An error if only a slip in the schema prevents it.
         """
@@ -81,10 +87,18 @@ class Choice:
         return "kmeans"
 
 
-def waiting_limbs(
+class Assignment(NamedTuple):
+    """A limb, its engine, and whether it has time that the engine has yet to suggest for."""
+
+    limb: Limb
+    engine: str
+    waits: bool
+
+
+def assignments(
     project: ProjectStore, subject: str, choice: Choice, failed: Callable[[str], None]
-) -> Iterator[tuple[Limb, str, bool]]:
-    """Each limb, its engine, and whether it has time that the engine has yet to suggest for."""
+) -> Iterator[Assignment]:
+    """Give each limb of a subject to an engine."""
     states: dict[str, dict[str, SideState]] = {}
     for limb in subject_limbs(project, subject, failed=failed):
         engine = choice.engine_for(limb)
@@ -98,4 +112,4 @@ def waiting_limbs(
             track = limb.track(_OWN_TRACKS[engine])
             done = [*stored.spans(track), *stored.spans(track, kind="suggested")]
             blank = spans.without_slivers(spans.subtract(blank, done))
-        yield limb, engine, bool(blank)
+        yield Assignment(limb, engine, waits=bool(blank))

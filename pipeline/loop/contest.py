@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from math import inf, sqrt
 from statistics import fmean, median
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -22,7 +23,7 @@ from stridemark.models.engine import Limb, Place, Suggestion
 from stridemark.models.hhmm.model_file import starter_model
 from stridemark.models.hhmm.neural.model import NeuralModel
 from stridemark.models.hhmm.neural.training import train_trial
-from stridemark.models.offsets import learnt_offsets, shifted
+from stridemark.models.offsets import Correction, learnt_offsets, shifted
 from stridemark.models.preprocessing.load import without_loads
 from stridemark.models.preprocessing.motion import inertial_streams
 from stridemark.models.second_opinion import vetted_by
@@ -38,6 +39,7 @@ _FEWEST_BOUNDARIES = 12
 _BY_CHANCE = 2.0
 """A winner's errors are fewer by so many standard deviations of their count."""
 _LEAST_GAIN = 0.01
+"""A winner's effort is lower by more than this."""
 _OF_A_TRIALS_EFFORT = 0.5
 """With IMUs alone, the starter must need less than this share of a trial model's effort.
 
@@ -51,6 +53,15 @@ _CALLED: dict[Method, str] = {
     "hhmm": "your model",
 }
 
+_BySubject = dict[str, list[Suggestion]]
+
+
+class _Fold(NamedTuple):
+    """Whom a trial model is trained on, and whom it is tested on."""
+
+    training: Sequence[Taught]
+    tested: Sequence[Taught]
+
 
 @dataclass(frozen=True)
 class Score:
@@ -61,29 +72,28 @@ class Score:
 
     @property
     def efforts(self) -> list[float]:
-        """Each subject's."""
+        """Each subject's effort."""
         return [wrong / count for wrong, count in zip(self.errors, self.boundaries, strict=True)]
 
     @property
     def effort(self) -> float:
-        """Their mean."""
+        """The mean of the subjects' efforts."""
         return fmean(self.efforts)
 
-    def beats(self, other: "Score") -> bool:
+    def beats(self, rival: "Score") -> bool:
         """Whether it is better by more than chance, and not only on one odd subject.
 
         A misplaced boundary is two errors at once, which doubles the variance of their count.
         """
-        pairs = list(zip(self.efforts, other.efforts, strict=True))
-        wins = sum(ours < theirs for ours, theirs in pairs)
-        losses = sum(ours > theirs for ours, theirs in pairs)
-        deviation = sqrt(2 * (sum(self.errors) + sum(other.errors)))
-        return (
-            wins > losses
-            and wins >= min(2, len(pairs))
-            and other.effort - self.effort > _LEAST_GAIN
-            and sum(other.errors) - sum(self.errors) > _BY_CHANCE * deviation
-        )
+        pairs = list(zip(self.efforts, rival.efforts, strict=True))
+        wins = sum(effort < rival_effort for effort, rival_effort in pairs)
+        losses = sum(effort > rival_effort for effort, rival_effort in pairs)
+        wins_widely = wins > losses and wins >= min(2, len(pairs))
+        gains_enough = rival.effort - self.effort > _LEAST_GAIN
+        errors_saved = sum(rival.errors) - sum(self.errors)
+        deviation = sqrt(2 * (sum(self.errors) + sum(rival.errors)))
+        is_beyond_chance = errors_saved > _BY_CHANCE * deviation
+        return wins_widely and gains_enough and is_beyond_chance
 
 
 @dataclass(frozen=True)
@@ -101,7 +111,8 @@ def _boundaries(taught: Taught) -> int:
 def _for_sensors(taught: Taught, sensors: Sensors) -> Taught:
     """The limbs that have some sensors, with no others. An insole can be hidden, but not added."""
     if sensors == "insole":
-        return replace(taught, limbs=[x for x in taught.limbs if sensors_of(x) == "insole"])
+        with_insoles = [limb for limb in taught.limbs if sensors_of(limb) == "insole"]
+        return replace(taught, limbs=with_insoles)
     legs = [limb for limb in taught.limbs if sensors_of(limb)]
     return replace(taught, limbs=[_without_its_insole(limb) for limb in legs])
 
@@ -118,44 +129,61 @@ def _halves(taught: Taught) -> tuple[Taught, Taught]:
     earlier: dict[str, Span] = {}
     later: dict[str, Span] = {}
     for name, annotation in taught.annotations.items():
-        middle_s = median([label.start_s for label in annotation.reviewed_only().labels] or [0])
+        starts_s = [label.start_s for label in annotation.reviewed_only().labels]
+        middle_s = median(starts_s) if starts_s else 0
         earlier[name] = (-inf, middle_s)
         later[name] = (middle_s, inf)
     return taught.within(earlier), taught.within(later)
 
 
-def _trial_suggestions(
-    folds: Sequence[tuple[Sequence[Taught], Sequence[Taught]]],
-) -> dict[str, list[Suggestion]]:
-    """For each subject, those of a trial model that was trained on the other part of its fold."""
+def _trial_suggestions(folds: Sequence[_Fold]) -> _BySubject:
+    """For each tested subject, the suggestions of the trial model of their fold."""
 
-    def trial(training: Sequence[Taught]) -> NeuralModel:
-        return train_trial([taught.labelled_limbs() for taught in training], starter_model())
+    def trial(fold: _Fold) -> NeuralModel:
+        return train_trial([taught.labelled_limbs() for taught in fold.training], starter_model())
 
     with threadpool_limits(1), ThreadPoolExecutor(len(folds)) as pool:
-        models = list(pool.map(trial, (training for training, _ in folds)))
+        models = list(pool.map(trial, folds))
     suggestions = {}
-    for model, (_, tested) in zip(models, folds, strict=True):
-        for taught in tested:
+    for model, fold in zip(models, folds, strict=True):
+        for taught in fold.tested:
             suggestions[taught.subject] = suggested_blind(model, taught)
     return suggestions
 
 
-def _moved(
-    tested: Sequence[Taught], suggestions: dict[str, list[Suggestion]], *, by_their_own: bool
-) -> dict[str, list[Suggestion]]:
+def _moved(tested: Sequence[Taught], suggestions: _BySubject, *, by_their_own: bool) -> _BySubject:
     """Each subject's suggestions, with the offsets that the others teach, or with their own."""
-    corrections = [c for x in tested for c in corrections_in(x, suggestions[x.subject])]
+    corrections: list[Correction] = []
+    for taught in tested:
+        corrections += corrections_in(taught, suggestions[taught.subject])
     moved = {}
     for subject, of_the_subject in suggestions.items():
-        offsets = learnt_offsets(c for c in corrections if (c.subject == subject) == by_their_own)
+        if by_their_own:
+            teaching = [correction for correction in corrections if correction.subject == subject]
+        else:
+            teaching = [correction for correction in corrections if correction.subject != subject]
+        offsets = learnt_offsets(teaching)
         moved[subject] = [
-            replace(x, labels=shifted(x.limb, x.labels, offsets)) for x in of_the_subject
+            replace(suggestion, labels=shifted(suggestion.limb, suggestion.labels, offsets))
+            for suggestion in of_the_subject
         ]
     return moved
 
 
-def _score(tested: Sequence[Taught], suggestions: dict[str, list[Suggestion]]) -> Score:
+def _vetted(suggestions: list[Suggestion], opinions: list[Suggestion]) -> list[Suggestion]:
+    """Each suggestion, checked against the opinion on the same limb if there is one."""
+    opinion_at = {opinion.limb.place: opinion for opinion in opinions}
+    vetted = []
+    for suggestion in suggestions:
+        place = suggestion.limb.place
+        if place in opinion_at:
+            vetted.append(vetted_by(suggestion, opinion_at[place]))
+        else:
+            vetted.append(suggestion)
+    return vetted
+
+
+def _score(tested: Sequence[Taught], suggestions: _BySubject) -> Score:
     score = Score([], [])
     for taught in tested:
         labels: dict[Place, Sequence[Label]] = {
@@ -165,9 +193,8 @@ def _score(tested: Sequence[Taught], suggestions: dict[str, list[Suggestion]]) -
         for limb in taught.limbs:
             annotation = taught.annotations[limb.recording.name]
             track = limb.track("phase")
-            phases = Annotation(
-                annotation.track(track), {track: annotation.reviewed.get(track, [])}
-            )
+            reviewed = annotation.reviewed.get(track, [])
+            phases = Annotation(annotation.track(track), {track: reviewed})
             board.compare(taught.subject, "", labels.get(limb.place, []), phases)
         figures = board.result()
         score.errors.append(figures["false_positives"] + figures["false_negatives"])
@@ -175,14 +202,13 @@ def _score(tested: Sequence[Taught], suggestions: dict[str, list[Suggestion]]) -
     return score
 
 
-def _folds(
-    tested: Sequence[Taught], everyone: Sequence[Taught]
-) -> list[tuple[Sequence[Taught], Sequence[Taught]]]:
-    """Whom each trial model is trained on, and whom it is tested on."""
-    folds: list[tuple[Sequence[Taught], Sequence[Taught]]] = []
+def _folds(tested: Sequence[Taught], everyone: Sequence[Taught]) -> list[_Fold]:
+    """Two folds, each tested on every second subject and trained on all the others."""
+    folds = []
     for half in (tested[::2], tested[1::2]):
         held_out = {taught.subject for taught in half}
-        folds.append(([x for x in everyone if x.subject not in held_out], half))
+        training = [taught for taught in everyone if taught.subject not in held_out]
+        folds.append(_Fold(training, half))
     return folds
 
 
@@ -191,13 +217,7 @@ def _with_insoles(tested: Sequence[Taught], everyone: Sequence[Taught]) -> dict[
     timed = {taught.subject: suggested_blind(FromPressure(), taught) for taught in tested}
     started = {taught.subject: suggested_blind(Starter(), taught) for taught in tested}
     timed = _moved(tested, timed, by_their_own=False)
-    vetted = {}
-    for subject, suggestions in timed.items():
-        opinions = {opinion.limb.place: opinion for opinion in trials[subject]}
-        vetted[subject] = [
-            vetted_by(x, opinions[x.limb.place]) if x.limb.place in opinions else x
-            for x in suggestions
-        ]
+    vetted = {subject: _vetted(timed[subject], trials[subject]) for subject in timed}
     return {
         "edges": _score(tested, timed),
         "vetted": _score(tested, vetted),
@@ -207,16 +227,17 @@ def _with_insoles(tested: Sequence[Taught], everyone: Sequence[Taught]) -> dict[
 
 
 def _with_imus_alone(tested: Sequence[Taught], everyone: Sequence[Taught]) -> dict[Method, Score]:
-    """Both learn the lab's offset, and neither can foresee a subject's own, so that is taken off.
+    """Score the model and the starter, each with every subject's own offset taken off.
 
-    It would otherwise decide by luck, as it differs more between subjects than the two do.
+    Both learn the lab's offset, and neither can foresee a subject's own. That would otherwise
+    decide by luck, as it differs more between subjects than the two engines do.
     """
     if len(tested) > 1:
         folds = _folds(tested, everyone)
     else:
         earlier, later = _halves(tested[0])
         tested = [later]
-        folds = [([earlier], tested)]
+        folds = [_Fold([earlier], tested)]
     trials = _trial_suggestions(folds)
     started = {taught.subject: suggested_blind(Starter(), taught) for taught in tested}
     return {
@@ -228,7 +249,9 @@ def _with_imus_alone(tested: Sequence[Taught], everyone: Sequence[Taught]) -> di
 def _winner(scores: dict[Method, Score], sensors: Sensors, had: Method) -> Method:
     if sensors == "imu":
         is_far_ahead = scores["starter"].effort < _OF_A_TRIALS_EFFORT * scores["hhmm"].effort
-        return "starter" if is_far_ahead and scores["starter"].beats(scores["hhmm"]) else "hhmm"
+        if is_far_ahead and scores["starter"].beats(scores["hhmm"]):
+            return "starter"
+        return "hhmm"
     winner = had
     for method, score in scores.items():  # Those that keep the times of pressure come first.
         if score.beats(scores[had]) and (winner == had or score.beats(scores[winner])):
@@ -246,8 +269,8 @@ def _why(scores: dict[Method, Score], winner: Method, had: Method, tested: Seque
     for method in (had, "hhmm"):
         if method not in (winner, *shown):
             shown.append(method)
-    others = " and ".join(f"{100 * scores[x].effort:.1f} % for {_CALLED[x]}" for x in shown)
-    figures = f"{100 * scores[winner].effort:.1f} %, against {others}"
+    against = [f"{100 * scores[method].effort:.1f} % for {_CALLED[method]}" for method in shown]
+    figures = f"{100 * scores[winner].effort:.1f} %, against {' and '.join(against)}"
     if scores[rivals[0]].effort < scores[winner].effort:
         figures += ", which is no sure lead"
     verb = "come" if winner == had else "now come"
@@ -259,11 +282,28 @@ def _why(scores: dict[Method, Score], winner: Method, had: Method, tested: Seque
 
 def _unknown_phases(everyone: Sequence[Taught]) -> list[str]:
     """The reviewed phases, if they are more than a swing and a stance."""
-    names = {x.name for t in everyone for limb in t.labelled_limbs() for x in limb.ranges("phase")}
+    names: set[str] = set()
+    for taught in everyone:
+        for limb in taught.labelled_limbs():
+            names.update(label.name for label in limb.ranges("phase"))
     if not names:
         return []
     swing = everyone[0].limbs[0].schema.bout_phase
-    return [] if len(names - {swing}) <= 1 and swing else sorted(names)
+    if swing and len(names - {swing}) <= 1:
+        return []
+    return sorted(names)
+
+
+def _samples_of_legs(project: ProjectStore, teachers: Sequence[str]) -> list[Taught]:
+    """A sample of each of the first teachers, with only the legs that have an IMU."""
+    tracks = phase_tracks(project)
+    samples = []
+    for subject in teachers[:_MOST_TO_TRAIN_ON]:
+        taught = taught_by(project, subject, tracks, with_templates=False)
+        legs = [limb for limb in taught.limbs if sensors_of(limb)]
+        if legs:
+            samples.append(replace(taught, limbs=legs))
+    return samples
 
 
 def choose(
@@ -278,12 +318,7 @@ def choose(
     if preset == "paper":
         return Verdict("hhmm", "The paper's model was asked for, so nothing else was tried.")
     progress.update("Comparing engines", 0, 1)
-    tracks = phase_tracks(project)
-    samples = [
-        taught_by(project, x, tracks, with_templates=False) for x in teachers[:_MOST_TO_TRAIN_ON]
-    ]
-    legs = [replace(x, limbs=[limb for limb in x.limbs if sensors_of(limb)]) for x in samples]
-    everyone = [taught for taught in legs if taught.limbs]
+    everyone = _samples_of_legs(project, teachers)
     if not everyone:
         return Verdict(
             "hhmm",
@@ -293,7 +328,8 @@ def choose(
     if phases := _unknown_phases(everyone):
         return Verdict("hhmm", f"Only the model can suggest the phases {listing(phases)}.")
     suited = (_for_sensors(taught, sensors) for taught in everyone)
-    tested = [x for x in suited if _boundaries(x) >= _FEWEST_BOUNDARIES][:MOST_SUBJECTS]
+    with_enough = [taught for taught in suited if _boundaries(taught) >= _FEWEST_BOUNDARIES]
+    tested = with_enough[:MOST_SUBJECTS]
     if sensors == "insole" and len(tested) < 2:
         return Verdict(
             "edges",
@@ -304,8 +340,9 @@ def choose(
         return Verdict(
             had, f"The swings come from {_CALLED[had]}: too few are reviewed to compare."
         )
+    compare = _with_insoles if sensors == "insole" else _with_imus_alone
     try:
-        scores = (_with_insoles if sensors == "insole" else _with_imus_alone)(tested, everyone)
+        scores = compare(tested, everyone)
     except StridemarkError as error:  # A part of the labels may hold nothing to learn from.
         return Verdict(
             had, f"The swings come from {_CALLED[had]}: no comparison could be made. {error}"

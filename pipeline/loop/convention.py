@@ -19,7 +19,7 @@ from stridemark.pipeline.loop.engines import model_file_of
 from stridemark.pipeline.loop.taught import Taught, latest_teachers, phase_tracks, taught_by
 
 MOST_SUBJECTS = 6
-"""Only the latest count, so that a convention may change."""
+"""Only so many of the latest subjects count, so that a convention may change."""
 _BY_EXAMPLES = ("dtw", "kmeans", "chain")
 
 
@@ -32,7 +32,7 @@ def suggested_blind(engine: Engine, taught: Taught) -> list[Suggestion]:
 
 
 def corrections_in(taught: Taught, suggestions: Sequence[Suggestion]) -> Iterator[Correction]:
-    """How far the sample's labels lie from those."""
+    """How far the sample's labels lie from some suggestions."""
     for suggestion in suggestions:
         annotation = taught.annotations[suggestion.limb.recording.name]
         yield from offsets.corrections_of(suggestion, annotation)
@@ -62,15 +62,15 @@ def offsets_taught_by(
 
     corrections = []
     for subject in teachers[:MOST_SUBJECTS]:
-        (entry, _), _ = measured.get(partial(key, subject), partial(measure, subject))
-        corrections += [
-            Correction(who, Boundary(*kind), *rest) for who, kind, *rest in entry["rows"]
-        ]
+        entry, _ = measured.get(partial(key, subject), partial(measure, subject))
+        document, _ = entry
+        for teacher, boundary, *measures in document["rows"]:
+            corrections.append(Correction(teacher, Boundary(*boundary), *measures))
     return offsets.learnt_offsets(corrections)
 
 
 def _tracks_to_learn_on(project: ProjectStore, engine: Engine, source: str) -> list[str]:
-    """Those that an engine is known to label. One that goes by examples needs no offsets."""
+    """The tracks that an engine is known to label. One that goes by examples needs no offsets."""
     if isinstance(engine, PressureEdges):
         plates = (track for track in project.schema.tracks if track.rpartition(".")[2] == CONTACTS)
         return [*phase_tracks(project), *plates]
@@ -78,8 +78,10 @@ def _tracks_to_learn_on(project: ProjectStore, engine: Engine, source: str) -> l
         return phase_tracks(project)
     if source.startswith(_BY_EXAMPLES):
         return []
-    stored = (project.stored_labels(recording) for recording in project.recordings())
-    return sorted({track for labels in stored for track in labels.tracks_suggested_by(source)})
+    tracks: set[str] = set()
+    for recording in project.recordings():
+        tracks.update(project.stored_labels(recording).tracks_suggested_by(source))
+    return sorted(tracks)
 
 
 def _has_learnt_from(project: ProjectStore, source: str, teachers: Sequence[str]) -> bool:
@@ -116,7 +118,8 @@ def offsets_of(
 def offsets_on_sides(
     project: ProjectStore, subject: str, sides: Collection[str], usual: Offsets
 ) -> Offsets:
-    """Those of pressure on some sides of one subject, going by their own corrections first."""
+    """The offsets of pressure on some sides of one subject, by their own corrections first."""
     taught = taught_by(project, subject, phase_tracks(project), with_templates=False)
-    suggestions = [x for x in suggested_blind(FromPressure(), taught) if x.limb.side in sides]
+    on_all_sides = suggested_blind(FromPressure(), taught)
+    suggestions = [suggestion for suggestion in on_all_sides if suggestion.limb.side in sides]
     return offsets.learnt_offsets(corrections_in(taught, suggestions), usual)

@@ -32,14 +32,16 @@ _OURS = {
 
 
 def _our_entry_point(name: str) -> metadata.EntryPoint:
-    """Without looking through every installed package, which takes a while."""
+    """One of our engines, found without the slow search through every installed package."""
     return metadata.EntryPoint(name, _OURS[name], GROUP)
 
 
 def _entry_points() -> dict[str, metadata.EntryPoint]:
-    ours = {name: _our_entry_point(name) for name in _OURS}
-    others = metadata.entry_points(group=GROUP)
-    return ours | {entry.name: entry for entry in others if entry.name not in (*ours, *_TRAINED)}
+    entries = {name: _our_entry_point(name) for name in _OURS}
+    for entry in metadata.entry_points(group=GROUP):
+        if entry.name not in (*_OURS, *_TRAINED):
+            entries[entry.name] = entry
+    return entries
 
 
 def engine_names() -> list[str]:
@@ -62,19 +64,24 @@ def make_engine(
     if name in _TRAINED:
         if settings:
             raise StridemarkError(f"{name} has no setting {listing(settings)}. Leave it out.")
-        return (_model_engine if name == "hhmm" else _chain_engine)(project, model)
+        if name == "hhmm":
+            return _model_engine(project, model)
+        return _chain_engine(project, model)
     if model is not None:
         raise StridemarkError(f"The {name} engine takes no model. Leave it out, or use hhmm.")
     entry = _our_entry_point(name) if name in _OURS else _entry_points()[name]
     try:
-        kind = entry.load()
+        engine_class = entry.load()
     except (ImportError, AttributeError) as error:
         raise StridemarkError(
             f"The engine {name!r} ({entry.value}) could not be loaded: {error}. "
             "Reinstall the package that provides it."
         ) from error
-    known = inspect.signature(kind).parameters
-    return kind(**{key: _setting(name, known, key, v) for key, v in (settings or {}).items()}), name
+    known = inspect.signature(engine_class).parameters
+    arguments = {}
+    for key, value in (settings or {}).items():
+        arguments[key] = _setting(name, known, key, value)
+    return engine_class(**arguments), name
 
 
 def _setting(engine: str, known: Mapping[str, inspect.Parameter], key: str, value: Any) -> Any:
@@ -98,7 +105,8 @@ def _setting(engine: str, known: Mapping[str, inspect.Parameter], key: str, valu
 
 def store_model(project: ProjectStore, content: bytes) -> Path:
     """Put a model file in the project, under a name that its content gives."""
-    path = project.path / model_registry.MODELS / f"{hashlib.sha256(content).hexdigest()[:16]}.npz"
+    stem = hashlib.sha256(content).hexdigest()[:16]
+    path = project.path / model_registry.MODELS / f"{stem}.npz"
     with whole_file(path) as file:
         file.write(content)
     return path
@@ -112,7 +120,7 @@ def _chain_engine(project: ProjectStore, wanted: PathLike | None) -> tuple[Engin
 
 
 def load_registered(project: ProjectStore, entry: model_registry.RegisteredModel) -> "Model":
-    """One of the project's own models."""
+    """Load one of the project's own models."""
     from stridemark.models.hhmm.model_file import load_model
 
     again = command("train", project.path, "--preset", entry.preset)
@@ -124,7 +132,8 @@ def _model_engine(project: ProjectStore, file: PathLike | None) -> tuple[Engine,
     from stridemark.pipeline.loop.renamed_models import as_engine
 
     if file is not None:  # The project keeps a copy, so that the viewer can go on adapting it.
-        model, copy = load_model(Path(file)), store_model(project, Path(file).read_bytes())
+        model = load_model(Path(file))
+        copy = store_model(project, Path(file).read_bytes())
         return as_engine(project, model, None), f"hhmm (file {copy.stem})"
     models = model_registry.models(project)
     if not models:
@@ -132,13 +141,15 @@ def _model_engine(project: ProjectStore, file: PathLike | None) -> tuple[Engine,
             f"{project.path} has no model yet. Run `{command('train', project.path)}`, "
             "or give a model file with --model."
         )
-    model, number = load_registered(project, models[-1]), models[-1].number
-    return as_engine(project, model, number), f"hhmm (model {number})"
+    latest = models[-1]
+    model = load_registered(project, latest)
+    return as_engine(project, model, latest.number), f"hhmm (model {latest.number})"
 
 
 def model_number_of(source: str) -> int | None:
     """The number of the registered model that a label's source names."""
-    return int(match[1]) if (match := re.fullmatch(r"hhmm \(model (\d+)\)", source)) else None
+    match = re.fullmatch(r"hhmm \(model (\d+)\)", source)
+    return int(match[1]) if match else None
 
 
 def model_file_of(project: ProjectStore, source: str) -> Path | None:
@@ -146,4 +157,7 @@ def model_file_of(project: ProjectStore, source: str) -> Path | None:
     paths = {f"hhmm (model {model.number})": model.path for model in model_registry.models(project)}
     if match := re.fullmatch(r"hhmm \(file ([0-9a-f]+)\)", source):
         paths[source] = project.path / model_registry.MODELS / f"{match[1]}.npz"
-    return paths[source] if source in paths and paths[source].is_file() else None
+    path = paths.get(source)
+    if path is None or not path.is_file():
+        return None
+    return path

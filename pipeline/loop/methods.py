@@ -34,7 +34,7 @@ _LOOK_BACK = 20
 
 
 def sensors_of(limb: Limb) -> Sensors | None:
-    """None for a limb that only the model can label, or not even that."""
+    """What a leg has; None for a limb that only the model can label, or not even that."""
     if not is_on_a_leg(limb) or Starter().problem(limb):
         return None
     return "insole" if untrained_engine_for(limb) == "edges" else "imu"
@@ -53,12 +53,15 @@ def engine_of(method: Method, model: Engine) -> Engine:
 
 
 def source_of(method: Method, model_source: str) -> str:
-    """What its labels carry."""
+    """The source that a method's labels carry."""
     return _PREFIXES[method] + model_source
 
 
 def method_of(source: str) -> tuple[Method, str] | None:
-    """The inverse. The model's source is empty for `edges` and `starter` on their own."""
+    """The method and the model's source that a label's source names, if it names a method.
+
+    The model's source is empty for `edges` and `starter` on their own.
+    """
     for method, prefix in _PREFIXES.items():
         if source.startswith(f"{prefix}hhmm ("):
             return method, source.removeprefix(prefix)
@@ -68,7 +71,7 @@ def method_of(source: str) -> tuple[Method, str] | None:
 
 
 def first_method(sensors: Sensors) -> Method:
-    """That of a first batch."""
+    """The method that a first batch uses for legs with some sensors."""
     return _FIRST[sensors]
 
 
@@ -80,16 +83,19 @@ def last_methods(
     runs: dict[tuple[str, Method], None] = {}
     for recording, description in history.engine_edits(project.database):
         known = method_of(description.removeprefix(SUGGEST_WITH))
-        if known and (known[1] or not with_a_model):
-            runs[subjects[recording], known[0]] = None
+        if known is None:
+            continue
+        method, model_source = known
+        if model_source or not with_a_model:
+            runs[subjects[recording], method] = None
     methods: dict[Sensors, Method] = {}
     for subject, method in list(runs)[:_LOOK_BACK]:
         if methods.keys() >= set(wanted):
             break
-        has = {sensors_of(limb) for limb in subject_limbs(project, subject, blind=True)}
-        if "imu" in has and method in ("starter", "hhmm"):
+        present = {sensors_of(limb) for limb in subject_limbs(project, subject, blind=True)}
+        if "imu" in present and method in ("starter", "hhmm"):
             methods.setdefault("imu", method)
-        if "insole" in has and ("imu" not in has or method in ("edges", "vetted")):
+        if "insole" in present and ("imu" not in present or method in ("edges", "vetted")):
             methods.setdefault("insole", method)
     untried = _FIRST_WITH_A_MODEL if with_a_model else _FIRST
     return {sensors: methods.get(sensors, untried[sensors]) for sensors in wanted}

@@ -24,13 +24,23 @@ def is_cluster_track(track: str) -> bool:
 def _members(project: ProjectStore, recording: str, track: str, name: str) -> list[Label]:
     """A cluster's labels, and its hints where nobody has reviewed the track."""
     stored = project.stored_labels(recording)
-    hints = clip(stored.labels(track, layer="hints"), spans.subtract([ALWAYS], stored.spans(track)))
+    unreviewed = spans.subtract([ALWAYS], stored.spans(track))
+    hints = clip(stored.labels(track, layer="hints"), unreviewed)
     return [label for label in [*stored.labels(track), *hints] if label.name == name]
+
+
+def _cluster_names(project: ProjectStore, recordings: list[str], tracks: list[str]) -> list[str]:
+    names: set[str] = set()
+    for recording in recordings:
+        for track in tracks:
+            names.update(label.name for label in project.labels(recording, track))
+    return sorted(names)
 
 
 def _suggest_as(edit: Edit, members: list[Label], activity_track: str, activity: str) -> int:
     """Move a cluster's labels to their side's activities; return how many ranges that makes."""
-    track, name = members[0].track, members[0].name
+    track = members[0].track
+    name = members[0].name
     source = f"kmeans ({name})"
     labels = [
         replace(label, track=activity_track, name=activity, state="suggested", source=source)
@@ -62,27 +72,21 @@ def name_cluster(
     with opened(project) as target:
         target.check_schema()
         tracks = list(filter(is_cluster_track, target.schema.tracks))
-        members = {
-            (recording, track): found
-            for recording in target.recordings(subjects)
-            for track in tracks
-            if (found := _members(target, recording, track, name))
-        }
+        recordings = target.recordings(subjects)
+        members = {}
+        for recording in recordings:
+            for track in tracks:
+                if labels := _members(target, recording, track, name):
+                    members[recording, track] = labels
         if not members:
-            known = {
-                x.name
-                for r in target.recordings(subjects)
-                for t in tracks
-                for x in target.labels(r, t)
-            }
+            known = _cluster_names(target, recordings, tracks)
             raise StridemarkError(
-                f"There is no {name!r}. Run the kmeans engine, or choose from: "
-                f"{listing(sorted(known))}."
+                f"There is no {name!r}. Run the kmeans engine, or choose from: {listing(known)}."
             )
-        parents = {
-            track: target.schema.usual_track("activity", track.rpartition(".")[0])
-            for track in tracks
-        }
+        parents = {}
+        for track in tracks:
+            side, _, _ = track.rpartition(".")
+            parents[track] = target.schema.usual_track("activity", side)
         with target.changing_schema() as file:
             file.add_label("activity", activity)
             for _, track in members:

@@ -9,20 +9,16 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.models.engine import Engine
+from stridemark.models.engine import Engine, Limb
 from stridemark.models.hhmm.model_file import preset_named
 from stridemark.models.preprocessing.motion import units_problem
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened, subject_names
 from stridemark.pipeline.limbs import subject_limbs
 from stridemark.pipeline.loop.by_sides import Sides, engines_of, suggest_by_sides
-from stridemark.pipeline.loop.choose_engines import METHODS, Choice, waiting_limbs
+from stridemark.pipeline.loop.choose_engines import METHODS, Choice, assignments
 from stridemark.pipeline.loop.contest import Verdict, choose
 from stridemark.pipeline.loop.engines import make_engine
-from stridemark.pipeline.loop.methods import (
-    SENSORS,
-    Sensors,
-    last_methods,
-)
+from stridemark.pipeline.loop.methods import SENSORS, Sensors, last_methods
 from stridemark.pipeline.loop.results import NextResult
 from stridemark.pipeline.loop.review_progress import awaiting_review, pending_subjects
 from stridemark.pipeline.loop.suggest import note_skipped
@@ -45,6 +41,25 @@ def check_pick(pick: str, preset: str) -> None:
         )
 
 
+def _only_the_middle(limb: Limb) -> Limb:
+    """A limb of which only a sample in the middle is to be labelled."""
+    twice_the_middle_s = sum(limb.span)
+    start_s = (twice_the_middle_s - _SAMPLE_S) / 2
+    end_s = (twice_the_middle_s + _SAMPLE_S) / 2
+    return replace(limb, wanted=[(start_s, end_s)])
+
+
+def _mean_confidence(project: ProjectStore, model: Engine, subject: str) -> float:
+    limbs = subject_limbs(project, subject, blind=True)
+    samples = [_only_the_middle(limb) for limb in limbs if model.problem(limb) is None]
+    confidences = []
+    for suggestion in model.suggest(samples):
+        for label in suggestion.labels:
+            if label.start_confidence is not None:
+                confidences.append(label.start_confidence)
+    return float(np.mean(confidences)) if confidences else 0.0
+
+
 def most_doubtful_first(
     project: ProjectStore, model: Engine, subjects: Sequence[str], progress: Progress
 ) -> list[str]:
@@ -52,20 +67,7 @@ def most_doubtful_first(
     confidences = {}
     for index, subject in enumerate(subjects):
         progress.update("Picking subjects", index, len(subjects))
-        limbs = [
-            replace(
-                limb, wanted=[((sum(limb.span) - _SAMPLE_S) / 2, (sum(limb.span) + _SAMPLE_S) / 2)]
-            )
-            for limb in subject_limbs(project, subject, blind=True)
-            if model.problem(limb) is None
-        ]
-        found = [
-            x.start_confidence
-            for s in model.suggest(limbs)
-            for x in s.labels
-            if x.start_confidence is not None
-        ]
-        confidences[subject] = float(np.mean(found)) if found else 0.0
+        confidences[subject] = _mean_confidence(project, model, subject)
     return sorted(subjects, key=confidences.__getitem__)
 
 
@@ -90,9 +92,10 @@ def next_batch(
         raise StridemarkError(f"The batch size is {batch}. Give 1 or more.")
     with opened(project) as target, Workers(jobs, scheduler) as workers:
         target.check_schema()
-        latest = model_registry.models(target)[-1:]
-        choice = Choice.in_project(target, model_wanted=bool(preset or latest))
-        preset = preset or (latest[0].preset if latest else "default")
+        models = model_registry.models(target)
+        choice = Choice.in_project(target, model_wanted=bool(preset or models))
+        if not preset:
+            preset = models[-1].preset if models else "default"
         preset_named(preset)
         check_pick(pick, preset)
         sides, waiting = _plan(target, choice, subject_names(target, subjects), progress)
@@ -102,7 +105,8 @@ def next_batch(
                 f"Suggestions still wait for review in {listing(earlier)}; they teach nothing yet."
             )
         trained = None
-        if engines_of(sides, waiting if pick == "doubtful" else waiting[:batch]) & _NEED_A_MODEL:
+        candidates = waiting if pick == "doubtful" else waiting[:batch]
+        if engines_of(sides, candidates) & _NEED_A_MODEL:
             trained = train(
                 target,
                 preset=preset,
@@ -115,19 +119,20 @@ def next_batch(
                 model, _ = make_engine(target, "hhmm")
                 waiting = most_doubtful_first(target, model, waiting, progress)
         members = waiting[:batch]
-        if "chain" in engines_of(sides, members):
+        engines = engines_of(sides, members)
+        if "chain" in engines:
             from stridemark.pipeline.chains.train import train_chain
 
             train_chain(
                 target, subjects=choice.for_chain, jobs=jobs, scheduler=scheduler, progress=progress
             )
-        verdicts = _verdicts(target, engines_of(sides, members), preset, progress)
+        verdicts = _verdicts(target, engines, preset, progress)
         # Clusters are named by their number, so all that have any are clustered again together.
         clustered = [subject for subject in sides if subject not in waiting]
         methods = {sensors: verdict.method for sensors, verdict in verdicts.items()}
         result = suggest_by_sides(target, sides, members, clustered, methods, workers, progress)
     reasons = [verdict.reason for verdict in verdicts.values()]
-    reasons += [METHODS[name] for name in METHODS if name in engines_of(sides, members)]
+    reasons += [METHODS[name] for name in METHODS if name in engines]
     return {
         **result,
         "methods": list(dict.fromkeys(reasons)),
@@ -155,15 +160,21 @@ def _plan(
 ) -> tuple[Sides, list[str]]:
     """The engines of all subjects who are not done, and those allowed who wait for one."""
     sides: Sides = {}
-    waiting, notes, broken = [], [], list[str]()
+    waiting = []
+    notes = []
+    broken: list[str] = []
     for subject in pending_subjects(project):
-        limbs = list(waiting_limbs(project, subject, choice, broken.append))
-        sides[subject] = {limb.place: engine for limb, engine, _ in limbs}
-        if subject in allowed and any(waits for _, _, waits in limbs):
-            waiting.append(subject)
-            notes += [f"{x.title}: {why}" for x, _, _ in limbs if (why := units_problem(x))]
-        elif any(waits for _, _, waits in limbs):
-            del sides[subject]
+        assigned = list(assignments(project, subject, choice, broken.append))
+        waits = any(assignment.waits for assignment in assigned)
+        if waits and subject not in allowed:
+            continue
+        sides[subject] = {assignment.limb.place: assignment.engine for assignment in assigned}
+        if not waits:
+            continue
+        waiting.append(subject)
+        for assignment in assigned:
+            if problem := units_problem(assignment.limb):
+                notes.append(f"{assignment.limb.title}: {problem}")
     if broken and not waiting:
         raise StridemarkError(broken[0])
     note_skipped(broken, progress)

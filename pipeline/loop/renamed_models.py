@@ -42,22 +42,35 @@ class WithoutDeleted(Engine):
         return self.model.streams_read(limb)
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
-        for each in self.model.suggest(limbs):
-            listed = each.limb.schema.tracks
-            tracks = [t for t in each.tracks if t in listed or self.renamings.track(t)]
-            gone = (x.span for x in each.labels if x.name.startswith(_DELETED))
-            free = spans.subtract([ALWAYS], gone)
-            schema = each.limb.schema  # The label rules make rest too, which may be deleted.
-            unlisted = {schema.rest_activity} - schema.labels.get("activity", {}).keys()
-            activities = [
-                x
-                for x in each.labels
-                if x.track == each.limb.track("activity") and x.name not in unlisted
-            ]
-            phases = clip((x for x in each.labels if x.track != each.limb.track("activity")), free)
-            kept = [x for x in activities + phases if x.track in tracks and _DELETED not in x.name]
-            hints = [hint for hint in each.hints if hint.track in tracks]
-            yield replace(each, tracks=tracks, labels=kept, hints=clip(hints, free))
+        for suggestion in self.model.suggest(limbs):
+            yield self._without_deleted(suggestion)
+
+    def _without_deleted(self, suggestion: Suggestion) -> Suggestion:
+        schema = suggestion.limb.schema
+        activity_track = suggestion.limb.track("activity")
+        tracks = [
+            track
+            for track in suggestion.tracks
+            if track in schema.tracks or self.renamings.track(track)
+        ]
+        gone = [label.span for label in suggestion.labels if label.name.startswith(_DELETED)]
+        free = spans.subtract([ALWAYS], gone)
+        # The label rules make rest too, which may be deleted.
+        unlisted = {schema.rest_activity} - schema.labels.get("activity", {}).keys()
+        activities = []
+        phases = []
+        for label in suggestion.labels:
+            if label.track != activity_track:
+                phases.append(label)
+            elif label.name not in unlisted:
+                activities.append(label)
+        labels = [
+            label
+            for label in activities + clip(phases, free)
+            if label.track in tracks and _DELETED not in label.name
+        ]
+        hints = [hint for hint in suggestion.hints if hint.track in tracks]
+        return replace(suggestion, tracks=tracks, labels=labels, hints=clip(hints, free))
 
 
 def renamed(project: ProjectStore, model: Model, number: int | None) -> tuple[Model, Renamings]:
@@ -65,11 +78,13 @@ def renamed(project: ProjectStore, model: Model, number: int | None) -> tuple[Mo
     age: schema_log.Age | None = None if number is None else ("model", number)
     renamings = schema_log.since(project.database, project.schema, age)
 
-    def now(label_set: str, name: str) -> str:
-        return name and (renamings.name(label_set, name) or _DELETED + name)
+    def todays_name(label_set: str, name: str) -> str:
+        if not name:
+            return name
+        return renamings.name(label_set, name) or _DELETED + name
 
     if renamings.steps:
-        model = replace(model, hierarchy=model.hierarchy.renamed(now))
+        model = replace(model, hierarchy=model.hierarchy.renamed(todays_name))
     return model, renamings
 
 
@@ -87,15 +102,18 @@ def as_engine(project: ProjectStore, model: Model, number: int | None) -> Engine
 
 
 def _check_phases(project: ProjectStore, schema: Schema, model: Model) -> None:
-    """The label rules would turn into rest every bout that lacks the schema's bout phase."""
-    units, listed = model.hierarchy.units, schema.labels.get("phase", {})
+    """Refuse a model that knows the schema's bout phase under a name that is not listed.
+
+    The label rules would turn into rest every bout that lacks that phase.
+    """
+    units = model.hierarchy.units
+    listed = schema.labels.get("phase", {})
     for activity, phase in units:
-        lacks = (
-            schema.bout_phase in schema.phases_of(activity)
-            and (activity, schema.bout_phase) not in units
-        )
-        if lacks and phase and phase not in listed and not phase.startswith(_DELETED):
-            tracks = tuple(t.name for t in schema.tracks.values() if t.role == "phase")
+        needs_bout_phase = schema.bout_phase in schema.phases_of(activity)
+        lacks_bout_phase = needs_bout_phase and (activity, schema.bout_phase) not in units
+        is_unlisted = phase and phase not in listed and not phase.startswith(_DELETED)
+        if lacks_bout_phase and is_unlisted:
+            tracks = tuple(track.name for track in schema.tracks.values() if track.role == "phase")
             step = Renaming(phase, schema.bout_phase, "phase", tracks)
             raise StridemarkError(
                 f"The model knows the phase {phase!r}, which stridemark.toml does not list. If it "

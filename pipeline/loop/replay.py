@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label
@@ -44,7 +44,8 @@ def _blind(path: Path, engine: Engine, subject: str) -> Predictions:
     with ProjectStore(path) as project:
         limbs = subject_limbs(project, subject, blind=True)
     predictions = {limb.recording.name: list(limb.tasks) for limb in limbs}
-    for suggestion in engine.suggest([limb for limb in limbs if engine.problem(limb) is None]):
+    suited = [limb for limb in limbs if engine.problem(limb) is None]
+    for suggestion in engine.suggest(suited):
         predictions[suggestion.limb.recording.name] += suggestion.labels
     return predictions
 
@@ -57,10 +58,13 @@ def predict_blind(
     progress: Progress = SILENT,
 ) -> Predictions:
     """What an engine would suggest for each recording, had only its tasks been labelled."""
-    workers, work = workers or Workers(), partial(_blind, project.path.resolve(), engine)
-    found = [own for _, own in workers.map(work, subjects, "Suggesting", progress)]
+    workers = workers or Workers()
+    work = partial(_blind, project.path.resolve(), engine)
+    predictions: Predictions = {}
+    for _, of_a_subject in workers.map(work, subjects, "Suggesting", progress):
+        predictions |= of_a_subject
     workers.raise_failures("Leave that subject out with --subjects.")
-    return {name: labels for own in found for name, labels in own.items()}
+    return predictions
 
 
 def scoreboard_of(
@@ -77,7 +81,7 @@ def scoreboard_of(
 def score_predictions(
     project: ProjectStore, predictions: Predictions, tolerance_ms: float
 ) -> Scores:
-    """The figures of that."""
+    """The figures of predictions against the project's reviewed labels."""
     return scoreboard_of(project, predictions, tolerance_ms).result()
 
 
@@ -115,10 +119,11 @@ class _BySensors(Engine):
         return self._engine_for(limb).problem(limb)
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
-        engines = [self._engine_for(limb) for limb in limbs]
-        for engine in {id(engine): engine for engine in engines}.values():
-            given = [limb for limb, own in zip(limbs, engines, strict=True) if own is engine]
-            yield from engine.suggest(given)
+        by_engine: dict[int, list[Limb]] = {}
+        for limb in limbs:
+            by_engine.setdefault(id(self._engine_for(limb)), []).append(limb)
+        for its_limbs in by_engine.values():
+            yield from self._engine_for(its_limbs[0]).suggest(its_limbs)
 
 
 def _as_next_would(
@@ -133,36 +138,59 @@ def _as_next_would(
     return _BySensors(model, engines)
 
 
+class Turn(NamedTuple):
+    """One turn of the loop in a replay."""
+
+    batch: int
+    trained_on: int
+    """How many subjects its model has learnt from."""
+    subjects: list[str]
+    predictions: Predictions
+    on_last_batch: Predictions
+    """What the same engines predict for the last batch."""
+
+
+def _first_methods(project: ProjectStore, subjects: Sequence[str]) -> dict[Sensors, Method]:
+    """The method of a first batch, for each kind of leg that some subjects have."""
+    present = set()
+    for subject in subjects:
+        for limb in subject_limbs(project, subject, blind=True):
+            present.add(sensors_of(limb))
+    return {sensors: first_method(sensors) for sensors in SENSORS if sensors in present}
+
+
 def replay_batches(
     project: ProjectStore, plan: Plan, workers: Workers, progress: Progress
-) -> Iterator[tuple[int, list[str], Predictions, Predictions]]:
-    """For each batch: how many trained its model, its subjects, and the model's predictions for
-    them and for the last batch."""
+) -> Iterator[Turn]:
+    """Train and predict for each batch after the first, which is taken as labelled."""
     names = training_subjects(project, plan.subjects, progress)
     if len(names) <= plan.first:
         raise StridemarkError(
             f"{project.path} has {len(names)} labelled subjects, so none is left to suggest "
             f"after the first {plan.first}. Lower --first, or label more subjects."
         )
-    starts, model = range(plan.first, len(names), plan.batch), None
-    kinds = {sensors_of(x) for name in names for x in subject_limbs(project, name, blind=True)}
-    methods = {sensors: first_method(sensors) for sensors in SENSORS if sensors in kinds}
+    starts = range(plan.first, len(names), plan.batch)
+    last_start = starts[-1]
+    methods = _first_methods(project, names)
+    model = None
     for index, start in enumerate(starts):
         progress.update("Replaying batches", index, len(starts))
         training_limbs = LimbsBySubject(project, names[:start], motion_problem, workers=workers)
         model = preset_named(plan.preset).train(training_limbs, model, progress)
-        if plan.pick == "doubtful" and start + plan.batch < starts[-1]:
-            waiting = slice(start, starts[-1])
+        if plan.pick == "doubtful" and start + plan.batch < last_start:
+            waiting = slice(start, last_start)
             names[waiting] = most_doubtful_first(project, model, names[waiting], progress)
         members = names[start : start + plan.batch]
         teachers = names[:start][::-1]
         for sensors, had in methods.items():
             methods[sensors] = choose(project, teachers, sensors, had, plan.preset, progress).method
         engine = _as_next_would(project, model, teachers, methods)
-        own = last = predict_blind(project, engine, members, workers, progress)
-        if start != starts[-1]:
-            last = predict_blind(project, engine, names[starts[-1] :], workers, progress)
-        yield start, members, own, last
+        predictions = predict_blind(project, engine, members, workers, progress)
+        if start == last_start:
+            on_last_batch = predictions
+        else:
+            on_last_batch = predict_blind(project, engine, names[last_start:], workers, progress)
+        yield Turn(index + 2, start, members, predictions, on_last_batch)
 
 
 def _figures(project: ProjectStore, predictions: Predictions, tolerance_ms: float) -> ReplayFigures:
@@ -173,9 +201,11 @@ def _figures(project: ProjectStore, predictions: Predictions, tolerance_ms: floa
     main = results[tolerance_ms]
     return {
         **cast(Rates, {rate: main[rate] for rate in RATES}),
-        "effort_by_tolerance_ms": {f"{t:g}": result["effort"] for t, result in results.items()},
+        "effort_by_tolerance_ms": {f"{ms:g}": result["effort"] for ms, result in results.items()},
         "review_curve": main["review_curve"],
-        "effort_by_subject": {name: each["effort"] for name, each in main["subjects"].items()},
+        "effort_by_subject": {
+            name: figures["effort"] for name, figures in main["subjects"].items()
+        },
     }
 
 
@@ -198,20 +228,19 @@ def replay(
     seen: figure 6 of Martindale et al., Sensors 19:1820 (2019).
     """
     check_tolerance(tolerance_ms)
-    plan, batches = Plan(first, batch, preset, pick, subjects), list[ReplayedBatch]()
+    plan = Plan(first, batch, preset, pick, subjects)
+    batches: list[ReplayedBatch] = []
     everything: Predictions = {}
     with opened(project) as source, Workers(jobs, scheduler) as workers:
-        for index, (start, members, own, last) in enumerate(
-            replay_batches(source, plan, workers, progress)
-        ):
-            everything |= own
+        for turn in replay_batches(source, plan, workers, progress):
+            everything |= turn.predictions
             batches.append(
                 {
-                    "batch": index + 2,
-                    "trained_on": start,
-                    "subjects": members,
-                    **_figures(source, own, tolerance_ms),
-                    "last_batch": _figures(source, last, tolerance_ms),
+                    "batch": turn.batch,
+                    "trained_on": turn.trained_on,
+                    "subjects": turn.subjects,
+                    **_figures(source, turn.predictions, tolerance_ms),
+                    "last_batch": _figures(source, turn.on_last_batch, tolerance_ms),
                 }
             )
         return {

@@ -5,11 +5,11 @@ from typing import NotRequired, TypedDict
 from stridemark.pipeline.evaluation.results import AuditFigures, Rates, ReviewPoint
 
 BOUNDARIES_FOR_A_SHARE = 30
-"""With fewer reviewed, an effort is shown as a count."""
+"""With fewer boundaries reviewed, an effort is shown as a count."""
 
 
 class TrainResult(TypedDict):
-    """Of `train`."""
+    """The result of `train`."""
 
     model: int
     """Its number in the project."""
@@ -31,7 +31,7 @@ class Suspect(TypedDict):
 
 
 class SuggestResult(TypedDict):
-    """Of `suggest`: who got suggestions, in how many recordings, and how many."""
+    """The result of `suggest`: who got suggestions, in how many recordings, and how many."""
 
     engine: str | None
     """The source that the labels carry."""
@@ -41,13 +41,16 @@ class SuggestResult(TypedDict):
     skipped: list[str]
     """Each side that the engine could not label, and why."""
     streams: list[str]
-    """The names of those that it read."""
+    """The names of the streams that the engine read."""
     suspect: list[Suspect]
-    """Empty if all looks sound."""
+    """The sides that may be wrong wholesale; empty if all looks sound."""
 
 
 class NextResult(SuggestResult):
-    """Of `next_batch`. With no subject left, `engine` is None; several are joined by " + "."""
+    """The result of `next_batch`.
+
+    With no subject left, `engine` is None; several are joined by " + ".
+    """
 
     trained: TrainResult | None
     methods: list[str]
@@ -57,7 +60,7 @@ class NextResult(SuggestResult):
 
 
 class NameClusterResult(TypedDict):
-    """Of `name_cluster`: how many `labels` of the activity were suggested."""
+    """The result of `name_cluster`: how many `labels` of the activity were suggested."""
 
     cluster: str
     activity: str
@@ -81,14 +84,14 @@ class RecordingStatus(Shares):
 
 
 class Totals(Shares):
-    """With the effort that the corrections amount to, and the time spent on them."""
+    """The shares, with the effort that the corrections amount to, and the time spent on them."""
 
     effort: float | None
     corrections: int
     """Boundaries that were added or removed; one that was moved counts as both. A drag of a
     template counts once."""
     boundaries: int
-    """Those that have been reviewed where there were suggestions."""
+    """The boundaries that have been reviewed where there were suggestions."""
     review_time_s: float
 
 
@@ -122,18 +125,18 @@ class ModelStatus(TypedDict):
 
 
 class StatusResult(Summary):
-    """Of `status` and `demo`."""
+    """The result of `status` and `demo`."""
 
     project: str
     subjects: list[SubjectStatus]
     models: list[ModelStatus]
     audit: AuditFigures
     suspect: list[Suspect]
-    """Those that nobody has seen yet."""
+    """The suspect sides that nobody has seen yet."""
     next_step: str
     """A sentence that ends in a command."""
     simulated: NotRequired[bool]
-    """Only from `demo`."""
+    """Only `demo` gives this key."""
 
 
 class ReplayFigures(Rates):
@@ -155,7 +158,7 @@ class ReplayedBatch(ReplayFigures):
 
 
 class ReplayResult(ReplayFigures):
-    """Of `replay`: the rates over all batches, and the arguments that it was given."""
+    """The result of `replay`: the rates over all batches, and the arguments that it was given."""
 
     preset: str
     pick: str

@@ -60,14 +60,15 @@ def _side_state(
     activity = stored.schema.track_for("activity", side)
     # An engine that suggests activities alone, as a chain does, has still been over that time.
     offered = stored.spans(activity or "", kind="suggested")
-    for track in stored.schema.side_tracks(activity) if activity else [""]:
-        left = spans.subtract([span], stored.spans(track))
+    tracks = stored.schema.side_tracks(activity) if activity else [""]
+    for track in tracks:
+        remaining = spans.subtract([span], stored.spans(track))
         reopened = spans.intersect([span], wrongly_reviewed(stored, track))
-        if track != activity and _needs_no_phases(project, row, side, [*left, *reopened]):
-            left = spans.subtract(left, stored.spans(activity or ""))
+        if track != activity and _needs_no_phases(project, row, side, [*remaining, *reopened]):
+            remaining = spans.subtract(remaining, stored.spans(activity or ""))
             reopened = []
-        unreviewed += [*left, *reopened]
-        blank += spans.subtract(left, [*offered, *stored.spans(track, kind="suggested")])
+        unreviewed += [*remaining, *reopened]
+        blank += spans.subtract(remaining, [*offered, *stored.spans(track, kind="suggested")])
         blank += reopened
         unseen += spans.intersect([span], stored.spans(track, kind="unseen"))
     if not side:  # Such signals are of the feet, if it is those that have the labels.
@@ -75,8 +76,13 @@ def _side_state(
         of_the_feet = [span for track in feet for span in stored.spans(track)]
         unreviewed = spans.subtract(unreviewed, of_the_feet)
         blank = spans.subtract(blank, of_the_feet)
-    parts = (unreviewed, blank, spans.subtract(unseen, unreviewed))
-    return SideState(span, *map(spans.without_slivers, parts))
+    unseen = spans.subtract(unseen, unreviewed)
+    return SideState(
+        span,
+        unreviewed=spans.without_slivers(unreviewed),
+        blank=spans.without_slivers(blank),
+        unseen=spans.without_slivers(unseen),
+    )
 
 
 def side_states(project: ProjectStore, row: RecordingRow) -> dict[str, SideState]:
@@ -92,8 +98,11 @@ def side_states(project: ProjectStore, row: RecordingRow) -> dict[str, SideState
 
 def pending_subjects(project: ProjectStore) -> list[str]:
     """The subjects with stretches that are neither reviewed nor suggested."""
-    waiting = (r for r in project.rows() if any(s.blank for s in side_states(project, r).values()))
-    return list(dict.fromkeys(row.subject for row in waiting))
+    subjects = []
+    for row in project.rows():
+        if any(side.blank for side in side_states(project, row).values()):
+            subjects.append(row.subject)
+    return list(dict.fromkeys(subjects))
 
 
 def awaiting_review(project: ProjectStore) -> Iterator[str]:
@@ -107,9 +116,9 @@ def first_to_review(project: ProjectStore) -> str:
     """The recording to open a project on: a suspect one, or else one that waits."""
     if suspect := suspect_stretches(project):
         return suspect[0].recording
-    found = next(awaiting_review(project), None) or next(iter(project.recordings()), None)
-    if found is None:
+    recording = next(awaiting_review(project), None) or next(iter(project.recordings()), None)
+    if recording is None:
         raise StridemarkError(
             f"{project.path} has no recordings yet. Add some: stridemark import PROJECT SOURCE"
         )
-    return found
+    return recording

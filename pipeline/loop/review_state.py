@@ -11,11 +11,18 @@ from stridemark.datasets.store import history
 from stridemark.datasets.store.bare_phases import reviewed_spans
 from stridemark.datasets.store.history import Change
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.datasets.store.stored_labels import ALWAYS, Layer
+from stridemark.datasets.store.stored_labels import ALWAYS, Layer, StoredLabels
 from stridemark.models import activity_doubts, doubts
 from stridemark.models.doubts import CONTEXT_S, Doubt
 
 _NOTHING = Columns.of([])
+
+
+def _columns_by_track(stored: StoredLabels, layer: Layer) -> dict[str, Columns]:
+    return {
+        track: Columns.of(stored.rows(FIELDS, track, ALWAYS, layer))
+        for track in stored.schema.tracks
+    }
 
 
 class ReviewState:
@@ -32,20 +39,21 @@ class ReviewState:
             stored = self._project.stored_labels(self.row.name)
             self.schema = stored.schema
             self._layers: dict[Layer, dict[str, Columns]] = {
-                layer: {
-                    t: Columns.of(stored.rows(FIELDS, t, ALWAYS, layer)) for t in self.schema.tracks
-                }
-                for layer in ("labels", "hints")
+                "labels": _columns_by_track(stored, "labels"),
+                "hints": _columns_by_track(stored, "hints"),
             }
             self._read_spans()
             for track in self.schema.tracks:  # Any edit stores this, so `apply` need not ask.
                 self.reviewed[track] = reviewed_spans(stored, track)
-        limits = {t: doubts.confidence_limit(self.columns(t)) for t in self.schema.tracks}
-        self._below = {track: below for track, (below, _) in limits.items()}
-        self.is_unsure = any(
-            unsure and spans.total(self.reviewed[track]) < (self.row.span[1] - self.row.span[0]) / 2
-            for track, (_, unsure) in limits.items()
-        )
+        half_s = (self.row.span[1] - self.row.span[0]) / 2
+        limits = {}
+        is_unsure = False
+        for track in self.schema.tracks:
+            limits[track], is_track_unsure = doubts.confidence_limit(self.columns(track))
+            if is_track_unsure and spans.total(self.reviewed[track]) < half_s:
+                is_unsure = True
+        self._below = limits
+        self.is_unsure = is_unsure
         self._doubts = _Doubts(list(self._find_doubts(ALWAYS)))
 
     def is_stale(self) -> bool:
@@ -58,7 +66,8 @@ class ReviewState:
         with self._project.database.transaction(write=False):
             stored = self._project.stored_labels(self.row.name)
             if change.previous != self._position or stored.schema != self.schema:
-                return self.reload()
+                self.reload()
+                return
             for track, (start, end) in change.labels.items():
                 for layer, tracks in self._layers.items():
                     rows = stored.rows(FIELDS, track, (start, end + EPSILON_S), layer)
@@ -67,9 +76,8 @@ class ReviewState:
         if change.labels:
             low, high = spans.hull(change.labels.values())
             near = (low - CONTEXT_S, high + CONTEXT_S)
-            found = self._find_doubts((near[0] - CONTEXT_S, near[1] + CONTEXT_S))
-            self._doubts = self._doubts.replaced(near, found)
-        return None
+            with_context = (near[0] - CONTEXT_S, near[1] + CONTEXT_S)
+            self._doubts = self._doubts.replaced(near, self._find_doubts(with_context))
 
     def _read_spans(self) -> None:
         stored = self._project.stored_labels(self.row.name)
@@ -88,39 +96,43 @@ class ReviewState:
     def doubt_times(
         self, span: Span = ALWAYS, track: str | None = None, *, reviewed_too: bool = False
     ) -> np.ndarray:
-        """Just their times, on one track or all."""
-        chosen = self._open(span, reviewed_too)
+        """The times of those doubts, on one track or all."""
+        indices = self._open(span, reviewed_too)
         if track is not None:
-            chosen = chosen[self._doubts.tracks[chosen] == track]
-        return self._doubts.times[chosen]
+            indices = indices[self._doubts.tracks[indices] == track]
+        return self._doubts.times[indices]
 
     def _open(self, span: Span, reviewed_too: bool) -> np.ndarray:
-        index = np.arange(*np.searchsorted(self._doubts.times, span))
-        times, tracks = self._doubts.times[index], self._doubts.tracks[index]
-        keep = np.ones(len(index), dtype=bool)
-        for track, reviewed in self.reviewed.items() if len(index) and not reviewed_too else []:
-            keep &= ~((tracks == track) & spans.inside(times, reviewed, 2 * EPSILON_S))
-        return index[keep]
+        """The indices of the doubts in a span; unless `reviewed_too`, of those not reviewed."""
+        first, last = np.searchsorted(self._doubts.times, span)
+        indices = np.arange(first, last)
+        if reviewed_too or not len(indices):
+            return indices
+        times = self._doubts.times[indices]
+        tracks = self._doubts.tracks[indices]
+        is_reviewed = np.zeros(len(indices), dtype=bool)
+        for track, reviewed in self.reviewed.items():
+            is_reviewed |= (tracks == track) & spans.inside(times, reviewed, 2 * EPSILON_S)
+        return indices[~is_reviewed]
 
     def _find_doubts(self, span: Span) -> Iterator[Doubt]:
         schema = self.schema
         for name, track in schema.tracks.items():
-            own = self.columns(name)
-            yield from doubts.low_confidence(
-                name, own, self.columns(name, "hints"), span, self._below[name]
-            )
+            labels = self.columns(name)
+            hints = self.columns(name, "hints")
+            yield from doubts.low_confidence(name, labels, hints, span, self._below[name])
             if track.role == "phase":
                 activities = self.columns(schema.track_for("activity", track.side))
-                yield from doubts.phase_doubts(name, own, activities, schema, span)
-            elif track.role == "activity" and len(own):
+                yield from doubts.phase_doubts(name, labels, activities, schema, span)
+            elif track.role == "activity" and len(labels):
                 tasks = self.columns(schema.track_for("task"))
-                yield from doubts.wrong_for_task(name, own, tasks, self.row.task, schema, span)
+                yield from doubts.wrong_for_task(name, labels, tasks, self.row.task, schema, span)
                 rest = schema.rest_activity
                 if track.side:
-                    yield from activity_doubts.flicker_doubts(name, own, rest, span)
+                    yield from activity_doubts.flicker_doubts(name, labels, rest, span)
                 if track.side == "left":
                     right = self.columns(schema.track_for("activity", "right"))
-                    yield from activity_doubts.feet_doubts(name, own, right, rest, span)
+                    yield from activity_doubts.feet_doubts(name, labels, right, rest, span)
 
 
 class _Doubts:
@@ -131,8 +143,9 @@ class _Doubts:
         self.times = np.array([doubt.time_s for doubt in self.items])
         self.tracks = np.array([doubt.track for doubt in self.items], dtype=str)
 
-    def replaced(self, span: Span, found: Iterator[Doubt]) -> "_Doubts":
-        new = _Doubts([doubt for doubt in found if span[0] <= doubt.time_s < span[1]])
+    def replaced(self, span: Span, renewed: Iterator[Doubt]) -> "_Doubts":
+        """A copy in which the doubts of a span are the `renewed` ones that lie in it."""
+        new = _Doubts([doubt for doubt in renewed if span[0] <= doubt.time_s < span[1]])
         first, last = np.searchsorted(self.times, span)
         new.items = self.items[:first] + new.items + self.items[last:]
         new.times = np.concatenate([self.times[:first], new.times, self.times[last:]])

@@ -38,33 +38,40 @@ _BEYOND_S = 1.0
 def corrections(project: ProjectStore, row: RecordingRow) -> tuple[list[Label], Annotation]:
     """The suggestions as they were made, and the labels where a person has reviewed those."""
     stored = project.stored_labels(row.name)
-    scored, originals, final = {}, [], []
+    scored = {}
+    originals: list[Label] = []
+    final: list[Label] = []
     for track in stored.schema.tracks:
-        both = spans.intersect(stored.spans(track), stored.spans(track, kind="suggested"))
-        if both:
-            scored[track], hull = both, (both[0][0] - _BEYOND_S, both[-1][1] + _BEYOND_S)
-            originals += stored.labels(track, hull, "originals")
-            final += stored.labels(track, hull)
+        corrected = spans.intersect(stored.spans(track), stored.spans(track, kind="suggested"))
+        if not corrected:
+            continue
+        scored[track] = corrected
+        start_s, end_s = spans.hull(corrected)
+        around = (start_s - _BEYOND_S, end_s + _BEYOND_S)
+        originals += stored.labels(track, around, "originals")
+        final += stored.labels(track, around)
     return originals, Annotation(final, scored)
 
 
-def _summary(project: ProjectStore, row: RecordingRow) -> tuple[list[Any], RecordingStatus]:
-    """A recording's corrections and progress. The first need all its labels, so are cached."""
+def _correction_counts(project: ProjectStore, row: RecordingRow) -> list[Sequence[Any]]:
+    """A scoreboard's counts of a recording's corrections. They need all labels, so are cached."""
 
     def counts() -> cache.Entry:
         board = Scoreboard(project.schema)
-        board.compare(row.subject, row.task, *corrections(project, row))
+        originals, final = corrections(project, row)
+        board.compare(row.subject, row.task, originals, final)
         return {"counts": board.counts()}, {}
 
     def key() -> str:
         state = project.fingerprint(row.name)
         return cache.digest(cache.code_of(Scoreboard), state, project.schema.tracks)
 
-    with project.database.transaction(write=False):
-        corrected = project.stored_labels(row.name).is_suggested_and_reviewed()
-        store = cache.Cache(project.path / cache.FOLDER / f"status-{row.id}", keeps=1)
-        found = store.get(key, counts)[0][0]["counts"] if corrected else []
-        return found, recording_progress(project, row)
+    if not project.stored_labels(row.name).is_suggested_and_reviewed():
+        return []
+    store = cache.Cache(project.path / cache.FOLDER / f"status-{row.id}", keeps=1)
+    entry, _ = store.get(key, counts)
+    document, _ = entry
+    return document["counts"]
 
 
 def recording_progress(project: ProjectStore, row: RecordingRow) -> RecordingStatus:
@@ -73,20 +80,22 @@ def recording_progress(project: ProjectStore, row: RecordingRow) -> RecordingSta
     whole = sum(side.span[1] - side.span[0] for side in sides)
     unreviewed = sum(spans.total(side.unreviewed) for side in sides) / whole
     blank = sum(spans.total(side.blank) for side in sides) / whole
+    unseen = sum(spans.total(side.unseen) for side in sides) / whole
     return {
         "recording": row.name,
         "duration_s": row.span[1] - row.span[0],
         "reviewed": round(1 - unreviewed, 9),
         "suggested": round(unreviewed - blank, 9),
-        "unseen": round(sum(spans.total(side.unseen) for side in sides) / whole, 9),
+        "unseen": round(unseen, 9),
     }
 
 
 def _progress(parts: Sequence[Shares]) -> Shares:
-    duration = sum(each["duration_s"] for each in parts)
+    duration = sum(part["duration_s"] for part in parts)
 
     def share(key: Literal["reviewed", "suggested", "unseen"]) -> float:
-        return round(sum(each[key] * each["duration_s"] for each in parts) / (duration or 1), 9)
+        seconds = sum(part[key] * part["duration_s"] for part in parts)
+        return round(seconds / (duration or 1), 9)
 
     return {
         "duration_s": duration,
@@ -97,7 +106,7 @@ def _progress(parts: Sequence[Shares]) -> Shares:
 
 
 def _template_drags(project: ProjectStore) -> Counter[str]:
-    """Each is one correction, of the first subject whose labels it moved."""
+    """Count the drags of templates. Each is one correction, of the first subject that it moved."""
     subjects = {row.id: row.subject for row in project.rows()}
     drags = Counter[str]()
     for recording, description in history.runs_with(project.database, bulk.MOVED_WITH_A_TEMPLATE):
@@ -105,41 +114,46 @@ def _template_drags(project: ProjectStore) -> Counter[str]:
     return drags
 
 
-def status(project: ProjectLike, *, subjects: Subjects = None) -> StatusResult:
-    """Progress as shares of time, the effort of the person's corrections, and the audit."""
-    with opened(project) as source:
-        board = Scoreboard(source.schema)
-        recordings: dict[str, list[RecordingStatus]] = {}
-        for row in source.rows(subjects):
-            counts, progress = _summary(source, row)
-            board.add_counts(counts)
-            recordings.setdefault(row.subject, []).append(progress)
-        scores = defaultdict(Tally().figures, board.result()["subjects"])
-        batches, times = model_registry.batches(source), model_registry.review_time_s(source)
-        drags = _template_drags(source)
-        mended = {
-            name: scores[name]["false_positives"] + scores[name]["false_negatives"] + drags[name]
-            for name in recordings
-        }
-        boundaries = {name: scores[name]["reference_boundaries"] for name in recordings}
-        people: list[SubjectStatus] = [
+def _subject_statuses(project: ProjectStore, subjects: Subjects) -> list[SubjectStatus]:
+    board = Scoreboard(project.schema)
+    recordings: dict[str, list[RecordingStatus]] = defaultdict(list)
+    for row in project.rows(subjects):
+        with project.database.transaction(write=False):
+            board.add_counts(_correction_counts(project, row))
+            recordings[row.subject].append(recording_progress(project, row))
+    scores = board.result()["subjects"]
+    batches = model_registry.batches(project)
+    review_times_s = model_registry.review_time_s(project)
+    drags = _template_drags(project)
+    people: list[SubjectStatus] = []
+    for name, their_recordings in recordings.items():
+        figures = scores.get(name) or Tally().figures()
+        mended = figures["false_positives"] + figures["false_negatives"] + drags[name]
+        boundaries = figures["reference_boundaries"]
+        people.append(
             {
                 "subject": name,
                 "batch": batches.get(name),
-                **_progress(own),
-                "effort": mended[name] / boundaries[name] if boundaries[name] else None,
-                "corrections": mended[name],
-                "boundaries": boundaries[name],
-                "review_time_s": times.get(name, 0.0),
-                "recordings": own,
+                **_progress(their_recordings),
+                "effort": mended / boundaries if boundaries else None,
+                "corrections": mended,
+                "boundaries": boundaries,
+                "review_time_s": review_times_s.get(name, 0.0),
+                "recordings": their_recordings,
             }
-            for name, own in recordings.items()
-        ]
+        )
+    return people
+
+
+def status(project: ProjectLike, *, subjects: Subjects = None) -> StatusResult:
+    """Progress as shares of time, the effort of the person's corrections, and the audit."""
+    with opened(project) as source:
+        people = _subject_statuses(source, subjects)
         models: list[ModelStatus] = [
-            {"model": m.number, "preset": m.preset, "subjects": m.subjects}
-            for m in model_registry.models(source)
+            {"model": model.number, "preset": model.preset, "subjects": model.subjects}
+            for model in model_registry.models(source)
         ]
-        audit = coverage_of(source, recordings).figures
+        audit = coverage_of(source, [person["subject"] for person in people]).figures
         suspect = suspects_in(source, source.recordings(subjects))
         return {
             "project": str(source.path),
@@ -155,11 +169,11 @@ def status(project: ProjectLike, *, subjects: Subjects = None) -> StatusResult:
 def summarise(people: list[SubjectStatus]) -> Summary:
     """Totals over the subjects of a status, and the same for each batch."""
     numbers = sorted({person["batch"] for person in people if person["batch"] is not None})
-    members = {n: [person for person in people if person["batch"] == n] for n in numbers}
-    batches: list[BatchStatus] = [
-        {"batch": number, "subjects": [person["subject"] for person in own], **_totals(own)}
-        for number, own in members.items()
-    ]
+    batches: list[BatchStatus] = []
+    for number in numbers:
+        members = [person for person in people if person["batch"] == number]
+        names = [person["subject"] for person in members]
+        batches.append({"batch": number, "subjects": names, **_totals(members)})
     return {**_totals(people), "batches": batches}
 
 
@@ -188,13 +202,15 @@ def _next_step(
     if any(person["suggested"] for person in people):
         return f"Review the suggestions: {command('open', path)}"
     is_unaudited = audit["covered"] < 1 and any(person["unseen"] for person in people)
-    if is_unaudited and (windows := first_draw(project)):
+    windows = first_draw(project) if is_unaudited else 0
+    if windows:
         return f"Audit what was accepted unseen: {command('audit', path, '--draw', str(windows))}"
     if all(person["reviewed"] == 1 for person in people):
         return f"Everything is reviewed: {command('export', path, 'OUT', '--format', 'study')}"
     if any(person["reviewed"] for person in people):
         return f"Retrain and suggest the next batch: {command('next', path)}"
-    streams = project.recording(people[0]["recordings"][0]["recording"]).streams
+    first_recording = people[0]["recordings"][0]["recording"]
+    streams = project.recording(first_recording).streams
     if any(stream.columns("pressure", "force") for stream in streams):
         return f"Suggest the first batch from pressure: {command('next', path)}"
     if any(map(is_cluster_track, project.schema.tracks)) and model_registry.batches(project):

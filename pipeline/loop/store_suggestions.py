@@ -11,31 +11,62 @@ from stridemark.datasets.schema.values import track_named
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.history import EditKind
 from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.datasets.store.stored_labels import Edit
 from stridemark.datasets.store.suggestions import store_suggestions
 from stridemark.models.engine import Suggestion
 from stridemark.pipeline.loop.methods import SUGGEST_WITH
 from stridemark.pipeline.loop.suspects import store_suspicions
 
 
-def _on(track: str, labels: Sequence[Label], source: str) -> list[Label]:
-    """Made anew field by field, since `replace` takes several times as long."""
+def _suggested_on(track: str, labels: Sequence[Label], source: str) -> list[Label]:
+    """The labels of a track, as suggestions from a source.
+
+    They are made anew field by field, since `replace` takes several times as long.
+    """
     return [
         Label(
             track,
-            x.start_s,
-            x.end_s,
-            x.name,
+            label.start_s,
+            label.end_s,
+            label.name,
             "suggested",
             source,
-            x.author,
-            x.confidence,
-            x.start_confidence,
-            x.end_confidence,
-            x.extra,
+            label.author,
+            label.confidence,
+            label.start_confidence,
+            label.end_confidence,
+            label.extra,
         )
-        for x in labels
-        if x.track == track
+        for label in labels
+        if label.track == track
     ]
+
+
+def _make_room_in_schema(project: ProjectStore, suggestions: Sequence[Suggestion]) -> None:
+    """Add the tracks and the names that some suggestions use, if the schema lacks any."""
+    schema = project.schema
+    labels: list[Label] = []
+    kinds = {}
+    for suggestion in suggestions:
+        labels += suggestion.labels
+        for track in suggestion.tracks:
+            kinds[track] = suggestion.kind
+    usage = Usage.of(labels, schema)
+    if kinds.keys() - schema.tracks or not usage.fits(schema):
+        with project.changing_schema() as file:
+            for track, kind in kinds.items():
+                new = track_named(track, kind)
+                file.add_track(replace(new, hide_when_empty=not new.role))
+            file.add_usage(usage)
+
+
+def _prune_earlier_phases(edit: Edit, suggestion: Suggestion) -> None:
+    """After new activities that came without phases, drop the suggested phases that do not fit."""
+    activity_track = suggestion.limb.track("activity")
+    phase_track = suggestion.limb.track("phase")
+    if activity_track in suggestion.tracks and phase_track not in suggestion.tracks:
+        for span in spans.subtract([edit.span], edit.spans(phase_track)):
+            hierarchy.prune(edit, activity_track, span)
 
 
 def store(
@@ -50,32 +81,18 @@ def store(
 
     Returns the number of labels.
     """
-    schema = project.schema
-    usage = Usage.of((label for each in suggestions for label in each.labels), schema)
-    tracks = {track: each.kind for each in suggestions for track in each.tracks}
-    if tracks.keys() - schema.tracks or not usage.fits(schema):
-        with project.changing_schema() as file:
-            for track, holds in tracks.items():
-                new = track_named(track, holds)
-                file.add_track(replace(new, hide_when_empty=not new.role))
-            file.add_usage(usage)
-    with project.edit(suggestions[0].limb.recording.name, SUGGEST_WITH + source, kind, run) as edit:
-        count = sum(
-            store_suggestions(
-                edit,
-                track,
-                _on(track, each.labels, source),
-                within[each.limb.side] if within else [edit.span],
-                _on(track, each.hints, source),
-            )
-            for each in suggestions
-            for track in each.tracks
-        )
+    _make_room_in_schema(project, suggestions)
+    recording = suggestions[0].limb.recording.name
+    count = 0
+    with project.edit(recording, SUGGEST_WITH + source, kind, run) as edit:
+        for suggestion in suggestions:
+            for track in suggestion.tracks:
+                labels = _suggested_on(track, suggestion.labels, source)
+                hints = _suggested_on(track, suggestion.hints, source)
+                stretches = within[suggestion.limb.side] if within else [edit.span]
+                count += store_suggestions(edit, track, labels, stretches, hints)
         if within is None:
             store_suspicions(edit, suggestions)
-        for each in suggestions:  # Phases suggested earlier may not fit the new activities.
-            track = each.limb.track("activity")
-            if track in each.tracks and each.limb.track("phase") not in each.tracks:
-                for span in spans.subtract([edit.span], edit.spans(each.limb.track("phase"))):
-                    hierarchy.prune(edit, track, span)
-        return count
+        for suggestion in suggestions:
+            _prune_earlier_phases(edit, suggestion)
+    return count

@@ -12,10 +12,10 @@ from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.checkpoints import Checkpoint
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.checks.run import checked
-from stridemark.models.engine import Engine, Place, Suggestion
+from stridemark.models.engine import Engine, Limb, Place, Suggestion
 from stridemark.models.offsets import Offsets, with_offsets
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened, subject_names
-from stridemark.pipeline.evaluation.auditing.state import audit_state
+from stridemark.pipeline.evaluation.auditing.state import AuditState, audit_state
 from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
 from stridemark.pipeline.loop.convention import offsets_of
 from stridemark.pipeline.loop.engines import make_engine
@@ -27,8 +27,9 @@ from stridemark.pipeline.workers import Workers
 
 @dataclass
 class _Outcome:
-    """`problems` are limbs that do not suit the engine, and `failures` broken recordings.
+    """What an engine made of one subject, with its `suggestions` by recording.
 
+    `problems` are limbs that do not suit the engine, and `failures` broken recordings.
     `read` and `unread` name the streams that the engine used and passed over.
     """
 
@@ -71,12 +72,33 @@ def _suggest(
         of_the_recording = outcome.suggestions.setdefault(bare.recording.name, [])
         of_the_recording.append(replace(suggestion, limb=bare))
     labelled = [limb for limb in limbs if limb.recording.name in outcome.suggestions]
-    read = {stream: None for limb in labelled for stream in engine.streams_read(limb)}
-    said = {stream for limb in everything if limb not in labelled for stream in limb.streams}
-    streams = (stream for limb in labelled for stream in limb.recording.streams)
-    outcome.read = [stream.name for stream in read]
-    outcome.unread = [stream.name for stream in streams if stream not in read.keys() | said]
+    outcome.read, outcome.unread = _read_and_unread(engine, labelled, everything)
     return outcome
+
+
+def _read_and_unread(
+    engine: Engine, labelled: Sequence[Limb], all_limbs: Sequence[Limb]
+) -> tuple[list[str], list[str]]:
+    """The names of the streams that an engine used, and of those that it passed over.
+
+    The streams of a limb that it did not label are in neither.
+    """
+    read = dict.fromkeys(stream for limb in labelled for stream in engine.streams_read(limb))
+    accounted_for = set(read)
+    for limb in all_limbs:
+        if limb not in labelled:
+            accounted_for.update(limb.streams)
+    streams = [stream for limb in labelled for stream in limb.recording.streams]
+    unread = [stream for stream in streams if stream not in accounted_for]
+    return [stream.name for stream in read], [stream.name for stream in unread]
+
+
+def _has_become_void(project: ProjectStore, before: AuditState | None) -> bool:
+    """Whether an audit that was valid is void now."""
+    if before is None or before.changed:
+        return False
+    after = audit_state(project)
+    return after is not None and bool(after.changed)
 
 
 def run_engine(
@@ -104,18 +126,23 @@ def run_engine(
     settings = repr(engine) if is_dataclass(engine) else sorted(vars(engine).items())
     checkpoint = Checkpoint(project.database, source, settings, subjects, only, offsets, run=run)
     waiting = [subject for subject in subjects if not checkpoint.has(state(subject))]
-    if resumed := len(subjects) - len(waiting):
+    resumed = len(subjects) - len(waiting)
+    if resumed:
         progress.note(f"Resuming: {resumed} of {len(subjects)} subjects were done before.")
     if deleted := getattr(engine, "deleted", None):
         progress.note(f"What the model takes for {listing(deleted)}, now deleted, gets no label.")
     everyone = LimbsBySubject(project, project.subjects(), engine.problem)
-    prepared = engine.prepare(
-        LimbsBySubject(project, subjects, engine.problem, only), everyone, progress
-    )
+    to_label = LimbsBySubject(project, subjects, engine.problem, only)
+    prepared = engine.prepare(to_label, everyone, progress)
     prepared = with_offsets(prepared, offsets or {})
     audit = audit_state(project)
-    problems, usable, count, done = [], bool(resumed), 0, {}
-    notes, read, unread = list[str](), list[str](), list[str]()
+    usable = bool(resumed)
+    count = 0
+    subject_by_recording = {}
+    problems: list[str] = []
+    notes: list[str] = []
+    read: list[str] = []
+    unread: list[str] = []
     work = partial(_suggest, project.path.resolve(), engine, prepared, only, elsewhere)
     for subject, outcome in workers.map(work, waiting, "Suggesting", progress):
         progress.update("Suggesting", waiting.index(subject), len(waiting))  # A chance to cancel.
@@ -127,19 +154,19 @@ def run_engine(
         with project.database.transaction():
             for name, suggestions in outcome.suggestions.items():
                 count += store(project, suggestions, source, checkpoint.run)
-                done[name] = subject
+                subject_by_recording[name] = subject
             if outcome.suggestions and not outcome.failures:
                 checkpoint.tick(state(subject))
         for message in outcome.failures:
             workers.fail(message)
-    workers.raise_failures("The other recordings have their suggestions." * usable)
+    workers.raise_failures("The other recordings have their suggestions." if usable else "")
     checkpoint.close()
     if problems and not usable:
         raise StridemarkError(f"{source} cannot label {problems[0]}")
     note_skipped(problems, progress)
     if unread:
         notes.append(f"{source} did not read these streams: {listing(dict.fromkeys(unread), 8)}.")
-    if audit and not audit.changed and (after := audit_state(project)) and after.changed:
+    if _has_become_void(project, audit):
         notes.append(
             "This changed audited suggestions, which voids the audit. Undo brings it back."
         )
@@ -147,8 +174,8 @@ def run_engine(
         progress.note(note)
     return {
         "engine": source,
-        "subjects": list(dict.fromkeys(done.values())),
-        "recordings": len(done),
+        "subjects": list(dict.fromkeys(subject_by_recording.values())),
+        "recordings": len(subject_by_recording),
         "labels": count,
         "skipped": problems,
         "streams": list(dict.fromkeys(read)),
@@ -180,11 +207,12 @@ def suggest(
     `settings` go to the engine; docs/engines.md lists them.
     """
     with opened(project) as target, Workers(jobs, scheduler) as workers:
-        names, only = subject_names(target, subjects), None
+        names = subject_names(target, subjects)
+        only = None
         if recordings is not None:
             only = [recordings] if isinstance(recordings, str) else list(recordings)
             owners = {target.row(name).subject for name in only}
             names = [name for name in names if name in owners]
-        made, source = make_engine(target, engine, model, settings)
-        offsets = offsets_of(target, made, source)
-        return run_engine(target, made, source, names, workers, progress, only, offsets=offsets)
+        labeller, source = make_engine(target, engine, model, settings)
+        offsets = offsets_of(target, labeller, source)
+        return run_engine(target, labeller, source, names, workers, progress, only, offsets=offsets)

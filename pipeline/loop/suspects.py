@@ -31,9 +31,11 @@ class SuspectStretch:
 
 
 def _with_its_times(reason: str, stretches: Sequence[Span], start_s: float) -> str:
+    if not stretches:
+        return reason
     origin_s = start_s if abs(start_s) > _EPOCH_S else 0.0
     times = [f"{start - origin_s:.1f} to {end - origin_s:.1f} s" for start, end in stretches]
-    return f"{reason} It shows from {listing(times, 4)}." if times else reason
+    return f"{reason} It shows from {listing(times, 4)}."
 
 
 def _as_labels(suggestion: Suggestion, start_s: float) -> list[Label]:
@@ -41,7 +43,9 @@ def _as_labels(suggestion: Suggestion, start_s: float) -> list[Label]:
     labels = []
     for reason in dict.fromkeys(suspicion.reason for suspicion in suggestion.suspicions):
         stretches = spans.union(
-            x.span for x in suggestion.suspicions if x.reason == reason and x.span is not None
+            suspicion.span
+            for suspicion in suggestion.suspicions
+            if suspicion.reason == reason and suspicion.span is not None
         )
         extra = {"side": limb.side, "reason": _with_its_times(reason, stretches, start_s)}
         for start, end in stretches or [limb.span]:
@@ -50,7 +54,10 @@ def _as_labels(suggestion: Suggestion, start_s: float) -> list[Label]:
 
 
 def _is_superseded(old: Label, suggestion: Suggestion, edit: Edit) -> bool:
-    """By new suggestions on its track; one about clusters or matches also by new activities."""
+    """Whether a new suggestion ends an old suspicion.
+
+    One on the same track does. A suspicion about clusters or matches also ends with new activities.
+    """
     if old.track in suggestion.tracks:
         return True
     limb = suggestion.limb
@@ -70,20 +77,24 @@ def store_suspicions(edit: Edit, suggestions: Sequence[Suggestion]) -> None:
 
 
 def _not_seen(stored: StoredLabels, suspect: Label, side: str) -> list[Span]:
-    """Whoever has seen a side's finest labels has also seen why its others were suspect."""
+    """The part of a suspect stretch that nobody has seen.
+
+    Whoever has seen a side's finest labels has also seen why its others were suspect.
+    """
     schema = stored.schema
     finest = schema.track_for("phase", side) or schema.track_for("activity", side)
     waiting = spans.intersect([suspect.span], stored.not_seen(suspect.track))
-    return spans.without_slivers(spans.subtract(waiting, stored.seen(finest or suspect.track)))
+    seen = stored.seen(finest or suspect.track)
+    return spans.without_slivers(spans.subtract(waiting, seen))
 
 
 def _to_suggest_again(stored: StoredLabels, recording: str) -> str:
-    """In place of a reason whose cause may have been mended."""
+    """The advice that takes the place of a reason whose cause may have been mended."""
     words = ["suggest", stored.database.path.parent, "--recording", recording]
-    runs = (
-        text for number, text in history.engine_edits(stored.database) if number == stored.recording
-    )
-    if engine := re.match(r"[\w-]+", next(runs, "").removeprefix(SUGGEST_WITH)):
+    edits = history.engine_edits(stored.database)
+    descriptions = (text for number, text in edits if number == stored.recording)
+    source = next(descriptions, "").removeprefix(SUGGEST_WITH)
+    if engine := re.match(r"[\w-]+", source):
         words += ["--engine", engine[0]]
     return (
         "A stream has been corrected, but the labels are from before. Suggest again with "
@@ -106,12 +117,15 @@ def _stretches_of(stored: StoredLabels, recording: str) -> Iterator[SuspectStret
 def suspect_stretches(
     project: ProjectStore, recordings: Iterable[str] | None = None
 ) -> list[SuspectStretch]:
-    """Those of some recordings, or of all. Accepting one unseen does not clear it."""
+    """The suspect stretches of some recordings or all. Accepting one unseen does not clear it."""
     stretches: list[SuspectStretch] = []
     with project.database.transaction(write=False):
-        names = project.once_suspect()
-        for name in names if recordings is None else (x for x in recordings if x in names):
-            stretches += _stretches_of(project.stored_labels(name), name)
+        once_suspect = project.once_suspect()
+        if recordings is None:
+            recordings = once_suspect
+        for name in recordings:
+            if name in once_suspect:
+                stretches += _stretches_of(project.stored_labels(name), name)
     return stretches
 
 
@@ -119,12 +133,18 @@ def overlapping(
     stretches: Iterable[SuspectStretch], side: str, accepted: Sequence[Span]
 ) -> list[SuspectStretch]:
     """Those of one recording's stretches that accepting some time of a side would reach."""
-    return [x for x in stretches if x.side == side and spans.intersect([x.span], accepted)]
+    return [
+        stretch
+        for stretch in stretches
+        if stretch.side == side and spans.intersect([stretch.span], accepted)
+    ]
 
 
 def as_suspects(stretches: Iterable[SuspectStretch]) -> list[Suspect]:
     """One entry for each side and reason."""
-    distinct = dict.fromkeys((x.recording, x.side, x.reason) for x in stretches)
+    distinct = dict.fromkeys(
+        (stretch.recording, stretch.side, stretch.reason) for stretch in stretches
+    )
     return [{"recording": name, "side": side, "reason": reason} for name, side, reason in distinct]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from stridemark.datasets import spans
 from stridemark.datasets.editing.bulk import ALIGNED, MOVED_WITH_A_TEMPLATE
-from stridemark.datasets.labels import Annotation, clip
+from stridemark.datasets.labels import Annotation, Label, clip
 from stridemark.datasets.signals import Recording
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store import history
@@ -17,8 +17,9 @@ from stridemark.pipeline.limbs import subject_limbs
 
 _MOST_RECORDINGS = 4
 _MOST_S = 240.0
-"""Of one subject; it bounds the time that measuring takes."""
+"""The longest sample of one subject; it bounds the time that measuring takes."""
 _AROUND_S = 3.0
+_NEAR_A_CUT_S = 1
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Taught:
     subject: str
     limbs: list[Limb]
     annotations: dict[str, Annotation]
-    """By recording."""
+    """The labels of each recording."""
 
     def labelled_limbs(self) -> list[Limb]:
         """The limbs with their labels known."""
@@ -38,7 +39,7 @@ class Taught:
         ]
 
     def within(self, stretches: dict[str, Span]) -> "Taught":
-        """With only a stretch of each recording reviewed."""
+        """The same sample, with only a stretch of each recording reviewed."""
         annotations = {
             name: _within(annotation, stretches[name])
             for name, annotation in self.annotations.items()
@@ -47,7 +48,7 @@ class Taught:
 
 
 def phase_tracks(project: ProjectStore) -> list[str]:
-    """Those of all sides."""
+    """The names of the phase tracks of all sides."""
     return [track.name for track in project.schema.tracks.values() if track.role == "phase"]
 
 
@@ -72,9 +73,13 @@ def latest_teachers(
 
 
 def _with_moved_suggestions(annotation: Annotation) -> Annotation:
-    """Whoever has dragged a track's templates has placed its boundaries, or let them be."""
+    """Count as reviewed each track that was moved with a template.
+
+    Whoever has dragged a track's templates has placed its boundaries, or let them be.
+    """
     reviewed = dict(annotation.reviewed)
-    for track in {label.track for label in annotation.labels if label.source.endswith(ALIGNED)}:
+    moved_tracks = {label.track for label in annotation.labels if label.source.endswith(ALIGNED)}
+    for track in moved_tracks:
         labels = annotation.track(track)
         whole = (labels[0].start_s - _AROUND_S, labels[-1].end_s + _AROUND_S)
         reviewed[track] = spans.union([*reviewed.get(track, []), whole])
@@ -82,23 +87,34 @@ def _with_moved_suggestions(annotation: Annotation) -> Annotation:
 
 
 def _within(annotation: Annotation, span: Span) -> Annotation:
-    reviewed = {track: spans.intersect(own, [span]) for track, own in annotation.reviewed.items()}
-    labels = [x for x in annotation.labels if x.end_s >= span[0] and x.start_s <= span[1]]
-    return Annotation(labels, {track: own for track, own in reviewed.items() if own})
+    reviewed = {}
+    for track, stretches in annotation.reviewed.items():
+        inside = spans.intersect(stretches, [span])
+        if inside:
+            reviewed[track] = inside
+    start_s, end_s = span
+    labels = [
+        label for label in annotation.labels if label.end_s >= start_s and label.start_s <= end_s
+    ]
+    return Annotation(labels, reviewed)
 
 
 def _fullest_stretch(annotation: Annotation, tracks: Collection[str], most_s: float) -> Span | None:
     """The stretch of at most so long that holds most reviewed labels."""
-    reviewed = [
-        x for t in tracks for x in clip(annotation.track(t), annotation.reviewed.get(t, []))
-    ]
-    if not reviewed:
+    labels: list[Label] = []
+    reviewed: list[Span] = []
+    for track in tracks:
+        stretches = annotation.reviewed.get(track, [])
+        labels += clip(annotation.track(track), stretches)
+        reviewed += stretches
+    if not labels:
         return None
-    starts = np.sort([label.start_s for label in reviewed])
-    counts = np.searchsorted(starts, starts + most_s) - np.arange(len(starts))
-    first_s, last_s = spans.hull(span for t in tracks for span in annotation.reviewed.get(t, []))
+    starts = np.sort([label.start_s for label in labels])
+    labels_from_there = np.searchsorted(starts, starts + most_s) - np.arange(len(starts))
+    best_start_s = float(starts[labels_from_there.argmax()])
+    first_s, last_s = spans.hull(reviewed)
     # Reviewed rest around them counts too, as an engine may find swings there.
-    start = max(first_s, min(float(starts[counts.argmax()]), last_s - most_s))
+    start = max(first_s, min(best_start_s, last_s - most_s))
     end = min(start + most_s, last_s)
     return start - _AROUND_S, end + _AROUND_S
 
@@ -132,8 +148,10 @@ def taught_by(
         stretch = _fullest_stretch(annotation, tracks, _MOST_S / len(annotations))
         assert stretch is not None
         # Near the cuts an engine lacks its context, so only what lies well inside is compared.
-        annotations[name] = _within(annotation, (stretch[0] + 1, stretch[1] - 1))
-        sample += _limbs_within([x for x in limbs if x.recording.name == name], stretch)
+        well_inside = (stretch[0] + _NEAR_A_CUT_S, stretch[1] - _NEAR_A_CUT_S)
+        annotations[name] = _within(annotation, well_inside)
+        of_the_recording = [limb for limb in limbs if limb.recording.name == name]
+        sample += _limbs_within(of_the_recording, stretch)
     return Taught(subject, sample, annotations)
 
 

@@ -21,10 +21,16 @@ from stridemark.pipeline.workers import Workers
 
 def reviewed_subjects(project: ProjectStore, subjects: Subjects = None) -> list[str]:
     """Those of the subjects who have a reviewed span on an activity or phase track."""
-    tracks = [t.name for t in project.schema.tracks.values() if t.role in ("activity", "phase")]
-    rows = project.rows(subjects)
-    reviewed = (r for r in rows if any(project.reviewed(r.name, track) for track in tracks))
-    return list(dict.fromkeys(row.subject for row in reviewed))
+    tracks = [
+        track.name
+        for track in project.schema.tracks.values()
+        if track.role in ("activity", "phase")
+    ]
+    names = []
+    for row in project.rows(subjects):
+        if any(project.reviewed(row.name, track) for track in tracks):
+            names.append(row.subject)
+    return list(dict.fromkeys(names))
 
 
 def training_subjects(project: ProjectStore, subjects: Subjects, progress: Progress) -> list[str]:
@@ -40,13 +46,28 @@ def training_subjects(project: ProjectStore, subjects: Subjects, progress: Progr
     problems: list[str] = []
     for name in names:
         limbs = subject_limbs(project, name, failed=problems.append)
-        found = {limb.title: motion_problem(limb) for limb in limbs}
-        problems += [f"{title}: {problem}" for title, problem in found.items() if problem]
-        usable += [name] if None in found.values() else []
+        by_title = {limb.title: motion_problem(limb) for limb in limbs}
+        problems += [f"{title}: {problem}" for title, problem in by_title.items() if problem]
+        if None in by_title.values():
+            usable.append(name)
     if not usable:
         raise StridemarkError(f"Cannot train on {problems[0]}")
     note_skipped(problems, progress)
     return usable
+
+
+def _model_to_start_from(
+    project: ProjectStore, preset: str, subjects: list[str]
+) -> model_registry.RegisteredModel | None:
+    """The latest model of a preset, if it has seen nobody but these subjects."""
+    earlier = [
+        model
+        for model in model_registry.models(project)
+        if model.preset == preset and model.path.is_file()
+    ]
+    if earlier and set(earlier[-1].subjects) <= set(subjects):
+        return earlier[-1]
+    return None
 
 
 def train(
@@ -69,20 +90,16 @@ def train(
         archive.check_replaceable(Path(out), load_model, "model")
     with opened(project) as source, Workers(jobs, scheduler) as workers:
         names = training_subjects(source, subjects, progress)
-        earlier = [
-            m for m in model_registry.models(source) if m.preset == preset and m.path.is_file()
-        ]
-        warm = earlier[-1] if earlier and set(earlier[-1].subjects) <= set(names) else None
-        try:
-            previous = (
-                renamed(source, load_registered(source, warm), warm.number)[0] if warm else None
-            )
-        except StridemarkError:
-            progress.note("The model before cannot be read, so training starts afresh.")
-            previous = warm = None
-        model = kind.train(
-            LimbsBySubject(source, names, motion_problem, workers=workers), previous, progress
-        )
+        warm = _model_to_start_from(source, preset, names)
+        previous = None
+        if warm:
+            try:
+                previous, _ = renamed(source, load_registered(source, warm), warm.number)
+            except StridemarkError:
+                progress.note("The model before cannot be read, so training starts afresh.")
+                warm = None
+        limbs = LimbsBySubject(source, names, motion_problem, workers=workers)
+        model = kind.train(limbs, previous, progress)
         content = to_bytes(model)
         path = store_model(source, content)
         if out is not None:

@@ -1,4 +1,4 @@
-"""`report`."""
+"""`report`: gathering the tables, and writing the page."""
 
 from pathlib import Path
 
@@ -40,16 +40,17 @@ def report(
                 f"{path} exists and is not a report, so it was not replaced. Name another file."
             )
         plan = Plan(first, batch, preset, "order", subjects) if replay else None
-        found = tables.gather(source, source.recordings(subjects), plan, workers, progress)
-        how = f"From a replay of the {preset} model, first trained on {first} subjects" * replay
-        text = page.render(
-            source.path.resolve().name, status(source, subjects=subjects), found, how
-        )
+        gathered = tables.gather(source, source.recordings(subjects), plan, workers, progress)
+        replayed = ""
+        if replay:
+            replayed = f"From a replay of the {preset} model, first trained on {first} subjects"
+        title = source.path.resolve().name
+        text = page.render(title, status(source, subjects=subjects), gathered, replayed)
     with whole_file(path) as file:
         file.write(text.encode())
-    effort = tables.rates(found.errors).effort
+    effort = tables.rates(gathered.errors).effort
     return {
         "out": str(path),
-        "cycles": len(found.cycles),
+        "cycles": len(gathered.cycles),
         "effort": float(effort.mean() / 100) if len(effort) else None,
     }

@@ -19,13 +19,19 @@ from stridemark.pipeline.loop.status import status
 from stridemark.pipeline.loop.train import reviewed_subjects
 
 STUDY = "simulated-study"
-_SUBJECTS, _BATCH = 6, 2
+_SUBJECTS = 6
+_BATCH = 2
 _PROTOCOL = (
-    *(("walking", "rest", 2.5), ("walking", "walk", 14), ("walking", "rest", 2.5)),
-    *(("jogging", "jog", 5), ("running", "run", 5), ("running", "rest", 2.5)),
-    *(("climbing", "stairs", 7), ("climbing", "rest", 2.5)),
+    ("walking", "rest", 2.5),
+    ("walking", "walk", 14),
+    ("walking", "rest", 2.5),
+    ("jogging", "jog", 5),
+    ("running", "run", 5),
+    ("running", "rest", 2.5),
+    ("climbing", "stairs", 7),
+    ("climbing", "rest", 2.5),
 )
-"""Short, since someone is waiting for the window."""
+"""Each step's task, activity and seconds. It is short, since someone is waiting for the window."""
 
 
 def demo(folder: PathLike, *, progress: Progress = SILENT) -> StatusResult:

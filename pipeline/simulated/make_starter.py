@@ -19,6 +19,7 @@ from stridemark.models.hhmm.neural.training import train_neural
 
 _SUBJECTS = 450
 _ROUNDS = 70
+_SCHEMA = SchemaFile.gait().schema()
 
 
 @dataclass(frozen=True)
@@ -33,18 +34,18 @@ class _Simulated(Sequence[list[Limb]]):
 
     def __getitem__(self, index: Any) -> Any:
         recording, truth = simulate_anyone(range(self.subjects)[index], self.seed)
-        labels = [replace(x, name="rest") if x.name == "sit" else x for x in truth.labels]
-        known = Annotation([x for x in labels if x.track != "task"], truth.reviewed)
-        return limbs_of(recording, _SCHEMA, known)
-
-
-_SCHEMA = SchemaFile.gait().schema()
+        labels = []
+        for label in truth.labels:
+            if label.track == "task":
+                continue
+            labels.append(replace(label, name="rest") if label.name == "sit" else label)
+        return limbs_of(recording, _SCHEMA, Annotation(labels, truth.reviewed))
 
 
 def train_starter(
     subjects: int = _SUBJECTS, rounds: int = _ROUNDS, seed: int = 0, progress: Progress = SILENT
 ) -> NeuralModel:
-    """The same arguments give the same model, on one machine and set of libraries."""
+    """Train it. The same arguments give the same model, on one machine and set of libraries."""
     model = train_neural(_Simulated(subjects, seed), None, progress, most_rounds=rounds)
     # Confidence calibrated on the simulator would be too high for real people.
     return replace(model, calibration=USUAL_WEIGHTS)
