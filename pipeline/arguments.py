@@ -19,8 +19,8 @@ def opened(project: ProjectLike) -> Iterator[ProjectStore]:
     if isinstance(project, Project | ProjectStore):
         yield store_of(project)
     else:
-        with ProjectStore(project) as ours:
-            yield ours
+        with ProjectStore(project) as store:
+            yield store
 
 
 def path_of(project: ProjectLike) -> Path:

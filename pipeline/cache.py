@@ -42,13 +42,15 @@ def digest(*parts: Any) -> str:
     for part in parts:
         if isinstance(part, np.ndarray):
             total.update(np.ascontiguousarray(part).reshape(-1).data)
-        total.update(repr(part.shape if isinstance(part, np.ndarray) else part).encode())
+            total.update(repr(part.shape).encode())
+        else:
+            total.update(repr(part).encode())
     return total.hexdigest()[:32]
 
 
 @dataclass(frozen=True)
 class Cache:
-    """Keeps nothing without a folder. An entry that cannot be read or written is computed.
+    """A folder of results. Without one, or if an entry cannot be read or written, it is computed.
 
     If it `keeps` only so many entries, the oldest go as each new one comes.
     """
@@ -71,12 +73,15 @@ class Cache:
         return entry, False
 
     def prune(self) -> None:
-        """Drop the oldest entries beyond the size limit."""
+        """Drop the oldest entries beyond the size limit, or beyond the number that it keeps."""
+        if self.folder is None:
+            return
         with suppress(OSError):
-            found = [(p.stat(), p) for p in (self.folder.glob("*.npz") if self.folder else [])]
-            size = 0
-            for index, (status, path) in enumerate(sorted(found, key=lambda f: -f[0].st_mtime_ns)):
-                if (size := size + status.st_size) > _MOST_BYTES or index >= (
-                    self.keeps or len(found)
-                ):
+            statuses = {path: path.stat() for path in self.folder.glob("*.npz")}
+            newest_first = sorted(statuses, key=lambda path: -statuses[path].st_mtime_ns)
+            most_entries = self.keeps or len(statuses)
+            total_bytes = 0
+            for index, path in enumerate(newest_first):
+                total_bytes += statuses[path].st_size
+                if total_bytes > _MOST_BYTES or index >= most_entries:
                     path.unlink()

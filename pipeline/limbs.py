@@ -36,8 +36,13 @@ def subject_limbs(
                 failed(f"{name}: {error}")
                 continue
             for limb in limbs_of(recording, project.schema, project.annotation(name)):
-                limbs.append(limb if only is None or name in only else replace(limb, wanted=[]))
-    return [replace(limb, known=Annotation([], {})) for limb in limbs] if blind else limbs
+                if only is None or name in only:
+                    limbs.append(limb)
+                else:
+                    limbs.append(replace(limb, wanted=[]))
+    if blind:
+        return [replace(limb, known=Annotation([], {})) for limb in limbs]
+    return limbs
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,8 @@ class LimbsBySubject(Sequence[list[Limb]]):
     ) -> Iterator[Any]:
         """Apply a function to each subject's limbs, in the workers."""
         work = partial(_read_subject, self.project.path.resolve(), self.problem, read)
-        yield from (result for _, result in self.workers.map(work, self.subjects, step, progress))
+        for _, result in self.workers.map(work, self.subjects, step, progress):
+            yield result
         self.workers.raise_failures("Leave that subject out with --subjects.")
 
 

@@ -22,6 +22,9 @@ _CONNECT_S = 15
 _WITHOUT_WORKERS_S = 60
 """How long a cluster that has lost every worker is given to start another."""
 _POLL_S = 1.0
+_FAILURES_SHOWN = 5
+_AHEAD_A_WORKER = 2
+"""How many items are handed out at once for each worker."""
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -43,11 +46,16 @@ def _lost(item: object) -> _Failure:
     return _Failure(f"Every worker that took {item} died. It may need more memory than they have.")
 
 
-def raise_together(failures: Sequence[str], kept: str) -> None:
-    """Raise one error for some failures, if there are any, saying what was `kept`."""
-    if failures := list(dict.fromkeys(failures)):
-        more = [f"{len(failures) - 5} more failed."] * (len(failures) > 5)
-        raise StridemarkError("\n".join(filter(None, [*failures[:5], *more, kept])))
+def raise_together(failures: Sequence[str], closing: str) -> None:
+    """Raise one error for some failures, if there are any. Its `closing` says what was kept."""
+    distinct = list(dict.fromkeys(failures))
+    if not distinct:
+        return
+    lines = distinct[:_FAILURES_SHOWN]
+    if len(distinct) > _FAILURES_SHOWN:
+        lines.append(f"{len(distinct) - _FAILURES_SHOWN} more failed.")
+    lines.append(closing)
+    raise StridemarkError("\n".join(filter(None, lines)))
 
 
 class Workers:
@@ -56,7 +64,8 @@ class Workers:
     def __init__(self, jobs: int = 1, scheduler: str | None = None) -> None:
         if jobs < 0:
             raise StridemarkError(f"--jobs is {jobs}. Give 1 or more, or 0 for one for each core.")
-        self._jobs, self._scheduler = jobs or os.cpu_count() or 1, scheduler
+        self._jobs = jobs or os.cpu_count() or 1
+        self._scheduler = scheduler
         self._pool: Any = None
         self._client: Any = None
         self._failures: list[str] = []
@@ -88,7 +97,8 @@ class Workers:
             results = (_attempt(work, item) for item in items)
         for index, item in enumerate(items):
             progress.update(step, index, len(items))
-            if isinstance(result := next(results), _Failure):
+            result = next(results)
+            if isinstance(result, _Failure):
                 self.fail(result.message)
             else:
                 yield item, result
@@ -99,12 +109,13 @@ class Workers:
 
     def take_failures(self) -> list[str]:
         """The messages of what has failed since the last call."""
-        failures, self._failures = self._failures, []
+        failures = self._failures
+        self._failures = []
         return failures
 
-    def raise_failures(self, kept: str) -> None:
-        """Raise one error for all that has failed, saying what was `kept`."""
-        raise_together(self.take_failures(), kept)
+    def raise_failures(self, closing: str) -> None:
+        """Raise one error for all that has failed. Its `closing` says what was kept."""
+        raise_together(self.take_failures(), closing)
 
     def _drop_pool(self) -> None:
         if self._pool:
@@ -114,17 +125,19 @@ class Workers:
     def _submit(self, work: Callable[[Any], Any], item: Any) -> Any:
         from loky import ProcessPoolExecutor
 
-        self._pool = self._pool or ProcessPoolExecutor(
-            self._jobs, env=_ONE_THREAD, initializer=_end_with_parent, initargs=(os.getpid(),)
-        )
+        if not self._pool:
+            self._pool = ProcessPoolExecutor(
+                self._jobs, env=_ONE_THREAD, initializer=_end_with_parent, initargs=(os.getpid(),)
+            )
         return self._pool.submit(_attempt, work, item)
 
     def _in_processes(self, work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         running: deque[Any] = deque()
         for index, item in enumerate(items):
             try:
-                ahead = items[index + len(running) : index + 2 * self._jobs]
-                running.extend(self._submit(work, each) for each in ahead)
+                width = _AHEAD_A_WORKER * self._jobs
+                for upcoming in items[index + len(running) : index + width]:
+                    running.append(self._submit(work, upcoming))
                 yield running.popleft().result()
             except BrokenExecutor:  # Any of those running may be the cause, so try this one alone.
                 running.clear()
@@ -149,7 +162,7 @@ class Workers:
             ) from error
 
     def _result(self, future: Any, progress: Progress) -> Any:
-        """Dask would wait for a worker for ever."""
+        """Wait for a result, and give up if no worker is left; Dask would wait for ever."""
         alone_since = None
         while True:
             try:
@@ -182,9 +195,10 @@ class Workers:
         running: deque[Any] = deque()
         for index, item in enumerate(items):
             try:
-                width = 2 * max(1, sum(self._client.nthreads().values()))
-                for each in items[index + len(running) : index + width]:
-                    running.append(self._client.submit(_Task(work, each), pure=False))
+                threads = sum(self._client.nthreads().values())
+                width = _AHEAD_A_WORKER * max(1, threads)
+                for upcoming in items[index + len(running) : index + width]:
+                    running.append(self._client.submit(_Task(work, upcoming), pure=False))
                 yield self._result(running.popleft(), progress)
             except KilledWorker:
                 yield _lost(item)
@@ -210,8 +224,14 @@ def _end_with_parent(parent: int) -> None:
     """Keep a killed command from leaving its workers behind."""
     import psutil
 
-    def watch() -> None:  # On Windows a process keeps the number of a parent that has gone.
-        while os.getppid() == parent if os.name == "posix" else psutil.pid_exists(parent):
+    def is_parent_alive() -> bool:
+        if os.name == "posix":
+            return os.getppid() == parent
+        # On Windows a process keeps the number of a parent that has gone.
+        return psutil.pid_exists(parent)
+
+    def watch() -> None:
+        while is_parent_alive():
             time.sleep(1)
         os._exit(1)
 

@@ -34,7 +34,7 @@ class Bout:
     recording: str
     name: str
     stretches: dict[str, Span]
-    """By track."""
+    """Its span on each track."""
     review: int
     rank: int
     reason: str
@@ -52,17 +52,18 @@ def has_bouts(kind: CycleKind) -> bool:
     return kind.name == "activity" and any(kind.sides.values())
 
 
-def _ranges(columns: Columns) -> Iterator[tuple[str, Span]]:
-    rows = columns.rows[columns.rows["end"] > columns.rows["start"]]
+def _named_spans(columns: Columns, rows: np.ndarray) -> Iterator[tuple[str, Span]]:
     return zip(columns.named(rows), rows[["start", "end"]].tolist(), strict=True)
+
+
+def _ranges(columns: Columns) -> Iterator[tuple[str, Span]]:
+    is_range = columns.rows["end"] > columns.rows["start"]
+    return _named_spans(columns, columns.rows[is_range])
 
 
 def _twin(columns: Columns, name: str, span: Span) -> Span | None:
     """The range of another foot that is the same bout."""
-    rows = columns.touching(span)
-    for other_name, (start, end) in zip(
-        columns.named(rows), rows[["start", "end"]].tolist(), strict=True
-    ):
+    for other_name, (start, end) in _named_spans(columns, columns.touching(span)):
         apart_s = max(abs(start - span[0]), abs(end - span[1]))
         if other_name == name and apart_s <= feet.A_STRIDE_APART_S:
             return start, end
@@ -77,10 +78,12 @@ def _paired(activities: dict[str, Columns]) -> Iterator[tuple[str, dict[str, Spa
             if (track, span) in taken:
                 continue
             stretches = {track: span}
-            for other in activities:
-                twin = None if other == track else _twin(activities[other], name, span)
-                if twin and (other, twin) not in taken:
-                    stretches[other] = twin
+            for other_track, other_columns in activities.items():
+                if other_track == track:
+                    continue
+                twin = _twin(other_columns, name, span)
+                if twin and (other_track, twin) not in taken:
+                    stretches[other_track] = twin
             taken |= set(stretches.items())
             yield name, stretches
 
@@ -88,32 +91,38 @@ def _paired(activities: dict[str, Columns]) -> Iterator[tuple[str, dict[str, Spa
 def _in_parts(stretches: dict[str, Span]) -> Iterator[dict[str, Span]]:
     start, end = spans.hull(stretches.values())
     count = int(np.ceil((end - start) / _LONGEST_S))
-    for first, last in pairwise(np.linspace(start, end, count + 1).tolist()):
-        yield {track: (max(a, first), min(b, last)) for track, (a, b) in stretches.items()}
+    cuts = np.linspace(start, end, count + 1).tolist()
+    for part_start, part_end in pairwise(cuts):
+        yield {
+            track: (max(foot_start, part_start), min(foot_end, part_end))
+            for track, (foot_start, foot_end) in stretches.items()
+        }
 
 
 class _Activities:
-    """Those of one recording, with what is needed to judge a bout."""
+    """The activities of one recording, with what is needed to judge a bout."""
 
     def __init__(self, stored: StoredLabels, kind: CycleKind) -> None:
         self._rest = kind.rest
-        self.columns = {t: Columns.of(stored.rows(FIELDS, t, ALWAYS)) for t in kind.sides}
+        self.columns = {
+            track: Columns.of(stored.rows(FIELDS, track, ALWAYS)) for track in kind.sides
+        }
         self._seen = {track: stored.seen(track) for track in kind.sides}
         self._reviewed = {track: stored.spans(track) for track in kind.sides}
-        self._amid = {
-            (track, span): around
-            for track, columns in self.columns.items()
-            for span, _, around in interruptions(columns, kind.rest, ALWAYS)
-        }
+        self._amid = {}
+        for track, columns in self.columns.items():
+            for span, _, around in interruptions(columns, kind.rest, ALWAYS):
+                self._amid[track, span] = around
         self._disagreeing: dict[str, list[Span]] = {track: [] for track in kind.sides}
-        for track, other in permutations(kind.sides, 2):
-            against = disagreements(self.columns[track], self.columns[other], kind.rest, ALWAYS)
-            self._disagreeing[track] = spans.union(
-                [*self._disagreeing[track], *(x.span for x in against)]
+        for track, other_track in permutations(kind.sides, 2):
+            against = disagreements(
+                self.columns[track], self.columns[other_track], kind.rest, ALWAYS
             )
+            disputed = [disagreement.span for disagreement in against]
+            self._disagreeing[track] = spans.union([*self._disagreeing[track], *disputed])
 
     def review_of(self, stretches: dict[str, Span]) -> int:
-        """The least that holds for all of them."""
+        """The highest state of review that all of some stretches have reached."""
         for state, covered in ((table.SEEN, self._seen), (table.UNSEEN, self._reviewed)):
             if all(spans.covers(covered[track], span) for track, span in stretches.items()):
                 return state
@@ -128,17 +137,23 @@ class _Activities:
         contradicted = spans.pieces(span, self._disagreeing[track])
         if spans.total(contradicted) > (span[1] - span[0]) / 2:
             middles = np.mean(contradicted, axis=1)
-            others = (self.columns[other] for other in self.columns if other != track)
-            names = dict.fromkeys(name for other in others for name in other.names_at(middles))
+            names: dict[str, None] = {}
+            for other_track, columns in self.columns.items():
+                if other_track != track:
+                    names |= dict.fromkeys(columns.names_at(middles))
             return _DISAGREES, f"the other foot: {', '.join(filter(None, names))}"
         for place in stretches.items():
             if place in self._amid:
                 return _INTERRUPTS, f"amid {self._amid[place]}"
-        return _RESTS if name == self._rest else _MOVES, ""
+        rank = _RESTS if name == self._rest else _MOVES
+        return rank, ""
 
 
 class Bouts:
-    """`lanes` are the feet that have activities, in the order of the `curves`' limbs."""
+    """The bouts of some recordings.
+
+    `lanes` are the feet that have activities, in the order of the `curves`' limbs.
+    """
 
     def __init__(
         self, project: ProjectStore, recordings: Sequence[str], progress: Progress = SILENT
@@ -153,11 +168,12 @@ class Bouts:
             self._read(project, name)
         self.curves = Curves([limb_of(project, lane) for lane in self.lanes], _RATE_HZ)
         if self.lanes:
-            self.curves.limits(self.curves.main)  # Which reads it, while that may take time.
+            self.curves.limits(self.curves.main)  # This reads the signals now, not later.
         self._began_seen = all(bout.review == table.SEEN for bout in self.all)
 
     def _lanes_of(self, project: ProjectStore, name: str) -> list[Lane]:
-        subject, labelled = project.row(name).subject, project.stored_labels(name).labelled_tracks()
+        subject = project.row(name).subject
+        labelled = project.stored_labels(name).labelled_tracks()
         sides = self.kind.sides
         return [Lane(name, subject, sides[track], track) for track in sides if track in labelled]
 
@@ -177,11 +193,11 @@ class Bouts:
 
     @property
     def all(self) -> list[Bout]:
-        """In no order."""
+        """Every bout, in no order."""
         return [bout for bouts in self._bouts.values() for bout in bouts]
 
     def waiting(self) -> list[Bout]:
-        """Those that were not seen, or all if they began so; the most worth a look first."""
+        """The bouts that were not seen, or all if they began so; the most worth a look first."""
         bouts = [bout for bout in self.all if bout.review != table.SEEN or self._began_seen]
         return sorted(bouts, key=lambda bout: (bout.rank, bout.whole_s))
 
@@ -206,7 +222,8 @@ def accept(project: ProjectStore, bouts: Sequence[Bout], *, unseen: bool) -> Non
     stretches: dict[str, dict[str, list[Span]]] = {}
     for bout in bouts:
         for track, span in bout.stretches.items():
-            stretches.setdefault(bout.recording, {}).setdefault(track, []).append(span)
+            by_track = stretches.setdefault(bout.recording, {})
+            by_track.setdefault(track, []).append(span)
     description = "Accept bouts unseen" if unseen else "Accept bouts"
     with project.together():
         for recording, tracks in stretches.items():
@@ -229,7 +246,7 @@ def relabel(
 def on_both_feet(stored: StoredLabels, stretches: dict[str, Span]) -> dict[str, Span]:
     """Stretches by track, with the matching one of a foot that they lack."""
     track, span = next(iter(stretches.items()))
-    other = feet.other_foot(stored, track)
-    if other is None or other in stretches:
+    other_track = feet.other_foot(stored, track)
+    if other_track is None or other_track in stretches:
         return stretches
-    return stretches | {other: feet.matching_stretch(stored, other, span)}
+    return stretches | {other_track: feet.matching_stretch(stored, other_track, span)}

@@ -1,4 +1,4 @@
-"""`cycles`."""
+"""`cycles`: writing the sheet of cycles as a table."""
 
 from pathlib import Path
 from typing import TypedDict
@@ -20,7 +20,7 @@ _HEADINGS = (*_PLACE, *_NUMBERS, "reason", "review")
 
 
 class CyclesResult(TypedDict):
-    """Of `cycles`."""
+    """The result of `cycles`."""
 
     out: str
     track: str
@@ -29,24 +29,27 @@ class CyclesResult(TypedDict):
     """Movements that may lack their label."""
     suggestions_left_out: int
     medians: dict[str, float | None]
-    """Of each gait figure."""
+    """The median of each gait figure."""
 
 
-def _is_ours(path: Path) -> bool:
+def _is_empty_or_a_table_of_cycles(path: Path) -> bool:
     start = ",".join(_PLACE).encode()
     with path.open("rb") as file:
         return file.read(len(start)) in (b"", start)
 
 
 def _cells(values: np.ndarray, digits: int) -> list[float | str]:
-    return ["" if np.isnan(x) else x for x in values.astype(float).round(digits).tolist()]
+    rounded = values.astype(float).round(digits).tolist()
+    return ["" if np.isnan(value) else value for value in rounded]
 
 
 def _columns(sheet: Sheet, rows: np.ndarray) -> list[list[float | str]]:
     lanes = [sheet.lanes[index] for index in rows["limb"]]
     reasons = np.where(rows["priority"] >= WORTH_A_REASON, reason_of(rows), "")
     return [
-        *([getattr(lane, name) for lane in lanes] for name in _PLACE[:3]),
+        [lane.recording for lane in lanes],
+        [lane.subject for lane in lanes],
+        [lane.side for lane in lanes],
         [sheet.activities[code] for code in rows["activity"]],
         np.where(rows["missed"], "missed", "cycle").tolist(),
         *(_cells(times, 6) for times in rows["times"].T),
@@ -79,7 +82,7 @@ def cycles(
     path = Path(out)
     if order not in ("time", "review"):
         raise StridemarkError(f"There is no order {order!r}. Choose from: time, review.")
-    if path.is_dir() or (path.exists() and not _is_ours(path)):
+    if path.is_dir() or (path.exists() and not _is_empty_or_a_table_of_cycles(path)):
         raise StridemarkError(
             f"{path} is not a table of cycles, so it was not replaced. Name another file."
         )
@@ -87,7 +90,8 @@ def cycles(
         names = source.recordings(subjects)
         sheet = Sheet(source, names, track, progress, reviewed_only=not include_suggested)
     rows = sheet.rows[sheet.review_order()] if order == "review" else sheet.rows
-    write_rows(path, [_HEADINGS, *zip(*_columns(sheet, rows), strict=True)], ",")
+    lines = zip(*_columns(sheet, rows), strict=True)
+    write_rows(path, [_HEADINGS, *lines], ",")
     if sheet.left_out:
         progress.note(f"{sheet.left_out:,} cycles are not reviewed. --include-suggested adds them.")
     return {

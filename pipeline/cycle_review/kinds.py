@@ -8,7 +8,7 @@ import numpy as np
 
 from stridemark.datasets.analysis.label_arrays import Columns
 from stridemark.datasets.errors import StridemarkError, listing
-from stridemark.datasets.schema.values import Schema
+from stridemark.datasets.schema.values import Schema, Track
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class CycleKind:
 
     name: str
     sides: dict[str, str]
-    """Of each track."""
+    """The side of each track."""
     phase: str = ""
     rest: str = ""
     is_events: bool = False
@@ -29,7 +29,9 @@ class CycleKind:
 
     def is_cycle(self, name: Any) -> Any:
         """Whether a label of this name is one; also for an array of names."""
-        return name == self.phase if self.phase else name != self.rest
+        if self.phase:
+            return name == self.phase
+        return name != self.rest
 
     def cycles_in(self, columns: Columns) -> np.ndarray:
         """The rows of a track that are cycles."""
@@ -43,34 +45,40 @@ class CycleKind:
         return ("event",) if self.is_events else ("start", "end")
 
 
+def _kind_without_tracks(schema: Schema, track: Track, name: str) -> CycleKind:
+    """The kind that a track belongs to, with its `sides` still to be filled in."""
+    is_events = track.kind == "events"
+    if track.role == "activity":
+        return CycleKind(name, {}, rest=schema.rest_activity, is_events=is_events)
+    if track.role != "phase":
+        return CycleKind(name, {}, is_events=is_events)
+    phase = schema.bout_phase or next(iter(schema.choices(track.name)), "")
+    phaseless = tuple(
+        activity
+        for activity in schema.labels.get("activity", {})
+        if activity != schema.rest_activity and phase not in schema.phases_of(activity)
+    )
+    return CycleKind(name, {}, phase=phase, is_events=is_events, phaseless=phaseless)
+
+
 def cycle_kinds(schema: Schema) -> dict[str, CycleKind]:
-    """All that a schema has, the phases first and the tasks last."""
-    found: dict[str, CycleKind] = {}
+    """All the kinds that a schema has, by name, the phases first and the tasks last."""
+    kinds: dict[str, CycleKind] = {}
     order = ("phase", "", "activity", "task")
     for track in sorted(schema.tracks.values(), key=lambda track: order.index(track.role)):
-        named = re.fullmatch(r"(left|right)\.(.+)", track.name)
-        name = track.role or (named[2] if named else track.name)
-        phase = schema.bout_phase or next(iter(schema.choices(track.name)), "")
-        kind = CycleKind(
-            name,
-            {},
-            phase * (track.role == "phase"),
-            schema.rest_activity * (track.role == "activity"),
-            track.kind == "events",
-            tuple(
-                activity
-                for activity in schema.labels.get("activity", {})
-                if track.role == "phase"
-                and activity != schema.rest_activity
-                and phase not in schema.phases_of(activity)
-            ),
-        )
-        found.setdefault(name, kind).sides[track.name] = track.side or (named[1] if named else "")
-    return found
+        side_in_name = ""
+        bare_name = track.name
+        if sided := re.fullmatch(r"(left|right)\.(.+)", track.name):
+            side_in_name, bare_name = sided.groups()
+        name = track.role or bare_name
+        if name not in kinds:
+            kinds[name] = _kind_without_tracks(schema, track, name)
+        kinds[name].sides[track.name] = track.side or side_in_name
+    return kinds
 
 
 def kind_named(schema: Schema, name: str) -> CycleKind:
-    """By its own name, or that of one of its tracks."""
+    """Find a kind by its name, or by that of one of its tracks."""
     kinds = cycle_kinds(schema)
     for kind in kinds.values():
         if name == kind.name or name in kind.sides:

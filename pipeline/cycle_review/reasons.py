@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,21 @@ _FEWEST_KIN, _MOST_KIN = 8, 200
 _STANDS_OUT = 1.4
 """A size or a duration that is this many times the usual one, or as many times less."""
 _BESIDE_A_BOUNDARY = np.arange(3, 12)
-"""In frames."""
+"""How many frames before and after a boundary the load is looked at."""
+
+
+class _Duration(NamedTuple):
+    """How long a part of a cycle lasts, and how long it usually does."""
+
+    actual_s: float
+    usual_s: float
+
+    @property
+    def ratio(self) -> float:
+        return self.actual_s / self.usual_s
+
+    def __str__(self) -> str:
+        return f"{self.actual_s:.2f} s, not {self.usual_s:.2f}"
 
 
 @dataclass(frozen=True)
@@ -36,23 +51,27 @@ class _Case:
         return float(earlier[-1]) if len(earlier) else np.nan
 
     def shapes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Its own, and the usual one."""
+        """The cycle's curve and the median one of its kin, stretched to one length."""
         curves = self.sheet.curves
-        own = stretched(curves, curves.main, self.row["frames"][None])[0]
-        return own, median_curve(stretched(curves, curves.main, self.kin["frames"]))
+        shape = stretched(curves, curves.main, self.row["frames"][None])[0]
+        kin_shapes = stretched(curves, curves.main, self.kin["frames"])
+        return shape, median_curve(kin_shapes)
 
 
 def _kin_of(sheet: Sheet, index: int) -> np.ndarray:
     """The same subject's cycles; of the same side and activity, if there are enough."""
-    rows, row = sheet.rows, sheet.rows[index]
-    subjects = np.array([lane.subject for lane in sheet.lanes])
-    is_subjects = (subjects == subjects[row["limb"]])[rows["limb"]] & ~rows["missed"]
-    is_alike = (sheet.sides == sheet.sides[row["limb"]])[rows["limb"]]
-    is_alike &= rows["activity"] == row["activity"]
-    kin = np.flatnonzero(is_subjects & is_alike)
+    rows = sheet.rows
+    row = rows[index]
+    lane_subjects = np.array([lane.subject for lane in sheet.lanes])
+    lane_has_the_subject = lane_subjects == lane_subjects[row["limb"]]
+    lane_has_the_side = sheet.sides == sheet.sides[row["limb"]]
+    is_of_the_subject = lane_has_the_subject[rows["limb"]] & ~rows["missed"]
+    is_alike = lane_has_the_side[rows["limb"]] & (rows["activity"] == row["activity"])
+    kin = np.flatnonzero(is_of_the_subject & is_alike)
     if len(kin) < _FEWEST_KIN:
-        kin = np.flatnonzero(is_subjects)
-    return rows[kin[:: len(kin) // _MOST_KIN + 1]]
+        kin = np.flatnonzero(is_of_the_subject)
+    step = len(kin) // _MOST_KIN + 1
+    return rows[kin[::step]]
 
 
 def _stands_out(ratio: float) -> bool:
@@ -62,36 +81,46 @@ def _stands_out(ratio: float) -> bool:
 def _size(case: _Case) -> float:
     """The range of its curve, as a share of the usual one."""
     shape, usual = case.shapes()
-    return float(np.ptp(np.nan_to_num(shape)) / max(np.ptp(np.nan_to_num(usual)), 1e-9))
+    size = np.ptp(np.nan_to_num(shape))
+    usual_size = np.ptp(np.nan_to_num(usual))
+    return float(size / max(usual_size, 1e-9))
 
 
 def _is_as_its_recording(case: _Case) -> bool:
     """Whether its size is the usual one there, so that it is the recording that is odd."""
     beside = case.kin[case.kin["limb"] == case.row["limb"]]
-    return len(beside) >= _FEWEST_KIN and not _stands_out(_size(replace(case, kin=beside)))
+    if len(beside) < _FEWEST_KIN:
+        return False
+    size_there = _size(replace(case, kin=beside))
+    return not _stands_out(size_there)
 
 
-def _durations(case: _Case) -> dict[str, tuple[float, float]]:
-    """Its own and the usual one, of each that is known."""
-    is_gait = case.sheet.kind.phase == "swing"
-    pause = "stance" if is_gait else "pause"
+def _durations(case: _Case) -> dict[str, _Duration]:
+    """The durations of the cycle and of the pauses around it, as far as they are known."""
+    pause = "stance" if case.sheet.kind.phase == "swing" else "pause"
     pauses = case.kin["pause_s"][np.isfinite(case.kin["pause_s"])]
     usual_pause_s = np.median(pauses) if len(pauses) else np.nan
+    length_s = np.diff(case.row["times"])[0]
+    usual_length_s = np.median(np.diff(case.kin["times"]))
     durations = {
-        "lasts": (np.diff(case.row["times"])[0], np.median(np.diff(case.kin["times"]))),
-        f"{pause} before": (case.pause_before_s, usual_pause_s),
-        f"{pause} after": (case.row["pause_s"], usual_pause_s),
+        "lasts": _Duration(length_s, usual_length_s),
+        f"{pause} before": _Duration(case.pause_before_s, usual_pause_s),
+        f"{pause} after": _Duration(case.row["pause_s"], usual_pause_s),
     }
-    return {name: pair for name, pair in durations.items() if pair[0] > 0 and pair[1] > 0}
+    return {
+        name: duration
+        for name, duration in durations.items()
+        if duration.actual_s > 0 and duration.usual_s > 0
+    }
 
 
 def _timing(case: _Case) -> str:
+    """The duration that differs from the usual one by the largest factor, up or down."""
     durations = _durations(case)
     if not durations:
         return ""
-    name = max(durations, key=lambda name: abs(np.log(np.divide(*durations[name]))))
-    own_s, usual_s = durations[name]
-    return f"{name} {own_s:.2f} s, not {usual_s:.2f}"
+    oddest = max(durations, key=lambda name: abs(np.log(durations[name].ratio)))
+    return f"{oddest} {durations[oddest]}"
 
 
 def _shape(case: _Case) -> str:
@@ -107,47 +136,62 @@ def _shape(case: _Case) -> str:
     usual = np.nan_to_num(usual)
     if case.sheet.curves.main == GYROSCOPE and shape @ usual < 0:
         return "moves the other way"
-    own_s, usual_s = _durations(case).get("lasts", (1, 1))
-    if _stands_out(own_s / usual_s):
-        return f"lasts {own_s:.2f} s, not {usual_s:.2f}"
-    is_gait = case.sheet.kind.phase == "swing"
+    length = _durations(case).get("lasts")
+    if length and _stands_out(length.ratio):
+        return f"lasts {length}"
+    return _oddest_third(shape, usual, is_gait=case.sheet.kind.phase == "swing")
+
+
+def _oddest_third(shape: np.ndarray, usual: np.ndarray, *, is_gait: bool) -> str:
+    """Name the third of a curve that is furthest from the usual, and say if its size stands out."""
     parts = ("push-off", "mid-swing", "landing") if is_gait else ("start", "middle", "end")
-    sizes = [np.abs(third).mean() for third in np.array_split(shape, 3)]
-    usual_sizes = [np.abs(third).mean() for third in np.array_split(usual, 3)]
-    worst = np.argmax([np.square(third).mean() for third in np.array_split(shape - usual, 3)])
-    ratio = sizes[worst] / max(usual_sizes[worst], 1e-9)
-    if _stands_out(ratio):
-        return f"a {'strong' if ratio > 1 else 'weak'} {parts[worst]}"
-    return f"odd {parts[worst]}"
+    distances = [np.square(third).mean() for third in np.array_split(shape - usual, 3)]
+    worst = np.argmax(distances)
+    size = np.abs(np.array_split(shape, 3)[worst]).mean()
+    usual_size = np.abs(np.array_split(usual, 3)[worst]).mean()
+    ratio = size / max(usual_size, 1e-9)
+    if not _stands_out(ratio):
+        return f"odd {parts[worst]}"
+    strength = "strong" if ratio > 1 else "weak"
+    return f"a {strength} {parts[worst]}"
 
 
 def _boundary(case: _Case) -> str:
-    curves, names = case.sheet.curves, case.sheet.kind.boundaries
+    """The boundary that would have to slide furthest to lie as those of its kin do."""
+    curves = case.sheet.curves
+    names = case.sheet.kind.boundaries
     frames = np.vstack([case.row["frames"], case.kin["frames"]])
-    slides = [lags(curves, [curves.main], own, LAG_FRAMES)[0] for own in frames.T[: len(names)]]
+    slides = []
+    for boundary_frames in frames.T[: len(names)]:
+        slides.append(lags(curves, [curves.main], boundary_frames, LAG_FRAMES)[0])
     worst = int(np.argmax(np.abs(slides)))
     if not slides[worst]:
         return ""
+    short_name = names[worst].split()[-1]
     by_ms = 1000 * abs(slides[worst]) / curves.rate_hz
-    return f"{names[worst].split()[-1]} {by_ms:.0f} ms {'early' if slides[worst] > 0 else 'late'}?"
+    direction = "early" if slides[worst] > 0 else "late"
+    return f"{short_name} {by_ms:.0f} ms {direction}?"
 
 
 def _pressure(case: _Case) -> str:
     """The longest of the four ways in which the load can be on the wrong side of a boundary."""
-    curves, frames = case.sheet.curves, case.row["frames"]
-    before = curves.around(PRESSURE, frames, -_BESIDE_A_BOUNDARY) < UNLOADED
-    after = curves.around(PRESSURE, frames, _BESIDE_A_BOUNDARY) < UNLOADED
+    curves = case.sheet.curves
+    frames = case.row["frames"]
+    is_unloaded_before = curves.around(PRESSURE, frames, -_BESIDE_A_BOUNDARY) < UNLOADED
+    is_unloaded_after = curves.around(PRESSURE, frames, _BESIDE_A_BOUNDARY) < UNLOADED
+    toe_off, contact = 0, 1
     faults = {
-        "unloaded before toe-off": before[0].sum(),
-        "still loaded after toe-off": (~after[0]).sum(),
-        "loaded before contact": (~before[1]).sum(),
-        "unloaded after contact": after[1].sum(),
+        "unloaded before toe-off": is_unloaded_before[toe_off].sum(),
+        "still loaded after toe-off": (~is_unloaded_after[toe_off]).sum(),
+        "loaded before contact": (~is_unloaded_before[contact]).sum(),
+        "unloaded after contact": is_unloaded_after[contact].sum(),
     }
     return max(faults, key=faults.__getitem__)
 
 
 def _place_in_the_bout(case: _Case) -> str:
-    is_first, is_last = np.isnan(case.pause_before_s), np.isnan(case.row["pause_s"])
+    is_first = np.isnan(case.pause_before_s)
+    is_last = np.isnan(case.row["pause_s"])
     if is_first and is_last:
         return "alone, in no bout"
     return "first of its bout" if is_first else "last of its bout"

@@ -27,7 +27,11 @@ _REGROUP_AFTER = 0.05
 _BEFORE, _AFTER = 0.9, 1.1
 """How much is shown on each side of a cycle, in its usual length."""
 _LONGEST_FRAMES = 450
+_USUAL_FRAMES = 40
+"""The usual length of a cycle in a sheet that has none."""
+_USUAL_FRAMES_RANGE = (10, 200)
 _SHOWN_OF_A_RUN = 3
+_SIDE_CODES = {"left": 1, "right": 2}
 
 
 def _places_in_runs_of_missed(rows: np.ndarray) -> np.ndarray:
@@ -51,14 +55,17 @@ class Lane:
 
 def kinds_in(project: ProjectStore, recordings: Sequence[str]) -> list[CycleKind]:
     """The kinds of cycle that some recordings have labels of."""
-    used = {track for name in recordings for track in project.stored_labels(name).labelled_tracks()}
+    used: set[str] = set()
+    for name in recordings:
+        used.update(project.stored_labels(name).labelled_tracks())
     return [kind for kind in cycle_kinds(project.schema).values() if used & kind.sides.keys()]
 
 
 def limb_of(project: ProjectStore, lane: Lane) -> Limb:
-    """A track with no sensor on its side is judged by those of the first side that has any.
+    """The limb whose signals a lane is judged by.
 
-    A load that is not known to be under this foot says nothing of its swings.
+    A track with no sensor on its side is judged by those of the first side that has any. A load
+    that is not known to be under this foot says nothing of its swings, so it is left out.
     """
     recording = project.recording(lane.recording)
     sides = [stream.side for stream in recording.streams]
@@ -70,7 +77,10 @@ def limb_of(project: ProjectStore, lane: Lane) -> Limb:
 
 
 class Sheet:
-    """`rows` is a `table.ROW` for each cycle, by lane and time. Its `limb` indexes `lanes`."""
+    """The cycles of some recordings.
+
+    `rows` has a `table.ROW` for each cycle, by lane and time. A row's `limb` indexes `lanes`.
+    """
 
     def __init__(
         self,
@@ -88,59 +98,75 @@ class Sheet:
         kinds = [kind_named(project.schema, track)] if track else kinds_in(project, recordings)
         if not kinds:
             raise StridemarkError("These recordings have no labels yet. Suggest some first.")
-        self.kind, self.activities = kinds[0], [""]
+        self.kind = kinds[0]
+        self.activities = [""]
         self._labels: dict[Lane, TrackLabels] = {}
         self._stamps: dict[str, str] = {}
         for index, name in enumerate(recordings):
             progress.update("Reading labels", index, len(recordings))
             self._read(project, name)
-        self.lanes = [lane for lane, own in self._labels.items() if own.offered or len(own.cycles)]
+        self.lanes = [
+            lane for lane, labels in self._labels.items() if labels.offered or len(labels.cycles)
+        ]
         limbs = [limb_of(project, lane) for lane in self.lanes]
         self.curves = Curves(limbs, max(least_rate_hz, self._rate_hz()))
         self._parts = [table.blank_rows(0)] * len(self.lanes)
         self._assess(project, {lane.subject for lane in self.lanes}, progress)
         self.began_seen = bool((self.rows["review"] == table.SEEN).all())
-        """As imported labels are; then the review is of those."""
+        """Whether all had been seen at first, like imported labels; then all are reviewed."""
 
     def _read(self, project: ProjectStore, name: str) -> None:
         with project.database.transaction(write=False):
-            stored, subject = project.stored_labels(name), project.row(name).subject
+            stored = project.stored_labels(name)
+            subject = project.row(name).subject
             self._stamps[name] = project.fingerprint(name)
             for track, side in self.kind.sides.items():
                 lane = Lane(name, subject, side, track)
                 self._labels[lane] = TrackLabels.read(stored, self.kind, track, self._reviewed_only)
 
+    def _lengths(self, cycles: np.ndarray) -> np.ndarray:
+        """The lengths of `cycles[cycle, (start, end)]`; of events, the intervals between them."""
+        if self.kind.is_events:
+            return np.diff(cycles[:, 0])
+        return np.diff(cycles).ravel()
+
     def _rate_hz(self) -> float:
-        times = [self._labels[lane].times for lane in self.lanes]
-        lengths = [np.diff(x[:, 0] if self.kind.is_events else x).ravel() for x in times]
-        known = np.concatenate([np.empty(0), *lengths])
-        usual_s = float(np.median(known)) if len(known) else 0.0
+        by_lane = [self._lengths(self._labels[lane].times) for lane in self.lanes]
+        lengths_s = np.concatenate([np.empty(0), *by_lane])
+        usual_s = float(np.median(lengths_s)) if len(lengths_s) else 0.0
         return min(_RATE_HZ, _FRAMES_A_CYCLE / max(usual_s, 1e-3))
 
     def _assess(self, project: ProjectStore, subjects: set[str], progress: Progress) -> None:
-        """A cycle is odd among its own subject's, so a subject is worked out as a whole."""
+        """Work out some subjects' rows, each as a whole: a cycle is odd among its subject's."""
         sides = self.sides
         for number, subject in enumerate(subjects):
             progress.update("Comparing cycles", number, len(subjects))
-            own = [i for i, lane in enumerate(self.lanes) if lane.subject == subject]
-            rows = table.joined([self._rows_of(project, index) for index in own])
+            limbs = [limb for limb, lane in enumerate(self.lanes) if lane.subject == subject]
+            rows = table.joined([self._rows_of(project, limb) for limb in limbs])
             oddness.assess(self.curves, rows, sides[rows["limb"]], self.kind.phase == "swing")
-            cuts = np.searchsorted(rows["limb"], own[1:])
-            for index, part in zip(own, np.split(rows, cuts), strict=True):
-                self._parts[index] = part
+            cuts = np.searchsorted(rows["limb"], limbs[1:])
+            for limb, part in zip(limbs, np.split(rows, cuts), strict=True):
+                self._parts[limb] = part
         self.rows = table.joined(self._parts)
-        frames = self.rows["frames"][~self.rows["missed"]]
-        lengths = np.diff(frames[:, 0]) if self.kind.is_events else np.diff(frames).ravel()
-        self.usual_frames = int(np.clip(np.median(lengths) if len(lengths) else 40, 10, 200))
+        lengths = self._lengths(self.rows["frames"][~self.rows["missed"]])
+        usual_frames = np.median(lengths) if len(lengths) else _USUAL_FRAMES
+        self.usual_frames = int(np.clip(usual_frames, *_USUAL_FRAMES_RANGE))
 
-    def _rows_of(self, project: ProjectStore, index: int) -> np.ndarray:
-        lane = self.lanes[index]
-        opposite = [t for t, side in self.kind.sides.items() if side and side != lane.side]
-        others = [replace(lane, side=self.kind.sides[t], track=t) for t in opposite if lane.side]
-        other = self._labels[others[0]] if others else None
-        rows, names = rows_of(
-            self.curves, index, self.kind, self._labels[lane], other, project.schema.max_pause_s
-        )
+    def _other_side(self, lane: Lane) -> TrackLabels | None:
+        """The labels of the opposite foot, if the lane has a side and there is another."""
+        if not lane.side:
+            return None
+        for track, side in self.kind.sides.items():
+            if side and side != lane.side:
+                return self._labels[replace(lane, side=side, track=track)]
+        return None
+
+    def _rows_of(self, project: ProjectStore, limb: int) -> np.ndarray:
+        lane = self.lanes[limb]
+        labels = self._labels[lane]
+        other_side = self._other_side(lane)
+        max_pause_s = project.schema.max_pause_s
+        rows, names = rows_of(self.curves, limb, self.kind, labels, other_side, max_pause_s)
         self.activities += [name for name in dict.fromkeys(names) if name not in self.activities]
         codes = {name: code for code, name in enumerate(self.activities)}
         rows["activity"] = [codes[name] for name in names]
@@ -152,7 +178,9 @@ class Sheet:
         if self.kind.is_events:
             length = 0
         inside = usual if length is None else min(length, _LONGEST_FRAMES)
-        return np.arange(-int(_BEFORE * usual), inside + int(_AFTER * usual) + 1)
+        before = int(_BEFORE * usual)
+        after = int(_AFTER * usual)
+        return np.arange(-before, inside + after + 1)
 
     @property
     def left_out(self) -> int:
@@ -162,29 +190,30 @@ class Sheet:
     @property
     def sides(self) -> np.ndarray:
         """For each lane: 0 for none, 1 for left and 2 for right."""
-        return np.array([{"left": 1, "right": 2}.get(x.side, 0) for x in self.lanes], dtype=int)
+        return np.array([_SIDE_CODES.get(lane.side, 0) for lane in self.lanes], dtype=int)
 
     def changed(self, project: ProjectStore) -> list[str]:
         """The recordings whose labels are no longer the ones in the table."""
         return [name for name, was in self._stamps.items() if project.fingerprint(name) != was]
 
     def refresh(self, project: ProjectStore) -> bool:
-        """Take those in; whether there were any."""
+        """Take in the labels as they are now; whether any had changed."""
         changed = self.changed(project)
         for name in changed:
             self._read(project, name)
         if changed:
             before = self.rows
-            self._assess(project, {x.subject for x in self.lanes if x.recording in changed}, SILENT)
+            subjects = {lane.subject for lane in self.lanes if lane.recording in changed}
+            self._assess(project, subjects, SILENT)
             self._keep_groups(before[before["group"] >= 0])
         return bool(changed)
 
     def fits(self, project: ProjectStore) -> bool:
         """Whether `refresh` will do, as no further lane has got labels."""
-        absent = (lane for lane in self._labels.keys() - self.lanes)
-        return not any(
-            x.track in project.stored_labels(x.recording).labelled_tracks() for x in absent
-        )
+        for lane in self._labels.keys() - self.lanes:
+            if lane.track in project.stored_labels(lane.recording).labelled_tracks():
+                return False
+        return True
 
     def grouped(self) -> Self:
         """Fill in each row's group."""
@@ -193,16 +222,21 @@ class Sheet:
         return self
 
     def _keep_groups(self, before: np.ndarray) -> None:
-        """So that a template stays the same while it is worked on, unless much has changed."""
+        """Give each row its earlier group, unless much has changed.
+
+        A template then stays the same while it is worked on.
+        """
         if not len(before):
             return
-        by_id, rows = np.argsort(before["id"]), self.rows
-        same = by_id[np.searchsorted(before["id"][by_id], rows["id"]).clip(max=len(before) - 1)]
-        is_same = (before["id"][same] == rows["id"]) & (
-            before["activity"][same] == rows["activity"]
-        )
-        rows["group"] = np.where(is_same, before["group"][same], -1)
-        if (~is_same & ~rows["missed"]).sum() > _REGROUP_AFTER * len(rows):
+        rows = self.rows
+        by_id = np.argsort(before["id"])
+        places = np.searchsorted(before["id"][by_id], rows["id"])
+        earlier = by_id[places.clip(max=len(before) - 1)]
+        is_same = before["id"][earlier] == rows["id"]
+        is_same &= before["activity"][earlier] == rows["activity"]
+        rows["group"] = np.where(is_same, before["group"][earlier], -1)
+        new_cycles = (~is_same & ~rows["missed"]).sum()
+        if new_cycles > _REGROUP_AFTER * len(rows):
             self.grouped()
 
     def keys(self) -> np.ndarray:
@@ -219,8 +253,9 @@ class Sheet:
         priorities[repeats] = np.minimum(priorities[repeats], WORTH_A_REASON)
         return np.lexsort((-priorities, self.rows["review"] == table.SEEN))
 
-    def by_lane(self, chosen: np.ndarray) -> Iterable[tuple[Lane, np.ndarray]]:
+    def by_lane(self, indices: np.ndarray) -> Iterable[tuple[Lane, np.ndarray]]:
         """Some rows, given by their indices, in order of time within each lane."""
-        rows = self.rows[np.sort(chosen)]
+        rows = self.rows[np.sort(indices)]
         limbs, firsts = np.unique(rows["limb"], return_index=True)
-        return zip((self.lanes[i] for i in limbs), np.split(rows, firsts[1:]), strict=False)
+        lanes = [self.lanes[limb] for limb in limbs]
+        return zip(lanes, np.split(rows, firsts[1:]), strict=False)

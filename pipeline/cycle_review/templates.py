@@ -16,12 +16,15 @@ _MEMBERS_MEASURED = 300
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """Its `times` count from its first boundary. `members[signal]` is `[member, time]`."""
+    """The cycles of one group, laid over each other.
+
+    Its `times` count from its first boundary. `members[signal]` is `[member, time]`.
+    """
 
     side: str
     activity: str
     subjects: list[str]
-    """The one with the most cycles first."""
+    """Whose cycles they are, the subject with the most first."""
     cycles: int
     reviewed: int
     times: np.ndarray
@@ -30,7 +33,7 @@ class Template:
 
     @cached_property
     def percentiles(self) -> dict[str, np.ndarray]:
-        """The 10th, 50th and 90th of each signal."""
+        """The 10th, 50th and 90th percentile of each signal."""
         curves = {}
         for name, values in self.members.items():
             percentile = np.nanpercentile if np.isnan(values).any() else np.percentile
@@ -39,14 +42,18 @@ class Template:
         return curves
 
     def median(self, name: str) -> np.ndarray:
-        """Of one signal."""
+        """The median curve of one signal."""
         return self.percentiles[name][1]
 
 
 def template_of(sheet: Sheet, group: int) -> Template:
-    """Only the part between the boundaries is stretched, so that both of them are sharp."""
+    """Make a group's template.
+
+    Only the part between the boundaries is stretched, so that both of them are sharp.
+    """
     rows = sheet.rows[sheet.rows["group"] == group]
-    frames = rows["frames"][:: len(rows) // _MEMBERS_MEASURED + 1]
+    step = len(rows) // _MEMBERS_MEASURED + 1
+    frames = rows["frames"][::step]
     lengths = np.diff(frames)
     usual = int(np.median(lengths))
     offsets = sheet.offsets(usual)
@@ -73,22 +80,29 @@ def usual_group(sheet: Sheet, index: int) -> int | None:
 
     An odd cycle's own group is often one of odd cycles, which would not show what is odd.
     """
-    rows, row = sheet.rows, sheet.rows[index]
+    rows = sheet.rows
+    row = rows[index]
     is_beside = (rows["limb"] == row["limb"]) & (rows["group"] >= 0)
     is_alike = is_beside & (rows["activity"] == row["activity"])
     groups = rows["group"][is_alike if is_alike.any() else is_beside]
     return int(np.bincount(groups).argmax()) if len(groups) else None
 
 
-def _matching_move(dragged: Template, boundary: int, by_s: float, other: Template) -> float:
-    """How far the same boundary of another template must move, to lie at the matching point."""
-    from_s, to_s = dragged.boundaries[boundary], other.boundaries[boundary]
-    ours = np.column_stack([dragged.median(name) for name in dragged.members])
-    theirs = np.column_stack([other.median(name) for name in dragged.members])
+def _matching_move(dragged: Template, boundary: int, by_s: float, follower: Template) -> float:
+    """How far the same boundary of another template must move, to lie at the matching point.
+
+    The search starts where the same move would take it, and the move is corrected by how far from
+    there the follower's curves match those around the dragged boundary.
+    """
+    dragged_curves = np.column_stack([dragged.median(name) for name in dragged.members])
+    follower_curves = np.column_stack([follower.median(name) for name in dragged.members])
     step_s = dragged.times[1] - dragged.times[0]
-    point = round((from_s + by_s - dragged.times[0]) / step_s)
-    expected = round((to_s + by_s - other.times[0]) / step_s)
-    return by_s + step_s * (matching_point(ours, point, theirs, expected) - expected)
+    dragged_to_s = dragged.boundaries[boundary] + by_s
+    expected_s = follower.boundaries[boundary] + by_s
+    point = round((dragged_to_s - dragged.times[0]) / step_s)
+    expected = round((expected_s - follower.times[0]) / step_s)
+    matching = matching_point(dragged_curves, point, follower_curves, expected)
+    return by_s + step_s * (matching - expected)
 
 
 def groups_like(sheet: Sheet, group: int) -> list[int]:
@@ -96,12 +110,12 @@ def groups_like(sheet: Sheet, group: int) -> list[int]:
     rows = sheet.rows
     activity = rows["activity"][rows["group"] == group][0]
     groups = np.unique(rows["group"][rows["activity"] == activity])
-    return [other for other in groups.tolist() if other not in (-1, group)]
+    return [number for number in groups.tolist() if number not in (-1, group)]
 
 
 def moves_for_all(
     sheet: Sheet, group: int, boundary: int, by_s: float, template: Callable[[int], Template]
 ) -> Iterator[tuple[int, float]]:
-    """Each of those, with the move that does there what a drag did in one template."""
-    for other in groups_like(sheet, group):
-        yield other, _matching_move(template(group), boundary, by_s, template(other))
+    """Each of the `groups_like` one, with the move that does there what a drag did in that one."""
+    for follower in groups_like(sheet, group):
+        yield follower, _matching_move(template(group), boundary, by_s, template(follower))

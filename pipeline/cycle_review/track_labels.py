@@ -9,11 +9,7 @@ import numpy as np
 from stridemark.datasets import spans
 from stridemark.datasets.analysis.gait_figures import gait_figures, stance_figures
 from stridemark.datasets.analysis.label_arrays import FIELDS, Columns
-from stridemark.datasets.analysis.strides import (
-    NO_FOOT,
-    Footfalls,
-    spans_a_missed_step,
-)
+from stridemark.datasets.analysis.strides import NO_FOOT, Footfalls, spans_a_missed_step
 from stridemark.datasets.formats.devices.events import is_contact
 from stridemark.datasets.labels import CUT, STATES
 from stridemark.datasets.spans import EPSILON_S, Span
@@ -23,7 +19,9 @@ from stridemark.models.edges.plates import CONTACTS
 from stridemark.pipeline.cycle_review.kinds import CycleKind
 
 _LONGEST_HOLE_S = 4.0
-"""Between two labels, it has room for two missed strides; a longer one was left on purpose."""
+"""A hole this long has room for two missed strides; a longer one was left on purpose."""
+_INSIDE_A_SUGGESTION_S = 0.02
+"""A time must lie this far inside a suggested span, or it may be just that span's edge."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,34 +48,41 @@ class TrackLabels:
     def read(
         cls, stored: StoredLabels, kind: CycleKind, track: str, reviewed_only: bool
     ) -> "TrackLabels":
-        """On a track without phases, a cycle's activity is its own name."""
-        own = Columns.of(stored.rows(FIELDS, track, ALWAYS))
+        """Read a track. On one without phases, a cycle's activity is its own name."""
+        labels = Columns.of(stored.rows(FIELDS, track, ALWAYS))
         hints = Columns.of(stored.rows(FIELDS, track, ALWAYS, "hints"))
-        parent = stored.schema.usual_track("activity", kind.sides[track])
-        above = Columns.of(stored.rows(FIELDS, parent, ALWAYS)) if kind.phase else own
         reviewed = stored.spans(track)
-        cycles = kind.cycles_in(own)
-        offered, kept = spans.union([*reviewed, *stored.suggested(track)]), cycles
+        all_cycles = kind.cycles_in(labels)
         if reviewed_only:
             offered = reviewed
-            kept = cycles[covered(np.column_stack([cycles["start"], cycles["end"]]), reviewed)]
-        seen, left_out = stored.seen(track), len(cycles) - len(kept)
-        others = own.rows[~kind.is_cycle(own.named(own.rows)).astype(bool)]
+            times = np.column_stack([all_cycles["start"], all_cycles["end"]])
+            cycles = all_cycles[covered(times, reviewed)]
+        else:
+            offered = spans.union([*reviewed, *stored.suggested(track)])
+            cycles = all_cycles
+        is_cycle = kind.is_cycle(labels.named(labels.rows)).astype(bool)
         suggested = spans.intersect(stored.spans(track, kind="suggested"), offered)
-        is_pause = np.isin(above.named(above.rows), [stored.schema.rest_activity, *kind.phaseless])
-        pauses = _spans_of(above.rows[is_pause]) if kind.phase else []
+
+        activities = labels
+        pauses = []
+        if kind.phase:
+            activity_track = stored.schema.usual_track("activity", kind.sides[track])
+            activities = Columns.of(stored.rows(FIELDS, activity_track, ALWAYS))
+            without_phases = [stored.schema.rest_activity, *kind.phaseless]
+            is_pause = np.isin(activities.named(activities.rows), without_phases)
+            pauses = _spans_of(activities.rows[is_pause])
         first_contacts = np.empty(0)
         if kind.phase == "swing":
-            first_contacts = _first_contacts(stored, track, own, above, suggested)
+            first_contacts = _first_contacts(stored, track, labels, activities, suggested)
         return cls(
-            cycles=kept,
+            cycles=cycles,
             hints=kind.cycles_in(hints),
-            activities=above,
+            activities=activities,
             reviewed=reviewed,
-            seen=seen,
+            seen=stored.seen(track),
             offered=offered,
-            left_out=left_out,
-            others=others,
+            left_out=len(all_cycles) - len(cycles),
+            others=labels.rows[~is_cycle],
             suggested=suggested,
             pauses=pauses,
             cut_ids=_cut_labels(stored, track),
@@ -86,19 +91,22 @@ class TrackLabels:
 
     @property
     def times(self) -> np.ndarray:
-        """`[cycle, (start, end)]`."""
+        """The cycles' times, as `[cycle, (start, end)]`."""
         return np.column_stack([self.cycles["start"], self.cycles["end"]])
 
     @property
     def searched(self) -> list[Span]:
         """Where a label may be missing. A file of bare swings offers nothing between them."""
         longest_s = 0 if self.left_out else _LONGEST_HOLE_S
-        holes = ((a[1], b[0]) for a, b in pairwise(self.offered) if b[0] - a[1] < longest_s)
+        holes = []
+        for (_, hole_start), (hole_end, _) in pairwise(self.offered):
+            if hole_end - hole_start < longest_s:
+                holes.append((hole_start, hole_end))
         return spans.union([*self.offered, *holes])
 
     @property
     def usual_pause_s(self) -> float:
-        """From one cycle's end to the next one's start."""
+        """The median time from one cycle's end to the next one's start."""
         pauses = self.cycles["start"][1:] - self.cycles["end"][:-1]
         return float(np.median(pauses)) if len(pauses) else 0.0
 
@@ -114,7 +122,7 @@ class TrackLabels:
         stances = self.others.take(following, mode="clip")
         is_last = np.abs(stances["start"] - contacts) <= EPSILON_S
         is_last &= self.activities.names_at(stances["end"] + 2 * EPSILON_S) == ""
-        is_last &= spans.inside(stances["end"], self.suggested, margin_s=0.02)
+        is_last &= spans.inside(stances["end"], self.suggested, margin_s=_INSIDE_A_SUGGESTION_S)
         is_last &= stances["state"] != STATES.index("imported")
         return np.where(is_last, stances["end"], np.nan)
 
@@ -124,11 +132,13 @@ class TrackLabels:
         return not len(self.others) and not self.left_out
 
     def review_of(self, stretches: np.ndarray) -> np.ndarray:
-        """For each of `stretches[stretch, (start, end)]`, the least that holds for all of it."""
-        reviewed, seen = self.reviewed, self.seen
+        """For each of `stretches[stretch, (start, end)]`, the review that all of it has had."""
+        reviewed = self.reviewed
+        seen = self.seen
         if self.is_bare:
             blank = spans.subtract([ALWAYS], self.offered)
-            reviewed, seen = spans.union([*reviewed, *blank]), spans.union([*seen, *blank])
+            reviewed = spans.union([*reviewed, *blank])
+            seen = spans.union([*seen, *blank])
         if_reviewed = np.where(covered(stretches, seen), table.SEEN, table.UNSEEN)
         return np.where(covered(stretches, reviewed), if_reviewed, table.SUGGESTED)
 
@@ -136,7 +146,8 @@ class TrackLabels:
         """Whether the foot just stood in each: no long, unknown or resting time."""
         is_short = stretches[:, 1] - stretches[:, 0] <= max_pause_s
         is_known = covered(stretches, self.offered) | self.is_bare
-        return is_short & is_known & covered(stretches, spans.subtract([ALWAYS], self.pauses))
+        is_active = covered(stretches, spans.subtract([ALWAYS], self.pauses))
+        return is_short & is_known & is_active
 
     def footfalls(self, max_pause_s: float) -> Footfalls:
         """The swings, each with the contact before it."""
@@ -144,7 +155,8 @@ class TrackLabels:
         contacts = np.sort(np.r_[-np.inf, self.times[:, 1], self.first_contacts])
         before = contacts[np.searchsorted(contacts, toe_offs + EPSILON_S) - 1]
         is_stance = self._are_stances(np.column_stack([before, toe_offs]), max_pause_s)
-        is_stance &= (toe_offs - before > EPSILON_S) & ~np.isin(self.cycles["id"], self.cut_ids)
+        is_stance &= toe_offs - before > EPSILON_S
+        is_stance &= ~np.isin(self.cycles["id"], self.cut_ids)
         return Footfalls(self.times, np.where(is_stance, before, np.nan))
 
     def pauses_after(self, kind: CycleKind, max_pause_s: float) -> np.ndarray:
@@ -168,11 +180,13 @@ class TrackLabels:
             figures = gait_figures(times, NO_FOOT.swings, goes_on)
             figures["cadence_per_min"] /= 2
             return figures
-        others = other_side.times if other_side else NO_FOOT.swings
-        goes_on &= np.isfinite(np.roll(self.footfalls(max_pause_s).stance_starts, -1))
-        next_offs = np.where(goes_on, np.roll(times[:, 0], -1), np.nan)
-        goes_on &= ~spans_a_missed_step(times[:, 0], next_offs, others[:, 1])
-        return gait_figures(times, others, goes_on, self._last_toe_offs())
+        other_swings = other_side.times if other_side else NO_FOOT.swings
+        next_stance_starts = np.roll(self.footfalls(max_pause_s).stance_starts, -1)
+        goes_on &= np.isfinite(next_stance_starts)
+        toe_offs = times[:, 0]
+        next_toe_offs = np.where(goes_on, np.roll(toe_offs, -1), np.nan)
+        goes_on &= ~spans_a_missed_step(toe_offs, next_toe_offs, other_swings[:, 1])
+        return gait_figures(times, other_swings, goes_on, self._last_toe_offs())
 
 
 def _spans_of(rows: np.ndarray) -> list[Span]:
@@ -180,7 +194,7 @@ def _spans_of(rows: np.ndarray) -> list[Span]:
 
 
 def _cut_labels(stored: StoredLabels, track: str) -> list[int]:
-    """The ids of those that an export had cut short, before they were imported."""
+    """The ids of the labels that an export had cut short, before they were imported."""
     rows = stored.rows("id, extra", track, ALWAYS)
     return [number for number, extra in rows if extra and CUT in json.loads(extra)]
 
@@ -196,24 +210,25 @@ def _first_contacts(
     """
     rows = phases.rows
     is_swing = phases.named(rows) == "swing"
-    follows = rows["start"] - np.r_[-np.inf, rows["end"][:-1]] <= EPSILON_S
-    first = rows[~is_swing & ~follows & (rows["start"] > stored.span[0] + EPSILON_S)]
+    previous_ends = np.r_[-np.inf, rows["end"][:-1]]
+    follows_a_phase = rows["start"] - previous_ends <= EPSILON_S
+    is_after_the_start = rows["start"] > stored.span[0] + EPSILON_S
+    first = rows[~is_swing & ~follows_a_phase & is_after_the_start]
     starts = first["start"]
     if not len(starts):
         return starts
-    events = stored.labels(
-        stored.schema.usual_track("gait_events", stored.schema.track(track).side)
-    )
-    is_marked = np.isin(
-        starts.round(5), [round(x.start_s, 5) for x in events if is_contact(x.name)]
-    )
+    side = stored.schema.track(track).side
+    events = stored.labels(stored.schema.usual_track("gait_events", side))
+    contacts_s = [round(event.start_s, 5) for event in events if is_contact(event.name)]
+    is_marked = np.isin(starts.round(5), contacts_s)
     is_imported = first["state"] == STATES.index("imported")
-    is_on_a_plate = ~is_imported & spans.inside(starts, suggested, margin_s=0.02)
+    is_on_a_plate = ~is_imported & spans.inside(starts, suggested, margin_s=_INSIDE_A_SUGGESTION_S)
     is_drawn = first["state"] == STATES.index("manual")
     is_the_only = is_imported & (is_swing.sum() == 1)
     follows_nothing = activities.names_at(starts - 2 * EPSILON_S) == ""
     is_contact_there = is_marked | (follows_nothing & (is_on_a_plate | is_drawn | is_the_only))
-    return starts[is_contact_there & ~np.isin(first["id"], _cut_labels(stored, track))]
+    is_cut = np.isin(first["id"], _cut_labels(stored, track))
+    return starts[is_contact_there & ~is_cut]
 
 
 def covered(times: np.ndarray, ordered: list[Span]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""`strides`."""
+"""`strides`: writing the table of strides, and its summary."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +16,7 @@ from stridemark.pipeline.loop.suspects import suspects_in
 
 
 class StridesResult(TypedDict):
-    """Of `strides`."""
+    """The result of `strides`."""
 
     out: str
     strides: int
@@ -46,20 +46,22 @@ def _records(rows: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _write(path: Path, rows: pd.DataFrame) -> None:
-    cells = [["" if x is None else x for x in row.values()] for row in _records(rows)]
-    write_rows(path, [list(rows.columns), *cells], ",")
+    lines = [list(rows.columns)]
+    for record in _records(rows):
+        lines.append(["" if cell is None else cell for cell in record.values()])
+    write_rows(path, lines, ",")
 
 
-def _say_what_is_left_out(found: Strides, progress: Progress) -> None:
-    if found.suggestions_left_out:
+def _say_what_is_left_out(table: Strides, progress: Progress) -> None:
+    if table.suggestions_left_out:
         progress.note(
-            f"{found.suggestions_left_out:,} swings are not reviewed. --include-suggested adds "
+            f"{table.suggestions_left_out:,} swings are not reviewed. --include-suggested adds "
             "their strides."
         )
-    if len(found.too_long):
+    if len(table.too_long):
         places = [
             f"{row['recording']} {row['side']} at {row['start_s']:.1f} s"
-            for row in found.too_long.to_dict("records")
+            for row in table.too_long.to_dict("records")
         ]
         progress.note(
             f"Left out as too long for one stride, so probably a missed swing or a stop: "
@@ -88,20 +90,22 @@ def strides(
         _check_replaceable(Path(summary), [*GROUP, "strides"], "summary of strides")
     with opened(project) as source:
         names = source.recordings(subjects)
-        found = strides_in(source, names, include_suggested=include_suggested, progress=progress)
-        suspects = [x["recording"] for x in suspects_in(source, names)]
-    summed_up = summary_of(found.whole)
-    _write(Path(out), found.whole)
+        table = strides_in(source, names, include_suggested=include_suggested, progress=progress)
+        suspects = [suspect["recording"] for suspect in suspects_in(source, names)]
+    summed_up = summary_of(table.whole)
+    _write(Path(out), table.whole)
     if summary is not None:
         _write(Path(summary), summed_up)
-    _say_what_is_left_out(found, progress)
-    not_seen = set(found.whole["recording"][found.whole["review"] != "seen"])
-    if among := [name for name in dict.fromkeys(suspects) if name in not_seen]:
-        progress.note(f"The table has strides of suspect recordings: {listing(among, 4)}.")
+    _say_what_is_left_out(table, progress)
+    is_unseen = table.whole["review"] != "seen"
+    not_seen = set(table.whole["recording"][is_unseen])
+    in_the_table = [name for name in dict.fromkeys(suspects) if name in not_seen]
+    if in_the_table:
+        progress.note(f"The table has strides of suspect recordings: {listing(in_the_table, 4)}.")
     return {
         "out": str(out),
-        "strides": len(found.whole),
-        "too_long": len(found.too_long),
-        "suggestions_left_out": found.suggestions_left_out,
+        "strides": len(table.whole),
+        "too_long": len(table.too_long),
+        "suggestions_left_out": table.suggestions_left_out,
         "summary": _records(summed_up),
     }

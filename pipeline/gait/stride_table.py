@@ -28,7 +28,7 @@ _OPPOSITE = {"left": "right", "right": "left"}
 
 @dataclass(frozen=True, eq=False)
 class Strides:
-    """The `whole` ones, and the place of each stretch that is `too_long` to be one."""
+    """The `whole` strides, and the place of each stretch that is `too_long` to be one."""
 
     whole: pd.DataFrame
     too_long: pd.DataFrame
@@ -36,21 +36,28 @@ class Strides:
 
 
 def _read(stored: StoredLabels, kind: CycleKind, reviewed_only: bool) -> dict[str, TrackLabels]:
-    """By side; nothing if no side has such labels."""
+    """The labels of a kind, by side; nothing if no side has any."""
     sides = {
         side: TrackLabels.read(stored, kind, track, reviewed_only)
         for track, side in kind.sides.items()
     }
-    return sides if any(len(x.cycles) or x.left_out for x in sides.values()) else {}
+    if any(len(labels.cycles) or labels.left_out for labels in sides.values()):
+        return sides
+    return {}
 
 
 def _swings(stored: StoredLabels, reviewed_only: bool) -> dict[str, TrackLabels]:
-    """Those among the phases; else those that came from one of gaitmap's tables of events."""
+    """The swings among the phases; else those that came from one of gaitmap's tables of events."""
     kinds = cycle_kinds(stored.schema)
-    phases, events = kinds.get("phase"), kinds.get("events")
-    if phases and phases.phase == "swing" and (sides := _read(stored, phases, reviewed_only)):
-        return sides
-    return _read(stored, replace(events, phase="swing"), reviewed_only) if events else {}
+    phases = kinds.get("phase")
+    if phases and phases.phase == "swing":
+        sides = _read(stored, phases, reviewed_only)
+        if sides:
+            return sides
+    events = kinds.get("events")
+    if events:
+        return _read(stored, replace(events, phase="swing"), reviewed_only)
+    return {}
 
 
 def _stances(stored: StoredLabels, reviewed_only: bool) -> dict[str, TrackLabels]:
@@ -62,7 +69,7 @@ def _of_feet(sides: dict[str, TrackLabels], max_pause_s: float) -> Iterator[pd.D
     feet = {side: labels.footfalls(max_pause_s) for side, labels in sides.items()}
     for side, labels in sides.items():
         foot = feet[side]
-        other = feet.get(_OPPOSITE[side], NO_FOOT) if side else NO_FOOT
+        other_foot = feet.get(_OPPOSITE[side], NO_FOOT) if side else NO_FOOT
         reviews = labels.review_of(np.column_stack([foot.stance_starts, foot.swings[:, 1]]))
         rows = pd.DataFrame(
             {
@@ -70,7 +77,7 @@ def _of_feet(sides: dict[str, TrackLabels], max_pause_s: float) -> Iterator[pd.D
                 "activity": labels.activities.names_at(foot.swings.mean(axis=1)),
                 "start_s": foot.stance_starts,
                 "end_s": foot.swings[:, 1],
-                **stride_figures(foot, other),
+                **stride_figures(foot, other_foot),
                 "review": np.take(table.REVIEWS, reviews),
             }
         )
@@ -78,7 +85,7 @@ def _of_feet(sides: dict[str, TrackLabels], max_pause_s: float) -> Iterator[pd.D
 
 
 def _of_plates(stances: TrackLabels) -> pd.DataFrame:
-    """Plates do not say which foot stood on them."""
+    """The strides over floor plates, which have no side: plates do not say which foot it was."""
     figures = with_shares(stance_figures(stances.times))
     starts = stances.times[:, 0]
     rows = pd.DataFrame(
@@ -108,7 +115,7 @@ def strides_in(
     include_suggested: bool = False,
     progress: Progress = SILENT,
 ) -> Strides:
-    """By recording, side and time. A recording with no swings gives those of its floor plates."""
+    """The strides by recording, side and time. With no swings, those of floor plates are given."""
     reviewed_only = not include_suggested
     parts = []
     left_out = 0
@@ -117,10 +124,13 @@ def strides_in(
         with project.database.transaction(write=False):
             sides = _swings(project.stored_labels(name), reviewed_only)
             plates = {} if sides else _stances(project.stored_labels(name), reviewed_only)
-        tables = [*_of_feet(sides, project.schema.max_pause_s), *map(_of_plates, plates.values())]
+        tables = list(_of_feet(sides, project.schema.max_pause_s))
+        tables += [_of_plates(stances) for stances in plates.values()]
         left_out += sum(labels.left_out for labels in (sides | plates).values())
         subject = project.row(name).subject
         parts += [rows.assign(recording=name, subject=subject) for rows in tables]
     rows = _joined(parts)
     is_whole = rows["stride_s"].notna()
-    return Strides(rows[is_whole].reset_index(drop=True), rows[~is_whole][list(PLACE)], left_out)
+    whole = rows[is_whole].reset_index(drop=True)
+    too_long = rows[~is_whole][list(PLACE)]
+    return Strides(whole, too_long, left_out)

@@ -17,7 +17,8 @@ def _asymmetry(means: pd.DataFrame) -> pd.DataFrame:
         rows = [(subject, side, activity) for subject, _, activity in means.index]
         return means.reindex(rows).set_axis(means.index)
 
-    left, right = of_side("left"), of_side("right")
+    left = of_side("left")
+    right = of_side("right")
     return 100 * (left - right) / ((left + right) / 2)
 
 
@@ -27,9 +28,11 @@ def summary_of(strides: pd.DataFrame) -> pd.DataFrame:
     if strides.empty:
         return pd.DataFrame(columns=[*GROUP, "strides", *columns])
     groups = strides.groupby(GROUP, sort=False)[SUMMED_UP]
-    means, deviations = groups.mean(), groups.std()
-    tables = (means, deviations, 100 * deviations / means, _asymmetry(means))
-    named = [x.add_suffix(f"_{name}") for name, x in zip(STATISTICS, tables, strict=True)]
+    means = groups.mean()
+    deviations = groups.std()
+    variability = 100 * deviations / means
+    tables = (means, deviations, variability, _asymmetry(means))
+    named = [table.add_suffix(f"_{name}") for name, table in zip(STATISTICS, tables, strict=True)]
     summary = pd.concat(named, axis=1)[columns]
     summary.insert(0, "strides", groups.size())
     return summary.reset_index()
