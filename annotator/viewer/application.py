@@ -8,8 +8,9 @@ import napari
 from PySide6.QtCore import QTimer
 
 from stridemark.annotator.viewer.napari_window import main_window
+from stridemark.annotator.viewer.opening import new_session
 from stridemark.annotator.viewer.own_window import OwnWindow
-from stridemark.annotator.viewer.workbench import Workbench, new_session, workbench_of
+from stridemark.annotator.viewer.workbench import Workbench, workbench_of
 
 
 def new_viewer(size: tuple[int, int] | None = None) -> Any:
@@ -19,19 +20,21 @@ def new_viewer(size: tuple[int, int] | None = None) -> Any:
     window = main_window(viewer)
     window.statusBar().hide()
     room = window.screen().availableGeometry()
-    window.resize(*(size or (min(room.width(), 1920), min(room.height() - 40, 1080))))
+    if size is None:
+        size = (min(room.width(), 1920), min(room.height() - 40, 1080))
+    window.resize(*size)
     return viewer
 
 
 def show(viewer: Any, path: Path | None, recording: str | None = None) -> OwnWindow:
     """Fill the window and show it."""
-    own = OwnWindow(viewer)
+    window = OwnWindow(viewer)
     if path is not None:
         Workbench(viewer, new_session(path, recording))
     else:
-        own.show_start()
+        window.show_start()
     main_window(viewer).show()
-    return own
+    return window
 
 
 def run(

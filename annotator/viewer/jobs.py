@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from PySide6.QtCore import QObject, Signal
 
@@ -17,6 +17,14 @@ Result = TypeVar("Result")
 
 class _Cancelled(Exception):
     pass
+
+
+class _Outcome(NamedTuple):
+    """What a piece of work hands to the window's thread. `problem` is empty if it succeeded."""
+
+    then: Callable[[Any], None]
+    result: Any
+    problem: str
 
 
 class _Reporter(Progress):
@@ -81,7 +89,8 @@ class Jobs(QObject):
     def _run(
         self, title: str, work: Callable[[Progress], Any], then: Callable[[Any], None]
     ) -> None:
-        result, problem = None, ""
+        result = None
+        problem = ""
         try:
             result = work(self._reporter)
         except _Cancelled:
@@ -91,11 +100,12 @@ class Jobs(QObject):
         except Exception as error:
             problem = logged(error, title)
         with suppress(RuntimeError):  # The window may be gone.
-            self._finished.emit((then, result, problem))
+            self._finished.emit(_Outcome(then, result, problem))
 
-    def _finish(self, outcome: tuple[Callable[[Any], None], Any, str]) -> None:
+    def _finish(self, outcome: _Outcome) -> None:
         then, result, problem = outcome
-        self._thread, notes = None, self._reporter.notes
+        self._thread = None
+        notes = self._reporter.notes
         if self._closed:
             return
         self.ended.emit()

@@ -21,13 +21,13 @@ def _settings() -> QSettings:
 
 
 def _read(key: str) -> dict[str, Any]:
-    """Nothing, if it is missing, damaged or of another version: it is only a convenience."""
+    """The stored values, or none if they are missing, damaged or of another version."""
     try:
-        found = json.loads(str(_settings().value(key, "{}")))
+        values = json.loads(str(_settings().value(key, "{}")))
     except ValueError:
         return {}
-    is_ours = isinstance(found, dict) and found.get("format_version") == _FORMAT_VERSION
-    return found if is_ours else {}
+    is_ours = isinstance(values, dict) and values.get("format_version") == _FORMAT_VERSION
+    return values if is_ours else {}
 
 
 def _write(key: str, values: dict[str, Any]) -> None:
@@ -40,8 +40,9 @@ def _key(project: Path) -> str:
 
 
 def recent_projects() -> list[Path]:
-    """Those that still exist, the latest first."""
-    return [path for path in map(Path, _read("recent").get("paths", [])) if is_project(path)]
+    """The recent projects that still exist, the latest first."""
+    paths = [Path(path) for path in _read("recent").get("paths", [])]
+    return [path for path in paths if is_project(path)]
 
 
 def note_opened(project: Path) -> None:

@@ -1,7 +1,7 @@
 """Everything that reaches into napari's window beyond its public interface."""
 
 from collections.abc import Iterable
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import shiboken6
 from napari.qt import get_stylesheet
@@ -25,7 +25,8 @@ def main_window(viewer: Any) -> Any:
 
 def remove_layers(viewer: Any, layers: Iterable[Any]) -> None:
     """Remove layers. Unless the canvas's GL context is current, the next draw can crash."""
-    for layer in [layer for layer in layers if layer is not None and layer in viewer.layers]:
+    present = [layer for layer in layers if layer is not None and layer in viewer.layers]
+    for layer in present:
         viewer.window._qt_viewer.canvas.native.makeCurrent()
         viewer.layers.remove(layer)
 
@@ -61,7 +62,8 @@ def strip(viewer: Any) -> list[QWidget]:
 
     They would open files as layers, turn the video in 3D, delete lanes or change the theme.
     """
-    window, qt_viewer = main_window(viewer), viewer.window._qt_viewer
+    window = main_window(viewer)
+    qt_viewer = viewer.window._qt_viewer
     for action in [*_menu_actions(window), *window.findChildren(QAction)]:
         action.setShortcuts([])
     for action in window.menuBar().actions():
@@ -80,12 +82,13 @@ def strip(viewer: Any) -> list[QWidget]:
 
 
 def _menu_actions(window: Any) -> list[QAction]:
-    found, menus = [], [action for action in window.menuBar().actions() if action.menu()]
+    actions = []
+    menus = [action for action in window.menuBar().actions() if action.menu()]
     while menus:
         children = menus.pop().menu().actions()
-        found += children
+        actions += children
         menus += [action for action in children if action.menu()]
-    return found
+    return actions
 
 
 def toggle_console(viewer: Any) -> None:
@@ -119,16 +122,26 @@ def _drop_title(dock: QDockWidget) -> None:
         dock.setTitleBarWidget(QWidget())
 
 
+class _Placement(NamedTuple):
+    with_video: bool
+    beside: bool
+
+
+_UNDER_THE_VIDEO = _Placement(with_video=True, beside=False)
+_BESIDE_THE_VIDEO = _Placement(with_video=True, beside=True)
+
+
 class Arrangement:
     """Fits our docks and keys into napari's window, and can put the window back as it was."""
 
     def __init__(self, viewer: Any) -> None:
-        self._viewer, self._window = viewer, main_window(viewer)
+        self._viewer = viewer
+        self._window = main_window(viewer)
         self._qt_viewer = viewer.window._qt_viewer
         self._docks: list[QDockWidget] = []
         self._hidden: list[QWidget] = []
         self._taken: dict[QAction, list[QKeySequence]] = {}
-        self._placed: tuple[bool, bool] | None = None
+        self._placed: _Placement | None = None
         self._corner = self._window.corner(Qt.Corner.BottomLeftCorner)
 
     def dock(self, widget: QWidget, name: str, area: str) -> QDockWidget:
@@ -157,40 +170,49 @@ class Arrangement:
             part.hide()
 
     def arrange_side(self, panels: QDockWidget) -> None:
-        """Our panels above napari's layer list, down the whole left side."""
-        window, layer_list = self._window, self._qt_viewer.dockLayerList
+        """Put our panels above napari's layer list, down the whole left side."""
+        window = self._window
+        layer_list = self._qt_viewer.dockLayerList
         window.setCorner(Qt.Corner.BottomLeftCorner, _AREA.LeftDockWidgetArea)
         window.splitDockWidget(panels, layer_list, Qt.Orientation.Vertical)
         self._hide(self._napari_parts())
 
     def size_side(self, panels: QDockWidget) -> None:
         """Give the left side its width, and the layer list no more height than its rows need."""
-        window, docks = self._window, [panels, self._qt_viewer.dockLayerList]
-        window.resizeDocks(docks[:1], [max(290, window.width() // 6)], Qt.Orientation.Horizontal)
+        window = self._window
+        width_px = max(290, window.width() // 6)
+        window.resizeDocks([panels], [width_px], Qt.Orientation.Horizontal)
         list_px = min(_LAYER_PX * (len(self._viewer.layers) + 1), window.height() // 5)
-        window.resizeDocks(docks, [window.height() - list_px, list_px], Qt.Orientation.Vertical)
+        heights_px = [window.height() - list_px, list_px]
+        window.resizeDocks(
+            [panels, self._qt_viewer.dockLayerList], heights_px, Qt.Orientation.Vertical
+        )
 
     def place_timeline(self, timeline: QDockWidget, *, with_video: bool, beside: bool) -> bool:
-        """Under or `beside` the video, or in its place if there is none; True if it had to move."""
-        if (with_video, beside) == self._placed:
+        """Dock the timeline under or `beside` the video, or in its place; True if it moved."""
+        placement = _Placement(with_video, beside)
+        if placement == self._placed:
             return False
-        self._placed = with_video, beside
+        self._placed = placement
         self._window.centralWidget().setVisible(with_video)
-        area = (
-            _AREA.BottomDockWidgetArea if with_video and not beside else _AREA.RightDockWidgetArea
-        )
-        self._window.addDockWidget(area, timeline)
+        if placement == _UNDER_THE_VIDEO:
+            self._window.addDockWidget(_AREA.BottomDockWidgetArea, timeline)
+        else:
+            self._window.addDockWidget(_AREA.RightDockWidgetArea, timeline)
         _drop_title(timeline)
         return True
 
     def size_timeline(self, timeline: QDockWidget, *, large_video: bool) -> None:
-        """Two thirds of the height under a video; else most of the width, or all that is left."""
+        """Give the timeline its share of the window.
+
+        Under a video that is two thirds of the height; else most of the width, or all that is left.
+        """
         window = self._window
-        if self._placed == (True, False):
+        if self._placed == _UNDER_THE_VIDEO:
             window.resizeDocks([timeline], [int(window.height() * 0.62)], Qt.Orientation.Vertical)
         else:
             beside_a_video = 0.58 if large_video else 0.8
-            share = beside_a_video if self._placed == (True, True) else 1
+            share = beside_a_video if self._placed == _BESIDE_THE_VIDEO else 1
             window.resizeDocks([timeline], [int(window.width() * share)], Qt.Orientation.Horizontal)
 
     def show_side(self, panels: QDockWidget, shown: bool) -> None:
@@ -203,11 +225,12 @@ class Arrangement:
         for dock in (panels, self._qt_viewer.dockLayerList):
             dock.setVisible(shown)
 
-    def take_keys(self, ours: Iterable[QAction]) -> None:
+    def take_keys(self, actions: Iterable[QAction]) -> None:
         """Clear napari's shortcuts that are also ours: Qt would fire neither."""
-        own = set(ours)
-        keys = {key.toString() for action in own for key in action.shortcuts()}
-        for action in {*self._window.findChildren(QAction), *_menu_actions(self._window)} - own:
+        our_actions = set(actions)
+        keys = {key.toString() for action in our_actions for key in action.shortcuts()}
+        all_actions = {*self._window.findChildren(QAction), *_menu_actions(self._window)}
+        for action in all_actions - our_actions:
             if keys & {key.toString() for key in action.shortcuts()}:
                 self._taken[action] = action.shortcuts()
                 action.setShortcuts([])

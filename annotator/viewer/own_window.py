@@ -24,7 +24,8 @@ class OwnWindow(QObject):
     """Opening or dropping a project shows it, and doing so with any other file imports it."""
 
     def __init__(self, viewer: Any) -> None:
-        self._viewer, self._window = viewer, napari_window.main_window(viewer)
+        self._viewer = viewer
+        self._window = napari_window.main_window(viewer)
         super().__init__(self._window)
         for widget in napari_window.strip(viewer):
             widget.installEventFilter(self)
@@ -51,18 +52,19 @@ class OwnWindow(QObject):
         self.start.message.setText(message)
 
     def _add_menus(self) -> None:
-        files, helps = (self._window.menuBar().addMenu(title) for title in ("&File", "&Help"))
-        self._recent = QMenu("Recent projects", files)
+        file_menu = self._window.menuBar().addMenu("&File")
+        help_menu = self._window.menuBar().addMenu("&Help")
+        self._recent = QMenu("Recent projects", file_menu)
         self._recent.aboutToShow.connect(self._list_recent)
-        files.addAction("New project…", QKeySequence("Ctrl+N"), lambda: self.start.new())
-        files.addAction("Open a project…", QKeySequence("Ctrl+Shift+O"), self.start.browse)
-        files.addMenu(self._recent)
-        files.addAction("Open files…", QKeySequence("Ctrl+O"), self._ask_files)
-        files.addSeparator()
-        files.addAction("Quit", QKeySequence("Ctrl+Q"), self._window.close)
-        helps.addAction("Manual", QKeySequence("Shift+F1"), lambda: Manual(self._window).show())
-        helps.addAction("Keys", self._show_keys)
-        helps.addAction("Python console", partial(napari_window.toggle_console, self._viewer))
+        file_menu.addAction("New project…", QKeySequence("Ctrl+N"), lambda: self.start.new())
+        file_menu.addAction("Open a project…", QKeySequence("Ctrl+Shift+O"), self.start.browse)
+        file_menu.addMenu(self._recent)
+        file_menu.addAction("Open files…", QKeySequence("Ctrl+O"), self._ask_files)
+        file_menu.addSeparator()
+        file_menu.addAction("Quit", QKeySequence("Ctrl+Q"), self._window.close)
+        help_menu.addAction("Manual", QKeySequence("Shift+F1"), lambda: Manual(self._window).show())
+        help_menu.addAction("Keys", self._show_keys)
+        help_menu.addAction("Python console", partial(napari_window.toggle_console, self._viewer))
 
     def _show_keys(self) -> None:
         if bench := workbench_of(self._viewer):
@@ -88,18 +90,19 @@ class OwnWindow(QObject):
             self.start.hide()
 
     def _ask_files(self) -> None:
-        chosen = QFileDialog.getOpenFileNames(self._window, "Signals, videos and labels")[0]
-        self.take([*map(Path, chosen)])
+        files, _ = QFileDialog.getOpenFileNames(self._window, "Signals, videos and labels")
+        self.take([Path(file) for file in files])
 
     def take(self, paths: Sequence[Path]) -> None:
         """Open a project, or import files: into the open project if there is one."""
         if not paths:
             return
         bench = workbench_of(self._viewer)
-        if is_project(project_folder(str(paths[0]))):
-            self.start.open(project_folder(str(paths[0])))
+        folder = project_folder(str(paths[0]))
+        if is_project(folder):
+            self.start.open(folder)
         elif bench:
-            bench.add_recordings(paths)
+            bench.dialogs.add_recordings(paths)
         else:
             self.start.new(paths)
 

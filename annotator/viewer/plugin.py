@@ -20,10 +20,12 @@ def _show(folder: Path) -> None:
     import napari
 
     from stridemark.annotator.viewer.napari_window import unwrapped
-    from stridemark.annotator.viewer.workbench import Workbench, new_session
+    from stridemark.annotator.viewer.opening import new_session
+    from stridemark.annotator.viewer.workbench import Workbench
 
     session = new_session(folder)
-    Workbench(unwrapped(napari.current_viewer() or napari.Viewer()), session)
+    viewer = napari.current_viewer() or napari.Viewer()
+    Workbench(unwrapped(viewer), session)
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:

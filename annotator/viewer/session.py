@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
@@ -29,7 +29,15 @@ PAGE_S = 12.0
 _NARROWEST_S = 0.05
 _WATCH_MS = 700
 _TAKE_BACK = ("undo", "redo", "reopen", "restore")
+_EPOCH_CLOCK_S = 1e6
+"""A recording that starts later than this counts its time from an epoch."""
+_ROLES_FROM_THE_TOP = ("task", "activity", "phase", "")
 Result = TypeVar("Result")
+
+
+class _Position(NamedTuple):
+    view: Span
+    cursor: float
 
 
 class Session(QObject):
@@ -55,7 +63,8 @@ class Session(QObject):
 
     def __init__(self, project: Project, recording: str) -> None:
         super().__init__()
-        self.console_project, self.project = project, store_of(project)
+        self.console_project = project
+        self.project = store_of(project)
         self.shown: dict[str, bool] = {}
         self.hidden_lines: set[tuple[str, str]] = set()
         self.hidden_tracks: set[str] = set()
@@ -77,7 +86,7 @@ class Session(QObject):
         """The recording, track and stretch of the audit's current window."""
         self.lane = ""
         self.comparison = Comparison()
-        self._places: dict[str, tuple[Span, float]] = {}
+        self._places: dict[str, _Position] = {}
         self.just_ran: int | None = None
         """The edit of a run that this window started, until the person does something else."""
         self.ask: Callable[[str, str], bool] = lambda question, yes: False
@@ -110,7 +119,7 @@ class Session(QObject):
 
     def open(self, recording: str) -> None:
         """Switch to another recording; coming back returns to the same place."""
-        self._places[self.recording.name] = (self.view, self.cursor)
+        self._places[self.recording.name] = _Position(self.view, self.cursor)
         self._load(recording)
         self.opened.emit()
         for signal in (self.rows_changed, self.labels_changed, self.selection_changed):
@@ -124,7 +133,8 @@ class Session(QObject):
         self.rows_changed.emit()
 
     def _load(self, name: str) -> None:
-        recording, state = self.project.recording(name), ReviewState(self.project, name)
+        recording = self.project.recording(name)
+        state = ReviewState(self.project, name)
         self.recording = recording
         self.state = state
         self.editor = ScreenEditor(
@@ -140,15 +150,22 @@ class Session(QObject):
         self.selection: list[Label] = []
         self.edge: float | None = None
         self.range: Span | None = None
-        sides = side_states(self.project, state.row).values()
-        start = min((s.unreviewed[0][0] for s in sides if s.unreviewed), default=self.span[0])
-        first = self._fitted(start - 1, start - 1 + PAGE_S), start
-        view, self.cursor = self._places.get(name, first)
-        self.view = self._fitted(*view)
-        self._first_view = first[0]
-        if self.lane not in self.tracks():
-            ranked = sorted(self.tracks(), key=lambda t: self.schema.tracks[t].role != "phase")
+        opening = self._opening_position()
+        position = self._places.get(name, opening)
+        self.cursor = position.cursor
+        self.view = self._fitted(*position.view)
+        self._first_view = opening.view
+        tracks = self.tracks()
+        if self.lane not in tracks:
+            ranked = sorted(tracks, key=lambda track: self.schema.tracks[track].role != "phase")
             self.lane = ranked[0] if ranked else ""
+
+    def _opening_position(self) -> _Position:
+        """A page that starts a second before the first stretch that is not reviewed."""
+        sides = side_states(self.project, self.state.row).values()
+        starts = [side.unreviewed[0][0] for side in sides if side.unreviewed]
+        start = min(starts, default=self.span[0])
+        return _Position(self._fitted(start - 1, start - 1 + PAGE_S), start)
 
     @property
     def schema(self) -> Schema:
@@ -162,47 +179,63 @@ class Session(QObject):
 
     def side_of(self, track: str) -> str:
         """The side that a track belongs to, by the schema or else by its name."""
-        named = track.partition(".")[0]
-        return self.schema.track(track).side or (named if named in ("left", "right") else "")
+        if side := self.schema.track(track).side:
+            return side
+        prefix = track.partition(".")[0]
+        return prefix if prefix in ("left", "right") else ""
 
     def tracks(self) -> list[str]:
         """The tracks that belong in this recording, from top to bottom."""
         sides = {stream.side for stream in self.recording.streams}
-        sides = sides - {""} or sides
-        roles = ("task", "activity", "phase", "")
+        if sides != {""}:
+            sides.discard("")
 
         def belongs(name: str) -> bool:
-            if self.schema.tracks[name].hide_when_empty and name not in self.kept_tracks:
+            track = self.schema.tracks[name]
+            if track.hide_when_empty and name not in self.kept_tracks:
                 return any(len(self.state.columns(name, layer)) for layer in ("labels", "hints"))
-            free = self.schema.tracks[name].role in ("task", "") and not self.side_of(name)
-            return free or self.side_of(name) in sides or len(self.state.columns(name)) > 0
+            side = self.side_of(name)
+            if track.role in ("task", "") and not side:
+                return True
+            return side in sides or len(self.state.columns(name)) > 0
 
-        found = filter(belongs, self.schema.tracks)
-        return sorted(
-            found, key=lambda t: (self.side_of(t), roles.index(self.schema.tracks[t].role))
-        )
+        def order(name: str) -> tuple[str, int]:
+            return self.side_of(name), _ROLES_FROM_THE_TOP.index(self.schema.tracks[name].role)
+
+        return sorted(filter(belongs, self.schema.tracks), key=order)
 
     def lanes(self) -> list[str]:
-        """Those of them that are not hidden."""
+        """The recording's tracks that are not hidden."""
         return [track for track in self.tracks() if track not in self.hidden_tracks]
 
     def is_shown(self, trace: Trace) -> bool:
-        """The person's choice, or else: each side's gyroscope, and its pressure or acceleration."""
+        """Whether a trace is plotted.
+
+        Unless the person has chosen otherwise, each side shows its gyroscope, and its pressure or
+        acceleration.
+        """
         if trace.key in self.shown:
             return self.shown[trace.key]
-        side = [t for t in self.traces if t.stream.side == trace.stream.side]
         if trace.quantity in ("pressure", "force"):
-            return trace.form == ("heat map" if len(trace.columns) > 3 else "channels")
-        has = {t.quantity for t in side}
-        wanted = {"angular_velocity"} | (set() if has & {"pressure", "force"} else {"acceleration"})
-        return trace.form == "channels" and (
-            trace.quantity in wanted or not has & {*wanted, "pressure"}
-        )
+            best_form = "heat map" if len(trace.columns) > 3 else "channels"
+            return trace.form == best_form
+        if trace.form != "channels":
+            return False
+        side = trace.stream.side
+        measured = {peer.quantity for peer in self.traces if peer.stream.side == side}
+        wanted = {"angular_velocity"}
+        if not measured & {"pressure", "force"}:
+            wanted.add("acceleration")
+        has_nothing_better = not measured & {*wanted, "pressure"}
+        return trace.quantity in wanted or has_nothing_better
 
     def side_traces(self, side: str) -> list[Trace]:
         """A side's traces: those on screen first, and among them the gyroscope."""
-        own = [trace for trace in self.traces if trace.stream.side == side] or self.traces
-        return sorted(own, key=lambda t: (not self.is_shown(t), t.quantity != "angular_velocity"))
+        traces = [trace for trace in self.traces if trace.stream.side == side] or self.traces
+        return sorted(
+            traces,
+            key=lambda trace: (not self.is_shown(trace), trace.quantity != "angular_velocity"),
+        )
 
     @property
     def sample_s(self) -> float:
@@ -216,7 +249,12 @@ class Session(QObject):
     @property
     def origin_s(self) -> float:
         """The time that is displayed as zero."""
-        return self.span[0] if abs(self.span[0]) > 1e6 else 0.0
+        return self.span[0] if abs(self.span[0]) > _EPOCH_CLOCK_S else 0.0
+
+    @property
+    def view_s(self) -> float:
+        """The width of the view."""
+        return self.view[1] - self.view[0]
 
     def _fitted(self, start: float, end: float) -> Span:
         width = min(max(end - start, _NARROWEST_S), self.span[1] - self.span[0])
@@ -225,23 +263,26 @@ class Session(QObject):
 
     def set_view(self, start: float, end: float) -> None:
         """Show a stretch, kept inside the recording."""
-        if (view := self._fitted(start, end)) != self.view:
+        view = self._fitted(start, end)
+        if view != self.view:
             self.view = view
             self.view_changed.emit()
 
     def pan(self, widths: float) -> None:
         """Move the view by a share of its width."""
-        step = widths * (self.view[1] - self.view[0])
+        step = widths * self.view_s
         self.set_view(self.view[0] + step, self.view[1] + step)
 
     def zoom(self, factor: float, about_s: float) -> None:
         """Scale the view's width, keeping one time where it is."""
-        factor = max(factor, _NARROWEST_S / (self.view[1] - self.view[0]))
-        self.set_view(*(about_s + (edge - about_s) * factor for edge in self.view))
+        factor = max(factor, _NARROWEST_S / self.view_s)
+        start = about_s + (self.view[0] - about_s) * factor
+        end = about_s + (self.view[1] - about_s) * factor
+        self.set_view(start, end)
 
     def centre(self, time_s: float, width_s: float | None = None) -> None:
         """Put a time in the middle of the view."""
-        half = (width_s or self.view[1] - self.view[0]) / 2
+        half = (width_s or self.view_s) / 2
         self.set_view(time_s - half, time_s + half)
 
     def set_cursor(self, time_s: float, *, reveal: bool = True) -> None:
@@ -260,7 +301,9 @@ class Session(QObject):
         stretch: Span | None = None,
     ) -> None:
         """Replace the selection."""
-        self.selection, self.edge, self.range = list(labels), edge, stretch
+        self.selection = list(labels)
+        self.edge = edge
+        self.range = stretch
         self.lane = lane or self.lane
         self.selection_changed.emit()
 
@@ -277,9 +320,12 @@ class Session(QObject):
         """The event within reach of a time, or else the range over it."""
         rows = self.state.columns(track).touching((time_s - reach_s, time_s + reach_s))
         events = rows[rows["start"] == rows["end"]]
-        over = rows[(rows["start"] <= time_s + EPSILON_S) & (rows["end"] > time_s + EPSILON_S)]
-        found = events[np.argsort(-np.abs(events["start"] - time_s))] if len(events) else over
-        return self.label(int(found["id"][-1])) if len(found) else None
+        if len(events):
+            farthest_first = np.argsort(-np.abs(events["start"] - time_s))
+            return self.label(int(events["id"][farthest_first[-1]]))
+        just_after_s = time_s + EPSILON_S
+        ranges = rows[(rows["start"] <= just_after_s) & (rows["end"] > just_after_s)]
+        return self.label(int(ranges["id"][-1])) if len(ranges) else None
 
     def edges(self, track: str, span: Span) -> np.ndarray:
         """The distinct starts and ends of a track's labels within a span."""
@@ -361,13 +407,17 @@ class Session(QObject):
         }
 
     def return_to(self, place: dict[str, Any]) -> None:
-        """The inverse of `place`, before there is a window."""
-        self.shown, self.gains = dict(place["shown"]), dict(place["gains"])
+        """Go back to what `place` returned. This is done before there is a window."""
+        shown = dict(place["shown"])
+        self.gains = dict(place["gains"])
+        self.shown = shown
         self.hidden_lines = {(key, line) for key, line in place["hidden_lines"]}
         self.hidden_tracks = set(place["hidden_tracks"])
         self.batch_size = max(1, int(place.get("batch_size", self.batch_size)))
         if place["recording"] == self.recording.name:
-            self.view, self.cursor = self._fitted(*place["view"]), float(place["cursor"])
+            view = self._fitted(*place["view"])
+            self.cursor = float(place["cursor"])
+            self.view = view
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
@@ -376,6 +426,11 @@ class Session(QObject):
             yield
         except StridemarkError as error:
             self.say(str(error), problem=True)
+
+    def run_guarded(self, action: Callable[[], object]) -> None:
+        """Call an action under `guarded`."""
+        with self.guarded():
+            action()
 
     def refresh(self) -> None:
         """Take in what other programs and background work have stored."""
@@ -401,10 +456,13 @@ class Session(QObject):
     def _grow(self) -> None:
         """Take in a recording in progress, and keep up with its end if that is in view."""
         following = self.view[1] >= self.span[1] - EPSILON_S or self.view == self._first_view
-        width = PAGE_S if self.view == self.span else self.view[1] - self.view[0]
-        before, name = (self.tracks(), self.schema), self.recording.name
-        self.recording, self.state.row = self.project.recording(name), self.project.row(name)
-        self.span, self.traces = self.state.row.span, traces_of(self.recording)
+        width = PAGE_S if self.view == self.span else self.view_s
+        before = (self.tracks(), self.schema)
+        name = self.recording.name
+        self.recording = self.project.recording(name)
+        self.state.row = self.project.row(name)
+        self.span = self.state.row.span
+        self.traces = traces_of(self.recording)
         self.state.reload()
         self._labels_changed(before)
         self.rows_changed.emit()
@@ -412,7 +470,8 @@ class Session(QObject):
             self.set_view(self.span[1] - width, self.span[1])
 
     def _follow(self, change: Change) -> None:
-        self._edited, self.just_ran = True, None
+        self._edited = True
+        self.just_ran = None
         if change.recording == self.state.row.id and change.adjusts_streams:
             self.open(self.recording.name)
         elif change.recording == self.state.row.id:
@@ -428,7 +487,8 @@ class Session(QObject):
         if (self.tracks(), self.schema) != before:
             self.rows_changed.emit()
         stored = self.project.stored_labels(self.recording.name)
-        self.selection = [found for x in self.selection if (found := stored.label(x.id))]
+        as_stored = [stored.label(label.id) for label in self.selection]
+        self.selection = [label for label in as_stored if label]
         if self.edge is not None and not len(self.edges(self.lane, (self.edge, self.edge))):
             self.edge = None
         self.labels_changed.emit()

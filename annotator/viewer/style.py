@@ -21,6 +21,8 @@ VIDEO = "#9C8CE0"
 WRONG = "#ff4d4d"
 SUSPECT = "#7a2626"
 PROBLEM = "#ff9a7a"
+DARK_INK = "#101114"
+LIGHT_INK = "#ffffff"
 LINES = ("#56B4E9", "#F2F2F2", "#CC79A7", "#009E73", "#F0E442", "#D55E00", "#9C8CE0", "#B5895A")
 
 
@@ -36,7 +38,7 @@ def colour(name: str, alpha: int = 255) -> QColor:
 def shade(name: str, strength: float) -> QColor:
     """A colour faded into the background. Being opaque, it fills far faster than a clear one."""
     pairs = zip(_rgb(name), _rgb(BACKGROUND), strict=True)
-    red, green, blue = (round(back + strength * (own - back)) for own, back in pairs)
+    red, green, blue = (round(back + strength * (front - back)) for front, back in pairs)
     return QColor(red, green, blue)
 
 
@@ -54,7 +56,8 @@ def pen(name: str, width: float = 1.0, alpha: int = 255, *, dashed: bool = False
 def ink_on(name: str) -> str:
     """A text colour that can be read on a fill."""
     red, green, blue = _rgb(name)
-    return "#101114" if 0.3 * red + 0.59 * green + 0.11 * blue > 110 else "#ffffff"
+    brightness = 0.3 * red + 0.59 * green + 0.11 * blue
+    return DARK_INK if brightness > 110 else LIGHT_INK
 
 
 def plain_label(text: str = "", *, wrap: bool = False) -> QLabel:

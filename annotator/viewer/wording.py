@@ -28,6 +28,7 @@ _FIELDS = {
     "--include-suggested": "“Include suggestions”",
 }
 _FLAG = r"(?<![\w/\\.-])--[a-z][a-z-]+"
+_TYPED = rf"{_FLAG}|\bstridemark [a-z]"
 
 
 def for_the_window(message: str) -> str:
@@ -38,13 +39,21 @@ def for_the_window(message: str) -> str:
     for flag, field in _FIELDS.items():
         message = re.sub(rf"(?<![\w-]){flag}(?![\w-])(?: [\w=/^]*[=\d][\w=/^]*)?", field, message)
     sentences = re.split(r"(?<=[.?])\s+(?=[A-Z])", message)
-    typed = re.compile(rf"{_FLAG}|\bstridemark [a-z]")
-    kept = []
-    for sentence in sentences:
-        clauses = re.split(r"(?=, or |; )", sentence)
-        clean = [clause for clause in clauses if not typed.search(clause)]
-        if clean == clauses:
-            kept.append(sentence)
-        elif clean and clean[0] == clauses[0]:
-            kept.append("".join(clean).rstrip(".") + ".")
-    return " ".join(kept) or re.sub(_FLAG, lambda flag: flag[0][2:].replace("-", " "), message)
+    remainders = [_without_typed_remedies(sentence) for sentence in sentences]
+    reworded = " ".join(sentence for sentence in remainders if sentence is not None)
+    return reworded or re.sub(_FLAG, _flag_as_words, message)
+
+
+def _without_typed_remedies(sentence: str) -> str | None:
+    """A sentence without its clauses that name a flag or a command; None if its first does."""
+    clauses = re.split(r"(?=, or |; )", sentence)
+    if re.search(_TYPED, clauses[0]):
+        return None
+    clean = [clause for clause in clauses if not re.search(_TYPED, clause)]
+    if clean == clauses:
+        return sentence
+    return "".join(clean).rstrip(".") + "."
+
+
+def _flag_as_words(flag: re.Match[str]) -> str:
+    return flag[0].removeprefix("--").replace("-", " ")

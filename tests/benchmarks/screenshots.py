@@ -21,7 +21,7 @@ def chain_window(ui):
     from driver import pause, wait_until
 
     ui.keys("Ctrl+G")
-    chains = ui.bench.chains
+    chains = ui.bench.dialogs.chains
     chains.editor.node("sliding_window").graphics_object.setSelected(True)
     chains.segments.source.setCurrentText("Each label of phase")
     buttons = {"graph": None, "segments": chains.segments.cut, "assessment": chains.assessment.run}

@@ -1,5 +1,7 @@
 """Adapting the suggestions in the background while the person corrects them, and saying so."""
 
+from typing import NamedTuple
+
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
@@ -14,7 +16,7 @@ from stridemark.pipeline.loop.adaptation import Proposal, Renewal, adopt, propos
 
 _PAUSE_MS = 200
 _LEAST_CORRECTIONS = 3
-"""Of different places on one side of a recording; one correction is not a convention."""
+"""How many places must be corrected on one side of a recording; one is not a convention."""
 _AROUND_WORK_S = 0.7
 _WIDEST_KEPT_LABEL_S = 5.0
 _NOT_ADAPTING = (
@@ -22,15 +24,27 @@ _NOT_ADAPTING = (
 )
 
 
+class _Side(NamedTuple):
+    recording: str
+    side: str
+
+
 def described(renewal: Renewal) -> str:
     """What moved, and by how much."""
     parts = []
-    for (side, kind), by_s in renewal.moved_s.items():
-        what, usual_ms = count(len(by_s), f"{side} {kind}".strip()), 1000 * np.median(np.abs(by_s))
-        way = " later" if min(by_s) > 0 else " earlier" if max(by_s) < 0 else ""
-        parts.append(f"{what} moved {usual_ms:.0f} ms{way}")
-    parts += [f"{count(renewal.added, 'label')} added"] * bool(renewal.added)
-    parts += [f"{count(renewal.removed, 'label')} removed"] * bool(renewal.removed)
+    for (side, kind), moves_s in renewal.moved_s.items():
+        what = count(len(moves_s), f"{side} {kind}".strip())
+        usual_ms = 1000 * np.median(np.abs(moves_s))
+        part = f"{what} moved {usual_ms:.0f} ms"
+        if min(moves_s) > 0:
+            part += " later"
+        elif max(moves_s) < 0:
+            part += " earlier"
+        parts.append(part)
+    if renewal.added:
+        parts.append(f"{count(renewal.added, 'label')} added")
+    if renewal.removed:
+        parts.append(f"{count(renewal.removed, 'label')} removed")
     return ", ".join(parts)
 
 
@@ -44,8 +58,8 @@ class Adaptation(QObject):
         self._session = session
         self.enabled = True
         self.jobs = Jobs()
-        self._places: dict[tuple[str, str], set[int]] = {}
-        self._waiting: dict[tuple[str, str], float] = {}
+        self._places: dict[_Side, set[int]] = {}
+        self._waiting: dict[_Side, float] = {}
         """The recordings and sides to renew, each with the time of its latest correction."""
         self._declined: set[str] = set()
         self._has_advised = False
@@ -63,7 +77,7 @@ class Adaptation(QObject):
         self.jobs.close()
 
     def _forget(self) -> None:
-        """After an undo, a new step on the history would cost the person their redo."""
+        """Drop what waits: after an undo, a new edit would cost the person their redo."""
         self._waiting.clear()
         self._timer.stop()
         if self._latest:
@@ -82,13 +96,16 @@ class Adaptation(QObject):
 
     def _corrected(self) -> None:
         session = self._session
-        key = (session.recording.name, session.side)
-        has_role = session.schema.track(session.lane).role in ("activity", "phase")
-        if self.enabled and has_role and key[0] not in self._declined and not session.in_cycles:
-            self._places.setdefault(key, set()).add(round(session.cursor / _AROUND_WORK_S))
-            if len(self._places[key]) >= _LEAST_CORRECTIONS:
-                self._waiting[key] = session.cursor
-                self._wait()
+        key = _Side(session.recording.name, session.side)
+        if not self.enabled or key.recording in self._declined or session.in_cycles:
+            return
+        if session.schema.track(session.lane).role not in ("activity", "phase"):
+            return
+        places = self._places.setdefault(key, set())
+        places.add(round(session.cursor / _AROUND_WORK_S))
+        if len(places) >= _LEAST_CORRECTIONS:
+            self._waiting[key] = session.cursor
+            self._wait()
 
     def _wait(self) -> None:
         if self._waiting:
@@ -96,39 +113,56 @@ class Adaptation(QObject):
 
     def _start(self) -> None:
         if self.jobs.busy or not self._waiting:
-            return self._wait()
+            self._wait()
+            return
         key, near_s = next(iter(self._waiting.items()))
         path = self._session.project.path
 
         def work(_: pipeline.Progress) -> Proposal | None:
             with ProjectStore(path) as project:
-                return propose(project, key[0], {key[1]}, near_s)
+                return propose(project, key.recording, {key.side}, near_s)
 
-        return self.jobs.start("Adapting", work, lambda proposal: self._finish(proposal, key))
+        self.jobs.start("Adapting", work, lambda proposal: self._finish(proposal, key))
 
     def _in_use(self) -> Span:
+        """The time around the cursor and the selection, which is left as it is."""
         session = self._session
-        near = (x.span for x in session.selection if x.duration_s < _WIDEST_KEPT_LABEL_S)
-        start, end = spans.hull(
-            [(session.cursor, session.cursor), *filter(None, [session.range]), *near]
-        )
+        in_use = [(session.cursor, session.cursor)]
+        if session.range:
+            in_use.append(session.range)
+        in_use += [
+            label.span for label in session.selection if label.duration_s < _WIDEST_KEPT_LABEL_S
+        ]
+        start, end = spans.hull(in_use)
         return start - _AROUND_WORK_S, end + _AROUND_WORK_S
 
-    def _finish(self, proposal: Proposal | None, key: tuple[str, str]) -> None:
+    def _finish(self, proposal: Proposal | None, key: _Side) -> None:
         session = self._session
         if key not in self._waiting:
             return
         with session.guarded():
-            keep = self._in_use() if key[0] == session.recording.name else (0.0, 0.0)
-            renewal = proposal and not session.dragging and adopt(session.project, proposal, keep)
-            if renewal or proposal is None:
+            if proposal is None:
                 del self._waiting[key]
-            if proposal is None and not (session.audited or self._has_advised):
-                self._has_advised = True
-                session.announce(_NOT_ADAPTING, "Review by cycles (F2)", "cycles")
-            if renewal and (what := described(renewal)):
-                self._latest = renewal
-                text = f"Learnt from your corrections in {key[0]}: {what}."
-                session.announce(text, "Take that back (Shift+Z)", "unlearn")
-                self.adapted.emit()
+                self._advise_a_template()
+            elif not session.dragging:
+                self._adopt(proposal, key)
             self._wait()
+
+    def _advise_a_template(self) -> None:
+        if not (self._session.audited or self._has_advised):
+            self._has_advised = True
+            self._session.announce(_NOT_ADAPTING, "Review by cycles (F2)", "cycles")
+
+    def _adopt(self, proposal: Proposal, key: _Side) -> None:
+        """Store a proposal and announce it. If it cannot be stored, the side goes on waiting."""
+        session = self._session
+        keep = self._in_use() if key.recording == session.recording.name else (0.0, 0.0)
+        renewal = adopt(session.project, proposal, keep)
+        if not renewal:
+            return
+        del self._waiting[key]
+        if what := described(renewal):
+            self._latest = renewal
+            text = f"Learnt from your corrections in {key.recording}: {what}."
+            session.announce(text, "Take that back (Shift+Z)", "unlearn")
+            self.adapted.emit()

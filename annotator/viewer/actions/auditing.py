@@ -14,7 +14,7 @@ _QUESTION = "How many random windows will you check? Each is about a stride, and
 
 
 def windows_to_draw(session: Session, ask_number: Callable[[str, int], int | None]) -> int | None:
-    """0 while some wait to be checked, and None if the person would rather not."""
+    """Ask how many windows to draw: 0 while some wait, None if the person declines."""
     project = session.project
     if is_under_way(project):
         return 0
@@ -39,7 +39,7 @@ def mention_if_unfinished(session: Session) -> None:
 
 
 def announce_result(session: Session) -> None:
-    """What the audit shows so far, and the next step."""
+    """Say what the audit shows so far, and offer the next step."""
     result = pipeline.audit(session.project)
     text = f"{audit_sentence(result)} {audit_advice(result)}"
     if result["pending"]:

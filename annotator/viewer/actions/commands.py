@@ -11,7 +11,7 @@ from stridemark.annotator.viewer.comparison import Comparison
 
 @dataclass(frozen=True)
 class Command:
-    """`keys` holds shortcuts as Qt spells them, the one to show first."""
+    """A command of the viewer. `keys` are as Qt spells them, the one to show first."""
 
     name: str
     text: str
@@ -30,92 +30,115 @@ def _both_ways(
     choice = next(word for word in text.split() if "|" in word)
     first, second = (text.replace(choice, word) for word in choice.split("|"))
     return [
-        *_one(f"{name}_back", first, back, lambda w: run(w, -1)),
-        *_one(f"{name}_on", second, on, lambda w: run(w, 1)),
+        *_one(f"{name}_back", first, back, lambda bench: run(bench, -1)),
+        *_one(f"{name}_on", second, on, lambda bench: run(bench, 1)),
     ]
 
 
 MENUS: dict[str, list[list[Command]]] = {
     "Review": [
-        _one("cycles", "Cycles view, or timeline", "F2", lambda w: w.toggle_cycles()),
-        _one("audit", "Audit, or pause it", "F3", lambda w: w.toggle_audit()),
-        _one("next_doubt", "Next doubtful place", "N", lambda w: w.reviewing.next_doubt()),
+        _one("cycles", "Cycles view, or timeline", "F2", lambda bench: bench.views.toggle_cycles()),
+        _one("audit", "Audit, or pause it", "F3", lambda bench: bench.views.toggle_audit()),
+        _one("next_doubt", "Next doubtful place", "N", lambda bench: bench.reviewing.next_doubt()),
         _one(
             "last_doubt",
             "Back to the one before",
             "Shift+N",
-            lambda w: w.reviewing.previous_doubt(),
+            lambda bench: bench.reviewing.previous_doubt(),
         ),
         _one(
             "accept",
             "Accept and move on",
             "Return Enter",
-            lambda w: w.reviewing.accept_and_advance(),
+            lambda bench: bench.reviewing.accept_and_advance(),
         ),
-        _one("accept_bout", "Accept the bout", "B", lambda w: w.reviewing.accept_bout()),
-        _one("accept_view", "Accept all in view", "V", lambda w: w.reviewing.accept_view()),
+        _one("accept_bout", "Accept the bout", "B", lambda bench: bench.reviewing.accept_bout()),
+        _one("accept_view", "Accept all in view", "V", lambda bench: bench.reviewing.accept_view()),
         _one(
             "accept_all",
             "Accept the recording",
             "Shift+V",
-            lambda w: w.reviewing.accept_recording(),
+            lambda bench: bench.reviewing.accept_recording(),
         ),
         _both_ways(
             "case",
             "Previous|Next disagreement",
             "Shift+K",
             "K",
-            lambda w, d: step_case(w.session, d),
+            lambda bench, direction: step_case(bench.session, direction),
         ),
-        _one("take", "Take the compared labels", "T", lambda w: take_compared(w.session)),
-        _one("compare", "Compare with another project…", "", lambda w: w.compare()),
+        _one("take", "Take the compared labels", "T", lambda bench: take_compared(bench.session)),
+        _one("compare", "Compare with another project…", "", lambda bench: bench.dialogs.compare()),
         _one(
             "end_comparison",
             "Hide the compared labels",
             "",
-            lambda w: w.session.compare(Comparison()),
+            lambda bench: bench.session.compare(Comparison()),
         ),
-        _one("reopen", "Mark as not reviewed", "U", lambda w: w.reviewing.reopen()),
+        _one("reopen", "Mark as not reviewed", "U", lambda bench: bench.reviewing.reopen()),
     ],
     "Label": [
-        _one("undo", "Undo", "Ctrl+Z", lambda w: step_history(w.session, undo=True)),
-        _one("redo", "Redo", "Ctrl+Shift+Z Ctrl+Y", lambda w: step_history(w.session, undo=False)),
-        _one("unlearn", "Take back what was learnt", "Shift+Z", lambda w: w.adaptation.take_back()),
-        _one("mark_in", "Start a stretch here", "I", lambda w: w.editing.start_stretch()),
-        _one("mark_out", "End the stretch here", "O", lambda w: w.editing.end_stretch()),
-        _one("add_missed", "Add the label last used", "Ins", lambda w: w.editing.add_usual()),
-        _one("choose", "Choose a label…", "L", lambda w: w.choose_label()),
-        _one("new_label", "New label, key or track…", "Shift+L", lambda w: w.new_label()),
+        _one("undo", "Undo", "Ctrl+Z", lambda bench: step_history(bench.session, undo=True)),
+        _one(
+            "redo",
+            "Redo",
+            "Ctrl+Shift+Z Ctrl+Y",
+            lambda bench: step_history(bench.session, undo=False),
+        ),
+        _one(
+            "unlearn",
+            "Take back what was learnt",
+            "Shift+Z",
+            lambda bench: bench.adaptation.take_back(),
+        ),
+        _one("mark_in", "Start a stretch here", "I", lambda bench: bench.editing.start_stretch()),
+        _one("mark_out", "End the stretch here", "O", lambda bench: bench.editing.end_stretch()),
+        _one(
+            "add_missed", "Add the label last used", "Ins", lambda bench: bench.editing.add_usual()
+        ),
+        _one("choose", "Choose a label…", "L", lambda bench: bench.choose_label()),
+        _one(
+            "new_label",
+            "New label, key or track…",
+            "Shift+L",
+            lambda bench: bench.dialogs.new_label(),
+        ),
         _one(
             "move",
             "Move boundary to the cursor",
             "M",
-            lambda w: w.editing.move_edge(w.session.cursor),
+            lambda bench: bench.editing.move_edge(bench.session.cursor),
         ),
         _both_ways(
             "nudge",
             "Nudge a sample back|on",
             "[ Alt+Left",
             "] Alt+Right",
-            lambda w, d: w.editing.nudge(d),
+            lambda bench, direction: bench.editing.nudge(direction),
         ),
         _both_ways(
             "shove",
             "Nudge ten samples back|on",
             "{ Alt+Shift+Left",
             "} Alt+Shift+Right",
-            lambda w, d: w.editing.nudge(10 * d),
+            lambda bench, direction: bench.editing.nudge(10 * direction),
         ),
-        _one("snap_peak", "Snap to a peak", "P", lambda w: w.editing.snap("peak")),
+        _one("snap_peak", "Snap to a peak", "P", lambda bench: bench.editing.snap("peak")),
         _one(
-            "snap_zero", "Snap to a zero crossing", "Z", lambda w: w.editing.snap("zero crossing")
+            "snap_zero",
+            "Snap to a zero crossing",
+            "Z",
+            lambda bench: bench.editing.snap("zero crossing"),
         ),
         _one(
-            "snap_edge", "Snap to a pressure edge", "E", lambda w: w.editing.snap("pressure edge")
+            "snap_edge",
+            "Snap to a pressure edge",
+            "E",
+            lambda bench: bench.editing.snap("pressure edge"),
         ),
-        _one("split", "Split at the cursor", "S", lambda w: w.editing.split()),
-        _one("merge", "Merge", "J", lambda w: w.editing.merge()),
-        _one("delete", "Delete", "Del Backspace", lambda w: w.editing.delete()),
+        _one("split", "Split at the cursor", "S", lambda bench: bench.editing.split()),
+        _one("merge", "Merge", "J", lambda bench: bench.editing.merge()),
+        _one("delete", "Delete", "Del Backspace", lambda bench: bench.editing.delete()),
     ],
     "Go": [
         _both_ways(
@@ -123,98 +146,138 @@ MENUS: dict[str, list[list[Command]]] = {
             "Previous|Next boundary",
             "Left",
             "Right",
-            lambda w, d: w.navigation.step_boundary(d),
+            lambda bench, direction: bench.navigation.step_boundary(direction),
         ),
         _both_ways(
             "extend",
             "Select more, left|right",
             "Shift+Left",
             "Shift+Right",
-            lambda w, d: w.navigation.extend(d),
+            lambda bench, direction: bench.navigation.extend(direction),
         ),
-        _one("select_all", "Select all in view", "Ctrl+A", lambda w: w.navigation.select_in_view()),
-        _one("escape", "Select nothing", "Esc", lambda w: w.escape()),
+        _one(
+            "select_all",
+            "Select all in view",
+            "Ctrl+A",
+            lambda bench: bench.navigation.select_in_view(),
+        ),
+        _one("escape", "Select nothing", "Esc", lambda bench: bench.escape()),
         _both_ways(
-            "lane", "Lane above|below", "Up", "Down", lambda w, d: w.navigation.step_lane(d)
+            "lane",
+            "Lane above|below",
+            "Up",
+            "Down",
+            lambda bench, direction: bench.navigation.step_lane(direction),
         ),
         _both_ways(
             "glide",
             "Cursor a little back|on",
             "Ctrl+Left",
             "Ctrl+Right",
-            lambda w, d: w.navigation.glide(d),
+            lambda bench, direction: bench.navigation.glide(direction),
         ),
         _both_ways(
-            "page", "Previous|Next page", "PgUp", "PgDown", lambda w, d: w.navigation.page(d)
+            "page",
+            "Previous|Next page",
+            "PgUp",
+            "PgDown",
+            lambda bench, direction: bench.navigation.page(direction),
         ),
         _both_ways(
             "end",
             "To the start|end",
             "Home",
             "End",
-            lambda w, d: w.session.set_cursor(w.session.span[d > 0]),
+            lambda bench, direction: bench.navigation.go_to_end(direction),
         ),
-        _both_ways("zoom", "Zoom out|in", "-", "+ =", lambda w, d: w.navigation.zoom(0.6**d)),
-        _one("fit", "Fit the selection, or all", "F", lambda w: w.navigation.fit()),
+        _both_ways(
+            "zoom",
+            "Zoom out|in",
+            "-",
+            "+ =",
+            lambda bench, direction: bench.navigation.zoom(0.6**direction),
+        ),
+        _one("fit", "Fit the selection, or all", "F", lambda bench: bench.navigation.fit()),
         _both_ways(
             "recording",
             "Previous|Next recording",
             "Ctrl+PgUp",
             "Ctrl+PgDown",
-            lambda w, d: w.navigation.step_recording(d),
+            lambda bench, direction: bench.navigation.step_recording(direction),
         ),
     ],
     "Play": [
-        _one("play", "Play or pause", "Space", lambda w: w.playback.toggle()),
-        _one("loop", "Loop the selection", "Shift+Space", lambda w: w.playback.toggle_loop()),
-        _both_ways("frame", "Previous|Next frame", ",", ".", lambda w, d: w.playback.step(d)),
-        _both_ways("speed", "Slower|Faster", "<", ">", lambda w, d: w.playback.change_speed(d)),
-        _one("sync", "Sync a video or stream…", "Y", lambda w: w.sync()),
-        _one("relink", "Relink or add a video…", "", lambda w: w.relink()),
+        _one("play", "Play or pause", "Space", lambda bench: bench.playback.toggle()),
+        _one(
+            "loop", "Loop the selection", "Shift+Space", lambda bench: bench.playback.toggle_loop()
+        ),
+        _both_ways(
+            "frame",
+            "Previous|Next frame",
+            ",",
+            ".",
+            lambda bench, direction: bench.playback.step(direction),
+        ),
+        _both_ways(
+            "speed",
+            "Slower|Faster",
+            "<",
+            ">",
+            lambda bench, direction: bench.playback.change_speed(direction),
+        ),
+        _one("sync", "Sync a video or stream…", "Y", lambda bench: bench.dialogs.sync()),
+        _one("relink", "Relink or add a video…", "", lambda bench: bench.dialogs.relink()),
     ],
     "Project": [
-        _one("suggest", "Suggest for this subject", "Ctrl+R", lambda w: w.runs.suggest()),
+        _one("suggest", "Suggest for this subject", "Ctrl+R", lambda bench: bench.runs.suggest()),
         _one(
             "similar",
             "Find more like the selection",
             "D",
-            lambda w: w.runs.find_similar(everywhere=False),
+            lambda bench: bench.runs.find_similar(everywhere=False),
         ),
         _one(
             "similar_all",
             "Find it in all recordings",
             "Shift+D",
-            lambda w: w.runs.find_similar(everywhere=True),
+            lambda bench: bench.runs.find_similar(everywhere=True),
         ),
-        _one("matches", "How many to find…", "", lambda w: w.ask_matches()),
-        _one("train", "Train", "Ctrl+T", lambda w: w.runs.train()),
-        _one("next_batch", "Next batch", "Ctrl+B", lambda w: w.runs.next_batch()),
-        _one("chains", "Chains and segments…", "Ctrl+G", lambda w: w.show_chains()),
-        _one("cancel", "Cancel the running work", "Ctrl+.", lambda w: w.runs.jobs.cancel()),
-        _one("subjects", "Subjects", "Ctrl+P", lambda w: w.show_panel("Project")),
-        _one("labels", "Label table", "Ctrl+F", lambda w: w.show_panel("Labels")),
-        _one("palette", "Palette", "Ctrl+L", lambda w: w.show_panel("Palette")),
-        _one("channels", "Channels", "C", lambda w: w.show_panel("Channels")),
-        _one("add_data", "Add recordings…", "Ctrl+I", lambda w: w.add_recordings()),
-        _one("stream", "Correct a stream…", "", lambda w: w.correct_stream()),
-        _one("export", "Export…", "Ctrl+E", lambda w: w.export()),
-        _one("report", "Write the report", "", lambda w: w.runs.report()),
-        _one("restore", "Restore a backup…", "", lambda w: w.restore()),
+        _one("matches", "How many to find…", "", lambda bench: bench.dialogs.ask_matches()),
+        _one("train", "Train", "Ctrl+T", lambda bench: bench.runs.train()),
+        _one("next_batch", "Next batch", "Ctrl+B", lambda bench: bench.runs.next_batch()),
+        _one("chains", "Chains and segments…", "Ctrl+G", lambda bench: bench.dialogs.show_chains()),
+        _one("cancel", "Cancel the running work", "Ctrl+.", lambda bench: bench.runs.jobs.cancel()),
+        _one("subjects", "Subjects", "Ctrl+P", lambda bench: bench.show_panel("Project")),
+        _one("labels", "Label table", "Ctrl+F", lambda bench: bench.show_panel("Labels")),
+        _one("palette", "Palette", "Ctrl+L", lambda bench: bench.show_panel("Palette")),
+        _one("channels", "Channels", "C", lambda bench: bench.show_panel("Channels")),
+        _one("add_data", "Add recordings…", "Ctrl+I", lambda bench: bench.dialogs.add_recordings()),
+        _one("stream", "Correct a stream…", "", lambda bench: bench.dialogs.correct_stream()),
+        _one("export", "Export…", "Ctrl+E", lambda bench: bench.dialogs.export()),
+        _one("report", "Write the report", "", lambda bench: bench.runs.report()),
+        _one("restore", "Restore a backup…", "", lambda bench: bench.dialogs.restore()),
         _one(
             "save",
             "Save: never needed",
             "Ctrl+S",
-            lambda w: w.session.say("Every edit is stored as you make it."),
+            lambda bench: bench.session.say("Every edit is stored as you make it."),
         ),
-        _one("help", "Keys", "F1 ?", lambda w: w.toggle_help()),
+        _one("help", "Keys", "F1 ?", lambda bench: bench.toggle_help()),
     ],
 }
 STARTS_A_GROUP = {
     *("next_doubt", "case_back", "reopen", "mark_in", "move", "split", "glide_back", "sync"),
     *("train", "subjects", "add_data", "help"),
 }
-"""In its menu, a line is drawn above each."""
-COMMANDS = [command for groups in MENUS.values() for group in groups for command in group]
+"""The commands that have a line above them in their menu."""
+
+
+def commands_in(menu: str) -> list[Command]:
+    """A menu's commands, from the top."""
+    return [command for group in MENUS[menu] for command in group]
+
+
+COMMANDS = [command for menu in MENUS for command in commands_in(menu)]
 RESERVED_KEYS = {key.lower() for command in COMMANDS for key in command.keys}
 
 

@@ -10,49 +10,49 @@ from stridemark.datasets.editing import hierarchy, review
 from stridemark.datasets.editing.take_over import take_over
 from stridemark.datasets.errors import listing
 from stridemark.datasets.progress import Progress
+from stridemark.pipeline.evaluation.results import Place
 
 
 def comparison_with(
-    project: Path, other: Path, tolerance_ms: float, progress: Progress
+    project: Path, compared: Path, tolerance_ms: float, progress: Progress
 ) -> Comparison:
     """Another project's reviewed labels, with the disagreements as cases."""
     from stridemark.pipeline.evaluation.agree import agree
     from stridemark.pipeline.evaluation.label_sources import label_source, spelt_like
 
-    places = agree(project, other, tolerance_ms=tolerance_ms, progress=progress)["disagreements"]
-    cases = [
-        Case(
-            p["recording"],
-            p["track"],
-            (p["start_s"], p["end_s"]),
-            f"ours is {listing(p['ours'], 3)}, theirs {listing(p['theirs'], 3)}. T takes theirs.",
-        )
-        for p in places
-    ]
+    agreement = agree(project, compared, tolerance_ms=tolerance_ms, progress=progress)
+    cases = [_case_at(place) for place in agreement["disagreements"]]
     lanes = {}
-    with label_source(project) as ours, label_source(other) as found:
-        theirs = spelt_like(ours, found)
+    with label_source(project) as our_source, label_source(compared) as compared_source:
+        respelt_source = spelt_like(our_source, compared_source)
         for name in dict.fromkeys(case.recording for case in cases):
-            annotation, own = (
-                theirs.annotation(name).reviewed_only(),
-                [c for c in cases if c.recording == name],
-            )
+            annotation = respelt_source.annotation(name).reviewed_only()
+            recording_cases = [case for case in cases if case.recording == name]
             for track in annotation.reviewed:
-                lanes[name, track] = Lane(
-                    annotation.track(track), [c.span for c in own if c.track == track]
-                )
+                differing = [case.span for case in recording_cases if case.track == track]
+                lanes[name, track] = Lane(annotation.track(track), differing)
     return Comparison("theirs", lanes, cases)
+
+
+def _case_at(place: Place) -> Case:
+    our_names = listing(place["ours"], 3)
+    their_names = listing(place["theirs"], 3)
+    text = f"ours is {our_names}, theirs {their_names}. T takes theirs."
+    return Case(place["recording"], place["track"], (place["start_s"], place["end_s"]), text)
 
 
 def take_compared(session: Session) -> None:
     """Put the compared labels in the selected stretch, on the active side's tracks."""
-    name, lanes, span = session.recording.name, session.comparison.lanes, session.range
+    name = session.recording.name
+    lanes = session.comparison.lanes
+    span = session.range
     if span is None or (name, session.lane) not in lanes:
         raise StridemarkError("Select a stretch of a track that has compared labels; K does so.")
     with session.project.edit(name, "Take the compared labels") as edit:
         tracks = edit.schema.side_tracks(session.lane)
-        for track in (track for track in tracks if (name, track) in lanes):
-            take_over(edit, track, lanes[name, track].touching(span), span)
+        for track in tracks:
+            if (name, track) in lanes:
+                take_over(edit, track, lanes[name, track].touching(span), span)
         for track in tracks:
             hierarchy.prune(edit, track, span)
             review.accept(edit, track, span)

@@ -32,17 +32,19 @@ class Editing:
         if track in session.hidden_tracks:
             raise StridemarkError(f"{track} is hidden. Show it in the layer list first.")
         if not session.is_in_view(span) or track not in session.lanes_on_screen():
-            width = max(session.view[1] - session.view[0], 1.1 * (span[1] - span[0]))
+            width = max(session.view_s, 1.1 * (span[1] - span[0]))
             session.centre(sum(span) / 2, width)
             session.select(session.selection, lane=track, edge=session.edge, stretch=session.range)
             raise StridemarkError("That was out of sight. Here it is; do it again to go ahead.")
 
     def _seen(self, labels: list[Label]) -> list[Label]:
+        """Return labels once `_in_sight` has let them pass."""
         for track in dict.fromkeys(label.track for label in labels):
             self._in_sight(spans.hull(label.span for label in labels), track)
         return labels
 
     def _targets(self) -> list[Label]:
+        """The selected labels, or those in the selected stretch, or the one at the cursor."""
         session = self._session
         if session.selection:
             return session.selection
@@ -53,12 +55,13 @@ class Editing:
         raise StridemarkError("Nothing is selected. Click a label, or step to one with the arrows.")
 
     def _edge(self) -> float:
+        """The selected boundary, or else the one in view that is nearest to the cursor."""
         session = self._session
-        edges = session.edges(session.lane, session.view)
-        if session.edge is None and not len(edges):
-            raise StridemarkError(f"{session.lane} has no boundary in view. Add a label first.")
         edge = session.edge
         if edge is None:
+            edges = session.edges(session.lane, session.view)
+            if not len(edges):
+                raise StridemarkError(f"{session.lane} has no boundary in view. Add a label first.")
             edge = float(edges[np.abs(edges - session.cursor).argmin()])
         self._in_sight((edge, edge), session.lane)
         return edge
@@ -69,37 +72,53 @@ class Editing:
         if is_cluster_track(session.lane):
             for name, spec in session.schema.labels.get("activity", {}).items():
                 if spec.key.lower() == key.lower():
-                    return self.name_cluster(name)
-        same_side = [t for t in session.lanes() if session.side_of(t) in (session.side, "")]
+                    self.name_cluster(name)
+                    return
+        same_side = [
+            lane for lane in session.lanes() if session.side_of(lane) in (session.side, "")
+        ]
         for track in [session.lane, *same_side]:
             for name, spec in session.schema.choices(track).items():
                 if spec.key.lower() == key.lower():
-                    return self.label(track, name)
+                    self.label(track, name)
+                    return
         raise StridemarkError(f"No label of this side has the key {key}.")
 
     def label(self, track: str, name: str) -> None:
         """Name the selection, add a label over the selected stretch, or add an event."""
         session = self._session
-        label_set = session.schema.track(track).label_set
-        own = [x for x in session.selection if session.schema.track(x.track).label_set == label_set]
-        stretch = session.range or (
-            spans.hull(x.span for x in session.selection) if session.selection else None
-        )
+        schema = session.schema
+        label_set = schema.track(track).label_set
         self._last_names[label_set] = name
-        if session.schema.track(track).kind == "events" and not own:
-            stretch = (session.cursor, session.cursor)
-        elif own or stretch is None:
-            under = own or [x for x in [session.label_at(track, session.cursor)] if x]
-            if not under:
-                raise StridemarkError(
-                    f"Select a stretch for the {name} first: drag along the lane, or press I and O."
-                )
-            session.asking_first(partial(session.editor.relabel, self._seen(under), name))
-            return self._done(f"Relabelled as {name}{self._on_both_feet(track)}.")
+        of_that_set = [
+            label for label in session.selection if schema.track(label.track).label_set == label_set
+        ]
+        if of_that_set:
+            self._relabel(track, of_that_set, name)
+        elif schema.track(track).kind == "events":
+            self._add(track, (session.cursor, session.cursor), name)
+        elif session.range:
+            self._add(track, session.range, name)
+        elif session.selection:
+            self._add(track, spans.hull(label.span for label in session.selection), name)
+        elif at_cursor := session.label_at(track, session.cursor):
+            self._relabel(track, [at_cursor], name)
+        else:
+            raise StridemarkError(
+                f"Select a stretch for the {name} first: drag along the lane, or press I and O."
+            )
+
+    def _relabel(self, track: str, labels: list[Label], name: str) -> None:
+        session = self._session
+        session.asking_first(partial(session.editor.relabel, self._seen(labels), name))
+        self._done(f"Relabelled as {name}{self._on_both_feet(track)}.")
+
+    def _add(self, track: str, stretch: Span, name: str) -> None:
+        session = self._session
         self._in_sight(stretch, track)
         added = session.asking_first(partial(session.editor.add, track, *stretch, name))
         session.select([] if added.is_event else [added], lane=track)
-        return self._done(f"Added {name}{self._on_both_feet(track)}.")
+        self._done(f"Added {name}{self._on_both_feet(track)}.")
 
     def _on_both_feet(self, track: str) -> str:
         session = self._session
@@ -108,7 +127,8 @@ class Editing:
 
     def name_cluster(self, activity: str) -> None:
         """Turn the selected cluster, throughout the project, into suggestions of an activity."""
-        session, cluster = self._session, self._targets()[0].name
+        session = self._session
+        cluster = self._targets()[0].name
         done = session.asking_first(
             partial(pipeline.name_cluster, session.project, cluster, activity)
         )
@@ -125,7 +145,7 @@ class Editing:
         if not names:
             raise StridemarkError(f"{session.lane} has no labels yet. Add one with Shift+L.")
         last = self._last_names.get(session.schema.track(session.lane).label_set)
-        self.label(session.lane, last if last in names and last else names[0])
+        self.label(session.lane, last if last and last in names else names[0])
 
     def fill_if_empty(self) -> None:
         """A stretch drawn on an empty part of a lane becomes a label at once."""
@@ -154,7 +174,8 @@ class Editing:
 
     def move_edge(self, to_s: float) -> None:
         """Move the selected boundary, or the one nearest to the cursor, or the event there."""
-        session, edge = self._session, self._edge()
+        session = self._session
+        edge = self._edge()
         self._in_sight((min(edge, to_s), max(edge, to_s)), session.lane)
         event = session.label_at(session.lane, edge)
         if event and event.is_event:
@@ -171,12 +192,14 @@ class Editing:
     def shift(self, by_s: float) -> None:
         """Move the selected labels."""
         session = self._session
-        session.asking_first(partial(session.editor.shift, self._seen(self._targets()), by_s))
+        labels = self._seen(self._targets())
+        session.asking_first(partial(session.editor.shift, labels, by_s))
         self._done("Moved.")
 
     def nudge(self, samples: int) -> None:
         """Move the selected boundary, or else the selected labels, by some samples."""
-        session, step = self._session, round(samples * self._session.sample_s, 6)
+        session = self._session
+        step = round(samples * self._session.sample_s, 6)
         if session.selection and session.edge is None:
             self.shift(step)
         else:
@@ -200,19 +223,19 @@ class Editing:
             raise StridemarkError(f"{session.lane} has no range under the cursor to split.")
         self._in_sight((session.cursor, session.cursor), session.lane)
         session.editor.split(label, session.cursor)
-        session.select(
-            session.labels_in(session.lane, (session.cursor, session.cursor))[-1:],
-            edge=session.cursor,
-        )
+        halves = session.labels_in(session.lane, (session.cursor, session.cursor))
+        session.select(halves[-1:], edge=session.cursor)
         self._done(f"Split {label.name}.")
 
     def merge(self) -> None:
         """Join the selected ranges; with a boundary selected, its two sides; else with the next."""
-        session, labels = self._session, self._targets()
+        session = self._session
+        labels = self._targets()
         if len(labels) == 1:
             at_s = labels[0].end_s if session.edge is None else session.edge
             labels = session.labels_in(labels[0].track, (at_s - 1e-5, at_s + 1e-5))
-        session.select([session.asking_first(partial(session.editor.merge, self._seen(labels)))])
+        merged = session.asking_first(partial(session.editor.merge, self._seen(labels)))
+        session.select([merged])
         self._done("Merged.")
 
     def delete(self) -> None:
@@ -223,4 +246,5 @@ class Editing:
             raise StridemarkError(f"This {labels[0].name} is now selected; Del deletes it.")
         self._session.asking_first(partial(self._session.editor.delete, self._seen(labels)))
         self._session.select()
-        self._done(f"Deleted {labels[0].name if len(labels) == 1 else f'{len(labels)} labels'}.")
+        what = labels[0].name if len(labels) == 1 else f"{len(labels)} labels"
+        self._done(f"Deleted {what}.")

@@ -45,16 +45,19 @@ def why_not(session: Session, name: str) -> str | None:
         problems = [problem(limb) for limb in limbs]
     except StridemarkError as error:
         problems = [str(error)]
-    first = None if None in problems else problems[0]
-    return first and for_the_window(first).split(". ")[0].rstrip(".")
+    if None in problems:
+        return None
+    first_sentence = for_the_window(problems[0] or "").split(". ")[0]
+    return first_sentence.rstrip(".")
 
 
 class EngineMenu(QMenu):
-    """It is filled as it opens."""
+    """The menu of engines, which is filled each time that it opens."""
 
     def __init__(self, session: Session, run: Callable[[str], None], parent: QWidget) -> None:
         super().__init__("Suggest for this subject with", parent)
-        self._session, self._run = session, run
+        self._session = session
+        self._run = run
         self.setStyleSheet(f"QMenu::item:disabled {{ color: {style.FAINT}; font-style: italic }}")
         self.aboutToShow.connect(self.fill)
 
@@ -64,7 +67,8 @@ class EngineMenu(QMenu):
         reasons = {name: why_not(self._session, name) for name in engine_names()}
         for name in sorted(reasons, key=lambda name: reasons[name] is not None):
             text = f"{_DOES[name]} ({name})" if name in _DOES else name
-            text += f": {reasons[name]}" * bool(reasons[name])
+            if reasons[name]:
+                text += f": {reasons[name]}"
             action = self.addAction(style.menu_text(text), partial(self._run, name))
             action.setData(name)
             action.setEnabled(reasons[name] is None)

@@ -7,7 +7,8 @@ from stridemark.datasets.store import history
 
 def step_history(session: Session, *, undo: bool) -> None:
     """Take a step, and go to its place. Undoing a run asks first, unless it was just started."""
-    project, verb = session.project, "undo" if undo else "redo"
+    project = session.project
+    verb = "undo" if undo else "redo"
     edit = history.next_by(project.database, project.author, undo=undo)
     edit = edit or history.next_in(project.database, session.state.row.id, undo=undo)
     if edit is None:
@@ -15,9 +16,9 @@ def step_history(session: Session, *, undo: bool) -> None:
     name = next(row.name for row in project.rows() if row.id == edit.recording)
     top = history.next_in(project.database, edit.recording, undo=undo)
     assert top is not None
-    is_own = top.author == project.author and (top.kind == "person" or edit.id == session.just_ran)
-    if undo and not is_own:
-        whose = f" by {top.author}" * bool(top.author not in ("", project.author))
+    is_expected = top.kind == "person" or edit.id == session.just_ran
+    if undo and not (top.author == project.author and is_expected):
+        whose = "" if top.author in ("", project.author) else f" by {top.author}"
         where = f"{top.recordings} recordings" if top.recordings > 1 else name
         if not session.ask(f"Take back “{top.description}”{whose}, in {where}?", "Take it back"):
             return
@@ -25,8 +26,8 @@ def step_history(session: Session, *, undo: bool) -> None:
     session.undone.emit()
     if session.state.row.id not in {change.recording for change in changes}:
         session.open(name)
-    own = [change for change in changes if change.recording == session.state.row.id]
-    change = own[-1 if undo else 0]  # The others are its follow-ups.
+    changes_here = [change for change in changes if change.recording == session.state.row.id]
+    change = changes_here[-1] if undo else changes_here[0]  # The others are its follow-ups.
     focus = change.focus
     if focus and (focus[1] < session.view[0] or focus[0] > session.view[1]):
         session.set_cursor(focus[0])

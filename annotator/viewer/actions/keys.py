@@ -21,6 +21,7 @@ from stridemark.annotator.viewer.actions.commands import (
     RESERVED_KEYS,
     STARTS_A_GROUP,
     Command,
+    commands_in,
 )
 from stridemark.annotator.viewer.session import Session
 
@@ -46,7 +47,9 @@ class Keys(QObject):
         label_with_key: Callable[[str], None],
     ) -> None:
         super().__init__(window)
-        self._window, self._session, self._label_with_key = window, session, label_with_key
+        self._window = window
+        self._session = session
+        self._label_with_key = label_with_key
         self.panels: QWidget | None = None
         self.lists: list[QWidget] = []
         """In these, letters search, and no plain key reaches the timeline."""
@@ -54,13 +57,15 @@ class Keys(QObject):
         self.menus: dict[str, QMenu] = {}
         self._label_actions: list[QAction] = []
         napari_help = window.menuBar().actions()[-1]
-        for title, groups in MENUS.items():
-            menu = self.menus[title] = QMenu(title, window)
+        for title in MENUS:
+            menu = QMenu(title, window)
+            self.menus[title] = menu
             window.menuBar().insertMenu(napari_help, menu)
-            for command in (command for group in groups for command in group):
+            for command in commands_in(title):
                 if command.name in STARTS_A_GROUP:
                     menu.addSeparator()
-                action = self.actions[command.name] = menu.addAction(command.text)
+                action = menu.addAction(command.text)
+                self.actions[command.name] = action
                 action.setShortcuts([QKeySequence(key) for key in command.keys])
                 action.triggered.connect(partial(_call, run, command))
                 action.setAutoRepeat(command.name not in _ONCE_A_PRESS)
@@ -109,16 +114,30 @@ class Keys(QObject):
         if event.type() != QEvent.Type.ShortcutOverride or not isinstance(event, QKeyEvent):
             return False
         focus = QApplication.focusWidget()
-        kinds = QAbstractItemView | QLineEdit | QAbstractButton | QAbstractSpinBox
-        ours = self.panels is not None and focus is not None and self.panels.isAncestorOf(focus)
-        plain = not event.modifiers() & ~Qt.KeyboardModifier.KeypadModifier
-        with_control = event.modifiers() & Qt.KeyboardModifier.ControlModifier
-        types = event.key() <= _K.Key_AsciiTilde or event.key() in (_K.Key_Delete, _K.Key_Backspace)
-        steers = ours and plain and isinstance(focus, kinds) and event.key() in _WIDGETS_OWN_KEYS
-        if steers or (focus in self.lists and types and not with_control):
+        steers = self._is_a_panels_control(focus) and _is_steering(event)
+        searches = focus in self.lists and _is_typing(event)
+        if steers or searches:
             event.accept()
             return True
         return False
+
+    def _is_a_panels_control(self, widget: QWidget | None) -> bool:
+        if not isinstance(
+            widget, QAbstractItemView | QLineEdit | QAbstractButton | QAbstractSpinBox
+        ):
+            return False
+        return self.panels is not None and self.panels.isAncestorOf(widget)
+
+
+def _is_steering(event: QKeyEvent) -> bool:
+    is_plain = not event.modifiers() & ~Qt.KeyboardModifier.KeypadModifier
+    return is_plain and event.key() in _WIDGETS_OWN_KEYS
+
+
+def _is_typing(event: QKeyEvent) -> bool:
+    if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+        return False
+    return event.key() <= _K.Key_AsciiTilde or event.key() in (_K.Key_Delete, _K.Key_Backspace)
 
 
 def _call(function: Callable[..., None], argument: object, *_checked: object) -> None:

@@ -12,11 +12,14 @@ class Navigation:
         self._session = session
 
     def _next_edge(self, after_s: float, direction: int) -> float | None:
-        session, start = self._session, after_s + direction * EPSILON_S
-        for reach in (10.0, float("inf")):
-            low, high = sorted((start, start + direction * reach))
-            if len(edges := session.edges(session.lane, (low, high))):
-                return float(edges[0 if direction > 0 else -1])
+        """The active track's nearest boundary in a direction. It looks nearby first."""
+        session = self._session
+        start = after_s + direction * EPSILON_S
+        for reach_s in (10.0, float("inf")):
+            low, high = sorted((start, start + direction * reach_s))
+            edges = session.edges(session.lane, (low, high))
+            if len(edges):
+                return float(edges[0] if direction > 0 else edges[-1])
         return None
 
     def step_boundary(self, direction: int) -> None:
@@ -32,19 +35,22 @@ class Navigation:
     def extend(self, direction: int) -> None:
         """Add the neighbouring label to the selection."""
         session = self._session
-        own = [label.span for label in session.selection if label.track == session.lane]
-        start, end = spans.hull(own or [(session.cursor, session.cursor)])
+        selected = [label.span for label in session.selection if label.track == session.lane]
+        start, end = spans.hull(selected or [(session.cursor, session.cursor)])
         edge = self._next_edge(end if direction > 0 else start, direction)
         if edge is not None:
             reached = session.labels_in(session.lane, (min(start, edge), max(end, edge)))
             event = session.label_at(session.lane, edge)
-            reached += [event] if event and event.is_event else []
-            session.select({x.id: x for x in [*session.selection, *reached]}.values())
+            if event and event.is_event:
+                reached.append(event)
+            by_id = {label.id: label for label in [*session.selection, *reached]}
+            session.select(by_id.values())
             session.set_cursor(edge)
 
     def step_lane(self, direction: int) -> None:
         """Make the lane above or below active."""
-        session, lanes = self._session, self._session.lanes()
+        session = self._session
+        lanes = self._session.lanes()
         if lanes:
             index = lanes.index(session.lane) + direction if session.lane in lanes else 0
             session.select(lane=lanes[index % len(lanes)], stretch=session.range)
@@ -56,14 +62,20 @@ class Navigation:
     def glide(self, direction: int) -> None:
         """Move the cursor by a hundredth of the view."""
         session = self._session
-        step = direction * (session.view[1] - session.view[0]) / 100
+        step = direction * session.view_s / 100
         session.set_cursor(round(session.cursor + step, 4))
 
     def page(self, direction: int) -> None:
         """Turn the page, keeping a tenth of it."""
-        session, before = self._session, self._session.view[0]
+        session = self._session
+        before = self._session.view[0]
         session.pan(0.9 * direction)
         session.set_cursor(session.cursor + session.view[0] - before, reveal=False)
+
+    def go_to_end(self, direction: int) -> None:
+        """Put the cursor at the recording's start or end."""
+        start, end = self._session.span
+        self._session.set_cursor(end if direction > 0 else start)
 
     def zoom(self, factor: float) -> None:
         """Zoom about the cursor if it is on screen, else about the middle."""
@@ -74,8 +86,8 @@ class Navigation:
     def fit(self) -> None:
         """Fit the selection; with none, the whole recording."""
         session = self._session
-        chosen = [label.span for label in session.selection] or [session.range or session.span]
-        start, end = spans.hull(chosen)
+        selected = [label.span for label in session.selection]
+        start, end = spans.hull(selected or [session.range or session.span])
         margin = max(0.15 * (end - start), 0.5)
         session.set_view(start - margin, end + margin)
 

@@ -14,6 +14,10 @@ _DOUBT_VIEW_S = 2.5
 """At this width 50 ms is about 20 pixels, and the strides on each side are still in view."""
 _WIDEST_PAGE_S = 60.0
 _AROUND_A_BOUNDARY_S = 0.1
+_SHORTEST_BLANK_S = 0.5
+_NO_TIME = (0.0, 0.0)
+_Stretches = dict[str, list[Span]]
+"""Stretches of time, by track."""
 
 
 class Reviewing:
@@ -34,19 +38,19 @@ class Reviewing:
     def next_doubt(self) -> None:
         """Go to the next doubtful place; after the last, start again with those passed over."""
         everything = self.queue.all()
-        fresh = [each for each in everything if not self.queue.is_shown(each)]
+        fresh = [queued for queued in everything if not self.queue.is_shown(queued)]
         if fresh:
             self._visit(self.queue.pick(fresh, self.by_time), len(fresh) - 1)
         elif everything:
-            order = {each: index for index, each in enumerate(self.queue.visited)}
-            self._visit(min(everything, key=lambda each: order.get(each, -1)), 0)
+            order = {queued: index for index, queued in enumerate(self.queue.visited)}
+            self._visit(min(everything, key=lambda queued: order.get(queued, -1)), 0)
         else:
             self._go_on("No doubtful place is left.")
 
-    def _visit(self, each: Queued, left: int) -> None:
-        self.queue.note_shown(each)
-        more = f"{left:,} more in this batch" if left else "This is the last"
-        self._show(each, f" Mend it or press Enter. {more}.")
+    def _visit(self, queued: Queued, remaining: int) -> None:
+        self.queue.note_shown(queued)
+        more = f"{remaining:,} more in this batch" if remaining else "This is the last"
+        self._show(queued, f" Mend it or press Enter. {more}.")
 
     def previous_doubt(self) -> None:
         """Go back to the place before."""
@@ -55,15 +59,17 @@ class Reviewing:
         self.queue.visited.pop()
         self._show(self.queue.visited[-1], "")
 
-    def _show(self, each: Queued, suffix: str) -> None:
-        session, doubt = self._session, each.doubt
-        self._page_s = self._page_s or session.view[1] - session.view[0]
-        if each.recording != session.recording.name:
-            session.open(each.recording)
+    def _show(self, queued: Queued, suffix: str) -> None:
+        session = self._session
+        doubt = queued.doubt
+        self._page_s = self._page_s or session.view_s
+        if queued.recording != session.recording.name:
+            session.open(queued.recording)
         if doubt.track in session.hidden_tracks:
             session.hidden_tracks.discard(doubt.track)
             session.rows_changed.emit()
-        session.centre(doubt.time_s, max(_DOUBT_VIEW_S, 1.4 * (doubt.span[1] - doubt.span[0])))
+        width_s = max(_DOUBT_VIEW_S, 1.4 * (doubt.span[1] - doubt.span[0]))
+        session.centre(doubt.time_s, width_s)
         labels = session.labels_in(doubt.track, doubt.span)
         exact = [label for label in labels if spans.covers([doubt.span], label.span)]
         if doubt.is_boundary:
@@ -75,56 +81,67 @@ class Reviewing:
         session.set_cursor(doubt.span[0])
         session.say(f"{doubt.track}: {doubt.reason}.{suffix}")
 
-    def _selected(self) -> dict[str, list[Span]]:
+    def _selected(self) -> _Stretches:
+        """The time that is selected. A boundary or an event stands for a little around it."""
         session = self._session
-        chosen: dict[str, list[Span]] = {}
         if session.edge is not None:
-            around = (session.edge - _AROUND_A_BOUNDARY_S, session.edge + _AROUND_A_BOUNDARY_S)
-            return {session.lane: [around]}
+            return {session.lane: [_padded((session.edge, session.edge))]}
         if session.range:
             return {session.lane: [session.range]}
+        selected: _Stretches = {}
         for label in session.selection:
-            pad = _AROUND_A_BOUNDARY_S * label.is_event
-            chosen.setdefault(label.track, []).append((label.start_s - pad, label.end_s + pad))
-        return chosen
+            span = _padded(label.span) if label.is_event else label.span
+            selected.setdefault(label.track, []).append(span)
+        return selected
 
     def accept_and_advance(self) -> None:
         """Accept the selection, or else the page; then show the next doubt, or else the next page.
 
         While doubts wait to be shown, a page is not accepted: it is the next doubt's turn.
         """
-        session, chosen, unshown = self._session, self._selected(), self.queue.unshown()
-        inside = [
-            each
-            for each in unshown
-            if each.recording == session.recording.name
-            and any(
-                each.doubt.track in session.schema.side_tracks(track)
-                and spans.covers(spans.union(own), (each.doubt.time_s, each.doubt.time_s))
-                for track, own in chosen.items()
-            )
-        ]
+        session = self._session
+        selected = self._selected()
+        unshown = self.queue.unshown()
+        inside = [queued for queued in unshown if self._lies_in(queued, selected)]
         if inside:
-            return self._visit(self.queue.pick(inside, self.by_time), len(unshown) - 1)
-        if chosen:
+            self._visit(self.queue.pick(inside, self.by_time), len(unshown) - 1)
+            return
+        if selected:
             on_screen = session.lanes_on_screen()
             seen = {
-                t: spans.intersect(own, [session.view])
-                for t, own in chosen.items()
-                if t in on_screen
+                track: spans.intersect(stretches, [session.view])
+                for track, stretches in selected.items()
+                if track in on_screen
             }
             if not self._mark(seen):
-                return None
+                return
         elif not unshown and self._page_s is None and self._is_a_page():
-            if not self._mark({track: [session.view] for track in session.lanes_on_screen()}):
-                return None
-            return self._go_on("Accepted.")
-        if unshown := self.queue.unshown():
-            return self._visit(self.queue.pick(unshown, self.by_time), len(unshown) - 1)
-        return self._go_on("The doubts are done; now for the rest." if self._page_s else "")
+            if self._mark(self._whole_view()):
+                self._go_on("Accepted.")
+            return
+        unshown = self.queue.unshown()
+        if unshown:
+            self._visit(self.queue.pick(unshown, self.by_time), len(unshown) - 1)
+        else:
+            self._go_on("The doubts are done; now for the rest." if self._page_s else "")
+
+    def _lies_in(self, queued: Queued, selected: _Stretches) -> bool:
+        """Whether a doubt is in a selected stretch, on a track of the same side."""
+        session = self._session
+        if queued.recording != session.recording.name:
+            return False
+        moment = (queued.doubt.time_s, queued.doubt.time_s)
+        for track, stretches in selected.items():
+            is_same_side = queued.doubt.track in session.schema.side_tracks(track)
+            if is_same_side and spans.covers(spans.union(stretches), moment):
+                return True
+        return False
+
+    def _whole_view(self) -> _Stretches:
+        return {track: [self._session.view] for track in self._session.lanes_on_screen()}
 
     def _is_a_page(self) -> bool:
-        return self._session.view[1] - self._session.view[0] <= _WIDEST_PAGE_S
+        return self._session.view_s <= _WIDEST_PAGE_S
 
     def accept_view(self) -> None:
         """Accept all that is on screen."""
@@ -137,26 +154,28 @@ class Reviewing:
     def accept_bout(self) -> None:
         """Accept the bout under the cursor on the active side, or else the next one in view."""
         session = self._session
-        sides = (
-            [session.side]
-            if session.side
-            else [*dict.fromkeys(map(session.side_of, session.lanes()))]
-        )
-        track = next(filter(None, (session.schema.track_for("activity", s) for s in sides)), None)
+        track = self._activity_track()
         columns = session.state.columns(track)
         moving = columns.rows[columns.named(columns.rows) != session.schema.rest_activity]
         bouts = spans.union(moving[["start", "end"]].tolist())
-        ahead = [
-            b
-            for b in bouts
-            if b[1] > session.cursor and b[0] < max(session.view[1], session.cursor)
-        ]
+        latest_s = max(session.view[1], session.cursor)
+        ahead = [(start, end) for start, end in bouts if end > session.cursor and start < latest_s]
         if track is None or not ahead:
             raise StridemarkError("There is no bout at the cursor. Click in one first.")
-        start, end = ahead[0]  # A little more, so that its own ends count as reviewed.
-        self._accept(
-            (start - _AROUND_A_BOUNDARY_S, end + _AROUND_A_BOUNDARY_S), [track], "the bout"
-        )
+        # A little more, so that its own ends count as reviewed.
+        self._accept(_padded(ahead[0]), [track], "the bout")
+
+    def _activity_track(self) -> str | None:
+        """The active side's track of activities; with no active side, that of the first lane's."""
+        session = self._session
+        if session.side:
+            sides = [session.side]
+        else:
+            sides = [session.side_of(lane) for lane in session.lanes()]
+        for side in sides:
+            if track := session.schema.track_for("activity", side):
+                return track
+        return None
 
     def _accept(self, span: Span, tracks: list[str], what: str) -> None:
         if not tracks:
@@ -164,18 +183,19 @@ class Reviewing:
         if self._mark({track: [span] for track in tracks}, in_bulk=True):
             self._session.say(f"Accepted {what}.")
 
-    def _mark(self, chosen: dict[str, list[Span]], *, in_bulk: bool = False) -> bool:
+    def _mark(self, stretches: _Stretches, *, in_bulk: bool = False) -> bool:
         """Mark as reviewed; False if a lane must be shown first, or the person would rather not."""
-        session, name = self._session, self._session.recording.name
-        together = {own for track in chosen for own in session.schema.side_tracks(track)}
-        if hidden := [
-            t for t in sorted(together & session.hidden_tracks) if session.state.columns(t)
-        ]:
+        session = self._session
+        name = self._session.recording.name
+        together = {peer for track in stretches for peer in session.schema.side_tracks(track)}
+        hidden = sorted(together & session.hidden_tracks)
+        hidden = [track for track in hidden if session.state.columns(track)]
+        if hidden:
             session.hidden_tracks -= set(hidden)
             session.rows_changed.emit()
             session.say(f"{hidden[0]} was hidden, but goes with its side. Look again.")
             return False
-        if name not in self.vouches_for_blank and _has_unlabelled_movement(session, chosen):
+        if name not in self.vouches_for_blank and _has_unlabelled_movement(session, stretches):
             question = (
                 "The signals move here, but have no label. Accepting says that nothing happens, "
                 "and a model would learn that. Accept it all the same?"
@@ -184,55 +204,63 @@ class Reviewing:
                 session.say(shortcut("Nothing was accepted. Ctrl+B suggests labels."))
                 return False
             self.vouches_for_blank.add(name)
-        seen = session.view if self._is_a_page() else (0.0, 0.0)
-        suspect = self._suspect_and_unseen(chosen, (0.0, 0.0) if in_bulk else seen)
+        seen = session.view if self._is_a_page() else _NO_TIME
+        suspect = self._suspect_and_unseen(stretches, _NO_TIME if in_bulk else seen)
         if not agrees_to_accept(session, suspect, "Accept them as they are?"):
             session.say("Nothing was accepted.")
             return False
-        mark_spans(session.project, name, chosen, on=True, seen=seen)
+        mark_spans(session.project, name, stretches, on=True, seen=seen)
         session.accepted.emit()
         return True
 
-    def _suspect_and_unseen(
-        self, chosen: dict[str, list[Span]], seen: Span
-    ) -> list[SuspectStretch]:
+    def _suspect_and_unseen(self, to_accept: _Stretches, seen: Span) -> list[SuspectStretch]:
         session = self._session
-        stretches = suspect_stretches(session.project, [session.recording.name])
+        suspect = suspect_stretches(session.project, [session.recording.name])
         reached = []
-        for track, accepted in chosen.items():
+        for track, accepted in to_accept.items():
             unseen = spans.subtract(accepted, [seen, *session.state.reviewed[track]])
-            reached += overlapping(stretches, session.side_of(track), spans.without_slivers(unseen))
+            reached += overlapping(suspect, session.side_of(track), spans.without_slivers(unseen))
         return reached
 
     def reopen(self) -> None:
         """Mark the selection, or else the view, as not reviewed."""
         session = self._session
-        chosen = self._selected() or {track: [session.view] for track in session.lanes_on_screen()}
-        chosen = {track: spans.intersect(own, [session.view]) for track, own in chosen.items()}
-        mark_spans(session.project, session.recording.name, chosen, on=False)
+        selected = self._selected() or self._whole_view()
+        in_view = {
+            track: spans.intersect(stretches, [session.view])
+            for track, stretches in selected.items()
+        }
+        mark_spans(session.project, session.recording.name, in_view, on=False)
         session.say("Marked as not reviewed.")
+
+    def _unreviewed_starts(self) -> dict[str, float]:
+        """Where each side's next unreviewed stretch starts: from the view on, or else anywhere."""
+        session = self._session
+        states = side_states(session.project, session.state.row)
+        anywhere = {side: state.unreviewed for side, state in states.items()}
+        ahead = [(session.view[0], session.span[1])]
+        later = {side: spans.intersect(stretches, ahead) for side, stretches in anywhere.items()}
+        unreviewed = later if any(later.values()) else anywhere
+        return {side: stretches[0][0] for side, stretches in unreviewed.items() if stretches}
 
     def _go_on(self, message: str) -> None:
         """Show the next stretch that is not reviewed, here or in a recording with suggestions."""
-        session, project = self._session, self._session.project
-        width, self._page_s = self._page_s or session.view[1] - session.view[0], None
-        width = width if width <= _WIDEST_PAGE_S else PAGE_S
+        session = self._session
+        project = self._session.project
+        width_s = self._page_s or session.view_s
+        self._page_s = None
+        if width_s > _WIDEST_PAGE_S:
+            width_s = PAGE_S
         session.select()
-        left = {
-            side: own.unreviewed for side, own in side_states(project, session.state.row).items()
-        }
-        ahead = [(session.view[0], session.span[1])]
-        later = {side: spans.intersect(own, ahead) for side, own in left.items()}
-        starts = {
-            side: own[0][0] for side, own in (later if any(later.values()) else left).items() if own
-        }
+        starts = self._unreviewed_starts()
         if starts:
-            side = min(starts, key=starts.__getitem__)
-            session.set_view(starts[side] - 0.1 * width, starts[side] + 0.9 * width)
-            session.set_cursor(starts[side])
-            own = [track for track in session.lanes() if session.side_of(track) == side]
-            if own and not set(own) & set(session.lanes_on_screen()):
-                session.select(lane=own[-1])
+            side = min(starts, key=lambda side: starts[side])
+            start_s = starts[side]
+            session.set_view(start_s - 0.1 * width_s, start_s + 0.9 * width_s)
+            session.set_cursor(start_s)
+            side_lanes = [track for track in session.lanes() if session.side_of(track) == side]
+            if side_lanes and not set(side_lanes) & set(session.lanes_on_screen()):
+                session.select(lane=side_lanes[-1])
             session.say(f"{message} Enter accepts this page and turns it.".strip())
         elif waiting := next(awaiting_review(project), None):
             finished = session.recording.name
@@ -248,24 +276,29 @@ class Reviewing:
                 session.announce("Everything is reviewed.", "Export…", "export")
 
 
-def _has_unlabelled_movement(session: Session, chosen: dict[str, list[Span]]) -> bool:
+def _padded(span: Span) -> Span:
+    return span[0] - _AROUND_A_BOUNDARY_S, span[1] + _AROUND_A_BOUNDARY_S
+
+
+def _has_unlabelled_movement(session: Session, to_accept: _Stretches) -> bool:
     """Whether a side's signals move where it has no label at all, and is not yet reviewed."""
-    for track in (
-        track for track in chosen if session.schema.track(track).role in ("activity", "phase")
-    ):
-        side, blank = (
-            session.side_of(track),
-            spans.subtract(chosen[track], session.state.reviewed[track]),
-        )
-        for own in session.tracks():
-            if session.side_of(own) == side and session.schema.track(own).role != "task":
-                rows = session.state.columns(own).touching(
-                    spans.hull(chosen[track] or [session.view])
-                )
-                blank = spans.subtract(blank, rows[["start", "end"]].tolist())
-        if any(
-            end - start > 0.5 and session.side_traces(side)[0].moves((start, end))
-            for start, end in blank
-        ):
-            return True
+    for track, stretches in to_accept.items():
+        if session.schema.track(track).role not in ("activity", "phase"):
+            continue
+        side = session.side_of(track)
+        for start, end in _blank_parts(session, track, stretches):
+            if end - start > _SHORTEST_BLANK_S and session.side_traces(side)[0].moves((start, end)):
+                return True
     return False
+
+
+def _blank_parts(session: Session, track: str, stretches: list[Span]) -> list[Span]:
+    """The parts of stretches that are not reviewed, and where the side has no label but a task."""
+    side = session.side_of(track)
+    extent = spans.hull(stretches or [session.view])
+    blank = spans.subtract(stretches, session.state.reviewed[track])
+    for peer in session.tracks():
+        if session.side_of(peer) == side and session.schema.track(peer).role != "task":
+            rows = session.state.columns(peer).touching(extent)
+            blank = spans.subtract(blank, rows[["start", "end"]].tolist())
+    return blank

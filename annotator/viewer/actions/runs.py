@@ -32,7 +32,8 @@ class Runs:
     """The loop's long steps, each as a background job."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._path = session, session.project.path
+        self._session = session
+        self._path = session.project.path
         self.doubtful_first = False
         self.matches = 20
         self.jobs = Jobs()
@@ -66,7 +67,9 @@ class Runs:
         has_a_model = bool(model_registry.models(session.project))
         if engine is None and has_a_model:
             self.start(
-                "Suggesting", lambda p: suggest_as_before(self._path, subject, p), self._suggested
+                "Suggesting",
+                lambda progress: suggest_as_before(self._path, subject, progress),
+                self._suggested,
             )
             return
         name = engine or self._first_engine()
@@ -89,30 +92,37 @@ class Runs:
     def find_similar(self, *, everywhere: bool) -> None:
         """Search this recording or the project for stretches like the selected one."""
         session = self._session
-        chosen = [session.range] if session.range else [label.span for label in session.selection]
-        if not chosen:
+        selected = [session.range] if session.range else [label.span for label in session.selection]
+        if not selected:
             raise StridemarkError("Select a label or a stretch first, to find others like it.")
-        start, end = spans.hull(chosen)
-        where = ":".join(filter(None, (session.recording.name, session.side)))
+        start, end = spans.hull(selected)
+        where = session.recording.name
+        if session.side:
+            where += f":{session.side}"
         settings = {"like": f"{where}:{start:.4f}-{end:.4f}", "count": self.matches}
-        only = None if everywhere else [session.recording.name]
-        self.start(
-            "Searching",
-            lambda p: pipeline.suggest(
-                self._path, "dtw", recordings=only, settings=settings, progress=p
-            ),
-            self._suggested,
-        )
+        recordings = None if everywhere else [session.recording.name]
+
+        def work(progress: Progress) -> SuggestResult:
+            return pipeline.suggest(
+                self._path, "dtw", recordings=recordings, settings=settings, progress=progress
+            )
+
+        self.start("Searching", work, self._suggested)
 
     def train(self) -> None:
         """Train on all that is reviewed."""
-        self.start("Training", lambda p: pipeline.train(self._path, progress=p), self._trained)
+        self.start(
+            "Training",
+            lambda progress: pipeline.train(self._path, progress=progress),
+            self._trained,
+        )
 
     def next_batch(self) -> None:
         """Retrain, suggest the next batch, and open its first recording."""
         batch = self._session.batch_size
         pick = "doubtful" if self.doubtful_first else "order"
-        subjects, shown = self._session.project.subjects(), self._session.recording.subject
+        subjects = self._session.project.subjects()
+        shown = self._session.recording.subject
         if shown in pending_subjects(self._session.project):  # Whoever is on screen comes first.
             subjects = subjects[subjects.index(shown) :]
 
@@ -120,8 +130,9 @@ class Runs:
             result = pipeline.next_batch(
                 self._path, batch=batch, pick=pick, subjects=subjects, progress=progress
             )
-            for reason in result["methods"] if result["trained"] else []:
-                progress.note(reason)
+            if result["trained"]:
+                for reason in result["methods"]:
+                    progress.note(reason)
             return result
 
         self.start("Suggesting", work, self._batch_ready)
@@ -132,16 +143,19 @@ class Runs:
             self._export_strides(folder, options["include_suggested"])
             return
 
-        def said(done: ExportResult) -> None:
-            left = done["suggestions_left_out"]
-            more = f" {count(left, 'unreviewed suggestion')} left out." * bool(left)
-            self._session.say(f"Wrote {count(done['labels'], 'label')} to {folder}.{more}")
+        def tell(done: ExportResult) -> None:
+            message = f"Wrote {count(done['labels'], 'label')} to {folder}."
+            if left_out := done["suggestions_left_out"]:
+                message += f" {count(left_out, 'unreviewed suggestion')} left out."
+            self._session.say(message)
             if aliases := done["aliases"]:
                 pairs = ", ".join(f"{name} is {alias}" for name, alias in aliases.items())
                 self._session.announce(f"The export does not hold this key, so note it: {pairs}.")
 
         self.start(
-            "Exporting", lambda p: pipeline.export(self._path, folder, progress=p, **options), said
+            "Exporting",
+            lambda progress: pipeline.export(self._path, folder, progress=progress, **options),
+            tell,
         )
 
     def _export_strides(self, folder: Path, include_suggested: bool) -> None:
@@ -155,10 +169,10 @@ class Runs:
                     progress=progress,
                 )["strides"]
 
-        def said(strides: int) -> None:
+        def tell(strides: int) -> None:
             self._session.say(f"Wrote {count(strides, 'stride')} and their summary to {folder}.")
 
-        self.start("Exporting", write, said)
+        self.start("Exporting", write, tell)
 
     def report(self) -> None:
         """Write the report into the project, and show it in the browser."""
@@ -167,31 +181,43 @@ class Runs:
             self._session.say(f"Wrote the report to {done['out']}")
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(Path(done["out"]).resolve())))
 
-        self.start("Writing the report", lambda p: pipeline.report(self._path, progress=p), show)
+        self.start(
+            "Writing the report",
+            lambda progress: pipeline.report(self._path, progress=progress),
+            show,
+        )
 
     def restore(self, backup: str) -> None:
         """Put a backup in place."""
 
         def show(done: RestoreResult) -> None:
-            session, names = self._session, self._session.project.recordings()
+            session = self._session
+            names = self._session.project.recordings()
             session.open(session.recording.name if session.recording.name in names else names[0])
             restored = "Restored. What was here before is now first in the list of backups."
             session.say(restored if done["changed"] else "That backup is the same as now.")
 
         self.jobs.start(
-            "Restoring", lambda p: pipeline.restore(self._path, backup, progress=p), show
+            "Restoring",
+            lambda progress: pipeline.restore(self._path, backup, progress=progress),
+            show,
         )
 
-    def compare(self, other: Path, tolerance_ms: float = 50.0) -> None:
+    def compare(self, compared: Path, tolerance_ms: float = 50.0) -> None:
         """Show another project's labels under ours, and go to the first disagreement."""
 
         def show(comparison: Comparison) -> None:
             self._session.compare(comparison)
             if comparison.cases:
-                return step_case(self._session, 1)
-            return self._session.say("The two agree wherever both are reviewed.")
+                step_case(self._session, 1)
+            else:
+                self._session.say("The two agree wherever both are reviewed.")
 
-        self.start("Comparing", lambda p: comparison_with(self._path, other, tolerance_ms, p), show)
+        self.start(
+            "Comparing",
+            lambda progress: comparison_with(self._path, compared, tolerance_ms, progress),
+            show,
+        )
 
     def _trained(self, result: TrainResult) -> None:
         people = count(len(result["subjects"]), "subject")
@@ -201,9 +227,10 @@ class Runs:
 
     def _suggested(self, result: SuggestResult) -> None:
         if not result["recordings"]:
-            return self._session.say("Nothing to suggest: it is all reviewed.")
+            self._session.say("Nothing to suggest: it is all reviewed.")
+            return
         how = "" if self._session.in_cycles else "F2 reviews them by cycles."
-        return self._session.say(
+        self._session.say(
             f"Suggested {count(result['labels'], 'label')} for {listing(result['subjects'], 4)}, "
             f"from {listing(result['streams'], 4)}. {how}"
         )
@@ -211,13 +238,15 @@ class Runs:
     def _batch_ready(self, result: NextResult) -> None:
         session = self._session
         if not result["subjects"]:
-            return session.say("No batch is left: every subject is reviewed or has suggestions.")
+            session.say("No batch is left: every subject is reviewed or has suggestions.")
+            return
         if not session.dragging:
-            suspect = [suspect["recording"] for suspect in result["suspect"]]
-            session.open([*suspect, *session.project.recordings(result["subjects"])][0])
+            suspect_names = [suspect["recording"] for suspect in result["suspect"]]
+            batch_names = session.project.recordings(result["subjects"])
+            session.open([*suspect_names, *batch_names][0])
         if result["engine"] == "kmeans":
             session.announce(
                 "Click a cluster and press an activity's key, or L, to name all of it.",
                 holds=lambda: any(map(is_cluster_track, session.lanes())),
             )
-        return self._suggested(result)
+        self._suggested(result)

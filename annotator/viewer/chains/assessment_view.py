@@ -1,7 +1,7 @@
 """An assessment: its figures, its confusion matrix and its costs."""
 
 from collections.abc import Sequence
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import (
@@ -27,19 +27,36 @@ from stridemark.pipeline.chains.values import IGNORE, NULL
 _VALIDATIONS = {"Leave a subject out": None, "Hold 30 % out": "holdout", "10 folds": "kfold"}
 
 
+class _Prediction(NamedTuple):
+    """One of an assessment's cases."""
+
+    recording: str
+    track: str
+    start_s: float
+    end_s: float
+    truth: str
+    predicted: str
+
+
 def comparison_of(cases: Sequence[Sequence[Any]]) -> Comparison:
     """An assessment's predictions as lanes."""
-    by_lane: dict[tuple[str, str], list[Sequence[Any]]] = {}
-    for recording, track, *rest in cases:
-        by_lane.setdefault((recording, track), []).append(rest)
-    lanes = {
-        key: Lane(
-            join_equal(Label(key[1], a, b, said) for a, b, _, said in own if said != NULL),
-            [(a, b) for a, b, truth, said in own if truth not in ("", IGNORE, said)],
-        )
-        for key, own in by_lane.items()
-    }
+    by_lane: dict[tuple[str, str], list[_Prediction]] = {}
+    for case in cases:
+        prediction = _Prediction(*case)
+        by_lane.setdefault((prediction.recording, prediction.track), []).append(prediction)
+    lanes = {key: _lane_of(predictions) for key, predictions in by_lane.items()}
     return Comparison("predicted", lanes)
+
+
+def _lane_of(predictions: list[_Prediction]) -> Lane:
+    labels = []
+    wrong = []
+    for case in predictions:
+        if case.predicted != NULL:
+            labels.append(Label(case.track, case.start_s, case.end_s, case.predicted))
+        if case.truth not in ("", IGNORE, case.predicted):
+            wrong.append((case.start_s, case.end_s))
+    return Lane(join_equal(labels), wrong)
 
 
 def _table() -> QTableWidget:
@@ -52,7 +69,7 @@ def _table() -> QTableWidget:
 
 
 def _fill(table: QTableWidget, headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """The first cell of each row is its heading."""
+    """Fill a table. The first cell of each row is its heading."""
     table.setRowCount(len(rows))
     table.setColumnCount(len(headings))
     table.setHorizontalHeaderLabels(list(headings))
@@ -74,16 +91,20 @@ class AssessmentView(QWidget):
         self._cases: list[list[Any]] = []
         self._classes: list[str] = []
         self._cell = (-1, -1)
-        self._chosen: list[Case] = []
-        self.validation, self.within = QComboBox(), QCheckBox("Cut windows inside labels")
+        self._cell_cases: list[Case] = []
+        self.validation = QComboBox()
+        self.within = QCheckBox("Cut windows inside labels")
         self.validation.addItems(list(_VALIDATIONS))
-        self.run, self.train = QPushButton("Assess"), QPushButton("Train on all")
+        self.run = QPushButton("Assess")
+        self.train = QPushButton("Train on all")
         self.headline = style.plain_label(
             "Assess trains and tests the chain fold by fold.", wrap=True
         )
-        self.matrix, self.costs = _table(), _table()
+        self.matrix = _table()
+        self.costs = _table()
         self.matrix.cellClicked.connect(self._pick)
-        top, layout = QHBoxLayout(), QVBoxLayout(self)
+        top = QHBoxLayout()
+        layout = QVBoxLayout(self)
         for widget in (self.validation, self.within, self.run, self.train):
             top.addWidget(widget)
         layout.addLayout(top)
@@ -102,35 +123,49 @@ class AssessmentView(QWidget):
 
     def show_result(self, result: Assessment) -> None:
         """Fill the view."""
-        figures, self._cases, self._cell = result["figures"], result["cases"], (-1, -1)
+        figures = result["figures"]
+        self._cases = result["cases"]
+        self._cell = (-1, -1)
         self.headline.setText(" ".join(assessment_lines(figures)))
         headings, rows = cost_table(figures)
         _fill(self.costs, headings[1:], rows)
         self._classes = list(figures.get("classes", ()))
         counts = figures["confusion"]["matrix"] if self._classes else []
         rates: Final = ("precision", "recall", "f1")
-        cells = [
-            (
-                f"{i + 1} {name}",
-                *(n or "" for n in counts[i]),
-                *(percent(each[r], 0) for r in rates),
-            )
-            for i, (name, each) in enumerate(figures.get("classes", {}).items())
-        ]
-        _fill(self.matrix, [*map(str, range(1, len(cells) + 1)), "Prec.", "Recall", "F1"], cells)
-        for i, row in enumerate(counts):
-            for j, count in enumerate(row):
-                if count and (item := self.matrix.item(i, j)):
+        matrix_rows = []
+        for index, (name, scores) in enumerate(figures.get("classes", {}).items()):
+            count_cells = [count or "" for count in counts[index]]
+            rate_cells = [percent(scores[rate], 0) for rate in rates]
+            matrix_rows.append([f"{index + 1} {name}", *count_cells, *rate_cells])
+        numbers = [str(index + 1) for index in range(len(matrix_rows))]
+        _fill(self.matrix, [*numbers, "Prec.", "Recall", "F1"], matrix_rows)
+        self._shade(counts)
+
+    def _shade(self, counts: Sequence[Sequence[int]]) -> None:
+        """Colour each cell by its share of its row: blue on the diagonal, and red elsewhere."""
+        for true_class, row in enumerate(counts):
+            for predicted_class, count in enumerate(row):
+                item = self.matrix.item(true_class, predicted_class)
+                if count and item:
+                    colour = style.LINES[0] if true_class == predicted_class else style.LINES[5]
                     strength = 0.2 + 0.45 * (count / sum(row)) ** 0.5
-                    item.setBackground(style.shade(style.LINES[0 if i == j else 5], strength))
+                    item.setBackground(style.shade(colour, strength))
 
     def _pick(self, row: int, column: int) -> None:
-        """The same list again for the same cell, so that the next click goes on."""
-        if column < len(self._classes) and (row, column) != self._cell:
-            pair = [self._classes[row], self._classes[column]]
-            self._cell, text = (row, column), f"{pair[0]}, predicted as {pair[1]}."
-            self._chosen = [
-                Case(r, t, (a, b), text) for r, t, a, b, *own in self._cases if own == pair
-            ]
-        if column < len(self._classes) and self._chosen:
-            self.picked.emit(self._chosen)
+        """Emit a cell's cases: the same list for the same cell, so that the next click goes on."""
+        if column >= len(self._classes):
+            return
+        if (row, column) != self._cell:
+            self._cell = (row, column)
+            self._cell_cases = self._cases_of(self._classes[row], self._classes[column])
+        if self._cell_cases:
+            self.picked.emit(self._cell_cases)
+
+    def _cases_of(self, truth: str, predicted: str) -> list[Case]:
+        text = f"{truth}, predicted as {predicted}."
+        predictions = (_Prediction(*case) for case in self._cases)
+        return [
+            Case(case.recording, case.track, (case.start_s, case.end_s), text)
+            for case in predictions
+            if case.truth == truth and case.predicted == predicted
+        ]

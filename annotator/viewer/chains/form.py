@@ -18,8 +18,8 @@ from stridemark.pipeline.chains.manual import summary
 def _text(value: Any) -> str:
     if isinstance(value, dict):
         pairs = (
-            f"{json.dumps(k, ensure_ascii=False)} = {json.dumps(v, ensure_ascii=False)}"
-            for k, v in value.items()
+            f"{json.dumps(key, ensure_ascii=False)} = {json.dumps(entry, ensure_ascii=False)}"
+            for key, entry in value.items()
         )
         return ", ".join(pairs)
     return ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
@@ -48,8 +48,7 @@ class SettingsForm(QWidget):
         super().__init__()
         self._component = component
         self.fields: dict[str, QWidget] = {}
-        self.problem = style.plain_label(wrap=True)
-        self.problem.setStyleSheet(f"color: {style.PROBLEM}")
+        self.problem = style.problem_label()
         layout = QFormLayout(self)
         layout.addRow(style.plain_label(summary(type(component)).replace("`", ""), wrap=True))
         for setting in settings_of(type(component)):
@@ -72,7 +71,8 @@ class SettingsForm(QWidget):
             return choice
         line = QLineEdit(_text(value))
         line.setCursorPosition(0)
-        line.setPlaceholderText('moving = ["walk", "run"]' * isinstance(value, dict))
+        if isinstance(value, dict):
+            line.setPlaceholderText('moving = ["walk", "run"]')
         line.editingFinished.connect(lambda: apply(_value(setting.kind, line.text())))
         return line
 
@@ -80,9 +80,9 @@ class SettingsForm(QWidget):
         try:
             component = make(self._component.name, vars(self._component) | {name: value})
         except StridemarkError as error:
-            return self.problem.setText(str(error))
+            self.problem.setText(str(error))
+            return
         self.problem.clear()
         if component != self._component:
             self._component = component
             self.changed.emit(component)
-        return None

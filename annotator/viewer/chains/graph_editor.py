@@ -37,8 +37,11 @@ def _model_of(kind: Any) -> Any:
     """The library's description of a component."""
     ports = ports_of(kind)
 
-    def typed(*own: type) -> dict[int, Any]:
-        return {i: nodes.NodeDataType(port.__name__, port.__name__) for i, port in enumerate(own)}
+    def typed(*port_types: type) -> dict[int, Any]:
+        return {
+            index: nodes.NodeDataType(port.__name__, port.__name__)
+            for index, port in enumerate(port_types)
+        }
 
     fields = {
         "name": kind.name,
@@ -56,7 +59,8 @@ def _look() -> Any:
     look.flow_view.background_color = QColor(style.BACKGROUND)
     look.flow_view.fine_grid_color = look.flow_view.coarse_grid_color = QColor(style.GUTTER)
     look.node.gradient_colors = ((0, QColor(style.ACTIVE)), (1, QColor(style.ACTIVE)))
-    look.node.normal_boundary_color, look.node.opacity = QColor(style.FAINT), 1.0
+    look.node.normal_boundary_color = QColor(style.FAINT)
+    look.node.opacity = 1.0
     look.node.font_color_faded = QColor(style.DOUBT)
     look.connection.normal_color = QColor(style.LINES[0])
     return look
@@ -66,13 +70,23 @@ def _places(chain: Chain) -> dict[str, QPointF]:
     """A column for each group of stages that the chain has."""
     columns: dict[int, list[str]] = {}
     for name, node in chain.nodes.items():
-        joins = node.component.stage == "features" and len(node.inputs) > 1
-        columns.setdefault(_COLUMNS.get(node.component.stage, 4) + joins, []).append(name)
-    return {
-        name: QPointF(x * _STEP.x(), y * _STEP.y())
-        for x, column in enumerate(sorted(columns))
-        for y, name in enumerate(columns[column])
-    }
+        column = _COLUMNS.get(node.component.stage, 4)
+        if node.component.stage == "features" and len(node.inputs) > 1:
+            column += 1  # It joins other features, so it stands after them.
+        columns.setdefault(column, []).append(name)
+    places = {}
+    for across, column in enumerate(sorted(columns)):
+        for down, name in enumerate(columns[column]):
+            places[name] = QPointF(across * _STEP.x(), down * _STEP.y())
+    return places
+
+
+def _source_of(port: Any) -> str:
+    """The name of the node that feeds an input port; empty if none does."""
+    for wire in port.connections:
+        if wire.output_node:
+            return wire.output_node.model.caption
+    return ""
 
 
 class _View(nodes.FlowView):
@@ -99,11 +113,12 @@ class _View(nodes.FlowView):
 
 
 class GraphEditor(QWidget):
-    """Each node's model carries its `component`, and its name as the caption."""
+    """Edits a chain. Each node's model carries its `component`, and its name as the caption."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._chain, self._look = Chain(), _look()
+        self._chain = Chain()
+        self._look = _look()
         self.scene = nodes.FlowScene(style=self._look, parent=self)
         self.view = _View(self.scene)
         self.menu = self.view.menu = QMenu(self)
@@ -111,7 +126,9 @@ class GraphEditor(QWidget):
         self.form: SettingsForm | None = None
         self._panel = QScrollArea(widgetResizable=True)
         self._panel.setFixedWidth(290)
-        add, side, layout = QPushButton("Add"), QVBoxLayout(), QHBoxLayout(self)
+        add = QPushButton("Add")
+        side = QVBoxLayout()
+        layout = QHBoxLayout(self)
         add.setMenu(self.menu)
         side.addWidget(add)
         side.addWidget(self._panel)
@@ -125,8 +142,8 @@ class GraphEditor(QWidget):
         self._settled.timeout.connect(self._remember)
         for widget in (self.view, self.view.viewport()):
             widget.installEventFilter(self)
-        for keys, by in (("Undo", -1), ("Redo", 1)):
-            key = QShortcut(getattr(QKeySequence.StandardKey, keys), self)
+        for keys, by in ((QKeySequence.StandardKey.Undo, -1), (QKeySequence.StandardKey.Redo, 1)):
+            key = QShortcut(keys, self)
             key.activated.connect(partial(self.step, by))
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
@@ -139,16 +156,14 @@ class GraphEditor(QWidget):
         """What is drawn, connected or not."""
         drawing = {}
         for node in self.scene.nodes.values():
-            inputs = tuple(
-                next((w.output_node.model.caption for w in port.connections if w.output_node), "")
-                for port in node[nodes.PortType.input].values()
-            )
+            inputs = tuple(_source_of(port) for port in node[nodes.PortType.input].values())
             place = (round(node.position.x()), round(node.position.y()))
             drawing[node.model.caption] = Node(node.model.component, inputs, place)
         return drawing
 
     def _remember(self) -> None:
-        if (drawing := self._drawing()) != (self._states[self._at] if self._states else None):
+        drawing = self._drawing()
+        if not self._states or drawing != self._states[self._at]:
             self._at += 1
             self._states[self._at :] = [drawing]
 
@@ -162,21 +177,21 @@ class GraphEditor(QWidget):
     def _draw(self, drawing: _Drawing, places: dict[str, QPointF]) -> None:
         self.scene.clearSelection()
         self.scene.clear_scene()
-        made = {
-            name: self._create(
-                name, n.component, QPointF(*n.position) if len(n.position) == 2 else places[name]
-            )
-            for name, n in drawing.items()
-        }
+        drawn = {}
+        for name, node in drawing.items():
+            place = QPointF(*node.position) if len(node.position) == 2 else places[name]
+            drawn[name] = self._create(name, node.component, place)
         for name, node in drawing.items():
             for index, source in enumerate(node.inputs):
                 if source:
-                    self._connect(made[source], made[name], index)
+                    self._connect(drawn[source], drawn[name], index)
         self.view.fit()
 
     def load(self, chain: Chain) -> None:
         """Show a chain in place of what is there."""
-        self._chain, self._states, self._at = chain, [], -1
+        self._chain = chain
+        self._states = []
+        self._at = -1
         self._draw(dict(chain.nodes), _places(chain))
         self._remember()
 
@@ -199,24 +214,28 @@ class GraphEditor(QWidget):
         name = free_name(kind, {node.model.caption for node in self.scene.nodes.values()})
         before = next(iter(self.scene.selected_nodes()), None)
         place = before.position + QPointF(_STEP.x(), 0) if before else self.view.mapToScene(30, 30)
-        while any(
-            (n.position - place).manhattanLength() < _STEP.y() for n in self.scene.nodes.values()
-        ):
+        while self._is_taken(place):
             place += QPointF(0, _STEP.y())
-        node = self._create(name, kinds()[kind](), place)
+        component_type = kinds()[kind]
+        node = self._create(name, component_type(), place)
         if before:
-            given = ports_of(type(before.model.component)).output
-            self._connect(before, node, ports_of(kinds()[kind]).inputs.index(given))
+            output = ports_of(type(before.model.component)).output
+            self._connect(before, node, ports_of(component_type).inputs.index(output))
         self.scene.clearSelection()
         node.graphics_object.setSelected(True)
         self._remember()
         self.view.fit()
 
+    def _is_taken(self, place: QPointF) -> bool:
+        offsets = (node.position - place for node in self.scene.nodes.values())
+        return any(offset.manhattanLength() < _STEP.y() for offset in offsets)
+
     def _create(self, name: str, component: Component, place: QPointF) -> Any:
         kind: Any = type(component)
         self.scene.registry.register_model(_model_of(kind), style=self._look)
         node = self.scene.create_node(_model_of(kind))
-        node.model.caption, node.model.component = name, component
+        node.model.caption = name
+        node.model.component = component
         node.geometry.recalculate_size()
         node.graphics_object.setGraphicsEffect(None)
         node.position = place
@@ -229,8 +248,10 @@ class GraphEditor(QWidget):
 
     def _fill_menu(self) -> None:
         self.menu.clear()
-        given = [ports_of(type(n.model.component)).output for n in self.scene.selected_nodes()[:1]]
-        fitting = [k for k in kinds().values() if not given or given[0] in ports_of(k).inputs]
+        fitting = list(kinds().values())
+        if selected := self.scene.selected_nodes():
+            output = ports_of(type(selected[0].model.component)).output
+            fitting = [kind for kind in fitting if output in ports_of(kind).inputs]
         for stage in STAGES:
             if names := [kind.name for kind in fitting if kind.stage == stage]:
                 submenu = self.menu.addMenu(stage.capitalize())
@@ -241,7 +262,8 @@ class GraphEditor(QWidget):
         if self.form and (focus := self.form.focusWidget()):
             focus.clearFocus()
         self.form = None
-        for node in self.scene.selected_nodes()[:1]:
+        if selected := self.scene.selected_nodes():
+            node = selected[0]
             self.form = SettingsForm(node.model.component)
             self.form.changed.connect(partial(setattr, node.model, "component"))
             self.form.changed.connect(lambda _: self._remember())

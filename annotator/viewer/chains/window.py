@@ -48,24 +48,28 @@ class ChainWindow(QWidget):
 
     def __init__(self, session: Session, parent: QWidget) -> None:
         super().__init__(parent, Qt.WindowType.Window)
-        self._session, self._path, self.jobs = session, session.project.path, Jobs()
+        self._session = session
+        self._path = session.project.path
+        self.jobs = Jobs()
         self._file: Path | None = None
-        self._text, self._saved, self._predictions = "", Chain(), Comparison()
-        self.editor, self.segments, self.assessment = (
-            GraphEditor(),
-            SegmentsView(),
-            AssessmentView(),
-        )
-        self.choice, self.tasks = QComboBox(), QLineEdit(placeholderText="Only these tasks: a, b")
+        self._text = ""
+        self._saved = Chain()
+        self._predictions = Comparison()
+        self.editor = GraphEditor()
+        self.segments = SegmentsView()
+        self.assessment = AssessmentView()
+        self.choice = QComboBox()
+        self.tasks = QLineEdit(placeholderText="Only these tasks: a, b")
         self.choice.addItems(built_in())
         self.segments.source.addItem("The chain's segments")
-        sided = (
-            t.role or t.name.removeprefix(f"{session.side_of(t.name)}.")
-            for t in session.schema.tracks.values()
+        without_sides = (
+            track.role or track.name.removeprefix(f"{session.side_of(track.name)}.")
+            for track in session.schema.tracks.values()
         )
-        for track in dict.fromkeys(sided):
+        for track in dict.fromkeys(without_sides):
             self.segments.source.addItem(f"Each label of {track}", track)
-        self.tabs, self.message = QTabWidget(), style.plain_label(wrap=True)
+        self.tabs = QTabWidget()
+        self.message = style.plain_label(wrap=True)
         self.tabs.addTab(self.editor, "Graph")
         self.tabs.addTab(self.segments, "Segments")
         self.tabs.addTab(self.assessment, "Assessment")
@@ -80,7 +84,10 @@ class ChainWindow(QWidget):
         self.resize(1180, 680)
 
     def _lay_out(self) -> None:
-        opening, saving, undo, cancel = map(QPushButton, ("Open…", "Save as…", "Undo", "Cancel"))
+        opening = QPushButton("Open…")
+        saving = QPushButton("Save as…")
+        undo = QPushButton("Undo")
+        cancel = QPushButton("Cancel")
         actions: dict[QPushButton, Callable[[], None]] = {
             opening: self._ask_open,
             saving: self._ask_save,
@@ -92,9 +99,11 @@ class ChainWindow(QWidget):
         }
         for button, action in actions.items():
             button.clicked.connect(lambda _=False, action=action: self._guarded(action))
-        top, bottom, layout = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
+        top = QHBoxLayout()
+        bottom = QHBoxLayout()
+        layout = QVBoxLayout(self)
         for widget in (self.choice, opening, saving, undo, self.tasks):
-            top.addWidget(widget, not isinstance(widget, QPushButton))
+            top.addWidget(widget, stretch=0 if isinstance(widget, QPushButton) else 1)
         bottom.addWidget(self.message, 1)
         bottom.addWidget(cancel)
         layout.addLayout(top)
@@ -141,7 +150,8 @@ class ChainWindow(QWidget):
         self._text = self.editor.chain().toml(self._text)
         with whole_file(path) as file:
             file.write(self._text.encode())
-        self._file, chain = path, Chain.load(path)
+        chain = Chain.load(path)
+        self._file = path
         self._show(chain)
         self.editor.load(chain)
         self.message.setText(f"Saved as {path}")
@@ -153,15 +163,16 @@ class ChainWindow(QWidget):
         self.setWindowTitle(f"{chain.name} · Chains")
 
     def _ask_open(self) -> None:
-        if file := QFileDialog.getOpenFileName(
-            self, "Open a chain", str(self._file or self._path), _FILES
-        )[0]:
+        start_at = str(self._file or self._path)
+        file, _ = QFileDialog.getOpenFileName(self, "Open a chain", start_at, _FILES)
+        if file:
             self.load(Path(file))
 
     def _ask_save(self) -> None:
-        self.editor.chain()
+        self.editor.chain()  # This refuses a node that is not connected, before the dialog opens.
         proposal = self._file or self._path / f"my-{self._saved.name}.toml"
-        if file := QFileDialog.getSaveFileName(self, "Save the chain", str(proposal), _FILES)[0]:
+        file, _ = QFileDialog.getSaveFileName(self, "Save the chain", str(proposal), _FILES)
+        if file:
             self.save(Path(file))
 
     def _tasks(self) -> list[str]:
@@ -173,31 +184,28 @@ class ChainWindow(QWidget):
         work: Callable[[ProjectStore, Selection, Progress], Any],
         then: Callable[[Any], None],
     ) -> None:
-        tasks, within = self._tasks(), self.assessment.within.isChecked()
+        tasks = self._tasks()
+        within = self.assessment.within.isChecked()
 
         def job(progress: Progress) -> Any:
             with ProjectStore(self._path) as project:
-                return work(project, select(project, chain, None, tasks, None, within), progress)
+                selection = select(project, chain, None, tasks, None, within)
+                return work(project, selection, progress)
 
         self.jobs.start(chain.name, job, then)
 
     def _cut(self) -> None:
         track = self.segments.source.currentData()
-        self._start(
-            chain_of_labels(track) if track else self.editor.chain(),
-            shapes_of,
-            self.segments.show_shapes,
-        )
+        chain = chain_of_labels(track) if track else self.editor.chain()
+        self._start(chain, shapes_of, self.segments.show_shapes)
 
     def _assess(self) -> None:
         method = Method(self.assessment.method())
-        self._start(
-            self.editor.chain(),
-            lambda project, chosen, progress: assessed(
-                project, chosen, method, Workers(), progress
-            ),
-            self._assessed,
-        )
+
+        def work(project: ProjectStore, selection: Selection, progress: Progress) -> Assessment:
+            return assessed(project, selection, method, Workers(), progress)
+
+        self._start(self.editor.chain(), work, self._assessed)
 
     def _assessed(self, result: Assessment) -> None:
         self.assessment.show_result(result)
@@ -209,20 +217,19 @@ class ChainWindow(QWidget):
 
     def _step(self, cases: list[Case]) -> None:
         if cases != self._predictions.cases:
-            self._predictions.cases, self._predictions.index = cases, -1
+            self._predictions.cases = cases
+            self._predictions.index = -1
         self._session.compare(self._predictions)
         step_case(self._session, 1)
 
     def _train(self) -> None:
-        chain, tasks, within = (
-            self.editor.chain(),
-            self._tasks(),
-            self.assessment.within.isChecked(),
-        )
+        chain = self.editor.chain()
+        tasks = self._tasks()
+        within = self.assessment.within.isChecked()
         self.jobs.start(
             "Training",
-            lambda p: pipeline.train_chain(
-                self._path, chain, tasks=tasks, within_labels=within, progress=p
+            lambda progress: pipeline.train_chain(
+                self._path, chain, tasks=tasks, within_labels=within, progress=progress
             ),
             lambda done: self.message.setText(
                 f"Saved as {done['file']}. It is now among the engines under Suggest with."

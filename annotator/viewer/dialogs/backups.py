@@ -20,21 +20,24 @@ from stridemark.datasets.store import backups
 
 
 def _local_time(folder: Path) -> str:
-    found = re.search(r"\d{4}-\d\d-\d\dT\d\d-\d\d-\d\d", folder.name)
-    if found is None:
+    stamp = re.search(r"\d{4}-\d\d-\d\dT\d\d-\d\d-\d\d", folder.name)
+    if stamp is None:
         return folder.name
-    moment = datetime.strptime(found[0], "%Y-%m-%dT%H-%M-%S").replace(tzinfo=UTC)
+    moment = datetime.strptime(stamp[0], "%Y-%m-%dT%H-%M-%S").replace(tzinfo=UTC)
     return f"{moment.astimezone():%a %d %b %Y, %H:%M:%S}"
 
 
 def _described(folder: Path, was_set_aside: bool) -> str:
     labels = backups.reviewed_labels(folder)
     holds = "damaged" if labels is None else count(labels, "reviewed label")
-    return f"{_local_time(folder)}: {holds}" + ", kept by a restore" * was_set_aside
+    text = f"{_local_time(folder)}: {holds}"
+    if was_set_aside:
+        text += ", kept by a restore"
+    return text
 
 
 class BackupDialog(QDialog):
-    """`chosen` gives the backup's name."""
+    """Lists the backups. The signal `chosen` gives the name of the one to restore."""
 
     chosen = Signal(str)
 
@@ -42,7 +45,8 @@ class BackupDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle("Restore a backup")
         self.choices = QListWidget()
-        regular, aside = backups.listed(project), backups.set_aside(project)
+        regular = backups.listed(project)
+        aside = backups.set_aside(project)
         texts = {folder: _described(folder, folder in aside) for folder in [*regular, *aside]}
         for folder in sorted(texts, key=lambda folder: folder.name[-26:], reverse=True):
             item = QListWidgetItem(texts[folder], self.choices)

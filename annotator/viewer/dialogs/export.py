@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 )
 
 from stridemark.annotator.viewer import style
-from stridemark.annotator.viewer.dialogs.parts import button, line
+from stridemark.annotator.viewer.dialogs.parts import button, free_folder, line
 from stridemark.datasets.files.atomic import is_free
 
 FORMATS = {
@@ -34,7 +34,7 @@ FORMATS = {
 
 
 class ExportDialog(QDialog):
-    """`chosen` gives the folder, and the arguments of `pipeline.export`."""
+    """Asks for an export. `chosen` gives the folder, and `pipeline.export`'s arguments."""
 
     chosen = Signal(Path, dict)
 
@@ -42,12 +42,15 @@ class ExportDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle("Export")
         self._project = project.resolve()
-        self.format, self.folder = QComboBox(), QLineEdit()
+        self.format = QComboBox()
+        self.folder = QLineEdit()
         for name, text in FORMATS.items():
             self.format.addItem(text, name)
         self.suggested = QCheckBox("Include suggestions that nobody has reviewed")
-        self.video, self.anonymise = QCheckBox("Copy the videos"), QCheckBox("Anonymise")
-        self.title, self.licence = QLineEdit(), QLineEdit(placeholderText="such as CC-BY-4.0")
+        self.video = QCheckBox("Copy the videos")
+        self.anonymise = QCheckBox("Anonymise")
+        self.title = QLineEdit()
+        self.licence = QLineEdit(placeholderText="such as CC-BY-4.0")
         self.problem = style.problem_label()
         kinds = QDialogButtonBox.StandardButton
         buttons = QDialogButtonBox(kinds.Ok | kinds.Cancel)
@@ -77,9 +80,8 @@ class ExportDialog(QDialog):
             self._propose(self._project.parent)
 
     def _propose(self, parent: Path) -> None:
-        stem = f"{self._project.name}-{self.format.currentData()}"
-        names = (parent / (stem + f"-{number}" * (number > 1)) for number in range(1, 10_000))
-        self.folder.setText(str(next(filter(is_free, names))))
+        name = f"{self._project.name}-{self.format.currentData()}"
+        self.folder.setText(str(free_folder(parent, name)))
 
     def _pick(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, "Where to put the export"):

@@ -37,13 +37,12 @@ def units_of(path: Path) -> str:
     """A file's units as the import would take them, such as "acc=g gyr=?"; none for a large one."""
     if path.stat().st_size > _READ_AHEAD_BYTES:
         return ""
-    found = {
-        _SHORT[channel["quantity"]]: channel["unit"].replace(" ", "") or "?"
-        for stream in pipeline.inspect_file(path)["streams"]
-        for channel in stream["channels"]
-        if channel["quantity"] in _SHORT
-    }
-    return " ".join(f"{what}={unit}" for what, unit in found.items())
+    units = {}
+    for stream in pipeline.inspect_file(path)["streams"]:
+        for channel in stream["channels"]:
+            if channel["quantity"] in _SHORT:
+                units[_SHORT[channel["quantity"]]] = channel["unit"].replace(" ", "") or "?"
+    return " ".join(f"{quantity}={unit}" for quantity, unit in units.items())
 
 
 class FilePreview(QWidget):
@@ -61,7 +60,8 @@ class FilePreview(QWidget):
         self._timer = QTimer(self, singleShot=True, interval=300)
         self._timer.timeout.connect(self._read)
         self.jobs.failed.connect(self.understood.setText)
-        layout, fields = QVBoxLayout(self), QHBoxLayout()
+        layout = QVBoxLayout(self)
+        fields = QHBoxLayout()
         layout.setContentsMargins(0, 0, 0, 0)
         for field in (self.rate, self.time_column):
             field.textChanged.connect(lambda _: self._timer.start())
@@ -72,10 +72,9 @@ class FilePreview(QWidget):
 
     def options(self) -> dict[str, Any]:
         """The fields, as the import takes them."""
+        typed_rate = self.rate.text().replace(",", ".")
         try:
-            rate_hz = (
-                float(self.rate.text().replace(",", ".")) if self.rate.text().strip() else None
-            )
+            rate_hz = float(typed_rate) if typed_rate.strip() else None
         except ValueError as error:
             raise StridemarkError(f"The rate is {self.rate.text()!r}. Give a number.") from error
         column = self.time_column.text().strip() or None
@@ -83,7 +82,8 @@ class FilePreview(QWidget):
 
     def show_file(self, path: Path, units: list[str]) -> None:
         """Preview a file, with the units that the person gave."""
-        self._path, self._units = path, units
+        self._path = path
+        self._units = units
         self.lines.setPlainText(_first_lines(path))
         self._timer.start()
 
@@ -104,10 +104,13 @@ class FilePreview(QWidget):
     def _show(self, result: InspectResult) -> None:
         lines = []
         for stream in result["streams"]:
-            channels = (f"{c['name']} [{c['unit'] or '?'}]" for c in stream["channels"])
+            channels = (
+                f"{channel['name']} [{channel['unit'] or '?'}]" for channel in stream["channels"]
+            )
             lines.append(
                 f"{count(stream['samples'], 'sample')} at {stream['rate_hz']:g} Hz, "
                 f"{duration(stream['duration_s'])}: {listing(channels, 7)}."
             )
             lines += [problem["message"] for problem in stream["problems"]]
-        self.understood.setText("\n".join(map(for_the_window, [*lines, *result["notes"]][:5])))
+        lines += result["notes"]
+        self.understood.setText("\n".join(map(for_the_window, lines[:5])))

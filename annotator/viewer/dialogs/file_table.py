@@ -59,11 +59,14 @@ class FileTable(QTableWidget):
         item = self.item(row, column)
         return item.text().strip() if item else ""
 
-    def add(self, found: Sequence[Guess], root: Path | None) -> None:
+    def add(self, guesses: Sequence[Guess], root: Path | None) -> None:
         """List the files that are not listed yet."""
         self.blockSignals(True)
-        for guess in (guess for guess in found if guess.path not in self.paths):
-            row, path = len(self.paths), guess.path
+        for guess in guesses:
+            if guess.path in self.paths:
+                continue
+            row = len(self.paths)
+            path = guess.path
             self.paths.append(path)
             self.setRowCount(row + 1)
             name = path.relative_to(root).as_posix() if root and root != path else path.name
@@ -91,13 +94,17 @@ class FileTable(QTableWidget):
             self.blockSignals(False)
 
     def units(self, row: int) -> list[str]:
-        """Those that the person has changed."""
+        """The units that the person has changed in a row."""
         item = self.item(row, UNITS)
-        read = (item and item.data(_READ)) or []
+        if item is None:
+            return []
+        read = item.data(_READ) or []
         return [word for word in self.text(row, UNITS).split() if word not in read]
 
     def _spread(self, changed: QTableWidgetItem) -> None:
-        for item in self.selectedItems() if changed.isSelected() else []:
+        if not changed.isSelected():
+            return
+        for item in self.selectedItems():
             if item.column() == changed.column() and item.text() != changed.text():
                 self.blockSignals(True)
                 item.setText(changed.text())
@@ -105,14 +112,18 @@ class FileTable(QTableWidget):
 
     def entries(self, rate_hz: float | None, time_column: str | None) -> list[Entry]:
         """The recordings; an error that names the file, if a row cannot be right."""
-        found: dict[str, Entry] = {}
+        by_recording: dict[str, Entry] = {}
         for row, path in enumerate(self.paths):
-            subject, name, task, side, place = (self.text(row, c) for c in range(SUBJECT, UNITS))
+            subject = self.text(row, SUBJECT)
+            name = self.text(row, RECORDING)
+            task = self.text(row, TASK)
+            side = self.text(row, SIDE)
+            place = self.text(row, PLACE)
             if not name or side.lower() not in ("", "left", "right"):
                 raise StridemarkError(
                     f"{path.name} needs a recording, and a side that is left, right or empty."
                 )
-            entry = found.setdefault(name, Entry(name, subject or name, task))
+            entry = by_recording.setdefault(name, Entry(name, subject or name, task))
             stream = replace(Guess(path, subject, name), side=side.lower(), place=place).stream
             if stream in entry.files:
                 raise StridemarkError(
@@ -124,4 +135,4 @@ class FileTable(QTableWidget):
             entry.task = entry.task or task
             entry.files[stream] = path
             entry.hints[stream] = hints_of(rate_hz, time_column, self.units(row))
-        return list(found.values())
+        return list(by_recording.values())

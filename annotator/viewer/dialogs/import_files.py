@@ -18,13 +18,12 @@ from stridemark import pipeline
 from stridemark.annotator.viewer import style
 from stridemark.annotator.viewer.dialogs.file_preview import FilePreview, units_of
 from stridemark.annotator.viewer.dialogs.file_table import FileTable
-from stridemark.annotator.viewer.dialogs.parts import button, line
+from stridemark.annotator.viewer.dialogs.parts import button, free_folder, line
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.wording import for_the_window
 from stridemark.annotator.wording import count
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.errors import listing
-from stridemark.datasets.files.atomic import is_free
 from stridemark.datasets.formats.signal_tables.table import Hints
 from stridemark.datasets.formats.study.guessing import guesses
 from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES
@@ -49,13 +48,17 @@ class ImportDialog(QDialog):
     def __init__(self, parent: QWidget, project: Path | None = None) -> None:
         super().__init__(parent)
         self.setWindowTitle("Add recordings" if project else "New project")
-        self._others: list[Path] = []
+        self._labels_and_datasets: list[Path] = []
         self._unread: list[Path] = []
-        self.jobs, self._reading = Jobs(), Jobs()
+        self.jobs = Jobs()
+        self._reading = Jobs()
         self.folder = QLineEdit(str(project or ""), placeholderText="A new folder")
-        self.files, self.preview = FileTable(), FilePreview()
-        self.summary, self.problem = style.plain_label(wrap=True), style.problem_label()
-        self._bar, self.ok_button = QProgressBar(), QPushButton("&Import", default=True)
+        self.files = FileTable()
+        self.preview = FilePreview()
+        self.summary = style.plain_label(wrap=True)
+        self.problem = style.problem_label()
+        self._bar = QProgressBar()
+        self.ok_button = QPushButton("&Import", default=True)
         self._lay_out(is_new=project is None)
         self.ok_button.clicked.connect(self._start)
         self.files.currentCellChanged.connect(self._preview_row)
@@ -95,28 +98,36 @@ class ImportDialog(QDialog):
     def add(self, paths: Sequence[Path]) -> None:
         """Take files, and all that is in folders."""
         passed_over: list[Path] = []
-        groups = [([path], path) for path in paths if path.is_dir()]
-        for own, root in [*groups, ([path for path in paths if not path.is_dir()], None)]:
-            if root and is_dataset(root):
-                self._others.append(root)
+        for folder in paths:
+            if not folder.is_dir():
                 continue
-            signals, labels, others = sorted_out(own)
-            self._others += labels
-            passed_over += others
-            self.files.add(guesses(signals, root), root)
-            self._unread += [p for p in signals if p.suffix.lower() not in VIDEO_SUFFIXES]
+            if is_dataset(folder):
+                self._labels_and_datasets.append(folder)
+            else:
+                passed_over += self._add_files([folder], root=folder)
+        files = [path for path in paths if not path.is_dir()]
+        passed_over += self._add_files(files, root=None)
         if paths and not self.folder.text():
-            stem = paths[0].name.split(".")[0] if paths[0].is_file() else paths[0].name
-            ends = ("-project" + f"-{number}" * (number > 1) for number in range(1, 10_000))
-            self.folder.setText(
-                str(next(filter(is_free, (paths[0].with_name(stem + x) for x in ends))))
-            )
-        names = listing((path.name for path in passed_over), 4)
-        self.problem.setText(f"Not signals, videos or labels: {names}." * bool(passed_over))
+            first = paths[0]
+            stem = first.name.split(".")[0] if first.is_file() else first.name
+            self.folder.setText(str(free_folder(first.parent, f"{stem}-project")))
+        if passed_over:
+            names = listing((path.name for path in passed_over), 4)
+            self.problem.setText(f"Not signals, videos or labels: {names}.")
+        else:
+            self.problem.clear()
         if self._unread:
             self.files.setCurrentCell(self.files.paths.index(self._unread[0]), 0)
         self._next.start()
         self._show_state()
+
+    def _add_files(self, paths: list[Path], root: Path | None) -> list[Path]:
+        """Take the signals, videos and labels among some paths, and return the other files."""
+        signals, labels, passed_over = sorted_out(paths)
+        self._labels_and_datasets += labels
+        self.files.add(guesses(signals, root), root)
+        self._unread += [path for path in signals if path.suffix.lower() not in VIDEO_SUFFIXES]
+        return passed_over
 
     def _read_units(self) -> None:
         if self._unread and not (self._reading.busy or self.jobs.busy):
@@ -136,7 +147,8 @@ class ImportDialog(QDialog):
     def _remove(self) -> None:
         rows = {index.row() for index in self.files.selectedIndexes()}
         self.files.remove(list(rows))
-        self._others = self._others if rows else []
+        if not rows:
+            self._labels_and_datasets = []
         self._show_state()
 
     def _show_state(self) -> None:
@@ -147,26 +159,28 @@ class ImportDialog(QDialog):
         parts = []
         if self.files.paths:
             parts.append(f"{count(len(self.files.paths), 'file')}. {_HOW}")
-        if self._others:
-            names = listing((path.name for path in self._others), 4)
+        if self._labels_and_datasets:
+            names = listing((path.name for path in self._labels_and_datasets), 4)
             parts.append(f"Ready to import, with nothing to fill in: {names}.")
         self.summary.setText(" ".join(parts) or "Add a folder of recordings, or single files.")
 
     def _pick_files(self) -> None:
-        self.add([*map(Path, QFileDialog.getOpenFileNames(self, "Signals, videos and labels")[0])])
+        files, _ = QFileDialog.getOpenFileNames(self, "Signals, videos and labels")
+        self.add([Path(file) for file in files])
 
     def _pick_source(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, "A folder of recordings"):
             self.add([Path(folder)])
 
     def _pick_folder(self) -> None:
-        chosen = QFileDialog.getExistingDirectory(self, "An empty folder")
-        self.folder.setText(chosen or self.folder.text())
+        folder = QFileDialog.getExistingDirectory(self, "An empty folder")
+        self.folder.setText(folder or self.folder.text())
 
     def _start(self) -> None:
-        target, others = Path(self.folder.text().strip()).expanduser(), list(self._others)
+        target = Path(self.folder.text().strip()).expanduser()
+        labels_and_datasets = list(self._labels_and_datasets)
         try:
-            if not (self.files.paths or others) or not self.folder.text().strip():
+            if not (self.files.paths or labels_and_datasets) or not self.folder.text().strip():
                 raise StridemarkError("Choose the files to import, and a folder for the project.")
             options = self.preview.options()
             items = [Item(entry) for entry in self.files.entries(**options)]
@@ -178,11 +192,15 @@ class ImportDialog(QDialog):
             names: list[str] = []
             if items:
                 done = import_items(target, items, Hints(), [], Workers(), progress, Origin())
-                kept = f"The other {len(done.named)} recordings are imported." * bool(done.named)
-                raise_together(done.failures, kept)
+                about_the_rest = ""
+                if done.named:
+                    about_the_rest = f"The other {len(done.named)} recordings are imported."
+                raise_together(done.failures, about_the_rest)
                 names += done.named
-            if others:
-                result = pipeline.import_data(target, others, progress=progress, **options)
+            if labels_and_datasets:
+                result = pipeline.import_data(
+                    target, labels_and_datasets, progress=progress, **options
+                )
                 progress.note(label_counts(result))
                 with ProjectStore(target) as project:
                     names += project.recordings(result["subjects"] or None)

@@ -13,6 +13,11 @@ _FIRST = ("viewer", "cycles", "index", "tutorial", "guides", "glossary", "engine
 _PICTURE_PX = 760
 
 
+def _title_of(page: Path) -> str:
+    first_line = page.read_text("utf-8").split("\n")[0]
+    return first_line.lstrip("# ")
+
+
 class _Page(QTextBrowser):
     def loadResource(self, kind: int, name: QUrl | str) -> object:
         """Pictures are made to fit."""
@@ -32,12 +37,15 @@ class Manual(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         folder = Path(str(resources.files("stridemark.manual") / "viewer.md")).parent
         order = {name: index for index, name in enumerate(_FIRST)}
-        self._files = sorted(folder.glob("*.md"), key=lambda f: (order.get(f.stem, 99), f.stem))
-        self.pages, self.page = QListWidget(), _Page(openLinks=False)
+        self._files = sorted(
+            folder.glob("*.md"), key=lambda file: (order.get(file.stem, 99), file.stem)
+        )
+        self.pages = QListWidget()
+        self.page = _Page(openLinks=False)
         self.pages.setFixedWidth(210)
-        self.pages.addItems([f.read_text("utf-8").split("\n")[0].lstrip("# ") for f in self._files])
+        self.pages.addItems([_title_of(file) for file in self._files])
         self.page.setSearchPaths([str(folder)])
-        self.page.setStyleSheet(f"background: {style.TEXT}; color: #101114")
+        self.page.setStyleSheet(f"background: {style.TEXT}; color: {style.DARK_INK}")
         self.pages.currentRowChanged.connect(self._show)
         self.page.anchorClicked.connect(self._follow)
         layout = QHBoxLayout(self)
@@ -57,10 +65,15 @@ class Manual(QWidget):
             QDesktopServices.openUrl(link)
         elif link.fileName() in names:
             self.pages.setCurrentRow(names.index(link.fileName()))
-        heading = link.fragment().replace("-", " ")
-        found = self.page.document().find(heading) if heading else None
-        while found and not found.isNull() and not found.blockFormat().headingLevel():
-            found = self.page.document().find(heading, found)
-        if found and not found.isNull():
-            top = self.page.document().documentLayout().blockBoundingRect(found.block()).top()
+        if heading := link.fragment().replace("-", " "):
+            self._scroll_to(heading)
+
+    def _scroll_to(self, heading: str) -> None:
+        """Go to the first place where the words are in a heading, if there is one."""
+        document = self.page.document()
+        match = document.find(heading)
+        while not match.isNull() and not match.blockFormat().headingLevel():
+            match = document.find(heading, match)
+        if not match.isNull():
+            top = document.documentLayout().blockBoundingRect(match.block()).top()
             self.page.verticalScrollBar().setValue(int(top))

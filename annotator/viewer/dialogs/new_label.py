@@ -26,7 +26,8 @@ class LabelDialog(QDialog):
         self.track.addItems(session.tracks())
         self.kind = QComboBox()
         self.kind.addItems(["ranges", "events"])
-        self.name, self.key = QLineEdit(), QLineEdit(maxLength=1, placeholderText="none")
+        self.name = QLineEdit()
+        self.key = QLineEdit(maxLength=1, placeholderText="none")
         self.phases = QLineEdit(placeholderText="none, or such as: swing, stance")
         self.problem = style.problem_label()
         buttons = QDialogButtonBox(
@@ -53,7 +54,8 @@ class LabelDialog(QDialog):
         self.setMinimumWidth(380)
 
     def _show_what_applies(self) -> None:
-        schema, track = self._session.schema, self.track.currentText().strip()
+        schema = self._session.schema
+        track = self.track.currentText().strip()
         self._form.setRowVisible(self.kind, track not in schema.tracks)
         self._form.setRowVisible(self.phases, schema.track(track).role == "activity")
         if not self.phases.isModified():
@@ -69,14 +71,12 @@ class LabelDialog(QDialog):
         return ()
 
     def _store(self) -> None:
-        session, key, track = (
-            self._session,
-            self.key.text().strip(),
-            self.track.currentText().strip(),
-        )
+        session = self._session
+        key = self.key.text().strip()
+        track = self.track.currentText().strip()
         try:
             if key.lower() in RESERVED_KEYS:
-                free = [k for k in "0123456789adghkqrtwxy" if k not in RESERVED_KEYS]
+                free = [letter for letter in "0123456789adghkqrtwxy" if letter not in RESERVED_KEYS]
                 raise StridemarkError(f"{key} is a command's key. Try one of: {' '.join(free)}")
             phases = [phase.strip() for phase in self.phases.text().split(",") if phase.strip()]
             kind: Kind = "events" if self.kind.currentText() == "events" else "ranges"

@@ -20,7 +20,7 @@ def ask(parent: QWidget, question: str, yes: str) -> bool:
 
 
 def ask_number(parent: QWidget, question: str, usual: int) -> int | None:
-    """A count, or None if the person would rather not."""
+    """Ask for a count; None if the person would rather not give one."""
     dialog = QInputDialog(parent)
     dialog.setWindowTitle("How many")
     dialog.setIntRange(1, 100_000)

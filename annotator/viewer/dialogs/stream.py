@@ -32,14 +32,18 @@ class _Notes(Progress):
 
 
 class StreamDialog(QDialog):
-    """It starts with what the chosen stream has now."""
+    """A form that starts with what the chosen stream has now."""
 
     def __init__(self, session: Session, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("Correct a stream")
-        self._session, self._streams = session, session.recording.streams
-        self.stream, self.side, self.place = QComboBox(), QComboBox(), QComboBox(editable=True)
-        self.units, self.everywhere = QLineEdit(), QCheckBox("In every recording that has it")
+        self._session = session
+        self._streams = session.recording.streams
+        self.stream = QComboBox()
+        self.side = QComboBox()
+        self.place = QComboBox(editable=True)
+        self.units = QLineEdit()
+        self.everywhere = QCheckBox("In every recording that has it")
         self.problem = style.problem_label()
         self.stream.addItems([stream.name for stream in self._streams])
         self.side.addItems(SIDES)
@@ -65,7 +69,11 @@ class StreamDialog(QDialog):
 
     def _show(self, index: int) -> None:
         stream = self._streams[index]
-        units = {_SHORT[c.quantity]: c.unit for c in stream.channels if c.quantity in _SHORT}
+        units = {
+            _SHORT[channel.quantity]: channel.unit
+            for channel in stream.channels
+            if channel.quantity in _SHORT
+        }
         self._stated = [f"{key}={unit.replace(' ', '') or '?'}" for key, unit in units.items()]
         self.side.setCurrentText(stream.side or "none")
         self.place.setCurrentText(place_of(stream))
@@ -84,6 +92,7 @@ class StreamDialog(QDialog):
                 progress=_Notes(session),
             )
         except StridemarkError as error:
-            return self.problem.setText(for_the_window(str(error)))
+            self.problem.setText(for_the_window(str(error)))
+            return
         session.say(f"Corrected {done['stream']} in {count(len(done['recordings']), 'recording')}.")
-        return self.accept()
+        self.accept()

@@ -1,6 +1,6 @@
 """Syncing a stream or video from the window, with an overlay of before and after."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pyqtgraph as pg
@@ -43,16 +43,18 @@ class SyncDialog(QDialog):
     def __init__(self, session: Session, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("Sync")
-        self._session, self._recording, self.jobs = session, session.recording, Jobs()
+        self._session = session
+        self._recording = session.recording
+        self.jobs = Jobs()
         self._pairs: list[tuple[float, float]] = []
         self._shown_at: float | None = None
-        self._found: methods.Alignment | None = None
+        self._alignment: methods.Alignment | None = None
         self._curves: dict[str, Curve] = {}
-        self.source, self.reference = QComboBox(), QComboBox()
+        self.source = QComboBox()
+        self.reference = QComboBox()
         signals = [stream.name for stream in self._recording.streams]
-        self.source.addItems(
-            [*(video.name for video in self._recording.videos), *reversed(signals)]
-        )
+        videos = [video.name for video in self._recording.videos]
+        self.source.addItems([*videos, *reversed(signals)])
         self.reference.addItems(signals)
         self.message = style.plain_label(_HOW, wrap=True)
         actions = {
@@ -68,9 +70,8 @@ class SyncDialog(QDialog):
             self.buttons[text].clicked.connect(action)
         self._plots = pg.GraphicsLayoutWidget()
         self._plots.setBackground(style.BACKGROUND)
-        self.before, self.after = (
-            self._plots.addPlot(row=i, col=0, title=t) for i, t in enumerate(("Before", "After"))
-        )
+        self.before = self._plots.addPlot(row=0, col=0, title="Before")
+        self.after = self._plots.addPlot(row=1, col=0, title="After")
         self.after.setXLink(self.before)
         self._lay_out()
         self.source.currentTextChanged.connect(self._reset)
@@ -98,8 +99,8 @@ class SyncDialog(QDialog):
         ):
             line = QHBoxLayout()
             for widget in widgets:
-                line.addWidget(widget, isinstance(widget, QComboBox))
-            layout.addLayout(line, widgets[0] is self._plots)
+                line.addWidget(widget, stretch=1 if isinstance(widget, QComboBox) else 0)
+            layout.addLayout(line, stretch=1 if self._plots in widgets else 0)
         for plot in (self.before, self.after):
             plot.hideAxis("left")
             plot.setMouseEnabled(y=False)
@@ -111,72 +112,85 @@ class SyncDialog(QDialog):
         return source_named(self._recording, self.source.currentText())
 
     def _reset(self) -> None:
-        self._pairs, self._shown_at, self._found = [], None, None
+        self._pairs = []
+        self._shown_at = None
+        self._alignment = None
         self.buttons["Apply"].setEnabled(False)
         if any(stream is not self._source() for stream in self._recording.streams):
             self.reference.setCurrentText(reference_for(self._recording, self._source(), None).name)
 
-    def _run(self, find: Any) -> None:
+    def _run(self, find: Callable[[Stream | Video, Progress], methods.Alignment]) -> None:
         source = self._source()
         reference = source_named(self._recording, self.reference.currentText())
 
         def work(progress: Progress) -> methods.Alignment:
-            found = find(source, progress)
-            for each in (source, reference):
-                if each.name not in self._curves:
-                    self._curves[each.name] = _curve(each, progress)
-            return found
+            alignment = find(source, progress)
+            for synced in (source, reference):
+                if synced.name not in self._curves:
+                    self._curves[synced.name] = _curve(synced, progress)
+            return alignment
 
         try:
-            self.jobs.start("Syncing", work, lambda found: self._show(found, source, reference))
+            self.jobs.start(
+                "Syncing", work, lambda alignment: self._show(alignment, source, reference)
+            )
             self.message.setText("Working…")
         except StridemarkError as error:
             self.message.setText(str(error))
 
     def _search(self, method: str) -> None:
         name = self.reference.currentText()
-        self._run(
-            lambda source, p: align(source, reference_for(self._recording, source, name), method, p)
-        )
+
+        def find(source: Stream | Video, progress: Progress) -> methods.Alignment:
+            reference = reference_for(self._recording, source, name)
+            return align(source, reference, method, progress)
+
+        self._run(find)
 
     def _mark_shown(self) -> None:
-        self._shown_at = float(self._source().clock.to_own(np.array([self._session.cursor]))[0])
+        source_times = self._source().clock.to_own(np.array([self._session.cursor]))
+        self._shown_at = float(source_times[0])
         self.message.setText(
             "Now put the cursor where that moment belongs, and press “It belongs here”."
         )
 
     def _mark_true(self) -> None:
         if self._shown_at is None:
-            return self.message.setText(_HOW)
-        pairs, self._shown_at = [*self._pairs, (self._shown_at, self._session.cursor)], None
+            self.message.setText(_HOW)
+            return
+        pairs = [*self._pairs, (self._shown_at, self._session.cursor)]
+        self._shown_at = None
         try:
-            found = methods.by_points(sorted(pairs))
+            alignment = methods.by_points(sorted(pairs))
         except StridemarkError as error:
-            return self.message.setText(str(error))
+            self.message.setText(str(error))
+            return
         self._pairs = pairs
-        return self._run(lambda *_: found)
+        self._run(lambda *_: alignment)
 
     def _show(
-        self, found: methods.Alignment, source: Stream | Video, reference: Stream | Video
+        self, alignment: methods.Alignment, source: Stream | Video, reference: Stream | Video
     ) -> None:
         if source.name != self.source.currentText():
             return
-        self._found = found
-        (fixed_s, fixed), (own_s, moved) = self._curves[reference.name], self._curves[source.name]
-        for plot, clock in ((self.before, source.clock), (self.after, found.clock)):
+        self._alignment = alignment
+        fixed_s, fixed = self._curves[reference.name]
+        moved_s, moved = self._curves[source.name]
+        for plot, clock in ((self.before, source.clock), (self.after, alignment.clock)):
             plot.clear()
             plot.plot(reference.clock.to_recording(fixed_s), fixed, pen=style.LINES[0])
-            plot.plot(clock.to_recording(own_s), moved, pen=style.DOUBT)
+            plot.plot(clock.to_recording(moved_s), moved, pen=style.DOUBT)
         self.before.setXRange(*reference.clock.to_recording(fixed_s[[0, -1]]))
         self.buttons["Apply"].setEnabled(True)
         self.message.setText(
-            f"Offset {found.offset_s:+.3f} s, rate ratio {found.rate_ratio:.5f}, confidence "
-            f"{percent(found.confidence, 0)}. Zoom with the wheel to check it."
+            f"Offset {alignment.offset_s:+.3f} s, rate ratio {alignment.rate_ratio:.5f}, "
+            f"confidence {percent(alignment.confidence, 0)}. Zoom with the wheel to check it."
         )
 
     def _apply(self) -> None:
-        session, name = self._session, self.source.currentText()
-        if self._found is not None:
+        session = self._session
+        name = self.source.currentText()
+        if self._alignment is not None:
             with session.guarded():
-                adjust(session.project, self._recording.name, name, clock=self._found.clock)
+                adjust(session.project, self._recording.name, name, clock=self._alignment.clock)
                 session.say(f"Synced {name}. {shortcut('Ctrl+Z')} takes it back.")

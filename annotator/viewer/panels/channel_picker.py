@@ -4,8 +4,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QTreeWidget, QTreeWidgetItem
 
 from stridemark.annotator.viewer.session import Session
+from stridemark.datasets.analysis.traces import Trace
 
-_ON, _OFF = Qt.CheckState.Checked, Qt.CheckState.Unchecked
+_ON = Qt.CheckState.Checked
+_OFF = Qt.CheckState.Unchecked
 _KEY = Qt.ItemDataRole.UserRole
 
 
@@ -28,20 +30,31 @@ class ChannelPicker(QTreeWidget):
         for stream in session.recording.streams:
             group = QTreeWidgetItem(self, [f"{stream.name}  ({stream.rate_hz:.4g} Hz)"])
             group.setExpanded(True)
-            for trace in (trace for trace in session.traces if trace.stream is stream):
-                plot = _checkable(group, trace.title, trace.key, session.is_shown(trace))
-                for line in (
-                    trace.lines if len(trace.lines) > 1 and trace.form != "heat map" else []
-                ):
-                    _checkable(plot, line, trace.key, (trace.key, line) not in session.hidden_lines)
+            for trace in session.traces:
+                if trace.stream is stream:
+                    self._add_plot(group, trace)
         self.blockSignals(False)
 
+    def _add_plot(self, group: QTreeWidgetItem, trace: Trace) -> None:
+        session = self._session
+        plot = _checkable(group, trace.title, trace.key, session.is_shown(trace))
+        if len(trace.lines) > 1 and trace.form != "heat map":
+            for line in trace.lines:
+                is_shown = (trace.key, line) not in session.hidden_lines
+                _checkable(plot, line, trace.key, is_shown)
+
     def _toggle(self, item: QTreeWidgetItem) -> None:
-        session, key, on = self._session, item.data(0, _KEY), item.checkState(0) == _ON
-        if (parent := item.parent()) and parent.data(0, _KEY) is None:
+        session = self._session
+        key = item.data(0, _KEY)
+        on = item.checkState(0) == _ON
+        parent = item.parent()
+        is_a_plot = parent is not None and parent.data(0, _KEY) is None
+        if is_a_plot:
             session.shown[key] = on
+        elif on:
+            session.hidden_lines.discard((key, item.text(0)))
         else:
-            (session.hidden_lines.discard if on else session.hidden_lines.add)((key, item.text(0)))
+            session.hidden_lines.add((key, item.text(0)))
         session.rows_changed.emit()
 
 

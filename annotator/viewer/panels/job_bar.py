@@ -7,7 +7,7 @@ from stridemark.annotator.viewer.jobs import Jobs
 
 
 class JobBar(QWidget):
-    """It is there only while work runs, and while it is `wanted`."""
+    """A bar that shows only while work runs, and while it is `wanted`."""
 
     def __init__(self, jobs: Jobs, parent: QWidget, *, wanted: bool) -> None:
         super().__init__(parent)

@@ -52,7 +52,10 @@ def help_html(label_keys: list[tuple[str, str]], columns: int = 3) -> str:
     sections["Cycles"] = _section("In the cycles view", list(CYCLES))
     sections["Labels"] = _section("Labels", label_keys[:14]) if label_keys else ""
     layout = [("Review", "Label"), ("Go", "Mouse", "Cycles"), ("Project", "Play", "Labels")]
-    tables = [f"<table>{''.join(sections[name] for name in names)}</table>" for names in layout]
+    tables = []
+    for names in layout:
+        rows = "".join(sections[name] for name in names)
+        tables.append(f"<table>{rows}</table>")
     if columns == 1:
         return "".join(tables)
     cells = "".join(f"<td>{table}</td><td width=36></td>" for table in tables)
@@ -64,7 +67,8 @@ class HelpOverlay(QLabel):
 
     def __init__(self, session: Session, window: QWidget) -> None:
         super().__init__(window)
-        self._session, self._window = session, window
+        self._session = session
+        self._window = window
         self.setTextFormat(Qt.TextFormat.RichText)
         self.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.setStyleSheet(f"background: {style.BACKGROUND}; color: {style.TEXT}")
@@ -73,8 +77,10 @@ class HelpOverlay(QLabel):
 
     def toggle(self) -> None:
         """Show or hide."""
-        sets = self._session.schema.labels.values()
-        self.setText(help_html(sorted((s.key, s.name) for c in sets for s in c.values() if s.key)))
+        label_keys = []
+        for label_set in self._session.schema.labels.values():
+            label_keys += [(spec.key, spec.name) for spec in label_set.values() if spec.key]
+        self.setText(help_html(sorted(label_keys)))
         self.setGeometry(self._window.rect())
         self.setVisible(not self.isVisible())
         self.raise_()

@@ -1,6 +1,6 @@
 """A table of the recording's labels that can be filtered, and jumps to each."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, QTimer
@@ -20,7 +20,8 @@ _ROOT = QModelIndex()
 
 def _matching(columns: Columns, track: str, words: list[str]) -> np.ndarray:
     """The rows in which each word is part of the track, label or state, or bounds the length."""
-    rows, keep = columns.rows, np.ones(len(columns), dtype=bool)
+    rows = columns.rows
+    keep = np.ones(len(columns), dtype=bool)
     for word in words:
         if word[0] in "<>" and word[1:].replace(".", "", 1).isdecimal():
             longer = rows["end"] - rows["start"] > float(word[1:])
@@ -32,30 +33,41 @@ def _matching(columns: Columns, track: str, words: list[str]) -> np.ndarray:
     return np.flatnonzero(keep)
 
 
+class _Entry(NamedTuple):
+    """A line of the table. `row` is the label's record in `columns`."""
+
+    track: str
+    columns: Columns
+    row: Any
+
+
 class _Model(QAbstractTableModel):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
         self._tracks: list[tuple[str, Columns]] = []
         self._rows = np.empty((0, 2), dtype=int)
+        """For each line, the index of its track and of its label in that track."""
 
     def fill(self, words: list[str]) -> None:
         self.beginResetModel()
         self._tracks = [
             (track, self._session.state.columns(track)) for track in self._session.tracks()
         ]
-        found = [_matching(columns, track, words) for track, columns in self._tracks]
-        starts = [
-            columns.starts[rows] for (_, columns), rows in zip(self._tracks, found, strict=True)
-        ]
-        pairs = [np.column_stack([np.full(len(rows), i), rows]) for i, rows in enumerate(found)]
-        order = np.argsort(np.concatenate([[], *starts]), kind="stable")
-        self._rows = np.concatenate([self._rows[:0], *pairs])[order]
+        starts = [np.empty(0)]
+        addresses = [np.empty((0, 2), dtype=int)]
+        for track_index, (track, columns) in enumerate(self._tracks):
+            rows = _matching(columns, track, words)
+            starts.append(columns.starts[rows])
+            addresses.append(np.column_stack([np.full(len(rows), track_index), rows]))
+        by_time = np.argsort(np.concatenate(starts), kind="stable")
+        self._rows = np.concatenate(addresses)[by_time]
         self.endResetModel()
 
-    def entry(self, row: int) -> tuple[str, Columns, Any]:
-        track, columns = self._tracks[self._rows[row, 0]]
-        return track, columns, columns.rows[self._rows[row, 1]]
+    def entry(self, line: int) -> _Entry:
+        track_index, row_index = self._rows[line]
+        track, columns = self._tracks[track_index]
+        return _Entry(track, columns, columns.rows[row_index])
 
     def rowCount(self, parent: _Index = _ROOT) -> int:
         return len(self._rows)
@@ -71,24 +83,27 @@ class _Model(QAbstractTableModel):
         if role != Qt.ItemDataRole.DisplayRole:
             return None
         track, columns, row = self.entry(index.row())
-        return (
+        cells = (
             self._session.clock(row["start"], 2),
             columns.names[row["code"]],
             track,
             f"{row['end'] - row['start']:.2f} s",
             STATES[row["state"]],
             "" if np.isnan(row["confidence"]) else percent(float(row["confidence"]), 0),
-        )[index.column()]
+        )
+        return cells[index.column()]
 
 
 class LabelTable(QWidget):
-    """It is filled only while it can be seen."""
+    """The table with its filter. It is filled only while it can be seen."""
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self._model = session, _Model(session)
+        self._session = session
+        self._model = _Model(session)
         self.filter = QLineEdit(placeholderText="Filter, such as: left swing >0.6")
-        self.view, self._count = QTableView(showGrid=False, wordWrap=False), style.plain_label()
+        self.view = QTableView(showGrid=False, wordWrap=False)
+        self._count = style.plain_label()
         self.view.setModel(self._model)
         self.view.setTabKeyNavigation(False)
         self.view.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
@@ -128,9 +143,10 @@ class LabelTable(QWidget):
 
     def _jump(self, index: QModelIndex) -> None:
         session = self._session
-        if index.isValid() and (
-            label := session.label(int(self._model.entry(index.row())[2]["id"]))
-        ):
+        if not index.isValid():
+            return
+        label_id = int(self._model.entry(index.row()).row["id"])
+        if label := session.label(label_id):
             session.select([label], lane=label.track)
             session.centre(label.start_s)
             session.set_cursor(label.start_s)

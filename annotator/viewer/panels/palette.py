@@ -40,7 +40,9 @@ class Palette(QWidget):
 
     def __init__(self, session: Session, editing: Editing, runs: Runs, new: QAction) -> None:
         super().__init__()
-        self._session, self._editing, self._runs = session, editing, runs
+        self._session = session
+        self._editing = editing
+        self._runs = runs
         self.tree = QTreeWidget()
         self.tree.setIndentation(10)
         self.tree.setToolTip("Double-click to label the selection")
@@ -82,34 +84,39 @@ class Palette(QWidget):
                 item.setIcon(0, _swatch(spec.color))
                 item.setData(0, _LABEL, label_set)
 
-    def _chosen(self) -> tuple[str, str]:
+    def _current_label(self) -> tuple[str, str]:
         """The label, and a track that has it: on the active side if possible."""
-        session, item = self._session, self.tree.currentItem()
+        session = self._session
+        item = self.tree.currentItem()
         if item is None or item.data(0, _LABEL) is None:
             raise StridemarkError("Click a label in the palette first.")
-        own = [
-            t for t in session.tracks() if session.schema.track(t).label_set == item.data(0, _LABEL)
+        label_set = item.data(0, _LABEL)
+        tracks = [
+            track
+            for track in session.tracks()
+            if session.schema.track(track).label_set == label_set
         ]
-        return item.text(0), min(own, key=lambda track: session.side_of(track) != session.side)
+        nearest = min(tracks, key=lambda track: session.side_of(track) != session.side)
+        return item.text(0), nearest
 
     def _apply(self) -> None:
-        name, track = self._chosen()
+        name, track = self._current_label()
         if not (self._session.selection or self._session.range):
             raise StridemarkError(f"Select a label or a stretch on the timeline to make it {name}.")
         self._editing.label(track, name)
 
     def _change(self, work: Callable[..., RenameResult], *names: str, track: str) -> None:
-        def said(done: RenameResult) -> None:
+        def tell(done: RenameResult) -> None:
             where = f"{count(done['labels'], 'label')} in {count(done['recordings'], 'recording')}"
             self._session.say(
                 f"{done['description']}: {where}. {shortcut('Ctrl+Z')} takes it back."
             )
 
         path = self._session.project.path
-        self._runs.start("Changing labels", lambda _: work(path, *names, track=track), said)
+        self._runs.start("Changing labels", lambda _: work(path, *names, track=track), tell)
 
     def _rename(self) -> None:
-        name, track = self._chosen()
+        name, track = self._current_label()
         new, agreed = QInputDialog.getText(
             self, "Rename", "New name, in all recordings:", text=name
         )
@@ -117,8 +124,8 @@ class Palette(QWidget):
             self._change(pipeline.rename_label, name, new.strip(), track=track)
 
     def _merge(self) -> None:
-        name, track = self._chosen()
-        others = [other for other in self._session.schema.choices(track) if other != name]
+        name, track = self._current_label()
+        others = [choice for choice in self._session.schema.choices(track) if choice != name]
         if not others:
             raise StridemarkError(f"There is no other label to merge {name} into.")
         into, agreed = QInputDialog.getItem(self, "Merge", "It becomes:", others, editable=False)
@@ -126,6 +133,6 @@ class Palette(QWidget):
             self._change(pipeline.merge_labels, name, into, track=track)
 
     def _delete(self) -> None:
-        name, track = self._chosen()
+        name, track = self._current_label()
         if self._session.ask(f"Delete every {name}, in all recordings?", "Delete"):
             self._change(pipeline.delete_label, name, track=track)

@@ -43,7 +43,8 @@ class ProjectPanel(QWidget):
         self, session: Session, runs: Runs, actions: dict[str, QAction], engines: QMenu
     ) -> None:
         super().__init__()
-        self._session, self._runs = session, runs
+        self._session = session
+        self._runs = runs
         self._items: dict[str, QTreeWidgetItem] = {}
         self._subjects: dict[str, QTreeWidgetItem] = {}
         self._figures: dict[str, SubjectStatus] = {}
@@ -82,9 +83,9 @@ class ProjectPanel(QWidget):
         self, layout: QVBoxLayout, actions: dict[str, QAction], engines: QMenu
     ) -> None:
         jobs = self._runs.jobs
-        suggest, train, self.next_button = map(
-            QPushButton, ("Suggest with", "Train a model", "Suggest next subjects:")
-        )
+        suggest = QPushButton("Suggest with")
+        train = QPushButton("Train a model")
+        self.next_button = QPushButton("Suggest next subjects:")
         suggest.setMenu(engines)
         train.clicked.connect(actions["train"].trigger)
         self.next_button.clicked.connect(actions["next_batch"].trigger)
@@ -96,7 +97,7 @@ class ProjectPanel(QWidget):
         for left, right in ((suggest, train), (self.next_button, size)):
             line = QHBoxLayout()
             line.addWidget(left, 1)
-            line.addWidget(right, right is not size)
+            line.addWidget(right, stretch=0 if right is size else 1)
             layout.addLayout(line)
         layout.addWidget(self.job_bar)
 
@@ -112,7 +113,8 @@ class ProjectPanel(QWidget):
         if [row.name for row in rows] == list(self._items):
             return
         self.tree.clear()
-        self._items, self._subjects = {}, {}
+        self._items = {}
+        self._subjects = {}
         for row in rows:
             if row.subject not in self._subjects:
                 self._subjects[row.subject] = QTreeWidgetItem(self.tree, [row.subject])
@@ -128,7 +130,8 @@ class ProjectPanel(QWidget):
             self.tree.setCurrentItem(item if subject.childCount() > 1 else subject)
 
     def _open(self, item: QTreeWidgetItem) -> None:
-        if (name := item.data(0, _RECORDING)) != self._session.recording.name:
+        name = item.data(0, _RECORDING)
+        if name != self._session.recording.name:
             with self._session.guarded():
                 self._session.open(name)
 
@@ -146,7 +149,9 @@ class ProjectPanel(QWidget):
         if self._counting.busy:
             self._timer.start()
             return
-        path, subjects, self._stale = self._session.project.path, self._stale, set()
+        path = self._session.project.path
+        subjects = self._stale
+        self._stale = set()
 
         def read(_: Progress) -> StatusResult:
             with ProjectStore(path) as project:
@@ -160,24 +165,31 @@ class ProjectPanel(QWidget):
     def _mark_suspects(self, status: StatusResult) -> None:
         for person in status["subjects"]:
             names = [recording["recording"] for recording in person["recordings"]]
-            suspects = [x for x in status["suspect"] if x["recording"] in names]
+            suspects = [suspect for suspect in status["suspect"] if suspect["recording"] in names]
             _mark(self._subjects.get(person["subject"]), person["subject"], "", suspects)
             for name in names:
-                of_it = [x for x in suspects if x["recording"] == name]
-                _mark(self._items.get(name), name, person["subject"], of_it)
+                of_recording = [suspect for suspect in suspects if suspect["recording"] == name]
+                _mark(self._items.get(name), name, person["subject"], of_recording)
 
     def _show(self, status: StatusResult) -> None:
-        for person in (p for p in status["subjects"] if p["subject"] in self._subjects):
-            self._figures[person["subject"]] = person
-            item = self._subjects[person["subject"]]
-            item.setText(1, str(person["batch"] or ""))
-            item.setText(3, effort(person) if person["boundaries"] else "")
-            item.setToolTip(3, "Boundaries added or removed, for those reviewed; a move is both")
-            own = [(self._items.get(each["recording"]), each) for each in person["recordings"]]
-            for row, figures in [(item, person), *own]:
-                if row is not None:
-                    _show_progress_of(row, figures)
+        for person in status["subjects"]:
+            if person["subject"] in self._subjects:
+                self._show_subject(person)
         self._mark_suspects(status)
+        self._show_summary(status)
+
+    def _show_subject(self, person: SubjectStatus) -> None:
+        self._figures[person["subject"]] = person
+        item = self._subjects[person["subject"]]
+        item.setText(1, str(person["batch"] or ""))
+        item.setText(3, effort(person) if person["boundaries"] else "")
+        item.setToolTip(3, "Boundaries added or removed, for those reviewed; a move is both")
+        _show_progress_of(item, person)
+        for recording in person["recordings"]:
+            if recording["recording"] in self._items:
+                _show_progress_of(self._items[recording["recording"]], recording)
+
+    def _show_summary(self, status: StatusResult) -> None:
         total = summarise(list(self._figures.values()))
         lines = [
             f"{percent(total['reviewed'], 0)} of {duration(total['duration_s'])} reviewed; "
@@ -187,15 +199,15 @@ class ProjectPanel(QWidget):
             lines.append(f"{percent(total['unseen'], 0)} unseen. {in_short(status['audit'])}")
         scored = [batch for batch in total["batches"] if batch["effort"] is not None]
         if scored:
-            each = " → ".join(effort(batch) for batch in scored[-4:])
-            lines.append(f"Effort by batch: {each}")
+            efforts = " → ".join(effort(batch) for batch in scored[-4:])
+            lines.append(f"Effort by batch: {efforts}")
         if total["review_time_s"]:
             lines.append(f"Time spent: {duration(total['review_time_s'])}")
         self.summary.setText("\n".join(lines))
 
 
 def _show_progress_of(item: QTreeWidgetItem, figures: Shares) -> None:
-    """Green when done, yellow while suggestions wait, and grey before there are any."""
+    """Show the reviewed share: green when done, yellow while suggestions wait, else grey."""
     waiting = style.DOUBT if figures["suggested"] else style.FAINT
     item.setText(2, percent(figures["reviewed"], 0))
     item.setForeground(2, style.colour(style.REVIEWED if figures["reviewed"] == 1 else waiting))
@@ -211,6 +223,5 @@ def _mark(item: QTreeWidgetItem | None, name: str, subject: str, suspects: list[
     lines = [name, *map(for_the_window, suspect_lines(suspects))]
     item.setText(0, f"⚠ {short}" if suspects else short)
     item.setToolTip(0, "".join(f"<p>{escape(line)}</p>" for line in lines))
-    item.setData(
-        0, Qt.ItemDataRole.ForegroundRole, style.colour(style.PROBLEM) if suspects else None
-    )
+    colour = style.colour(style.PROBLEM) if suspects else None
+    item.setData(0, Qt.ItemDataRole.ForegroundRole, colour)

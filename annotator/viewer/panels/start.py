@@ -16,8 +16,9 @@ from stridemark.annotator.viewer.dialogs.import_files import ImportDialog
 from stridemark.annotator.viewer.dialogs.parts import show_once
 from stridemark.annotator.viewer.jobs import Jobs
 from stridemark.annotator.viewer.napari_window import main_window, unwrapped
+from stridemark.annotator.viewer.opening import new_session
 from stridemark.annotator.viewer.wording import for_the_window
-from stridemark.annotator.viewer.workbench import Workbench, new_session, workbench_of
+from stridemark.annotator.viewer.workbench import Workbench, workbench_of
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.errors import NewerFormatError
 from stridemark.datasets.store import backups
@@ -43,7 +44,8 @@ class StartPanel(QWidget):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
-        self._viewer, self._jobs = unwrapped(napari_viewer), Jobs()
+        self._viewer = unwrapped(napari_viewer)
+        self._jobs = Jobs()
         self.message = style.plain_label(wrap=True)
         self.new_button = QPushButton("New project from signals and video…")
         choices: dict[QPushButton, Callable[[], None]] = {
@@ -52,7 +54,8 @@ class StartPanel(QWidget):
             QPushButton("Try a simulated recording"): self._sample,
         }
         column = QWidget(minimumWidth=400, maximumWidth=420)
-        inner, title = QVBoxLayout(column), style.plain_label("Stridemark")
+        inner = QVBoxLayout(column)
+        title = style.plain_label("Stridemark")
         title.setStyleSheet("font-size: 22pt")
         inner.addWidget(title)
         inner.addWidget(
@@ -63,7 +66,8 @@ class StartPanel(QWidget):
             button.setAutoDefault(True)
             button.clicked.connect(lambda _=False, action=action: action())
             inner.addWidget(button)
-        if recent := memory.recent_projects()[:5]:
+        recent = memory.recent_projects()[:5]
+        if recent:
             inner.addSpacing(12)
             inner.addWidget(style.plain_label("Recent projects"))
         for path in recent:
@@ -84,13 +88,14 @@ class StartPanel(QWidget):
             _say(self._viewer, str(error))
             if backups.listed(path) and not isinstance(error, LockedStoreError | NewerFormatError):
                 self._offer_backups(path)
-        else:
-            if (bench := workbench_of(self._viewer)) and not bench.may_close():
-                return session.close()
-            self.message.clear()
-            self.about_to_open.emit()
-            Workbench(self._viewer, session)
-        return None
+            return
+        bench = workbench_of(self._viewer)
+        if bench and not bench.may_close():
+            session.close()
+            return
+        self.message.clear()
+        self.about_to_open.emit()
+        Workbench(self._viewer, session)
 
     def _offer_backups(self, path: Path) -> None:
         def restore(name: str) -> None:
@@ -113,9 +118,8 @@ class StartPanel(QWidget):
 
     def browse(self) -> None:
         """Ask for a project to open."""
-        if folder := QFileDialog.getExistingDirectory(
-            main_window(self._viewer), "The project's folder"
-        ):
+        window = main_window(self._viewer)
+        if folder := QFileDialog.getExistingDirectory(window, "The project's folder"):
             self.open(Path(folder))
 
     def _sample(self) -> None:

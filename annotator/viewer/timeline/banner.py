@@ -16,14 +16,16 @@ class Banner(QFrame):
     def __init__(self, session: Session, actions: dict[str, QAction]) -> None:
         super().__init__()
         self.setObjectName("banner")
-        self._actions, self._command = actions, ""
+        self._actions = actions
+        self._command = ""
         self.text = style.plain_label(wrap=True)
-        self.button, self._close = QPushButton(), QPushButton("Hide")
+        self.button = QPushButton()
+        self._close = QPushButton("Hide")
         self.button.setObjectName("go")
         self.setStyleSheet(
             f"#banner {{ background: {style.ACTIVE}; border-radius: 3px }}"
             f"QLabel {{ background: transparent; color: {style.TEXT} }}"
-            f"#go {{ background: {style.INVITING}; color: #101114; font-weight: bold;"
+            f"#go {{ background: {style.INVITING}; color: {style.DARK_INK}; font-weight: bold;"
             " padding: 4px 14px }"
         )
         layout = QHBoxLayout(self)

@@ -72,7 +72,10 @@ class Canvas(QWidget):
 
     def lane_rect(self, track: str) -> QRectF | None:
         """Where a track's lane is, if it is shown."""
-        return next((r.rect for r in self.rows if r.track == track and r.trace is None), None)
+        for row in self.rows:
+            if row.track == track and row.trace is None:
+                return row.rect
+        return None
 
     def show_videos(self, extents: dict[str, Span]) -> None:
         """Mark on the ruler where each video has frames."""
@@ -93,7 +96,8 @@ class Canvas(QWidget):
             self._summary_ready.emit()
 
     def _draw_picture(self) -> QPixmap:
-        session, scale = self._session, self.scale
+        session = self._session
+        scale = self.scale
         picture = QPixmap(self.size() * self.devicePixelRatioF())
         picture.setDevicePixelRatio(self.devicePixelRatioF())
         picture.fill(style.colour(style.GUTTER))
@@ -122,46 +126,67 @@ class Canvas(QWidget):
         session = self._session
         for row in self.rows:
             side = row.trace.stream.side if row.trace else session.side_of(row.track)
-            is_own = side == session.side_of(track) or not session.side_of(track)
-            dim = spans.subtract([session.view], [span] * is_own)
+            is_audited = side == session.side_of(track) or not session.side_of(track)
+            dim = spans.subtract([session.view], [span] if is_audited else [])
             for box in lanes.boxes(self.scale, dim, row.rect):
                 painter.fillRect(box, style.colour(style.BACKGROUND, 170))
 
     def _draw_selection(self, painter: QPainter) -> None:
-        session, scale = self._session, self.scale
-        everything = QRectF(GUTTER_PX, RULER_PX, scale.width, self.height() - RULER_PX)
+        """Draw what lies over the picture."""
+        session = self._session
+        below_the_ruler = QRectF(GUTTER_PX, RULER_PX, self.scale.width, self.height() - RULER_PX)
         lane = self.lane_rect(session.lane)
         if lane:
             name = QRectF(0, lane.top() + 1, GUTTER_PX, lane.height() - 1)
             painter.fillRect(name, style.colour(style.ACTIVE))
             plots.paint_gutter(painter, session, Row(lane, session.lane))
-        painter.setClipRect(everything.adjusted(0, -RULER_PX, 0, 0))
+        painter.setClipRect(below_the_ruler.adjusted(0, -RULER_PX, 0, 0))
         painter.setBrush(Qt.BrushStyle.NoBrush)
-        if session.audited and session.audited[0] == session.recording.name:
-            self._dim_all_but(painter, *session.audited[1:])
-        if stretch := self._pointer.stretch or session.range:
-            [box] = lanes.boxes(scale, stretch, everything)
-            painter.fillRect(box, style.colour(style.CURSOR, 28))
-            if lane:
-                painter.setPen(style.pen(style.CURSOR, dashed=True))
-                painter.drawRect(QRectF(box.left(), lane.top() + 1, box.width(), lane.height() - 3))
+        if session.audited:
+            recording, track, span = session.audited
+            if recording == session.recording.name:
+                self._dim_all_but(painter, track, span)
+        self._draw_stretch(painter, below_the_ruler, lane)
+        self._draw_selected_labels(painter)
+        if lane:
+            self._draw_edge(painter, lane)
+        self._draw_cursor(painter)
+
+    def _draw_stretch(self, painter: QPainter, area: QRectF, lane: QRectF | None) -> None:
+        stretch = self._pointer.stretch or self._session.range
+        if not stretch:
+            return
+        [box] = lanes.boxes(self.scale, stretch, area)
+        painter.fillRect(box, style.colour(style.CURSOR, 28))
+        if lane:
+            painter.setPen(style.pen(style.CURSOR, dashed=True))
+            painter.drawRect(QRectF(box.left(), lane.top() + 1, box.width(), lane.height() - 3))
+
+    def _draw_selected_labels(self, painter: QPainter) -> None:
+        """Frame each where a drag would put it. An event's frame is six pixels each way."""
+        selection = self._session.selection
+        scale = self.scale
         painter.setPen(style.pen(style.CURSOR, 2))
-        for track in {label.track for label in session.selection}:
+        for track in {label.track for label in selection}:
             if rect := self.lane_rect(track):
-                times = np.array([x.span for x in session.selection if x.track == track])
+                times = np.array([label.span for label in selection if label.track == track])
                 times = times + self._pointer.shift_s
-                times += np.outer(times[:, 0] == times[:, 1], [-6, 6]) * scale.seconds_a_pixel
+                is_event = times[:, 0] == times[:, 1]
+                times[is_event] += np.array([-6, 6]) * scale.seconds_a_pixel
                 for box in lanes.boxes(scale, times, rect.adjusted(0, 2, 0, -3)):
                     painter.drawRect(box)
-        edge = self._pointer.edge_s if self._pointer.edge_s is not None else session.edge
-        if edge is not None and lane:
-            x = float(np.clip(scale.x(edge), 0, 1e5))
-            painter.fillRect(
-                QRectF(x - 2, lane.top(), 5, lane.height()), style.colour(style.CURSOR)
-            )
-            painter.setPen(style.pen(style.CURSOR, dashed=True))
-            painter.drawLine(QLineF(x, RULER_PX, x, self.height()))
-        x = round(float(np.clip(scale.x(session.cursor), 0, 1e5)))
+
+    def _draw_edge(self, painter: QPainter, lane: QRectF) -> None:
+        edge = self._pointer.edge_s if self._pointer.edge_s is not None else self._session.edge
+        if edge is None:
+            return
+        x = float(np.clip(self.scale.x(edge), 0, 1e5))
+        painter.fillRect(QRectF(x - 2, lane.top(), 5, lane.height()), style.colour(style.CURSOR))
+        painter.setPen(style.pen(style.CURSOR, dashed=True))
+        painter.drawLine(QLineF(x, RULER_PX, x, self.height()))
+
+    def _draw_cursor(self, painter: QPainter) -> None:
+        x = round(float(np.clip(self.scale.x(self._session.cursor), 0, 1e5)))
         painter.setPen(style.pen(style.CURSOR, alpha=220))
         painter.drawLine(QLineF(x, 0, x, self.height()))
         painter.fillRect(QRectF(x - 3, 0, 7, 5), style.colour(style.CURSOR))
@@ -179,9 +204,10 @@ class Canvas(QWidget):
         self._rows = self._picture = None
 
     def _row_at(self, y: float) -> Row | None:
-        return next(
-            (r for r in self.rows if r.rect.top() <= y < r.rect.bottom() and not r.compared), None
-        )
+        for row in self.rows:
+            if row.rect.top() <= y < row.rect.bottom() and not row.compared:
+                return row
+        return None
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         """Start a gesture."""
@@ -215,7 +241,7 @@ class Canvas(QWidget):
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         """Offer the labels for what is under the pointer."""
-        self._pointer.aim(
-            self._row_at(event.pos().y()), self.scale.time(event.pos().x()), self.scale
-        )
+        row = self._row_at(event.pos().y())
+        time_s = self.scale.time(event.pos().x())
+        self._pointer.aim(row, time_s, self.scale)
         self.menu_wanted.emit(event.globalPos())

@@ -25,8 +25,10 @@ from stridemark.annotator.viewer.timeline.suspect_strip import SuspectStrip
 from stridemark.annotator.viewer.video.cameras import Cameras
 from stridemark.annotator.viewer.video.playback import SPEEDS, Playback
 from stridemark.annotator.wording import percent
+from stridemark.datasets import Label
 
 _STRIP_PX = 120
+_UNLIMITED_PX = 1 << 20
 _BUTTONS = {
     "play": "Play",
     "loop": "Loop",
@@ -53,8 +55,11 @@ class Timeline(QWidget):
         jobs: Jobs,
     ) -> None:
         super().__init__()
-        self._session, self._playback, self._cameras = session, playback, cameras
-        self.canvas, self.overview = Canvas(session, editing), Overview(session)
+        self._session = session
+        self._playback = playback
+        self._cameras = cameras
+        self.canvas = Canvas(session, editing)
+        self.overview = Overview(session)
         self.buttons = {name: action_button(text, actions[name]) for name, text in _BUTTONS.items()}
         self.banner = Banner(session, actions)
         self.suspect_strip = SuspectStrip(session)
@@ -67,7 +72,8 @@ class Timeline(QWidget):
         self._speed.setToolTip("Speed (< and >)")
         self._speed.addItems([f"{speed:g}×" for speed in SPEEDS])
         self._speed.activated.connect(playback.set_speed)
-        self._time, self._details = style.plain_label(), style.plain_label()
+        self._time = style.plain_label()
+        self._details = style.plain_label()
         self.message = style.plain_label(wrap=True)
         self._details.setStyleSheet(f"color: {style.FAINT}")
         for label in (self._time, self.message, self._details):
@@ -106,17 +112,19 @@ class Timeline(QWidget):
     def _show_extents(self) -> None:
         frames = {camera.video.name: camera.frame_times() for camera in self._cameras.cameras}
         self.canvas.show_videos(
-            {name: (own[0], own[-1]) for name, own in frames.items() if len(own)}
+            {name: (times[0], times[-1]) for name, times in frames.items() if len(times)}
         )
 
     def _lay_out(self) -> None:
         play, loop, relink, *others = self.buttons.values()
         self._toolbar = QWidget()
-        top, bottom, layout = QHBoxLayout(self._toolbar), QHBoxLayout(), QVBoxLayout(self)
+        top = QHBoxLayout(self._toolbar)
+        bottom = QHBoxLayout()
+        layout = QVBoxLayout(self)
         top.setContentsMargins(0, 0, 0, 0)
         self._layout = layout
         for widget in (play, self._speed, loop, self._time, relink, *others):
-            top.addWidget(widget, widget is self._time)
+            top.addWidget(widget, stretch=1 if widget is self._time else 0)
         bottom.addWidget(self.message, 5)
         bottom.addWidget(self._details, 3)
         bottom.addWidget(self.job_bar, 3)
@@ -153,7 +161,7 @@ class Timeline(QWidget):
         self._tile_title.setText(f" {title}")
         self._tile_title.setVisible(bool(title))
         self._scroll.setMinimumHeight(_STRIP_PX if is_a_strip else 0)
-        self._scroll.setMaximumHeight(_STRIP_PX if is_a_strip else 1 << 20)
+        self._scroll.setMaximumHeight(_STRIP_PX if is_a_strip else _UNLIMITED_PX)
         self._layout.activate()  # So that the window knows at once what room it needs.
 
     def _show_controls(self) -> None:
@@ -164,34 +172,17 @@ class Timeline(QWidget):
         self._speed.setCurrentIndex(SPEEDS.index(playback.speed))
 
     def _show_time(self) -> None:
-        session, lead = self._session, self._cameras.lead
+        session = self._session
+        lead = self._cameras.lead
         frame = f"   frame {lead.index}" if lead and lead.index is not None else ""
         self._time.setText(f"  {session.clock(session.cursor)}{frame}   {session.recording.name}")
 
     def _show_selection(self) -> None:
-        session, text = self._session, ""
-        if session.range:
-            keys = [
-                f"{s.key} {s.name}" for s in session.schema.choices(session.lane).values() if s.key
-            ]
-            choices = ", ".join([*keys[:4], "L for all"])
-            text = f"{session.range[1] - session.range[0]:.3f} s: {choices}"
-        elif len(session.selection) == 1:
-            [label] = session.selection
-            origin = label.source if label.state == "suggested" else label.author
-            parts = [
-                label.name,
-                f"{label.duration_s:.3f} s",
-                label.state + f" by {origin}" * bool(origin),
-            ]
-            parts += [f"{key} {value}" for key, value in (label.extra or {}).items()][:2]
-            sure = label.state == "suggested" and label.confidence is not None
-            text = " · ".join(parts + [percent(label.confidence, 0)] * sure)
-        elif session.selection:
-            text = f"{len(session.selection):,} labels selected"
-        self._about_selection = text
-        self._details.setText(text)
-        if (lane := self.canvas.lane_rect(session.lane)) and not session.dragging:
+        session = self._session
+        self._about_selection = _selection_text(session)
+        self._details.setText(self._about_selection)
+        lane = self.canvas.lane_rect(session.lane)
+        if lane and not session.dragging:
             self._scroll.ensureVisible(0, int(lane.center().y()), 0, int(lane.height() / 2))
 
     def drop_problem(self) -> None:
@@ -201,8 +192,32 @@ class Timeline(QWidget):
 
     def _show_message(self, message: str, problem: bool) -> None:
         if problem != bool(self.message.styleSheet()):
-            self.message.setStyleSheet(f"color: {style.PROBLEM}" * problem)
+            self.message.setStyleSheet(f"color: {style.PROBLEM}" if problem else "")
         self.message.setText(message)
+
+
+def _selection_text(session: Session) -> str:
+    """A line about what is selected. For a stretch it gives the keys that would label it."""
+    if session.range:
+        specs = session.schema.choices(session.lane).values()
+        keys = [f"{spec.key} {spec.name}" for spec in specs if spec.key]
+        choices = ", ".join([*keys[:4], "L for all"])
+        return f"{session.range[1] - session.range[0]:.3f} s: {choices}"
+    if len(session.selection) == 1:
+        return _label_text(session.selection[0])
+    if session.selection:
+        return f"{len(session.selection):,} labels selected"
+    return ""
+
+
+def _label_text(label: Label) -> str:
+    origin = label.source if label.state == "suggested" else label.author
+    state = f"{label.state} by {origin}" if origin else label.state
+    extras = [f"{key} {value}" for key, value in (label.extra or {}).items()]
+    parts = [label.name, f"{label.duration_s:.3f} s", state, *extras[:2]]
+    if label.state == "suggested" and label.confidence is not None:
+        parts.append(percent(label.confidence, 0))
+    return " · ".join(parts)
 
 
 def action_button(text: str, action: QAction) -> QPushButton:

@@ -1,5 +1,6 @@
 """Painting labels: in their lanes, and as a tint behind the signals."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from stridemark.datasets.analysis.label_arrays import Columns
 
 _PIXELS_A_LABEL = 3
 """With fewer, labels are drawn as a density."""
+_NARROWEST_HATCH_PX = 12
+_EVENT_MARK_PX = 12
+_SMOOTHING_PX = 5
 
 
 def _colours(session: Session, track: str, columns: Columns) -> list[str]:
@@ -33,7 +37,8 @@ def _pixels(scale: Scale, times: np.ndarray) -> list[int]:
 
 def boxes(scale: Scale, times: Any, rect: QRectF) -> list[QRectF]:
     """A rectangle of at least a pixel for each span."""
-    top, height = rect.top(), rect.height()
+    top = rect.top()
+    height = rect.height()
     starts, ends = np.reshape(times, (-1, 2)).T
     pairs = dict.fromkeys(zip(_pixels(scale, starts), _pixels(scale, ends), strict=True))
     return [QRectF(left, top, max(1, right - left), height) for left, right in pairs]
@@ -51,20 +56,23 @@ def _fill(painter: QPainter, rects: list[QRectF], brush: QBrush) -> None:
 
 
 def paint_tint(painter: QPainter, session: Session, row: Row, scale: Scale) -> None:
-    """The phases of a plot's side, faintly."""
+    """Paint the phases of a plot's side faintly behind it."""
     columns = session.state.columns(row.track)
-    if not is_dense(columns, scale):
-        rows = columns.touching(scale.view)
-        for code, name in enumerate(_colours(session, row.track, columns)):
-            own = rows[rows["code"] == code]
-            tint = QBrush(style.shade(name, 0.2 if style.ink_on(name) != "#ffffff" else 0.13))
-            if columns.names[code] != session.schema.rest_activity:
-                _fill(painter, boxes(scale, _spans(own), row.rect), tint)
+    if is_dense(columns, scale):
+        return
+    rows = columns.touching(scale.view)
+    for code, colour in enumerate(_colours(session, row.track, columns)):
+        if columns.names[code] == session.schema.rest_activity:
+            continue
+        strength = 0.13 if style.ink_on(colour) == style.LIGHT_INK else 0.2
+        rects = boxes(scale, _spans(rows[rows["code"] == code]), row.rect)
+        _fill(painter, rects, QBrush(style.shade(colour, strength)))
 
 
 def paint_lane(painter: QPainter, session: Session, row: Row, scale: Scale) -> None:
-    """A track: solid where it is reviewed and hatched where it is suggested."""
-    columns, body = session.state.columns(row.track), row.rect.adjusted(0, 1, 0, -3)
+    """Paint a track: solid where it is reviewed and hatched where it is suggested."""
+    columns = session.state.columns(row.track)
+    body = row.rect.adjusted(0, 1, 0, -3)
     reviewed = spans.pieces(scale.view, session.state.reviewed[row.track])
     if is_dense(columns, scale):
         paint_density(painter, session, row.track, body, scale)
@@ -84,23 +92,23 @@ def paint_lane(painter: QPainter, session: Session, row: Row, scale: Scale) -> N
 
 
 def paint_compared(painter: QPainter, session: Session, row: Row, scale: Scale) -> None:
-    """The comparison's labels for a track, underlined where they differ from the project's."""
+    """Paint the comparison's labels, underlined where they differ from the project's."""
     lane = session.comparison.lanes[session.recording.name, row.track]
-    body, labels = row.rect.adjusted(0, 1, 0, -5), lane.touching(scale.view)
+    body = row.rect.adjusted(0, 1, 0, -5)
+    labels = lane.touching(scale.view)
     label_set = session.schema.track(row.track).label_set
     for name in dict.fromkeys(label.name for label in labels):
-        colour, own = (
-            session.schema.spec(label_set, name).color,
-            [x for x in labels if x.name == name],
-        )
-        rects = boxes(scale, [x.span for x in own if not x.is_event], body)
+        colour = session.schema.spec(label_set, name).color
+        of_that_name = [label for label in labels if label.name == name]
+        rects = boxes(scale, [label.span for label in of_that_name if not label.is_event], body)
         _fill(painter, rects, QBrush(style.colour(colour)))
         painter.setPen(style.colour(style.ink_on(colour)))
-        for rect in (rect.intersected(body) for rect in rects):
-            if rect.width() > painter.fontMetrics().horizontalAdvance(name) + 4:
-                painter.drawText(rect.adjusted(0, -2, 0, 2), Qt.AlignmentFlag.AlignCenter, name)
-        for x in {round(scale.x(label.start_s)) for label in own if label.is_event}:
-            _paint_event(painter, x, body, colour, True)
+        for rect in rects:
+            visible = rect.intersected(body)
+            if visible.width() > painter.fontMetrics().horizontalAdvance(name) + 4:
+                painter.drawText(visible.adjusted(0, -2, 0, 2), Qt.AlignmentFlag.AlignCenter, name)
+        for x in {round(scale.x(label.start_s)) for label in of_that_name if label.is_event}:
+            _paint_event(painter, x, body, colour, reviewed=True)
     underline = QRectF(row.rect.left(), row.rect.bottom() - 5, row.rect.width(), 4)
     marks = [rect.adjusted(-1, 0, 1, 0) for rect in boxes(scale, lane.differing, underline)]
     _fill(painter, marks, QBrush(style.colour(style.WRONG)))
@@ -116,48 +124,94 @@ def _paint_labels(
 ) -> None:
     columns = session.state.columns(track)
     rows = columns.touching(scale.view)
-    is_event = rows["start"] == rows["end"]
-    ranges, colours = rows[~is_event], _colours(session, track, columns)
-    for code, name in enumerate(colours):
-        own = ranges[ranges["code"] == code]
-        rects = boxes(scale, _spans(own), body)
-        _fill(painter, rects, QBrush(style.shade(name, 0.3)))
-        wide = [rect for rect in rects if rect.width() > 12]
-        _fill(painter, wide, QBrush(style.shade(name, 0.65), Qt.BrushStyle.BDiagPattern))
-        solid = [p for span in own[["start", "end"]].tolist() for p in spans.pieces(span, reviewed)]
-        _fill(painter, boxes(scale, solid, body), QBrush(style.colour(name)))
+    colours = _colours(session, track, columns)
+    ranges = rows[rows["start"] != rows["end"]]
+    _paint_ranges(painter, ranges, colours, body, scale, reviewed)
+    _paint_events(painter, rows, colours, body, scale, reviewed)
+    _paint_names(painter, rows, columns.names, colours, body, scale, reviewed)
+    hints = session.state.columns(track, "hints").touching(scale.view)
+    _paint_hints(painter, hints, body, scale, reviewed)
+
+
+def _paint_ranges(
+    painter: QPainter,
+    ranges: np.ndarray,
+    colours: list[str],
+    body: QRectF,
+    scale: Scale,
+    reviewed: list[spans.Span],
+) -> None:
+    """Paint ranges faint and hatched, their reviewed parts solid, and a line at each edge."""
+    for code, colour in enumerate(colours):
+        of_that_name = ranges[ranges["code"] == code]
+        rects = boxes(scale, _spans(of_that_name), body)
+        _fill(painter, rects, QBrush(style.shade(colour, 0.3)))
+        wide = [rect for rect in rects if rect.width() > _NARROWEST_HATCH_PX]
+        _fill(painter, wide, QBrush(style.shade(colour, 0.65), Qt.BrushStyle.BDiagPattern))
+        solid: list[spans.Span] = []
+        for span in of_that_name[["start", "end"]].tolist():
+            solid += spans.pieces(span, reviewed)
+        _fill(painter, boxes(scale, solid, body), QBrush(style.colour(colour)))
     painter.setPen(style.pen(style.BACKGROUND))
     edges = set(_pixels(scale, np.concatenate([ranges["start"], ranges["end"]])))
     painter.drawLines([QLineF(x, body.top(), x, body.bottom()) for x in edges])
-    seen = spans.inside(
-        (np.maximum(rows["start"], scale.view[0]) + np.minimum(rows["end"], scale.view[1])) / 2,
-        reviewed,
-    )
-    lefts, rights = (
-        np.clip(scale.x(rows[edge]), body.left(), body.right()) for edge in ("start", "end")
-    )
-    rights = np.where(is_event, np.append(lefts[1:], body.right()), rights)
-    widths = np.array(
-        [painter.fontMetrics().horizontalAdvance(name) for name in (*columns.names, "")]
-    )
-    for i in np.flatnonzero(is_event):
-        _paint_event(painter, lefts[i], body, colours[rows["code"][i]], seen[i])
-    for i in np.flatnonzero(rights - lefts > widths[rows["code"]] + 4 + 12 * is_event):
-        code, box = (
-            rows["code"][i],
-            QRectF(lefts[i], body.top(), rights[i] - lefts[i], body.height()),
-        )
+
+
+def _paint_events(
+    painter: QPainter,
+    rows: np.ndarray,
+    colours: list[str],
+    body: QRectF,
+    scale: Scale,
+    reviewed: list[spans.Span],
+) -> None:
+    events = rows[rows["start"] == rows["end"]]
+    if not len(events):
+        return
+    first_seen_s = np.maximum(events["start"], scale.view[0])
+    last_seen_s = np.minimum(events["end"], scale.view[1])
+    is_reviewed = spans.inside((first_seen_s + last_seen_s) / 2, reviewed)
+    pixels = np.clip(scale.x(events["start"]), body.left(), body.right())
+    for index, code in enumerate(events["code"]):
+        _paint_event(painter, pixels[index], body, colours[code], is_reviewed[index])
+
+
+def _paint_names(
+    painter: QPainter,
+    rows: np.ndarray,
+    names: Sequence[str],
+    colours: list[str],
+    body: QRectF,
+    scale: Scale,
+    reviewed: list[spans.Span],
+) -> None:
+    """Write each name that fits: in the middle of a range, or from an event to the next label."""
+    is_event = rows["start"] == rows["end"]
+    lefts = np.clip(scale.x(rows["start"]), body.left(), body.right())
+    rights = np.clip(scale.x(rows["end"]), body.left(), body.right())
+    next_lefts = np.append(lefts[1:], body.right())
+    rights = np.where(is_event, next_lefts, rights)
+    widths = np.array([painter.fontMetrics().horizontalAdvance(name) for name in (*names, "")])
+    needed_px = widths[rows["code"]] + 4 + np.where(is_event, _EVENT_MARK_PX, 0)
+    for index in np.flatnonzero(rights - lefts > needed_px):
+        code = rows["code"][index]
+        box = QRectF(lefts[index], body.top(), rights[index] - lefts[index], body.height())
+        if is_event[index]:
+            painter.setPen(style.colour(style.TEXT))
+            painter.drawText(box.adjusted(9, 0, 0, 0), Qt.AlignmentFlag.AlignVCenter, names[code])
+            continue
+        middle = box.center().x()
         half = widths[code] / 2
-        text = (scale.time(box.center().x() - half), scale.time(box.center().x() + half))
-        is_solid = not is_event[i] and spans.covers(reviewed, text)
+        under_the_text = (scale.time(middle - half), scale.time(middle + half))
+        is_solid = spans.covers(reviewed, under_the_text)
         painter.setPen(style.colour(style.ink_on(colours[code]) if is_solid else style.TEXT))
-        if is_event[i]:
-            painter.drawText(
-                box.adjusted(9, 0, 0, 0), Qt.AlignmentFlag.AlignVCenter, columns.names[code]
-            )
-        else:
-            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, columns.names[code])
-    hints = session.state.columns(track, "hints").touching(scale.view)
+        painter.drawText(box, Qt.AlignmentFlag.AlignCenter, names[code])
+
+
+def _paint_hints(
+    painter: QPainter, hints: np.ndarray, body: QRectF, scale: Scale, reviewed: list[spans.Span]
+) -> None:
+    """Outline the hints whose middle is not reviewed."""
     hints = hints[~spans.inside((hints["start"] + hints["end"]) / 2, reviewed)]
     painter.setPen(style.pen(style.DOUBT, dashed=True))
     painter.setBrush(Qt.BrushStyle.NoBrush)
@@ -165,7 +219,8 @@ def _paint_labels(
 
 
 def _paint_event(painter: QPainter, x: float, body: QRectF, colour: str, reviewed: bool) -> None:
-    middle, half = body.center().y(), body.height() / 2 - 1
+    middle = body.center().y()
+    half = body.height() / 2 - 1
     points = [(x, middle - half), (x + 5, middle), (x, middle + half), (x - 5, middle)]
     painter.setPen(style.pen(colour))
     painter.setBrush(style.colour(colour, 255 if reviewed else 50))
@@ -181,26 +236,45 @@ def paint_density(
     *,
     even: bool = False,
 ) -> None:
-    """Each pixel as bright as its share of the labels unless `even`; dimmer until reviewed."""
+    """Paint a track whose labels are too many to tell apart, as one row of pixels.
+
+    A pixel has the colour of the last label that starts by its end; phases all have the first's.
+    It is as bright as its share of the labels unless `even`, and dimmer until it is reviewed.
+    """
     columns = session.state.columns(track)
     edges = scale.time(scale.left + np.arange(int(scale.width) + 1))
-    counts = np.convolve(np.diff(np.searchsorted(columns.starts, edges)), np.ones(5) / 5, "same")
-    under = columns.rows[np.maximum(np.searchsorted(columns.starts, edges[1:]) - 1, 0)]
-    covered = (under["end"] >= edges[:-1]) & (under["start"] <= edges[1:])
-    palette = np.array([style.colour(c).getRgb() for c in _colours(session, track, columns)])
-    is_phase = session.schema.track(track).role == "phase"
-    pixels = palette[np.zeros_like(under["code"]) if is_phase else under["code"]].astype(np.uint8)
-    strength = 0.3 + 0.7 * np.minimum(1, counts / max(np.percentile(counts, 95), 0.2))
-    seen = spans.inside(edges[:-1], session.state.reviewed[track])
-    pixels[:, 3] = np.where(seen, 255, 120) * (1 if even else strength) * covered
+    started = np.searchsorted(columns.starts, edges)
+    latest = columns.rows[np.maximum(started[1:] - 1, 0)]
+    is_covered = (latest["end"] >= edges[:-1]) & (latest["start"] <= edges[1:])
+
+    colours = _colours(session, track, columns)
+    palette = np.array([style.colour(colour).getRgb() for colour in colours])
+    codes = latest["code"]
+    if session.schema.track(track).role == "phase":
+        codes = np.zeros_like(codes)
+    pixels = palette[codes].astype(np.uint8)
+
+    is_reviewed = spans.inside(edges[:-1], session.state.reviewed[track])
+    opacity = np.where(is_reviewed, 255, 120)
+    if not even:
+        opacity = opacity * _brightness(np.diff(started))
+    pixels[:, 3] = np.where(is_covered, opacity, 0)
     painter.drawImage(rect, QImage(pixels.data, len(pixels), 1, QImage.Format.Format_RGBA8888))
 
 
+def _brightness(labels_a_pixel: np.ndarray) -> np.ndarray:
+    """From 0.3 where no label starts to 1 where the smoothed count is among the top twentieth."""
+    counts = np.convolve(labels_a_pixel, np.ones(_SMOOTHING_PX) / _SMOOTHING_PX, "same")
+    full_count = max(np.percentile(counts, 95), 0.2)
+    return 0.3 + 0.7 * np.minimum(1, counts / full_count)
+
+
 def paint_doubts(painter: QPainter, scale: Scale, times: np.ndarray, top: float, size: int) -> None:
-    """A triangle pointing down at each doubtful place; one for those that fall together."""
+    """Paint a triangle at each doubtful place, and one for those that fall together."""
     painter.setPen(style.pen(style.BACKGROUND))
     painter.setBrush(style.colour(style.DOUBT))
     pixels = scale.x(times)
-    for x in pixels[np.unique(pixels // size, return_index=True)[1]].round().tolist():
+    _, first_of_each_group = np.unique(pixels // size, return_index=True)
+    for x in pixels[first_of_each_group].round().tolist():
         corners = [(x - 0.7 * size, top), (x + 0.7 * size, top), (x, top + size)]
         painter.drawPolygon(QPolygonF([QPointF(*corner) for corner in corners]))

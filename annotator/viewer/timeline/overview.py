@@ -36,11 +36,14 @@ class Overview(QWidget):
         self.update()
 
     def _draw_picture(self) -> QPixmap:
-        session, scale = self._session, self.scale
+        session = self._session
+        scale = self.scale
         picture = QPixmap(self.size() * self.devicePixelRatioF())
         picture.setDevicePixelRatio(self.devicePixelRatioF())
         picture.fill(style.colour(style.GUTTER))
-        tracks = [t for t in session.tracks() if session.schema.tracks[t].role == "activity"]
+        tracks = [
+            track for track in session.tracks() if session.schema.tracks[track].role == "activity"
+        ]
         doubts = session.state.doubt_times(reviewed_too=session.reviewed_doubts)
         share = recording_progress(session.project, session.state.row)["reviewed"]
         with QPainter(picture) as painter:
@@ -59,15 +62,18 @@ class Overview(QWidget):
         return picture
 
     def _paint_side(self, painter: QPainter, track: str, band: QRectF) -> None:
-        session, scale = self._session, self.scale
+        session = self._session
+        scale = self.scale
         if len(session.state.columns(track)):
             lanes.paint_density(painter, session, track, band, scale, even=True)
         tracks = session.schema.side_tracks(track)
-        reviewed = spans.intersect(*(session.state.reviewed[tracks[i]] for i in (0, -1)))
+        reviewed = spans.intersect(
+            session.state.reviewed[tracks[0]], session.state.reviewed[tracks[-1]]
+        )
         unseen = spans.union(span for name in tracks for span in session.state.unseen[name])
         line = QRectF(band.left(), band.bottom() + 1, band.width(), 2)
-        for own, colour in ((reviewed, style.REVIEWED), (unseen, style.UNSEEN)):
-            for box in lanes.boxes(scale, own, line):
+        for stretches, colour in ((reviewed, style.REVIEWED), (unseen, style.UNSEEN)):
+            for box in lanes.boxes(scale, stretches, line):
                 painter.fillRect(box, style.colour(colour))
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -75,7 +81,8 @@ class Overview(QWidget):
         if self._picture is None or self._picture.deviceIndependentSize().width() != self.width():
             self._picture = self._draw_picture()
         scale = self.scale
-        left, right = (scale.x(edge) for edge in self._session.view)
+        left = scale.x(self._session.view[0])
+        right = scale.x(self._session.view[1])
         with QPainter(self) as painter:
             painter.drawPixmap(0, 0, self._picture)
             painter.setPen(style.pen(style.CURSOR))

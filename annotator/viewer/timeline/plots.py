@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
@@ -22,14 +23,30 @@ _TICK_STEPS_S = (
 )
 _AXIS_PX = 40
 _HEAT_GAIN = 1.3
+_TIME_TICK_PX = 80
+_VALUE_TICK_PX = 22
+"""Ticks are at least this far apart."""
+_SAMPLES_A_PIXEL = 3
+"""With this many or more, a line is drawn as each pixel's extremes."""
+_AUTOMATIC_GAINS = (3, 2, 1.4)
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
+class _Points(NamedTuple):
+    """What a plot's lines go through. `joins_next` is False at a gap in the samples."""
+
+    x: np.ndarray
+    values: np.ndarray
+    joins_next: np.ndarray
+
+
 def paint_ruler(painter: QPainter, session: Session, scale: Scale) -> None:
-    """Times along the top."""
-    step = next((s for s in _TICK_STEPS_S if s / scale.seconds_a_pixel >= 80), _TICK_STEPS_S[-1])
+    """Paint the times along the top."""
+    wide_enough = (step for step in _TICK_STEPS_S if step / scale.seconds_a_pixel >= _TIME_TICK_PX)
+    step = next(wide_enough, _TICK_STEPS_S[-1])
     digits = max(0, -math.floor(math.log10(step)))
-    first, last = ((edge - session.origin_s) / step for edge in scale.view)
+    first = (scale.view[0] - session.origin_s) / step
+    last = (scale.view[1] - session.origin_s) / step
     for tick in range(math.ceil(first), math.floor(last) + 1):
         time_s = session.origin_s + tick * step
         x = round(scale.x(time_s))
@@ -39,7 +56,7 @@ def paint_ruler(painter: QPainter, session: Session, scale: Scale) -> None:
 
 
 def paint_videos(painter: QPainter, extents: dict[str, Span], scale: Scale) -> None:
-    """A band behind the ruler for the time that each video covers."""
+    """Paint a band behind the ruler for the time that each video covers."""
     for index, extent in enumerate(extents.values()):
         left, right = np.clip(scale.x(np.array(extent)), scale.left, scale.left + scale.width)
         height = (RULER_PX - 2) / len(extents)
@@ -61,11 +78,10 @@ def values_at(session: Session, trace: Trace, time_s: float) -> str:
     if not len(times) or np.abs(times - time_s).min() > reach:
         return session.clock(time_s)
     row = values[np.abs(times - time_s).argmin()]
-    named = (
-        {"total": np.nansum(row)}
-        if trace.form == "heat map"
-        else dict(zip(trace.lines, row, strict=True))
-    )
+    if trace.form == "heat map":
+        named = {"total": np.nansum(row)}
+    else:
+        named = dict(zip(trace.lines, row, strict=True))
     shown = [
         f"{name} {value:.4g}"
         for name, value in named.items()
@@ -78,9 +94,12 @@ def _limits(session: Session, trace: Trace, values: np.ndarray) -> Span:
     """The trace's range, narrowed by the person's gain, or in a few steps to suit the view."""
     low, high = trace.limits
     anchor = 0.0 if low < 0 < high else (low + high) / 2
-    least, most = (f.reduce(values, axis=None, initial=anchor) for f in (np.fmin, np.fmax))
-    used = max((least - anchor) / (low - anchor), (most - anchor) / (high - anchor))
-    gain = session.gains.get(trace.key) or next((g for g in (3, 2, 1.4) if g * used < 1), 1)
+    gain = session.gains.get(trace.key)
+    if not gain:
+        least = np.fmin.reduce(values, axis=None, initial=anchor)
+        most = np.fmax.reduce(values, axis=None, initial=anchor)
+        used_share = max((least - anchor) / (low - anchor), (most - anchor) / (high - anchor))
+        gain = next((step for step in _AUTOMATIC_GAINS if step * used_share < 1), 1)
     return anchor + (low - anchor) / gain, anchor + (high - anchor) / gain
 
 
@@ -91,46 +110,63 @@ def _columns(scale: Scale) -> np.ndarray:
 def paint_plot(
     painter: QPainter, session: Session, row: Row, scale: Scale, when_ready: Callable[[], None]
 ) -> None:
-    """A trace's lines: sample by sample when close, and as each pixel's extremes when far."""
-    trace, rect = row.trace, row.rect
+    """Paint a trace: sample by sample when close, and as each pixel's extremes when far."""
+    trace = row.trace
+    rect = row.rect
     assert trace is not None
-    close = bool(scale.seconds_a_pixel * trace.stream.rate_hz < 3)
-    if close and trace.form != "heat map":
-        times, values = trace.samples(scale.view)
-        x = np.clip(scale.x(times), -1e5, 1e5)
-        unbroken = np.append(np.diff(times) <= GAP_PERIODS / trace.stream.rate_hz, False)
+    is_close = bool(scale.seconds_a_pixel * trace.stream.rate_hz < _SAMPLES_A_PIXEL)
+    if is_close and trace.form != "heat map":
+        points = _sample_points(trace, scale)
     else:
         extremes = trace.envelope(scale.time(_columns(scale)), when_ready)
         if extremes is None:
             painter.setPen(style.colour(style.FAINT))
             painter.drawText(rect, Qt.AlignmentFlag.AlignCenter, "Summarising…")
-            return None
+            return
+        lows, highs = extremes
         if trace.form == "heat map":
-            return _paint_heat_map(painter, session, trace, rect, extremes[1].T[::-1])
-        values = np.stack(extremes, axis=1)
-        values[1::2] = values[1::2, ::-1]  # Up one column and down the next: half the ink.
-        values = values.reshape(-1, values.shape[2])
-        x, unbroken = np.repeat(_columns(scale)[:-1], 2), np.ones(len(values), dtype=bool)
-    low, high = _limits(session, trace, values)
+            _paint_heat_map(painter, session, trace, rect, highs.T[::-1])
+            return
+        points = _extreme_points(lows, highs, scale)
+    low, high = _limits(session, trace, points.values)
     painter.setClipping(False)
     _paint_axis(painter, rect, low, high)
     painter.setClipping(True)
-    painter.setRenderHint(QPainter.RenderHint.Antialiasing, close)
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing, is_close)
     painter.setBrush(Qt.BrushStyle.NoBrush)
     for index, name in enumerate(trace.lines):
-        if (trace.key, name) not in session.hidden_lines and len(x):
-            finite = np.isfinite(values[:, index])
-            height = np.clip(np.nan_to_num((values[:, index] - low) / (high - low)), -1, 2)
-            y, linked = (
-                rect.bottom() - height * rect.height(),
-                unbroken & finite & np.roll(finite, -1),
-            )
-            painter.setPen(style.pen(style.LINES[index % len(style.LINES)]))
-            links = "all" if linked[:-1].all() else linked  # The first is much the faster.
-            painter.drawPath(pg.arrayToQPath(x.astype(float), y.astype(float), links, False))
+        if (trace.key, name) not in session.hidden_lines and len(points.x):
+            _paint_line(painter, points, index, rect, (low, high))
     painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
     _paint_legend(painter, session, trace, rect)
-    return None
+
+
+def _sample_points(trace: Trace, scale: Scale) -> _Points:
+    times, values = trace.samples(scale.view)
+    x = np.clip(scale.x(times), -1e5, 1e5)
+    is_regular_step = np.diff(times) <= GAP_PERIODS / trace.stream.rate_hz
+    return _Points(x, values, np.append(is_regular_step, False))
+
+
+def _extreme_points(lows: np.ndarray, highs: np.ndarray, scale: Scale) -> _Points:
+    """Two points for each column of pixels, at its lowest and its highest value."""
+    values = np.stack((lows, highs), axis=1)
+    values[1::2] = values[1::2, ::-1]  # Up one column and down the next: half the ink.
+    values = values.reshape(-1, values.shape[2])
+    x = np.repeat(_columns(scale)[:-1], 2)
+    return _Points(x, values, np.ones(len(values), dtype=bool))
+
+
+def _paint_line(painter: QPainter, points: _Points, index: int, rect: QRectF, limits: Span) -> None:
+    low, high = limits
+    values = points.values[:, index]
+    share_of_height = np.clip(np.nan_to_num((values - low) / (high - low)), -1, 2)
+    y = rect.bottom() - share_of_height * rect.height()
+    finite = np.isfinite(values)
+    linked = points.joins_next & finite & np.roll(finite, -1)
+    links = "all" if linked[:-1].all() else linked  # The first is much the faster.
+    painter.setPen(style.pen(style.LINES[index % len(style.LINES)]))
+    painter.drawPath(pg.arrayToQPath(points.x.astype(float), y.astype(float), links, False))
 
 
 @cache
@@ -146,9 +182,8 @@ def _paint_heat_map(
     loads: np.ndarray,
 ) -> None:
     low, high = trace.limits
-    share = (
-        np.nan_to_num(loads - low) / (high - low) * session.gains.get(trace.key, 1.0) * _HEAT_GAIN
-    )
+    gain = session.gains.get(trace.key, 1.0)
+    share = np.nan_to_num(loads - low) / (high - low) * gain * _HEAT_GAIN
     pixels = _heat_colours()[np.clip(share * 255, 0, 255).astype(np.uint8)]
     pixels[np.isnan(loads), 3] = 0
     pixels = np.ascontiguousarray(pixels)
@@ -158,12 +193,15 @@ def _paint_heat_map(
 
 def _paint_legend(painter: QPainter, session: Session, trace: Trace, rect: QRectF) -> None:
     entries = [
-        (i, n) for i, n in enumerate(trace.lines) if (trace.key, n) not in session.hidden_lines
+        (index, name)
+        for index, name in enumerate(trace.lines)
+        if (trace.key, name) not in session.hidden_lines
     ]
     widths = [painter.fontMetrics().horizontalAdvance(name) + 8 for _, name in entries]
     if len(trace.lines) == 1 or sum(widths) > rect.width():
         return
-    x, height = rect.right() - sum(widths) - 2, painter.fontMetrics().height()
+    x = rect.right() - sum(widths) - 2
+    height = painter.fontMetrics().height()
     painter.fillRect(
         QRectF(x, rect.top() + 1, sum(widths), height), style.colour(style.BACKGROUND, 200)
     )
@@ -176,8 +214,10 @@ def _paint_legend(painter: QPainter, session: Session, trace: Trace, rect: QRect
 
 
 def paint_gutter(painter: QPainter, session: Session, row: Row) -> None:
-    """A row's name at its left; for a plot also what it shows, and the unit."""
-    trace, rect, metrics = row.trace, row.rect, painter.fontMetrics()
+    """Paint a row's name at its left; for a plot also what it shows, and the unit."""
+    trace = row.trace
+    rect = row.rect
+    metrics = painter.fontMetrics()
     if trace is None:
         box = QRectF(6, rect.top(), GUTTER_PX - 8, rect.height())
         name = f"  ↳ {session.comparison.title}" if row.compared else row.track
@@ -188,24 +228,28 @@ def paint_gutter(painter: QPainter, session: Session, row: Row) -> None:
     is_map = trace.form == "heat map"
     if is_map:
         brightest = trace.limits[1] / _HEAT_GAIN / session.gains.get(trace.key, 1.0)
-        lines = [trace.stream.name, f"up to {float(f'{brightest:.3g}'):g} {trace.unit}"]
+        rounded = float(f"{brightest:.3g}")
+        lines = [trace.stream.name, f"up to {rounded:g} {trace.unit}"]
     else:
         lines = [trace.stream.name, *textwrap.wrap(trace.title, 13), trace.unit]
-    fitting = max(1, int(rect.height() // (metrics.height() - 1)))
-    lines = lines if len(lines) <= fitting else [*lines[: fitting - 1], lines[-1]]
-    width = GUTTER_PX - 8 - (0 if is_map else _AXIS_PX - 8)
-    top = rect.center().y() - len(lines) * (metrics.height() - 1) / 2
+    line_px = metrics.height() - 1
+    fitting = max(1, int(rect.height() // line_px))
+    if len(lines) > fitting:
+        lines = [*lines[: fitting - 1], lines[-1]]
+    width = GUTTER_PX - 8 if is_map else GUTTER_PX - _AXIS_PX
+    top = rect.center().y() - len(lines) * line_px / 2
     for index, line in enumerate(lines):
         painter.setPen(style.colour(style.FAINT if index else style.TEXT))
-        box = QRectF(6, top + index * (metrics.height() - 1), width, metrics.height())
+        box = QRectF(6, top + index * line_px, width, metrics.height())
         text = metrics.elidedText(line, Qt.TextElideMode.ElideRight, width)
         painter.drawText(box, Qt.AlignmentFlag.AlignVCenter, text)
 
 
 def _paint_axis(painter: QPainter, rect: QRectF, low: float, high: float) -> None:
-    wanted = (high - low) * 22 / rect.height()
-    decade = 10.0 ** math.floor(math.log10(wanted))
-    step = next(decade * m for m in (1, 2, 5, 10) if decade * m >= wanted)
+    """Paint ticks at round values, a step of 1, 2 or 5 times a power of ten apart."""
+    least_step = (high - low) * _VALUE_TICK_PX / rect.height()
+    decade = 10.0 ** math.floor(math.log10(least_step))
+    step = next(decade * multiple for multiple in (1, 2, 5, 10) if decade * multiple >= least_step)
     for tick in range(math.ceil(low / step), math.floor(high / step) + 1):
         y = round(rect.bottom() - (tick * step - low) / (high - low) * rect.height())
         if rect.top() + 6 < y < rect.bottom() - 6:

@@ -18,7 +18,10 @@ from stridemark.datasets.spans import Span
 
 _GRAB_PX = 5
 _DRAG_AFTER_PX = 3
-_SHIFT, _CONTROL = Qt.KeyboardModifier.ShiftModifier, Qt.KeyboardModifier.ControlModifier
+_SHIFT = Qt.KeyboardModifier.ShiftModifier
+_CONTROL = Qt.KeyboardModifier.ControlModifier
+_NOTCH = 120
+"""What Qt reports for one notch of the wheel."""
 Gesture = Literal["scrub", "pan", "stretch", "edge", "labels"]
 
 
@@ -26,7 +29,9 @@ class Pointer:
     """Turns presses and drags into edits. While a drag lasts, its public fields preview it."""
 
     def __init__(self, session: Session, editing: Editing, widget: QWidget) -> None:
-        self._session, self._editing, self._widget = session, editing, widget
+        self._session = session
+        self._editing = editing
+        self._widget = widget
         self._gesture: Gesture | None = None
         self._row: Row | None = None
         self._from_x = self._from_s = 0.0
@@ -39,7 +44,8 @@ class Pointer:
         self.stretch: Span | None = None
         self.edge_s: float | None = None
         self.shift_s = 0.0
-        self._session.dragging = self._has_moved = False
+        self._session.dragging = False
+        self._has_moved = False
 
     def _cancel(self) -> None:
         """A key that changes the selection in mid-drag, such as Escape, ends the drag."""
@@ -62,7 +68,8 @@ class Pointer:
 
     def aim(self, row: Row | None, time_s: float, scale: Scale) -> None:
         """Select what is under the pointer, unless it is in the selection."""
-        session, label = self._session, self._label_at(row, time_s, scale)
+        session = self._session
+        label = self._label_at(row, time_s, scale)
         in_range = session.range and session.range[0] <= time_s <= session.range[1]
         if row and not in_range and not (label and label in session.selection):
             session.select([label] if label else [], lane=row.track)
@@ -70,7 +77,8 @@ class Pointer:
 
     def press(self, event: QMouseEvent, row: Row | None, scale: Scale) -> None:
         """Decide what a drag from here would be."""
-        session, x = self._session, event.position().x()
+        session = self._session
+        x = event.position().x()
         if event.button() != Qt.MouseButton.LeftButton:
             return
         if x < GUTTER_PX:
@@ -78,12 +86,14 @@ class Pointer:
             return
         time_s = scale.time(x)
         gesture: Gesture = "stretch"
-        edge, label = self._edge_near(row, time_s, scale), self._label_at(row, time_s, scale)
+        edge = self._edge_near(row, time_s, scale)
+        label = self._label_at(row, time_s, scale)
         if row is None:
             gesture = "scrub"
             session.set_cursor(time_s)
         elif edge is not None and not event.modifiers() & _CONTROL:
-            gesture, time_s = "edge", edge
+            gesture = "edge"
+            time_s = edge
             session.select(lane=row.track, edge=edge)
             stored = session.project.stored_labels(session.recording.name)
             self._limits = boundaries.limits(stored, row.track, edge)
@@ -93,18 +103,23 @@ class Pointer:
             gesture = "labels"
             if label not in session.selection:
                 session.select([label], lane=row.track)
-        self._gesture, self._row, self._from_x, self._from_s = gesture, row, x, time_s
+        self._gesture = gesture
+        self._row = row
+        self._from_x = x
+        self._from_s = time_s
         session.dragging = True
 
     def move(self, event: QMouseEvent, row: Row | None, scale: Scale) -> None:
         """Preview the drag."""
-        session, x = self._session, event.position().x()
+        session = self._session
+        x = event.position().x()
         if self._gesture is None:
             on_edge = x >= GUTTER_PX and self._edge_near(row, scale.time(x), scale) is not None
             shape = Qt.CursorShape.SplitHCursor if on_edge else Qt.CursorShape.ArrowCursor
             self._widget.setCursor(shape)
             return
-        self._has_moved |= abs(x - self._from_x) >= _DRAG_AFTER_PX
+        if abs(x - self._from_x) >= _DRAG_AFTER_PX:
+            self._has_moved = True
         if not self._has_moved:
             return
         time_s = round(float(np.clip(scale.time(x), *session.span)), 4)
@@ -119,13 +134,19 @@ class Pointer:
             if event.modifiers() & _SHIFT:
                 with suppress(StridemarkError):
                     time_s = self._editing.snapped(time_s, session.snap_target)
-            time_s = self.edge_s = float(np.clip(time_s, *self._limits))
+            time_s = float(np.clip(time_s, *self._limits))
+            self.edge_s = time_s
         session.set_cursor(time_s, reveal=False)
 
     def release(self, event: QMouseEvent, scale: Scale) -> None:
         """Store the drag, or take it as a click."""
-        session, gesture, row = self._session, self._gesture, self._row
-        dragged, stretch, edge, shift = self._has_moved, self.stretch, self.edge_s, self.shift_s
+        session = self._session
+        gesture = self._gesture
+        row = self._row
+        dragged = self._has_moved
+        stretch = self.stretch
+        edge = self.edge_s
+        shift = self.shift_s
         self._cancel()
         self._widget.update()
         if gesture is None or row is None:
@@ -143,20 +164,35 @@ class Pointer:
                     self._editing.fill_if_empty()
 
     def _click(self, event: QMouseEvent, row: Row, gesture: Gesture, scale: Scale) -> None:
-        session, label = self._session, self._label_at(row, self._from_s, scale)
+        session = self._session
+        label = self._label_at(row, self._from_s, scale)
         session.set_cursor(label.start_s if label and label.is_event else self._from_s)
         if gesture == "edge":
             return
-        chosen = [label] if label else []
-        if label and event.modifiers() & _CONTROL:
-            others = [other for other in session.selection if other != label]
-            chosen = others if label in session.selection else [*others, label]
-        elif label and event.modifiers() & _SHIFT:
-            own = [other.span for other in session.selection if other.track == row.track]
-            start, end = spans.hull([label.span, *own])
-            between = session.labels_in(row.track, (start, end))
-            chosen = list({x.id: x for x in [*session.selection, *between, label]}.values())
-        session.select(chosen, lane=row.track)
+        if label is None:
+            selection = []
+        elif event.modifiers() & _CONTROL:
+            selection = self._toggled(label)
+        elif event.modifiers() & _SHIFT:
+            selection = self._extended_to(label, row.track)
+        else:
+            selection = [label]
+        session.select(selection, lane=row.track)
+
+    def _toggled(self, clicked: Label) -> list[Label]:
+        """The selection without a label that it has, or with one that it lacks."""
+        selection = self._session.selection
+        if clicked in selection:
+            return [label for label in selection if label != clicked]
+        return [*selection, clicked]
+
+    def _extended_to(self, clicked: Label, track: str) -> list[Label]:
+        """The selection, a label, and all that lies between them on its track."""
+        session = self._session
+        selected = [label.span for label in session.selection if label.track == track]
+        between = session.labels_in(track, spans.hull([clicked.span, *selected]))
+        by_id = {label.id: label for label in [*session.selection, *between, clicked]}
+        return list(by_id.values())
 
     def double_click(self, event: QMouseEvent, row: Row | None, scale: Scale) -> None:
         """Add an event on a lane of events; elsewhere it is one more press."""
@@ -171,12 +207,14 @@ class Pointer:
 
     def wheel(self, event: QWheelEvent, row: Row | None, scale: Scale) -> None:
         """Zoom about the pointer; pan with Shift or sideways; scale a plot with Ctrl."""
-        session, across, up = self._session, event.angleDelta().x(), event.angleDelta().y()
+        session = self._session
+        across = event.angleDelta().x()
+        up = event.angleDelta().y()
         if event.modifiers() & _CONTROL and row and row.trace:
-            gain = session.gains.get(row.trace.key, 1.0) * 1.2 ** (up / 120)
+            gain = session.gains.get(row.trace.key, 1.0) * 1.2 ** (up / _NOTCH)
             session.gains[row.trace.key] = float(np.clip(gain, 0.05, 200))
             session.view_changed.emit()
         elif event.modifiers() & _SHIFT or abs(across) > abs(up):
-            session.pan(-(across or up) / 1200)
+            session.pan(-(across or up) / (10 * _NOTCH))
         else:
-            session.zoom(0.8 ** (up / 120), scale.time(event.position().x()))
+            session.zoom(0.8 ** (up / _NOTCH), scale.time(event.position().x()))

@@ -1,7 +1,7 @@
 """Where each lane and plot lies on the timeline, and how time maps to pixels."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from PySide6.QtCore import QRectF
 
@@ -25,11 +25,11 @@ class Scale:
     width: float
 
     def x(self, time_s: Any) -> Any:
-        """Where a time is."""
+        """The pixel at which a time lies."""
         return self.left + (time_s - self.view[0]) / self.seconds_a_pixel
 
     def time(self, x: Any) -> Any:
-        """What time it is there."""
+        """The time at a pixel."""
         return self.view[0] + (x - self.left) * self.seconds_a_pixel
 
     @property
@@ -56,33 +56,58 @@ def _is_shown_enlarged(session: Session, trace: Trace) -> bool:
     return is_motion or session.is_shown(trace)
 
 
-def _entries(session: Session) -> list[tuple[str, str, Trace | None]]:
-    """(side, track, trace) from top to bottom: each side's lanes above its plots."""
+class _Entry(NamedTuple):
+    """A row that has no place yet. See `Row` for its fields."""
+
+    side: str
+    track: str
+    trace: Trace | None = None
+    compared: bool = False
+
+
+def _gyroscope_first(traces: list[Trace]) -> list[Trace]:
+    return sorted(traces, key=lambda trace: trace.quantity != "angular_velocity")
+
+
+def _lanes_and_traces(session: Session) -> tuple[list[str], list[Trace]]:
+    """What the timeline shows: for an enlarged tile, as a strip under the cycles, or as usual."""
     lanes = session.lanes()
-    traces = sorted(
-        filter(session.is_shown, session.traces), key=lambda t: t.quantity != "angular_velocity"
-    )
     if session.enlarged:
         lanes = [track for track in lanes if session.schema.track(track).role != "task"]
         traces = [trace for trace in session.traces if _is_shown_enlarged(session, trace)]
-        traces.sort(key=lambda trace: trace.quantity != "angular_velocity")
     elif session.in_cycles and session.lane:
         lanes = [track for track in lanes if track in session.schema.side_tracks(session.lane)]
         traces = session.side_traces(session.side)[:1]
-    entries: list[tuple[str, str, Trace | None]] = []
-    for side in sorted({*map(session.side_of, lanes), *(trace.stream.side for trace in traces)}):
-        own = [track for track in lanes if session.side_of(track) == side]
-        roles = {session.schema.tracks[t].role: t for t in own if len(session.state.columns(t))}
-        empty_phase = session.schema.track_for("phase", side)
-        tinted = (
-            roles.get("phase")
-            or roles.get("activity")
-            or (empty_phase if empty_phase in own else "")
-        )
-        for track in own:
-            compared = (session.recording.name, track) in session.comparison.lanes
-            entries += [(side, track, None)] * (1 + compared)
-        entries += [(side, tinted or "", trace) for trace in traces if trace.stream.side == side]
+    else:
+        traces = [trace for trace in session.traces if session.is_shown(trace)]
+    return lanes, _gyroscope_first(traces)
+
+
+def _tinted_track(session: Session, side: str, side_lanes: list[str]) -> str:
+    """The track behind a side's plots: its phases, or its activities if only those have labels."""
+    labelled = [track for track in side_lanes if len(session.state.columns(track))]
+    by_role = {session.schema.tracks[track].role: track for track in labelled}
+    if "phase" in by_role:
+        return by_role["phase"]
+    if "activity" in by_role:
+        return by_role["activity"]
+    empty_phase = session.schema.track_for("phase", side)
+    return empty_phase if empty_phase and empty_phase in side_lanes else ""
+
+
+def _entries(session: Session) -> list[_Entry]:
+    """The rows from top to bottom: each side's lanes above its plots."""
+    lanes, traces = _lanes_and_traces(session)
+    sides = {session.side_of(track) for track in lanes} | {trace.stream.side for trace in traces}
+    entries = []
+    for side in sorted(sides):
+        side_lanes = [track for track in lanes if session.side_of(track) == side]
+        for track in side_lanes:
+            entries.append(_Entry(side, track))
+            if (session.recording.name, track) in session.comparison.lanes:
+                entries.append(_Entry(side, track, compared=True))
+        tinted = _tinted_track(session, side, side_lanes)
+        entries += [_Entry(side, tinted, trace) for trace in traces if trace.stream.side == side]
     return entries
 
 
@@ -90,31 +115,36 @@ def _weight(trace: Trace) -> float:
     return 0.55 if trace.form == "heat map" else 1.0
 
 
-def _fixed_px(entries: list[tuple[str, str, Trace | None]]) -> int:
-    lanes = sum(trace is None for _, _, trace in entries)
-    return RULER_PX + lanes * _LANE_PX + _SIDE_GAP_PX * len({side for side, _, _ in entries})
+def _total_weight(entries: list[_Entry]) -> float:
+    return sum(_weight(entry.trace) for entry in entries if entry.trace)
+
+
+def _fixed_px(entries: list[_Entry]) -> int:
+    """The height of all but the plots."""
+    lanes = [entry for entry in entries if entry.trace is None]
+    sides = {entry.side for entry in entries}
+    return RULER_PX + len(lanes) * _LANE_PX + len(sides) * _SIDE_GAP_PX
 
 
 def least_height(session: Session) -> int:
     """The height below which the timeline scrolls."""
     entries = _entries(session)
-    plots = sum(_weight(trace) for _, _, trace in entries if trace)
-    return _fixed_px(entries) + round(plots * _SHORTEST_PLOT_PX)
+    return _fixed_px(entries) + round(_total_weight(entries) * _SHORTEST_PLOT_PX)
 
 
 def lay_out(session: Session, width: int, height: int) -> list[Row]:
     """The rows, with the plots sharing the height that the lanes leave."""
     entries = _entries(session)
-    weights = sum(_weight(trace) for _, _, trace in entries if trace)
-    unit = max(_SHORTEST_PLOT_PX, (height - _fixed_px(entries)) / (weights or 1))
-    rows: list[Row] = []
-    top, last_side = RULER_PX, entries[0][0] if entries else ""
-    for side, track, trace in entries:
-        top += _SIDE_GAP_PX * (side != last_side)
-        size = int(unit * _weight(trace)) if trace else _LANE_PX
-        again = bool(rows) and not trace and (rows[-1].track, rows[-1].trace) == (track, None)
-        rows.append(
-            Row(QRectF(GUTTER_PX, top, max(1, width - GUTTER_PX), size), track, trace, again)
-        )
-        top, last_side = top + size, side
+    free_px = height - _fixed_px(entries)
+    plot_px = max(_SHORTEST_PLOT_PX, free_px / (_total_weight(entries) or 1))
+    row_width = max(1, width - GUTTER_PX)
+    rows = []
+    top = RULER_PX
+    for index, entry in enumerate(entries):
+        if index > 0 and entry.side != entries[index - 1].side:
+            top += _SIDE_GAP_PX
+        row_height = int(plot_px * _weight(entry.trace)) if entry.trace else _LANE_PX
+        rect = QRectF(GUTTER_PX, top, row_width, row_height)
+        rows.append(Row(rect, entry.track, entry.trace, entry.compared))
+        top += row_height
     return rows

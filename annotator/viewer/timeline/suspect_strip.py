@@ -45,7 +45,7 @@ class SuspectStrip(QFrame):
         self._timer.start(0)
 
     def stop(self) -> None:
-        """Before the project is closed."""
+        """Stop looking, before the project is closed."""
         self._timer.stop()
 
     def _look(self) -> None:
@@ -56,13 +56,16 @@ class SuspectStrip(QFrame):
         with self._session.guarded():
             self._stretches = suspect_stretches(self._session.project)
         self.text.setText(self._wording())
-        self.button.setText("Next suspect" if self._visited and self._stretches[1:] else "Show me")
+        has_a_next = self._visited is not None and len(self._stretches) > 1
+        self.button.setText("Next suspect" if has_a_next else "Show me")
         self.setVisible(bool(self._stretches))
 
     def _wording(self) -> str:
         name = self._session.recording.name
         here = [stretch for stretch in self._stretches if stretch.recording == name]
-        others = dict.fromkeys(x.recording for x in self._stretches if x.recording != name)
+        others = dict.fromkeys(
+            stretch.recording for stretch in self._stretches if stretch.recording != name
+        )
         if not here:
             return f"Suspect, so not to be accepted unseen: {listing(others, 6)}."
         reasons = "\n".join(map(for_the_window, suspect_lines(as_suspects(here), _MOST_REASONS)))
@@ -76,7 +79,11 @@ class SuspectStrip(QFrame):
         if self._visited in stretches:
             following = stretches[(stretches.index(self._visited) + 1) % len(stretches)]
         else:
-            here = (x for x in stretches if x.recording == self._session.recording.name)
+            here = (
+                stretch
+                for stretch in stretches
+                if stretch.recording == self._session.recording.name
+            )
             following = next(here, stretches[0])
         self._visited = following
         with self._session.guarded():

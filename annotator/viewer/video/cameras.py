@@ -17,6 +17,7 @@ from stridemark.datasets.store.signals import streams
 
 _HEIGHT = 720
 """Cameras are scaled to this height in napari's world, and stand side by side."""
+_GAP = 12
 
 
 class Camera(QObject):
@@ -56,7 +57,8 @@ class Camera(QObject):
 
     def frame_times(self) -> np.ndarray:
         """Each frame's start on the recording's clock."""
-        return self.video.clock.to_recording(self.reader.times if self.reader else np.empty(0))
+        video_times = self.reader.times if self.reader else np.empty(0)
+        return self.video.clock.to_recording(video_times)
 
     def _serve(self) -> None:
         try:
@@ -72,7 +74,8 @@ class Camera(QObject):
             if index != served:
                 served = index
                 try:
-                    self.ready.emit(self, (index, blank if index is None else reader.frame(index)))
+                    pixels = blank if index is None else reader.frame(index)
+                    self.ready.emit(self, (index, pixels))
                 except StridemarkError as error:
                     self.ready.emit(self, (None, blank))
                     self.failed.emit(self, str(error))
@@ -81,7 +84,8 @@ class Camera(QObject):
     def _take(self) -> float | None:
         with self._wake:
             self._wake.wait_for(lambda: self._closed or self._wanted is not None)
-            wanted, self._wanted = self._wanted, None
+            wanted = self._wanted
+            self._wanted = None
             return None if self._closed else wanted
 
 
@@ -97,7 +101,8 @@ class Cameras(QObject):
 
     def __init__(self, session: Session, viewer: Any) -> None:
         super().__init__()
-        self._session, self._viewer = session, viewer
+        self._session = session
+        self._viewer = viewer
         self.cameras: list[Camera] = []
         self._steering = False
         session.opened.connect(self.load)
@@ -142,7 +147,8 @@ class Cameras(QObject):
         session.open(session.recording.name)
 
     def _clear(self, *, wait: bool) -> None:
-        cameras, self.cameras = self.cameras, []
+        cameras = self.cameras
+        self.cameras = []
         for camera in cameras:
             camera.close(wait=wait)
         remove_layers(self._viewer, [camera.layer for camera in cameras])
@@ -175,24 +181,26 @@ class Cameras(QObject):
 
     def _explain_the_dark(self) -> None:
         """Say over the picture which cameras were not running at the cursor's time."""
-        dark = [x.video.name for x in self.cameras if x.layer is not None and x.index is None]
+        dark = [
+            camera.video.name
+            for camera in self.cameras
+            if camera.layer is not None and camera.index is None
+        ]
         whose = f" from {listing(dark)}" if len(dark) < len(self.cameras) else ""
         show_over_the_video(self._viewer, f"No video{whose} at this time" if dark else "")
 
     def _present(self, camera: Camera) -> None:
         dims = self._viewer.dims
-        if (
-            camera is self.lead
-            and camera.index is not None
-            and dims.current_step[0] != camera.index
-        ):
+        moves_the_slider = camera is self.lead and camera.index is not None
+        if moves_the_slider and dims.current_step[0] != camera.index:
             dims.set_current_step(0, camera.index)  # Which also redraws every layer.
         else:
             camera.layer.refresh(thumbnail=False, extent=False, highlight=False)
 
     def _arrange(self) -> None:
         working = [camera for camera in self.cameras if camera.pixels.size]
-        steps, left = len(working[0].frame_times()), 0.0
+        steps = len(working[0].frame_times())
+        left = 0.0
         for camera in working:
             height, width, _ = camera.pixels.shape
             data = np.broadcast_to(camera.pixels, (steps, *camera.pixels.shape))
@@ -206,13 +214,14 @@ class Cameras(QObject):
                 camera.layer.data = data
             camera.layer.scale = (1, _HEIGHT / height, _HEIGHT / height)
             camera.layer.translate = (0, 0, left)
-            left += width * _HEIGHT / height + 12
+            left += width * _HEIGHT / height + _GAP
         self._viewer.dims.set_axis_label(0, "frame")
         self.changed.emit()
 
     def _follow_slider(self, _: object) -> None:
         lead = self.lead
         if lead and not self._steering and self._viewer.dims.ndim == 3:
-            times, step = lead.frame_times(), self._viewer.dims.current_step[0]
+            times = lead.frame_times()
+            step = self._viewer.dims.current_step[0]
             if step != lead.index and 0 <= step < len(times):
                 self._session.set_cursor(times[step])

@@ -22,7 +22,8 @@ class Playback(QObject):
 
     def __init__(self, session: Session, cameras: Cameras) -> None:
         super().__init__()
-        self._session, self._cameras = session, cameras
+        self._session = session
+        self._cameras = cameras
         self.speed = 1.0
         self.loop: Span | None = None
         self._ticked = 0.0
@@ -38,13 +39,14 @@ class Playback(QObject):
     def toggle(self) -> None:
         """Play or pause."""
         if self.playing:
-            return self.pause()
+            self.pause()
+            return
         session = self._session
         if session.cursor >= session.span[1]:
             session.set_cursor(session.span[0])
         self._ticked = time.monotonic()
         self._timer.start()
-        return self.changed.emit()
+        self.changed.emit()
 
     def pause(self) -> None:
         """Stop, and end any loop."""
@@ -54,14 +56,21 @@ class Playback(QObject):
 
     def toggle_loop(self) -> None:
         """Play the selection, or else the view, over and over."""
-        session, was_looping = self._session, self.loop is not None
+        session = self._session
+        was_looping = self.loop is not None
         self.pause()
         if was_looping:
             return
-        chosen = [label.span for label in session.selection] or [session.range or session.view]
-        start, end = spans.hull(chosen) if session.edge is None else (session.edge, session.edge)
-        pad = _AROUND_A_POINT_S * (start == end)
-        self.loop = (max(start - pad, session.span[0]), min(end + pad, session.span[1]))
+        if session.edge is not None:
+            start = end = session.edge
+        elif session.selection:
+            start, end = spans.hull(label.span for label in session.selection)
+        else:
+            start, end = session.range or session.view
+        if start == end:
+            start -= _AROUND_A_POINT_S
+            end += _AROUND_A_POINT_S
+        self.loop = (max(start, session.span[0]), min(end, session.span[1]))
         session.set_cursor(self.loop[0])
         self.toggle()
 
@@ -76,26 +85,27 @@ class Playback(QObject):
 
     def step(self, direction: int) -> None:
         """Go to the next or previous video frame; outside any video, by one sample."""
-        session, lead = self._session, self._cameras.lead
+        session = self._session
+        lead = self._cameras.lead
         self.pause()
         times = lead.frame_times() if lead else np.empty(0)
         index = int(np.searchsorted(times, session.cursor + EPSILON_S, side="right")) - 1
-        if (
-            0 <= index + direction < len(times)
-            and times[0] - 0.1 < session.cursor < times[-1] + 0.1
-        ):
+        has_that_frame = 0 <= index + direction < len(times)
+        if has_that_frame and times[0] - 0.1 < session.cursor < times[-1] + 0.1:
             session.set_cursor(times[index + direction])
         else:
             session.set_cursor(round(session.cursor + direction * session.sample_s, 6))
 
     def _tick(self) -> None:
-        session, now = self._session, time.monotonic()
-        time_s, self._ticked = session.cursor + (now - self._ticked) * self.speed, now
+        session = self._session
+        now = time.monotonic()
+        time_s = session.cursor + (now - self._ticked) * self.speed
+        self._ticked = now
         if self.loop:
             time_s = self.loop[0] + (time_s - self.loop[0]) % (self.loop[1] - self.loop[0])
         elif time_s >= session.span[1]:
             self.pause()
         if not session.view[0] <= time_s <= session.view[1] and not session.dragging:
-            width = session.view[1] - session.view[0]
+            width = session.view_s
             session.set_view(time_s - 0.05 * width, time_s + 0.95 * width)
         session.set_cursor(time_s, reveal=False)

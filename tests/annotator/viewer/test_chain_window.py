@@ -19,7 +19,7 @@ def ui(qapp, tmp_path):
     project_with(tmp_path / "p", *(simulate_subject(n, protocol=protocol) for n in (1, 2))).close()
     with window(tmp_path / "p") as driver:
         driver.keys("Ctrl+G")
-        QTest.qWaitForWindowExposed(driver.bench.chains)
+        QTest.qWaitForWindowExposed(driver.bench.dialogs.chains)
         yield driver
 
 
@@ -49,7 +49,11 @@ def wire(editor, source, target):
 
 
 def test_a_chain_is_edited_with_the_mouse_and_saved_as_the_same_toml(ui, tmp_path):
-    chains, editor, path = ui.bench.chains, ui.bench.chains.editor, tmp_path / "mine.toml"
+    chains, editor, path = (
+        ui.bench.dialogs.chains,
+        ui.bench.dialogs.chains.editor,
+        tmp_path / "mine.toml",
+    )
     path.write_text(Chain.load("hip-rehab").toml().replace("order = 1", "order = 1  # gentle"))
     chains.load(path)
     assert editor.chain() == Chain.load(path)
@@ -84,7 +88,7 @@ def test_a_chain_is_edited_with_the_mouse_and_saved_as_the_same_toml(ui, tmp_pat
 
 @pytest.mark.parametrize("in_sequence", [False, True])
 def test_a_click_on_an_outlier_goes_there(ui, in_sequence):
-    chains, view = ui.bench.chains, ui.bench.chains.segments
+    chains, view = ui.bench.dialogs.chains, ui.bench.dialogs.chains.segments
     chains.tabs.setCurrentWidget(view)
     view.source.setCurrentText("Each label of phase")
     view.form.setCurrentIndex(in_sequence)
@@ -107,7 +111,7 @@ def test_a_click_on_an_outlier_goes_there(ui, in_sequence):
 
 
 def test_predictions_appear_as_a_lane_and_a_cell_steps_through_its_cases(ui):
-    chains, view = ui.bench.chains, ui.bench.chains.assessment
+    chains, view = ui.bench.dialogs.chains, ui.bench.dialogs.chains.assessment
     before = ui.labels("left.activity")
     chains.tabs.setCurrentWidget(view)
     press(chains, view.run)

@@ -195,7 +195,7 @@ def test_reopening_returns_to_the_same_place_and_help_shows_the_manual(qtbot, ha
 
 def test_the_chain_editor_undoes_and_asks_before_quitting(ui):
     ui.keys("Ctrl+G")
-    editor = ui.bench.chains.editor
+    editor = ui.bench.dialogs.chains.editor
     before = editor.chain().nodes
     editor.add("low_pass")
     assert "not saved" in ui.answer(ui.window.close, yes=False) and ui.bench.is_open

@@ -139,7 +139,7 @@ def test_a_project_is_started_from_a_csv_and_a_video(open_window, tmp_path):
 def test_an_import_says_what_became_of_the_labels(open_window, project, walk_study):
     (walk_study / "labels" / "nobody.tsv").write_text("onset\tduration\tlabel\n")
     ui = open_window(project.path)
-    ui.bench.add_recordings()
+    ui.bench.dialogs.add_recordings()
     dialog = QApplication.activeModalWidget()
     dialog.add([walk_study])
     dialog.ok_button.click()
