@@ -30,14 +30,16 @@ def _constraints(motion: Motion, hierarchy: Hierarchy) -> tuple[np.ndarray, np.n
         if allowed.any():
             rows[grid.frames(span)] = table.setdefault(tuple(allowed.tolist()), len(table))
 
-    activities, phases = map(np.array, zip(*hierarchy.units, strict=True))
+    activities = np.array([activity for activity, _ in hierarchy.units])
+    phases = np.array([phase for _, phase in hierarchy.units])
     for task in limb.task_ranges:
         put(task.span, hierarchy.allowed(limb, task.name))
     for activity in limb.ranges("activity"):
         put(activity.span, activities == activity.name)
     for phase in limb.ranges("phase"):
         middle = min(grid.frame((phase.start_s + phase.end_s) / 2), len(rows) - 1)
-        put(phase.span, np.array(list(table)[rows[middle]]) & (phases == phase.name))
+        allowed_so_far = np.array(list(table)[rows[middle]])
+        put(phase.span, allowed_so_far & (phases == phase.name))
     return np.array(list(table)), rows
 
 
@@ -57,15 +59,15 @@ def decode(
             frames = slice(start, min(start + FRAMES_AT_ONCE, last))
             yield score(frames) + penalties[rows[frames]]
 
-    grid, segments = motion.grid, []
+    grid = motion.grid
+    unit_of_state = unit_of_column[graph.emissions].astype(np.int16)
+    segments = []
     for first, last in spans.runs(motion.valid):
-        units = unit_of_column[graph.emissions].astype(np.int16)[
-            viterbi(graph, blocks(first, last))
-        ]
-        cuts = [0, *(np.flatnonzero(np.diff(units)) + 1).tolist(), len(units)]
-        run = [
-            Segment(grid.time(first + a), grid.time(first + b), *hierarchy.units[units[a]])
-            for a, b in pairwise(cuts)
-        ]
+        units = unit_of_state[viterbi(graph, blocks(first, last))]
+        changes = (np.flatnonzero(np.diff(units)) + 1).tolist()
+        run = []
+        for start, end in pairwise([0, *changes, len(units)]):
+            activity, phase = hierarchy.units[units[start]]
+            run.append(Segment(grid.time(first + start), grid.time(first + end), activity, phase))
         segments += apply_rules(run, motion.limb.schema)
     return segments

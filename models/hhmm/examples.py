@@ -14,9 +14,11 @@ from stridemark.models.rules import Segment
 def usable_segments(motion: Motion, shortest: int) -> Iterator[tuple[Segment, slice]]:
     """Reviewed segments with their frames: phases with no gap, and activities between gaps."""
     for segment in reviewed_segments(motion.limb):
-        frames = motion.grid.frames((segment.start_s, segment.end_s))
+        frames = motion.grid.frames(segment.span)
         valid = motion.valid[frames]
-        for first, last in spans.runs(valid) if not segment.phase or valid.all() else []:
+        if segment.phase and not valid.all():
+            continue
+        for first, last in spans.runs(valid):
             if last - first >= shortest:
                 yield segment, slice(frames.start + first, frames.start + last)
 

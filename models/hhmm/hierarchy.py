@@ -41,7 +41,9 @@ class Hierarchy:
         mask = np.array([activity in listed for activity, _ in self.units])
         moving = [activity != limb.schema.rest_activity for activity, _ in self.units]
         only_rest = set(listed) == {limb.schema.rest_activity}
-        return mask if (mask & moving).any() or (only_rest and mask.any()) else ~np.zeros_like(mask)
+        if (mask & moving).any() or (only_rest and mask.any()):
+            return mask
+        return np.ones_like(mask)
 
     def flatten(self, stay: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
         """The `[from, to]` matrix of left-right chains, one for each unit, joined by `follows`."""
@@ -52,10 +54,11 @@ class Hierarchy:
         return matrix
 
     def renamed(self, now: Callable[[str, str], str]) -> "Hierarchy":
-        """With the names that `now` gives for a role and a name. Two units may then be alike."""
+        """A copy with the names that `now` gives for a role and a name. Units may become alike."""
         seen: dict[str, list[str]] = {}
         for task, activities in self.seen_in_task.items():
-            seen.setdefault(now("task", task), []).extend(now("activity", a) for a in activities)
+            names = [now("activity", activity) for activity in activities]
+            seen.setdefault(now("task", task), []).extend(names)
         units = [(now("activity", activity), now("phase", phase)) for activity, phase in self.units]
         return Hierarchy(units, self.follows, seen)
 
@@ -83,10 +86,10 @@ class TransitionCounts:
     def add(self, limb: Limb, segments: Sequence[Segment]) -> None:
         """Count one limb's segments, which are in order of time."""
         self._bout_phase = limb.schema.bout_phase
-        self._units |= {(s.activity, s.phase) for s in segments}
-        for a, b in pairwise(segments):
-            if abs(b.start_s - a.end_s) <= EPSILON_S:
-                self._pairs[(a.activity, a.phase), (b.activity, b.phase)] += 1
+        self._units |= {segment.unit for segment in segments}
+        for before, after in pairwise(segments):
+            if abs(after.start_s - before.end_s) <= EPSILON_S:
+                self._pairs[before.unit, after.unit] += 1
         for segment in segments:
             if task := limb.task_at((segment.start_s + segment.end_s) / 2):
                 self._tasks.setdefault(task, set()).add(segment.activity)
@@ -94,7 +97,9 @@ class TransitionCounts:
     def hierarchy(self) -> Hierarchy:
         """An activity with phases anywhere is modelled by them; its bare stretches are left out."""
         phased = {activity for activity, phase in self._units if phase}
-        units = sorted(unit for unit in self._units if unit[1] or unit[0] not in phased)
+        units = sorted(
+            (activity, phase) for activity, phase in self._units if phase or activity not in phased
+        )
         if not units:
             raise StridemarkError(
                 "The reviewed spans hold no activities or phases over usable signal, so there is "
@@ -105,19 +110,29 @@ class TransitionCounts:
 
 
 def _follows(units: list[Unit], pairs: Counter[tuple[Unit, Unit]], bout_phase: str) -> np.ndarray:
-    """Counts, plus a little for each change of activity that keeps a known order of phases."""
-    counts = np.array([[pairs[a, b] for b in units] for a in units], dtype=float)
-    orders = {(a[1], b[1]) for a, b in pairs if a in units and b in units} | {("", "")}
+    """The probabilities `[from, to]`: the counts, plus a little for each plausible change.
+
+    A change of activity is plausible if it keeps an order of phases that was seen. So is any order
+    of an activity's phases if none was seen, and a change between a simple activity and a phase
+    that can begin or end a bout.
+    """
+    counts = np.array([[pairs[before, after] for after in units] for before in units], dtype=float)
+    seen_orders = {("", "")}
+    for before, after in pairs:
+        if before in units and after in units:
+            seen_orders.add((before[1], after[1]))
     for i, (activity, phase) in enumerate(units):
-        own = [p for a, p in units if a == activity]
-        is_edge = phase == bout_phase or bout_phase not in own
-        unordered = not any(counts[i, j] for j, unit in enumerate(units) if unit[0] == activity)
-        for j, (other, other_phase) in enumerate(units):
-            if other == activity:  # With no order seen, its phases may come in any.
-                counts[i, j] += _UNSEEN_TRANSITION * (unordered and (i != j or len(own) == 1))
+        siblings = [j for j, (name, _) in enumerate(units) if name == activity]
+        is_edge = phase == bout_phase or (activity, bout_phase) not in units
+        is_unordered = not counts[i, siblings].any()
+        for j, (next_activity, next_phase) in enumerate(units):
+            if next_activity == activity:
+                is_plausible = is_unordered and (i != j or len(siblings) == 1)
             else:
-                counts[i, j] += _UNSEEN_TRANSITION * ((phase, other_phase) in orders)
-            if phase and is_edge and not other_phase:
+                is_plausible = (phase, next_phase) in seen_orders
+            if is_plausible:
+                counts[i, j] += _UNSEEN_TRANSITION
+            if phase and is_edge and not next_phase:
                 counts[i, j] += _UNSEEN_TRANSITION
                 counts[j, i] += _UNSEEN_TRANSITION
     return counts / counts.sum(axis=1, keepdims=True)

@@ -34,15 +34,17 @@ class Graph:
         is_a_jump = (targets != sources) & (targets != sources + 1)
         targets = targets[is_a_jump]
         sources = sources[is_a_jump]
+        if emissions is None:
+            emissions = np.arange(len(start))
         with np.errstate(divide="ignore"):
             return cls(
-                np.log(np.diag(transitions)),
-                np.log(np.r_[0, np.diag(transitions, 1)]),
-                sources.astype(np.uint32),
-                targets.astype(np.uint32),
-                np.log(transitions[sources, targets]),
-                np.log(start),
-                (np.arange(len(start)) if emissions is None else emissions).astype(np.uint32),
+                staying=np.log(np.diag(transitions)),
+                stepping=np.log(np.r_[0, np.diag(transitions, 1)]),
+                sources=sources.astype(np.uint32),
+                targets=targets.astype(np.uint32),
+                jumping=np.log(transitions[sources, targets]),
+                log_start=np.log(start),
+                emissions=emissions.astype(np.uint32),
             )
 
 
@@ -73,7 +75,7 @@ def _advance(
             stayed = padded[state + 1] + staying[state]
             stepped = padded[state] + stepping[state]
             scores[state] = max(stayed, stepped)
-            best_source[state] = state - (stepped > stayed)
+            best_source[state] = state - (stepped > stayed)  # No branch, for the same reason.
         for jump in range(len(jumping)):
             jumped = previous[sources[jump]] + jumping[jump]
             if jumped > scores[targets[jump]]:
@@ -89,6 +91,7 @@ def _advance(
 
 @numba.njit(cache=True, nogil=True)
 def _trace(back: np.ndarray, state: int) -> tuple[np.ndarray, int]:
+    """The path through a block that ends in a state, and the state before that block."""
     path = np.empty(len(back), dtype=np.uint16)
     for frame in range(len(back) - 1, -1, -1):
         path[frame] = state
@@ -129,8 +132,10 @@ def viterbi(graph: Graph, blocks: Iterable[np.ndarray]) -> np.ndarray:
     for index, block in enumerate(blocks):
         back = _advance(scores, block, *transitions, graph.emissions, index == 0)
         alive = np.flatnonzero(np.isfinite(scores))
-        if pending and len(alive) and (ancestor := _common_ancestor(back, alive)) >= 0:
-            settle(ancestor)
+        if pending and len(alive):
+            ancestor = _common_ancestor(back, alive)
+            if ancestor >= 0:
+                settle(ancestor)
         pending.append(back)
     settle(int(scores.argmax()))
     return np.concatenate(done) if done else np.empty(0, dtype=np.uint16)

@@ -17,69 +17,88 @@ BoundaryKind = tuple[str, str]
 """A kind of boundary: the phases before and after it."""
 
 
-def _kind_of(a: Segment, b: Segment, swing: str) -> BoundaryKind | None:
-    """Lifting off is the same kind of boundary after rest as after stance, and so is landing."""
-    if abs(b.start_s - a.end_s) > EPSILON_S or not (a.phase or b.phase):
+def _kind_of(before: Segment, after: Segment, swing: str) -> BoundaryKind | None:
+    """The kind of the boundary between two segments; None if they are apart, or have no phase.
+
+    Lifting off is the same kind of boundary after rest as after stance, and so is landing.
+    """
+    if abs(after.start_s - before.end_s) > EPSILON_S or not (before.phase or after.phase):
         return None
-    return (
-        ("", swing) if b.phase == swing else (swing, "") if a.phase == swing else (a.phase, b.phase)
-    )
+    if after.phase == swing:
+        return "", swing
+    if before.phase == swing:
+        return swing, ""
+    return before.phase, after.phase
 
 
 def boundaries_by_kind(segments: Sequence[Segment], swing: str) -> dict[BoundaryKind, np.ndarray]:
     """The times of each kind of boundary. A swing at the edge of what is known counts too."""
-    found: dict[BoundaryKind, list[float]] = defaultdict(list)
-    for a, b in pairwise(segments):
-        if swing not in (a.phase, b.phase) and (turn := _kind_of(a, b, swing)):
-            found[turn].append(b.start_s)
+    times_by_kind: dict[BoundaryKind, list[float]] = defaultdict(list)
+    for before, after in pairwise(segments):
+        if swing not in (before.phase, after.phase) and (kind := _kind_of(before, after, swing)):
+            times_by_kind[kind].append(after.start_s)
     for segment in segments:
         if swing and segment.phase == swing:
-            found["", swing].append(segment.start_s)
-            found[swing, ""].append(segment.end_s)
-    return {turn: np.array(times) for turn, times in found.items()}
+            times_by_kind["", swing].append(segment.start_s)
+            times_by_kind[swing, ""].append(segment.end_s)
+    return {kind: np.array(times) for kind, times in times_by_kind.items()}
+
+
+def _after_the_nearest(times: np.ndarray, references: np.ndarray) -> np.ndarray:
+    """How much later each time is than the nearest of some references, which are in order."""
+    later = np.searchsorted(references, times).clip(0, len(references) - 1)
+    earlier = np.maximum(later - 1, 0)
+    after_earlier = times - references[earlier]
+    after_later = times - references[later]
+    return np.where(np.abs(after_earlier) <= np.abs(after_later), after_earlier, after_later)
 
 
 def corrections(
     decoded: Sequence[Segment], reviewed: Sequence[Segment], swing: str
 ) -> dict[BoundaryKind, np.ndarray]:
     """For each kind of boundary, how much later than the model's the reviewed ones are."""
-    ours, found = boundaries_by_kind(decoded, swing), {}
-    for turn, theirs in boundaries_by_kind(reviewed, swing).items():
-        if turn in ours:
-            later = np.searchsorted(ours[turn], theirs).clip(0, len(ours[turn]) - 1)
-            both = theirs[:, None] - ours[turn][np.column_stack([np.maximum(later - 1, 0), later])]
-            nearest = both[np.arange(len(both)), np.abs(both).argmin(axis=1)]
-            found[turn] = nearest[np.abs(nearest) <= settings.MATCH_WITHIN_S]
-    return found
+    decoded_times = boundaries_by_kind(decoded, swing)
+    by_kind = {}
+    for kind, reviewed_times in boundaries_by_kind(reviewed, swing).items():
+        if kind in decoded_times:
+            late_s = _after_the_nearest(reviewed_times, decoded_times[kind])
+            by_kind[kind] = late_s[np.abs(late_s) <= settings.MATCH_WITHIN_S]
+    return by_kind
+
+
+def _shrunk_median(late_s: np.ndarray, weights: np.ndarray) -> float:
+    """The weighted median m, times m² / (m² + doubt).
+
+    The doubt grows with the variance of the median. So an offset that is large against the scatter
+    stays nearly whole, and one that chance could explain nearly vanishes.
+    """
+    low, median, high = np.quantile(late_s, [0.2, 0.5, 0.8], weights=weights, method="inverted_cdf")
+    spread_s = max(high - low, settings.LEAST_SPREAD_S)
+    doubt = settings.OFFSET_CAUTION * spread_s**2 / weights.sum()
+    return float(median**3 / (median**2 + doubt))
 
 
 def offsets(
-    own: dict[BoundaryKind, np.ndarray], others: Iterable[dict[BoundaryKind, np.ndarray]]
+    this_limb: dict[BoundaryKind, np.ndarray], other_limbs: Iterable[dict[BoundaryKind, np.ndarray]]
 ) -> dict[BoundaryKind, float]:
-    """The weighted median correction, shrunk as far as chance could explain it.
+    """The weighted median correction of each kind, shrunk as far as chance could explain it.
 
     A limb's own corrections outweigh the subject's others, since sensors and references differ
     between recordings.
     """
-    others = list(others)
-    result = {}
-    for turn in {*own, *(turn for other in others for turn in other)}:
-        mine = own.get(turn, np.empty(0))
-        theirs = np.concatenate([[], *(other.get(turn, []) for other in others)])
-        each = min(settings.OTHER_LIMBS_WEIGHT, 4 / max(len(theirs), 1))
-        values = np.concatenate([mine, theirs])
-        weights = np.concatenate([np.ones(len(mine)), np.full(len(theirs), each)])
-        if len(values) >= settings.LEAST_CORRECTIONS:
-            low, middle, high = np.quantile(
-                values, [0.2, 0.5, 0.8], weights=weights, method="inverted_cdf"
-            )
-            doubt = (
-                settings.OFFSET_CAUTION
-                * max(high - low, settings.LEAST_SPREAD_S) ** 2
-                / weights.sum()
-            )
-            result[turn] = round(float(middle**3 / (middle**2 + doubt)), 2)
-    return result
+    other_limbs = list(other_limbs)
+    by_kind = {}
+    for kind in set(this_limb).union(*other_limbs):
+        here_s = this_limb.get(kind, np.empty(0))
+        elsewhere_s = np.concatenate([[], *(limb.get(kind, []) for limb in other_limbs)])
+        shared_weight = settings.OTHER_LIMBS_TOTAL_WEIGHT / max(len(elsewhere_s), 1)
+        weight_elsewhere = min(settings.OTHER_LIMBS_WEIGHT, shared_weight)
+        late_s = np.concatenate([here_s, elsewhere_s])
+        weights = np.ones(len(late_s))
+        weights[len(here_s) :] = weight_elsewhere
+        if len(late_s) >= settings.LEAST_CORRECTIONS:
+            by_kind[kind] = round(_shrunk_median(late_s, weights), 2)
+    return by_kind
 
 
 def shifted(
@@ -88,19 +107,18 @@ def shifted(
     """Move boundaries by their offsets, never into or out of a `fixed` span or past others."""
     moved = list(segments)
     for i in range(1, len(moved)):
-        a, b = moved[i - 1], moved[i]
-        offset = by_s.get(_kind_of(a, b, swing) or ("", ""), 0.0)
-        if offset and a.duration_s + b.duration_s > 2 * settings.SHORTEST_PHASE_S:
-            time_s = round(
-                min(
-                    max(b.start_s + offset, a.start_s + settings.SHORTEST_PHASE_S),
-                    b.end_s - settings.SHORTEST_PHASE_S,
-                ),
-                4,
-            )
-            low, high = sorted((time_s, b.start_s))
-            if not spans.pieces((low - 0.01, high + 0.01), fixed):
-                moved[i - 1], moved[i] = replace(a, end_s=time_s), replace(b, start_s=time_s)
+        before, after = moved[i - 1], moved[i]
+        offset_s = by_s.get(_kind_of(before, after, swing) or ("", ""), 0.0)
+        has_room = before.duration_s + after.duration_s > 2 * settings.SHORTEST_PHASE_S
+        if not offset_s or not has_room:
+            continue
+        earliest_s = before.start_s + settings.SHORTEST_PHASE_S
+        latest_s = after.end_s - settings.SHORTEST_PHASE_S
+        time_s = round(min(max(after.start_s + offset_s, earliest_s), latest_s), 4)
+        low, high = sorted((time_s, after.start_s))
+        if not spans.pieces((low - 0.01, high + 0.01), fixed):
+            moved[i - 1] = replace(before, end_s=time_s)
+            moved[i] = replace(after, start_s=time_s)
     return moved
 
 
@@ -108,12 +126,11 @@ def adapted_lengths(
     mean_frames: np.ndarray, units: Sequence[Unit], reviewed: Iterable[Segment], rate_hz: float
 ) -> np.ndarray:
     """Each phase's mean length, drawn towards the subject's own."""
-    totals, counts = (
-        mean_frames * settings.MODEL_LENGTHS_WEIGHT,
-        np.full(len(units), float(settings.MODEL_LENGTHS_WEIGHT)),
-    )
+    totals = mean_frames * settings.MODEL_LENGTHS_WEIGHT
+    counts = np.full(len(units), float(settings.MODEL_LENGTHS_WEIGHT))
     for segment in reviewed:
-        if segment.phase and (unit := (segment.activity, segment.phase)) in units:
-            totals[units.index(unit)] += segment.duration_s * rate_hz
-            counts[units.index(unit)] += 1
+        if segment.phase and segment.unit in units:
+            index = units.index(segment.unit)
+            totals[index] += segment.duration_s * rate_hz
+            counts[index] += 1
     return totals / counts

@@ -18,6 +18,13 @@ CUES = 5
 USUAL_WEIGHTS = np.array([0.6, 0.5, 0.2, -2.0, -0.6, 0.3])
 """Weights of the cues and an intercept for when there is nothing to calibrate on. Calibration is
 drawn towards them."""
+_PULL_TO_THE_USUAL = np.diag([8.0, 8, 8, 1, 1, 0.5])
+_NEWTON_STEPS = 25
+_PROBES = (0.2, 0.35, 0.5, 0.65, 0.8)
+"""The shares of a segment's length at which its posterior is read."""
+_NEIGHBOURS = 9
+"""The usual length of a phase is the median of so many."""
+_MOST_UNUSUAL = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +43,66 @@ class Posteriors:
         """The groups, and a matrix that sums state columns into `inside` and then `at_edge`."""
         names = [phase or activity for activity, phase in states.hierarchy.units]
         groups = list(dict.fromkeys(names))
-        inside = np.eye(len(groups), dtype=np.float32)[
-            [groups.index(names[u]) for u in states.unit_of]
-        ]
+        group_of_column = [groups.index(names[unit]) for unit in states.unit_of]
+        inside = np.eye(len(groups), dtype=np.float32)[group_of_column]
         is_edge = np.isin(np.arange(len(states)), [*states.opening, *states.closing])
         return groups, np.hstack([inside, inside * is_edge[:, None]])
+
+    def inside_at(self, frames: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        """The probabilities of some groups at some frames, which may lie past the ends."""
+        return self.inside[np.clip(frames, 0, len(self.inside) - 1), groups].astype(float)
 
     def group(self, segment: Segment) -> int:
         """A segment's column; -1 for a rest that only the rules know of."""
         name = segment.phase or segment.activity
         return self.groups.index(name) if name in self.groups else -1
+
+
+def _nearness(posteriors: Posteriors, boundaries: np.ndarray) -> np.ndarray:
+    """The probability of any edge state, averaged over the two frames on each side."""
+    frames = np.clip(boundaries[:, None] + np.arange(-2, 2), 0, len(posteriors.inside) - 1)
+    return posteriors.at_edge[frames].sum(axis=2, dtype=float).mean(axis=1)
+
+
+def _sharpness(
+    posteriors: Posteriors,
+    boundaries: np.ndarray,
+    groups: np.ndarray,
+    lengths: np.ndarray,
+    is_phase: np.ndarray,
+) -> np.ndarray:
+    """How much the probability of one of its two segments changes across each boundary.
+
+    Stance and rest look alike, so each boundary is judged by the side that is a bout's edge: the
+    one that is a phase, or the shorter if both are.
+    """
+    by_the_later = is_phase[1:] & (~is_phase[:-1] | (lengths[1:] <= lengths[:-1]))
+    judged = np.where(by_the_later, groups[1:], groups[:-1])
+    before = posteriors.inside_at(boundaries - EDGE_FRAMES - 1, judged)
+    after = posteriors.inside_at(boundaries + EDGE_FRAMES, judged)
+    return np.abs(after - before)
+
+
+def _firmness(
+    posteriors: Posteriors, starts: np.ndarray, ends: np.ndarray, groups: np.ndarray
+) -> np.ndarray:
+    """The mean probability of each segment's group, at a few frames within it."""
+    probes = (starts[:, None] + np.outer(ends - starts, _PROBES)).astype(int)
+    return posteriors.inside_at(probes, groups[:, None]).mean(axis=1)
+
+
+def _unusual_lengths(lengths: np.ndarray, groups: np.ndarray, is_phase: np.ndarray) -> np.ndarray:
+    """The size of the log of each phase's length over its neighbours' median; 0 for the rest."""
+    unusual = np.zeros(len(lengths))
+    for group in np.unique(groups[is_phase]):
+        members = np.flatnonzero(groups == group)
+        usual = ndimage.median_filter(lengths[members], _NEIGHBOURS, mode="mirror")
+        unusual[members] = np.abs(np.log(lengths[members] / usual))
+    return unusual
+
+
+def _log_odds(probabilities: np.ndarray) -> np.ndarray:
+    return special.logit(np.clip(probabilities, 0.002, 0.998))
 
 
 def boundary_cues(segments: Sequence[Segment], posteriors: Posteriors, grid: Grid) -> np.ndarray:
@@ -57,50 +114,37 @@ def boundary_cues(segments: Sequence[Segment], posteriors: Posteriors, grid: Gri
     """
     if len(segments) < 2:
         return np.empty((0, CUES))
-    count = len(posteriors.inside)
-    starts, ends = grid.frames_at(np.array([(s.start_s, s.end_s) for s in segments])).T
+    starts, ends = grid.frames_at(np.array([segment.span for segment in segments])).T
+    boundaries = starts[1:]
+    lengths = np.maximum(ends - starts, 1)
     groups = np.array([posteriors.group(segment) for segment in segments])
-    phased = np.array([bool(segment.phase) for segment in segments])
+    is_phase = np.array([bool(segment.phase) for segment in segments])
 
-    def at(frames: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return posteriors.inside[np.clip(frames, 0, count - 1), columns].astype(float)
-
-    probes = (starts[:, None] + np.outer(ends - starts, [0.2, 0.35, 0.5, 0.65, 0.8])).astype(int)
-    held = at(probes, groups[:, None]).mean(axis=1)
-    frame, lengths = starts[1:], np.maximum(ends - starts, 1)
-    # Stance and rest look alike, so each boundary is judged by the side that is a bout's edge.
-    lead = np.where(phased[1:] & (~phased[:-1] | (lengths[1:] <= lengths[:-1])), 1, 0)
-    own = groups[np.arange(len(frame)) + lead]
-    turn = np.abs(at(frame + EDGE_FRAMES, own) - at(frame - EDGE_FRAMES - 1, own))
-    window = np.clip(frame[:, None] + np.arange(-2, 2), 0, count - 1)
-    near = posteriors.at_edge[window].sum(axis=2, dtype=float).mean(axis=1)
-    odd = np.zeros(len(segments))
-    for group in np.unique(groups[phased]):
-        same = np.flatnonzero(groups == group)
-        odd[same] = np.abs(
-            np.log(lengths[same] / ndimage.median_filter(lengths[same], 9, mode="mirror"))
-        )
-    firm = np.where(phased, held, 1)
+    nearness = _nearness(posteriors, boundaries)
+    sharpness = _sharpness(posteriors, boundaries, groups, lengths, is_phase)
+    firmness = np.where(is_phase, _firmness(posteriors, starts, ends, groups), 1)
+    weaker_side = np.minimum(firmness[1:], firmness[:-1])
+    unusual = _unusual_lengths(lengths, groups, is_phase)
+    odder_side = np.minimum(np.maximum(unusual[1:], unusual[:-1]), _MOST_UNUSUAL)
+    ends_a_bout = is_phase[1:] != is_phase[:-1]
     return np.column_stack(
-        [
-            *(
-                special.logit(np.clip(p, 0.002, 0.998))
-                for p in (near, turn, np.minimum(firm[1:], firm[:-1]))
-            ),
-            np.minimum(np.maximum(odd[1:], odd[:-1]), 0.7),
-            phased[1:] != phased[:-1],
-        ]
+        [_log_odds(nearness), _log_odds(sharpness), _log_odds(weaker_side), odder_side, ends_a_bout]
     )
 
 
 def calibrate(cues: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Logistic weights that turn cues into the probability of being right."""
-    design, weights = np.column_stack([cues, np.ones(len(cues))]), USUAL_WEIGHTS.copy()
-    pull = np.diag([8.0, 8, 8, 1, 1, 0.5])
-    for _ in range(25):  # Newton's method; scikit-learn can pull weights only towards zero.
-        p = special.expit(design @ weights)
-        slope = design.T @ (p - right) + pull @ (weights - USUAL_WEIGHTS)
-        step = np.linalg.solve((design.T * p * (1 - p)) @ design + pull, slope)
+    """Logistic weights that turn cues into the probability of being right.
+
+    They are fitted by Newton's method, with a quadratic penalty on leaving the usual weights;
+    scikit-learn can pull weights only towards zero. No step changes a weight by more than 1.
+    """
+    design = np.column_stack([cues, np.ones(len(cues))])
+    weights = USUAL_WEIGHTS.copy()
+    for _ in range(_NEWTON_STEPS):
+        predicted = special.expit(design @ weights)
+        gradient = design.T @ (predicted - right) + _PULL_TO_THE_USUAL @ (weights - USUAL_WEIGHTS)
+        hessian = (design.T * predicted * (1 - predicted)) @ design + _PULL_TO_THE_USUAL
+        step = np.linalg.solve(hessian, gradient)
         weights -= step / max(1.0, float(np.abs(step).max()))
     return weights
 
@@ -114,23 +158,19 @@ def missing_swings(
     limb: Limb, segments: Sequence[Segment], posteriors: Posteriors, grid: Grid
 ) -> list[Label]:
     """Stretches that the network takes for part of a swing, where none was decoded."""
-    swing, track = limb.schema.bout_phase, limb.track("phase")
+    swing = limb.schema.bout_phase
     if swing not in posteriors.groups:
         return []
-    posterior = ndimage.uniform_filter1d(
-        posteriors.inside[:, posteriors.groups.index(swing)].astype(np.float32), 15
-    )
+    posterior = posteriors.inside[:, posteriors.groups.index(swing)].astype(np.float32)
+    posterior = ndimage.uniform_filter1d(posterior, settings.HINT_FRAMES)
     near_s = 3 * settings.NEAR_MISS_S
-    for segment in (segment for segment in segments if segment.phase == swing):
-        posterior[grid.frames((segment.start_s - near_s, segment.end_s + near_s))] = 0
-    return [
-        Label(
-            track,
-            grid.time(first),
-            grid.time(last),
-            swing,
-            confidence=round(float(posterior[first:last].mean()), 2),
-        )
-        for first, last in spans.runs(posterior > settings.HINT_ABOVE)
-        if last - first >= 15
-    ]
+    for segment in segments:
+        if segment.phase == swing:
+            posterior[grid.frames((segment.start_s - near_s, segment.end_s + near_s))] = 0
+    track = limb.track("phase")
+    hints = []
+    for first, last in spans.runs(posterior > settings.HINT_ABOVE):
+        if last - first >= settings.HINT_FRAMES:
+            chance = round(float(posterior[first:last].mean()), 2)
+            hints.append(Label(track, grid.time(first), grid.time(last), swing, confidence=chance))
+    return hints

@@ -15,34 +15,43 @@ RATE_HZ = 100.0
 CONTEXT = 200
 """Frames on each side that bear on a frame's features."""
 
-OWN, OTHER, LOAD = slice(0, 6), slice(6, 9), slice(9, 11)
+OWN = slice(0, 6)
+OTHER = slice(6, 9)
+LOAD = slice(9, 11)
 """The raw signals: six axes; the other foot's sagittal and total rate of turn; the load. The
 last two groups each end in a flag that is 1 where they are present."""
 
 _WIDTH = 11
-_DERIVED = 9
+
+# The rows of the table from which features are picked; `table_of` says what they hold.
+_SHARP = slice(0, 9)
+_SMOOTH = slice(9, 18)
+_SMOOTHER = slice(18, 27)
+_LIVELINESS = slice(27, 34)
+_OTHER_FOOT = slice(34, 36)
+_FOOT_LOAD = slice(36, 37)
+_FLAGS = slice(37, 39)
+_TABLE_ROWS = _FLAGS.stop
 
 
 def _mirrored(*offsets: int) -> list[int]:
     return sorted({*offsets, *(-offset for offset in offsets)})
 
 
-_TAPS = (  # The first row of the table, how many, and the offsets in frames.
-    (0, _DERIVED, _mirrored(0, 1, 2, 4, 6)),
-    (9, _DERIVED, _mirrored(9, 13, 18, 24, 31)),
-    (18, _DERIVED, _mirrored(42, 56, 72, 92, 118)),
-    (27, 7, _mirrored(0, 90)),
-    (34, 2, _mirrored(0, 10, 20, 35, 55, 80)),
-    (36, 1, _mirrored(0, 3, 7, 15, 30)),
-    (37, 2, [0]),
-)
-_TABLE_ROWS = 39
+def _taps(rows: slice, offsets: list[int]) -> list[tuple[int, int]]:
+    """A pair of a row and an offset in frames, for each of some rows at each of some offsets."""
+    return [(row, offset) for offset in offsets for row in range(rows.start, rows.stop)]
+
+
 _ROWS, _OFFSETS = np.transpose(
     [
-        (row, offset)
-        for first, count, offsets in _TAPS
-        for offset in offsets
-        for row in range(first, first + count)
+        *_taps(_SHARP, _mirrored(0, 1, 2, 4, 6)),
+        *_taps(_SMOOTH, _mirrored(9, 13, 18, 24, 31)),
+        *_taps(_SMOOTHER, _mirrored(42, 56, 72, 92, 118)),
+        *_taps(_LIVELINESS, _mirrored(0, 90)),
+        *_taps(_OTHER_FOOT, _mirrored(0, 10, 20, 35, 55, 80)),
+        *_taps(_FOOT_LOAD, _mirrored(0, 3, 7, 15, 30)),
+        *_taps(_FLAGS, [0]),
     ]
 )
 FEATURES = len(_ROWS)
@@ -69,28 +78,31 @@ class Inputs:
         raw[OWN] = self.motion.values.take(frames, axis=0).T
         if self.other is not None:
             times = self.motion.grid.times(frames) + EPSILON_S  # So that a half rounds one way.
-            theirs = np.minimum(self.other.grid.frames_at(times), len(self.other.valid) - 1)
-            turning = self.other.values.take(theirs, axis=0).T[3:].copy()
-            raw[OTHER] = turning[1], _length(turning), self.other.valid[theirs]
+            other_frames = np.minimum(self.other.grid.frames_at(times), len(self.other.valid) - 1)
+            turning = self.other.values.take(other_frames, axis=0).T[3:].copy()
+            raw[OTHER] = turning[1], _length(turning), self.other.valid[other_frames]
         if self.load is not None:
             load = self.load[frames]
             raw[LOAD] = np.nan_to_num(load), np.isfinite(load)
         return raw
 
 
-def read_inputs(limbs: Sequence[Limb], *, other: bool = True, load: bool = True) -> list[Inputs]:
+def read_inputs(
+    limbs: Sequence[Limb], *, with_other_foot: bool = True, with_load: bool = True
+) -> list[Inputs]:
     """The inputs of one subject's limbs; the flags leave out what a model has never seen."""
     motions = shared_motions(limbs, RATE_HZ)
-    feet = {(m.limb.recording.name, m.limb.side): m for m in motions}
-    opposite = {"left": "right", "right": "left"} if other else {}
-    return [
-        Inputs(
-            motion,
-            feet.get((motion.limb.recording.name, opposite.get(motion.limb.side, "none"))),
-            relative_load(motion.limb, motion.grid) if load else None,
-        )
-        for motion in motions
-    ]
+    feet = {motion.limb.place: motion for motion in motions}
+    opposite = {"left": "right", "right": "left"}
+    inputs = []
+    for motion in motions:
+        limb = motion.limb
+        other_foot = None
+        if with_other_foot and limb.side in opposite:
+            other_foot = feet.get((limb.recording.name, opposite[limb.side]))
+        foot_load = relative_load(limb, motion.grid) if with_load else None
+        inputs.append(Inputs(motion, other_foot, foot_load))
+    return inputs
 
 
 def _length(rows: np.ndarray) -> np.ndarray:
@@ -112,7 +124,8 @@ def _smooth(rows: np.ndarray, size: int, out: np.ndarray) -> None:
 
 
 def _mean(rows: np.ndarray, size: int) -> np.ndarray:
-    _smooth(rows, size, means := np.empty_like(rows))
+    means = np.empty_like(rows)
+    _smooth(rows, size, means)
     return means
 
 
@@ -124,25 +137,29 @@ def _compressed(values: np.ndarray) -> np.ndarray:
 def table_of(rows: np.ndarray) -> np.ndarray:
     """`[signal, frame]`, from which the features are picked.
 
-    Signals are compressed, so that the faint start of a movement shows as well as its peak, and
-    are smoothed more the further from the frame they will be sampled.
+    The sharp signals are the six axes, the size of the turning, the jerk, and the pitch less its
+    drift. They are compressed, so that the faint start of a movement shows as well as its peak,
+    and are smoothed more the further from the frame they will be sampled. The liveliness is how
+    much the first seven vary over a second.
     """
     acc, gyr = rows[:3], rows[3:6]
     jerk = _length(np.diff(acc, prepend=acc[:, :1]))[None]
     angle = np.cumsum(rows[GYR_SAGITTAL], dtype=float)[None] / RATE_HZ
     table = np.empty((_TABLE_ROWS, rows.shape[1]), dtype=np.float32)
-    own = table[:_DERIVED]
-    own[:3], own[3:6] = 0.8 * _compressed(acc / 5), 0.8 * _compressed(gyr)
-    own[6] = 0.5 * np.log(_length(gyr) + 0.05)
-    own[7] = 0.5 * np.log(_mean(jerk, 3) + 0.1)
-    own[8] = 2 * np.clip(angle - _mean(angle, 121), -2, 2)
-    _smooth(own, 5, table[9:18])
-    _smooth(own, 15, table[18:27])
-    varying = np.concatenate([own[:3] - table[18:21], own[3:7]])
-    _smooth(2 * np.abs(varying), 101, table[27:34])
-    _smooth(0.8 * _compressed(rows[OTHER][:2]), 9, table[34:36])
-    table[36] = _compressed(5 * rows[LOAD.start])
-    table[37], table[38] = rows[OTHER.stop - 1], rows[LOAD.stop - 1]
+    sharp = table[_SHARP]
+    sharp[:3] = 0.8 * _compressed(acc / 5)
+    sharp[3:6] = 0.8 * _compressed(gyr)
+    sharp[6] = 0.5 * np.log(_length(gyr) + 0.05)
+    sharp[7] = 0.5 * np.log(_mean(jerk, 3) + 0.1)
+    sharp[8] = 2 * np.clip(angle - _mean(angle, 121), -2, 2)
+    _smooth(sharp, 5, table[_SMOOTH])
+    _smooth(sharp, 15, table[_SMOOTHER])
+    shaking = sharp[:3] - table[_SMOOTHER][:3]
+    varying = np.concatenate([shaking, sharp[3:7]])
+    _smooth(2 * np.abs(varying), 101, table[_LIVELINESS])
+    _smooth(0.8 * _compressed(rows[OTHER][:2]), 9, table[_OTHER_FOOT])
+    table[_FOOT_LOAD] = _compressed(5 * rows[LOAD.start])
+    table[_FLAGS] = rows[[OTHER.stop - 1, LOAD.stop - 1]]
     return table
 
 

@@ -25,13 +25,15 @@ class FineTuned:
     def on(cls, network: Network, states: States, activities: Collection[str]) -> "FineTuned":
         """A network that has seen these activities."""
         units = states.hierarchy.units
-        return cls(network, np.flatnonzero([units[u][0] in activities for u in states.unit_of]))
+        is_seen = np.array([activity in activities for activity, _ in units])
+        return cls(network, np.flatnonzero(is_seen[states.unit_of]))
 
     def blended(self, posterior: np.ndarray, features: np.ndarray) -> np.ndarray:
-        """With this network's say among the activities that it saw; the others keep their odds."""
+        """Give this network its say among the activities that it saw; others keep their odds."""
         usual = posterior[:, self.columns]
-        own = softmax(self.network.logits(features)[:, self.columns]) * usual.sum(axis=1)[:, None]
-        posterior[:, self.columns] += settings.FINE_TUNED_SHARE * (own - usual)
+        among_the_seen = softmax(self.network.logits(features)[:, self.columns])
+        tuned = among_the_seen * usual.sum(axis=1)[:, None]
+        posterior[:, self.columns] += settings.FINE_TUNED_SHARE * (tuned - usual)
         return posterior
 
 
@@ -39,30 +41,32 @@ def fine_tune(
     network: Network, states: States, inputs: Inputs, reviewed: Sequence[Inputs]
 ) -> FineTuned | None:
     """Train a network on, from a subject's reviewed limbs; the one to be labelled counts most."""
-    training_set, seen = TrainingSet(), {inputs.motion.limb.schema.rest_activity}
-    for other in reviewed:
-        found = [
-            f
-            for f in usable_segments(other.motion, 2)
-            if (f[0].activity, f[0].phase) in states.hierarchy.units
+    training_set = TrainingSet()
+    seen = {inputs.motion.limb.schema.rest_activity}
+    for teacher in reviewed:
+        labelled = [
+            (segment, frames)
+            for segment, frames in usable_segments(teacher.motion, shortest=2)
+            if segment.unit in states.hierarchy.units
         ]
-        seen |= {segment.activity for segment, _ in found}
-        for _ in range(3 if other is inputs else 1):
-            training_set.add(other, found)
+        seen |= {segment.activity for segment, _ in labelled}
+        repeats = settings.FINE_TUNING_REPEATS if teacher is inputs else 1
+        for _ in range(repeats):
+            training_set.add(teacher, labelled)
     if training_set.frames < settings.FINE_TUNING_LEAST_FRAMES:
         return None
     random = np.random.default_rng(0)
+
+    def draw() -> tuple[np.ndarray, np.ndarray]:
+        count = settings.FINE_TUNING_DRAW_FRAMES
+        return training_set.draw(states, count, random, strength=settings.FINE_TUNING_AUGMENTATION)
+
     trained = fit_network(
-        lambda: training_set.draw(
-            states,
-            settings.FINE_TUNING_DRAW_FRAMES,
-            random,
-            strength=settings.FINE_TUNING_AUGMENTATION,
-        ),
+        draw,
         len(states),
         settings.FINE_TUNING_ROUNDS,
-        0,
-        network,
-        settings.FINE_TUNING_LEARNING_RATE,
+        seed=0,
+        start=network,
+        rate=settings.FINE_TUNING_LEARNING_RATE,
     )
     return FineTuned.on(trained, states, seen)

@@ -85,10 +85,10 @@ class NeuralModel(Engine):
 
     def inputs(self, limbs: Sequence[Limb]) -> list[Inputs]:
         """Read those of a subject's sensors that the model was trained with."""
-        found = read_inputs(limbs, other=self.uses_other_foot, load=self.uses_load)
+        read = read_inputs(limbs, with_other_foot=self.uses_other_foot, with_load=self.uses_load)
         if self.uses_acceleration:
-            return found
-        return [inputs.without_acceleration() for inputs in found]
+            return read
+        return [inputs.without_acceleration() for inputs in read]
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         """Activities and phases with confidences, adapted to what is reviewed of this subject."""
@@ -103,13 +103,13 @@ class NeuralModel(Engine):
         reviewed.sort(key=lambda inputs: not inputs.motion.limb.unreviewed("activity", "phase"))
         known = {inputs: reviewed_segments(inputs.motion.limb) for inputs in reviewed}
         for inputs in everything:
-            limb = inputs.motion.limb
-            if todo := limb.unreviewed("activity", "phase"):
-                nearest = sorted(reviewed, key=lambda other: other is not inputs)[
-                    : settings.LIMBS_TO_LEARN_FROM
-                ]
-                model, by_s = self._adapted(inputs, {other: known[other] for other in nearest})
-                yield model.label_limb(inputs, todo, by_s)
+            todo = inputs.motion.limb.unreviewed("activity", "phase")
+            if not todo:
+                continue
+            itself_first = sorted(reviewed, key=lambda teacher: teacher is not inputs)
+            teachers = itself_first[: settings.LIMBS_TO_LEARN_FROM]
+            model, by_s = self._adapted(inputs, {teacher: known[teacher] for teacher in teachers})
+            yield model.label_limb(inputs, todo, by_s)
 
     def _adapted(
         self, inputs: Inputs, known: dict[Inputs, list[Segment]]
@@ -117,29 +117,29 @@ class NeuralModel(Engine):
         """The model with this subject's lengths and emissions, and the offsets that then remain."""
         if not known:
             return self, {}
-        everything = (segment for found in known.values() for segment in found)
+        reviewed = (segment for segments in known.values() for segment in segments)
         lengths = adaptation.adapted_lengths(
-            self.mean_frames, self.hierarchy.units, everything, RATE_HZ
+            self.mean_frames, self.hierarchy.units, reviewed, RATE_HZ
         )
-        model = replace(
-            self,
-            mean_frames=lengths,
-            fine_tuned=fine_tune(self.networks[0], self.states, inputs, list(known))
-            or self.fine_tuned,
-        )
+        fine_tuned = fine_tune(self.networks[0], self.states, inputs, list(known))
+        model = replace(self, mean_frames=lengths, fine_tuned=fine_tuned or self.fine_tuned)
         swing = inputs.motion.limb.schema.bout_phase
-        found = {
-            other: adaptation.corrections(
-                model.decode_blind(other)[0], within_sample(segments, other), swing
-            )
-            for other, segments in known.items()
-        }
-        own = found.pop(inputs, {})
-        return model, adaptation.offsets(own, found.values())
+        corrections = {}
+        for teacher, segments in known.items():
+            decoded, _ = model.decode_blind(teacher)
+            sampled = within_sample(segments, teacher)
+            corrections[teacher] = adaptation.corrections(decoded, sampled, swing)
+        on_this_limb = corrections.pop(inputs, {})
+        return model, adaptation.offsets(on_this_limb, corrections.values())
 
     def decode_spans(
         self, inputs: Inputs, within: Sequence[Span], *, blind: bool = False
     ) -> tuple[list[Segment], Posteriors]:
+        """The segments in and around some spans, and the probabilities that they came from.
+
+        A frame's score is the log of the networks' posterior, less part of the log of the prior.
+        If `blind`, the reviewed labels do not constrain the path.
+        """
         motion, states = inputs.motion, self.states
         wanted = np.zeros_like(motion.valid)
         for start, end in within:
@@ -191,21 +191,18 @@ class NeuralModel(Engine):
         segments = adaptation.shifted(
             segments, by_s, limb.reviewed("phase"), limb.schema.bout_phase
         )
-        confidence_of_each = confidence.confidences(cues, self.calibration)
-        return replace(
-            with_confidence(as_suggestion(limb, segments), segments, confidence_of_each),
-            hints=hints,
-        )
+        confidences = confidence.confidences(cues, self.calibration)
+        suggestion = with_confidence(as_suggestion(limb, segments), segments, confidences)
+        return replace(suggestion, hints=hints)
 
     def describe(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The model as JSON values and arrays."""
         arrays = {"mean_frames": self.mean_frames, "calibration": self.calibration}
         for member, network in enumerate(self.networks):
             arrays[f"prior_{member}"] = network.prior
-            for layer, (weights, biases) in enumerate(
-                zip(network.weights, network.biases, strict=True)
-            ):
-                arrays |= {f"weights_{member}_{layer}": weights, f"biases_{member}_{layer}": biases}
+            for layer in range(len(network.weights)):
+                arrays[f"weights_{member}_{layer}"] = network.weights[layer]
+                arrays[f"biases_{member}_{layer}"] = network.biases[layer]
         sizes = {
             "rate_hz": RATE_HZ,
             "members": len(self.networks),
@@ -219,43 +216,46 @@ class NeuralModel(Engine):
     @classmethod
     def restore(cls, data: dict[str, Any], arrays: dict[str, np.ndarray]) -> "NeuralModel":
         """The inverse of `describe`."""
-        hierarchy, networks = Hierarchy.restore(data), []
-        for member in range(data["members"]):
-            weights, biases = (
-                [arrays[f"{part}_{member}_{i}"] for i in range(data["layers"])]
-                for part in ("weights", "biases")
-            )
-            networks.append(
-                Network(weights, biases, arrays[f"prior_{member}"].reshape(len(States(hierarchy))))
-            )
-            networks[-1].logits(np.zeros((1, FEATURES), np.float32)).reshape(
-                len(networks[-1].prior)
-            )
+        hierarchy = Hierarchy.restore(data)
+        networks = [
+            _restored_network(arrays, member, data["layers"], len(States(hierarchy)))
+            for member in range(data["members"])
+        ]
         if not networks:
             raise ValueError("it holds no network")
-        lengths, calibration = (
-            arrays["mean_frames"].reshape(len(hierarchy.units)),
-            arrays["calibration"].reshape(CUES + 1),
-        )
+        lengths = arrays["mean_frames"].reshape(len(hierarchy.units))
+        calibration = arrays["calibration"].reshape(CUES + 1)
         sensors: dict[str, Any] = {name: bool(data[name]) for name in _SENSORS}
         sensors["left_to_starter"] = tuple(map(str, data.get("left_to_starter", ())))
         sensors["knows_its_tasks"] = bool(data.get("knows_its_tasks", True))
         return cls(hierarchy, networks, lengths, calibration, **sensors)
 
 
+def _restored_network(
+    arrays: dict[str, np.ndarray], member: int, layers: int, classes: int
+) -> Network:
+    """One network of a model file. It is tried once, so that wrong shapes raise an error now."""
+    weights = [arrays[f"weights_{member}_{layer}"] for layer in range(layers)]
+    biases = [arrays[f"biases_{member}_{layer}"] for layer in range(layers)]
+    network = Network(weights, biases, arrays[f"prior_{member}"].reshape(classes))
+    network.logits(np.zeros((1, FEATURES), np.float32)).reshape(classes)
+    return network
+
+
 def sample_of(inputs: Inputs) -> list[Span]:
     """Up to a minute of a limb's reviewed spans, where it moves; the latest come first."""
     limb = inputs.motion.limb
-    busy = [x.span for x in limb.ranges("phase")] or [x.span for x in limb.ranges("activity")]
-    sample, left = [], settings.SAMPLE_S
-    for start, end in reversed(spans.union(busy)):
-        if left > 0:
-            sample.append((max(start, end - left), end))
-            left -= end - start + settings.AROUND_S
+    labels = limb.ranges("phase") or limb.ranges("activity")
+    sample = []
+    remaining_s = settings.SAMPLE_S
+    for start, end in reversed(spans.union(label.span for label in labels)):
+        if remaining_s > 0:
+            sample.append((max(start, end - remaining_s), end))
+            remaining_s -= end - start + settings.AROUND_S
     return spans.union(sample)
 
 
 def within_sample(segments: Sequence[Segment], inputs: Inputs) -> list[Segment]:
-    """The segments in that sample."""
+    """The segments that lie wholly within a limb's sample."""
     sample = sample_of(inputs)
-    return [s for s in segments if spans.covers(sample, (s.start_s, s.end_s))]
+    return [segment for segment in segments if spans.covers(sample, segment.span)]

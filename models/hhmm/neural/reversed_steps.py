@@ -22,12 +22,15 @@ from stridemark.models.preprocessing.motion import GYR_SAGITTAL, Motion, has_a_c
 from stridemark.models.rules import tidied
 
 _UNSURE = 0.87
-"""The mean confidence of five swings in a row, under which they are tried again."""
+"""Swings in a row whose mean confidence is under this are tried again."""
+_SWINGS_IN_A_ROW = 5
 _FEWEST_SWINGS = 3
 _APART_S = 3.0
 """Unsure swings that are further apart are tried separately."""
 _CLEARLY_TOES_UP = 0.15
 """Of all the turning in mid-movement, the net share that is toes-up in most forward gait."""
+_MOVEMENT_SMOOTHING_S = 0.16
+_SPEED_SMOOTHING_S = 0.15
 _MOVING_RAD_S = 0.3
 _STILL_FOR_S = 1.5
 """A stretch is widened to the nearest pause this long, if there is one nearby."""
@@ -47,13 +50,17 @@ def _swings(suggestion: Suggestion) -> list[Label]:
 
 
 def _confidence(swing: Label) -> float:
-    known = [x for x in (swing.start_confidence, swing.end_confidence) if x is not None]
+    known = [
+        confidence
+        for confidence in (swing.start_confidence, swing.end_confidence)
+        if confidence is not None
+    ]
     return sum(known) / len(known) if known else 1.0
 
 
 def _sureness(swings: Sequence[Label], span: Span) -> float:
     """The mean confidence of the swings in a span; none if they are too few to tell."""
-    inside = [x for x in swings if span[0] <= x.start_s and x.end_s <= span[1]]
+    inside = [swing for swing in swings if span[0] <= swing.start_s and swing.end_s <= span[1]]
     if len(inside) < _FEWEST_SWINGS:
         return 0.0
     return float(np.mean([_confidence(swing) for swing in inside]))
@@ -63,7 +70,7 @@ def _unsure_stretches(swings: Sequence[Label]) -> list[Span]:
     if len(swings) < _FEWEST_SWINGS:
         return []
     confidences = np.array([_confidence(swing) for swing in swings])
-    unsure = ndimage.uniform_filter1d(confidences, 5, mode="mirror") < _UNSURE
+    unsure = ndimage.uniform_filter1d(confidences, _SWINGS_IN_A_ROW, mode="mirror") < _UNSURE
     stretches = []
     for first, last in spans.runs(unsure):
         if last - first >= _FEWEST_SWINGS:
@@ -80,7 +87,7 @@ def _goes_clearly_forwards(motion: Motion, span: Span) -> bool:
     """Whether the foot turns toes-up in the middle of its movements, which spares a second try."""
     frames = motion.grid.frames(span)
     speed = _speed(motion, frames)
-    movement = ndimage.gaussian_filter1d(speed, motion.grid.count(0.16)) ** 3
+    movement = ndimage.gaussian_filter1d(speed, motion.grid.count(_MOVEMENT_SMOOTHING_S)) ** 3
     toes_up = motion.values[frames, GYR_SAGITTAL] @ movement
     return bool(toes_up > _CLEARLY_TOES_UP * (speed @ movement))
 
@@ -93,7 +100,8 @@ def _seam(motion: Motion, time_s: float, direction: int) -> float:
     places = np.arange(frames.start, frames.stop)[::direction]
     if len(places) < grid.count(_NEARBY_S):
         return high_s if direction > 0 else low_s
-    speed = ndimage.uniform_filter1d(_speed(motion, frames), grid.count(0.15))[::direction]
+    smoothing = grid.count(_SPEED_SMOOTHING_S)
+    speed = ndimage.uniform_filter1d(_speed(motion, frames), smoothing)[::direction]
     for first, last in spans.runs(speed < _MOVING_RAD_S):
         if last - first >= grid.count(_STILL_FOR_S):
             return grid.time(int(places[(first + last) // 2]))
@@ -115,17 +123,17 @@ def _played_in_reverse(motion: Motion, grid: Grid) -> Motion:
 
 def _label_in_reverse(inputs: Inputs, span: Span, label: Labeller) -> Suggestion:
     grid = Grid(span, inputs.motion.grid.rate_hz)
-    other = _played_in_reverse(inputs.other, grid) if inputs.other else None
-    reverse = label(Inputs(_played_in_reverse(inputs.motion, grid), other, None), span)
+    other_foot = _played_in_reverse(inputs.other, grid) if inputs.other else None
+    reverse = label(Inputs(_played_in_reverse(inputs.motion, grid), other_foot, None), span)
     mirrored = [
         replace(
-            x,
-            start_s=round(sum(span) - x.end_s, 6),
-            end_s=round(sum(span) - x.start_s, 6),
-            start_confidence=x.end_confidence,
-            end_confidence=x.start_confidence,
+            backwards,
+            start_s=round(sum(span) - backwards.end_s, 6),
+            end_s=round(sum(span) - backwards.start_s, 6),
+            start_confidence=backwards.end_confidence,
+            end_confidence=backwards.start_confidence,
         )
-        for x in reverse.labels
+        for backwards in reverse.labels
     ]
     note = "Some steps of {} seem to go backwards, and were labelled as such."
     return replace(reverse, labels=mirrored, notes=[note.format(reverse.limb.title)])
@@ -133,7 +141,8 @@ def _label_in_reverse(inputs: Inputs, span: Span, label: Labeller) -> Suggestion
 
 def _label_turned_round(inputs: Inputs, span: Span, label: Labeller) -> Suggestion:
     excerpt = _excerpt(inputs.motion, Grid(span, inputs.motion.grid.rate_hz))
-    turned = label(Inputs(replace(excerpt, values=excerpt.values * _HALF_A_TURN), None, None), span)
+    motion = replace(excerpt, values=excerpt.values * _HALF_A_TURN)
+    turned = label(Inputs(motion, other=None, load=None), span)
     note = "The sensor of {} seems to sit the other way round in places, and was read as such."
     return replace(turned, notes=[note.format(turned.limb.title)])
 

@@ -13,7 +13,7 @@ BATCH_FRAMES = 256
 LEARNING_RATE = 3e-3
 """Adam's step; high, since the weights of the later rounds are averaged."""
 WARM_LEARNING_RATE = 1.5e-3
-"""The same when little data trains another model on, so that what it knew is not lost."""
+"""Adam's step when little data trains another model on, so that what it knew is not lost."""
 FEWEST_ROUNDS, MOST_ROUNDS = 8, 40
 """Draws to train on: more with more data, up to what keeps training short."""
 DRAW_FRAMES = (8_000, 40_000)
@@ -21,9 +21,11 @@ DRAW_FRAMES = (8_000, 40_000)
 DRAWN_SHARE = 2.0
 """Between those, a draw's size against all reviewed frames; less teaches a convention worse."""
 MOST_ROUNDS_RETRAINING = 24
-"""The same when the lab's own model is trained on, which knows most of the data already."""
+"""The most draws when the lab's own model is trained on, which knows most of the data already."""
+FRAMES_FOR_ANOTHER_ROUND = 25_000
+"""So many reviewed frames earn one more draw."""
 TRIAL_SHARE = 0.33
-"""Of one network's rounds, for a trial that only shows what training would bring."""
+"""The share of one network's rounds that a trial gets, to show what training would bring."""
 
 # The training set
 
@@ -33,8 +35,12 @@ MOST_FRAMES_AN_ACTIVITY = 900_000
 """Frames kept of each activity, 2.5 h; this bounds the memory."""
 SHARE_OF_AN_EXAMPLE = 0.35
 """The share of a piece's frames that a draw uses; neighbours add little."""
+POOL_POWER = 0.6
+"""An activity is drawn in proportion to this power of its pieces, so that rare ones count."""
 STILL_RAD_S = 0.15
 """A foot that turns more slowly stands in for rest, where none is labelled."""
+STILL_FRAMES = 25
+"""Its rate of turn is averaged over so many frames."""
 
 # Augmentation
 
@@ -43,7 +49,7 @@ TILT_DEG = 15.0
 PACE_LOG_RANGE = 0.22
 """Time is stretched by up to e to this power each way, for other cadences."""
 AMPLITUDE_LOG_RANGE = 0.25
-"""The same for the size of the movement, for shorter and longer steps."""
+"""The movement is scaled by up to e to this power each way, for shorter and longer steps."""
 HIDE_OTHER_FOOT, HIDE_LOAD = 0.25, 0.5
 """Shares of pieces shown without these, so that the model works without them."""
 
@@ -54,7 +60,9 @@ MIDDLE_STATES = 3
 STEPS_AN_EDGE = 3
 """Times that an edge state is chained, which is its least length in frames."""
 STEPS_A_MIDDLE = 2
-"""The same for a middle state, so that lengths peak near their mean."""
+"""Times that a middle state is chained, so that lengths peak near their mean."""
+FRAMES_TO_CHAIN_MIDDLES = 25
+"""A unit whose mean length is no more than this has each middle state only once."""
 TRANSITION_REFUND = 0.5
 """The share of the expected cost of stepping on that is given back; else rest wins."""
 
@@ -63,7 +71,7 @@ TRANSITION_REFUND = 0.5
 EVIDENCE = 0.25
 """The weight of a frame's log score; neighbouring frames see nearly the same signal."""
 EVIDENCE_WITHOUT_PHASES = 0.08
-"""The same for activities alone, which change seldom."""
+"""That weight in a model of activities alone, which change seldom."""
 PRIOR_POWER = 0.5
 """The power of a state's frequency that is divided out, so that rare ones can win."""
 SCORING_STEPS = (16, 4, 1)
@@ -82,6 +90,10 @@ SUBJECTS_TO_SPARE_ONE = 4
 """With fewer subjects, none can be spared."""
 MOST_CALIBRATION_SUBJECTS = 12
 """Subjects decoded for it; six weights need no more."""
+MOST_CALIBRATION_LIMBS = 8
+"""Limbs decoded of each of those subjects."""
+HINT_FRAMES = 15
+"""The probability of a swing is averaged over so many frames, and no hint is shorter."""
 HINT_ABOVE = 0.2
 """The probability of a swing at which one that was not decoded is hinted at."""
 NEAR_MISS_S = 0.05
@@ -90,9 +102,11 @@ NEAR_MISS_S = 0.05
 # Fine-tuning to a subject
 
 LIMBS_TO_LEARN_FROM = 8
-"""Of a subject's reviewed limbs; this bounds the wait after a correction."""
+"""So many of a subject's reviewed limbs are learnt from, to bound the wait after a correction."""
 SAMPLE_S = 60.0
-"""Of a limb's reviewed time, decoded afresh to find the offsets; for the same reason."""
+"""So much of a limb's reviewed time is decoded afresh to find the offsets, for the same reason."""
+FINE_TUNING_REPEATS = 3
+"""The limb that is to be labelled counts so many times."""
 FINE_TUNING_LEAST_FRAMES = 300
 """With fewer reviewed frames, the network is left as it is."""
 FINE_TUNING_DRAW_FRAMES = 6000
@@ -102,7 +116,7 @@ FINE_TUNING_ROUNDS = 2
 FINE_TUNING_LEARNING_RATE = 1e-3
 """Adam's step; lower than in training, to stay near the model."""
 FINE_TUNING_AUGMENTATION = 0.5
-"""A share of the usual; the subject and the mounting stay the same."""
+"""A share of the usual augmentation; the subject and the mounting stay the same."""
 FINE_TUNED_SHARE = 0.6
 """The fine-tuned network's weight against the rest of the ensemble."""
 
@@ -111,7 +125,9 @@ FINE_TUNED_SHARE = 0.6
 MATCH_WITHIN_S = 0.3
 """A reviewed boundary further from a decoded one belongs to another step."""
 OTHER_LIMBS_WEIGHT = 0.15
-"""Of a correction on another limb, against 1 for a limb's own; sensors differ."""
+"""The weight of a correction on another limb, against 1 for a limb's own; sensors differ."""
+OTHER_LIMBS_TOTAL_WEIGHT = 4
+"""The most that all corrections on other limbs weigh together."""
 LEAST_CORRECTIONS = 3
 """Reviewed boundaries of a kind before any offset is learnt; one is not a convention."""
 OFFSET_CAUTION = 2.0

@@ -48,9 +48,9 @@ class States:
     @cached_property
     def middles_by_unit(self) -> np.ndarray:
         """`[column, unit]`: 1 where a column is one of the unit's middle states."""
-        is_its_own = np.equal.outer(self.unit_of, np.arange(len(self.middles))).astype(np.float32)
-        is_its_own[self.opening] = is_its_own[self.closing] = 0
-        return is_its_own
+        is_a_middle = np.equal.outer(self.unit_of, np.arange(len(self.middles))).astype(np.float32)
+        is_a_middle[self.opening] = is_a_middle[self.closing] = 0
+        return is_a_middle
 
     def __len__(self) -> int:
         return len(self.unit_of)
@@ -60,10 +60,9 @@ class States:
         inner = np.maximum(since + until - 2 * EDGE_FRAMES, 1)
         step = ((since - EDGE_FRAMES) / inner * self.middles[units]).astype(int)
         columns = self.opening[units] + 1 + np.clip(step, 0, self.middles[units] - 1)
-        near = np.minimum(since, until) < EDGE_FRAMES
-        return np.where(
-            near, np.where(since < until, self.opening[units], self.closing[units]), columns
-        )
+        is_near_an_edge = np.minimum(since, until) < EDGE_FRAMES
+        nearer_edge = np.where(since < until, self.opening[units], self.closing[units])
+        return np.where(is_near_an_edge, nearer_edge, columns)
 
     def graph(self, mean_frames: np.ndarray) -> Graph:
         """Chain each state several times over, for units of these mean lengths.
@@ -73,19 +72,22 @@ class States:
         """
         columns: list[int] = []
         stay, firsts, lasts = [], [], []
+        edge_stay = [1 - settings.STEPS_AN_EDGE / EDGE_FRAMES] * settings.STEPS_AN_EDGE
         for unit, (middles, mean) in enumerate(zip(self.middles, mean_frames, strict=True)):
-            repeats = settings.STEPS_A_MIDDLE if mean > 25 else 1
+            repeats = settings.STEPS_A_MIDDLE if mean > settings.FRAMES_TO_CHAIN_MIDDLES else 1
+            opening = [self.opening[unit]] * settings.STEPS_AN_EDGE
             inner = np.repeat(self.opening[unit] + 1 + np.arange(middles), repeats).tolist()
-            held = max(mean - 2 * EDGE_FRAMES, 1.5 * len(inner)) / len(inner)
-            edge = [1 - settings.STEPS_AN_EDGE / EDGE_FRAMES] * settings.STEPS_AN_EDGE
+            closing = [self.closing[unit]] * settings.STEPS_AN_EDGE
+            # A state that is left with probability 1 / n lasts n frames on average.
+            frames_a_state = max(mean - 2 * EDGE_FRAMES, 1.5 * len(inner)) / len(inner)
+            inner_stay = [1 - 1 / frames_a_state] * len(inner)
             firsts.append(len(columns))
-            columns += [self.opening[unit]] * len(edge) + inner + [self.closing[unit]] * len(edge)
-            stay += edge + [1 - 1 / held] * len(inner) + edge
+            columns += opening + inner + closing
+            stay += edge_stay + inner_stay + edge_stay
             lasts.append(len(columns) - 1)
         matrix = self.hierarchy.flatten(np.array(stay), np.array(firsts), np.array(lasts))
         # One path through a stride pays for each choice of when to step on, and one through rest
         # pays nothing. Refunding part of the expected cost stands in for summing over those paths.
-        matrix *= np.exp(
-            settings.TRANSITION_REFUND * (special.entr(stay) + special.entr(1 - np.array(stay)))
-        )[:, None]
+        expected_cost = special.entr(stay) + special.entr(1 - np.array(stay))
+        matrix *= np.exp(settings.TRANSITION_REFUND * expected_cost)[:, None]
         return Graph.from_matrix(matrix, np.full(len(stay), 1 / len(stay)), np.array(columns))

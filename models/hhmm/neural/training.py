@@ -30,56 +30,53 @@ class _TrainingData:
     """What training needs of the subjects, gathered one subject at a time."""
 
     def __init__(self) -> None:
-        self.training_set, self.transitions = TrainingSet(), TransitionCounts()
+        self.training_set = TrainingSet()
+        self.transitions = TransitionCounts()
         self.lengths: dict[Unit, list[int]] = defaultdict(list)
         self.has_other_foot = self.has_load = False
         self.accelerometers: set[bool] = set()
 
-    def add(self, inputs: Inputs, found: Sequence[tuple[Segment, slice]], subject: int) -> None:
-        self.transitions.add(inputs.motion.limb, [segment for segment, _ in found])
-        self.training_set.add(inputs, found, subject)
-        self.has_other_foot |= bool(found) and inputs.other is not None
-        self.has_load |= bool(found) and inputs.load is not None
-        if found:
-            self.accelerometers.add(bool(inputs.motion.values[:, :3].any()))
-        for segment, frames in found:
-            self.lengths[segment.activity, segment.phase].append(frames.stop - frames.start)
+    def add(self, inputs: Inputs, labelled: Sequence[tuple[Segment, slice]], subject: int) -> None:
+        self.transitions.add(inputs.motion.limb, [segment for segment, _ in labelled])
+        self.training_set.add(inputs, labelled, subject)
+        if not labelled:
+            return
+        self.has_other_foot |= inputs.other is not None
+        self.has_load |= inputs.load is not None
+        self.accelerometers.add(bool(inputs.motion.values[:, :3].any()))
+        for segment, frames in labelled:
+            self.lengths[segment.unit].append(frames.stop - frames.start)
 
 
 def _stillness(motion: Motion) -> Iterator[tuple[Segment, slice]]:
     """Unreviewed stretches in which the foot lies still for longer than any stance."""
     limb, grid = motion.limb, motion.grid
-    speed = ndimage.uniform_filter1d(np.linalg.norm(motion.values[:, 3:], axis=1), 25)
+    speed = np.linalg.norm(motion.values[:, 3:], axis=1)
+    speed = ndimage.uniform_filter1d(speed, settings.STILL_FRAMES)
     still = motion.valid & (speed < settings.STILL_RAD_S)
     for span in limb.reviewed("activity"):
         still[grid.frames(span)] = False
     for first, last in spans.runs(still):
         if last - first >= grid.count(limb.schema.max_pause_s):
-            yield (
-                Segment(grid.time(first), grid.time(last), limb.schema.rest_activity),
-                slice(first, last),
-            )
+            rest = Segment(grid.time(first), grid.time(last), limb.schema.rest_activity)
+            yield rest, slice(first, last)
 
 
 def _read(limbs: Sequence[Limb]) -> list[tuple[Inputs, list[tuple[Segment, slice]]]]:
-    return [
-        (
-            Inputs(
-                inputs.motion.without_signals(),
-                inputs.other and inputs.other.without_signals(),
-                inputs.load,
-            ),
-            list(usable_segments(inputs.motion, shortest=2)),
-        )
-        for inputs in read_inputs(limbs)
-    ]
+    """Each limb's inputs, light enough to send between processes, and its reviewed segments."""
+    read = []
+    for inputs in read_inputs(limbs):
+        other_foot = inputs.other.without_signals() if inputs.other else None
+        light = Inputs(inputs.motion.without_signals(), other_foot, inputs.load)
+        read.append((light, list(usable_segments(inputs.motion, shortest=2))))
+    return read
 
 
 def _gather(subjects: Subjects, progress: Progress) -> _TrainingData:
     data = _TrainingData()
     for index, limbs in enumerate(read_each(subjects, _read, progress)):
-        for inputs, found in limbs:
-            data.add(inputs, found, index)
+        for inputs, labelled in limbs:
+            data.add(inputs, labelled, index)
     if all(phase for _, phase in data.transitions.hierarchy().units):
         # A few strides drawn by hand say nothing of standing, so stillness stands in for it.
         for inputs in read_inputs(subjects[0]):
@@ -89,11 +86,9 @@ def _gather(subjects: Subjects, progress: Progress) -> _TrainingData:
 
 def _spared(member: int, subjects: int) -> range:
     """The subjects kept from the first member, so that they can calibrate the confidence."""
-    return range(
-        1,
-        subjects if subjects >= settings.SUBJECTS_TO_SPARE_ONE and member == 0 else 0,
-        settings.SPARE_ONE_IN,
-    )
+    if member != 0 or subjects < settings.SUBJECTS_TO_SPARE_ONE:
+        return range(0)
+    return range(1, subjects, settings.SPARE_ONE_IN)
 
 
 def _draw_frames(training_set: TrainingSet) -> int:
@@ -101,7 +96,8 @@ def _draw_frames(training_set: TrainingSet) -> int:
 
 
 def _rounds(training_set: TrainingSet, most: int) -> int:
-    return min(most, settings.FEWEST_ROUNDS + training_set.frames // 25_000)
+    earned = training_set.frames // settings.FRAMES_FOR_ANOTHER_ROUND
+    return min(most, settings.FEWEST_ROUNDS + earned)
 
 
 def _fit_members(
@@ -112,10 +108,12 @@ def _fit_members(
     progress: Progress,
     most_rounds: int,
 ) -> list[Network]:
+    """Fit each network in a thread of its own. An error in `progress` stops them all."""
     count = _draw_frames(training_set)
     rounds = _rounds(training_set, most_rounds)
     is_little = rounds < 2 * settings.FEWEST_ROUNDS
-    done, stop = [0] * settings.NETWORKS, threading.Event()
+    draws = [0] * settings.NETWORKS
+    stop = threading.Event()
 
     def fit(member: int) -> Network:
         random = np.random.default_rng(member)
@@ -123,7 +121,7 @@ def _fit_members(
         def draw() -> tuple[np.ndarray, np.ndarray]:
             if stop.is_set():
                 raise InterruptedError
-            done[member] += 1
+            draws[member] += 1
             return training_set.draw(states, count, random, _spared(member, subjects))
 
         rate = (
@@ -135,9 +133,8 @@ def _fit_members(
         fits = [pool.submit(fit, member) for member in range(settings.NETWORKS)]
         try:
             while wait(fits, timeout=0.2).not_done:
-                progress.update(
-                    "Training", max(0, sum(done) - settings.NETWORKS), rounds * settings.NETWORKS
-                )
+                rounds_done = max(0, sum(draws) - settings.NETWORKS)
+                progress.update("Training", rounds_done, rounds * settings.NETWORKS)
         finally:
             stop.set()
         return [future.result() for future in fits]
@@ -148,45 +145,70 @@ def _checked_boundaries(model: NeuralModel, inputs: Inputs) -> tuple[np.ndarray,
     segments, posteriors = model.decode_blind(inputs)
     cues = confidence.boundary_cues(segments, posteriors, inputs.motion.grid)
     times = np.array([segment.end_s for segment in segments[:-1]])
-    true = np.array(
-        [t for s in reviewed_segments(inputs.motion.limb) for t in (s.start_s, s.end_s)] + [np.inf]
-    )
+    limb = inputs.motion.limb
+    reviewed_times = [time_s for segment in reviewed_segments(limb) for time_s in segment.span]
+    true = np.array([*reviewed_times, np.inf])
     later = np.searchsorted(true, times)
-    error = np.minimum(np.abs(true[later] - times), np.abs(true[later - 1] - times))
-    limb, near = inputs.motion.limb, [(start - 2, end + 2) for start, end in sample_of(inputs)]
-    scored = spans.inside(
-        times, spans.intersect(near, limb.reviewed("phase") or limb.reviewed("activity")), 0.05
-    )
-    return cues[scored], error[scored] <= EDGE_FRAMES / inputs.motion.grid.rate_hz + 1e-6
+    error_s = np.minimum(np.abs(true[later] - times), np.abs(true[later - 1] - times))
+    is_right = error_s <= EDGE_FRAMES / inputs.motion.grid.rate_hz + 1e-6
+    near_the_sample = [(start - 2, end + 2) for start, end in sample_of(inputs)]
+    reviewed = limb.reviewed("phase") or limb.reviewed("activity")
+    is_scored = spans.inside(times, spans.intersect(near_the_sample, reviewed), 0.05)
+    return cues[is_scored], is_right[is_scored]
+
+
+def _calibration(model: NeuralModel, subjects: Subjects, progress: Progress) -> np.ndarray:
+    """The weights of the cues, from the first network's errors on the subjects kept from it."""
+    alone = replace(model, networks=model.networks[:1])
+    spared = _spared(0, len(subjects))[: settings.MOST_CALIBRATION_SUBJECTS]
+    all_cues = [np.empty((0, confidence.CUES))]
+    all_right = [np.empty(0)]
+    for done, index in enumerate(spared):
+        progress.update("Calibrating", done, len(spared))
+        for inputs in alone.inputs(subjects[index])[: settings.MOST_CALIBRATION_LIMBS]:
+            cues, is_right = _checked_boundaries(alone, inputs)
+            all_cues.append(cues)
+            all_right.append(is_right)
+    return confidence.calibrate(np.concatenate(all_cues), np.concatenate(all_right))
+
+
+def _most_alike(unit: Unit, known: Sequence[Unit], frequencies: np.ndarray) -> int:
+    """The index of the same unit, or else the commonest with its phase, or else of its kind."""
+    _, phase = unit
+
+    def likeness(index: int) -> tuple[bool, bool, bool, float]:
+        _, known_phase = known[index]
+        is_of_its_kind = bool(known_phase) == bool(phase)
+        return known[index] == unit, known_phase == phase, is_of_its_kind, frequencies[index]
+
+    return max(range(len(known)), key=likeness)
 
 
 def _carried_over(previous: NeuralModel, member: int, hierarchy: Hierarchy) -> Network:
     """A network with outputs for other units. A new unit starts as one that has the same phase."""
-    network, known = previous.networks[member % len(previous.networks)], previous.hierarchy.units
-    commonest = np.bincount(previous.states.unit_of, network.prior)
+    network = previous.networks[member % len(previous.networks)]
+    frequencies = np.bincount(previous.states.unit_of, network.prior)
     columns = []
-    for unit in hierarchy.units:
-        likeness = [
-            (own == unit, own[1] == unit[1], bool(own[1]) == bool(unit[1])) for own in known
-        ]
-        nearest = max(range(len(known)), key=lambda i: (likeness[i], commonest[i]))
-        own = np.flatnonzero(previous.states.unit_of == nearest)
-        count = 2 + (settings.MIDDLE_STATES if unit[1] else 1)
-        columns += own[np.linspace(0, len(own) - 1, count).round().astype(int)].tolist()
+    for unit, middles in zip(hierarchy.units, States(hierarchy).middles, strict=True):
+        source = _most_alike(unit, previous.hierarchy.units, frequencies)
+        source_columns = np.flatnonzero(previous.states.unit_of == source)
+        evenly = np.linspace(0, len(source_columns) - 1, middles + 2).round().astype(int)
+        columns += source_columns[evenly].tolist()
     weights = [*network.weights[:-1], network.weights[-1][:, columns]]
     biases = [*network.biases[:-1], network.biases[-1][columns]]
     return Network(weights, biases, network.prior[columns])
 
 
 def _model_of(data: _TrainingData, hierarchy: Hierarchy, networks: list[Network]) -> NeuralModel:
-    """One whose confidence has yet to be calibrated."""
+    """A model of some networks, whose confidence has yet to be calibrated."""
+    mean_frames = np.array([np.mean(data.lengths[unit]) for unit in hierarchy.units])
     return NeuralModel(
         hierarchy,
         networks,
-        np.array([np.mean(data.lengths[unit]) for unit in hierarchy.units]),
-        np.empty(0),
-        data.has_other_foot,
-        data.has_load,
+        mean_frames,
+        calibration=np.empty(0),
+        uses_other_foot=data.has_other_foot,
+        uses_load=data.has_load,
         needs_acceleration=all(data.accelerometers),
         uses_acceleration=any(data.accelerometers),
     )
@@ -210,18 +232,7 @@ def train_neural(
         data.training_set, States(hierarchy), len(subjects), starts, progress, most_rounds
     )
     model = _model_of(data, hierarchy, networks)
-    checked = [(np.empty((0, confidence.CUES)), np.empty(0))]
-    alone, spared = (
-        replace(model, networks=networks[:1]),
-        _spared(0, len(subjects))[: settings.MOST_CALIBRATION_SUBJECTS],
-    )
-    for done, index in enumerate(spared):
-        progress.update("Calibrating", done, len(spared))
-        checked += [
-            _checked_boundaries(alone, inputs) for inputs in alone.inputs(subjects[index])[:8]
-        ]
-    cues, right = map(np.concatenate, zip(*checked, strict=True))
-    return replace(model, calibration=confidence.calibrate(cues, right))
+    return replace(model, calibration=_calibration(model, subjects, progress))
 
 
 def train_trial(subjects: Subjects, start: NeuralModel) -> NeuralModel:
@@ -231,12 +242,13 @@ def train_trial(subjects: Subjects, start: NeuralModel) -> NeuralModel:
     states = States(hierarchy)
     count = _draw_frames(data.training_set)
     random = np.random.default_rng(0)
+    full_rounds = _rounds(data.training_set, settings.MOST_ROUNDS_RETRAINING)
     network = fit_network(
         lambda: data.training_set.draw(states, count, random),
         len(states),
-        round(settings.TRIAL_SHARE * _rounds(data.training_set, settings.MOST_ROUNDS_RETRAINING)),
-        0,
-        _carried_over(start, 0, hierarchy),
-        settings.WARM_LEARNING_RATE,
+        rounds=round(settings.TRIAL_SHARE * full_rounds),
+        seed=0,
+        start=_carried_over(start, 0, hierarchy),
+        rate=settings.WARM_LEARNING_RATE,
     )
     return replace(_model_of(data, hierarchy, [network]), calibration=confidence.USUAL_WEIGHTS)

@@ -22,8 +22,10 @@ class Mixtures:
     @classmethod
     def stacked(cls, parts: Sequence["Mixtures"]) -> "Mixtures":
         """The states of several mixtures, one after another."""
-        fields = ("weights", "means", "variances")
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in fields))
+        weights = np.concatenate([part.weights for part in parts])
+        means = np.concatenate([part.means for part in parts])
+        variances = np.concatenate([part.variances for part in parts])
+        return cls(weights, means, variances)
 
     def __getitem__(self, states: slice) -> "Mixtures":
         return Mixtures(self.weights[states], self.means[states], self.variances[states])
@@ -68,8 +70,9 @@ class Mixtures:
 
 
 def _terms(features: np.ndarray) -> np.ndarray:
-    x = features.astype(np.float32)
-    return np.hstack([x * x, x, np.ones((len(x), 1), np.float32)])
+    """`[frame, term]`: (x², x, 1) of each frame's features x."""
+    values = features.astype(np.float32)
+    return np.hstack([values * values, values, np.ones((len(values), 1), np.float32)])
 
 
 def linear_start(
@@ -87,4 +90,5 @@ def linear_start(
         weights = np.full((1, components), 1 / components)
         parts.append(Mixtures(weights, centres[None], np.tile(variance, (1, components, 1))))
     frames_a_state = np.mean([len(example) for example in examples]) / states
-    return Mixtures.stacked(parts), np.full(states, np.clip(1 - 1 / frames_a_state, 0.1, 0.999))
+    stay = np.clip(1 - 1 / frames_a_state, 0.1, 0.999)
+    return Mixtures.stacked(parts), np.full(states, stay)

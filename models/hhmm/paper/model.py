@@ -33,7 +33,8 @@ WINDOW_S = 0.15
 _COMPONENTS = 4
 """Gaussians in a state, as in the paper."""
 _ITERATIONS = 10
-"""Of Baum-Welch, as in the paper."""
+"""Baum-Welch is run so many times, as in the paper."""
+_FEATURES = 10
 _HIGHEST_RATE_HZ = 200
 """Faster data is resampled; it would only cost time."""
 _FRAMES_A_UNIT = 60_000
@@ -41,7 +42,9 @@ _FRAMES_A_UNIT = 60_000
 
 
 def _states(unit: Unit) -> int:
-    return 4 if unit[1] else 3
+    """How many states a phase, or a simple activity, has."""
+    _, phase = unit
+    return 4 if phase else 3
 
 
 def window_features(motion: Motion, frames: slice, window_s: float) -> np.ndarray:
@@ -49,13 +52,14 @@ def window_features(motion: Motion, frames: slice, window_s: float) -> np.ndarra
     from scipy.signal import savgol_filter  # Slow to import, and the default model does without.
 
     half = max(2, int(window_s * motion.grid.rate_hz / 2))
-    size, first = 2 * half + 1, max(0, frames.start - half)
+    size = 2 * half + 1
+    first = max(0, frames.start - half)
     raw = motion.values[first : frames.stop + half][:, [GYR_SAGITTAL, ACC_UP]].astype(float)
-    mean, square = (
-        ndimage.uniform_filter1d(x, size, axis=0, mode="nearest") for x in (raw, raw**2)
-    )
-    fits = [savgol_filter(raw, size, 2, deriv=d, axis=0, mode="nearest") for d in range(3)]
-    return np.hstack([raw, square - mean**2, *fits])[frames.start - first : frames.stop - first]
+    mean = ndimage.uniform_filter1d(raw, size, axis=0, mode="nearest")
+    mean_square = ndimage.uniform_filter1d(raw**2, size, axis=0, mode="nearest")
+    fits = [savgol_filter(raw, size, 2, deriv=order, axis=0, mode="nearest") for order in range(3)]
+    features = np.hstack([raw, mean_square - mean**2, *fits])
+    return features[frames.start - first : frames.stop - first]
 
 
 class PersonFeatures:
@@ -65,7 +69,7 @@ class PersonFeatures:
         self._window_s = window_s
         self._moments: dict[str, np.ndarray] = {}
         for motion in motions:
-            moments = self._moments.setdefault(motion.limb.side, np.zeros((3, 10)))
+            moments = self._moments.setdefault(motion.limb.side, np.zeros((3, _FEATURES)))
             for start in range(0, len(motion.valid), 16 * FRAMES_AT_ONCE):
                 frames = slice(start, start + 16 * FRAMES_AT_ONCE)
                 block = window_features(motion, frames, window_s)[motion.valid[frames]]
@@ -115,18 +119,15 @@ class PaperModel(Engine):
         examples: dict[Unit, Reservoir] = {}
         for motions, features in read_each(subjects, partial(_read, rate_hz, window_s), progress):
             for motion in motions:
-                found = list(usable_segments(motion, shortest=4))
-                transitions.add(motion.limb, [segment for segment, _ in found])
-                for segment, frames in found:
-                    unit = (segment.activity, segment.phase)
-                    pool = examples.setdefault(unit, Reservoir(_FRAMES_A_UNIT))
+                labelled = list(usable_segments(motion, shortest=4))
+                transitions.add(motion.limb, [segment for segment, _ in labelled])
+                for segment, frames in labelled:
+                    pool = examples.setdefault(segment.unit, Reservoir(_FRAMES_A_UNIT))
                     pool.offer(frames, partial(features, motion))
         hierarchy = transitions.hierarchy()
-        warm = (
-            previous.unit_chains()
-            if isinstance(previous, cls) and previous.rate_hz == rate_hz
-            else {}
-        )
+        warm = {}
+        if isinstance(previous, cls) and previous.rate_hz == rate_hz:
+            warm = previous.unit_chains()
         chains = []
         for index, unit in enumerate(hierarchy.units):
             progress.update("Fitting states", index, len(hierarchy.units))
@@ -137,9 +138,11 @@ class PaperModel(Engine):
         return cls(hierarchy, Mixtures.stacked(mixtures), np.concatenate(stays), rate_hz, window_s)
 
     def _bounds(self) -> np.ndarray:
+        """Each unit's first state, and then the number of all states."""
         return np.cumsum([0, *map(_states, self.hierarchy.units)])
 
     def unit_chains(self) -> dict[Unit, tuple[Mixtures, np.ndarray]]:
+        """Each unit's mixtures, and its states' probabilities of staying."""
         bounds = self._bounds()
         return {
             unit: (self.mixtures[first:last], self.stay[first:last])
@@ -189,7 +192,8 @@ class PaperModel(Engine):
         states = sum(map(_states, hierarchy.units))
         mixtures = Mixtures(
             arrays["weights"].reshape(states, _COMPONENTS),
-            *(arrays[name].reshape(states, _COMPONENTS, 10) for name in ("means", "variances")),
+            arrays["means"].reshape(states, _COMPONENTS, _FEATURES),
+            arrays["variances"].reshape(states, _COMPONENTS, _FEATURES),
         )
         stay = arrays["stay"].reshape(states)
         return cls(hierarchy, mixtures, stay, float(data["rate_hz"]), float(data["window_s"]))
