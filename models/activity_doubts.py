@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stridemark.datasets.analysis.label_arrays import Columns
-from stridemark.datasets.editing.feet import A_STRIDE_APART_S
+from stridemark.datasets.analysis.strides import A_STRIDE_APART_S
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.models.doubts import Doubt
 

@@ -25,6 +25,7 @@ _STEP_SMOOTHING_S = 0.55
 _SHORTEST_STRIDE_S = 0.5
 _UNLOADING = 0.2
 """The least fall of the load, in usual ranges, that counts as a beat of a rhythm."""
+_LOAD_SMOOTHING_S = 0.2
 
 
 def _peaks(values: np.ndarray, within: int, lowest: float) -> np.ndarray:
@@ -47,7 +48,7 @@ class Evidence:
 
     @cached_property
     def gyroscope(self) -> Stream | None:
-        """The leg's, if the engine used it."""
+        """The stream with the leg's gyroscope, if the engine used it."""
         stream = source_of(self.limb, "angular_velocity")
         return stream if self.motion and stream in self.read else None
 
@@ -59,7 +60,7 @@ class Evidence:
 
     @cached_property
     def grid(self) -> Grid:
-        """That of the motion and the load."""
+        """The frames that the motion and the load share."""
         if self.motion:
             return self.motion.grid
         return Grid.over(self.limb.streams, self.limb.span, RATE_HZ)
@@ -72,7 +73,7 @@ class Evidence:
 
     @cached_property
     def load(self) -> np.ndarray | None:
-        """In stances, over the unloaded level; NaN in gaps."""
+        """Each frame's load over the unloaded level, as a share of a stance's; NaN in gaps."""
         return relative_load(self.limb, self.grid)
 
     @cached_property
@@ -110,7 +111,9 @@ class Evidence:
         """When the load is lowest between two peaks, however far it falls."""
         if self.load is None:
             return np.empty(0)
-        load = ndimage.uniform_filter1d(np.nan_to_num(self.load), self.grid.count(0.2))
+        load = ndimage.uniform_filter1d(
+            np.nan_to_num(self.load), self.grid.count(_LOAD_SMOOTHING_S)
+        )
         half = self.grid.count(0.3)
         before = ndimage.maximum_filter1d(load, 2 * half + 1, origin=half)
         after = ndimage.maximum_filter1d(load, 2 * half + 1, origin=-half)

@@ -17,18 +17,23 @@ _FACTORS = np.array([1, 1 / DEGREES_A_RADIAN, 1 / 8, 1 / 4, 1 / 2, 2, 4, 8, DEGR
 _STRIDE_S = 1.3
 """A window this long holds a stance."""
 _STILL_S = 0.1
-_FEWEST_STRIDES, _MOST_STRIDES = 3, 12
+_FEWEST_STRIDES = 3
+_MOST_STRIDES = 12
 _CLEARLY_BETTER = 0.4
 """Another factor must leave at most this share of what is left with the gyroscope as it is."""
-_FITS, _FITS_NOTHING = 0.04, 0.6
-"""Shares of the mean acceleration. Sound sensors leave 0.01, and those that clip in running 0.5."""
+_FITS = 0.04
+"""A gyroscope fits if it leaves this share of the mean acceleration. Sound ones leave 0.01."""
+_FITS_NOTHING = 0.6
+"""It does not fit if it leaves more than this. One that clips in running leaves 0.5."""
 
 
 @numba.njit(cache=True, nogil=True)
 def _mean_in_first_axes(values: np.ndarray, radians_a_frame: float) -> np.ndarray:
     """The mean acceleration of `values[frame, six axes]`, in the axes of the first frame.
 
-    The sum is built from the last frame backwards, so that it is the one thing to be turned.
+    The sum (x, y, z) is built from the last frame backwards, so that it is the one thing to be
+    turned. Half of each frame's acceleration is added before its turn, and half after. A turn by
+    the Gibbs vector g takes s to s + 2 (g × s + g × (g × s)) / (1 + g·g); (u, v, w) is g × s.
     """
     x = y = z = 0.0
     for frame in range(len(values) - 1, -1, -1):
@@ -74,9 +79,8 @@ def _strides(motion: Motion, speed: np.ndarray) -> np.ndarray:
     smooth = ndimage.uniform_filter1d(speed, motion.grid.count(_STILL_S))
     windows = smooth[: count * size].reshape(count, size)
     stillest = windows.argmin(axis=1) + size * np.arange(count)
-    liveliness = windows.mean(axis=1) * motion.valid[: count * size].reshape(count, size).all(
-        axis=1
-    )
+    has_no_gap = motion.valid[: count * size].reshape(count, size).all(axis=1)
+    liveliness = np.where(has_no_gap, windows.mean(axis=1), 0)
     is_lively = liveliness > 0.5 * np.sort(liveliness)[-_FEWEST_STRIDES]
     is_a_stride = is_lively[:-1] & is_lively[1:] & (np.diff(stillest) > size // 2)
     strides = np.column_stack([stillest[:-1], stillest[1:]])[is_a_stride]
@@ -95,8 +99,8 @@ def true_turn_factor(motion: Motion, speed: np.ndarray) -> float | None:
 
     def misfits_with(factors: np.ndarray) -> np.ndarray:
         steps = np.r_[factors, -factors] / motion.grid.rate_hz  # The axes may be of either hand.
-        of_each_stride = _misfits(motion.values, strides, steps, reach)
-        return np.median(of_each_stride, axis=0).reshape(2, -1).min(axis=0)
+        stride_misfits = _misfits(motion.values, strides, steps, reach)
+        return np.median(stride_misfits, axis=0).reshape(2, -1).min(axis=0)
 
     if misfits_with(_FACTORS[:1])[0] <= _FITS:
         return 1.0

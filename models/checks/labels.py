@@ -9,20 +9,24 @@ from stridemark.models.engine import Suspicion
 _STRIDE_S = (0.4, 2.5)
 _STEADY = 1.3
 """In a rhythm, no interval is longer than the one before or after it by more than this factor."""
-_STEPS, _UNLOADINGS = 4, 7
-"""The fewest beats of a rhythm. Standing up and sitting down give a load a few as well."""
+_STEPS = 4
+"""A rhythm of the leg has at least so many beats."""
+_UNLOADINGS = 7
+"""One of the load needs more, since standing up and sitting down give it a few as well."""
 _OFF_THE_MOVEMENT = 0.4
-"""A share of the swings. In turns and shuffles a few may be quieter than the stance before."""
+"""So large a share of the swings must be quieter than their stances; in turns a few may be."""
 _NEAR_A_SWING_S = 0.15
 _FEWEST_STRIDES = 3
-_QUICKEST_WALK_S, _SLOWEST_WALK_S = 0.72, 2.0
+_QUICKEST_WALK_S = 0.72
+_SLOWEST_WALK_S = 2.0
 _RUNNING_SHARE = 0.47
 """A foot is in the air for more than this share of a stride only in running."""
 _SLOWEST_RUN_S = 0.9
 _LONGEST_UNLOADED_SHARE = 0.54
 _LONGEST_SWING_S = 0.7
 _UNLOADED = 0.15
-"""Of a stance's load."""
+"""A foot is unloaded under this share of a stance's load."""
+_MOSTLY_UNLOADED = 0.8
 
 
 def _steady_runs(times: np.ndarray, fewest: int) -> list[spans.Span]:
@@ -77,7 +81,9 @@ def swings_off_the_movement(evidence: Evidence) -> Suspicion | None:
     turned = np.r_[0, np.cumsum(evidence.speed, dtype=float)][frames]
     speeds = np.diff(turned) / np.maximum(np.diff(frames), 1)
     is_walking = np.diff(evidence.swings[:, 1]) > _SLOWEST_RUN_S  # A running foot never rests.
-    is_quiet = (speeds[2::2] <= speeds[1::2])[is_walking]
+    stance_speeds = speeds[1::2]
+    next_swing_speeds = speeds[2::2]
+    is_quiet = (next_swing_speeds <= stance_speeds)[is_walking]
     if len(is_quiet) < _FEWEST_STRIDES or is_quiet.mean() < _OFF_THE_MOVEMENT:
         return None
     return Suspicion(
@@ -92,7 +98,7 @@ def _are_unloaded(evidence: Evidence) -> bool:
         return False
     frames = evidence.grid.frames_at(evidence.swings)
     loads = np.concatenate([evidence.load[first:last] for first, last in frames.tolist()])
-    return bool(np.mean(loads < _UNLOADED) > 0.8)
+    return bool(np.mean(loads < _UNLOADED) > _MOSTLY_UNLOADED)
 
 
 def impossible_gait(evidence: Evidence) -> Suspicion | None:

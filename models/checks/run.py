@@ -23,23 +23,28 @@ _OF_ONE_SENSOR = (
 
 
 def _sensor_fault(evidence: Evidence) -> Suspicion | None:
-    return next(filter(None, (check(evidence) for check in _OF_ONE_SENSOR)), None)
+    for check in _OF_ONE_SENSOR:
+        if suspicion := check(evidence):
+            return suspicion
+    return None
 
 
 def _findings(
-    evidence: Evidence, other: Evidence | None, has_phases: bool
+    evidence: Evidence, other_foot: Evidence | None, has_phases: bool
 ) -> Iterator[Suspicion | None]:
     """Causes come before their signs, so the first thing found is the likeliest to help."""
-    if other is not None:
-        yield pairs.one_file_twice(evidence, other)
+    if other_foot is not None:
+        yield pairs.one_file_twice(evidence, other_foot)
     yield _sensor_fault(evidence)
-    yield pairs.insole_out_of_step(evidence, other)
+    yield pairs.insole_out_of_step(evidence, other_foot)
     if not has_phases:
         return
     yield labels.impossible_gait(evidence)
-    if other is not None:
-        between = pairs.feet_out_of_step(evidence, other) or pairs.one_foot_alone(evidence, other)
-        if between and not _sensor_fault(other):
+    if other_foot is not None:
+        between = pairs.feet_out_of_step(evidence, other_foot) or pairs.one_foot_alone(
+            evidence, other_foot
+        )
+        if between and not _sensor_fault(other_foot):
             yield between
     yield labels.swings_off_the_movement(evidence)
     yield labels.rhythm_without_swings(evidence)
@@ -84,13 +89,17 @@ def checked(
         return Evidence(limb, standing, engine.streams_read(limb), motions.get(limb))
 
     results = []
-    for recording, same_recording in groupby(suggestions, lambda x: x.limb.recording.name):
-        sides = {side: evidence_of(x) for (name, side), x in by_place.items() if name == recording}
+    by_recording = groupby(suggestions, lambda suggestion: suggestion.limb.recording.name)
+    for recording, same_recording in by_recording:
+        sides = {
+            side: evidence_of(limb) for (name, side), limb in by_place.items() if name == recording
+        }
         for suggestion in same_recording:
             limb = suggestion.limb
-            other = sides.get(_OPPOSITE[limb.side]) if limb.side else None
+            other_foot = sides.get(_OPPOSITE[limb.side]) if limb.side else None
             has_phases = limb.track("phase") in suggestion.tracks
-            if first := next(filter(None, _findings(sides[limb.side], other, has_phases)), None):
+            findings = _findings(sides[limb.side], other_foot, has_phases)
+            if first := next(filter(None, findings), None):
                 suggestion = replace(suggestion, suspicions=[first])
             results.append(suggestion)
     return results

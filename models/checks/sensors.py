@@ -14,22 +14,28 @@ from stridemark.models.preprocessing.motion import FASTEST_RAD_S, recorded_axes
 _LOWEST_RATE_HZ = 19.0
 """At 20 Hz the samples are as far apart as a boundary may be wrong."""
 _MOST_LOST = 0.25
+"""Gaps may take up this share of the time."""
 _LOST_WITHIN_S = 10.0
-"""Of all time, the share in gaps up to this long; longer ones are pauses in the recording."""
+"""Longer gaps do not count, as they are pauses in the recording."""
 _FROZEN_S = 1.0
 _TURNING_RAD_S = 0.5
 """No leg turns this fast at an unchanging rate."""
-_BRISK_M_S2, _SLUGGISH_RAD_S = 5.0, 0.35
+_BRISK_M_S2 = 5.0
+_SLUGGISH_RAD_S = 0.35
 """A leg that is shaken by more than the first turns faster than the second."""
 _HARDEST_STEP_G = 6.0
 _FLAT = 0.06
-"""Of its range. The load in the air stays within this; that on the ground does not."""
+"""The load in the air stays within this share of its range; that on the ground does not."""
+_STRIDE_S = 1.5
+_STEPPING_RANGE = 0.7
+"""In a stride, the load changes by more than this share of a stance's."""
+_NEAR_ONE_G = 0.15
 _SPINNING_RAD_S = 2.0
 """A leg turns back and forth, so its mean rate is far below this."""
 
 
 def too_low_a_rate(evidence: Evidence) -> Suspicion | None:
-    """Of the gyroscope or the insole."""
+    """A gyroscope or an insole that is sampled too slowly to time a step."""
     for stream in (evidence.gyroscope, evidence.insole):
         if stream is not None and stream.rate_hz < _LOWEST_RATE_HZ:
             return Suspicion(
@@ -86,8 +92,9 @@ def _is_off_the_scale(speed: np.ndarray) -> bool:
     """Whether much of the turning is faster than a worn gyroscope can measure."""
     if speed.max() < 0.99 * FASTEST_RAD_S:
         return False
-    turning = np.mean(speed > 0.2 * FASTEST_RAD_S)
-    return bool(turning > 0.02 and np.mean(speed > 0.99 * FASTEST_RAD_S) > 0.2 * turning)
+    fast_share = np.mean(speed > 0.2 * FASTEST_RAD_S)
+    clipped_share = np.mean(speed > 0.99 * FASTEST_RAD_S)
+    return bool(fast_share > 0.02 and clipped_share > 0.2 * fast_share)
 
 
 def _is_shaken_but_does_not_turn(evidence: Evidence, at_rest_m_s2: float) -> bool:
@@ -108,7 +115,7 @@ def wrong_units(evidence: Evidence) -> Suspicion | None:
     if _is_off_the_scale(evidence.speed):
         return _wrong_unit_of_turning(name, too_slow=False)
     size, mean = _at_rest_m_s2(evidence)
-    is_in_g = abs(size - 1) < 0.15 and abs(mean - 1) < 0.15
+    is_in_g = abs(size - 1) < _NEAR_ONE_G and abs(mean - 1) < _NEAR_ONE_G
     if is_in_g:  # Where gravity was removed, an offset may read the same; but steps read far more.
         is_in_g = np.percentile(np.abs(motion.values[:, :3]), 99.5) < _HARDEST_STEP_G
     if is_in_g or mean > 2.5 * units.GRAVITY:
@@ -122,8 +129,9 @@ def wrong_units(evidence: Evidence) -> Suspicion | None:
             f"The gyroscope of {name} turns one way all the time. Its columns may be another "
             "sensor's, or have an offset. Check them, and import it again."
         )
-    axes = [recorded_axes(evidence.limb, q).shape[1] for q in ("acceleration", "angular_velocity")]
-    shows_tilt = axes == [3, 3] and mean > units.GRAVITY / 2
+    acc_axes = recorded_axes(evidence.limb, "acceleration").shape[1]
+    gyr_axes = recorded_axes(evidence.limb, "angular_velocity").shape[1]
+    shows_tilt = acc_axes == gyr_axes == 3 and mean > units.GRAVITY / 2
     if shows_tilt and (suspicion := _turning_against_tilt(evidence, name)):
         return suspicion
     if _is_shaken_but_does_not_turn(evidence, size):
@@ -173,9 +181,11 @@ def frozen_values(evidence: Evidence) -> Suspicion | None:
 def lost_samples(evidence: Evidence) -> Suspicion | None:
     """So many short gaps that few strides are whole."""
     if evidence.gyroscope is not None and evidence.motion is not None:
-        stream, missing = evidence.gyroscope, ~evidence.motion.valid
+        stream = evidence.gyroscope
+        missing = ~evidence.motion.valid
     elif evidence.insole is not None and evidence.load is not None:
-        stream, missing = evidence.insole, np.isnan(evidence.load)
+        stream = evidence.insole
+        missing = np.isnan(evidence.load)
     else:
         return None
     longest = evidence.grid.count(_LOST_WITHIN_S)
@@ -194,10 +204,10 @@ def upside_down(evidence: Evidence) -> Suspicion | None:
     if evidence.insole is None or evidence.load is None or evidence.motion is not None:
         return None
     load = np.nan_to_num(evidence.load)
-    stride = evidence.grid.count(1.5)
+    stride = evidence.grid.count(_STRIDE_S)
     highest = ndimage.maximum_filter1d(load, stride)
     lowest = ndimage.minimum_filter1d(load, stride)
-    is_stepping = highest - lowest > 0.7
+    is_stepping = highest - lowest > _STEPPING_RANGE
     if np.count_nonzero(is_stepping) < 2 * stride:
         return None
     at_the_top = np.mean((highest - load)[is_stepping] < _FLAT)

@@ -34,7 +34,7 @@ def _shapes(curves: Curves, frames: np.ndarray) -> np.ndarray:
 
 
 def _nearest(shapes: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Each shape's nearest centre. A shape's own length is left out, as it is the same for all."""
+    """Each shape's nearest centre; its own squared length adds the same to every distance."""
     return (np.square(centres).sum(axis=1) - 2 * shapes @ centres.T).argmin(axis=1)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
 from stridemark.models.dtw.templates import RATE_HZ, Bout, Movement, template_like, template_of
 from stridemark.models.dtw.warping import claim
-from stridemark.models.engine import Engine, Limb, Subjects, Suggestion
+from stridemark.models.engine import Engine, Limb, Place, Subjects, Suggestion
 from stridemark.models.preprocessing.motion import Motion, is_on_a_leg
 from stridemark.models.preprocessing.scaling import comparable_streams, read_comparable
 from stridemark.models.rules import Segment, apply_rules, as_suggestion
@@ -23,16 +24,38 @@ _LONGEST_EXAMPLE_S = 600.0
 """Of a longer reviewed range, only so much is used."""
 _EXAMPLES = 10
 _MATCHES_OF_A_RANGE = 20
-_Found = tuple[float, tuple[str, str], Span, str]
-"""A match's unlikeness, its recording and side, its span and its name."""
+_FEWEST_FRAMES = 3
+
+
+class _Hit(NamedTuple):
+    """A match in one limb. Hits sort with the best first."""
+
+    unlikeness: float
+    place: Place
+    span: Span
+    name: str
+
+
+class _Kind(NamedTuple):
+    """A label's name, and its track as `Limb.track` names it."""
+
+    track: str
+    name: str
 
 
 @dataclass(frozen=True)
 class _Template:
+    """What is searched for. One that was cut from a limb does not match its own `origin_span`."""
+
     name: str
     track: str
     shape: Movement | Bout
-    origin: tuple[str, str, Span] | None = None
+    origin: Place | None = None
+    origin_span: Span = (0.0, 0.0)
+
+
+def _is_an_example(motion: Motion, frames: slice) -> bool:
+    return frames.stop - frames.start >= _FEWEST_FRAMES and bool(motion.valid[frames].all())
 
 
 @dataclass(frozen=True)
@@ -57,109 +80,125 @@ class SimilarRanges(Engine):
         """Search all chosen subjects, so that the matches can be ranked among them."""
         templates = [self._from_range(everyone)] if self.like else self._from_labels(everyone)
         count = self.count or (_MATCHES_OF_A_RANGE if self.like else None)
-        found: list[_Found] = []
-        searched, unfit = set(), []
+        hits: list[_Hit] = []
+        searched: set[Place] = set()
+        unfit = []
         for index, limbs in enumerate(chosen):
             progress.update("Searching", index, len(chosen))
             for motion in read_comparable(limbs, RATE_HZ):
-                fitting = [t for t in templates if t.shape.channels == motion.values.shape[1]]
-                unfit += [motion.limb.title] * (not fitting)
-                if fitting and motion.limb.unreviewed(fitting[0].track):
-                    searched.add((motion.limb.recording.name, motion.limb.side))
-                    found += self._search(motion, fitting, count)
+                channels = motion.values.shape[1]
+                fitting = [
+                    template for template in templates if template.shape.channels == channels
+                ]
+                if not fitting:
+                    unfit.append(motion.limb.title)
+                elif motion.limb.unreviewed(fitting[0].track):
+                    searched.add(motion.limb.place)
+                    hits += self._search(motion, fitting, count)
         if unfit:
             progress.note(f"Not searched, as their channels differ: {listing(unfit, 4)}.")
-        pieces = {t.name for t in templates if isinstance(t.shape, Bout) and not self.like}
-        return _Matches(templates[0].track, sorted(found)[:count], searched, pieces)
+        in_pieces = set()
+        if not self.like:
+            in_pieces = {
+                template.name for template in templates if isinstance(template.shape, Bout)
+            }
+        return _Matches(templates[0].track, sorted(hits)[:count], searched, in_pieces)
 
-    def _search(
-        self, motion: Motion, templates: list[_Template], count: int | None
-    ) -> list[_Found]:
+    def _search(self, motion: Motion, templates: list[_Template], count: int | None) -> list[_Hit]:
+        """The matches in a limb's unreviewed time. Where two overlap, the better one is kept."""
         limb, grid = motion.limb, motion.grid
-        key, candidates = (limb.recording.name, limb.side), []
+        candidates = []
         for template in templates:
             usable = motion.valid.copy()
-            own = [template.origin[2]] if template.origin and template.origin[:2] == key else []
-            for span in [*limb.reviewed(template.track), *own]:
+            for span in limb.reviewed(template.track):
                 usable[grid.frames(span)] = False
+            if template.origin == limb.place:
+                usable[grid.frames(template.origin_span)] = False
             matches = template.shape.matches(motion.values, usable)
-            close = takewhile(lambda match: count or match[0] <= self.max_unlikeness, matches)
-            candidates += [(*match, template.name) for match in islice(close, count)]
+            if count:
+                matches = islice(matches, count)
+            else:
+                matches = takewhile(lambda match: match.unlikeness <= self.max_unlikeness, matches)
+            candidates += [(match, template.name) for match in matches]
         taken: list[int] = []
-        return [
-            (unlikeness, key, (grid.time(start), grid.time(end)), name)
-            for unlikeness, start, end, name in sorted(candidates)
-            if claim(taken, start, end)
-        ]
+        hits = []
+        for match, name in sorted(candidates):
+            if claim(taken, match.first, match.end):
+                span = (grid.time(match.first), grid.time(match.end))
+                hits.append(_Hit(match.unlikeness, limb.place, span, name))
+        return hits
 
     def _from_range(self, everyone: Subjects) -> _Template:
         name, side, span = _parse_range(self.like)
         for limbs in everyone:
-            wanted = [x for x in limbs if x.recording.name == name and side in ("", x.side)]
-            if wanted:
-                motion = read_comparable(limbs, RATE_HZ)[limbs.index(wanted[0])]
+            for index, limb in enumerate(limbs):
+                if limb.recording.name != name or side not in ("", limb.side):
+                    continue
+                motion = read_comparable(limbs, RATE_HZ)[index]
                 frames = motion.grid.frames(span)
-                if frames.stop - frames.start < 3 or not motion.valid[frames].all():
+                if not _is_an_example(motion, frames):
                     raise StridemarkError(
                         f"{self.like} must hold 0.1 s of signal or more, without a gap. Choose "
                         "another range."
                     )
-                origin = (name, motion.limb.side, span)
-                return _Template(
-                    self.label or "match", "match", template_like(motion, frames), origin
-                )
+                shape = template_like(motion, frames)
+                return _Template(self.label or "match", "match", shape, limb.place, span)
         raise StridemarkError(f"There is no recording or side {self.like!r}. Check its name.")
 
     def _from_labels(self, everyone: Subjects) -> list[_Template]:
-        examples: dict[tuple[str, str], list[np.ndarray]] = {}
-        swing, on_a_leg = ("phase", ""), False
+        """A template for the swings, or without any, for each label on the first track seen."""
+        examples: dict[_Kind, list[np.ndarray]] = {}
+        swing = _Kind("phase", "")
+        on_a_leg = False
         for limbs in everyone:
-            known = [list(self._examples(limb)) for limb in limbs]
-            wanted = [
-                key for found in known for key, _ in found if len(examples.get(key, ())) < _EXAMPLES
-            ]
-            for motion, found in zip(
-                read_comparable(limbs, RATE_HZ) if wanted else [], known, strict=False
-            ):
-                swing = ("phase", motion.limb.schema.bout_phase)
-                on_a_leg |= bool(found) and is_on_a_leg(motion.limb)
-                for key, span in found:
-                    frames, pool = motion.grid.frames(span), examples.setdefault(key, [])
-                    fits = not pool or pool[0].shape[1] == motion.values.shape[1]
-                    if (
-                        len(pool) < _EXAMPLES
-                        and fits
-                        and frames.stop - frames.start > 2
-                        and motion.valid[frames].all()
-                    ):
-                        pool.append(motion.values[frames].copy())
-        keys = [key for key, pool in examples.items() if pool]
-        if not keys:
+            ranges_by_limb = [list(self._examples(limb)) for limb in limbs]
+            offered = {kind for ranges in ranges_by_limb for kind, _ in ranges}
+            if all(len(examples.get(kind, ())) >= _EXAMPLES for kind in offered):
+                continue
+            for motion, ranges in zip(read_comparable(limbs, RATE_HZ), ranges_by_limb, strict=True):
+                swing = _Kind("phase", motion.limb.schema.bout_phase)
+                if ranges and is_on_a_leg(motion.limb):
+                    on_a_leg = True
+                for kind, span in ranges:
+                    _add_example(examples.setdefault(kind, []), motion, span)
+        kinds = [kind for kind, pool in examples.items() if pool]
+        if not kinds:
             raise StridemarkError(
                 f"dtw has no reviewed {self.label or 'range'} to search for. Label one first, or "
                 "name a stretch: --like RECORDING:left:12.3-13.4"
             )
-        keys = [swing] if swing in keys else [key for key in keys if key[0] == keys[0][0]]
+        if swing in kinds:
+            kinds = [swing]
         return [
-            _Template(name, track, template_of(examples[track, name], on_a_leg))
-            for track, name in keys
+            _Template(kind.name, kind.track, template_of(examples[kind], on_a_leg))
+            for kind in kinds
+            if kind.track == kinds[0].track
         ]
 
-    def _examples(self, limb: Limb) -> Iterator[tuple[tuple[str, str], Span]]:
-        """Reviewed ranges, with their track as `Limb.track` names it."""
+    def _examples(self, limb: Limb) -> Iterator[tuple[_Kind, Span]]:
+        """The reviewed ranges of a limb that can be searched for."""
         schema = limb.schema
         for label in limb.known.labels:
             role = schema.track(label.track).role
             track = role or label.track.removeprefix(f"{limb.side}.")
             named = label.name == self.label if self.label else label.name != schema.rest_activity
             searchable = role != "task" and (role != "phase" or label.name == schema.bout_phase)
-            own = limb.track(track) == label.track or label.track == track
-            if named and searchable and own and label.duration_s > 0:
+            is_on_this_side = label.track in (limb.track(track), track)
+            if named and searchable and is_on_this_side and label.duration_s > 0:
                 end_s = min(label.end_s, label.start_s + _LONGEST_EXAMPLE_S)
-                yield (track, label.name), (label.start_s, end_s)
+                yield _Kind(track, label.name), (label.start_s, end_s)
+
+
+def _add_example(pool: list[np.ndarray], motion: Motion, span: Span) -> None:
+    """Add a span's signals to a pool that has room, if they have the pool's channels."""
+    frames = motion.grid.frames(span)
+    fits = not pool or pool[0].shape[1] == motion.values.shape[1]
+    if len(pool) < _EXAMPLES and fits and _is_an_example(motion, frames):
+        pool.append(motion.values[frames].copy())
 
 
 def _parse_range(text: str) -> tuple[str, str, Span]:
+    """The recording, side and span of a text like s01-1:left:12.3-13.4. The side may be empty."""
     try:
         where, times = text.rsplit(":", 1)
         cut = times.index("-", 1)
@@ -179,38 +218,42 @@ class _Matches(Engine):
     """The result of a search, handed out limb by limb."""
 
     track: str
-    ranked: list[_Found]
-    searched: set[tuple[str, str]]
+    ranked: list[_Hit]
+    searched: set[Place]
     in_pieces: set[str]
     """The labels whose neighbouring matches are one range."""
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         for limb in limbs:
-            key, track = (limb.recording.name, limb.side), limb.track(self.track)
-            if key in self.searched:
-                labels = in_order(
-                    Label(
-                        track,
-                        *span,
-                        name,
-                        confidence=max(0.0, 1 - unlikeness**2),
-                        extra={"rank": str(rank)},
-                    )
-                    for rank, (unlikeness, where, span, name) in enumerate(self.ranked, 1)
-                    if where == key
-                )
-                bouts = join_equal(label for label in labels if label.name in self.in_pieces)
-                labels = in_order([*bouts, *(x for x in labels if x.name not in self.in_pieces)])
-                yield (
-                    _as_gait(limb, labels) if self.track == "phase" else _alone(limb, track, labels)
-                )
+            if limb.place not in self.searched:
+                continue
+            track = limb.track(self.track)
+            labels = self._labels(limb.place, track)
+            if self.track == "phase":
+                yield _as_gait(limb, labels)
+            else:
+                yield _alone(limb, track, labels)
+
+    def _labels(self, place: Place, track: str) -> list[Label]:
+        pieces, whole = [], []
+        for rank, hit in enumerate(self.ranked, 1):
+            if hit.place != place:
+                continue
+            confidence = max(0.0, 1 - hit.unlikeness**2)
+            label = Label(
+                track, *hit.span, hit.name, confidence=confidence, extra={"rank": str(rank)}
+            )
+            if hit.name in self.in_pieces:
+                pieces.append(label)
+            else:
+                whole.append(label)
+        return in_order([*join_equal(in_order(pieces)), *whole])
 
 
 def _alone(limb: Limb, track: str, labels: list[Label]) -> Suggestion:
     """New activities also clear the suggested phases, which might no longer fit."""
-    return Suggestion(
-        limb, limb.schema.side_tracks(track) if track in limb.schema.tracks else [track], labels
-    )
+    tracks = limb.schema.side_tracks(track) if track in limb.schema.tracks else [track]
+    return Suggestion(limb, tracks, labels)
 
 
 def _as_gait(limb: Limb, swings: list[Label]) -> Suggestion:
@@ -219,18 +262,16 @@ def _as_gait(limb: Limb, swings: list[Label]) -> Suggestion:
     swings = swings + [label for label in limb.ranges("phase") if label.name == schema.bout_phase]
     still = spans.subtract([limb.span], (label.span for label in swings))
     segments = [Segment(*span, schema.rest_activity) for span in still]
-    for label in swings:
-        activity = schema.activity_for(limb.task_at(label.start_s), label.name)
-        segments.append(
-            Segment(
-                *label.span, activity or schema.activity_for("", label.name) or "walk", label.name
-            )
-        )
-    suggestion = as_suggestion(limb, apply_rules(sorted(segments, key=lambda s: s.start_s), schema))
-    found = {label.span: label for label in swings}
-    return replace(
-        suggestion,
-        labels=[
-            found.get(x.span, x) if x.track == limb.track("phase") else x for x in suggestion.labels
-        ],
-    )
+    for swing in swings:
+        in_its_task = schema.activity_for(limb.task_at(swing.start_s), swing.name)
+        activity = in_its_task or schema.activity_for("", swing.name) or "walk"
+        segments.append(Segment(*swing.span, activity, swing.name))
+    segments.sort(key=lambda segment: segment.start_s)
+    suggestion = as_suggestion(limb, apply_rules(segments, schema))
+    # A swing that the rules left as it was keeps its confidence and its rank.
+    swing_at = {swing.span: swing for swing in swings}
+    labels = [
+        swing_at.get(label.span, label) if label.track == limb.track("phase") else label
+        for label in suggestion.labels
+    ]
+    return replace(suggestion, labels=labels)

@@ -6,6 +6,7 @@ of step. So what is steady is compared by what its windows are like.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,22 +16,31 @@ from stridemark.models.preprocessing.motion import Motion, is_on_a_leg
 from stridemark.models.preprocessing.windows import describe
 
 RATE_HZ = 50.0
-_WINDOW, _HOP = 75, 25
-"""In frames: what is described as one, and the step between two."""
+_WINDOW = 75
+"""So many frames are described as one window."""
+_HOP = 25
+"""A window starts every so many frames."""
 _BOUT = 250
 """From so many frames on, an example is a bout or a posture, unless its posture changes."""
 _LONGEST_WARPED = 1000
 _STILL = 0.03
 """A deviation, in g or the like, under which even a short example is a posture."""
 _POSTURE_CHANGE = 0.25
-_CONTEXT_FROM, _CONTEXT = 100, 50
+_CONTEXT_FROM = 100
+_CONTEXT = 50
 """A slow movement is known by where it starts and ends, so a second on each side is matched too."""
 
-Match = tuple[float, int, int]
-"""An unlikeness, with 1 for about as unlike as can be; a first frame and an end frame."""
+
+class Match(NamedTuple):
+    """Frames that resemble a template. An `unlikeness` of 1 is about as unlike as can be."""
+
+    unlikeness: float
+    first: int
+    end: int
 
 
 def _is_steady(values: np.ndarray) -> bool:
+    """Whether an example is a posture or a bout, and not one movement."""
     fifth = max(1, len(values) // 5)
     change = np.linalg.norm(values[:fifth, :3].mean(axis=0) - values[-fifth:, :3].mean(axis=0))
     is_still = len(values) >= _WINDOW and values.std(axis=0).max() < _STILL
@@ -39,12 +49,9 @@ def _is_steady(values: np.ndarray) -> bool:
 
 
 def _windows(values: np.ndarray, on_a_leg: bool) -> np.ndarray:
-    table, weights = describe(
-        values,
-        np.arange(0, max(len(values) - _HOP, 0) + 1, _HOP) - _HOP,
-        _WINDOW,
-        on_a_leg=on_a_leg,
-    )
+    """`[window, feature]`, weighted so that distances are root mean squares of the features."""
+    starts = np.arange(0, max(len(values) - _HOP, 0) + 1, _HOP) - _HOP
+    table, weights = describe(values, starts, _WINDOW, on_a_leg=on_a_leg)
     return table * weights / np.sqrt(np.square(weights).sum())
 
 
@@ -57,15 +64,15 @@ class Movement:
 
     @property
     def channels(self) -> int:
-        """How many a signal must have to be searched."""
+        """How many channels a signal must have to be searched."""
         return self.values.shape[1]
 
     def matches(self, values: np.ndarray, usable: np.ndarray) -> Iterator[Match]:
-        """The best first. 1 is as unlike as a flat line at the shape's mean."""
+        """The matches, best first. An unlikeness of 1 is that of a flat line at the mean."""
         size = float(np.linalg.norm(self.values - self.values.mean(axis=0))) + 1e-9
         for distance, first, last in best_matches(self.values, values, usable):
             if last - first > 2 * self.context:
-                yield distance / size, first + self.context, last - self.context
+                yield Match(distance / size, first + self.context, last - self.context)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,23 +85,24 @@ class Bout:
     on_a_leg: bool
 
     def matches(self, values: np.ndarray, usable: np.ndarray) -> Iterator[Match]:
-        """The best first. Every window of a match has to be alike, not only their mean."""
-        found: list[Match] = []
+        """The matches, best first. Every window of one has to be alike, not only their mean."""
+        candidates: list[Match] = []
         for first, last in spans.runs(usable):
-            if (count := (last - first) // _HOP) >= self.hops:
-                apart = np.square(
-                    _windows(values[first:last], self.on_a_leg)[:count] - self.usual
-                ).sum(axis=1)
-                means = np.convolve(apart, np.ones(self.hops) / self.hops, "valid")
-                starts = (first + _HOP * np.arange(len(means))).tolist()
-                ends = (start + _HOP * self.hops for start in starts)
-                found += zip(np.sqrt(means).tolist(), starts, ends, strict=True)
+            count = (last - first) // _HOP
+            if count < self.hops:
+                continue
+            windows = _windows(values[first:last], self.on_a_leg)[:count]
+            squared_distances = np.square(windows - self.usual).sum(axis=1)
+            means = np.convolve(squared_distances, np.ones(self.hops) / self.hops, "valid")
+            for hop, unlikeness in enumerate(np.sqrt(means).tolist()):
+                start = first + _HOP * hop
+                candidates.append(Match(unlikeness, start, start + _HOP * self.hops))
         taken: list[int] = []
-        return (match for match in sorted(found) if claim(taken, *match[1:]))
+        return (match for match in sorted(candidates) if claim(taken, match.first, match.end))
 
 
 def template_like(motion: Motion, frames: slice) -> Movement | Bout:
-    """For matches about as long as one example."""
+    """The template for matches that are about as long as one example."""
     values = motion.values[frames]
     if _is_steady(values):
         on_a_leg = is_on_a_leg(motion.limb)

@@ -1,5 +1,6 @@
 """Subsequence dynamic time warping over several channels, in memory that does not grow."""
 
+import warnings
 from bisect import bisect, insort
 from collections.abc import Iterator, Sequence
 
@@ -11,13 +12,17 @@ import numpy as np
 def warp_ends(query: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each frame, the distance of the best match that ends there, and where that starts.
 
-    The distance is tslearn's: the root of the summed squared differences along the path.
+    The distance is tslearn's: the root of the summed squared differences along the path. Only one
+    column of the table of costs is kept, with the frame at which each cell's path began. A cell is
+    reached from the cheapest of those to its `left`, `below` it, and at the `corner` between them.
     """
     length, channels = query.shape
     across = np.ascontiguousarray(query.T).astype(np.float64)
-    costs, starts = np.full(length, 1e300), np.zeros(length, dtype=np.int64)
+    costs = np.full(length, 1e300)
+    starts = np.zeros(length, dtype=np.int64)
     step = np.empty(length)
-    distances, origins = np.empty(len(series), np.float32), np.empty(len(series), np.int64)
+    distances = np.empty(len(series), np.float32)
+    origins = np.empty(len(series), np.int64)
     for frame in range(len(series)):
         step[:] = 0
         for channel in range(channels):
@@ -34,7 +39,8 @@ def warp_ends(query: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.nda
             below = min(below, best) + step[i]
             costs[i], starts[i] = below, below_start
             corner, corner_start = left, left_start
-        distances[frame], origins[frame] = np.sqrt(below), below_start
+        distances[frame] = np.sqrt(below)
+        origins[frame] = below_start
     return distances, origins
 
 
@@ -47,14 +53,17 @@ def best_matches(
     """
     distances, starts = warp_ends(query, series)
     padded = np.r_[np.inf, distances, np.inf]
-    ends = np.flatnonzero((distances < padded[:-2]) & (distances <= padded[2:])) + 1
+    is_a_minimum = (distances < padded[:-2]) & (distances <= padded[2:])
+    ends = np.flatnonzero(is_a_minimum) + 1
     distances, starts = distances[ends - 1], starts[ends - 1]
     unusable = np.r_[0, np.cumsum(~usable, dtype=np.int32)]
     fitting = (ends - starts >= len(query) / 2) & (ends - starts <= 2 * len(query))
     fitting &= unusable[ends] == unusable[starts]
     taken: list[int] = []
-    for i in np.flatnonzero(fitting)[np.argsort(distances[fitting], kind="stable")]:
-        start, end = int(starts[i]), int(ends[i])
+    best_first = np.flatnonzero(fitting)[np.argsort(distances[fitting], kind="stable")]
+    for i in best_first:
+        start = int(starts[i])
+        end = int(ends[i])
         if claim(taken, start, end):
             yield float(distances[i]), start, end
 
@@ -73,8 +82,6 @@ def barycentre(examples: Sequence[np.ndarray]) -> np.ndarray:
     """The average shape of several examples, at their median length."""
     if len(examples) == 1:
         return examples[0]
-    import warnings
-
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # tslearn warns of optional packages that it lacks.
         from tslearn.barycenters import dtw_barycenter_averaging

@@ -21,11 +21,13 @@ _MOST_HIDDEN = 3
 _IN_RHYTHM = 0.15
 """How far, in strides, an interval may be from a whole number of them."""
 _EMPTY = 0.1
-"""Of the peak load."""
+"""A belt is empty within this share of the peak load of its lowest."""
+_EMPTY_SHARE = 0.2
+"""A belt that is empty for more than this share of a stretch is not being stood on."""
 _FILLED_IN = 0.3
 """The confidence of a boundary that only the rhythm gives."""
 _TOO_LONG = 1.35
-"""Of the usual stance; a belt that is loaded for longer has borne both feet."""
+"""A belt that is loaded for more than so many usual stances has borne both feet."""
 _CROSSED = (
     "A foot seems to have landed on the other belt, so the forces do not show its swing. {} "
     "Check those steps against the video or the markers."
@@ -36,12 +38,12 @@ def _has_an_empty_belt(loads: Sequence[Load], span: Span) -> bool:
     for load in loads:
         lowest = np.percentile(load.total, 10)
         empty = load.total[load.grid.frames(span)] < lowest + _EMPTY
-        if empty.any() and empty.mean() > 0.2:
+        if empty.any() and empty.mean() > _EMPTY_SHARE:
             return True
     return False
 
 
-def _hidden_events(frames: np.ndarray, load: Load, other: Load) -> list[int]:
+def _hidden_events(frames: np.ndarray, load: Load, other_belt: Load) -> list[int]:
     """Evenly spaced frames in each interval that lasts a few whole strides.
 
     A belt goes on at one speed, so the rhythm tells where the hidden events were. Someone who only
@@ -55,24 +57,23 @@ def _hidden_events(frames: np.ndarray, load: Load, other: Load) -> list[int]:
         if not 2 <= count <= _MOST_HIDDEN + 1 or abs(interval / stride - count) > _IN_RHYTHM:
             continue
         between = first + np.arange(1, count) * interval / count
-        around = (between[0] - stride / 2, between[-1] + stride / 2)
-        if _has_an_empty_belt(
-            [load, other], (load.grid.time(around[0]), load.grid.time(around[1]))
-        ):
+        start_s = load.grid.time(between[0] - stride / 2)
+        end_s = load.grid.time(between[-1] + stride / 2)
+        if _has_an_empty_belt([load, other_belt], (start_s, end_s)):
             hidden += between.round().astype(int).tolist()
     return hidden
 
 
 def with_hidden_swings(
-    swings: Sequence[Unloading], load: Load, other: Load
+    swings: Sequence[Unloading], load: Load, other_belt: Load
 ) -> tuple[list[Unloading], list[Suspicion]]:
     """A foot's swings, with those that a step across the belts hid; and where that was."""
     if len(swings) <= _FEWEST_STRIDES:
         return list(swings), []
     toe_offs = {swing.first: swing.confidences[0] for swing in swings}
     contacts = {swing.last: swing.confidences[1] for swing in swings}
-    hidden_toe_offs = _hidden_events(np.array(list(toe_offs)), load, other)
-    hidden_contacts = _hidden_events(np.array(list(contacts)), load, other)
+    hidden_toe_offs = _hidden_events(np.array(list(toe_offs)), load, other_belt)
+    hidden_contacts = _hidden_events(np.array(list(contacts)), load, other_belt)
     toe_offs |= dict.fromkeys(hidden_toe_offs, _FILLED_IN)
     contacts |= dict.fromkeys(hidden_contacts, _FILLED_IN)
     events = sorted([*toe_offs, *contacts])

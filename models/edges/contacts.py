@@ -27,6 +27,14 @@ _LAGGING_LEVEL = 0.25
 """And no earlier than where it reads this."""
 _BLURRED_S = 0.17
 """An edge that takes this long to pass its level is as likely to be misplaced as not."""
+_MOST_CONFIDENCE = 0.99
+_PASSING_FROM = 0.07
+_PASSING_TO = 0.6
+"""An edge is timed from so far above its level, until it is down to this share of that level."""
+_STEEPEST_WITHIN_FRAMES = 3
+_OVER_THE_FLOOR = 1.5
+_OVER_THE_FLOOR_IF_LAGGING = 2.5
+"""A swing's load is at most so many unloaded levels over the floor, and so many more if it lags."""
 
 
 @dataclass(frozen=True)
@@ -59,28 +67,38 @@ class _Dip:
     over_floor: float
 
 
+def _is_an_edge(load: Load, frames: slice, base: float, min_step: float, min_slope: float) -> bool:
+    """Whether the load is high enough over a base in some frames, and changes fast enough."""
+    if load.total[frames].max() - base < min_step:
+        return False
+    first = max(0, frames.start - _STEEPEST_WITHIN_FRAMES)
+    return bool(load.steepest[first : frames.stop + _STEEPEST_WITHIN_FRAMES].max() >= min_slope)
+
+
 def _dips(load: Load, min_step: float, min_slope_per_s: float, longest: int) -> Iterator[_Dip]:
-    total, reach = load.total, load.grid.count(_EDGE_S)
+    """The stretches in which the load is near its recent lowest, between a fall and a rise."""
+    total = load.total
+    reach = load.grid.count(_EDGE_S)
     floor = ndimage.minimum_filter1d(total, load.grid.count(FLOOR_WITHIN_S))
     for first, last in spans.runs(total - floor <= _DEEP):
         if last - first > longest + reach:
             continue
-        before, after = slice(max(0, first - reach), first + 1), slice(last - 1, last + reach)
-        base = np.sort(total[first:last])[(last - first) // 4]
-        edges = [before] * (first > 0) + [after] * (last < len(total))  # It may start in swing.
-        if edges and all(
-            total[edge].max() - base >= min_step
-            and load.steepest[max(0, edge.start - 3) : edge.stop + 3].max() >= min_slope_per_s
-            for edge in edges
+        before = slice(max(0, first - reach), first + 1)
+        after = slice(last - 1, last + reach)
+        base = np.sort(total[first:last])[(last - first) // 4]  # The lower quartile.
+        sides = []  # A recording may start or end in a swing, which then has only one.
+        if first > 0:
+            sides.append(before)
+        if last < len(total):
+            sides.append(after)
+        if sides and all(
+            _is_an_edge(load, side, base, min_step, min_slope_per_s) for side in sides
         ):
             start = before.start + int(total[before].argmax())
             end = after.start + int(total[after].argmax()) + 1
-            yield _Dip(
-                start,
-                total[start:end] - base,
-                slice(first - start, last - start),
-                float(base - floor[first:last].max()),
-            )
+            low = slice(first - start, last - start)
+            over_floor = float(base - floor[first:last].max())
+            yield _Dip(start, total[start:end] - base, low, over_floor)
 
 
 def _passing(values: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:
@@ -89,6 +107,7 @@ def _passing(values: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:
 
 
 def _tail(dip: _Dip) -> float:
+    """How long the end of a dip's fall takes, against the part before it."""
     fall = dip.values[: dip.low.stop]
     high, middle, low = _passing(fall - fall.min(), _TAIL_LEVELS)
     return float((low - middle) / max(middle - high, 1))
@@ -102,6 +121,27 @@ def _knee_level(dip: _Dip) -> float:
     return float(fall[slowed.argmax()]) if slowed.any() else 0.0
 
 
+def _crossing(fall: np.ndarray, level: float, rate_hz: float) -> tuple[int, float]:
+    """The first frame at which a falling load has passed a level, and how long passing takes."""
+    levels = (level, level + _PASSING_FROM, _PASSING_TO * level)
+    at_the_level, above, below = _passing(fall, levels)
+    return int(np.ceil(at_the_level)), (below - above) / rate_hz
+
+
+def _unloading(dip: _Dip, toe_off_level: float, contact_level: float, rate_hz: float) -> Unloading:
+    """Time the edges of a dip. Its rise is timed as a fall, by playing it in reverse."""
+    fall = dip.values[: dip.low.stop]
+    reversed_rise = dip.values[dip.low.start :][::-1]
+    toe_off, toe_off_blur_s = _crossing(fall, toe_off_level, rate_hz)
+    from_the_end, contact_blur_s = _crossing(reversed_rise, contact_level, rate_hz)
+    contact = len(dip.values) - from_the_end
+    blur = np.array([toe_off_blur_s, contact_blur_s]) / _BLURRED_S
+    confidences = _MOST_CONFIDENCE / (1 + blur**3)
+    slopes = np.diff(dip.values) * rate_hz
+    steepness = float(min(-slopes.min(), slopes.max()))
+    return Unloading(dip.start + toe_off, dip.start + contact, tuple(confidences), steepness)
+
+
 def unloadings(
     load: Load, unloaded: float, min_step: float, min_slope_per_s: float, max_swing_s: float
 ) -> list[Unloading]:
@@ -110,22 +150,19 @@ def unloadings(
     A sensor that unloads slowly shows it by a long tail on its falls, and its level for toe-off is
     raised to the knee before that tail. Its rises are sharp all the same.
     """
-    grid, found = load.grid, []
+    grid = load.grid
     dips = list(_dips(load, min_step, min_slope_per_s, grid.count(max_swing_s)))
-    lag = np.interp(np.median([_tail(dip) for dip in dips] or 0), _TAILS, (0, 1))
-    knee = np.median([_knee_level(dip) for dip in dips] or 0)
-    off_level, on_level = unloaded + lag * max(knee - unloaded, 0), unloaded
-    for dip in (dip for dip in dips if dip.over_floor <= unloaded * (1.5 + 2.5 * lag)):
-        fall, rise = dip.values[: dip.low.stop], dip.values[dip.low.start :][::-1]
-        off, on = (
-            _passing(values, (level, level + 0.07, 0.6 * level))
-            for values, level in ((fall, off_level), (rise, on_level))
-        )
-        first, last = int(np.ceil(off[0])), len(dip.values) - int(np.ceil(on[0]))
-        if _SHORTEST_S <= (last - first) / grid.rate_hz <= max_swing_s:
-            blur = np.array([off[2] - off[1], on[2] - on[1]]) / grid.rate_hz / _BLURRED_S
-            sure = 0.99 / (1 + blur**3)
-            slopes = np.diff(dip.values) * grid.rate_hz
-            steepness = float(min(-slopes.min(), slopes.max()))
-            found.append(Unloading(dip.start + first, dip.start + last, tuple(sure), steepness))
-    return found
+    if not dips:
+        return []
+    usual_tail = np.median([_tail(dip) for dip in dips])
+    lag = np.interp(usual_tail, _TAILS, (0, 1))
+    knee = np.median([_knee_level(dip) for dip in dips])
+    toe_off_level = unloaded + lag * max(knee - unloaded, 0)
+    most_over_floor = unloaded * (_OVER_THE_FLOOR + _OVER_THE_FLOOR_IF_LAGGING * lag)
+    swings = []
+    for dip in dips:
+        if dip.over_floor <= most_over_floor:
+            swing = _unloading(dip, toe_off_level, unloaded, grid.rate_hz)
+            if _SHORTEST_S <= (swing.last - swing.first) / grid.rate_hz <= max_swing_s:
+                swings.append(swing)
+    return swings

@@ -34,6 +34,10 @@ _OTHER_FLOOR_S = 30.0
 """The other foot's unloaded level is looked for over this long, since it may be standing."""
 _JUMP_PER_S = 6.0
 """Both feet unload at once to sit down and to jump; only a jump has edges this steep."""
+_LEAST_RANGE = 0.6
+"""The other foot's insole tells nothing if its load varies by less than this share of its peak."""
+_SITTING_LOAD = 0.25
+"""A foot whose owner sits bears less than this share of its peak load."""
 _EMPTY_IN_THE_AIR = "Where the load is empty between steps, the foot was taken to be in the air."
 
 
@@ -61,9 +65,8 @@ class PressureEdges(Engine):
         schema, swing = limb.schema, limb.schema.bout_phase or "swing"
         for task in dict.fromkeys(task.name for task in limb.task_ranges):
             listed = schema.spec("task", task).activities
-            if unknown := [
-                name for name in listed if name not in schema.labels.get("activity", {})
-            ]:
+            unknown = [name for name in listed if name not in schema.labels.get("activity", {})]
+            if unknown:
                 return (
                     f"stridemark.toml allows {unknown[0]!r} in the task {task!r}, but has no such "
                     "activity. Mend the task's `activities`."
@@ -78,9 +81,15 @@ class PressureEdges(Engine):
     def streams_read(self, limb: Limb) -> list[Stream]:
         """The insole and the leg's IMU; without a side, every force plate."""
         insole = insole_of(limb)
-        plated = not limb.side and insole and not insole.columns("pressure")
-        found = [s for s in limb.streams if s is insole or (plated and load_columns(s))]
-        return found + (inertial_streams(limb) if self._has_imu(limb) else [])
+        is_on_plates = not limb.side and insole and not insole.columns("pressure")
+        streams = [
+            stream
+            for stream in limb.streams
+            if stream is insole or (is_on_plates and load_columns(stream))
+        ]
+        if self._has_imu(limb):
+            streams += inertial_streams(limb)
+        return streams
 
     def _has_imu(self, limb: Limb) -> bool:
         return self.use_imu and is_on_a_leg(limb)
@@ -98,7 +107,7 @@ class PressureEdges(Engine):
                 yield timed
 
     def from_pressure(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
-        """The same with no second opinion."""
+        """Activities and phases for each limb, without the starter's second opinion."""
         if not any(limb.unreviewed("activity", "phase") for limb in limbs):
             return
         legs = [limb for limb in limbs if self._has_imu(limb)]
@@ -120,13 +129,13 @@ class PressureEdges(Engine):
         for limb, load in loads.items():
             if not limb.unreviewed("activity", "phase"):
                 continue
-            other = next((loads[foot] for foot in feet if foot is not limb), None)
+            other_foot = next((loads[foot] for foot in feet if foot is not limb), None)
             if plates.is_plate(streams[limb], load) or plates.are_several(limb):
                 yield self._on_plates(limb)
-            elif is_floor and limb.side and (unknown := plates.off_the_plates(load, other)):
+            elif is_floor and limb.side and (unknown := plates.off_the_plates(load, other_foot)):
                 yield self._on_its_own_plates(limb, load, unknown)
             else:
-                yield self._label(limb, load, other, motions.get(limb))
+                yield self._label(limb, load, other_foot, motions.get(limb))
 
     def _on_plates(self, limb: Limb) -> Suggestion:
         track = limb.track(plates.CONTACTS)
@@ -153,7 +162,9 @@ class PressureEdges(Engine):
         segments = []
         for known in spans.subtract([limb.span], unknown):
             activity = schema.activity_for(limb.task_at(known[0]), swing) or ""
-            stance = next((x for x in schema.phases_of(activity) if x != swing), "stance")
+            stance = next(
+                (phase for phase in schema.phases_of(activity) if phase != swing), "stance"
+            )
             loaded = spans.pieces(known, stances)
             if not loaded or not activity:
                 segments.append(Segment(*known, schema.rest_activity))
@@ -169,16 +180,18 @@ class PressureEdges(Engine):
         return replace(as_suggestion(limb, segments), notes=[note])
 
     def _label(
-        self, limb: Limb, load: Load, other: Load | None, motion: Motion | None
+        self, limb: Limb, load: Load, other_foot: Load | None, motion: Motion | None
     ) -> Suggestion:
         swings = self._unloadings(load)
         suspicions: list[Suspicion] = []
-        if other is not None:
-            swings = _borne_by(other, load, swings)
+        if other_foot is not None:
+            swings = _borne_by(other_foot, load, swings)
         if motion is not None:
             swings = _with_a_step(motion, load, swings)
-        elif other is not None and not any(stream.columns("pressure") for stream in limb.streams):
-            swings, suspicions = belts.with_hidden_swings(swings, load, other)
+        elif other_foot is not None and not any(
+            stream.columns("pressure") for stream in limb.streams
+        ):
+            swings, suspicions = belts.with_hidden_swings(swings, load, other_foot)
         confidence_at: dict[float, float] = {}
         for swing in swings:
             confidence_at.update(zip(swing.span(load.grid), swing.confidences, strict=True))
@@ -187,59 +200,85 @@ class PressureEdges(Engine):
         return replace(suggestion, notes=notes, suspicions=suspicions)
 
     def _segments(self, limb: Limb, load: Load, swings: Sequence[Unloading]) -> list[Segment]:
-        grid, schema = load.grid, limb.schema
+        """The swings and the activities around them. The rules turn short pauses into stances."""
+        grid = load.grid
         energy = ndimage.uniform_filter1d(load.energy, grid.count(1.0))
         moving = energy > self.rest_energy
         swinging = np.zeros(len(grid), dtype=bool)
-        for each in swings:
-            swinging[each.first : each.last] = moving[each.first : each.last].any()
-        names = [(schema.rest_activity, "")]
-        codes = np.zeros(len(grid), dtype=np.int32)
-        swing = schema.bout_phase or "swing"
-        for task in limb.task_ranges:
-            frames = grid.frames(task.span)
-            listed = schema.spec("task", task.name).activities
-            simple = [a for a in listed if a != schema.rest_activity and not schema.phases_of(a)]
-            if stepping := schema.activity_for(task.name, swing):
-                names.append((stepping, swing))
-                codes[frames][swinging[frames]] = len(names) - 1
-            if simple:  # Beside walking, a still foot with little load sits; alone, it moves.
-                light = load.total[frames] - np.percentile(load.total, 1) < 0.25
-                where = ~moving[frames] & light if stepping else moving[frames]
-                names.append((simple[0], ""))
-                codes[frames][where & ~swinging[frames]] = len(names) - 1
+        for swing in swings:
+            swinging[swing.first : swing.last] = moving[swing.first : swing.last].any()
+        units, unit_at = _units_by_frame(limb, load, moving, swinging)
         segments = []
         for first, last in spans.runs(load.valid):
-            cuts = [first, *(first + 1 + np.flatnonzero(np.diff(codes[first:last]))), last]
+            changes = first + 1 + np.flatnonzero(np.diff(unit_at[first:last]))
             run = [
-                Segment(grid.time(start), grid.time(end), *names[codes[start]])
-                for start, end in pairwise(cuts)
+                Segment(grid.time(start), grid.time(end), *units[unit_at[start]])
+                for start, end in pairwise([first, *changes, last])
             ]
-            segments += apply_rules(run, schema)
+            segments += apply_rules(run, limb.schema)
         return segments
 
 
-def _borne_by(other: Load, load: Load, found: Sequence[Unloading]) -> list[Unloading]:
-    """Those during which the other foot takes the weight, as far as its insole can tell."""
-    if not other.valid.any() or np.ptp(other.total) < 0.6:
-        return list(found)
-    above = other.total - ndimage.minimum_filter1d(other.total, other.grid.count(_OTHER_FLOOR_S))
-    above[~other.valid] = np.inf
+def _units_by_frame(
+    limb: Limb, load: Load, moving: np.ndarray, swinging: np.ndarray
+) -> tuple[list[tuple[str, str]], np.ndarray]:
+    """Pairs of an activity and a phase, and each frame's index among them; the first is rest.
 
-    def bears(each: Unloading) -> bool:
-        frames = other.grid.frames(each.span(load.grid))
+    A task's first activity without phases takes the time in which a foot moves. If the task has
+    walking too, it is taken for sitting, and gets the time in which a foot is still and light.
+    """
+    schema = limb.schema
+    swing = schema.bout_phase or "swing"
+    units = [(schema.rest_activity, "")]
+    unit_at = np.zeros(len(load.grid), dtype=np.int32)
+    for task in limb.task_ranges:
+        frames = load.grid.frames(task.span)
+        stepping = schema.activity_for(task.name, swing)
+        if stepping:
+            units.append((stepping, swing))
+            unit_at[frames][swinging[frames]] = len(units) - 1
+        without_phases = [
+            activity
+            for activity in schema.spec("task", task.name).activities
+            if activity != schema.rest_activity and not schema.phases_of(activity)
+        ]
+        if not without_phases:
+            continue
+        if stepping:
+            is_light = load.total[frames] - np.percentile(load.total, 1) < _SITTING_LOAD
+            is_in_it = ~moving[frames] & is_light
+        else:
+            is_in_it = moving[frames]
+        units.append((without_phases[0], ""))
+        unit_at[frames][is_in_it & ~swinging[frames]] = len(units) - 1
+    return units, unit_at
+
+
+def _borne_by(other_foot: Load, load: Load, swings: Sequence[Unloading]) -> list[Unloading]:
+    """The swings during which the other foot takes the weight, as far as its insole can tell."""
+    if not other_foot.valid.any() or np.ptp(other_foot.total) < _LEAST_RANGE:
+        return list(swings)
+    above = other_foot.total - ndimage.minimum_filter1d(
+        other_foot.total, other_foot.grid.count(_OTHER_FLOOR_S)
+    )
+    above[~other_foot.valid] = np.inf
+
+    def bears(swing: Unloading) -> bool:
+        frames = other_foot.grid.frames(swing.span(load.grid))
         return frames.stop == frames.start or bool(above[frames].max() >= _BEARS)
 
-    return [each for each in found if each.steepness >= _JUMP_PER_S or bears(each)]
+    return [swing for swing in swings if swing.steepness >= _JUMP_PER_S or bears(swing)]
 
 
-def _with_a_step(motion: Motion, load: Load, found: Sequence[Unloading]) -> list[Unloading]:
-    """Those during which the leg turns. A gyroscope that hardly ever does is not asked."""
+def _with_a_step(motion: Motion, load: Load, swings: Sequence[Unloading]) -> list[Unloading]:
+    """The swings during which the leg turns. A gyroscope that hardly ever does is not asked."""
     turning = np.where(motion.valid, np.linalg.norm(motion.values[:, 3:], axis=1), np.inf)
 
-    def turns(each: Unloading) -> bool:
-        frames = motion.grid.frames(each.span(load.grid))
+    def turns(swing: Unloading) -> bool:
+        frames = motion.grid.frames(swing.span(load.grid))
         return frames.stop == frames.start or bool(turning[frames].mean() >= _TURNS_RAD_S)
 
     is_alive = np.any(turning[motion.valid] > _TURNS_RAD_S / 5)
-    return [each for each in found if not is_alive or turns(each)]
+    if not is_alive:
+        return list(swings)
+    return [swing for swing in swings if turns(swing)]

@@ -19,6 +19,8 @@ _LOADED = 0.03
 _MOST_OFFSET = 0.15
 """An empty plate reads less than this share of the peak force; a standing foot bears more."""
 _STANCE_S = (0.1, 2.5)
+_LEAST_PEAK = 0.4
+"""A stance reaches this share of the usual peak force."""
 _ALWAYS_A_SWING_S = 0.8
 _SWING_IN_STANCES = 1.2
 """A plate that is empty for longer than both of these has missed a stance."""
@@ -34,27 +36,30 @@ def is_plate(stream: Stream, load: Load) -> bool:
     """Whether a stream of force belongs to no side and is mostly empty between its contacts."""
     if stream.side or stream.columns("pressure") or not load.valid.any():
         return False
-    empty = [b - a for a, b in spans.runs(_above_empty(load) < 2 * _LOADED)]
+    empty = [last - first for first, last in spans.runs(_above_empty(load) < 2 * _LOADED)]
     long = sum(frames for frames in empty if frames > load.grid.count(_EMPTY_S))
     return len(empty) <= 2 or long > sum(empty) / 2
 
 
 def are_several(limb: Limb) -> bool:
     """Whether there are several plates with no side, as under a treadmill's two belts."""
-    return (
-        not limb.side
-        and sum(bool(s.columns("force")) and "plate" in s.name for s in limb.streams) > 1
-    )
+    if limb.side:
+        return False
+    plates = [
+        stream for stream in limb.streams if stream.columns("force") and "plate" in stream.name
+    ]
+    return len(plates) > 1
 
 
 def stances(load: Load) -> list[Span]:
     """From each initial contact on a plate to the toe-off."""
-    above, grid = _above_empty(load), load.grid
+    above = _above_empty(load)
+    grid = load.grid
     return [
         (grid.time(first), grid.time(last))
         for first, last in spans.runs(load.valid & (above > _LOADED))
         if _STANCE_S[0] <= (last - first) / grid.rate_hz <= _STANCE_S[1]
-        and above[first:last].max() > 0.4
+        and above[first:last].max() > _LEAST_PEAK
     ]
 
 
@@ -73,7 +78,7 @@ def are_in_a_floor(streams: Sequence[Stream], loads: Sequence[Load]) -> bool:
     return all(_is_empty(load)[[0, -1]].all() for load in loads)
 
 
-def off_the_plates(load: Load, other: Load | None) -> list[Span]:
+def off_the_plates(load: Load, other_foot: Load | None) -> list[Span]:
     """Where a foot's plate is empty, and that does not show the foot to be in the air.
 
     An empty plate shows a swing if the other foot's plate bears the weight throughout, as on a
@@ -82,9 +87,9 @@ def off_the_plates(load: Load, other: Load | None) -> list[Span]:
     grid = load.grid
     empty = _is_empty(load)
     nobody = empty.copy()
-    if other is not None:
-        frames = other.grid.frames_at(grid.times(np.arange(len(grid))))
-        nobody &= _is_empty(other).take(frames, mode="clip")
+    if other_foot is not None:
+        frames = other_foot.grid.frames_at(grid.times(np.arange(len(grid))))
+        nobody &= _is_empty(other_foot).take(frames, mode="clip")
     stances_s = [end - start for start, end in stances(load)]
     longest_s = max(_ALWAYS_A_SWING_S, _SWING_IN_STANCES * float(np.median(stances_s or [0])))
     unknown = []
