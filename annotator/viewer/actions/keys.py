@@ -23,6 +23,7 @@ from stridemark.annotator.viewer.actions.commands import (
     Command,
     commands_in,
 )
+from stridemark.annotator.viewer.actions.held_keys import HeldKeys
 from stridemark.annotator.viewer.session import Session
 
 _K = Qt.Key
@@ -73,6 +74,7 @@ class Keys(QObject):
         session.rows_changed.connect(self._bind_labels)
         self._bind_labels()
         window.installEventFilter(self)
+        HeldKeys(window, self)
 
     def add_switch(
         self, menu: str, text: str, apply: Callable[[bool], None], on: bool = False

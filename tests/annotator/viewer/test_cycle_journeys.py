@@ -19,7 +19,7 @@ def test_three_projects_in_a_row_and_a_held_enter(tmp_path):
     with running(tmp_path, "stridemark", "open", "first") as person:
         for name in ("second", "third"):
             person.keys("ctrl+shift+o")
-            person.focus("^Open")
+            person.focus("project's folder")
             person.type(tmp_path / name)
             person.keys("Return")
             person.focus(f"{name} .*Stridemark")
@@ -80,7 +80,7 @@ def test_hugadbs_activities_are_mended_by_bouts(tmp_path):
         person.settle()
         person.keys("Down", "Return")
         person.focus("lab .*Stridemark")
-        wait_for(lambda: person.patches(style.shade("#56B4E9", 0.38), 2000))
+        wait_for(lambda: person.patches(style.shade("#56B4E9", 0.38).name(), 2000))
         person.keys("Right", "4")
         assert wait_for(named_by_hand) == {("left.activity", "jog"), ("right.activity", "jog")}
         person.do("sleep", 0.7)
