@@ -20,6 +20,8 @@ _SNAPS: dict[str, Target] = {
     "snap_edge": "pressure edge",
 }
 _NUDGES = {"nudge_back": -1, "nudge_on": 1, "shove_back": -10, "shove_on": 10}
+_MARGIN_S = 0.01
+"""Accepted on each side of a label, so that its boundaries lie inside what is reviewed."""
 ON_A_TILE = {*_SNAPS, *_NUDGES, "delete", "move", "split", "merge"}
 """The timeline's commands that act on the current tile as they are."""
 ONLY_A_PREVIEW = "A template's move is only a preview. Enter applies it, and Esc drops it."
@@ -41,7 +43,9 @@ class CycleActions:
     """A selection of rows gets the keys unless a tile is current."""
 
     def __init__(self, session: Session, board: Board) -> None:
-        self._session, self._board, self._state = session, board, board.state
+        self._session = session
+        self._board = board
+        self._state = board.state
 
     def refresh(self) -> None:
         """Take in the labels as they are now."""
@@ -57,7 +61,7 @@ class CycleActions:
         """What a command means here; None if it means the same as on the timeline, or nothing."""
         board = self._board
         page = board.templates if board.page is board.templates else board.tiles
-        own: dict[str, Callable[[], object]] = {
+        handlers: dict[str, Callable[[], object]] = {
             "accept": self.go_on,
             "accept_bout": self.accept_tile,
             "accept_view": self.accept_selection,
@@ -72,21 +76,22 @@ class CycleActions:
             "mark_out": partial(self._choose_boundary, 1),
         }
         for way, by in (("back", -1), ("on", 1)):
-            own[f"boundary_{way}"] = partial(self._step, by)
-            own[f"lane_{way}"] = partial(self._step, by * page.grid[0])
-            own[f"page_{way}"] = partial(self._turn, by)
+            handlers[f"boundary_{way}"] = partial(self._step, by)
+            handlers[f"lane_{way}"] = partial(self._step, by * page.grid[0])
+            handlers[f"page_{way}"] = partial(self._turn, by)
         if board.page is board.templates:
-            own |= {key: partial(board.templates.snap, to) for key, to in _SNAPS.items()}
-            own |= {key: partial(board.templates.nudge, by) for key, by in _NUDGES.items()}
-        tile = board.tiles.page[board.tiles.current or 0] if self.has_tile else None
-        if tile is None or board.tiles.label_of(tile) is None:
-            own["delete"] = self.delete
-        return own.get(name)
+            handlers |= {key: partial(board.templates.snap, to) for key, to in _SNAPS.items()}
+            handlers |= {key: partial(board.templates.nudge, by) for key, by in _NUDGES.items()}
+        if not self.has_tile or board.tiles.label_of(board.tiles.current_tile()) is None:
+            handlers["delete"] = self.delete
+        return handlers.get(name)
 
     def _step(self, by: int) -> None:
         board = self._board
-        if board.page is not board.figures:
-            (board.templates if board.page is board.templates else board.tiles).step(by)
+        if board.page is board.templates:
+            board.templates.step(by)
+        elif board.page is board.tiles:
+            board.tiles.step(by)
 
     def _turn(self, by: int) -> None:
         board = self._board
@@ -174,12 +179,15 @@ class CycleActions:
             self._turn(1)
 
     def _accept_tiles(self, places: range) -> None:
-        shown, tiles = [], self._board.tiles
-        for tile in (tiles.page[place] for place in places):
+        tiles = self._board.tiles
+        shown = []
+        for place in places:
+            tile = tiles.page[place]
             label = tiles.label_of(tile)
-            start, end = label.span if label else tile.span
-            own = (min(tile.own[0], start - 0.01), max(tile.own[1], end + 0.01))
-            seen = (max(own[0], tile.window[0]), min(own[1], tile.window[1]))
+            start_s, end_s = label.span if label else tile.span
+            first_s = min(tile.stretch[0], start_s - _MARGIN_S)
+            last_s = max(tile.stretch[1], end_s + _MARGIN_S)
+            seen = (max(first_s, tile.window[0]), min(last_s, tile.window[1]))
             shown.append((tile.lane.recording, tile.lane.track, seen))
         actions.accept_seen(self._session.project, shown)
 
@@ -223,14 +231,14 @@ class CycleActions:
 
     def accept_selection(self) -> None:
         """Accept the selected rows unseen."""
-        chosen = self._selection()
-        rows = self._state.rows[chosen]
+        selection = self._selection()
+        rows = self._state.rows[selection]
         waiting = int(((rows["review"] == table.SUGGESTED) & ~rows["missed"]).sum())
-        suspect = actions.suspect_among(self._session.project, self._state.sheet, chosen)
+        suspect = actions.suspect_among(self._session.project, self._state.sheet, selection)
         if not agrees_to_accept(self._session, suspect, "Accept the selection unseen?"):
             self._session.say("Nothing was accepted.")
             return
-        actions.accept(self._session.project, self._state.sheet, chosen)
+        actions.accept(self._session.project, self._state.sheet, selection)
         self._done(f"Accepted {count(waiting, 'cycle')} unseen.")
 
     def accept_rest(self) -> None:
@@ -242,9 +250,8 @@ class CycleActions:
         session = self._session
         sheet = self._state.sheet
         self._refuse_during_a_preview()
-        if not any(
-            session.project.stored_labels(x.recording).not_seen(x.track) for x in sheet.lanes
-        ):
+        labels_of = session.project.stored_labels
+        if not any(labels_of(lane.recording).not_seen(lane.track) for lane in sheet.lanes):
             raise StridemarkError("Nothing is left to accept: all of this has been seen.")
         suspect = actions.suspect_among(session.project, sheet)
         is_suspect = actions.open_cycles_in(sheet, suspect)
@@ -255,7 +262,8 @@ class CycleActions:
             missed = int((is_sound & ~is_cycle).sum())
             if not session.ask(_about_the_rest(accepted, missed, bool(suspect)), "Accept unseen"):
                 return
-        question = "Accept these unseen too? If not, they stay suggestions."
+        question = "Accept these unseen too? Cancel leaves them as suggestions"
+        question += ", and accepts only the others." if accepted else "."
         if suspect and agrees_to_accept(session, suspect, question):
             accepted += int((is_suspect & is_cycle).sum())
             suspect = []
@@ -271,7 +279,8 @@ class CycleActions:
         """Hand all that was accepted unseen back to the templates and the engines."""
         self._refuse_during_a_preview()
         self.refresh()
-        if not (unseen := int(self._state.counts()[table.UNSEEN])):
+        unseen = int(self._state.counts()[table.UNSEEN])
+        if not unseen:
             raise StridemarkError("None of these cycles was accepted unseen.")
         if self._session.ask(
             f"Make suggestions again of the {unseen:,} accepted unseen?", "Reopen"
@@ -283,17 +292,18 @@ class CycleActions:
         """Delete the selected cycles; it asks first, unless all of them are on screen."""
         if self.has_tile:
             raise StridemarkError("This tile has no label to delete. Enter accepts it as it is.")
-        chosen = self._selection()
-        what = count(int((~self._state.rows["missed"][chosen]).sum()), "cycle")
-        seen = int((self._state.rows["review"][chosen] == table.SEEN).sum())
-        on_screen = self._board.page is self._board.tiles and len(chosen) == len(
-            self._board.tiles.page
-        )
-        if on_screen or self._session.ask(
-            f"Delete {what}?" + f" {seen:,} of them were seen already." * bool(seen), "Delete"
-        ):
+        selection = self._selection()
+        rows = self._state.rows[selection]
+        what = count(int((~rows["missed"]).sum()), "cycle")
+        question = f"Delete {what}?"
+        seen = int((rows["review"] == table.SEEN).sum())
+        if seen:
+            question += f" {seen:,} of them were seen already."
+        tiles = self._board.tiles
+        on_screen = self._board.page is tiles and len(selection) == len(tiles.page)
+        if on_screen or self._session.ask(question, "Delete"):
             project, sheet = self._session.project, self._state.sheet
-            self._session.asking_first(partial(actions.delete, project, sheet, chosen))
+            self._session.asking_first(partial(actions.delete, project, sheet, selection))
             self._done(f"Deleted {what}.")
 
     def names(self) -> list[str]:
@@ -306,40 +316,44 @@ class CycleActions:
             self._selection()
         return actions.names_for(self._session.project, state.sheet)
 
-    def _relabel_rows(self, chosen: np.ndarray, name: str) -> None:
+    def _relabel_rows(self, selection: np.ndarray, name: str) -> None:
         project, sheet = self._session.project, self._state.sheet
-        self._session.asking_first(partial(actions.relabel, project, sheet, chosen, name))
+        self._session.asking_first(partial(actions.relabel, project, sheet, selection, name))
 
     def relabel(self, name: str) -> None:
         """Relabel the current tile's cycle, or else the selected ones."""
         sheet, tiles = self._state.sheet, self._board.tiles
         if not self.has_tile:
-            chosen = self._selection()
-            cycles = int((~sheet.rows["missed"][chosen]).sum())
-            self._relabel_rows(chosen, name)
-            return self._done(f"Relabelled {count(cycles, 'cycle')} as {name}.")
+            selection = self._selection()
+            cycles = int((~sheet.rows["missed"][selection]).sum())
+            self._relabel_rows(selection, name)
+            self._done(f"Relabelled {count(cycles, 'cycle')} as {name}.")
+            return
         label = tiles.label_of(tiles.page[self._current_tile()])
         if label is None:
             raise StridemarkError("This tile has no label yet. Ins gives it one.")
         self.refresh()
         self._relabel_rows(np.flatnonzero(sheet.keys() == label.id), name)
-        return self._session.say(f"Relabelled as {name}.")
+        self._session.say(f"Relabelled as {name}.")
+
+    def _name_with_key(self, key: str) -> str:
+        """The label of these cycles that has a key, or else the activity that has it."""
+        schema = self._session.schema
+        first_track = next(iter(self._state.sheet.kind.sides))
+        for label_set in (schema.track(first_track).label_set, "activity"):
+            for spec in schema.labels.get(label_set, {}).values():
+                if spec.key.lower() == key.lower():
+                    return spec.name
+        raise StridemarkError(f"No label of these cycles has the key {key}.")
 
     def label_with_key(self, key: str) -> None:
         """The key of a missed movement's label adds it; any other relabels."""
-        schema, kind, tiles = self._session.schema, self._state.sheet.kind, self._board.tiles
-        sets = (schema.track(next(iter(kind.sides))).label_set, "activity")
-        named = [
-            s.name
-            for own in sets
-            for s in schema.labels.get(own, {}).values()
-            if s.key.lower() == key.lower()
-        ]
-        if not named:
-            raise StridemarkError(f"No label of these cycles has the key {key}.")
-        if named[0] == kind.phase or (
-            self.has_tile and not kind.phase and not tiles.label_of(tiles.page[tiles.current or 0])
-        ):
+        name = self._name_with_key(key)
+        phase = self._state.sheet.kind.phase
+        if name == phase:
             self.add_missed()
-        if named[0] != kind.phase:
-            self.relabel(named[0])
+            return
+        tiles = self._board.tiles
+        if self.has_tile and not phase and not tiles.label_of(tiles.current_tile()):
+            self.add_missed()
+        self.relabel(name)

@@ -19,7 +19,7 @@ _NARROWEST_S = 1.2
 class AuditTiles(Tiles):
     """The first windows that wait, in the order of their drawing.
 
-    A tile's `own` stretch is its window, and its `span` the moment whose label is the current one.
+    A tile's `stretch` is its window, and its `span` the moment whose label is the current one.
     """
 
     pending = 0
@@ -41,11 +41,14 @@ class AuditTiles(Tiles):
 
     def turn(self, direction: int = 1) -> None:
         """Show those that wait now. A window leaves the page only once it is checked."""
-        limbs = {(x.recording, x.track): index for index, x in enumerate(self._state.sheet.lanes)}
-        pending = [x for x in pending_windows(self._session.project) if x.place in limbs]
+        lanes = self._state.sheet.lanes
+        limbs = {(lane.recording, lane.track): limb for limb, lane in enumerate(lanes)}
+        windows = pending_windows(self._session.project)
+        pending = [window for window in windows if window.place in limbs]
         self.pending = len(pending)
         self._session.audited = None
-        self._show([self._tile_of(x, limbs[x.place]) for x in pending[: self.page_size]])
+        shown = pending[: self.page_size]
+        self._show([self._tile_of(window, limbs[window.place]) for window in shown])
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         """A page is the same at any size."""
@@ -58,13 +61,13 @@ class AuditTiles(Tiles):
 
     def label_of(self, tile: Tile) -> Label | None:
         """Of the labels that reach into the window, the nearest to where it was last clicked."""
-        start_s, end_s = tile.own
+        start_s, end_s = tile.stretch
         inside = [x for x in self._labels(tile) if x.start_s < end_s and x.end_s > start_s]
         at_s = tile.span[0]
         return min(inside, key=lambda x: max(x.start_s - at_s, at_s - x.end_s), default=None)
 
     def _judged(self, tile: Tile) -> Span:
-        return tile.own
+        return tile.stretch
 
     def _has_room_for(self, tile: Tile, stretch: Span) -> bool:
         taken = (x.span for x in self._labels(tile) if self._state.sheet.kind.is_cycle(x.name))
@@ -73,19 +76,19 @@ class AuditTiles(Tiles):
     def _open(self, tile: Tile) -> None:
         """Also dim all but the window on the timeline."""
         super()._open(tile)
-        self._session.audited = (tile.lane.recording, tile.lane.track, tile.own)
+        self._session.audited = (tile.lane.recording, tile.lane.track, tile.stretch)
         if self.label_of(tile) is None:
             self._session.select(lane=tile.lane.track)
 
     def _draw_marks(self, painter: QPainter, place: int) -> None:
         tile = self.page[place]
         plot = self.plot(place)
-        for stretch in spans.subtract([tile.window], [tile.own]):
+        for stretch in spans.subtract([tile.window], [tile.stretch]):
             painter.fillRect(plot.band(*stretch), style.colour(style.GUTTER, 190))
         painter.setPen(style.pen(style.DOUBT))
         for label in self._labels(tile):
             for time_s in label.span:
-                if tile.own[0] <= time_s <= tile.own[1]:
+                if tile.stretch[0] <= time_s <= tile.stretch[1]:
                     painter.drawLine(plot.upright(time_s))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:

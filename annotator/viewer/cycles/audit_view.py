@@ -1,5 +1,6 @@
 """The audit in the window: pages of tiles, and what the keys do there."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -14,7 +15,7 @@ from stridemark.annotator.viewer.cycles import actions as cycle_actions
 from stridemark.annotator.viewer.cycles.audit_tiles import AuditTiles
 from stridemark.annotator.viewer.cycles.pages import ABOUT_ENLARGED
 from stridemark.annotator.viewer.cycles.state import CyclesState
-from stridemark.annotator.viewer.cycles.tile_curves import extras_of, legend
+from stridemark.annotator.viewer.cycles.tile_curves import FRAMES_A_TICK, extras_of, legend
 from stridemark.annotator.viewer.cycles.tiles import Tile
 from stridemark.annotator.viewer.cycles.view import ANYWHERE, choose_label
 from stridemark.annotator.viewer.jobs import Jobs
@@ -111,7 +112,7 @@ class AuditView(QWidget):
 
     def _advise(self) -> None:
         assert self.tiles and self._sheet
-        screens = -(-self.tiles.pending // self.tiles.page_size)
+        screens = math.ceil(self.tiles.pending / self.tiles.page_size)
         self.heading.setText(
             f" Audit of the track {self._sheet.kind.name}: {count(self.tiles.pending, 'window')} "
             f"to go, on {count(screens, 'screen')}"
@@ -119,9 +120,10 @@ class AuditView(QWidget):
         if self._session.enlarged:
             self._session.say(ABOUT_ENLARGED)
         elif self.isVisible():
+            tick_ms = 1000 * FRAMES_A_TICK / self._sheet.curves.rate_hz
             self._session.say(
-                "Mend what is over 50 ms off by dragging it. Del removes a false label; drag "
-                "across a missed one. F enlarges a tile. Enter accepts the page."
+                f"Drag a boundary that is over 50 ms off; ticks are {tick_ms:.0f} ms apart. Del "
+                "removes a false label; drag across a missed one. F enlarges. Enter accepts the page."
             )
 
     def _follow_undo(self) -> None:
@@ -136,7 +138,7 @@ class AuditView(QWidget):
         windows: dict[str, dict[str, list[Span]]] = {}
         for tile in tiles:
             tracks = windows.setdefault(tile.lane.recording, {})
-            tracks.setdefault(tile.lane.track, []).append(tile.own)
+            tracks.setdefault(tile.lane.track, []).append(tile.stretch)
         with self._session.project.together():
             for name, tracks in windows.items():
                 mark_spans(self._session.project, name, tracks, on=True)
@@ -180,8 +182,8 @@ class AuditView(QWidget):
 
         def relabel() -> None:
             with self._session.project.edit(tile.lane.recording, f"Relabel as {name}") as edit:
-                bulk.set_activity(edit, tile.lane.track, [tile.own], name)
-                bulk.accept(edit, tile.lane.track, [tile.own], unseen=False)
+                bulk.set_activity(edit, tile.lane.track, [tile.stretch], name)
+                bulk.accept(edit, tile.lane.track, [tile.stretch], unseen=False)
 
         self._session.asking_first(relabel)
         self._session.say(f"Relabelled as {name}.")

@@ -25,10 +25,13 @@ class Board(QWidget):
 
     def __init__(self, session: Session, editing: Editing, sheet: Sheet) -> None:
         super().__init__()
-        self._session, self.state = session, CyclesState(sheet)
+        self._session = session
+        self.state = CyclesState(sheet)
         self.state.setParent(self)
-        self.raster, self.templates = Raster(self.state), Templates(self.state)
-        self.tiles, self.figures = Tiles(session, editing, self.state), Figures(self.state)
+        self.raster = Raster(self.state)
+        self.templates = Templates(self.state)
+        self.tiles = Tiles(session, editing, self.state)
+        self.figures = Figures(self.state)
         self.pages = QTabWidget()
         self.pages.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         for page, title in (
@@ -51,7 +54,7 @@ class Board(QWidget):
 
     @property
     def page(self) -> QWidget:
-        """The one that is open."""
+        """The page that is open."""
         return self.pages.currentWidget()
 
     def _show_selection(self) -> None:

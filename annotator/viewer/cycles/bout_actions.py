@@ -63,6 +63,7 @@ class BoutActions:
             "accept": self.go_on,
             "accept_bout": self.accept_tile,
             "accept_all": self.accept_rest,
+            "delete": self._refuse_to_delete,
             "escape": self.escape,
             "fit": tiles.toggle_enlarged,
         }
@@ -71,6 +72,11 @@ class BoutActions:
             handlers[f"lane_{way}"] = partial(tiles.step, by * tiles.grid[0])
             handlers[f"page_{way}"] = partial(self._turn, by)
         return handlers.get(name)
+
+    def _refuse_to_delete(self) -> None:
+        """The timeline's Del would take the whole label, of which a tile may show only a part."""
+        rest = self._session.schema.rest_activity
+        raise StridemarkError(f"A bout is named, not deleted. If nothing happens, name it {rest}.")
 
     def _turn(self, by: int) -> None:
         self.refresh()
@@ -135,7 +141,8 @@ class BoutActions:
 
     def _stretches(self) -> dict[str, Span]:
         """What is to be named, by track."""
-        session, tile = self._session, self._tiles.current_tile()
+        session = self._session
+        tile = self._tiles.current_tile()
         if session.recording.name != tile.bout.recording or session.lane not in tile.limbs:
             self._tiles.step(0)
         selected = {session.lane: session.range} if session.range else tile.bout.stretches
@@ -144,7 +151,8 @@ class BoutActions:
 
     def relabel(self, name: str) -> None:
         """Name the selected stretch, or else the current bout."""
-        session, tile = self._session, self._tiles.current_tile()
+        session = self._session
+        tile = self._tiles.current_tile()
         stretches = self._stretches()
         recording = tile.bout.recording
         session.asking_first(
@@ -155,7 +163,7 @@ class BoutActions:
         session.say(f"Relabelled as {name}, on {feet}.")
 
     def label_with_key(self, key: str) -> None:
-        """The same, by an activity's key."""
+        """Relabel with the activity that has a key."""
         for spec in self._session.schema.labels.get("activity", {}).values():
             if spec.key.lower() == key.lower():
                 self.relabel(spec.name)

@@ -27,7 +27,7 @@ class BoutTile:
 
     bout: Bout
     limbs: dict[str, int]
-    """Of the curves, by track."""
+    """Which limb of the curves each track belongs to."""
 
     @property
     def key(self) -> tuple[str, str, float]:
@@ -131,7 +131,9 @@ class BoutTiles(TilePages[BoutTile]):
             painter.drawRect(plot.band(*tile.bout.stretches[track]).adjusted(0, 0, 0, -1))
 
     def _draw(self, painter: QPainter, place: int) -> None:
-        tile, card, session = self.page[place], self.card(place), self._session
+        session = self._session
+        tile = self.page[place]
+        card = self.card(place)
         stored = session.project.stored_labels(tile.bout.recording)
         is_seen = all(
             spans.covers(stored.seen(track, span), span)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QPainter, QPolygonF
+from PySide6.QtGui import QColor, QPainter, QPolygonF
 
 from stridemark.annotator.viewer import style
 from stridemark.datasets.spans import Span
@@ -34,20 +34,21 @@ class Plot:
 
     def time(self, x: Any) -> Any:
         """What time it is there."""
-        return self.first_s + (x - self.rect.left()) / self.rect.width() * (
-            self.last_s - self.first_s
-        )
+        share = (x - self.rect.left()) / self.rect.width()
+        return self.first_s + share * (self.last_s - self.first_s)
 
     def y(self, values: np.ndarray, curves: Curves, name: str) -> np.ndarray:
         """Where a signal's values are. Beside another signal, the load keeps to the lower part."""
         low, high = curves.limits(name)
-        part = 0.45 if name == PRESSURE != curves.main else 0.94
+        is_beside = name == PRESSURE and curves.main != PRESSURE
+        part = 0.45 if is_beside else 0.94
         share = np.clip((values - low) / (high - low), -0.03, 1.03)
         return self.rect.bottom() - self.rect.height() * (0.03 + part * share)
 
     def band(self, start_s: float, end_s: float) -> QRectF:
         """A stretch of time, at full height."""
-        left, right = self.x(start_s), self.x(end_s)
+        left = self.x(start_s)
+        right = self.x(end_s)
         return QRectF(left, self.rect.top(), right - left, self.rect.height()) & self.rect
 
     def upright(self, time_s: float) -> QLineF:
@@ -61,26 +62,33 @@ def origin_of(span: Span) -> float:
 
 
 def colour_of(name: str) -> str:
-    """A signal's."""
+    """The colour in which a signal is drawn."""
     return LOAD if name == PRESSURE else style.LINES[1]
+
+
+def pointer(*, on_boundary: bool) -> Qt.CursorShape:
+    """The mouse pointer, which shows where a boundary can be dragged."""
+    return Qt.CursorShape.SplitHCursor if on_boundary else Qt.CursorShape.ArrowCursor
 
 
 def draw_lines(painter: QPainter, x: np.ndarray, y: np.ndarray) -> None:
     """One line for each row of `y`, broken where it is NaN."""
-    y = np.column_stack([np.atleast_2d(y), np.full(len(np.atleast_2d(y)), np.nan)])
+    lines = np.atleast_2d(y)
+    breaks = np.full(len(lines), np.nan)
+    y = np.column_stack([lines, breaks])
     x = np.resize(np.r_[x, 0], y.size)
     painter.setBrush(Qt.BrushStyle.NoBrush)
     painter.drawPath(pg.arrayToQPath(x, y.ravel().astype(float), "finite"))
 
 
 def fill_between(
-    painter: QPainter, x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: Any
+    painter: QPainter, x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: QColor
 ) -> None:
     """The area between two lines."""
     known = np.isfinite(low) & np.isfinite(high)
-    outline = zip(
-        np.r_[x[known], x[known][::-1]], np.r_[low[known], high[known][::-1]], strict=True
-    )
+    there_and_back = np.r_[x[known], x[known][::-1]]
+    heights = np.r_[low[known], high[known][::-1]]
+    outline = zip(there_and_back, heights, strict=True)
     painter.setPen(Qt.PenStyle.NoPen)
     painter.setBrush(colour)
     painter.drawPolygon(QPolygonF([QPointF(*point) for point in outline]))
@@ -101,25 +109,23 @@ def draw_axis(painter: QPainter, plot: Plot, unit: str = " s") -> None:
     step = next(decade * m for m in (1, 2, 5, 10) if decade * m >= wanted)
     painter.setPen(style.pen(style.FAINT))
     for tick in np.arange(np.ceil(plot.first_s / step), np.floor(plot.last_s / step) + 1) * step:
-        x, y = plot.x(tick), plot.rect.bottom()
+        x = plot.x(tick)
+        y = plot.rect.bottom()
         painter.drawLine(QLineF(x, y, x, y + 3))
         if plot.rect.left() + 14 < x < plot.rect.right() - 14:
-            text = f"{tick + 0.0:.4g}{unit * (not tick)}"
-            painter.drawText(
-                QRectF(x - 30, y + 2, 60, LINE_PX - 2), Qt.AlignmentFlag.AlignCenter, text
-            )
+            text = f"{tick:.4g}" if tick else f"0{unit}"
+            box = QRectF(x - 30, y + 2, 60, LINE_PX - 2)
+            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
 
 
 def cells(area: QRectF, columns: int, rows: int) -> list[QRectF]:
     """A grid with narrow lanes between, row by row."""
-    width, height = area.width() / columns, area.height() / rows
-    return [
-        QRectF(
-            int(area.left() + c * width),
-            int(area.top() + r * height),
-            int(width) - 4,
-            int(height) - 4,
-        )
-        for r in range(rows)
-        for c in range(columns)
-    ]
+    width = area.width() / columns
+    height = area.height() / rows
+    cards = []
+    for row in range(rows):
+        for column in range(columns):
+            left = int(area.left() + column * width)
+            top = int(area.top() + row * height)
+            cards.append(QRectF(left, top, int(width) - 4, int(height) - 4))
+    return cards

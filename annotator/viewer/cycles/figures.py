@@ -1,5 +1,6 @@
 """The gait figures as histograms, from which outliers can be selected."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,7 +69,8 @@ class _Bars:
         return self.base_y + self.reach_px * float(np.sqrt(count / self.tallest))
 
     def draw(self, painter: QPainter, values: np.ndarray, colour: str) -> None:
-        edges, counts = _edges(self.plot), _counts(self.plot, values)
+        edges = _edges(self.plot)
+        counts = _counts(self.plot, values)
         for index in np.flatnonzero(counts):
             band = self.plot.band(edges[index], edges[index + 1])
             height = np.copysign(max(3, abs(self._y(counts[index]) - self.base_y)), self.reach_px)
@@ -93,6 +95,13 @@ class _Bars:
             painter.drawText(box, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter, text)
 
 
+@dataclass
+class _Drag:
+    figure: str
+    first: float
+    last: float
+
+
 class Figures(QWidget):
     """Heights are square roots of the counts, so that a single outlier shows.
 
@@ -102,7 +111,7 @@ class Figures(QWidget):
     def __init__(self, state: CyclesState) -> None:
         super().__init__()
         self._state = state
-        self._drag: tuple[str, float, float] | None = None
+        self._drag: _Drag | None = None
         state.selection_changed.connect(self.update)
 
     @property
@@ -124,7 +133,7 @@ class Figures(QWidget):
             known = values[np.isfinite(values)]
             if np.count_nonzero(known) > _RARE * len(known):
                 ranges[name] = _range_of(known)
-        cards = drawing.cells(QRectF(self.rect()), 3, max(2, -(-len(ranges) // 3)))
+        cards = drawing.cells(QRectF(self.rect()), 3, max(2, math.ceil(len(ranges) / 3)))
         return {
             name: Plot(card.adjusted(_AXIS_PX, 2 * LINE_PX, -6, -LINE_PX), *ranges[name])
             for name, card in zip(ranges, cards, strict=False)
@@ -147,7 +156,8 @@ class Figures(QWidget):
 
     def _draw(self, painter: QPainter, name: str, plot: Plot) -> None:
         card = plot.rect.adjusted(-_AXIS_PX, -2 * LINE_PX, 6, LINE_PX)
-        values, sides = self._values(name), self._sides()
+        values = self._values(name)
+        sides = self._sides()
         painter.fillRect(card, style.colour(style.BACKGROUND))
         drawing.write(painter, card, self._titles[name])
         self._draw_medians(painter, card.translated(0, LINE_PX - 2), values)
@@ -158,8 +168,9 @@ class Figures(QWidget):
             bars.draw_axis(painter)
             bars.draw(painter, values[is_of_it], _COLOURS[side])
             bars.draw(painter, values[is_of_it & self._state.selected], style.DOUBT)
-        if self._drag and self._drag[0] == name:
-            painter.fillRect(plot.band(*sorted(self._drag[1:])), style.colour(style.CURSOR, 50))
+        if self._drag and self._drag.figure == name:
+            low, high = sorted((self._drag.first, self._drag.last))
+            painter.fillRect(plot.band(low, high), style.colour(style.CURSOR, 50))
 
     def paintEvent(self, event: QPaintEvent) -> None:
         """Draw each with its median."""
@@ -172,22 +183,25 @@ class Figures(QWidget):
         """Start a range of values."""
         for name, plot in self.plots().items():
             if plot.rect.adjusted(-6, 0, 6, LINE_PX).contains(event.position()):
-                self._drag = name, *(plot.time(event.position().x()),) * 2
+                value = plot.time(event.position().x())
+                self._drag = _Drag(name, first=value, last=value)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        """Widen it."""
+        """Widen the range."""
         if self._drag:
-            self._drag = *self._drag[:2], self.plots()[self._drag[0]].time(event.position().x())
+            self._drag.last = self.plots()[self._drag.figure].time(event.position().x())
             self.update()
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        """Select the cycles of the bars that it touches."""
-        if self._drag:
-            (name, *ends), self._drag = self._drag, None
-            plot = self.plots()[name]
-            inner = _edges(plot)[1:-1]
-            values, (first, last) = self._values(name), np.digitize(sorted(ends), inner)
-            bins = np.digitize(values, inner)
-            chosen = np.flatnonzero(np.isfinite(values) & (bins >= first) & (bins <= last))
-            adding = bool(event.modifiers() & Qt.KeyboardModifier.ControlModifier)
-            self._state.select(chosen, adding=adding)
+        """Select the cycles of the bars that the range touches."""
+        drag = self._drag
+        self._drag = None
+        if drag is None:
+            return
+        inner_edges = _edges(self.plots()[drag.figure])[1:-1]
+        first_bin, last_bin = np.digitize(sorted((drag.first, drag.last)), inner_edges)
+        values = self._values(drag.figure)
+        bins = np.digitize(values, inner_edges)
+        is_touched = np.isfinite(values) & (bins >= first_bin) & (bins <= last_bin)
+        adding = bool(event.modifiers() & Qt.KeyboardModifier.ControlModifier)
+        self._state.select(np.flatnonzero(is_touched), adding=adding)

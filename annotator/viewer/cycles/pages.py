@@ -107,7 +107,7 @@ class TilePages(QWidget, Generic[AnyTile]):
 
     @property
     def number(self) -> int:
-        """Of the page, from 1."""
+        """The number of the page, from 1."""
         return len(self._earlier) + 1
 
     @property
@@ -125,7 +125,7 @@ class TilePages(QWidget, Generic[AnyTile]):
         return drawing.cells(QRectF(self.rect()), *self.grid)[place]
 
     def current_tile(self) -> AnyTile:
-        """For a command that needs one."""
+        """The current tile, for a command that is refused without one."""
         if self.current is None:
             raise StridemarkError("Click a tile first, or go to one with the arrows.")
         return self.page[self.current]
@@ -137,8 +137,10 @@ class TilePages(QWidget, Generic[AnyTile]):
             if self.page:
                 self._earlier.append(self.page)
             self._show(following)
+        elif self._earlier:
+            self._show(self._earlier.pop()[: self.page_size])
         else:
-            self._show(self._earlier.pop()[: self.page_size] if self._earlier else self.page)
+            self._show(self.page)
 
     def start_over(self) -> None:
         """Show the first page of what waits now."""
@@ -192,7 +194,7 @@ class TilePages(QWidget, Generic[AnyTile]):
         self.choose(0 if self.current is None else self.current + by)
 
     def go_on_from_the_current(self) -> None:
-        """To the next; from the last, an enlarged one gives way to the page."""
+        """Go to the next tile. After the last, an enlarged one gives way to the page."""
         if self._session.enlarged and self.current == len(self.page) - 1:
             self.toggle_enlarged()
         else:

@@ -21,7 +21,10 @@ class CyclesState(QObject):
 
     def __init__(self, sheet: Sheet) -> None:
         super().__init__()
-        self.sheet, self.signal, self.sort, self.aligned = sheet, sheet.curves.main, SORTS[0], 0
+        self.sheet = sheet
+        self.signal = sheet.curves.main
+        self.sort = SORTS[0]
+        self.aligned = 0
         self.dragged: dict[tuple[int, int], float] = {}
         """How far each group's boundary has been dragged, and not yet applied."""
         self._following: set[tuple[int, int]] = set()
@@ -34,7 +37,7 @@ class CyclesState(QObject):
 
     @property
     def rows(self) -> np.ndarray:
-        """The sheet's."""
+        """The rows of the sheet."""
         return self.sheet.rows
 
     def take_in(self) -> None:
@@ -59,9 +62,10 @@ class CyclesState(QObject):
         if self.sort == "time":
             self.order = np.arange(len(rows))
         elif self.sort == "duration":
-            lengths = (
-                rows["stride_s"] if self.sheet.kind.is_events else np.diff(rows["times"])[:, 0]
-            )
+            if self.sheet.kind.is_events:
+                lengths = rows["stride_s"]
+            else:
+                lengths = np.diff(rows["times"])[:, 0]
             self.order = np.argsort(lengths, kind="stable")
         elif self.sort == "group":
             self.order = np.argsort(rows["group"], kind="stable")
@@ -69,10 +73,13 @@ class CyclesState(QObject):
             self.order = self.sheet.review_order()
         self.changed.emit()
 
-    def select(self, chosen: np.ndarray, *, adding: bool = False) -> None:
+    def select(self, indices: np.ndarray, *, adding: bool = False) -> None:
         """Select some rows by their indices."""
-        self.selected = self.selected & adding
-        self.selected[chosen] = True
+        if adding:
+            self.selected = self.selected.copy()
+        else:
+            self.selected = np.zeros_like(self.selected)
+        self.selected[indices] = True
         self.selection_changed.emit()
 
     def members(self, group: int) -> np.ndarray:
@@ -81,12 +88,12 @@ class CyclesState(QObject):
 
     @property
     def groups(self) -> list[int]:
-        """Those that have members, the largest first."""
+        """The groups that have members, the largest first."""
         groups = self.rows["group"]
         return np.unique(groups[groups >= 0]).tolist()
 
     def template(self, group: int) -> Template:
-        """Worked out on first use."""
+        """A group's template, which is worked out on first use."""
         if group not in self._templates:
             self._templates[group] = template_of(self.sheet, group)
         return self._templates[group]
@@ -115,7 +122,7 @@ class CyclesState(QObject):
         return moves
 
     def let_follow(self, moves: dict[tuple[int, int], float]) -> None:
-        """Preview those too."""
+        """Add to the preview the moves that `could_follow` gave."""
         self.dragged |= moves
         self._following |= moves.keys()
         self._work_out_preview()
@@ -129,7 +136,8 @@ class CyclesState(QObject):
     def _work_out_preview(self) -> None:
         self.preview = np.full((len(self.rows), 2), np.nan)
         for (group, boundary), by_s in self.dragged.items():
-            if len(members := self.members(group)):
+            members = self.members(group)
+            if len(members):
                 following, moves = template_moves(self.sheet, members, boundary, by_s)
                 self.preview[following, boundary] = moves
         self.preview_changed.emit()

@@ -1,5 +1,7 @@
 """The templates: like cycles superimposed, with boundaries that move in all of them at once."""
 
+import math
+
 import numpy as np
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QPixmap, QResizeEvent
@@ -62,7 +64,8 @@ class Templates(QWidget):
     @property
     def grid(self) -> tuple[int, int]:
         """Columns and rows of a page; a few templates get more room each."""
-        columns, rows = max(1, self.width() // _CARD_PX[0]), max(1, self.height() // _CARD_PX[1])
+        columns = max(1, self.width() // _CARD_PX[0])
+        rows = max(1, self.height() // _CARD_PX[1])
         while columns > 2 and (columns - 1) * rows >= len(self.groups):
             columns -= 1
         return columns, rows
@@ -79,11 +82,11 @@ class Templates(QWidget):
         return dict(zip(places, drawing.cells(QRectF(self.rect()), *self.grid), strict=False))
 
     def template(self, place: int) -> Template:
-        """A card's."""
+        """The template of a card."""
         return self._state.template(self.groups[place])
 
     def plot(self, place: int) -> Plot:
-        """A card's; its time is counted from the template's first boundary."""
+        """A card's plot; its time is counted from the template's first boundary."""
         times = self.template(place).times
         rect = self.cards()[place].adjusted(2, 2 * LINE_PX, -2, -LINE_PX)
         return Plot(rect, times[0], times[-1])
@@ -137,8 +140,11 @@ class Templates(QWidget):
 
     def _picture(self, place: int) -> QPixmap:
         """The curves, which do not change while a boundary is dragged."""
-        template, plot, card = self.template(place), self.plot(place), self.cards()[place]
-        curves, x = self._state.sheet.curves, plot.x(template.times)
+        template = self.template(place)
+        plot = self.plot(place)
+        card = self.cards()[place]
+        curves = self._state.sheet.curves
+        x = plot.x(template.times)
         picture = QPixmap((card.size() * self.devicePixelRatioF()).toSize())
         picture.setDevicePixelRatio(self.devicePixelRatioF())
         picture.fill(style.colour(style.BACKGROUND))
@@ -157,24 +163,27 @@ class Templates(QWidget):
                 low, median, high = plot.y(template.percentiles[name], curves, name)
                 drawing.fill_between(painter, x, low, high, style.colour(colour, 45))
                 painter.setPen(style.pen(colour, 1, 45))
-                some = members[:: -(-len(members) // _MEMBERS_DRAWN)]
-                drawing.draw_lines(painter, x, plot.y(some, curves, name))
+                every = math.ceil(len(members) / _MEMBERS_DRAWN)
+                drawing.draw_lines(painter, x, plot.y(members[::every], curves, name))
                 painter.setPen(style.pen(colour, 2))
                 drawing.draw_lines(painter, x, median)
         return picture
 
     def _draw_boundaries(self, painter: QPainter, place: int) -> None:
-        plot, names = self.plot(place), self._state.sheet.kind.boundaries
+        plot = self.plot(place)
         for boundary, was_s in enumerate(self.template(place).boundaries):
-            now_s, text = self.position(place, boundary), names[boundary]
-            colour = style.INVITING if now_s != was_s else style.DOUBT
+            now_s = self.position(place, boundary)
+            if now_s == was_s:
+                text = self._state.sheet.kind.boundaries[boundary]
+                colour = style.DOUBT
+            else:
+                text = f"{1000 * (now_s - was_s):+.0f} ms"
+                colour = style.INVITING
             painter.setPen(style.pen(style.FAINT, dashed=True))
             painter.drawLine(plot.upright(was_s))
-            painter.setPen(
-                style.pen(colour, 1 + 2 * ((place, boundary) == (self.current, self.boundary)))
-            )
+            is_current = (place, boundary) == (self.current, self.boundary)
+            painter.setPen(style.pen(colour, 3 if is_current else 1))
             painter.drawLine(plot.upright(now_s))
-            text = f"{1000 * (now_s - was_s):+.0f} ms" if now_s != was_s else text
             width = painter.fontMetrics().horizontalAdvance(text) + 10
             left = _beside(plot, now_s, width, before=boundary == 0)
             drawing.write(painter, QRectF(left, plot.rect.top(), width, LINE_PX), text, colour)
@@ -197,33 +206,38 @@ class Templates(QWidget):
         self._pictures = {}
 
     def _under(self, event: QMouseEvent) -> tuple[int | None, int | None]:
-        """The card and the boundary."""
-        place = next(
-            (p for p, card in self.cards().items() if card.contains(event.position())), None
-        )
-        if place is None:
-            return None, None
+        """The place of the card under the pointer, and the boundary within reach."""
+        point = event.position()
+        for place, card in self.cards().items():
+            if card.contains(point):
+                return place, self._boundary_near(place, point.x())
+        return None, None
+
+    def _boundary_near(self, place: int, x: float) -> int | None:
+        plot = self.plot(place)
         boundaries = range(len(self.template(place).boundaries))
-        apart = [
-            abs(self.plot(place).x(self.position(place, b)) - event.position().x())
-            for b in boundaries
-        ]
-        return place, int(np.argmin(apart)) if min(apart) <= GRAB_PX else None
+        apart_px = [abs(plot.x(self.position(place, boundary)) - x) for boundary in boundaries]
+        if min(apart_px) > GRAB_PX:
+            return None
+        return int(np.argmin(apart_px))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         """Choose a card, and take hold of a boundary."""
         place, boundary = self._under(event)
-        self.current = self.current if place is None else place
-        self.boundary = self.boundary if boundary is None else boundary
+        if place is not None:
+            self.current = place
+        if boundary is not None:
+            self.boundary = boundary
         self._is_dragging = boundary is not None and event.button() == Qt.MouseButton.LeftButton
         self.update()
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         """Preview a drag, or show that one could start here."""
         if self._is_dragging:
-            return self.move_to(self.plot(self.current).time(event.position().x()))
-        on_one = self._under(event)[1] is not None
-        return self.setCursor(Qt.CursorShape.SplitHCursor if on_one else Qt.CursorShape.ArrowCursor)
+            self.move_to(self.plot(self.current).time(event.position().x()))
+            return
+        _, boundary = self._under(event)
+        self.setCursor(drawing.pointer(on_boundary=boundary is not None))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         """Let go; the move is still only a preview."""
@@ -231,5 +245,6 @@ class Templates(QWidget):
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         """Select a template's members."""
-        if (place := self._under(event)[0]) is not None:
+        place, _ = self._under(event)
+        if place is not None:
             self._state.select(self._state.members(self.groups[place]))

@@ -15,6 +15,7 @@ from stridemark.pipeline.cycle_review.sheet import Sheet
 from stridemark.pipeline.cycle_review.templates import Template
 
 IMPACT, USUAL, OTHER_FOOT = "#b49cff", "#4f8f6b", "#b98426"
+FRAMES_A_TICK = 10
 _GAINS = (8, 4, 2)
 _IMPACT_SHARE = 0.5
 """Of a tile's height, for the strongest impacts."""
@@ -22,7 +23,7 @@ _OTHER_FOOT_PX = 4
 
 
 def legend(curves: Curves, extras: dict[str, str]) -> str:
-    """As rich text. The `extras` are further names, with their colours."""
+    """The curves' names, as rich text. The `extras` are further names, with their colours."""
     entries = {name: drawing.colour_of(name) for name in curves.judged} | extras
     parts = (f'<font color="{colour}">― {escape(name)}</font>' for name, colour in entries.items())
     return "&nbsp; ".join(parts)
@@ -73,7 +74,7 @@ def _draw_impacts(
 def draw_template(
     painter: QPainter, plot: Plot, curves: Curves, template: Template, span: Span
 ) -> None:
-    """Its median, stretched between the boundaries of a cycle."""
+    """Draw a template's median, stretched between the boundaries of a cycle."""
     length_s = template.boundaries[-1]
     share_done = np.clip(template.times / max(length_s, 1e-9), 0, 1)
     times = span[0] + template.times + share_done * (span[1] - span[0] - length_s)
@@ -86,7 +87,7 @@ def draw_template(
 
 
 def draw_signals(painter: QPainter, plot: Plot, curves: Curves, limb: int) -> None:
-    """A limb's, with ticks every ten frames. A faint gyroscope is scaled, and says by how much."""
+    """Draw a limb's signals, with ticks. A faint gyroscope is scaled up."""
     frames = np.arange(*curves.frames_at(limb, np.array([plot.first_s, plot.last_s])))
     x = plot.x(curves.times_at(limb, frames))
     gain = gain_for(curves, frames)
@@ -99,17 +100,17 @@ def draw_signals(painter: QPainter, plot: Plot, curves: Curves, limb: int) -> No
         drawing.draw_lines(painter, x, plot.y(values, curves, name))
     painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
     painter.setBrush(Qt.BrushStyle.NoBrush)
-    painter.setPen(style.pen(style.FAINT))
-    if len(x) < 10 * plot.rect.width() / 4:
-        for tick in x[::10]:
-            painter.drawLine(QLineF(tick, plot.rect.bottom() - 2, tick, plot.rect.bottom()))
+    painter.setPen(style.pen(style.TEXT))
+    if len(x) < FRAMES_A_TICK * plot.rect.width() / 4:
+        for tick in x[::FRAMES_A_TICK]:
+            painter.drawLine(QLineF(tick, plot.rect.bottom() - 4, tick, plot.rect.bottom()))
     if gain > 1:
-        corner = QRectF(plot.rect.right() - 30, plot.rect.top() + _OTHER_FOOT_PX, 30, LINE_PX)
-        drawing.write(painter, corner, f"×{gain}")
+        corner = QRectF(plot.rect.right() - 66, plot.rect.top() + _OTHER_FOOT_PX, 66, LINE_PX)
+        drawing.write(painter, corner, f"gain ×{gain}", style.FAINT)
 
 
 def draw_other_foot(painter: QPainter, plot: Plot, swings: list[Span]) -> None:
-    """A bar along the top for each of its swings."""
+    """Draw a bar along the top for each swing of the other foot."""
     for swing in swings:
         bar = plot.band(*swing)
         bar.setHeight(_OTHER_FOOT_PX)

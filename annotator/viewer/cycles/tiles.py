@@ -33,11 +33,22 @@ class Tile:
     limb: int
     lane: Lane
     window: Span
+    """The time that it shows."""
     span: Span
-    own: Span
+    """The cycle's label or movement, as it was when the page was made."""
+    stretch: Span
+    """The time that accepting it reviews: halfway to the neighbouring cycles."""
     reason: str
     is_missed: bool
     template: Template | None = None
+
+
+@dataclass
+class _Drag:
+    edge_s: float | None
+    """The boundary that is held, if any."""
+    from_s: float
+    to_s: float
 
 
 class Tiles(TilePages[Tile]):
@@ -51,17 +62,21 @@ class Tiles(TilePages[Tile]):
         self.last_page: tuple[int, int] | None = None
         """How many tiles of the page before were corrected, and how many it had."""
         self._selection = np.empty(0, dtype=int)
-        self._drag: tuple[float | None, float, float] | None = None
-        """The boundary that is held, if any, and the times at which the drag began and is now."""
+        self._drag: _Drag | None = None
         state.changed.connect(self.update)
         state.selection_changed.connect(self._follow_selection)
 
     def waiting(self) -> np.ndarray:
         """The rows that have not had their tile yet. Seen ones come only if all are."""
         state = self._state
-        order, is_open = state.sheet.review_order(), state.rows["review"] != table.SEEN
-        wanted = state.selected if state.selected.any() else is_open | state.sheet.began_seen
-        return order[(wanted & ~np.isin(state.sheet.keys(), np.array(self.passed)))[order]]
+        if state.selected.any():
+            is_wanted = state.selected
+        else:
+            is_wanted = (state.rows["review"] != table.SEEN) | state.sheet.began_seen
+        has_passed = np.isin(state.sheet.keys(), np.array(self.passed))
+        is_waiting = is_wanted & ~has_passed
+        order = state.sheet.review_order()
+        return order[is_waiting[order]]
 
     def _next_tiles(self, count: int) -> list[Tile]:
         keys = self._state.sheet.keys()
@@ -72,7 +87,7 @@ class Tiles(TilePages[Tile]):
         span: Span = tuple(row["times"].tolist())
         offsets = sheet.offsets(int(np.diff(row["frames"])[0])) / sheet.curves.rate_hz
         window = (span[0] + offsets[0], span[0] + offsets[-1])
-        [own] = spans.intersect([tuple(row["own"].tolist())], [window])
+        [stretch] = spans.intersect([tuple(row["own"].tolist())], [window])
         group = usual_group(sheet, index)
         return Tile(
             key=key,
@@ -80,7 +95,7 @@ class Tiles(TilePages[Tile]):
             lane=sheet.lanes[row["limb"]],
             window=window,
             span=span,
-            own=own,
+            stretch=stretch,
             reason=reason_for(sheet, index),
             is_missed=row["missed"],
             template=None if group is None else self._state.template(group),
@@ -96,7 +111,8 @@ class Tiles(TilePages[Tile]):
         """Show the next page, or the one before."""
         self.last_page = None
         if direction > 0 and self.page:
-            self.last_page = sum(map(self._is_corrected, self.page)), len(self.page)
+            corrected = sum(self._is_corrected(tile) for tile in self.page)
+            self.last_page = (corrected, len(self.page))
         super().turn(direction)
 
     def _follow_selection(self) -> None:
@@ -107,21 +123,19 @@ class Tiles(TilePages[Tile]):
             self.start_over()
 
     def plot(self, place: int) -> Plot:
-        """A tile's."""
+        """The part of a tile in which its curves are drawn."""
         return Plot(self.card(place).adjusted(1, LINE_PX, -1, -LINE_PX), *self.page[place].window)
 
     def _labels(self, tile: Tile) -> list[Label]:
-        stored, kind = (
-            self._session.project.stored_labels(tile.lane.recording),
-            self._state.sheet.kind,
-        )
-        return [x for x in stored.labels(tile.lane.track, tile.window) if kind.is_cycle(x.name)]
+        stored = self._session.project.stored_labels(tile.lane.recording)
+        labels = stored.labels(tile.lane.track, tile.window)
+        return [label for label in labels if self._state.sheet.kind.is_cycle(label.name)]
 
     def label_of(self, tile: Tile) -> Label | None:
         """The cycle that a tile is about, as it stands now."""
         start_s, end_s = tile.span
         middle_s = (start_s + end_s) / 2
-        reach_s = (tile.own[1] - tile.own[0]) / 2
+        reach_s = (tile.stretch[1] - tile.stretch[0]) / 2
         if tile.is_missed:  # A neighbour that only laps over its edge is not its label.
             start_s, end_s = (start_s + middle_s) / 2, (end_s + middle_s) / 2
         near = []
@@ -166,8 +180,11 @@ class Tiles(TilePages[Tile]):
         return [label.span for label in labels if label.name == kind.phase]
 
     def _draw(self, painter: QPainter, place: int) -> None:
-        tile, plot, card = self.page[place], self.plot(place), self.card(place)
-        curves, focus = self._state.sheet.curves, self.label_of(tile)
+        tile = self.page[place]
+        plot = self.plot(place)
+        card = self.card(place)
+        curves = self._state.sheet.curves
+        focus = self.label_of(tile)
         stored = self._session.project.stored_labels(tile.lane.recording)
         painter.fillRect(card, style.colour(style.BACKGROUND))
         drawing.write(painter, card, self._heading(tile), style.FAINT)
@@ -192,7 +209,8 @@ class Tiles(TilePages[Tile]):
         self._draw_frame(painter, place, is_seen=is_seen)
 
     def _draw_boundaries(self, painter: QPainter, place: int, focus: Label | None) -> None:
-        tile, plot = self.page[place], self.plot(place)
+        tile = self.page[place]
+        plot = self.plot(place)
         for boundary, time_s in enumerate(focus.span if focus else ()):
             is_current = (place, boundary) == (self.current, self.boundary)
             painter.setPen(style.pen(style.DOUBT, 3 if is_current else 1))
@@ -203,11 +221,12 @@ class Tiles(TilePages[Tile]):
             painter.drawRect(plot.band(tile.span[0] - 0.005, tile.span[1] + 0.005))
         if self._drag and place == self.current:
             painter.setPen(style.pen(style.INVITING, 2))
-            for time_s in self._drag[1:] if self._drag[0] is None else self._drag[2:]:
-                painter.drawLine(plot.upright(time_s))
+            painter.drawLine(plot.upright(self._drag.to_s))
+            if self._drag.edge_s is None:
+                painter.drawLine(plot.upright(self._drag.from_s))
 
     def _draw_marks(self, painter: QPainter, place: int) -> None:
-        """Over a tile's curves, and under its boundaries."""
+        """For subclasses: draw over a tile's curves, and under its boundaries."""
 
     def _judged(self, tile: Tile) -> Span:
         """What must have been seen for a tile to be done."""
@@ -219,54 +238,61 @@ class Tiles(TilePages[Tile]):
         return self.label_of(tile) is None
 
     def _under(self, event: QMouseEvent) -> tuple[int | None, float | None]:
-        """The tile, and the time of a boundary."""
+        """The place of the tile under the pointer, and the time of a boundary within reach."""
         point = event.position()
-        for place, tile in enumerate(self.page):
-            if (plot := self.plot(place)).rect.adjusted(0, -LINE_PX, 0, LINE_PX).contains(point):
-                edges = [time_s for label in self._labels(tile) for time_s in label.span]
-                edge = min(edges, key=lambda t: abs(plot.x(t) - point.x()), default=None)
-                return place, edge if edge is not None and abs(
-                    plot.x(edge) - point.x()
-                ) <= GRAB_PX else None
+        for place in range(len(self.page)):
+            if self.plot(place).rect.adjusted(0, -LINE_PX, 0, LINE_PX).contains(point):
+                return place, self._edge_near(place, point.x())
         return None, None
+
+    def _edge_near(self, place: int, x: float) -> float | None:
+        plot = self.plot(place)
+        edges = [time_s for label in self._labels(self.page[place]) for time_s in label.span]
+        in_reach = [time_s for time_s in edges if abs(plot.x(time_s) - x) <= GRAB_PX]
+        return min(in_reach, key=lambda time_s: abs(plot.x(time_s) - x), default=None)
 
     def _time_at(self, event: QMouseEvent) -> float:
         plot = self.plot(self.current or 0)
-        return round(float(np.clip(plot.time(event.position().x()), plot.first_s, plot.last_s)), 4)
+        time_s = np.clip(plot.time(event.position().x()), plot.first_s, plot.last_s)
+        return round(float(time_s), 4)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         """Choose a tile, and take hold of a boundary or start a new label."""
-        place, edge = self._under(event)
-        if place is not None and event.button() == Qt.MouseButton.LeftButton:
-            focus = self.label_of(self.page[place])
-            self.boundary = (
-                focus.span.index(edge) if focus and edge in focus.span else self.boundary
-            )
-            with self._session.guarded():
-                self.choose(place)
-                self._drag = edge, self._time_at(event), self._time_at(event)
+        place, edge_s = self._under(event)
+        if place is None or event.button() != Qt.MouseButton.LeftButton:
+            return
+        focus = self.label_of(self.page[place])
+        if focus and edge_s in focus.span:
+            self.boundary = focus.span.index(edge_s)
+        with self._session.guarded():
+            self.choose(place)
+            time_s = self._time_at(event)
+            self._drag = _Drag(edge_s, from_s=time_s, to_s=time_s)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         """Preview a drag, or show that one could start here."""
         if self._drag:
-            self._drag = *self._drag[:2], self._time_at(event)
-            return self.update()
-        on_one = self._under(event)[1] is not None
-        return self.setCursor(Qt.CursorShape.SplitHCursor if on_one else Qt.CursorShape.ArrowCursor)
+            self._drag.to_s = self._time_at(event)
+            self.update()
+            return
+        _, edge_s = self._under(event)
+        self.setCursor(drawing.pointer(on_boundary=edge_s is not None))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         """Store the drag."""
-        drag, self._drag, session = self._drag, None, self._session
+        drag = self._drag
+        self._drag = None
         self.update()
         if drag is None or self.current is None:
             return
-        edge, from_s, to_s = drag
-        stretch = (min(from_s, to_s), max(from_s, to_s))
-        moved_px = abs(self.plot(self.current).x(to_s) - self.plot(self.current).x(from_s))
+        session = self._session
+        plot = self.plot(self.current)
+        stretch = (min(drag.from_s, drag.to_s), max(drag.from_s, drag.to_s))
+        moved_px = abs(plot.x(drag.to_s) - plot.x(drag.from_s))
         with session.guarded():
-            if edge is not None and moved_px >= 2:
-                session.select(edge=edge)
-                self._editing.move_edge(to_s)
+            if drag.edge_s is not None and moved_px >= 2:
+                session.select(edge=drag.edge_s)
+                self._editing.move_edge(drag.to_s)
             elif moved_px > GRAB_PX and self._has_room_for(self.page[self.current], stretch):
                 session.select(stretch=stretch)
                 self.add()

@@ -66,12 +66,12 @@ _WIDE_PX = 1250
 
 def recordings_in(session: Session, scope: str) -> list[str]:
     """Those around the open one. Subjects who were never suggested make a batch of their own."""
-    project, subject = session.project, session.recording.subject
+    project = session.project
+    subject = session.recording.subject
     if scope == "This batch":
         batches = model_registry.batches(project)
-        return project.recordings(
-            s for s in project.subjects() if batches.get(s) == batches.get(subject)
-        )
+        batch = batches.get(subject)
+        return project.recordings(name for name in project.subjects() if batches.get(name) == batch)
     if scope == "This recording":
         return [session.recording.name]
     return project.recordings([subject] if scope == "This subject" else None)
@@ -119,7 +119,8 @@ class CyclesView(QWidget):
         self, session: Session, editing: Editing, actions: dict[str, QAction], runs: Jobs
     ) -> None:
         super().__init__()
-        self._session, self._editing = session, editing
+        self._session = session
+        self._editing = editing
         self.board: Board | None = None
         self.bouts: BoutTiles | None = None
         self.commands: CycleActions | BoutActions | None = None
@@ -127,7 +128,8 @@ class CyclesView(QWidget):
         self._picked: dict[str, str] = {}
         """The Show and the Track that were last loaded."""
         self._shown: tuple[object, ...] = ()
-        self._notice, self._counts = style.plain_label(wrap=True), style.plain_label()
+        self._notice = style.plain_label(wrap=True)
+        self._counts = style.plain_label()
         self.jobs = Jobs()
         self.jobs.failed.connect(self._notice.setText)
         self.jobs.progressed.connect(lambda step, i, n: self._notice.setText(f"{step}: {i} of {n}"))
@@ -136,11 +138,25 @@ class CyclesView(QWidget):
         self._notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._counts.setTextFormat(Qt.TextFormat.RichText)
         self._counts.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        top, self._layout = QHBoxLayout(), QVBoxLayout(self)
+        self._layout = QVBoxLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setSpacing(3)
+        self._layout.addLayout(self._make_toolbar(actions))
+        self._layout.addWidget(self._notice, 1)
+        self._timer = QTimer(self, singleShot=True, interval=_PAUSE_MS)
+        self._timer.timeout.connect(self._catch_up)
+        for signal in (session.labels_changed, session.project_changed):
+            signal.connect(self._timer.start)
+        self._fit()
+        self.hide()
+
+    def _make_toolbar(self, actions: dict[str, QAction]) -> QHBoxLayout:
+        top = QHBoxLayout()
         self.choices: dict[str, QComboBox] = {}
         self._titles = [style.plain_label(title) for title in _CHOICES]
         for label, (title, meaning) in zip(self._titles, _CHOICES.items(), strict=True):
-            box = self.choices[title] = QComboBox()
+            box = QComboBox()
+            self.choices[title] = box
             box.setToolTip(meaning)
             box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             box.setMinimumWidth(70)
@@ -164,16 +180,7 @@ class CyclesView(QWidget):
         self.buttons = {name: action_button(text, actions[name]) for name, text in _BUTTONS.items()}
         for button in self.buttons.values():
             top.addWidget(button)
-        self._layout.setContentsMargins(0, 0, 0, 0)
-        self._layout.setSpacing(3)
-        self._layout.addLayout(top)
-        self._layout.addWidget(self._notice, 1)
-        self._timer = QTimer(self, singleShot=True, interval=_PAUSE_MS)
-        self._timer.timeout.connect(self._catch_up)
-        for signal in (session.labels_changed, session.project_changed):
-            signal.connect(self._timer.start)
-        self._fit()
-        self.hide()
+        return top
 
     @property
     def track(self) -> str | None:
@@ -196,7 +203,8 @@ class CyclesView(QWidget):
             self._counts.setFixedWidth(max(0, self.width() * 3 // 4 - tabs_px - 30))
 
     def _offer(self, title: str, names: Sequence[str]) -> None:
-        box, before = self.choices[title], self.choices[title].currentText()
+        box = self.choices[title]
+        before = box.currentText()
         box.clear()
         box.addItems(list(names))
         box.setCurrentIndex(max(0, box.findText(before)))
@@ -213,7 +221,8 @@ class CyclesView(QWidget):
 
     def _pick(self) -> None:
         """Follow the person's choice of Show or Track."""
-        is_same = all(self.choices[x].currentText() == was for x, was in self._picked.items())
+        picked_now = {title: self.choices[title].currentText() for title in self._picked}
+        is_same = picked_now == self._picked
         if is_same or self.agrees_to_drop_preview():
             with self._session.guarded():
                 self.load()
@@ -228,7 +237,8 @@ class CyclesView(QWidget):
 
     def load(self, *, retry: bool = True) -> None:
         """Show the chosen cycles, reading them if they are not the ones on the board."""
-        project, schema = self._session.project, self._session.schema
+        project = self._session.project
+        schema = self._session.schema
         names = recordings_in(self._session, self.choices["Show"].currentText())
         kinds = {kind.name: kind for kind in kinds_in(project, names)}
         self._offer("Track", list(kinds))
@@ -250,10 +260,10 @@ class CyclesView(QWidget):
         path = project.path
 
         def read(progress: Progress) -> Sheet | Bouts:
-            with ProjectStore(path) as own:
+            with ProjectStore(path) as reopened:
                 if has_bouts(kind):
-                    return Bouts(own, names, progress)
-                return Sheet(own, names, kind.name, progress).grouped()
+                    return Bouts(reopened, names, progress)
+                return Sheet(reopened, names, kind.name, progress).grouped()
 
         self._shown = wanted
         self._notice.setText("Reading the cycles…")
@@ -288,7 +298,10 @@ class CyclesView(QWidget):
         self._clear()
         self._notice.setVisible(cycles is None)
         session = self._session
-        if cycles and (lanes := [t for t in session.lanes() if t in cycles.kind.sides]):
+        lanes = []
+        if cycles:
+            lanes = [track for track in session.lanes() if track in cycles.kind.sides]
+        if lanes:
             session.select(lane=session.lane if session.lane in lanes else lanes[0])
             session.rows_changed.emit()
         if isinstance(cycles, Bouts):
@@ -317,10 +330,8 @@ class CyclesView(QWidget):
     def _arrange(self) -> None:
         if self.board:
             state = self.board.state
-            state.aligned, state.sort = (
-                self.choices["Align"].currentIndex(),
-                self.choices["Sort"].currentText(),
-            )
+            state.aligned = self.choices["Align"].currentIndex()
+            state.sort = self.choices["Sort"].currentText()
             state.signal = self.choices["Colour"].currentText()
             state.arrange()
 

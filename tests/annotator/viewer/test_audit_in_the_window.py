@@ -29,7 +29,7 @@ def page_with(ui, tiles, time_s):
     """Accept pages until one has the left window around a time, and give its place."""
     while tiles.page:
         for place, tile in enumerate(tiles.page):
-            if tile.lane.track == PHASE and tile.own[0] < time_s < tile.own[1]:
+            if tile.lane.track == PHASE and tile.stretch[0] < time_s < tile.stretch[1]:
                 return place
         ui.keys("Return")
     raise AssertionError("no tile showed it")
@@ -49,12 +49,12 @@ def finish(ui, tiles):
 
 def test_twenty_windows_are_checked_by_one_key_and_one_undo_takes_that_back(audit_of):
     ui, tiles = audit_of(lambda labels: labels, 30)
-    first = [tile.own for tile in tiles.page]
+    first = [tile.stretch for tile in tiles.page]
     ui.keys("Return")
     assert (len(first), len(tiles.page)) == (20, 10)
     assert pipeline.audit(ui.session.project)["sampled"] == 20
     ui.keys("Ctrl+Z")
-    wait_until(lambda: [tile.own for tile in tiles.page] == first)
+    wait_until(lambda: [tile.stretch for tile in tiles.page] == first)
     assert finish(ui, tiles)["effort"] == 0
     assert not ui.session.in_cycles
     assert "strides in a hundred" in ui.bench.timeline.banner.text.text()

@@ -112,6 +112,8 @@ def test_bouts_are_relabelled_on_both_feet_and_audited_as_activities(ui):
     ui.bench.cycles.both_feet.click()
     ui.keys("5")
     assert names() == ["jog", "run"]
+    ui.keys("Del")
+    assert names() == ["jog", "run"] and "named, not deleted" in ui.message
     QTimer.singleShot(300, lambda: QApplication.activeModalWidget().accept())
     ui.keys("F3")
     wait_until(lambda: ui.bench.audit.tiles)
