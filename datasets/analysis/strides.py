@@ -24,6 +24,8 @@ SPATIAL = {
     "turn_deg": "Turn (°)",
 }
 STRIDE_FIGURES = TEMPORAL | SPATIAL
+A_STRIDE_APART_S = 1.5
+"""The feet take turns, so they begin and end the same bout up to this far apart."""
 
 _NEIGHBOURS = 4
 """So many strides on each side of one say how long a stride usually takes there."""

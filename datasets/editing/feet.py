@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 
+from stridemark.datasets.analysis.strides import A_STRIDE_APART_S
 from stridemark.datasets.editing import hierarchy, review
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.stored_labels import Edit, StoredLabels
 
-A_STRIDE_APART_S = 1.5
-"""The feet take turns, so they begin and end the same bout up to this far apart."""
 _OPPOSITE = {"left": "right", "right": "left"}
 
 
@@ -20,11 +19,10 @@ def other_foot(stored: StoredLabels, track: str) -> str | None:
     return opposite if opposite in stored.labelled_tracks() else None
 
 
-def _matching_time(stored: StoredLabels, track: str, time_s: float, reach_s: float) -> float:
+def _matching_time(stored: StoredLabels, track: str, time_s: float, around: Span) -> float:
     """The nearest change of a foot's activity, or else a moment that cuts none of its swings."""
-    around = (time_s - reach_s, time_s + reach_s)
     edges = [edge for label in stored.ranges(track, around) for edge in label.span]
-    near = [edge for edge in edges if abs(edge - time_s) <= reach_s]
+    near = [edge for edge in edges if around[0] <= edge <= around[1]]
     if near:
         return min(near, key=lambda edge: abs(edge - time_s))
     phase_track = hierarchy.child_of(stored, track)
@@ -36,8 +34,12 @@ def _matching_time(stored: StoredLabels, track: str, time_s: float, reach_s: flo
 
 def matching_stretch(stored: StoredLabels, track: str, span: Span) -> Span:
     """About the same stretch on a foot's activity track, so that it leaves no sliver of a bout."""
-    reach_s = min(A_STRIDE_APART_S, (span[1] - span[0]) / 2)
-    start_s, end_s = (_matching_time(stored, track, time_s, reach_s) for time_s in span)
+    start_s, end_s = span
+    inwards_s = min(A_STRIDE_APART_S, (end_s - start_s) / 2)
+    around_start = (start_s - A_STRIDE_APART_S, start_s + inwards_s)
+    around_end = (end_s - inwards_s, end_s + A_STRIDE_APART_S)
+    start_s = _matching_time(stored, track, start_s, around_start)
+    end_s = _matching_time(stored, track, end_s, around_end)
     return (start_s, end_s) if start_s < end_s else span
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from stridemark.datasets import spans
 from stridemark.datasets.analysis.label_arrays import FIELDS, Columns
+from stridemark.datasets.analysis.strides import A_STRIDE_APART_S
 from stridemark.datasets.editing import feet, review
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.progress import SILENT, Progress
@@ -65,7 +66,7 @@ def _twin(columns: Columns, name: str, span: Span) -> Span | None:
     """The range of another foot that is the same bout."""
     for other_name, (start, end) in _named_spans(columns, columns.touching(span)):
         apart_s = max(abs(start - span[0]), abs(end - span[1]))
-        if other_name == name and apart_s <= feet.A_STRIDE_APART_S:
+        if other_name == name and apart_s <= A_STRIDE_APART_S:
             return start, end
     return None
 

@@ -51,15 +51,15 @@ def _why_no_bound(audit: AuditFigures, audited: str) -> str:
 def _the_bound(audit: AuditFigures, audited: str) -> list[str]:
     assert audit["effort"] is not None and audit["effort_upper"] is not None
     sentences = [
-        f"An audit of {_windows(audit['sampled'])} of {audited} puts the effort left at "
-        f"{100 * audit['effort']:.1f} %, and at most {100 * audit['effort_upper']:.1f} % with 95 % "
-        "confidence."
+        f"An audit of {_windows(audit['sampled'])} of {audited} puts the effort left (false and "
+        f"missed boundaries) at {100 * audit['effort']:.1f} %, and at most "
+        f"{100 * audit['effort_upper']:.1f} % with 95 % confidence."
     ]
     if audit["wrong_strides_upper"] is not None:
         strides = math.ceil(100 * audit["wrong_strides_upper"])
         noun = "stride" if strides == 1 else "strides"
-        sentences.append(f"So up to {strides} {noun} in a hundred may be wrong.")
-    covers = f"It covers {_covered_share(audit)} of the time that nobody has seen"
+        sentences.append(f"Counted another way, up to {strides} {noun} in a hundred may be wrong.")
+    covers = f"The bound covers {_covered_share(audit)} of the time that nobody has seen"
     if audit["covered"] < 1:
         covers += ", and says nothing of the rest"
     return [*sentences, f"{covers}."]

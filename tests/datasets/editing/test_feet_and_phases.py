@@ -47,6 +47,11 @@ def test_an_activity_is_of_both_feet_unless_the_person_says_otherwise(both, both
     assert (walk_of(both, "left").name, walk_of(both, "right").name) == ("walk", "walk")
 
 
+def test_a_short_bout_leaves_no_sliver_on_the_other_foot(both):
+    on_screen(both, both_feet=lambda: True).add("left.activity", 5.5, 5.9, "jog")
+    assert plain(both.labels("r1", "right.activity"))[2] == (5.5, 6.4, "jog")
+
+
 def test_the_other_foot_is_unseen_while_its_lane_is_hidden(both):
     editor = on_screen(both, both_feet=lambda: True, is_shown=lambda track: "left" in track)
     editor.relabel([walk_of(both, "left")], "jog")
