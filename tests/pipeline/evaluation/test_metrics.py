@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -58,6 +60,28 @@ def test_the_headline_is_a_mean_over_subjects_of_their_pooled_recordings():
     result = board.result()
     assert (result["effort"], result["subjects"]["a"]["effort"]) == (0.25, 0.5)
     assert {task: each["effort"] for task, each in result["tasks"].items()} == {"x": 0, "y": 1}
+
+
+def test_a_subject_with_no_true_boundary_is_counted_but_not_averaged():
+    board = Scoreboard(SCHEMA)
+    board.compare("walks", "x", bout(), TRUTH)
+    board.compare("rests", "x", swings((1, 1.4)), Annotation([], TRUTH.reviewed))
+    result = board.result()
+    assert (result["f1"], result["false_discovery_rate"], result["false_positives"]) == (1, 0, 2)
+
+
+def test_the_review_curve_is_the_share_of_all_errors_among_the_least_confident():
+    starts_s = range(1, 11)
+    truth = Annotation(swings(*((s, s + 0.4) for s in starts_s)), {"left.phase": [(0, 20)]})
+    suggested = [
+        replace(label, start_confidence=label.start_s / 20, end_confidence=0.9)
+        for label in truth.labels
+    ]
+    for index in (0, 2, 3, 7):
+        suggested[index] = replace(suggested[index], start_s=suggested[index].start_s + 0.1)
+    curve = scored(suggested, truth)["review_curve"]
+    errors_found = {point["reviewed"]: point["errors_found"] for point in curve}
+    assert errors_found == {0.05: 0.25, 0.1: 0.25, 0.2: 0.75, 0.3: 0.75, 0.5: 1}
 
 
 def test_without_phases_the_activities_give_the_headline():
