@@ -4,7 +4,7 @@ import colorsys
 import itertools
 import re
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from importlib import resources
@@ -18,7 +18,6 @@ from stridemark.datasets.errors import StridemarkError, newer_format
 from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.files.documents import parse_toml
 from stridemark.datasets.files.text import read_text
-from stridemark.datasets.labels import Label
 from stridemark.datasets.names import Spellings
 from stridemark.datasets.schema.toml_edits import add_entries, apply_difference
 from stridemark.datasets.schema.usage import Usage
@@ -155,10 +154,6 @@ class SchemaFile:
         phases = list(self._table("labels", "activity")[activity].get("phases", []))
         if phase not in phases:
             self.set_label("activity", activity, phases=[*phases, phase])
-
-    def add_missing(self, labels: Iterable[Label]) -> None:
-        """List the tracks and names of these labels, and the phases seen in each activity."""
-        self.add_usage(Usage.of(labels, self.schema()))
 
     def add_usage(self, usage: Usage) -> None:
         """List what some labels need."""
