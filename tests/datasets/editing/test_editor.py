@@ -10,6 +10,8 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from support import bout, contents, flat_recording, imported, plain, project_with
 
 from stridemark.datasets import Editor, StridemarkError, spans
+from stridemark.datasets.editing import bulk
+from stridemark.datasets.editing.editor import ScreenEditor
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.store.project_store import ProjectStore
 
@@ -104,6 +106,47 @@ def test_review_accepts_what_it_covers_and_can_be_taken_back(project, editor):
     assert project.reviewed("r1", "right.phase") == []
     editor.mark_unreviewed(0, 20)
     assert {x.state for x in project.labels("r1")} == {"suggested"}
+
+
+def test_taking_a_review_back_leaves_a_persons_own_labels_theirs(project, editor):
+    editor.move_boundary(PHASE, 3.4, 3.5)
+    editor.mark_unreviewed(0, 20)
+    assert [(x.state, x.author) for x in phases(project)[2:4]] == [("manual", project.author)] * 2
+
+
+def test_a_swing_can_be_shifted_by_more_than_its_length(project, editor):
+    editor.shift([phases(project)[2]], 0.5)
+    assert plain(phases(project))[2] == (3.5, 3.9, "swing")
+    editor.shift([phases(project)[2]], -0.7)
+    assert plain(phases(project))[2] == (2.8, 3.2, "swing")
+
+
+def test_a_boundary_crosses_a_hole_and_stops_at_the_next_range(editor):
+    editor.add("right.activity", 1, 2, "sit")
+    editor.add("right.activity", 5, 8, "rest")
+    editor.add("right.activity", 10, 12, "sit")
+    assert editor.move_boundary("right.activity", 2, 7) == 5
+    assert editor.move_boundary("right.activity", 10, 7) == 8
+
+
+def test_a_range_drawn_over_an_event_leaves_the_event(tmp_path):
+    labels = Annotation([imported(ACTIVITY, 10, 10, "rest")], {})
+    with project_with(tmp_path / "p", (flat_recording(), labels)) as project:
+        Editor(project, "r1").add(ACTIVITY, 9, 11, "sit")
+        assert activities(project) == [(9, 11, "sit"), (10, 10, "rest")]
+
+
+def test_an_edit_on_screen_vouches_only_for_what_is_in_view(project):
+    ScreenEditor(project, "r1", view=lambda: (3.2, 3.7)).move_boundary(PHASE, 3.4, 3.5)
+    assert project.reviewed("r1", PHASE) == project.reviewed("r1", ACTIVITY) == [(3.2, 3.7)]
+
+
+def test_accepting_in_bulk_does_not_make_unseen_what_was_seen(project, editor):
+    editor.mark_reviewed(3, 4)
+    with project.edit("r1", "Accept the rest") as edit:
+        bulk.accept(edit, PHASE, [(0, 20)], unseen=True)
+    assert project.reviewed("r1", PHASE) == [(0, 20)]
+    assert project.stored_labels("r1").seen(PHASE) == [(3, 4)]
 
 
 def test_history_outlives_the_process_and_a_new_edit_ends_redo(project, editor):

@@ -17,6 +17,7 @@ from stridemark.datasets.schema.file import SchemaFile
 from stridemark.datasets.signals import Clock, Video
 from stridemark.datasets.store.importing.recordings import add_recording
 from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.datasets.store.signals.adjustments import adjust
 from stridemark.datasets.store.suggestions import store_suggestions
 
 # Runs an import, and kills itself at the nth flush to disk or SQL statement that writes.
@@ -167,6 +168,34 @@ def test_suggestions_leave_reviewed_spans_and_their_originals_alone(project):
     kept = [(2, 2.4, "swing"), (2.4, 3, "stance")]
     assert plain(project.labels("r1", "left.phase")) == [*kept, (3, 5, "swing")]
     assert plain(project.stored_labels("r1").labels("left.phase", layer="originals"))[:2] == kept
+
+
+def test_a_suggestion_does_not_lengthen_the_persons_label_that_it_touches(project):
+    Editor(project, "r1").add("right.activity", 1, 2, "sit")
+    suggestion = Label("right.activity", 1, 3, "sit")
+    with project.edit("r1", "A run", "engine") as edit:
+        store_suggestions(edit, "right.activity", [suggestion], [edit.span])
+    stored = [(label.span, label.state) for label in project.labels("r1", "right.activity")]
+    assert stored == [((1, 2), "manual"), ((2, 3), "suggested")]
+
+
+def test_undoing_and_redoing_a_sync_moves_the_recordings_end_along(project):
+    adjust(project, "r1", "left_foot", clock=Clock(((0, 5),)))
+    assert project.row("r1").span == (0, 25)
+    assert project.undo("r1") and project.row("r1").span == (0, 20)
+    assert project.redo("r1") and project.row("r1").span == (0, 25)
+
+
+def test_a_schema_that_is_saved_by_hand_during_a_change_is_not_overwritten(project):
+    path = project.path / "stridemark.toml"
+    by_hand = path.read_text() + "# Ours.\n"
+    with (
+        pytest.raises(StridemarkError, match="saved by someone"),
+        project.changing_schema() as file,
+    ):
+        file.add_label("activity", "hop")
+        path.write_text(by_hand)
+    assert path.read_text() == by_hand
 
 
 def test_the_schema_keeps_a_users_comments_when_it_grows(project):

@@ -154,6 +154,13 @@ def test_closing_backs_up_a_change_once_the_latest_copy_is_ten_minutes_old(lab):
     assert len(backups.listed(lab)) == 1 and edit() == 2
 
 
+def test_a_backup_dated_in_the_future_does_not_hold_up_the_next(lab):
+    [backup] = backups.listed(lab)
+    backup.rename(backup.with_name(f"2999{backup.name[4:]}"))
+    backups.back_up_if_due(lab)
+    assert len(backups.listed(lab)) == 2
+
+
 def test_old_backups_thin_out_to_one_a_day_and_what_was_set_aside_stays(lab):
     cli("restore", lab)
     [made] = backups.listed(lab)
