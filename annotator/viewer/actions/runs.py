@@ -24,7 +24,7 @@ from stridemark.pipeline.loop.name_cluster import is_cluster_track
 from stridemark.pipeline.loop.results import NextResult, SuggestResult, TrainResult
 from stridemark.pipeline.loop.review_progress import pending_subjects
 from stridemark.pipeline.loop.train import reviewed_subjects
-from stridemark.pipeline.report.results import ReportResult
+from stridemark.pipeline.reporting.results import ReportResult
 from stridemark.pipeline.team.results import RestoreResult
 
 

@@ -123,7 +123,8 @@ class AuditView(QWidget):
             tick_ms = 1000 * FRAMES_A_TICK / self._sheet.curves.rate_hz
             self._session.say(
                 f"Drag a boundary that is over 50 ms off; ticks are {tick_ms:.0f} ms apart. Del "
-                "removes a false label; drag across a missed one. F enlarges. Enter accepts the page."
+                "removes a false label; drag across a missed one. F enlarges. Enter accepts the "
+                "page."
             )
 
     def _follow_undo(self) -> None:

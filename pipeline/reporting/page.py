@@ -10,8 +10,8 @@ from stridemark.datasets.analysis.strides import STRIDE_FIGURES
 from stridemark.pipeline.evaluation.auditing.assurance import assurance
 from stridemark.pipeline.gait.summary import GROUP, SUMMED_UP, summary_of
 from stridemark.pipeline.loop.results import BOUNDARIES_FOR_A_SHARE, StatusResult, Totals
-from stridemark.pipeline.report import charts
-from stridemark.pipeline.report.tables import ReportTables, outliers, rates
+from stridemark.pipeline.reporting import charts
+from stridemark.pipeline.reporting.tables import ReportTables, outliers, rates
 
 _MOST_ROWS = 25
 _MOST_ROWS_UNFOLDED = 20 * _MOST_ROWS

@@ -8,8 +8,8 @@ from stridemark.datasets.progress import SILENT, Progress
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
 from stridemark.pipeline.loop.replay import Plan
 from stridemark.pipeline.loop.status import status
-from stridemark.pipeline.report import page, tables
-from stridemark.pipeline.report.results import ReportResult
+from stridemark.pipeline.reporting import page, tables
+from stridemark.pipeline.reporting.results import ReportResult
 from stridemark.pipeline.workers import Workers
 
 
