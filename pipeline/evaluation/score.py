@@ -83,28 +83,40 @@ def score(
     Either may be a project, an export or a table of labels. Recordings are paired by name; those
     that only the reference has are `unscored`, unless a benchmark's `split` is asked for.
     """
-    check_tolerance(tolerance_ms)
     with label_source(predicted) as source, label_source(reference) as truth:
-        predictions = spelt_like(truth, source)
-        names = truth.recordings_of(subjects)
-        if split is None:
-            scored = shared_recordings(predictions, truth, names)
-        else:
-            # A split is scored whole, or leaving out the hard recordings would help.
-            names = _in_split(truth, names, split)
-            scored = names
-        result = _scores(predictions, truth, scored, tolerance_ms, progress, with_pauses=False)
+        return score_sources(source, truth, tolerance_ms, subjects, split, progress)
+
+
+def score_sources(
+    source: LabelSource,
+    truth: LabelSource,
+    tolerance_ms: float,
+    subjects: Subjects,
+    split: str | None,
+    progress: Progress,
+) -> ScoreResult:
+    """`score`, for sources that are open."""
+    check_tolerance(tolerance_ms)
+    predictions = spelt_like(truth, source)
+    names = truth.recordings_of(subjects)
+    if split is None:
+        scored = shared_recordings(predictions, truth, names)
+    else:
+        # A split is scored whole, or leaving out the hard recordings would help.
+        names = _in_split(truth, names, split)
+        scored = names
+    result = _scores(predictions, truth, scored, tolerance_ms, progress, with_pauses=False)
+    if result["effort"] is None:
+        result = _scores(predictions, truth, scored, tolerance_ms, progress, with_pauses=True)
         if result["effort"] is None:
-            result = _scores(predictions, truth, scored, tolerance_ms, progress, with_pauses=True)
-            if result["effort"] is None:
-                raise StridemarkError(
-                    f"{truth.path} has no reviewed boundaries in these recordings to score "
-                    "against. Review some, or check the order: the predictions come first, then "
-                    "the reference."
-                )
-            progress.note(
-                f"No two reviewed labels of {truth.path} touch, so the pauses between them were "
-                "scored too."
+            raise StridemarkError(
+                f"{truth.path} has no reviewed boundaries in these recordings to score "
+                "against. Review some, or check the order: the predictions come first, then "
+                "the reference."
             )
+        progress.note(
+            f"No two reviewed labels of {truth.path} touch, so the pauses between them were "
+            "scored too."
+        )
     unscored = [name for name in names if name not in scored]
     return {**result, "recordings": len(scored), "unscored": unscored}

@@ -52,7 +52,8 @@ def _write(path: Path, rows: pd.DataFrame) -> None:
     write_rows(path, lines, ",")
 
 
-def _say_what_is_left_out(table: Strides, progress: Progress) -> None:
+def say_what_is_left_out(table: Strides, progress: Progress) -> None:
+    """Note the swings that are not reviewed, and the places that are no strides."""
     if table.suggestions_left_out:
         progress.note(
             f"{table.suggestions_left_out:,} swings are not reviewed. --include-suggested adds "
@@ -60,13 +61,30 @@ def _say_what_is_left_out(table: Strides, progress: Progress) -> None:
         )
     if len(table.too_long):
         places = [
-            f"{row['recording']} {row['side']} at {row['start_s']:.1f} s"
+            f"{row['recording']} {row['side']} at {row['start_s']:.1f} s".lstrip()
             for row in table.too_long.to_dict("records")
         ]
         progress.note(
             f"Left out as too long for one stride, so probably a missed swing or a stop: "
             f"{listing(places, 4)}."
         )
+
+
+def project_strides(
+    project: ProjectLike, include_suggested: bool, subjects: Subjects, progress: Progress
+) -> Strides:
+    """A project's strides, with notes of what is left out and what is suspect."""
+    with opened(project) as source:
+        names = source.recordings(subjects)
+        table = strides_in(source, names, include_suggested=include_suggested, progress=progress)
+        suspects = [suspect["recording"] for suspect in suspects_in(source, names)]
+    say_what_is_left_out(table, progress)
+    is_unseen = table.whole["review"] != "seen"
+    not_seen = set(table.whole["recording"][is_unseen])
+    in_the_table = [name for name in dict.fromkeys(suspects) if name in not_seen]
+    if in_the_table:
+        progress.note(f"The table has strides of suspect recordings: {listing(in_the_table, 4)}.")
+    return table
 
 
 def strides(
@@ -88,20 +106,11 @@ def strides(
         if Path(summary).resolve() == Path(out).resolve():
             raise StridemarkError(f"{out} cannot hold the summary too. Name another file for it.")
         _check_replaceable(Path(summary), [*GROUP, "strides"], "summary of strides")
-    with opened(project) as source:
-        names = source.recordings(subjects)
-        table = strides_in(source, names, include_suggested=include_suggested, progress=progress)
-        suspects = [suspect["recording"] for suspect in suspects_in(source, names)]
+    table = project_strides(project, include_suggested, subjects, progress)
     summed_up = summary_of(table.whole)
     _write(Path(out), table.whole)
     if summary is not None:
         _write(Path(summary), summed_up)
-    _say_what_is_left_out(table, progress)
-    is_unseen = table.whole["review"] != "seen"
-    not_seen = set(table.whole["recording"][is_unseen])
-    in_the_table = [name for name in dict.fromkeys(suspects) if name in not_seen]
-    if in_the_table:
-        progress.note(f"The table has strides of suspect recordings: {listing(in_the_table, 4)}.")
     return {
         "out": str(out),
         "strides": len(table.whole),

@@ -10,6 +10,7 @@ from stridemark.datasets.analysis.gait_figures import stance_figures
 from stridemark.datasets.analysis.strides import (
     NO_FOOT,
     STRIDE_FIGURES,
+    Footfalls,
     stride_figures,
     with_shares,
 )
@@ -33,6 +34,26 @@ class Strides:
     whole: pd.DataFrame
     too_long: pd.DataFrame
     suggestions_left_out: int
+
+    @classmethod
+    def of(cls, parts: Sequence[pd.DataFrame], suggestions_left_out: int = 0) -> "Strides":
+        """Join the rows of some feet, and set apart those that are no strides."""
+        filled = [part for part in parts if len(part)]
+        rows = pd.DataFrame(columns=list(COLUMNS))
+        if filled:
+            rows = pd.concat(filled, ignore_index=True)[list(COLUMNS)]
+        is_whole = rows["stride_s"].notna()
+        whole = rows[is_whole].reset_index(drop=True)
+        return cls(whole, rows[~is_whole][list(PLACE)], suggestions_left_out)
+
+
+@dataclass(frozen=True, eq=False)
+class Foot:
+    """One foot's swings, and for each the activity and the review of the stride that it ends."""
+
+    footfalls: Footfalls
+    activities: np.ndarray
+    reviews: np.ndarray
 
 
 def _read(stored: StoredLabels, kind: CycleKind, reviewed_only: bool) -> dict[str, TrackLabels]:
@@ -65,23 +86,29 @@ def _stances(stored: StoredLabels, reviewed_only: bool) -> dict[str, TrackLabels
     return _read(stored, plates, reviewed_only) if plates else {}
 
 
-def _of_feet(sides: dict[str, TrackLabels], max_pause_s: float) -> Iterator[pd.DataFrame]:
-    feet = {side: labels.footfalls(max_pause_s) for side, labels in sides.items()}
-    for side, labels in sides.items():
-        foot = feet[side]
-        other_foot = feet.get(_OPPOSITE[side], NO_FOOT) if side else NO_FOOT
-        reviews = labels.review_of(np.column_stack([foot.stance_starts, foot.swings[:, 1]]))
+def _foot_of(labels: TrackLabels, max_pause_s: float) -> Foot:
+    footfalls = labels.footfalls(max_pause_s)
+    reviews = labels.review_of(np.column_stack([footfalls.stance_starts, footfalls.swings[:, 1]]))
+    activities = labels.activities.names_at(footfalls.swings.mean(axis=1))
+    return Foot(footfalls, activities, np.take(table.REVIEWS, reviews))
+
+
+def rows_of_feet(feet: dict[str, Foot]) -> Iterator[pd.DataFrame]:
+    """The strides of each side of one recording."""
+    for side, foot in feet.items():
+        footfalls = foot.footfalls
+        opposite = feet.get(_OPPOSITE[side]) if side in _OPPOSITE else None
         rows = pd.DataFrame(
             {
                 "side": side,
-                "activity": labels.activities.names_at(foot.swings.mean(axis=1)),
-                "start_s": foot.stance_starts,
-                "end_s": foot.swings[:, 1],
-                **stride_figures(foot, other_foot),
-                "review": np.take(table.REVIEWS, reviews),
+                "activity": foot.activities,
+                "start_s": footfalls.stance_starts,
+                "end_s": footfalls.swings[:, 1],
+                **stride_figures(footfalls, opposite.footfalls if opposite else NO_FOOT),
+                "review": foot.reviews,
             }
         )
-        yield rows[np.isfinite(foot.stance_starts)]
+        yield rows[np.isfinite(footfalls.stance_starts)]
 
 
 def _of_plates(stances: TrackLabels) -> pd.DataFrame:
@@ -101,13 +128,6 @@ def _of_plates(stances: TrackLabels) -> pd.DataFrame:
     return rows[np.isfinite(figures["stride_s"])]
 
 
-def _joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    filled = [part for part in parts if len(part)]
-    if not filled:
-        return pd.DataFrame(columns=list(COLUMNS))
-    return pd.concat(filled, ignore_index=True)[list(COLUMNS)]
-
-
 def strides_in(
     project: ProjectStore,
     recordings: Sequence[str],
@@ -117,6 +137,7 @@ def strides_in(
 ) -> Strides:
     """The strides by recording, side and time. With no swings, those of floor plates are given."""
     reviewed_only = not include_suggested
+    max_pause_s = project.schema.max_pause_s
     parts = []
     left_out = 0
     for index, name in enumerate(recordings):
@@ -124,13 +145,10 @@ def strides_in(
         with project.database.transaction(write=False):
             sides = _swings(project.stored_labels(name), reviewed_only)
             plates = {} if sides else _stances(project.stored_labels(name), reviewed_only)
-        tables = list(_of_feet(sides, project.schema.max_pause_s))
+        feet = {side: _foot_of(labels, max_pause_s) for side, labels in sides.items()}
+        tables = list(rows_of_feet(feet))
         tables += [_of_plates(stances) for stances in plates.values()]
         left_out += sum(labels.left_out for labels in (sides | plates).values())
         subject = project.row(name).subject
         parts += [rows.assign(recording=name, subject=subject) for rows in tables]
-    rows = _joined(parts)
-    is_whole = rows["stride_s"].notna()
-    whole = rows[is_whole].reset_index(drop=True)
-    too_long = rows[~is_whole][list(PLACE)]
-    return Strides(whole, too_long, left_out)
+    return Strides.of(parts, left_out)

@@ -39,7 +39,7 @@ def engines_of(sides: Sides, subjects: Sequence[str]) -> set[str]:
     return {engine for subject in subjects for engine in sides[subject].values()}
 
 
-def _engine_and_offsets(
+def engine_and_offsets(
     project: ProjectStore, name: str, method: Method | None
 ) -> tuple[Engine, str, Offsets]:
     """An engine by its name, or else a method with the latest model; and its labels' source."""
@@ -95,7 +95,7 @@ def suggest_by_sides(
             if subject in candidates and served & engines_of(sides, [subject])
         ]
         elsewhere = _places_elsewhere(sides, subjects, served)
-        engine, source, offsets = _engine_and_offsets(project, name, method)
+        engine, source, offsets = engine_and_offsets(project, name, method)
         result = run_engine(
             project,
             engine,
@@ -130,7 +130,7 @@ def suggest_as_before(
         if model_registry.models(target)[-1].preset == "paper":
             engines = dict.fromkeys((limb.place for limb in limbs), "hhmm")
         else:
-            engines = {limb.place: _with_a_model(limb) for limb in limbs}
+            engines = {limb.place: engine_with_a_model(limb) for limb in limbs}
         wanted = [sensors for sensors in SENSORS if sensors in engines.values()]
         methods = last_methods(target, wanted, with_a_model=True)
         return suggest_by_sides(
@@ -138,7 +138,8 @@ def suggest_as_before(
         )
 
 
-def _with_a_model(limb: Limb) -> str:
+def engine_with_a_model(limb: Limb) -> str:
+    """A limb's engine once there is a model; or its `Sensors`, if it has a choice of methods."""
     if motion_problem(limb) and insole_of(limb):
         return "edges"
     return sensors_of(limb) or "hhmm"

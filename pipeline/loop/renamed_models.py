@@ -94,6 +94,11 @@ def as_engine(project: ProjectStore, model: Model, number: int | None) -> Engine
     _check_phases(project, project.schema, model)
     deletes = any(step.new is None for step in renamings.steps)
     engine: Engine = WithoutDeleted(model, renamings) if deletes else model
+    return with_helpers(engine, model)
+
+
+def with_helpers(engine: Engine, model: Model) -> Engine:
+    """An engine that runs a model, with others for the activities and swings that it lacks."""
     if not isinstance(model, NeuralModel):
         return engine
     if model.left_to_starter:

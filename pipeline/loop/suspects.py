@@ -38,17 +38,28 @@ def _with_its_times(reason: str, stretches: Sequence[Span], start_s: float) -> s
     return f"{reason} It shows from {listing(times, 4)}."
 
 
+def _stretches_with(reason: str, suggestion: Suggestion) -> list[Span]:
+    return spans.union(
+        suspicion.span
+        for suspicion in suggestion.suspicions
+        if suspicion.reason == reason and suspicion.span is not None
+    )
+
+
+def reasons_with_times(suggestion: Suggestion, start_s: float) -> dict[str, str]:
+    """Each reason for which a suggestion is suspect, with where it shows in its recording."""
+    return {
+        reason: _with_its_times(reason, _stretches_with(reason, suggestion), start_s)
+        for reason in dict.fromkeys(suspicion.reason for suspicion in suggestion.suspicions)
+    }
+
+
 def _as_labels(suggestion: Suggestion, start_s: float) -> list[Label]:
     limb = suggestion.limb
     labels = []
-    for reason in dict.fromkeys(suspicion.reason for suspicion in suggestion.suspicions):
-        stretches = spans.union(
-            suspicion.span
-            for suspicion in suggestion.suspicions
-            if suspicion.reason == reason and suspicion.span is not None
-        )
-        extra = {"side": limb.side, "reason": _with_its_times(reason, stretches, start_s)}
-        for start, end in stretches or [limb.span]:
+    for reason, in_full in reasons_with_times(suggestion, start_s).items():
+        extra = {"side": limb.side, "reason": in_full}
+        for start, end in _stretches_with(reason, suggestion) or [limb.span]:
             labels.append(Label(suggestion.tracks[-1], float(start), float(end), "", extra=extra))
     return labels
 

@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -121,9 +121,15 @@ def _parquet(path: Path, note: Note) -> Table:
         file = parquet.ParquetFile(path)
     except (pa.ArrowException, OSError) as error:
         raise _damaged(path, "Parquet", error) from error
-    fields = list(file.schema_arrow)
+    cell_count = len(file.schema_arrow) * file.metadata.num_rows
+    check_size(path, "bytes once unpacked", 8 * cell_count, MOST_BYTES)
+    return arrow_table(path, file.schema_arrow, file.iter_batches)
+
+
+def arrow_table(path: Path, schema: Any, read_batches: Callable[[], Iterable[Any]]) -> Table:
+    """A table whose rows come as Arrow's record batches. `path` names it in messages."""
+    fields = list(schema)
     check_size(path, "columns", len(fields), MOST_COLUMNS)
-    check_size(path, "bytes once unpacked", 8 * len(fields) * file.metadata.num_rows, MOST_BYTES)
     columns = [
         cells.column_headed(field.name.replace("__index_level_0__", "index")) for field in fields
     ]
@@ -161,7 +167,7 @@ def _parquet(path: Path, note: Note) -> Table:
 
     def batches() -> Iterator[np.ndarray]:
         try:
-            for batch in file.iter_batches():
+            for batch in read_batches():
                 arrays = [values_of(index, array) for index, array in enumerate(batch.columns)]
                 yield np.column_stack(arrays)
         except (pa.ArrowException, OSError) as error:

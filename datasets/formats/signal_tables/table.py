@@ -22,6 +22,13 @@ DAY_CODE_S = 1e7
 """More than any time of day."""
 
 
+def _names_all_of(key: str, quantity: str) -> bool:
+    """Whether a unit's key stands for every channel of a quantity, as `gyr` does."""
+    if quantity == "other":
+        return False
+    return key == quantity or (quantity_of(key, "") == quantity and not axis_of(key))
+
+
 @dataclass(frozen=True)
 class Hints:
     """What a user says about a file that the file does not.
@@ -49,11 +56,7 @@ class Hints:
     def unit_for(self, name: str, quantity: str = "other") -> str:
         """The unit that is given for a channel by its name, or else by its quantity."""
         by_name = (unit for key, unit in self.units.items() if key.lower() == name.lower())
-        by_quantity = (
-            unit
-            for key, unit in self.units.items()
-            if quantity_of(key, "") == quantity != "other" and not axis_of(key)
-        )
+        by_quantity = (unit for key, unit in self.units.items() if _names_all_of(key, quantity))
         return next(by_name, "") or next(by_quantity, "")
 
     def unused_by(self, channels: Sequence[Channel]) -> dict[str, str]:

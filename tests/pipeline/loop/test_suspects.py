@@ -168,7 +168,7 @@ def run_the_remedy(suspect, places):
 def test_it_comes_first_and_goes_once_the_cause_is_mended(slipped):
     assert cli_json("next", slipped.path, "--batch", 1)["suspect"] == []
     shown = cli("next", slipped.path).stdout
-    assert shown.startswith("Suspect: 1 recording") and "sim02-1 (left): The gyroscope" in shown
+    assert shown.startswith("Suspect: 1 recording") and "sim02-1 (both sides): The gyro" in shown
     assert cli("status", slipped.path).stdout.startswith("Suspect: 1 recording")
     status = cli_json("status", slipped.path)
     assert sides(status) == [("sim02-1", "left"), ("sim02-1", "right")]
