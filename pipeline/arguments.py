@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from stridemark.datasets.progress import Progress as Progress
 from stridemark.datasets.store.project import Project, store_of
 from stridemark.datasets.store.project_store import ProjectStore
 

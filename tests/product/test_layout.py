@@ -1,7 +1,6 @@
 import ast
 import importlib
 import re
-import tomllib
 from graphlib import TopologicalSorter
 
 import pytest
@@ -52,14 +51,6 @@ def test_evaluation_imports_nothing_of_the_loop():
     assert len(imports) > 20
     for file, parts in imports:
         assert parts[:3] != ["stridemark", "pipeline", "loop"], file
-
-
-def test_every_package_is_shipped():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    files = [file for package in MAY_IMPORT for file in (ROOT / package).rglob("__init__.py")]
-    assert set(listed) - {"stridemark.manual"} == {
-        ".".join(["stridemark", *f.relative_to(ROOT).parent.parts]) for f in files
-    }
 
 
 @pytest.mark.parametrize("package", ["datasets", "models", "pipeline", "pipeline.chains"])

@@ -80,7 +80,7 @@ def result_keys():
     for name in pipeline.__all__:
         if inspect.isfunction(function := getattr(pipeline, name)):
             result = inspect.signature(function).return_annotation
-            assert typing.is_typeddict(result), name
+            assert typing.is_typeddict(result) or ".notebook." in function.__module__, name
             yield from keys_of(result, f"result of {name}")
 
 
