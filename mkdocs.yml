@@ -10,7 +10,7 @@ validation:
   unrecognized_links: warn
   anchors: warn
 nav:
-  - Getting started: [index.md, tutorial.md, guides.md, glossary.md]
+  - Getting started: [index.md, tutorial.md, guides.md, python.md, glossary.md]
   - Labelling: [cycles.md, viewer.md, engines.md, teams.md]
   - Data in and out: [formats.md, labels.md, sync.md, strides.md, publishing.md]
   - Recognition: [chains.md, live.md]

@@ -1,4 +1,4 @@
-"""Writes generated text between its marks in the manual; run alone, the component reference."""
+"""Writes generated text between its marks in the manual; run alone, the references."""
 
 import re
 
@@ -13,6 +13,8 @@ def put(page, name, text):
 
 
 if __name__ == "__main__":
+    from benchmarks import notebook_page
     from stridemark.pipeline.chains.manual import reference
 
     put("chains.md", "components", reference())
+    put("python.md", "functions", notebook_page.reference())

@@ -1,10 +1,12 @@
 """Takes the manual's screenshots, of simulated data."""
 
 import subprocess
+from contextlib import chdir
 
+import matplotlib.pyplot as plt
 from support import ROOT, chromium, project_with, virtual_screen
 
-from benchmarks import glossary_picture
+from benchmarks import glossary_picture, notebook_page
 from benchmarks.recordings import scratch
 from stridemark import pipeline
 from stridemark.datasets.simulator.protocol import PROTOCOL
@@ -58,7 +60,15 @@ def report(folder):
     subprocess.run([*command, (folder / "report.html").as_uri()], capture_output=True, check=True)
 
 
+def notebook_pictures():
+    plt.switch_backend("agg")
+    with chdir(scratch()):
+        for picture, variables in notebook_page.run_examples():
+            variables["figure"].savefig(ROOT / "docs" / picture, dpi=80)
+
+
 def main():
+    notebook_pictures()
     virtual_screen()
     from driver import pause, window
 
