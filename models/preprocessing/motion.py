@@ -29,6 +29,7 @@ _LOWER_LEG_PLACES = ("foot|shoe", "ankle|shank|shin", "sole")
 """Words in a stream's name that say where it is, the best place for a sensor first."""
 _ELSEWHERE = r"wrist|hand|arm|waist|chest|back|pocket"
 _OFF_THE_LOWER_LEG = rf"{_ELSEWHERE}|phone|watch|lumbar|sacr|pelvi|trunk|stern|head|hip|thigh|femur"
+_ON_THE_TRUNK = r"back|lumbar|sacr|pelvi|waist|belt|trunk|chest|stern|(?<![a-z])l[345](?!\d)"
 _STEPS_RAD_S = 2.5
 """A foot or shank turns faster than this in gait, and a trunk does not."""
 FASTEST_RAD_S = float(np.radians(2000))
@@ -98,6 +99,20 @@ def _axes(stream: Stream, quantity: str) -> dict[int, int]:
         if axis := units.axis_of(stream.channels[column].name):
             named.setdefault("xyz".index(axis), column)
     return named or dict(enumerate(columns[:3]))
+
+
+class AxesInSI(NamedTuple):
+    """A sensor's columns in the order of its axes, and their factors to SI units."""
+
+    columns: list[int]
+    factors: np.ndarray
+
+
+def axes_in_si(stream: Stream, quantity: str) -> AxesInSI:
+    """Those of one quantity of a stream. A unit that is not known has the factor 1."""
+    columns = [column for _, column in sorted(_axes(stream, quantity).items())]
+    factors = [units.si_factor(quantity, stream.channels[column].unit) for column in columns]
+    return AxesInSI(columns, np.array([factor or 1.0 for factor in factors]))
 
 
 def _axis_channels(stream: Stream, quantity: str) -> list[Channel]:
@@ -307,6 +322,12 @@ def is_on_a_leg(limb: Limb) -> bool:
     sample = np.nan_to_num(stream.values[::step, columns])
     fastest = np.percentile(np.linalg.norm(sample, axis=1), 99)
     return bool(_to_rad_s(stream) * fastest > _STEPS_RAD_S)
+
+
+def is_on_the_trunk(stream: Stream) -> bool:
+    """Whether a stream is named for the lower back, the waist or the chest."""
+    is_named = re.search(_ON_THE_TRUNK, stream.name, re.IGNORECASE)
+    return bool(is_named) and not _is_named_for_the_lower_leg(stream)
 
 
 def has_a_chosen_axis(limb: Limb) -> bool:
