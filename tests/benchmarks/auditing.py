@@ -21,6 +21,11 @@ _TRAINED_ON = {"voisard": 5, "miyuzn": 5, "truong": 60}
 _BAD_BY_S = 0.12
 
 
+def _without_holes(study, subjects):
+    people = pipeline.status(public(study), subjects=subjects)["subjects"]
+    return [person["subject"] for person in people if person["reviewed"] > 0.99]
+
+
 def _suggested_by_next(study):
     """A project with the suggestions of a trained model, and whom they are for."""
     names = subjects_of(study)
@@ -29,8 +34,7 @@ def _suggested_by_next(study):
     pipeline.import_data(project, DATA / study, subjects=reviewed)
     pipeline.import_data(project, DATA / study, subjects=later, labels=False)
     pipeline.next_batch(project, batch=len(later))
-    whole = pipeline.status(public(study), subjects=later)["subjects"]
-    later = [person["subject"] for person in whole if person["reviewed"] > 0.99]
+    later = _without_holes(study, later)
     pipeline.split(project, part := scratch() / "p", subjects=later)
     return part, later
 
@@ -107,7 +111,7 @@ def _row(title, study, project, subjects):
 def audits():
     rows = [_row(study, study, *_suggested_by_next(study)) for study in _TRAINED_ON]
     for study in ("voisard", "miyuzn"):
-        ten = subjects_of(study)[:10]
+        ten = _without_holes(study, subjects_of(study))[:10]
         spoilt = _reference_as_suggestions(study, ten, bad=ten[4])
         rows.append(_row(f"{study}, one bad subject in ten", study, *spoilt))
     headings = ["True effort", "Mean estimate", "The bound holds", "Median bound"]

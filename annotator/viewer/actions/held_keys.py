@@ -21,7 +21,7 @@ class HeldKeys(QObject):
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """Note each release, and claim a press that comes at the same time."""
-        if not isinstance(event, QKeyEvent) or event.isAutoRepeat() or not event.timestamp():
+        if not isinstance(event, QKeyEvent) or event.isAutoRepeat() or not event.nativeScanCode():
             return False
         key_and_time = (event.key(), event.timestamp())
         if event.type() == QEvent.Type.KeyRelease:

@@ -100,12 +100,14 @@ class Lab(RuleBasedStateMachine):
     @rule(index=ANY, swing=st.integers(2, 25))
     def correct(self, index, swing):
         name = self.recording(index)
-        toe_off = swings(self.project.labels(name))[swing, 0]
-        Editor(self.project, name).move_boundary(PHASE, toe_off, toe_off - 0.08)
+        for toe_off, _ in swings(self.project.labels(name))[swing:][:1]:  # Undo may have left none.
+            Editor(self.project, name).move_boundary(PHASE, toe_off, toe_off - 0.08)
 
     @rule(index=ANY)
     def accept_unseen(self, index):
-        actions.accept_rest(self.project, Sheet(self.project, [self.recording(index)]))
+        name = self.recording(index)
+        if self.project.labels(name):
+            actions.accept_rest(self.project, Sheet(self.project, [name]))
 
     @rule(index=ANY, start=st.integers(0, 30))
     def merge(self, index, start):

@@ -66,7 +66,7 @@ def test_a_project_or_its_model_file_brings_the_labs_names(half_labelled, feet, 
         assert set(detect_gait(feet, model=model)["activity"]) == {"stroll"}
     assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")} == before
     pipeline.next_batch(half_labelled)
-    with Project(half_labelled) as project:
+    with Project(half_labelled) as project, warnings.catch_warnings(action="ignore"):
         swings = detect_gait(project.recording("sim03-1"), model=half_labelled)
     assert_as_in(half_labelled, "sim03-1", swings)
 
