@@ -15,6 +15,10 @@ CUT = "stridemark_cut"
 """Among a label's further columns, it says which of its ends are only where the review ended."""
 UNSEEN = "stridemark_unseen"
 """In a file, this column says that some of the label was accepted without being seen."""
+TURNS = "turn"
+"""The track on which turns are suggested."""
+ANGLE = "angle_deg"
+"""Among a turn's further columns, its angle. To the left is positive."""
 _ROUNDING_S = 0.0015
 """Onsets and durations rounded apart to milliseconds make neighbours miss by up to this."""
 

@@ -68,6 +68,12 @@ class Columns:
         """The name of each of some rows."""
         return np.array([*self.names, ""], dtype=object)[rows["code"]]
 
+    def spans_of(self, name: str, rows: np.ndarray | None = None) -> np.ndarray:
+        """`[label, (start, end)]` of those with one name, among some rows or all."""
+        rows = self.rows if rows is None else rows
+        rows = rows[self.named(rows) == name]
+        return np.column_stack([rows["start"], rows["end"]])
+
     def names_at(self, times: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
         """The name of the range over each time, among some rows or all; empty where none is."""
         rows = self.rows if rows is None else rows

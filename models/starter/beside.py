@@ -7,11 +7,12 @@ from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation, clip
 from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
+from stridemark.models.activity_names import DOWN, UP, allowed_in, namesake, stairs_named
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.hhmm.model_file import starter_model
 from stridemark.models.hhmm.neural.model import NeuralModel
 from stridemark.models.rules import tidied
-from stridemark.models.starter.engine import Starter, allowed_in, namesake, where_it_may_be
+from stridemark.models.starter.engine import Starter, where_it_may_be
 
 _SHORTEST_BOUT_S = 2.5
 """A stride or two that look like something else are likelier to be the starter's mistake."""
@@ -43,6 +44,8 @@ class BesideStarter(Engine):
             return set()
         allowed = allowed_in(limb.schema, task)
         names = {namesake(activity, allowed) for activity in model.left_to_starter}
+        if "stairs" in model.left_to_starter:
+            names |= {stairs_named(UP, allowed), stairs_named(DOWN, allowed)}
         learnt = {activity for activity, _ in model.hierarchy.units}
         return {name for name in names if name} - learnt
 

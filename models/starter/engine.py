@@ -12,22 +12,16 @@ from stridemark.datasets.progress import Progress
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
+from stridemark.models.activity_names import DOWN, UP, allowed_in, namesake, slopes_of
 from stridemark.models.engine import Engine, Limb, Subjects, Suggestion, Suspicion
 from stridemark.models.hhmm.model_file import starter_model
 from stridemark.models.hhmm.neural.ensemble import glance
 from stridemark.models.hhmm.neural.features import Inputs
 from stridemark.models.hhmm.neural.model import NeuralModel
+from stridemark.models.paths.activities import decided_together
 from stridemark.models.preprocessing.motion import inertial_streams, is_on_a_leg, motion_problem
 from stridemark.models.starter.self_training import self_trained
 
-_ALIKE = {
-    "walk": ("walk", "gait"),
-    "run": ("run", "jog"),
-    "stairs": ("stair",),
-    "jump": ("jump", "hop"),
-    "cycle": ("cycl", "bik"),
-}
-"""The starter's activities, and what a lab's name for each may hold."""
 _GLANCE_EVERY_S = 0.19
 _GLANCES_IN_A_ROW = 9
 _TURNING_RAD_S = 0.3
@@ -41,22 +35,6 @@ _UNSURE = 0.7
 """The starter is unsure where its mean confidence in some swings in a row is under this."""
 _UNSURE_SHARE = 0.35
 """A recording is suspect if the starter is unsure of this share of its swings."""
-
-
-def allowed_in(schema: Schema, task: str) -> list[str]:
-    """The activities that may be suggested in a task."""
-    return list(schema.spec("task", task).activities or schema.labels.get("activity", {}))
-
-
-def namesake(activity: str, allowed: Collection[str]) -> str | None:
-    """A lab's name for one of the starter's activities, if it has one."""
-    if activity in allowed:
-        return activity
-    for stem in _ALIKE.get(activity, ()):
-        for name in allowed:
-            if stem in name.lower():
-                return name
-    return None
 
 
 def where_it_may_be(inputs: Inputs, activities: Collection[str]) -> list[Span]:
@@ -157,9 +135,14 @@ class _InOwnNames(Engine):
             return names.get(name, name)
 
         renamed = replace(model, hierarchy=model.hierarchy.renamed(lab_name))
-        for unrestricted in renamed.suggest(limbs):
-            suggestion = _within_the_schema(unrestricted, activity_names)
-            yield replace(suggestion, suspicions=_not_like_gait(unrestricted))
+        allowed_only = (
+            replace(_within_the_schema(raw, activity_names), suspicions=_not_like_gait(raw))
+            for raw in renamed.suggest(limbs)
+        )
+        for suggestion in decided_together(allowed_only, is_starter=True):
+            yield replace(
+                suggestion, notes=[*suggestion.notes, *_notes(suggestion, activity_names)]
+            )
 
 
 def _not_like_gait(suggestion: Suggestion) -> list[Suspicion]:
@@ -210,28 +193,37 @@ def _allowed_phases(suggestion: Suggestion, activities: Sequence[Label]) -> list
     return in_order(phases)
 
 
-def _within_the_schema(suggestion: Suggestion, lab_names: dict[str, str]) -> Suggestion:
-    """Rename what a task does not allow, and leave out the phases that an activity lacks."""
-    limb = suggestion.limb
-    schema = limb.schema
-    starter_names = {
+def _starter_names(schema: Schema, lab_names: dict[str, str]) -> dict[str, str]:
+    """The starter's activity behind each of the lab's."""
+    return {
         lab_name: starter_name
         for starter_name, lab_name in reversed(lab_names.items())
         if lab_name != schema.rest_activity
     }
-    activities = _allowed_activities(suggestion, starter_names)
+
+
+def _within_the_schema(suggestion: Suggestion, lab_names: dict[str, str]) -> Suggestion:
+    """Rename what a task does not allow, and leave out the phases that an activity lacks."""
+    limb = suggestion.limb
+    activities = _allowed_activities(suggestion, _starter_names(limb.schema, lab_names))
     phases = _allowed_phases(suggestion, activities)
     tracks = list(suggestion.tracks)
     phase_track = limb.track("phase")
-    if not phases and phase_track not in schema.tracks:
+    if not phases and phase_track not in limb.schema.tracks:
         tracks = [track for track in tracks if track != phase_track]
-    notes = [
-        f"What the starter takes for {starter_names[name]} is suggested as {name}."
-        for name in dict.fromkeys(label.name for label in activities)
-        if starter_names.get(name, name) != name
-    ]
-    if not limb.side:
-        notes.append(f"{inertial_streams(limb)[0].name} was taken to be on a foot or shank.")
     hints = [hint for hint in suggestion.hints if hint.track in tracks]
-    labels = activities + phases
-    return Suggestion(limb, tracks, labels, hints=hints, notes=[*suggestion.notes, *notes])
+    return Suggestion(limb, tracks, activities + phases, hints=hints, notes=suggestion.notes)
+
+
+def _notes(suggestion: Suggestion, lab_names: dict[str, str]) -> Iterator[str]:
+    """What was guessed: the lab's name for an activity, and the sensor's place."""
+    limb = suggestion.limb
+    starter_names = _starter_names(limb.schema, lab_names)
+    bouts = (label for label in suggestion.labels if label.track == limb.track("activity"))
+    for name in dict.fromkeys(bout.name for bout in bouts):
+        starter_name = starter_names.get(name, name)
+        names_a_direction = slopes_of(name) in ((UP,), (DOWN,))
+        if starter_name != name and not names_a_direction:
+            yield f"What the starter takes for {starter_name} is suggested as {name}."
+    if not limb.side:
+        yield f"{inertial_streams(limb)[0].name} was taken to be on a foot or shank."

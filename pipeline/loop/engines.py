@@ -26,6 +26,7 @@ _OURS = {
     "starter": "stridemark.models.starter.engine:Starter",
     "peaks": "stridemark.models.cycle_events:MidSwingPeaks",
     "cyclicity": "stridemark.models.cycle_events:LocalCyclicity",
+    "turns": "stridemark.models.paths.turns:Turns",
     "dtw": "stridemark.models.dtw.search:SimilarRanges",
     "kmeans": "stridemark.models.kmeans:Clusters",
 }

@@ -16,6 +16,7 @@ from stridemark.models.combined import WithSwings
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.hhmm.model_file import Model
 from stridemark.models.hhmm.neural.model import NeuralModel
+from stridemark.models.paths.activities import FeetTogether
 from stridemark.models.starter.beside import BesideStarter
 
 _DELETED = "\0deleted "
@@ -103,7 +104,7 @@ def with_helpers(engine: Engine, model: Model) -> Engine:
         return engine
     if model.left_to_starter:
         engine = BesideStarter(engine, model)
-    return WithSwings(engine, model.hierarchy.units)
+    return FeetTogether(WithSwings(engine, model.hierarchy.units))
 
 
 def _check_phases(project: ProjectStore, schema: Schema, model: Model) -> None:

@@ -1,11 +1,14 @@
 """One recording's labels, reviewed spans and doubts in memory, kept up to date edit by edit."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from stridemark.datasets import spans
 from stridemark.datasets.analysis.label_arrays import FIELDS, Columns
+from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.labels import Annotation
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store import history
 from stridemark.datasets.store.bare_phases import reviewed_spans
@@ -14,6 +17,9 @@ from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import ALWAYS, Layer, StoredLabels
 from stridemark.models import activity_doubts, doubts
 from stridemark.models.doubts import CONTEXT_S, Doubt
+from stridemark.models.engine import Limb
+from stridemark.models.paths.doubts import path_doubts
+from stridemark.models.paths.strides import paths_of
 
 _NOTHING = Columns.of([])
 
@@ -45,6 +51,9 @@ class ReviewState:
             self._read_spans()
             for track in self.schema.tracks:  # Any edit stores this, so `apply` need not ask.
                 self.reviewed[track] = reviewed_spans(stored, track)
+        self._recording = None
+        with suppress(StridemarkError):  # Whoever needs the signals says what is wrong with them.
+            self._recording = self._project.recording(self.row.name)
         half_s = (self.row.span[1] - self.row.span[0]) / 2
         limits = {}
         is_unsure = False
@@ -115,6 +124,13 @@ class ReviewState:
             is_reviewed |= (tracks == track) & spans.inside(times, reviewed, 2 * EPSILON_S)
         return indices[~is_reviewed]
 
+    def _path_doubts(self, track: str, side: str, span: Span) -> Iterator[Doubt]:
+        phases = self.columns(track)
+        swings = phases.spans_of(self.schema.bout_phase, phases.touching(span))
+        if len(swings) and self._recording is not None:
+            limb = Limb(self._recording, side, self.schema, Annotation([], {}))
+            yield from path_doubts(track, swings, paths_of(limb, swings))
+
     def _find_doubts(self, span: Span) -> Iterator[Doubt]:
         schema = self.schema
         for name, track in schema.tracks.items():
@@ -124,6 +140,7 @@ class ReviewState:
             if track.role == "phase":
                 activities = self.columns(schema.track_for("activity", track.side))
                 yield from doubts.phase_doubts(name, labels, activities, schema, span)
+                yield from self._path_doubts(name, track.side, span)
             elif track.role == "activity" and len(labels):
                 tasks = self.columns(schema.track_for("task"))
                 yield from doubts.wrong_for_task(name, labels, tasks, self.row.task, schema, span)

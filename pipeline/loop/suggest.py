@@ -14,6 +14,7 @@ from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.checks.run import checked
 from stridemark.models.engine import Engine, Limb, Place, Suggestion
 from stridemark.models.offsets import Offsets, with_offsets
+from stridemark.models.paths.turns import turns_beside
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened, subject_names
 from stridemark.pipeline.evaluation.auditing.state import AuditState, audit_state
 from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
@@ -66,6 +67,7 @@ def _suggest(
         suggestions = checked(
             suggestions, engine, everything, lambda limb: project.labels(limb.recording.name)
         )
+        suggestions = [*suggestions, *turns_beside(suggestions, everything)]
     for suggestion in suggestions:
         outcome.notes += suggestion.notes
         bare = replace(suggestion.limb, known=Annotation([], {})).without_signals()
