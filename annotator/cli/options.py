@@ -42,6 +42,9 @@ Scheduler = Annotated[
 ]
 Rate = Annotated[float | None, Option(help="The sampling rate, if the file does not say.")]
 TimeColumn = Annotated[str | None, Option(help="The name or number of the time column.")]
+WithoutTurns = Annotated[
+    bool, Option("--without-turns", help="Leave turning strides out of the summed-up figures.")
+]
 Units = Annotated[
     list[str] | None,
     Option("--unit", metavar="WHAT=UNIT", help="Such as acc=g, gyr=deg/s, time=ms or a column's."),

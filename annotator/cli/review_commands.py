@@ -7,7 +7,14 @@ from rich.console import Console
 from typer import Argument, Option
 
 from stridemark import pipeline
-from stridemark.annotator.cli.options import Json, ProjectPath, SubjectList, app, names
+from stridemark.annotator.cli.options import (
+    Json,
+    ProjectPath,
+    SubjectList,
+    WithoutTurns,
+    app,
+    names,
+)
 from stridemark.annotator.cli.terminal import run
 from stridemark.annotator.cli.views import table
 from stridemark.annotator.wording import audit_advice, count
@@ -72,6 +79,7 @@ def strides(
     include_suggested: Annotated[
         bool, Option("--include-suggested", help="Also the strides that are not reviewed.")
     ] = False,
+    without_turns: WithoutTurns = False,
     subjects: SubjectList = None,
     as_json: Json = False,
 ) -> None:
@@ -81,6 +89,7 @@ def strides(
             project,
             out,
             summary=summary,
+            without_turns=without_turns,
             include_suggested=include_suggested,
             subjects=names(subjects),
             progress=progress,

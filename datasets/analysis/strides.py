@@ -1,5 +1,6 @@
 """Strides, each from an initial contact to the same foot's next, and their temporal figures."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -124,6 +125,7 @@ def with_shares(figures: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     complete = {name: figures.get(name, np.full(len(stride_s), np.nan)) for name in STRIDE_FIGURES}
     for part in ("stance", "swing", "double_support"):
         complete[f"{part}_pct"] = 100 * complete[f"{part}_s"] / stride_s
+    complete["speed_m_s"] = complete["length_m"] / stride_s
     complete["cadence_per_min"] = cadence_per_min(stride_s)
     return complete
 
@@ -136,11 +138,16 @@ def stride_starts(foot: Footfalls, other_foot: Footfalls) -> np.ndarray:
     return np.where(is_too_long, np.nan, foot.stance_starts)
 
 
-def stride_figures(foot: Footfalls, other_foot: Footfalls = NO_FOOT) -> dict[str, np.ndarray]:
+def stride_figures(
+    foot: Footfalls,
+    other_foot: Footfalls = NO_FOOT,
+    of_paths: Mapping[str, np.ndarray] | None = None,
+) -> dict[str, np.ndarray]:
     """For each swing, the `STRIDE_FIGURES` of the stride that it ends; NaN where one is unknown."""
     starts = stride_starts(foot, other_foot)
     toe_offs, ends = foot.swings.T
     figures = {"stride_s": ends - starts, "stance_s": toe_offs - starts, "swing_s": ends - toe_offs}
+    figures |= of_paths or {}
     if len(other_foot.swings):
         figures |= _of_both_feet(starts, toe_offs, ends, other_foot)
     is_stride = np.isfinite(starts)

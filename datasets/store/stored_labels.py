@@ -120,6 +120,10 @@ class StoredLabels:
         """The spans of a track that touch `within`, uncut."""
         return [(start, end) for _, start, end in self._span_rows(track, within, kind)]
 
+    def marked(self, track: str) -> list[Span]:
+        """The time of a track that has been reviewed, or that an engine has been over."""
+        return spans.union([*self.spans(track), *self.spans(track, kind="suggested")])
+
     def seen(self, track: str, within: Span = ALWAYS) -> list[Span]:
         """The reviewed spans, less those that were accepted unseen."""
         return spans.subtract(self.spans(track, within), self.spans(track, within, "unseen"))

@@ -17,6 +17,9 @@ _WEIGHTS = {
     "the engine is unsure": 1.7,
     "the pressure disagrees": 3.5,
     "the feet disagree": 0.5,
+    "in a turn": 0.0,
+    "goes nowhere": 5.0,
+    "twice its neighbours' length": 5.0,
 }
 """What each sign adds to the log odds of an error. All but the first run from 0 to 1."""
 _REASONS = (*_WEIGHTS, "may lack its label")
@@ -112,6 +115,9 @@ def _signs(curves: Curves, rows: np.ndarray, before_s: np.ndarray, is_gait: bool
         "the engine is unsure": np.nan_to_num(1 - rows["confidence"]),
         "the pressure disagrees": _pressure_disagreement(curves, frames, is_gait),
         "the feet disagree": _feet_disagreement(rows),
+        "in a turn": rows["turning"],
+        "goes nowhere": rows["goes_nowhere"],
+        "twice its neighbours' length": rows["goes_twice_as_far"],
     }
     return np.column_stack([signs[name] for name in _WEIGHTS])
 
@@ -119,9 +125,15 @@ def _signs(curves: Curves, rows: np.ndarray, before_s: np.ndarray, is_gait: bool
 def _signs_among_kin(
     curves: Curves, cycles: np.ndarray, sides: np.ndarray, is_gait: bool
 ) -> np.ndarray:
-    """Each cycle's signs among those of its side and activity, or among all if those are few."""
+    """Each cycle's signs among those of its side, activity and turning, or else among more.
+
+    Where a foot has few turning steps, those of both feet are taken together.
+    """
     before_s = np.roll(cycles["pause_s"], 1)
     kinds = kinds_of(cycles, sides)
+    is_a_rare_turn = cycles["turning"] & (np.bincount(kinds)[kinds] < _FEWEST_KIN)
+    has_a_rare_turn = np.isin(cycles["activity"], cycles["activity"][is_a_rare_turn])
+    kinds = kinds_of(cycles, np.where(cycles["turning"] & has_a_rare_turn, 0, sides))
     has_few_kin = np.bincount(kinds)[kinds] < _FEWEST_KIN
     signs = np.zeros((len(cycles), len(_WEIGHTS)))
     if has_few_kin.any():
@@ -158,3 +170,5 @@ def assess(curves: Curves, rows: np.ndarray, sides: np.ndarray, is_gait: bool) -
     log_odds = signs * list(_WEIGHTS.values())
     rows["priority"][cycles] = special.expit(_USUAL_LOG_ODDS + log_odds.sum(axis=1))
     rows["reason"][cycles] = (log_odds - np.median(log_odds, axis=0)).argmax(axis=1)
+    rows["reason"][rows["goes_nowhere"]] = _REASONS.index("goes nowhere")
+    rows["reason"][rows["goes_twice_as_far"]] = _REASONS.index("twice its neighbours' length")

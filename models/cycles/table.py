@@ -17,6 +17,9 @@ ROW = np.dtype(
         ("frames", "i8", 2),  # The same in the `Curves`.
         ("own", "f8", 2),  # The stretch that accepting it vouches for.
         ("activity", "i4"),
+        ("turning", "?"),
+        ("goes_nowhere", "?"),
+        ("goes_twice_as_far", "?"),
         ("review", "i1"),
         ("confidence", "f4"),
         *((name, "f4") for name in FIGURES),
@@ -31,8 +34,8 @@ ROW = np.dtype(
 
 
 def kinds_of(rows: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    """A number for each row that it shares with those of its side (0 to 2) and activity."""
-    return sides + 3 * rows["activity"]
+    """A number that rows share if their side (0 to 2), activity and turning are the same."""
+    return sides + 3 * (2 * rows["activity"] + rows["turning"])
 
 
 def blank_rows(count: int) -> np.ndarray:

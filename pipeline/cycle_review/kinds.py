@@ -8,6 +8,7 @@ import numpy as np
 
 from stridemark.datasets.analysis.label_arrays import Columns
 from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.labels import TURNS
 from stridemark.datasets.schema.values import Schema, Track
 
 
@@ -62,7 +63,7 @@ def _kind_without_tracks(schema: Schema, track: Track, name: str) -> CycleKind:
 
 
 def cycle_kinds(schema: Schema) -> dict[str, CycleKind]:
-    """All the kinds that a schema has, by name, the phases first and the tasks last."""
+    """All the kinds that a schema has, by name, the phases first and the turns last."""
     kinds: dict[str, CycleKind] = {}
     order = ("phase", "", "activity", "task")
     for track in sorted(schema.tracks.values(), key=lambda track: order.index(track.role)):
@@ -74,6 +75,8 @@ def cycle_kinds(schema: Schema) -> dict[str, CycleKind]:
         if name not in kinds:
             kinds[name] = _kind_without_tracks(schema, track, name)
         kinds[name].sides[track.name] = track.side or side_in_name
+    if TURNS in kinds:  # They are suggested unasked, so must not become the default.
+        kinds[TURNS] = kinds.pop(TURNS)
     return kinds
 
 

@@ -67,7 +67,9 @@ def _kin_of(sheet: Sheet, index: int) -> np.ndarray:
     lane_has_the_side = sheet.sides == sheet.sides[row["limb"]]
     is_of_the_subject = lane_has_the_subject[rows["limb"]] & ~rows["missed"]
     is_alike = lane_has_the_side[rows["limb"]] & (rows["activity"] == row["activity"])
-    kin = np.flatnonzero(is_of_the_subject & is_alike)
+    if row["turning"]:  # They are few, so both feet's are taken.
+        is_alike = rows["activity"] == row["activity"]
+    kin = np.flatnonzero(is_of_the_subject & is_alike & (rows["turning"] == row["turning"]))
     if len(kin) < _FEWEST_KIN:
         kin = np.flatnonzero(is_of_the_subject)
     step = len(kin) // _MOST_KIN + 1
@@ -212,6 +214,9 @@ _DETAILS: dict[str, Callable[[_Case], str]] = {
     "the engine is unsure": lambda case: f"engine {100 * case.row['confidence']:.0f} % sure",
     "the pressure disagrees": _pressure,
     "the feet disagree": _feet,
+    "in a turn": lambda case: "",
+    "goes nowhere": lambda case: "",
+    "twice its neighbours' length": lambda case: "twice as far as its neighbours",
     "may lack its label": lambda case: f"no label; {100 * _size(case):.0f} % of usual size",
 }
 

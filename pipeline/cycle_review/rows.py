@@ -8,6 +8,9 @@ from stridemark.datasets.analysis.strides import NO_FOOT, stride_figures
 from stridemark.models.cycles import table
 from stridemark.models.cycles.curves import GYROSCOPE, Curves
 from stridemark.models.cycles.missed import missed_cycles, missed_swings
+from stridemark.models.engine import Limb
+from stridemark.models.paths.doubts import odd_paths
+from stridemark.models.paths.strides import paths_of
 from stridemark.pipeline.cycle_review.kinds import CycleKind
 from stridemark.pipeline.cycle_review.track_labels import TrackLabels, covered
 
@@ -20,6 +23,8 @@ _USUAL_S = 0.4
 _SHORTEST_USUAL_S = 0.1
 _AROUND_A_MISSED_S = 0.1
 """A missed movement vouches for this much time on each side."""
+_TURNING_DEG = 30.0
+"""Where nobody has marked the turns, a swing that turns the foot further is in one."""
 _TOUCHES_S = 0.02
 _SETTLES_S = 0.15
 """No foot that has landed swings again so soon."""
@@ -104,9 +109,10 @@ def _once_a_bout(missed: np.ndarray, kind: CycleKind, activities: Columns) -> np
 
 
 def _labelled(
-    kind: CycleKind, labels: TrackLabels, other_side: TrackLabels | None, max_pause_s: float
+    limb: Limb, kind: CycleKind, labels: TrackLabels, other_side: TrackLabels | None
 ) -> np.ndarray:
     """A row for each labelled cycle, with its confidence and its figures."""
+    max_pause_s = limb.schema.max_pause_s
     cycles = labels.cycles
     rows = table.blank_rows(len(cycles))
     rows["id"] = cycles["id"]
@@ -119,22 +125,25 @@ def _labelled(
     if kind.phase == "swing":
         foot = labels.footfalls(max_pause_s)
         other_foot = other_side.footfalls(max_pause_s) if other_side else NO_FOOT
-        for name, values in stride_figures(foot, other_foot).items():
+        paths = paths_of(limb, foot.swings)
+        for name, values in stride_figures(foot, other_foot, paths.figures).items():
             rows["stride"][name] = values
+        rows["goes_nowhere"], rows["goes_twice_as_far"] = odd_paths(foot.swings, paths)
+        rows["turning"] = np.abs(paths.rough("turn_deg")) > _TURNING_DEG
     return rows
 
 
 def rows_of(
     curves: Curves,
     limb: int,
+    foot: Limb,
     kind: CycleKind,
     labels: TrackLabels,
     other_side: TrackLabels | None,
-    max_pause_s: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A track's cycles and missed movements in order of time, and the activity of each."""
     times = labels.times
-    labelled = _labelled(kind, labels, other_side, max_pause_s)
+    labelled = _labelled(foot, kind, labels, other_side)
     median_s = float(np.median(times[:, 1] - times[:, 0])) if len(times) else _USUAL_S
     usual_s = max(median_s, labels.usual_pause_s / 2, _SHORTEST_USUAL_S)
     labelled["own"] = _own_stretches(times, usual_s)
@@ -149,6 +158,10 @@ def rows_of(
     rows["review"][covered(rows["times"], labels.reviewed)] = table.UNSEEN
     rows["review"][covered(rows["times"], labels.seen)] = table.SEEN
 
+    if kind.phase == "swing":
+        middles = rows["times"].mean(axis=1)
+        rows["turning"] &= ~spans.inside(middles, labels.with_turns_marked)
+        rows["turning"] |= spans.inside(middles, labels.turns)
     if kind.phase:
         return rows, labels.activities.names_at(rows["times"].mean(axis=1))
     names = np.full(len(rows), "", dtype=object)

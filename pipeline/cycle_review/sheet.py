@@ -109,6 +109,8 @@ class Sheet:
             lane for lane, labels in self._labels.items() if labels.offered or len(labels.cycles)
         ]
         limbs = [limb_of(project, lane) for lane in self.lanes]
+        self._feet = [replace(x, side=lane.side) for x, lane in zip(limbs, self.lanes, strict=True)]
+        """Each lane's own side, even if it has no sensor."""
         self.curves = Curves(limbs, max(least_rate_hz, self._rate_hz()))
         self._parts = [table.blank_rows(0)] * len(self.lanes)
         self._assess(project, {lane.subject for lane in self.lanes}, progress)
@@ -165,8 +167,8 @@ class Sheet:
         lane = self.lanes[limb]
         labels = self._labels[lane]
         other_side = self._other_side(lane)
-        max_pause_s = project.schema.max_pause_s
-        rows, names = rows_of(self.curves, limb, self.kind, labels, other_side, max_pause_s)
+        foot = replace(self._feet[limb], schema=project.schema)
+        rows, names = rows_of(self.curves, limb, foot, self.kind, labels, other_side)
         self.activities += [name for name in dict.fromkeys(names) if name not in self.activities]
         codes = {name: code for code, name in enumerate(self.activities)}
         rows["activity"] = [codes[name] for name in names]
@@ -234,6 +236,7 @@ class Sheet:
         earlier = by_id[places.clip(max=len(before) - 1)]
         is_same = before["id"][earlier] == rows["id"]
         is_same &= before["activity"][earlier] == rows["activity"]
+        is_same &= before["turning"][earlier] == rows["turning"]
         rows["group"] = np.where(is_same, before["group"][earlier], -1)
         new_cycles = (~is_same & ~rows["missed"]).sum()
         if new_cycles > _REGROUP_AFTER * len(rows):

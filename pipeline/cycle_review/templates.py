@@ -23,6 +23,7 @@ class Template:
 
     side: str
     activity: str
+    is_turning: bool
     subjects: list[str]
     """Whose cycles they are, the subject with the most first."""
     cycles: int
@@ -66,6 +67,7 @@ def template_of(sheet: Sheet, group: int) -> Template:
     return Template(
         side=sheet.lanes[rows["limb"][0]].side,
         activity=sheet.activities[rows["activity"][0]],
+        is_turning=bool(rows["turning"][0]),
         subjects=subjects[np.argsort(-counts, kind="stable")].tolist(),
         cycles=len(rows),
         reviewed=int((rows["review"] != table.SUGGESTED).sum()),
@@ -84,6 +86,7 @@ def usual_group(sheet: Sheet, index: int) -> int | None:
     row = rows[index]
     is_beside = (rows["limb"] == row["limb"]) & (rows["group"] >= 0)
     is_alike = is_beside & (rows["activity"] == row["activity"])
+    is_alike &= rows["turning"] == row["turning"]
     groups = rows["group"][is_alike if is_alike.any() else is_beside]
     return int(np.bincount(groups).argmax()) if len(groups) else None
 

@@ -11,7 +11,7 @@ from stridemark.datasets.analysis.gait_figures import gait_figures, stance_figur
 from stridemark.datasets.analysis.label_arrays import FIELDS, Columns
 from stridemark.datasets.analysis.strides import NO_FOOT, Footfalls, spans_a_missed_step
 from stridemark.datasets.formats.devices.events import is_contact
-from stridemark.datasets.labels import CUT, STATES
+from stridemark.datasets.labels import CUT, STATES, TURNS
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store.stored_labels import ALWAYS, StoredLabels
 from stridemark.models.cycles import table
@@ -43,6 +43,9 @@ class TrackLabels:
     cut_ids: list[int]
     first_contacts: np.ndarray
     """The starts of those stances that follow no swing, and are known to begin with a contact."""
+    turns: list[Span]
+    with_turns_marked: list[Span]
+    """The time for which the track of turns has been suggested or reviewed."""
 
     @classmethod
     def read(
@@ -87,6 +90,8 @@ class TrackLabels:
             pauses=pauses,
             cut_ids=_cut_labels(stored, track),
             first_contacts=first_contacts,
+            turns=spans.union(turn.span for turn in stored.labels(TURNS)),
+            with_turns_marked=stored.marked(TURNS),
         )
 
     @property

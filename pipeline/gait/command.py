@@ -10,8 +10,8 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.files.text import write_rows
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
-from stridemark.pipeline.gait.stride_table import PLACE, Strides, strides_in
-from stridemark.pipeline.gait.summary import GROUP, summary_of
+from stridemark.pipeline.gait.stride_table import PLACE, Strides, strides_in, why_no_length
+from stridemark.pipeline.gait.summary import GROUP, straight, summary_of
 from stridemark.pipeline.loop.suspects import suspects_in
 
 
@@ -53,7 +53,7 @@ def _write(path: Path, rows: pd.DataFrame) -> None:
 
 
 def say_what_is_left_out(table: Strides, progress: Progress) -> None:
-    """Note the swings that are not reviewed, and the places that are no strides."""
+    """Note the swings that are not reviewed, what is no stride, and what has no length."""
     if table.suggestions_left_out:
         progress.note(
             f"{table.suggestions_left_out:,} swings are not reviewed. --include-suggested adds "
@@ -68,6 +68,8 @@ def say_what_is_left_out(table: Strides, progress: Progress) -> None:
             f"Left out as too long for one stride, so probably a missed swing or a stop: "
             f"{listing(places, 4)}."
         )
+    for sentence in why_no_length(table.without_length):
+        progress.note(sentence)
 
 
 def project_strides(
@@ -93,13 +95,14 @@ def strides(
     *,
     summary: PathLike | None = None,
     include_suggested: bool = False,
+    without_turns: bool = False,
     subjects: Subjects = None,
     progress: Progress = SILENT,
 ) -> StridesResult:
     """Write a table with a row for each stride, from an initial contact to the same foot's next.
 
     `summary` names a second file, for the mean, variability and asymmetry of each subject, side
-    and activity.
+    and activity. `without_turns` leaves the turning strides out of that.
     """
     _check_replaceable(Path(out), PLACE, "table of strides")
     if summary is not None:
@@ -107,7 +110,9 @@ def strides(
             raise StridemarkError(f"{out} cannot hold the summary too. Name another file for it.")
         _check_replaceable(Path(summary), [*GROUP, "strides"], "summary of strides")
     table = project_strides(project, include_suggested, subjects, progress)
-    summed_up = summary_of(table.whole)
+    summed_up = summary_of(straight(table.whole) if without_turns else table.whole)
+    if without_turns:
+        progress.note(f"The summary leaves out {table.whole['turning'].sum():,} turning strides.")
     _write(Path(out), table.whole)
     if summary is not None:
         _write(Path(summary), summed_up)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from stridemark.datasets import spans
 from stridemark.datasets.analysis.gait_figures import stance_figures
 from stridemark.datasets.analysis.strides import (
     NO_FOOT,
@@ -14,16 +15,20 @@ from stridemark.datasets.analysis.strides import (
     stride_figures,
     with_shares,
 )
+from stridemark.datasets.errors import listing
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import StoredLabels
 from stridemark.models.cycles import table
 from stridemark.models.edges.plates import CONTACTS
+from stridemark.models.paths.strides import NO_IMU
 from stridemark.pipeline.cycle_review.kinds import CycleKind, cycle_kinds
 from stridemark.pipeline.cycle_review.track_labels import TrackLabels
+from stridemark.pipeline.gait.spatial import Sensors
 
 PLACE = ("recording", "subject", "side", "activity", "start_s", "end_s")
-COLUMNS = (*PLACE, *STRIDE_FIGURES, "review")
+COLUMNS = (*PLACE, *STRIDE_FIGURES, "review", "turning")
+_WHY_NO_LENGTH = "reason"
 _OPPOSITE = {"left": "right", "right": "left"}
 
 
@@ -34,17 +39,21 @@ class Strides:
     whole: pd.DataFrame
     too_long: pd.DataFrame
     suggestions_left_out: int
+    without_length: pd.DataFrame
+    """The `recording` of each whole stride that has no length, and the `reason`."""
 
     @classmethod
     def of(cls, parts: Sequence[pd.DataFrame], suggestions_left_out: int = 0) -> "Strides":
         """Join the rows of some feet, and set apart those that are no strides."""
         filled = [part for part in parts if len(part)]
-        rows = pd.DataFrame(columns=list(COLUMNS))
+        rows = pd.DataFrame(columns=[*COLUMNS, _WHY_NO_LENGTH])
         if filled:
-            rows = pd.concat(filled, ignore_index=True)[list(COLUMNS)]
+            rows = pd.concat(filled, ignore_index=True)
         is_whole = rows["stride_s"].notna()
         whole = rows[is_whole].reset_index(drop=True)
-        return cls(whole, rows[~is_whole][list(PLACE)], suggestions_left_out)
+        without_length = whole[whole[_WHY_NO_LENGTH] != ""][["recording", _WHY_NO_LENGTH]]
+        too_long = rows[~is_whole][list(PLACE)]
+        return cls(whole[list(COLUMNS)], too_long, suggestions_left_out, without_length)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,19 +102,27 @@ def _foot_of(labels: TrackLabels, max_pause_s: float) -> Foot:
     return Foot(footfalls, activities, np.take(table.REVIEWS, reviews))
 
 
-def rows_of_feet(feet: dict[str, Foot]) -> Iterator[pd.DataFrame]:
+def rows_of_feet(
+    feet: dict[str, Foot], sensors: Sensors, *, find_turns: bool = True
+) -> Iterator[pd.DataFrame]:
     """The strides of each side of one recording."""
+    turns = sensors.turns() if feet and find_turns else []
     for side, foot in feet.items():
         footfalls = foot.footfalls
         opposite = feet.get(_OPPOSITE[side]) if side in _OPPOSITE else None
+        paths = sensors.paths(side, footfalls.swings)
         rows = pd.DataFrame(
             {
                 "side": side,
                 "activity": foot.activities,
                 "start_s": footfalls.stance_starts,
                 "end_s": footfalls.swings[:, 1],
-                **stride_figures(footfalls, opposite.footfalls if opposite else NO_FOOT),
+                **stride_figures(
+                    footfalls, opposite.footfalls if opposite else NO_FOOT, paths.figures
+                ),
                 "review": foot.reviews,
+                "turning": spans.inside(footfalls.swings.mean(axis=1), turns),
+                _WHY_NO_LENGTH: paths.reasons,
             }
         )
         yield rows[np.isfinite(footfalls.stance_starts)]
@@ -123,6 +140,8 @@ def _of_plates(stances: TrackLabels) -> pd.DataFrame:
             "end_s": starts + figures["stride_s"],
             **figures,
             "review": np.take(table.REVIEWS, stances.review_of(stances.times)),
+            "turning": False,
+            _WHY_NO_LENGTH: NO_IMU,
         }
     )
     return rows[np.isfinite(figures["stride_s"])]
@@ -133,6 +152,7 @@ def strides_in(
     recordings: Sequence[str],
     *,
     include_suggested: bool = False,
+    find_turns: bool = True,
     progress: Progress = SILENT,
 ) -> Strides:
     """The strides by recording, side and time. With no swings, those of floor plates are given."""
@@ -145,10 +165,22 @@ def strides_in(
         with project.database.transaction(write=False):
             sides = _swings(project.stored_labels(name), reviewed_only)
             plates = {} if sides else _stances(project.stored_labels(name), reviewed_only)
+            sensors = Sensors.of(project, name)
         feet = {side: _foot_of(labels, max_pause_s) for side, labels in sides.items()}
-        tables = list(rows_of_feet(feet))
+        tables = list(rows_of_feet(feet, sensors, find_turns=find_turns))
         tables += [_of_plates(stances) for stances in plates.values()]
         left_out += sum(labels.left_out for labels in (sides | plates).values())
         subject = project.row(name).subject
         parts += [rows.assign(recording=name, subject=subject) for rows in tables]
     return Strides.of(parts, left_out)
+
+
+def why_no_length(without_length: pd.DataFrame) -> list[str]:
+    """A sentence for each reason that strides have no length."""
+    sentences = []
+    for reason, rows in without_length.groupby(_WHY_NO_LENGTH, sort=False):
+        strides = "1 stride has" if len(rows) == 1 else f"{len(rows):,} strides have"
+        names = listing(filter(None, rows["recording"].unique()), 4)
+        where = f" in {names}" if rows["recording"].iloc[0] else ""
+        sentences.append(f"{strides} no length{where}, as {reason}.")
+    return sentences

@@ -22,6 +22,11 @@ def _asymmetry(means: pd.DataFrame) -> pd.DataFrame:
     return 100 * (left - right) / ((left + right) / 2)
 
 
+def straight(strides: pd.DataFrame) -> pd.DataFrame:
+    """Those that are in no turn."""
+    return strides[~strides["turning"].astype(bool)]
+
+
 def summary_of(strides: pd.DataFrame) -> pd.DataFrame:
     """A row for each group: the number of `strides`, and such columns as `stride_s_mean`."""
     columns = [f"{figure}_{statistic}" for figure in SUMMED_UP for statistic in STATISTICS]

@@ -23,6 +23,7 @@ def report(
     out: PathLike | None = None,
     *,
     replay: bool = False,
+    without_turns: bool = False,
     first: int = 20,
     batch: int = 10,
     preset: str = "default",
@@ -32,7 +33,8 @@ def report(
     progress: Progress = SILENT,
 ) -> ReportResult:
     """Write one HTML page, by default `report.html` in the project. Its effort is that of the real
-    corrections, or with `replay` what the loop would have cost."""
+    corrections, or with `replay` what the loop would have cost. `without_turns` leaves the turning
+    strides out of its gait figures."""
     with opened(project) as source, Workers(jobs, scheduler) as workers:
         path = Path(out) if out is not None else source.path / "report.html"
         if path.is_dir() or (path.exists() and path.stat().st_size and not _is_report(path)):
@@ -40,7 +42,8 @@ def report(
                 f"{path} exists and is not a report, so it was not replaced. Name another file."
             )
         plan = Plan(first, batch, preset, "order", subjects) if replay else None
-        gathered = tables.gather(source, source.recordings(subjects), plan, workers, progress)
+        names = source.recordings(subjects)
+        gathered = tables.gather(source, names, plan, workers, progress, without_turns)
         replayed = ""
         if replay:
             replayed = f"From a replay of the {preset} model, first trained on {first} subjects"

@@ -8,7 +8,8 @@ import pandas as pd
 
 from stridemark.datasets.analysis.strides import STRIDE_FIGURES
 from stridemark.pipeline.evaluation.auditing.assurance import assurance
-from stridemark.pipeline.gait.summary import GROUP, SUMMED_UP, summary_of
+from stridemark.pipeline.gait.stride_table import why_no_length
+from stridemark.pipeline.gait.summary import GROUP, SUMMED_UP, straight, summary_of
 from stridemark.pipeline.loop.results import BOUNDARIES_FOR_A_SHARE, StatusResult, Totals
 from stridemark.pipeline.reporting import charts
 from stridemark.pipeline.reporting.tables import ReportTables, outliers, rates
@@ -133,7 +134,8 @@ def _number(value: float, digits: int) -> str:
     return "–" if pd.isna(value) else f"{value:.{digits}f}"
 
 
-def _gait(strides: pd.DataFrame) -> Iterator[str]:
+def _gait(tables: ReportTables) -> Iterator[str]:
+    strides = straight(tables.strides)
     if strides.empty:
         return
     figures = [name for name in SUMMED_UP if strides[name].fillna(0).any()]
@@ -143,6 +145,10 @@ def _gait(strides: pd.DataFrame) -> Iterator[str]:
         f"From {len(strides):,} reviewed strides, each from an initial contact to the same foot's "
         "next: each subject's mean, as mean ± deviation over subjects.",
     )
+    if turning := len(tables.strides) - len(strides):
+        yield _tag("p", f"{turning:,} turning strides are left out.")
+    for sentence in why_no_length(tables.without_length):
+        yield _tag("p", sentence)
     means = strides.groupby(["activity", "subject"], sort=False)[figures].mean()
     by_activity = dict(iter(means.groupby("activity", sort=False)))
     rows = []
@@ -364,7 +370,7 @@ def render(title: str, status: StatusResult, tables: ReportTables, replayed: str
         _tag("p", assurance(status["reviewed"], status["unseen"], status["audit"])),
         *_activities(tables, cycles),
         *_cycle_figures(cycles),
-        *_gait(tables.strides),
+        *_gait(tables),
         *_effort(tables, replayed),
         *_review_time(status),
         *_listing(

@@ -39,6 +39,7 @@ _COLUMNS = {
     "cycles": [*_OWNER, *(field.name for field in fields(Cycle))],
     "strides": list(COLUMNS),
     "too_long": list(PLACE),
+    "without_length": ["recording", "reason"],
     "quality": [*_OWNER, "stream", "message"],
     "errors": [*_COUNTS, "engine"],
 }
@@ -56,12 +57,14 @@ class ReportTables:
     """The report's tables.
 
     `errors` counts boundaries by batch and engine, and `on_last` by model on the last batch.
+    `strides` are marked as `turning` only if those are to be left out.
     """
 
     time: pd.DataFrame
     cycles: pd.DataFrame
     strides: pd.DataFrame
     too_long: pd.DataFrame
+    without_length: pd.DataFrame
     quality: pd.DataFrame
     errors: pd.DataFrame
     on_last: pd.DataFrame
@@ -102,7 +105,7 @@ def _error_rows(board: Scoreboard, originals: Sequence[Label]) -> _Rows:
     return [row | {"engine": engine_of.get(row["track"]) or any_engine} for row in _counts(board)]
 
 
-def _of_recording(path: Path, name: str) -> dict[str, list[Any]]:
+def _of_recording(path: Path, find_turns: bool, name: str) -> dict[str, list[Any]]:
     """One recording's rows of each table."""
     with ProjectStore(path) as project:
         schema = project.schema
@@ -110,7 +113,7 @@ def _of_recording(path: Path, name: str) -> dict[str, list[Any]]:
         recording = project.recording(name)
         annotation = project.annotation(name).reviewed_only()
         originals, final = corrections(project, entry)
-        strides = strides_in(project, [name])
+        strides = strides_in(project, [name], find_turns=find_turns)
     board = Scoreboard(schema)
     board.compare(entry.subject, entry.task, originals, final)
     owner = {"subject": entry.subject, "recording": name}
@@ -119,6 +122,7 @@ def _of_recording(path: Path, name: str) -> dict[str, list[Any]]:
         "cycles": [owner | asdict(cycle) for cycle in cycles_of(annotation, schema, entry.task)],
         "strides": strides.whole.to_dict("records"),
         "too_long": strides.too_long.to_dict("records"),
+        "without_length": strides.without_length.to_dict("records"),
         "quality": [owner | row for row in _quality_rows(recording)],
         "errors": _error_rows(board, originals),
     }
@@ -161,9 +165,10 @@ def gather(
     replay: Plan | None,
     workers: Workers,
     progress: Progress,
+    without_turns: bool = False,
 ) -> ReportTables:
     """Read some recordings. With a plan, the errors are those of a replay."""
-    work = partial(_of_recording, project.path.resolve())
+    work = partial(_of_recording, project.path.resolve(), without_turns)
     parts = [part for _, part in workers.map(work, names, "Reading", progress)]
     tables = {}
     for key, columns in _COLUMNS.items():
@@ -189,6 +194,7 @@ def gather(
         tables["cycles"],
         tables["strides"],
         tables["too_long"],
+        tables["without_length"],
         tables["quality"],
         _headline(project, errors),
         _headline(project, last_table),

@@ -42,8 +42,9 @@ def test_the_strides_of_swings_are_those_of_the_command(files, lab, tmp_path):
     pipeline.strides(lab, tmp_path / "strides.csv", include_suggested=True)
     written = pd.read_csv(tmp_path / "strides.csv")
     assert len(written) > 15
-    swings = detect_gait(read_signals(*files)).assign(recording="sim01-1", subject="sim01")
-    for table in (stride_table(lab, include_suggested=True), stride_table(swings)):
+    signals = read_signals(*files)
+    swings = detect_gait(signals).assign(recording="sim01-1", subject="sim01")
+    for table in (stride_table(lab, include_suggested=True), stride_table(swings, signals)):
         pd.testing.assert_frame_equal(table, written, atol=1e-4, check_dtype=False)
 
 
