@@ -192,6 +192,10 @@ class Workbench(QObject):
         """Bring up a panel, and give it the keyboard."""
         self._docks.show_panel(title)
 
+    def toggle_path(self) -> None:
+        """Show the foot's path beside the timeline, or hide it."""
+        self.timeline.foot_path.toggle()
+
     def toggle_help(self) -> None:
         """Show the keys, or hide them."""
         self.help.toggle()

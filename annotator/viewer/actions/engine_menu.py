@@ -20,6 +20,7 @@ _DOES = {
     "starter": "Phases and activities from a leg's IMU, with no labels",
     "peaks": "An event at each peak of the gyroscope",
     "cyclicity": "An event for each cycle, at any cadence",
+    "turns": "Turns, with their angles",
     "dtw": "More like the selection, or like reviewed labels",
     "kmeans": "Clusters of similar movement, to be named",
     "chain": "Activities from a trained chain",

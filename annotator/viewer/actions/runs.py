@@ -140,7 +140,7 @@ class Runs:
     def export(self, folder: Path, options: dict[str, Any]) -> None:
         """Write a dataset, label files or the strides."""
         if options["format"] == "strides":
-            self._export_strides(folder, options["include_suggested"])
+            self._export_strides(folder, options["include_suggested"], options["without_turns"])
             return
 
         def tell(done: ExportResult) -> None:
@@ -158,7 +158,7 @@ class Runs:
             tell,
         )
 
-    def _export_strides(self, folder: Path, include_suggested: bool) -> None:
+    def _export_strides(self, folder: Path, include_suggested: bool, without_turns: bool) -> None:
         def write(progress: Progress) -> int:
             with whole_folder(folder) as draft:
                 return pipeline.strides(
@@ -166,6 +166,7 @@ class Runs:
                     draft / "strides.csv",
                     summary=draft / "summary.csv",
                     include_suggested=include_suggested,
+                    without_turns=without_turns,
                     progress=progress,
                 )["strides"]
 

@@ -133,7 +133,9 @@ class Figures(QWidget):
             known = values[np.isfinite(values)]
             if np.count_nonzero(known) > _RARE * len(known):
                 ranges[name] = _range_of(known)
-        cards = drawing.cells(QRectF(self.rect()), 3, max(2, math.ceil(len(ranges) / 3)))
+        columns = 4 if len(ranges) > 9 else 3
+        rows = max(2, math.ceil(len(ranges) / columns))
+        cards = drawing.cells(QRectF(self.rect()), columns, rows)
         return {
             name: Plot(card.adjusted(_AXIS_PX, 2 * LINE_PX, -6, -LINE_PX), *ranges[name])
             for name, card in zip(ranges, cards, strict=False)

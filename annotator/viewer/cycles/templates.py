@@ -25,6 +25,8 @@ _SUBJECTS_NAMED = 3
 
 def _title(template: Template, kind: str) -> str:
     what = " ".join(filter(None, (template.side, template.activity))) or kind
+    if template.is_turning:
+        what += ", turning"
     title = f"{what}: {count(template.cycles, 'cycle')}"
     if template.reviewed:
         title += f", {template.reviewed:,} reviewed"

@@ -18,6 +18,7 @@ from stridemark.annotator.viewer.cycles.state import CyclesState
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import clock
 from stridemark.datasets import Label, spans
+from stridemark.datasets.labels import TURNS
 from stridemark.datasets.spans import Span
 from stridemark.models.cycles import table
 from stridemark.pipeline.cycle_review.reasons import reason_for
@@ -163,7 +164,10 @@ class Tiles(TilePages[Tile]):
             activities = stored.schema.usual_track("activity", tile.lane.side)
             named = stored.at(activities, sum(tile.span) / 2)
         time = clock(tile.span[0] - drawing.origin_of(stored.span), 1)
-        parts = (tile.lane.side, named.name if named else "", time, tile.lane.recording)
+        what = named.name if named else ""
+        if self._state.sheet.kind.phase and stored.at(TURNS, sum(tile.span) / 2):
+            what += " turn"
+        parts = (tile.lane.side, what, time, tile.lane.recording)
         return " ".join(filter(None, parts))
 
     def title_of(self, tile: Tile) -> str:

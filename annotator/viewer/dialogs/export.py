@@ -49,6 +49,7 @@ class ExportDialog(QDialog):
         self.suggested = QCheckBox("Include suggestions that nobody has reviewed")
         self.video = QCheckBox("Copy the videos")
         self.anonymise = QCheckBox("Anonymise")
+        self.without_turns = QCheckBox("Leave turning strides out of the summary")
         self.title = QLineEdit()
         self.licence = QLineEdit(placeholderText="such as CC-BY-4.0")
         self.problem = style.problem_label()
@@ -60,7 +61,7 @@ class ExportDialog(QDialog):
         form = self._form = QFormLayout(self)
         form.addRow("Format", self.format)
         form.addRow("New folder", line(self.folder, button("Choose…", self._pick)))
-        for box in (self.suggested, self.video, self.anonymise):
+        for box in (self.suggested, self.video, self.anonymise, self.without_turns):
             form.addRow("", box)
         form.addRow("Title", self.title)
         form.addRow("Licence", self.licence)
@@ -74,6 +75,7 @@ class ExportDialog(QDialog):
         kind = self.format.currentData()
         self.video.setEnabled(kind in ("study", "bids"))
         self.anonymise.setEnabled(kind != "strides")
+        self._form.setRowVisible(self.without_turns, kind == "strides")
         for field in (self.title, self.licence):
             self._form.setRowVisible(field, kind in ("bids", "benchmark"))
         if not self.folder.isModified():
@@ -101,5 +103,7 @@ class ExportDialog(QDialog):
             "title": self.title.text().strip(),
             "licence": self.licence.text().strip(),
         }
+        if options["format"] == "strides":
+            options["without_turns"] = self.without_turns.isChecked()
         self.accept()
         self.chosen.emit(folder, options)

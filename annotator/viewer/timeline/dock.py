@@ -20,6 +20,7 @@ from stridemark.annotator.viewer.panels.job_bar import JobBar
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.viewer.timeline.banner import Banner
 from stridemark.annotator.viewer.timeline.canvas import Canvas
+from stridemark.annotator.viewer.timeline.foot_path import FootPath
 from stridemark.annotator.viewer.timeline.overview import Overview
 from stridemark.annotator.viewer.timeline.suspect_strip import SuspectStrip
 from stridemark.annotator.viewer.video.cameras import Cameras
@@ -60,6 +61,7 @@ class Timeline(QWidget):
         self._cameras = cameras
         self.canvas = Canvas(session, editing)
         self.overview = Overview(session)
+        self.foot_path = FootPath(session)
         self.buttons = {name: action_button(text, actions[name]) for name, text in _BUTTONS.items()}
         self.banner = Banner(session, actions)
         self.suspect_strip = SuspectStrip(session)
@@ -133,7 +135,10 @@ class Timeline(QWidget):
         layout.addWidget(self.suspect_strip)
         layout.addWidget(self._toolbar)
         layout.addWidget(self._tile_title)
-        layout.addWidget(self._scroll, 1)
+        middle = QHBoxLayout()
+        middle.addWidget(self._scroll, 1)
+        middle.addWidget(self.foot_path)
+        layout.addLayout(middle, 1)
         self._tile_title.hide()
         layout.addWidget(self.overview)
         layout.addWidget(self.banner)

@@ -12,6 +12,7 @@ from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.viewer.timeline.rows import Row, Scale
 from stridemark.datasets import spans
 from stridemark.datasets.analysis.label_arrays import Columns
+from stridemark.datasets.labels import ANGLE, TURNS
 
 _PIXELS_A_LABEL = 3
 """With fewer, labels are drawn as a density."""
@@ -128,7 +129,10 @@ def _paint_labels(
     ranges = rows[rows["start"] != rows["end"]]
     _paint_ranges(painter, ranges, colours, body, scale, reviewed)
     _paint_events(painter, rows, colours, body, scale, reviewed)
-    _paint_names(painter, rows, columns.names, colours, body, scale, reviewed)
+    if track == TURNS:
+        _paint_angles(painter, session, rows, body, scale, reviewed)
+    else:
+        _paint_names(painter, rows, columns.names, colours, body, scale, reviewed)
     hints = session.state.columns(track, "hints").touching(scale.view)
     _paint_hints(painter, hints, body, scale, reviewed)
 
@@ -206,6 +210,27 @@ def _paint_names(
         is_solid = spans.covers(reviewed, under_the_text)
         painter.setPen(style.colour(style.ink_on(colours[code]) if is_solid else style.TEXT))
         painter.drawText(box, Qt.AlignmentFlag.AlignCenter, names[code])
+
+
+def _paint_angles(
+    painter: QPainter,
+    session: Session,
+    rows: np.ndarray,
+    body: QRectF,
+    scale: Scale,
+    reviewed: list[spans.Span],
+) -> None:
+    """Write each turn's side and angle, in place of its name."""
+    turns = {turn.id: turn for turn in session.labels_in(TURNS, scale.view)}
+    rows = rows[np.isin(rows["id"], np.array(list(turns)))]
+    texts = []
+    colours = []
+    for turn in (turns[number] for number in rows["id"].tolist()):
+        angle = (turn.extra or {}).get(ANGLE, "").lstrip("-")
+        texts.append(f"{turn.name.removeprefix('turn_')} {angle}°" if angle else turn.name)
+        colours.append(session.schema.spec(TURNS, turn.name).color)
+    rows["code"] = np.arange(len(rows))
+    _paint_names(painter, rows, texts, colours, body, scale, reviewed)
 
 
 def _paint_hints(
