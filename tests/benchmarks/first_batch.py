@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from sklearn.metrics import f1_score
 from support import labels_by, limbs, project_with
 
 from benchmarks.accuracy import per_sample
@@ -143,21 +142,6 @@ def moticon():
     files = ("text_export.txt", "230927_102114.txt", "230927_102137.txt")
     rows = [[f"`{file}`", *map(cell, moticon_errors(file))] for file in files]
     return table(["Export", "Toe-offs", "Initial contacts"], rows)
-
-
-@benchmark
-def first_activities():
-    project, classes, pairs = public("hugadb"), ["walk", "run", "stairs", "rest"], []
-    for name, labels in first("hugadb", task="").items():
-        for stream in project.recording(name).streams:
-            both = (
-                per_sample(own, f"{stream.side}.activity", stream.times)
-                for own in (project.labels(name), labels)
-            )
-            pairs += [[x.split("_")[0] for x in pair] for pair in zip(*both, strict=True)]
-    true, found = np.array([pair for pair in pairs if pair[0] in classes]).T
-    scores = f1_score(true, found, labels=classes, average=None)
-    return table([*classes, "Macro F1"], [[f"{score:.2f}" for score in (*scores, scores.mean())]])
 
 
 @benchmark
