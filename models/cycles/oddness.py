@@ -17,7 +17,7 @@ _WEIGHTS = {
     "the engine is unsure": 1.7,
     "the pressure disagrees": 3.5,
     "the feet disagree": 0.5,
-    "in a turn": 0.0,
+    "in a turn": 0.7,
     "goes nowhere": 5.0,
     "twice its neighbours' length": 5.0,
 }

@@ -29,6 +29,15 @@ def stride_list(data, events, rate_hz):
     return pd.DataFrame(rows, columns=columns).rename_axis("s_id")
 
 
+def methods(rate_hz):
+    """With their defaults; but the filter's window must hold three samples."""
+    kalman = RtsKalman().set_params(zupt_detector__window_length_s=max(0.05, 3 / rate_hz))
+    return {
+        "simple": StrideLevelTrajectory(),
+        "kalman": StrideLevelTrajectory(ori_method=None, pos_method=None, trajectory_method=kalman),
+    }
+
+
 def lengths(data, strides, rate_hz, method):
     paths = method.estimate(data, strides, sampling_rate_hz=rate_hz)
     figures = SpatialParameterCalculation(calculate_only=["stride_length"]).calculate(
@@ -40,18 +49,12 @@ def lengths(data, strides, rate_hz, method):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     arrays, rows = np.load(sys.argv[1]), []
-    methods = {
-        "simple": StrideLevelTrajectory(),
-        "kalman": StrideLevelTrajectory(
-            ori_method=None, pos_method=None, trajectory_method=RtsKalman()
-        ),
-    }
     for foot in {key.rsplit(" ", 1)[0] for key in arrays}:
         # Its sensor frame has y to the left, where ours has it to the right, and turns in deg/s.
         values = arrays[f"{foot} values"] * [1, -1, 1, *np.degrees([1, -1, 1])]
         data, rate_hz = pd.DataFrame(values, columns=COLUMNS), float(arrays[f"{foot} rate"])
         strides = stride_list(data, arrays[f"{foot} events"], rate_hz)
-        figures = {name: lengths(data, strides, rate_hz, x) for name, x in methods.items()}
+        figures = {name: lengths(data, strides, rate_hz, x) for name, x in methods(rate_hz).items()}
         name, side = foot.split()
         table = pd.DataFrame(figures).assign(
             recording=name, side=side, end_s=arrays[f"{foot} ends"]

@@ -10,7 +10,7 @@ from benchmarks import glossary_picture, notebook_page
 from benchmarks.recordings import scratch
 from stridemark import pipeline
 from stridemark.datasets.simulator.protocol import PROTOCOL
-from stridemark.datasets.simulator.study import simulate_subject
+from stridemark.datasets.simulator.study import simulate_anyone, simulate_subject
 
 IMAGES = ROOT / "docs" / "images"
 
@@ -54,6 +54,20 @@ def cycles_view(folder):
         save(ui, "tiles")
 
 
+def foot_path(folder):
+    from driver import pause, window
+
+    with project_with(folder / "path", (simulate_anyone(5)[0], None)) as project:
+        pipeline.next_batch(project)
+    with window(folder / "path") as ui:
+        [turn, *_] = ui.session.project.labels(ui.session.recording.name, "turn")
+        ui.session.centre(turn.start_s)
+        ui.session.set_cursor(turn.start_s - 2)
+        ui.keys("W")
+        pause(0.5)
+        save(ui, "path")
+
+
 def report(folder):
     pipeline.report(folder / "demo", folder / "report.html")
     command = chromium(folder, "--window-size=1120,980", f"--screenshot={IMAGES / 'report.png'}")
@@ -87,6 +101,7 @@ def main():
         ui.keys("Esc")
         chain_window(ui)
     cycles_view(folder)
+    foot_path(folder)
     report(folder)
     signals = sorted((folder / "demo" / "simulated-study" / "signals").glob("sim03-1_*"))
     pipeline.import_data(folder / "signals", signals, task="walking")
