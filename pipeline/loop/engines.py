@@ -24,6 +24,7 @@ _TRAINED = ("hhmm", "chain")
 _OURS = {
     "edges": "stridemark.models.edges.engine:PressureEdges",
     "starter": "stridemark.models.starter.engine:Starter",
+    "back": "stridemark.models.trunk.engine:LowerBack",
     "peaks": "stridemark.models.cycle_events:MidSwingPeaks",
     "cyclicity": "stridemark.models.cycle_events:LocalCyclicity",
     "turns": "stridemark.models.paths.turns:Turns",
