@@ -179,7 +179,7 @@ def export(
         str,
         Option(
             "--format",
-            help="study, bids, benchmark, elan, boris, label-studio, bids-events, wdk or csv.",
+            help="study, bids, benchmark, c3d, elan, boris, label-studio, bids-events, wdk or csv.",
         ),
     ] = "study",
     include_suggested: Annotated[

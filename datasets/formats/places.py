@@ -9,6 +9,8 @@ _PLACES = {place: place for place in (*PLACES, "hand", "arm", "head", "pocket", 
 _PLACES |= dict.fromkeys(("shoe", "calcn", "lf", "rf"), "foot")
 _PLACES |= {"shin": "shank", "tibia": "shank", "femur": "thigh"}
 UNNAMED = "sensor"
+MARKERS = "markers"
+PLATE = "plate"
 
 
 def words_in(text: str) -> list[str]:

@@ -39,6 +39,7 @@ from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opene
 from stridemark.pipeline.cache import code_of, digest
 from stridemark.pipeline.evaluation.auditing.assurance import assurance
 from stridemark.pipeline.evaluation.auditing.coverage import coverage_of
+from stridemark.pipeline.exchange import export_c3d
 from stridemark.pipeline.exchange.results import ExportResult
 from stridemark.pipeline.loop.status import status
 from stridemark.pipeline.workers import Workers
@@ -88,7 +89,7 @@ def _exporter(kind: str, schema_text: str, title: str, licence: str) -> Exporter
     if kind == "study":
         return StudyExporter(schema_text)
     if kind not in registry.WRITERS:
-        choices = listing(["study", "bids", "benchmark", *registry.WRITERS])
+        choices = listing(["study", "bids", "benchmark", export_c3d.FORMAT, *registry.WRITERS])
         raise StridemarkError(f"There is no export format {kind!r}. Choose from: {choices}.")
     exporter = _LabelFiles(schema_text)
     exporter.kind = kind
@@ -215,14 +216,19 @@ def export(
     scheduler: str | None = None,
     progress: Progress = SILENT,
 ) -> ExportResult:
-    """Write a study folder, Motion-BIDS, a benchmark, or label files, to a new folder.
+    """Write a study folder, Motion-BIDS, a benchmark, label files or copies of C3D files.
 
-    It appears whole or not at all, and by default holds only reviewed labels and no video. With
-    `anonymise`, the result's `aliases` say what each subject is called in it.
+    The new folder appears whole or not at all, and by default holds only reviewed labels and no
+    video. With `anonymise`, the result's `aliases` say what each subject is called in it.
     """
     if include_video and (anonymise or format not in ("study", "bids")):
         raise StridemarkError(
             "Video goes only into study and bids exports that are not anonymised. Leave it out."
+        )
+    if anonymise and format == export_c3d.FORMAT:
+        raise StridemarkError(
+            "A copy of a C3D file keeps the names and dates in it, so it cannot be anonymised. "
+            "Export another format."
         )
     check_free(Path(out))
     folder = Path(out).resolve()
@@ -233,6 +239,10 @@ def export(
         names = source.recordings(subjects)
         if not names:
             raise StridemarkError(f"{source.path} has no recordings to export. Import some first.")
+        if format == export_c3d.FORMAT:
+            return export_c3d.export_c3d(
+                source, names, Path(out), workers, progress, include_suggested=include_suggested
+            )
         schema_text = tomlkit.dumps(schema_file.values()) if anonymise else schema_file.text
         exporter = _exporter(format, schema_text, title, licence)
         if format == "benchmark":

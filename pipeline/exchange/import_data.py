@@ -13,6 +13,8 @@ from stridemark.datasets.formats.bids.reader import BidsDataset, is_bids
 from stridemark.datasets.formats.devices.registry import is_one_recording
 from stridemark.datasets.formats.import_counts import ImportCounts
 from stridemark.datasets.formats.label_files.wdk import is_wdk_folder
+from stridemark.datasets.formats.study.guessing import subject_of
+from stridemark.datasets.formats.study.marker_trials import MarkerTrial, marker_trials, tell_apart
 from stridemark.datasets.formats.study.patterns import add_file, entries_by_pattern, names_in
 from stridemark.datasets.formats.study.reader import INDEX, Entry, Study
 from stridemark.datasets.progress import SILENT, Note, Progress
@@ -34,7 +36,7 @@ from stridemark.pipeline.exchange.import_signals import (
     import_items,
 )
 from stridemark.pipeline.exchange.inspect_file import hints_of
-from stridemark.pipeline.exchange.loose_files import contents_of
+from stridemark.pipeline.exchange.loose_files import contents_of, marker_trials_in
 from stridemark.pipeline.exchange.results import ImportResult
 from stridemark.pipeline.workers import Workers, raise_together
 
@@ -56,6 +58,7 @@ class _Sources:
     schemas: list[SchemaFile] = field(default_factory=list)
     signal_files: list[Path] = field(default_factory=list)
     label_files: list[Path] = field(default_factory=list)
+    trials: list[MarkerTrial] = field(default_factory=list)
 
     def add(self, path: Path, pattern: str | None, task: str, labels: bool, note: Note) -> None:
         if not path.exists():
@@ -90,6 +93,8 @@ class _Sources:
             self.signal_files.append(path)
         elif label_files := label_files_in(path):
             self.label_files += label_files
+        elif trials := marker_trials_in(path, note):
+            self.trials += trials
         else:
             Study(path)  # It says what a folder needs.
 
@@ -101,7 +106,7 @@ class _Sources:
 
 
 def _loose_items(
-    files: list[Path],
+    contents: _Sources,
     target: Path,
     recording: str | None,
     subject: str | None,
@@ -109,7 +114,21 @@ def _loose_items(
     stream: str | None,
 ) -> list[Item]:
     entries: dict[str, Entry] = {}
-    for path in files:
+    named_trials = [] if stream else marker_trials(contents.signal_files)
+    trials = [*contents.trials, *named_trials]
+    tell_apart(trials)
+    for trial in trials:
+        name = recording or trial.name
+        is_in_a_folder = trial in contents.trials and not recording
+        likely_subject = subject_of(trial) if is_in_a_folder else name
+        for trial_stream, path in trial.files.items():
+            add_file(
+                entries, Entry(name, subject or likely_subject, task or ""), trial_stream, path
+            )
+    in_trials = {path for trial in named_trials for path in trial.files.values()}
+    for path in contents.signal_files:
+        if path in in_trials:
+            continue
         name, stream_in_name = names_in(path)
         if recording and stream_in_name in ("camera", "sensor"):
             stream_in_name = name
@@ -171,9 +190,7 @@ def import_data(
     for source in paths:
         path, source_pattern = _with_pattern(source, pattern)
         contents.add(path, source_pattern, task or "", labels, progress.note)
-    items = contents.items + _loose_items(
-        contents.signal_files, target, recording, subject, task, stream
-    )
+    items = contents.items + _loose_items(contents, target, recording, subject, task, stream)
     wanted = chosen_subjects(subjects, (item.entry.subject for item in items), "the sources")
     items = [
         Item(item.entry, item.labeller, labels) for item in items if item.entry.subject in wanted

@@ -18,7 +18,7 @@ from stridemark.datasets.formats.import_counts import ImportCounts
 from stridemark.datasets.formats.label_files import registry
 from stridemark.datasets.formats.signal_tables.table import Hints
 from stridemark.datasets.formats.study.label_file import implied_review
-from stridemark.datasets.formats.study.reader import Entry, FileLabels
+from stridemark.datasets.formats.study.reader import Entry, FileLabels, SourceFile
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import Note, Progress
 from stridemark.datasets.schema.file import SchemaFile
@@ -33,6 +33,7 @@ from stridemark.datasets.store.importing.recordings import (
 )
 from stridemark.datasets.store.project_store import ProjectStore, is_project
 from stridemark.datasets.store.signals import signal_arrays, streams
+from stridemark.datasets.store.signals.sources import note_source
 from stridemark.pipeline.workers import Workers
 
 
@@ -81,6 +82,7 @@ class _Read:
 
     recording: Recording
     labels: list[FileLabels]
+    sources: list[SourceFile]
     notes: list[str]
     folder: Path
     digests: list[str] | None = None
@@ -104,14 +106,16 @@ class _Read:
 def _read(scratch: Path, hints: Hints, remote: bool, entry: Entry) -> _Read:
     folder = Path(tempfile.mkdtemp(PARTIAL, ".", scratch))
     notes: list[str] = []
-    recording, labels = entry.load(notes.append, hints, folder)
+    recording, labels, sources = entry.read(notes.append, hints, folder)
     if not remote:
-        return _Read(recording, labels, notes, folder)
+        return _Read(recording, labels, sources, notes, folder)
     without_arrays = tuple(
         replace(stream, timestamps=np.empty(0), values=np.empty(0)) for stream in recording.streams
     )
     digests = stage(folder, recording)
-    return _Read(replace(recording, streams=without_arrays), labels, notes, folder, digests)
+    return _Read(
+        replace(recording, streams=without_arrays), labels, sources, notes, folder, digests
+    )
 
 
 def _state(entry: Entry) -> tuple[object, ...]:
@@ -172,11 +176,13 @@ def _store_embedded_labels(
     outcome: Outcome,
     note: Note,
 ) -> None:
-    """Store the labels inside a signal file. They follow its stream, if that has been synced or
-    lined up with others."""
+    """Store the labels inside a signal file. They follow its markers or else its first stream,
+    if that has been synced or lined up with others."""
     row = project.row(name)
-    stream = streams.present_name(project.database, row.id, embedded.stream)
-    clock = streams.clocks(project.database, row.id).get(stream, Clock())
+    clocks = streams.clocks(project.database, row.id)
+    clock = clocks.get(streams.present_name(project.database, row.id, embedded.markers), Clock())
+    if not clock.knots:
+        clock = clocks.get(streams.present_name(project.database, row.id, embedded.stream), Clock())
     file_times = np.array([label.span for label in embedded.labels])
     times = clock.to_recording(file_times).round(6).tolist()
     labels = [
@@ -239,10 +245,15 @@ def import_items(
             read: Callable[[], Recording],
             digests: list[str] | None,
             labels: Sequence[FileLabels] = (),
+            sources: Sequence[SourceFile] = (),
         ) -> bool:
             assert project
             try:
                 _store(project, item, read, digests, origin, outcome, progress)
+                row = project.row(item.entry.name)
+                for source in sources:
+                    changed = note_source(project.database, project.path, row.id, source)
+                    outcome.add(row.name, changed, None)
                 if item.with_labels:
                     for embedded in labels:
                         _store_embedded_labels(
@@ -267,7 +278,7 @@ def import_items(
                     progress.note(text)
             if project is None or checkpoint is None:
                 project, checkpoint = open_project()
-            if store(item, read.whole, read.digests, read.labels):
+            if store(item, read.whole, read.digests, read.labels, read.sources):
                 checkpoint.tick(_state(entry))
             read.discard()
         outcome.failures = workers.take_failures()

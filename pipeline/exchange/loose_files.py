@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.formats.bids.reader import is_bids
 from stridemark.datasets.formats.devices import sensor_logger, workbooks
 from stridemark.datasets.formats.devices.contract import DeviceFile
 from stridemark.datasets.formats.devices.registry import format_of, is_one_recording
 from stridemark.datasets.formats.label_files import registry
 from stridemark.datasets.formats.label_files.wdk import is_wdk_folder
+from stridemark.datasets.formats.study.marker_trials import MarkerTrial, is_trc, marker_trials
 from stridemark.datasets.formats.study.reader import INDEX, VIDEO_SUFFIXES
+from stridemark.datasets.progress import Note
 from stridemark.datasets.store.project_store import is_project
 
 _DOCUMENTS = {".md", ".pdf", ".doc", ".docx", ".html", ".png", ".jpg", ".jpeg", ".py", ".m", ".r"}
@@ -60,3 +62,23 @@ def sorted_out(paths: Sequence[Path]) -> tuple[list[Path], list[Path], list[Path
             elif has_signals:
                 signals.append(file)
     return signals, labels, others
+
+
+def marker_trials_in(folder: Path, note: Note) -> list[MarkerTrial]:
+    """The trials of the TRC files in a folder and below it, with a note of the other files."""
+    if not any(map(is_trc, folder.rglob("[!.]*"))):
+        return []
+    files = _files_in(folder)
+    trials = marker_trials(files, folder)
+    taken = {path for trial in trials for path in trial.files.values()}
+    others = [
+        path.relative_to(folder).as_posix()
+        for path in files
+        if path not in taken and path.suffix.lower() not in _DOCUMENTS
+    ]
+    if trials and others:
+        note(
+            f"These in {folder} belong to no TRC file, and were left out: {listing(others, 5)}. "
+            "To add one, import it with --recording."
+        )
+    return trials

@@ -228,6 +228,13 @@ FILES = {
         + rows(lambda t, v: f"{t}\t{v},0,0,1\t1,0,0,0"),
         ["right_foot", "left_shank"],
     ),
+    "trc": (
+        "walk.trc",
+        "PathFileType\t4\t(X/Y/Z)\twalk.trc\nDataRate\tCameraRate\tNumFrames\tNumMarkers\tUnits\n"
+        "50\t50\t100\t2\tmm\nFrame#\tTime\tLHEE\t\t\tRHEE\t\t\t\n\t\tX1\tY1\tZ1\tX2\tY2\tZ2\n\n"
+        + rows(lambda t, v: f"{round(50 * t) + 1}\t{t}\t{v}\t2\t3\t4\t5\t6\t"),
+        ["markers"],
+    ),
     "apdm": (
         "walk.csv",
         "Format=7,11,Left Foot,12,Lumbar\nTime,Accelerometer,,Accelerometer,\n,X,Y,X,Y\n"

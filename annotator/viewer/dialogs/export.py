@@ -25,6 +25,7 @@ FORMATS = {
     "study": "Study folder: signals and labels as text",
     "bids": "Motion-BIDS dataset",
     "benchmark": "Benchmark dataset: Parquet tables, with splits by subject",
+    "c3d": "Copies of the imported C3D files, with the gait events",
     "elan": "ELAN files",
     "boris": "BORIS projects",
     "label-studio": "Label Studio tasks",
@@ -74,7 +75,7 @@ class ExportDialog(QDialog):
     def _follow_format(self) -> None:
         kind = self.format.currentData()
         self.video.setEnabled(kind in ("study", "bids"))
-        self.anonymise.setEnabled(kind != "strides")
+        self.anonymise.setEnabled(kind not in ("strides", "c3d"))
         self._form.setRowVisible(self.without_turns, kind == "strides")
         for field in (self.title, self.licence):
             self._form.setRowVisible(field, kind in ("bids", "benchmark"))

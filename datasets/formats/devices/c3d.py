@@ -32,14 +32,20 @@ def recognises(file: DeviceFile) -> bool:
     return start[processor_at] in _PROCESSORS and b"\0" in start[:_BLOCK_BYTES]
 
 
-def _texts(reader: Any, key: str, count: int = 0) -> list[str]:
-    """A parameter's texts, with empty ones added up to `count`.
+def _part_keys(reader: Any, key: str) -> Iterator[str]:
+    """A list of more than 255 goes on under the same name with a 2, a 3 and so on."""
+    yield key
+    number = 2
+    while reader.get(f"{key}{number}"):
+        yield f"{key}{number}"
+        number += 1
 
-    A list of more than 255 goes on under the same name with a 2.
-    """
+
+def _texts(reader: Any, key: str, count: int = 0) -> list[str]:
+    """A parameter's texts, with empty ones added up to `count`."""
     texts: list[str] = []
-    for ending in ("", "2", "3", "4"):
-        if (parameter := reader.get(key + ending)) and parameter.bytes:
+    for part_key in _part_keys(reader, key):
+        if (parameter := reader.get(part_key)) and parameter.bytes:
             width = parameter.dimensions[0] if parameter.dimensions else 1
             cells = (parameter.bytes[i : i + width] for i in range(0, len(parameter.bytes), width))
             texts += [text.decoded(cell).strip("\0 ") for cell in cells]
@@ -141,7 +147,8 @@ def _markers(reader: Any, times: np.ndarray, points: np.ndarray) -> Iterator[Ser
 
 
 def _events(reader: Any) -> Iterator[tuple[str, str, float]]:
-    times = _numbers(reader, "EVENT:TIMES").reshape(-1, 2) @ _EVENT_TIME_UNITS_S
+    parts = [_numbers(reader, key) for key in _part_keys(reader, "EVENT:TIMES")]
+    times = np.concatenate(parts).reshape(-1, 2) @ _EVENT_TIME_UNITS_S
     times = times[: _count_in_use(reader, "EVENT", len(times))]
     contexts = _texts(reader, "EVENT:CONTEXTS", len(times))
     names = _texts(reader, "EVENT:LABELS", len(times))

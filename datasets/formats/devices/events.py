@@ -16,7 +16,7 @@ _CONTACTS = {"foot strike", "heel strike", "initial contact", "hs", "fs", "ic", 
 _LIFTS = {"foot off", "toe off", "final contact", "to", "fo", "off"}
 _LONGEST_PHASE_S = 2.0
 """Events further apart have a pause between them, or events that nobody marked."""
-_SAME_EVENT_S = 0.15
+SAME_EVENT_S = 0.15
 """Two of a foot's contacts, or toe-offs, this close are one that was marked twice."""
 _LACKS_A_PAIR = 0.6
 """A phase that is longer than usual by this share of a stride holds two unmarked events."""
@@ -46,21 +46,35 @@ def is_contact(name: str) -> bool:
     return _side_and_kind("", name)[1] in _CONTACTS
 
 
-class _GaitEvent(NamedTuple):
+class GaitEvent(NamedTuple):
+    """A foot's contact or toe-off."""
+
     time_s: float
     is_contact: bool
 
+    def is_like(self, other: "GaitEvent", within_s: float) -> bool:
+        """Whether another is of the same kind, and about as late."""
+        return self.is_contact == other.is_contact and abs(self.time_s - other.time_s) <= within_s
 
-def _each_once(events: list[_GaitEvent]) -> list[_GaitEvent]:
-    distinct: list[_GaitEvent] = []
+
+def foot_event(context: str, name: str, time_s: float) -> tuple[str, GaitEvent] | None:
+    """The side and the event, if a context and a name are those of a contact or a toe-off."""
+    side, kind = _side_and_kind(context, name)
+    if side and kind in _CONTACTS | _LIFTS:
+        return side, GaitEvent(time_s, kind in _CONTACTS)
+    return None
+
+
+def _each_once(events: list[GaitEvent]) -> list[GaitEvent]:
+    distinct: list[GaitEvent] = []
     for event in sorted(events):
         is_repeat = bool(distinct) and distinct[-1].is_contact == event.is_contact
-        if not (is_repeat and event.time_s - distinct[-1].time_s <= _SAME_EVENT_S):
+        if not (is_repeat and event.time_s - distinct[-1].time_s <= SAME_EVENT_S):
             distinct.append(event)
     return distinct
 
 
-def _phases(side: str, events: list[_GaitEvent]) -> list[Label]:
+def _phases(side: str, events: list[GaitEvent]) -> list[Label]:
     return [
         label(f"{side}.phase", first.time_s, then.time_s, "stance" if first.is_contact else "swing")
         for first, then in pairwise(events)
@@ -92,7 +106,7 @@ def _with_bouts(phases: list[Label]) -> list[Label]:
     return labels
 
 
-def _gait(file: DeviceFile, marked: dict[str, list[_GaitEvent]]) -> list[Label]:
+def _gait(file: DeviceFile, marked: dict[str, list[GaitEvent]]) -> list[Label]:
     """The phases between each foot's events, and the walking above them."""
     events = {side: _each_once(of_a_foot) for side, of_a_foot in marked.items()}
     phases = [phase for side in events for phase in _phases(side, events[side])]
@@ -124,10 +138,10 @@ def _gait(file: DeviceFile, marked: dict[str, list[_GaitEvent]]) -> list[Label]:
 def gait_labels(file: DeviceFile, events: Iterable[tuple[str, str, float]]) -> list[Label]:
     """Each event, given by its context, name and time; and the phases between a foot's events."""
     labels = []
-    marked: dict[str, list[_GaitEvent]] = {}
+    marked: dict[str, list[GaitEvent]] = {}
     for context, name, time_s in events:
         side, kind = _side_and_kind(context, name)
         labels.append(label(f"{side}.gait_events" if side else "events", time_s, time_s, name))
         if side and kind in _CONTACTS | _LIFTS:
-            marked.setdefault(side, []).append(_GaitEvent(labels[-1].start_s, kind in _CONTACTS))
+            marked.setdefault(side, []).append(GaitEvent(labels[-1].start_s, kind in _CONTACTS))
     return labels + _gait(file, marked)

@@ -8,7 +8,7 @@ from stridemark.datasets.errors import listing
 from stridemark.datasets.formats.devices import physics
 from stridemark.datasets.formats.devices.contract import DeviceFile
 from stridemark.datasets.formats.devices.series import distinct
-from stridemark.datasets.formats.places import UNNAMED
+from stridemark.datasets.formats.places import PLATE, UNNAMED
 from stridemark.datasets.formats.signal_tables import timebase
 from stridemark.datasets.formats.signal_tables.table import Column, Hints, Table
 from stridemark.datasets.progress import Note
@@ -28,7 +28,9 @@ def _named(file: DeviceFile, streams: Sequence[Stream]) -> list[Stream]:
     side = side_of(file.stream)
     if side and any(stream.side == side for stream in streams):
         streams = [stream for stream in streams if stream.side in ("", side)]
-    if wanted == UNNAMED or any(stream.name.startswith(wanted) for stream in streams):
+    are_sided_plates = wanted == PLATE and all(s.name == f"{s.side}_{PLATE}" for s in streams)
+    is_named = any(stream.name.startswith(wanted) for stream in streams)
+    if wanted == UNNAMED or is_named or are_sided_plates:
         names = [stream.name for stream in streams]
     elif len(streams) == 1:
         keeps_its_name = streams[0].side and not side and wanted == file.path.name.split(".")[0]

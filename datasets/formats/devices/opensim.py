@@ -21,6 +21,13 @@ def recognises(file: DeviceFile) -> bool:
     return bool(re.search(r"(?im)^endheader\s*^\s*time\b", file.opening))
 
 
+def has_forces(file: DeviceFile) -> bool:
+    """Whether one of its headings is that of a force along an axis."""
+    headings = re.search(r"(?im)^endheader\s*^\s*time\b(.*)", file.opening)
+    loads = map(_LOAD.fullmatch, headings[1].split() if headings else [])
+    return any(load[2].lower() == "force" for load in loads if load)
+
+
 def _plate_words(load: re.Match[str]) -> list[str]:
     return words_in(f"{load[1]} {load[3]}")
 

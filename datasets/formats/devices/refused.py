@@ -33,7 +33,7 @@ _BY_ENDING = {
     ".x1d .x2d .xcp": ("a part of a Vicon trial", "Import the trial's C3D file"),
     ".tak": ("an OptiTrack take", "Export it as C3D with Motive"),
     ".tdf": ("a BTS recording", "Export it as C3D"),
-    ".trc .anc .bvh": ("a file of motion capture", "Export the trial as C3D"),
+    ".anc .bvh": ("a file of motion capture", "Export the trial as C3D"),
     ".bag .mcap .db3": ("a ROS recording", "Export its topics as CSV"),
     ".pkl .pickle .joblib": (
         "a pickle, which could run any code",

@@ -23,7 +23,7 @@ GROUP = "stridemark.formats"
 OURS = (
     *("c3d", "loggers", "edf", "xdf", "matlab", "hdf5", "actigraph", "phyphox", "workbooks"),
     *("sensor_logger", "empatica", "zebris", "loadsol", "pedar", "tekscan", "vicon", "opensim"),
-    *("apdm", "delsys"),
+    *("trc", "apdm", "delsys"),
 )
 """The built-in formats' modules, in the order in which they are asked."""
 

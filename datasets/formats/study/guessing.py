@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from stridemark.datasets.formats.places import place_named, side_named
+from stridemark.datasets.formats.study.marker_trials import MarkerTrial, marker_trials
 from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES
 
 _OF_A_LOAD = ("pressure", "fsr")
@@ -29,6 +30,16 @@ class Guess:
         return "_".join(filter(None, (self.side, self.place or unnamed)))
 
 
+def _subject(parts: Sequence[str]) -> str:
+    named = re.search(rf"(?<![a-z]){_SUBJECT.pattern}", "/".join(parts), re.IGNORECASE)
+    return named[0] if named else re.sub(r"(?<=[^\W\d]\d\d)[-_]\d+$", "", parts[0])
+
+
+def subject_of(trial: MarkerTrial) -> str:
+    """Whose a trial of motion capture seems to be."""
+    return _subject([*trial.folders, trial.name])
+
+
 def _guess(path: Path, root: Path) -> Guess:
     stem = path.name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
     side = place = ""
@@ -45,8 +56,7 @@ def _guess(path: Path, root: Path) -> Guess:
                 remaining.append(word)
         parts.append(re.sub(r"([_\s.-])[_\s.-]+", r"\1", "".join(remaining)).strip("_ .-"))
     parts = [part for part in parts if part] or [root.resolve().name]
-    named = re.search(rf"(?<![a-z]){_SUBJECT.pattern}", "/".join(parts), re.IGNORECASE)
-    subject = named[0] if named else re.sub(r"(?<=[^\W\d]\d\d)[-_]\d+$", "", parts[0])
+    subject = _subject(parts)
     recording = "-".join(
         part for i, part in enumerate(parts) if not any(part in later for later in parts[i + 1 :])
     )
@@ -56,9 +66,18 @@ def _guess(path: Path, root: Path) -> Guess:
 def guesses(paths: Sequence[Path], root: Path | None = None) -> list[Guess]:
     """One for each file; the folders below `root` count as part of its name.
 
-    Where the files make one recording but for the videos' names, the videos join it.
+    A TRC file and its `.mot` files are one recording. Where the files make one recording but for
+    the videos' names, the videos join it.
     """
-    separate = [_guess(path, root if root and root != path else path.parent) for path in paths]
+    in_trials = {
+        path: Guess(path, subject_of(trial), trial.name, place=stream)
+        for trial in marker_trials(paths, root)
+        for stream, path in trial.files.items()
+    }
+    separate = [
+        in_trials.get(path) or _guess(path, root if root and root != path else path.parent)
+        for path in paths
+    ]
     signals = [guess for guess in separate if guess.path.suffix.lower() not in VIDEO_SUFFIXES]
     if len({guess.recording for guess in signals}) != 1:
         return separate

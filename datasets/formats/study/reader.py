@@ -1,20 +1,24 @@
 """Reading a study folder."""
 
+import hashlib
 import os
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.atomic import stems_of
 from stridemark.datasets.files.text import Row, read_rows
+from stridemark.datasets.formats.devices import c3d
 from stridemark.datasets.formats.devices.contract import DeviceFile
 from stridemark.datasets.formats.devices.finishing import note_unused
 from stridemark.datasets.formats.devices.registry import read_trial, trial_names
 from stridemark.datasets.formats.import_counts import ImportCounts
+from stridemark.datasets.formats.places import MARKERS
 from stridemark.datasets.formats.signal_tables.table import Hints
 from stridemark.datasets.formats.study.label_file import (
     implied_review,
@@ -37,11 +41,40 @@ VIDEO_SUFFIXES |= {".m2ts", ".ts", ".mpeg", ".flv", ".ogv", ".mxf", ".3gp"}
 
 @dataclass(frozen=True)
 class FileLabels:
-    """The labels inside a signal file, on the own clock of one of its streams."""
+    """The labels inside a signal file, on the own clock of its first stream and of its markers."""
 
     path: Path
     stream: str
     labels: Sequence[Label]
+    markers: str = ""
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    """A file that an export can write events into a copy of, and the streams that it gave."""
+
+    path: Path
+    digest: str
+    streams: tuple[str, ...]
+
+
+class Loaded(NamedTuple):
+    """What a recording's files hold."""
+
+    recording: Recording
+    labels: list[FileLabels]
+    sources: list[SourceFile]
+
+
+def digest_of(path: Path) -> str:
+    """The SHA-256 of a file's bytes."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise StridemarkError(
+            f"{path} cannot be read ({error.strerror}). Check its permissions."
+        ) from error
 
 
 @dataclass
@@ -70,9 +103,16 @@ class Entry:
     def load(
         self, note: Callable[[str], None], hints: Hints | None = None, scratch: Path | None = None
     ) -> tuple[Recording, list[FileLabels]]:
+        """The recording, and the labels that its files hold."""
+        loaded = self.read(note, hints, scratch)
+        return loaded.recording, loaded.labels
+
+    def read(
+        self, note: Callable[[str], None], hints: Hints | None = None, scratch: Path | None = None
+    ) -> Loaded:
         """Read the signals, and any labels that their files hold; videos are only referred to."""
         streams: list[Stream] = []
-        videos, labels = [], []
+        videos, labels, sources = [], [], []
         for name, path in self.files.items():
             clock = self.clocks.get(name, Clock())
             if path.suffix.lower() in VIDEO_SUFFIXES:
@@ -85,8 +125,12 @@ class Entry:
                 file_hints = self.hints.get(name) or hints or Hints()
                 trial = read_trial(DeviceFile(path, name, file_hints, note, scratch, self.trial))
                 streams += [replace(stream, clock=clock) for stream in trial.streams]
+                given = tuple(stream.name for stream in trial.streams)
                 if trial.labels:
-                    labels.append(FileLabels(path, trial.streams[0].name, trial.labels))
+                    markers = next((stream for stream in given if stream.endswith(MARKERS)), "")
+                    labels.append(FileLabels(path, given[0], trial.labels, markers))
+                if trial.device == c3d.NAME:
+                    sources.append(SourceFile(path, digest_of(path), given))
         if streams and hints:
             note_unused(hints, streams, self.name, note)
         names = [stream.name for stream in streams]
@@ -95,7 +139,8 @@ class Entry:
                 f"Two files of {self.name!r} hold a stream {repeated[0]!r}. Import them as "
                 "separate recordings."
             )
-        return Recording(self.name, self.subject, self.task, tuple(streams), tuple(videos)), labels
+        recording = Recording(self.name, self.subject, self.task, tuple(streams), tuple(videos))
+        return Loaded(recording, labels, sources)
 
 
 def _clock(row: Row) -> Clock:

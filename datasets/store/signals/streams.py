@@ -16,6 +16,8 @@ from stridemark.datasets.store.database import Database
 from stridemark.datasets.store.signals import signal_arrays
 
 SIGNALS = "signals"
+SOURCE = "source"
+"""Among a signal's details, the file that it was read from; see `sources.py`."""
 
 
 class _Correction(NamedTuple):
@@ -73,6 +75,7 @@ def _rows(database: Database, recording: int) -> Iterator[_Row]:
     for name, kind, file, details_json, knots, calibration in database.rows(sql, recording):
         clock = Clock(tuple((own_s, shared_s) for own_s, shared_s in json.loads(knots)))
         details = json.loads(details_json)
+        details.pop(SOURCE, None)  # Where a file is must not change a stamp.
         if correction := corrections.get(name):
             name = correction.name
             if correction.channels:
@@ -217,8 +220,9 @@ def add_signal(database: Database, recording: int, stream: Stream, digest: str) 
         pairs = zip(stored, stream.channels, strict=True)
         if all(new.unit in ("", old.unit) for old, new in pairs):
             return False
+        merged = json.loads(existing.details) | json.loads(details)
         sql = "UPDATE streams SET details = ? WHERE recording = ? AND name = ?"
-        database.run(sql, details, recording, stream.name)
+        database.run(sql, json.dumps(merged), recording, stream.name)
         return True
     file = signal_files(database, recording).get(stream.name)
     if file is not None:  # A correction has given a stream this name.
@@ -237,6 +241,14 @@ def add_signal(database: Database, recording: int, stream: Stream, digest: str) 
     return True
 
 
+def path_from(project: Path, path: Path) -> str:
+    """The way from a project to a resolved path."""
+    try:
+        return Path(os.path.relpath(path, project.resolve())).as_posix()
+    except ValueError:  # On another drive.
+        return str(path)
+
+
 def link_video(database: Database, project: Path, recording: int, video: Video) -> bool:
     """Refer to a video, or point a listed one at a new file; False if it was listed."""
     existing = _existing(database, recording, video.name)
@@ -245,16 +257,12 @@ def link_video(database: Database, project: Path, recording: int, video: Video) 
     if existing and not video.path.is_file():
         return False
     path = video.path.resolve()
-    try:
-        relative = Path(os.path.relpath(path, project.resolve())).as_posix()
-    except ValueError:  # On another drive.
-        relative = str(path)
     database.run(
         "INSERT INTO streams VALUES (NULL, ?, ?, 'video', ?, ?, ?) ON CONFLICT (recording, name) "
         "DO UPDATE SET file = excluded.file, details = excluded.details",
         recording,
         video.name,
-        relative,
+        path_from(project, path),
         json.dumps({"path": str(path)}),
         json.dumps(video.clock.knots),
     )

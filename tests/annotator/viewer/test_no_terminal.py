@@ -146,7 +146,7 @@ def test_the_palette_shows_keys_and_renames_merges_and_deletes(ui):
 
 
 def test_every_format_the_report_and_a_backup(ui, monkeypatch):
-    assert set(export.FORMATS) == {"study", "bids", "benchmark", "strides", *WRITERS}
+    assert set(export.FORMATS) == {"study", "bids", "benchmark", "c3d", "strides", *WRITERS}
     path, opened = ui.session.project.path, []
     ui.keys("B")
     backups.back_up(path)
