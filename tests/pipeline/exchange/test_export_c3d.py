@@ -37,12 +37,14 @@ def events_in(path):
 
 
 def assert_same_but_for_events(original, copy):
-    before, after = ezc3d.c3d(str(original)), ezc3d.c3d(str(copy))
+    before = ezc3d.c3d(str(original))
+    after = ezc3d.c3d(str(copy))
     for key in ("points", "analogs", "meta_points"):
         np.testing.assert_equal(before["data"][key], after["data"][key])
     for file in (before, after):
         file["parameters"]["POINT"].pop("DATA_START")
-    for group in (set(before["parameters"]) | set(after["parameters"])) - {"EVENT"}:
+    groups = {*before["parameters"], *after["parameters"]}
+    for group in groups - {"EVENT"}:
         np.testing.assert_equal(before["parameters"][group], after["parameters"][group])
     assert before["header"]["points"] == after["header"]["points"]
     assert copy.read_bytes()[-5000:] == original.read_bytes()[-5000:]
