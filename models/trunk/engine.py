@@ -12,7 +12,12 @@ from stridemark.datasets.spans import Span
 from stridemark.models.activity_names import allowed_in, namesake
 from stridemark.models.engine import Engine, Limb, Suggestion, Suspicion
 from stridemark.models.trunk.contacts import Contact, Walking, confidences, walking_of
-from stridemark.models.trunk.sensor import is_above_the_waist, sensor_of, sensor_problem
+from stridemark.models.trunk.sensor import (
+    is_above_the_waist,
+    sensor_of,
+    sensor_problem,
+    shows_the_twist,
+)
 from stridemark.models.trunk.sides import LEFT, RIGHT
 
 _EVENT_TRACKS = {LEFT: "left.gait_events", RIGHT: "right.gait_events"}
@@ -22,7 +27,7 @@ _AFTER_A_BOUT_S = 0.2
 _STEPS_TO_SUSPECT = 8
 """A shorter bout is often a shuffle, whose doubt shows in its contacts' confidence."""
 _LEAST_SIDE_FIT = 0.25
-_LEAST_CLARITY = 0.1
+_LEAST_CLARITY = 0.15
 _UNSEEN_WORTH_A_NOTE_S = 1.0
 _NO_TOE_OFFS = (
     "No toe-offs are suggested, since a sensor on the trunk does not show them clearly. Any "
@@ -86,6 +91,11 @@ def _notes(limb: Limb, stream: Stream, walking: Walking) -> list[str]:
             f"The rules are made for the lower back. From {stream.name}, contacts may come late "
             "or on the wrong side. Check a few."
         )
+    elif not shows_the_twist(stream):
+        notes.append(
+            f"{stream.name} has no gyroscope with three axes and known units, so the sides are "
+            "told from its accelerometer alone. In shuffling gait they may be swapped."
+        )
     unseen_s = spans.total(spans.subtract([stream.span], walking.seen))
     if unseen_s >= _UNSEEN_WORTH_A_NOTE_S:
         notes.append(f"{unseen_s:.0f} s of {limb.title} got no labels, as samples are missing.")
@@ -106,7 +116,7 @@ class LowerBack(Engine):
         return sensor_problem(limb)
 
     def streams_read(self, limb: Limb) -> list[Stream]:
-        """The accelerometer nearest to the lower back."""
+        """The IMU nearest to the lower back."""
         sensor = sensor_of(limb)
         return [sensor] if sensor else []
 

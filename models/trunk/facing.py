@@ -16,9 +16,14 @@ _CLEAR_SHARE = 0.4
 _CONTACT_BEFORE_S = 0.09
 _BRAKING_S = (-0.03, 0.13)
 """The forward acceleration drops between these times from a contact."""
+_TWIST_S = 0.07
+_TURN_S = 0.5
+"""The pelvis's twist is what smoothing by the first keeps, and by the second removes."""
+_TWIST_WEIGHT = 0.5
 _QUIET_POWER = 0.02
 _QUIET_BRAKING_M_S2 = 0.5
 _QUIET_SWAY_M_S2 = 1.0
+_QUIET_TWIST_RAD_S = 0.15
 """A step counts for less where its movement is smaller than these."""
 _SAME_MOUNTING_DEG = 35.0
 _NEIGHBOURS_S = 40.0
@@ -28,7 +33,7 @@ _PRIOR_STEPS = 2.0
 
 
 class Facing(NamedTuple):
-    """Unit vectors as `[hump, axis]`, and how clearly, from 0 to 1, forward differs from back."""
+    """Unit vectors as `[hump, axis]`, and how clearly forward differs from back; 1 is plain."""
 
     forward: np.ndarray
     left: np.ndarray
@@ -50,6 +55,17 @@ def _by_the_braking(movement: Levelled, frames: np.ndarray) -> np.ndarray:
     horizontal = smoothed(movement.horizontal, _SMOOTHING_S)
     before, after = (at(horizontal, frames, later_s) for later_s in _BRAKING_S)
     return _softly_unit(before - after, _QUIET_BRAKING_M_S2)
+
+
+def _by_the_twist(movement: Levelled, frames: np.ndarray, sways: np.ndarray) -> np.ndarray:
+    """As the left foot lands, the pelvis turns to the right, and the sway then points left.
+
+    After McCamley et al., Gait & Posture 36:316 (2012). In brisk gait the twist may be small and
+    go the other way. It holds in slow and shuffling gait, where the other two signs fade.
+    """
+    yaw = smoothed(movement.yaw, _TWIST_S) - trend(movement.yaw, _TURN_S)
+    to_the_right = np.tanh(-_alternating(yaw[frames]) / _QUIET_TWIST_RAD_S)
+    return np.cross(to_the_right[:, None] * sways, movement.up[frames])
 
 
 def _softly_unit(vectors: np.ndarray, quiet: float) -> np.ndarray:
@@ -79,7 +95,8 @@ def facing_at(movement: Levelled, humps: steps.Humps) -> Facing:
 
     The pendulum and the braking both point forward, though a limp pulls them to one side. The sway
     that changes sign from step to step runs across the body. So left and right lie on the axis
-    with the most of that sway and the least of those two, and forward is square to it.
+    with the most of that sway and the least of those two, and forward is square to it. The twist
+    helps only to tell forward from back.
     """
     up = movement.up[humps.frames]
     voters = np.flatnonzero(humps.shares >= _CLEAR_SHARE)
@@ -92,6 +109,8 @@ def facing_at(movement: Levelled, humps: steps.Humps) -> Facing:
     spread = np.tensordot(weights, _outer(sways), axes=1) - _outer(roughly_forward) - _outer(up)
     across = np.linalg.eigh(spread)[1][:, :, -1]
     path = unit(np.cross(across, up))
-    ahead = along(roughly_forward, path)
+
+    by_the_twist = weights @ _by_the_twist(movement, contacts, sways)
+    ahead = along(roughly_forward + _TWIST_WEIGHT * by_the_twist, path)
     forward = np.where(ahead[:, None] < 0, -path, path)
     return Facing(forward, np.cross(up, forward), np.abs(ahead))

@@ -16,12 +16,14 @@ _TINY = 1e-9
 class Levelled(NamedTuple):
     """Movement by frame. `up` and `horizontal` are vectors in the sensor's axes.
 
-    `vertical` and `horizontal` are accelerations in m/s² without gravity.
+    `vertical` and `horizontal` are accelerations in m/s² without gravity, and `yaw` is the rate of
+    turn to the left in rad/s.
     """
 
     up: np.ndarray
     vertical: np.ndarray
     horizontal: np.ndarray
+    yaw: np.ndarray
 
 
 def frames_in(duration_s: float) -> int:
@@ -68,4 +70,4 @@ def levelled(piece: Piece) -> Levelled:
     up = unit(gravity)
     moving = piece.acceleration - gravity
     vertical = along(moving, up)
-    return Levelled(up, vertical, moving - vertical[:, None] * up)
+    return Levelled(up, vertical, moving - vertical[:, None] * up, along(piece.turning, up))

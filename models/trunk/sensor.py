@@ -1,4 +1,4 @@
-"""Finding a limb's accelerometer on the trunk, and reading it some minutes at a time."""
+"""Finding a limb's IMU on the trunk, and reading it some minutes at a time."""
 
 import re
 from collections.abc import Iterator
@@ -31,14 +31,16 @@ _SHORTEST_S = 2.0
 
 
 class Piece(NamedTuple):
-    """Frames with no gap: acceleration in m/s², as `[frame, axis]`.
+    """Frames with no gap: acceleration in m/s² and turning in rad/s, as `[frame, axis]`.
 
-    It answers for the time in `core`; the rest is context.
+    It answers for the time in `core`; the rest is context. Unless it `shows_the_twist`, turning
+    is zero.
     """
 
     start_s: float
     core: Span
     acceleration: np.ndarray
+    turning: np.ndarray
 
 
 def is_above_the_waist(stream: Stream) -> bool:
@@ -59,6 +61,16 @@ def sensor_of(limb: Limb) -> Stream | None:
         if len(axes_in_si(stream, "acceleration").columns) == 3:
             return stream
     return None
+
+
+def shows_the_twist(stream: Stream) -> bool:
+    """Whether it has a gyroscope with three axes and known units, that turns with the pelvis."""
+    channels = [
+        stream.channels[column] for column in axes_in_si(stream, "angular_velocity").columns
+    ]
+    if len(channels) != 3 or is_above_the_waist(stream):
+        return False
+    return all(units.si_factor(channel.quantity, channel.unit) for channel in channels)
 
 
 def _unit_problem(stream: Stream) -> str | None:
@@ -108,19 +120,30 @@ def sensor_problem(limb: Limb) -> str | None:
     return _unit_problem(stream) or _gravity_problem(stream)
 
 
+def _in_si(stream: Stream, quantity: str, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """`[frame, axis]`, which is zero in gaps, and which frames have samples."""
+    columns, factors = axes_in_si(stream, quantity)
+    recorded, valid = resample(stream, columns, grid)
+    recorded[~valid] = 0
+    return recorded * factors, valid
+
+
 def _pieces_in(stream: Stream, core: Span, stretch: Span) -> Iterator[Piece]:
     earliest_s = max(core[0] - _MARGIN_S, stretch[0])
     latest_s = min(core[1] + _MARGIN_S, stretch[1])
     grid = Grid((earliest_s, latest_s), RATE_HZ)
-    columns, factors = axes_in_si(stream, "acceleration")
-    recorded, valid = resample(stream, columns, grid)
-    acceleration = recorded * factors
+    acceleration, valid = _in_si(stream, "acceleration", grid)
+    turning = np.zeros_like(acceleration)
+    if shows_the_twist(stream):
+        turning, _ = _in_si(stream, "angular_velocity", grid)
     valid &= acceleration.any(axis=1)  # Some loggers fill a gap with zeros.
     for first, stop in spans.runs(valid):
-        start_s, end_s = grid.time(first), grid.time(stop)
-        within = (max(start_s, core[0]), min(end_s, core[1]))
-        if end_s - start_s >= _SHORTEST_S and within[0] < within[1]:
-            yield Piece(start_s, within, acceleration[first:stop])
+        start_s = grid.time(first)
+        end_s = grid.time(stop)
+        if end_s - start_s < _SHORTEST_S:
+            continue
+        for within in spans.pieces((start_s, end_s), [core]):
+            yield Piece(start_s, within, acceleration[first:stop], turning[first:stop])
 
 
 def pieces_of(stream: Stream) -> Iterator[Piece]:

@@ -25,11 +25,8 @@ _LEANING_S = 0.5
 _MOST_LEANING_DEG = 15.0
 """A trunk that leans further than this within a second is sitting down, rising or lying down."""
 
-_JERK_S = 0.05
+_JERK_S = 0.07
 _BRAKING_WEIGHT = 0.5
-_SHOCK_S = 0.01
-_SHOCK_GROWTH_S = 0.04
-_SHOCK_WEIGHT_S = 0.02
 _SEARCH_S = (-0.2, 0.08)
 """The contact is looked for in this time around the hump's top."""
 _DELAY_S = 0.01
@@ -77,14 +74,10 @@ def humps_of(movement: Levelled) -> Humps:
 def contact_frames(movement: Levelled, humps: Humps, forward: np.ndarray) -> np.ndarray:
     """The frame of each hump's contact. `forward` is `[hump, axis]`.
 
-    The landing leg pushes the trunk up and back, and sends a shock through it. So the contact is
-    where the push grows fastest and the shock sets in. No one of the three shows in every gait.
+    The landing leg pushes the trunk up and back, so the contact is where that push grows fastest.
+    The smoothing removes the impact's ringing, which differs with the shoe and the strap.
     """
-    shock = np.hypot(
-        slope(movement.vertical, _SHOCK_S),
-        np.linalg.norm(slope(movement.horizontal, _SHOCK_S), axis=1),
-    )
-    rising = slope(movement.vertical, _JERK_S) + _SHOCK_WEIGHT_S * slope(shock, _SHOCK_GROWTH_S)
+    rising = slope(movement.vertical, _JERK_S)
     windows = _around(humps.frames, *_SEARCH_S).clip(0, len(rising) - 1)
     braking = -along(slope(movement.horizontal, _JERK_S)[windows], forward[:, None])
     steepest = (rising[windows] + _BRAKING_WEIGHT * braking).argmax(axis=1)
@@ -96,8 +89,7 @@ def sways(movement: Levelled, frames: np.ndarray) -> np.ndarray:
     """How the horizontal acceleration changes over each contact, as `[contact, axis]`.
 
     A leg stands to one side of the trunk and pushes it to the other. So across the body, this
-    vector points to the side of the foot that lands. The pelvis's twist is not used: which way it
-    goes at a contact differs between people and places on the belt.
+    vector points to the side of the foot that lands.
     """
     horizontal = smoothed(movement.horizontal, _SIDE_S)
     return at(horizontal, frames, _LAST_STANCE_S) - at(horizontal, frames, _NEXT_STANCE_S)

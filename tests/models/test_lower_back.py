@@ -65,6 +65,7 @@ def test_it_gives_a_bout_and_contacts_and_says_that_there_are_no_toe_offs():
     assert (events.kind, events.tracks) == ("events", ["left.gait_events", "right.gait_events"])
     assert {event.name for event in events.labels} == {"initial_contact"}
     assert "No toe-offs" in events.notes[0]
+    assert "accelerometer alone" in events.notes[1]
     assert_found(events)
 
 
@@ -107,14 +108,14 @@ def test_a_gap_gets_no_labels_and_a_note():
     activities, events = suggested(stream)
     assert_found(events, np.r_[CONTACTS_S[:12], CONTACTS_S[18:]])
     assert not [label for label in activities.labels if label.start_s < 13 < label.end_s]
-    assert "3 s of r1 got no labels" in events.notes[1]
+    assert "3 s of r1 got no labels" in events.notes[-1]
 
 
 def test_standing_and_two_jolts_are_rest():
     activities, events = suggested(back([5, 5.6]))
     assert [label.name for label in activities.labels] == ["rest"]
     assert not events.labels
-    assert "No walking was found" in events.notes[1]
+    assert "No walking was found" in events.notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -123,6 +124,18 @@ def test_standing_and_two_jolts_are_rest():
 def test_what_cannot_be_told_is_suspected(lacking, reason):
     [suspicion] = suggested(back(**{lacking: 0}))[1].suspicions
     assert reason in suspicion.reason
+
+
+@pytest.mark.parametrize("angles", [(0, 0, 0), (0, 0, 180), (180, 0, 0)])
+def test_the_pelvis_tells_forward_where_nothing_brakes(angles):
+    stream = back(braking=0)
+    turning = np.zeros_like(stream.values)
+    for index, contact_s in enumerate(CONTACTS_S):
+        turning[:, 2] -= 0.5 * (-1) ** index * bump(stream.timestamps, contact_s, 0.15)
+    mounting = Rotation.from_euler("xyz", angles, degrees=True)
+    values = np.hstack([mounting.apply(stream.values), mounting.apply(turning)])
+    gyroscope = tuple(Channel(f"gyr_{axis}", "angular_velocity", "rad/s") for axis in "xyz")
+    assert_found(suggested(replace(stream, values=values, channels=AXES + gyroscope))[1])
 
 
 def test_it_uses_the_labs_names():
