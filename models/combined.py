@@ -11,6 +11,7 @@ from stridemark.datasets.spans import Span
 from stridemark.models.edges.engine import PressureEdges
 from stridemark.models.engine import Engine, Limb, Place, Suggestion
 from stridemark.models.hhmm.hierarchy import Unit
+from stridemark.models.markers.engine import FromMarkers
 from stridemark.models.preprocessing.load import insole_of, lone_part_of_the_sole
 from stridemark.models.preprocessing.motion import is_on_a_leg
 from stridemark.models.second_opinion import checked_by, vetted_by, with_other_activities
@@ -19,9 +20,17 @@ from stridemark.models.starter.engine import Starter
 _HAS_NO_STEPS = re.compile("cycl|bik|sit|stand|lie|lying", re.IGNORECASE)
 
 
+def _is_mostly_filmed(limb: Limb) -> bool:
+    """An IMU often runs on long before and after the cameras."""
+    filmed = [foot.markers.stream.span for foot in limb.feet() if foot.markers]
+    return spans.total(spans.intersect(filmed, [limb.span])) > spans.total([limb.span]) / 2
+
+
 def untrained_engine_for(limb: Limb) -> str | None:
-    """`edges` or `starter`, whichever finds a limb's swings better with nothing to go by."""
+    """`markers`, `edges` or `starter`: whichever finds a limb's swings best with no labels."""
     has_starter = Starter().problem(limb) is None
+    if FromMarkers().problem(limb) is None and (not has_starter or _is_mostly_filmed(limb)):
+        return "markers"
     insole = insole_of(limb)
     if insole is None or PressureEdges().problem(limb):
         return "starter" if has_starter else None

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation, Label, in_order
+from stridemark.datasets.markers.names import FEET, FootMarkers, foot_markers
 from stridemark.datasets.progress import Progress
 from stridemark.datasets.schema.values import Kind, Schema
 from stridemark.datasets.signals import Recording, Stream
@@ -34,8 +35,21 @@ class Limb:
 
     @property
     def streams(self) -> list[Stream]:
-        """This side's streams."""
-        return [stream for stream in self.recording.streams if stream.side == self.side]
+        """This side's streams. A foot that has none is served by those that have no side."""
+        own = [stream for stream in self.recording.streams if stream.side == self.side]
+        return own or [stream for stream in self.recording.streams if not stream.side]
+
+    def feet(self) -> list["Limb"]:
+        """Itself if it has a side; otherwise each foot that has no streams but these."""
+        if self.side:
+            return [self]
+        sides = {stream.side for stream in self.recording.streams}
+        return [replace(self, side=side) for side in FEET if side not in sides]
+
+    @cached_property
+    def markers(self) -> FootMarkers | None:
+        """This foot's heel and toe, among its own streams or those that have no side."""
+        return foot_markers(self.recording.streams, self.side, self.schema.markers)
 
     @cached_property
     def span(self) -> Span:
@@ -165,6 +179,10 @@ class Engine:
     def streams_read(self, limb: Limb) -> list[Stream]:
         """Which of a limb's streams it uses. The person is told of the others."""
         return limb.streams
+
+    def limbs_to_label(self, limbs: Sequence[Limb]) -> list[Limb]:
+        """The limbs that its suggestions are for: these, or the feet that they serve."""
+        return list(limbs)
 
     def prepare(self, chosen: Subjects, everyone: Subjects, progress: Progress) -> "Engine":
         """The engine to run, after any look at the chosen subjects or the whole project."""

@@ -16,6 +16,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation, Label, in_order, names_at
 from stridemark.datasets.signals import Stream
 from stridemark.models.engine import Engine, Limb, Suggestion
+from stridemark.models.markers.plates import PLATE
 from stridemark.models.second_opinion import nearest_swings
 
 _SHIFTS_S = np.arange(-30, 31) / 100
@@ -70,7 +71,16 @@ def _unsided(limb: Limb, track: str) -> str:
 def _is_timed(limb: Limb, label: Label) -> bool:
     """Whether a label has offsets. Stances and bouts follow their swings."""
     role = limb.schema.track(label.track).role
-    return label.name == limb.schema.bout_phase if role == "phase" else not role
+    if role == "phase":
+        return label.name == limb.schema.bout_phase
+    return not role and label.track != limb.track(PLATE)
+
+
+def _measured(limb: Limb, labels: Sequence[Label]) -> list[float]:
+    """The times that a force plate gave, which neither teach an offset nor take one."""
+    track = limb.track(PLATE)
+    clean = [label for label in labels if (label.track, label.name) == (track, "clean")]
+    return [time_s for label in clean for time_s in label.span]
 
 
 def _activities_at(limb: Limb, labels: Sequence[Label], timed: Sequence[Label]) -> list[str]:
@@ -94,7 +104,9 @@ def corrections_of(suggestion: Suggestion, taught: Annotation) -> Iterator[Corre
         )
         times = np.array([label.span for label in corrected])
         suggested_times = np.array([label.span for label in suggested])
-        late_s = times - nearest_swings(times, suggested_times)
+        nearest = nearest_swings(times, suggested_times)
+        late_s = times - nearest
+        late_s[np.isin(nearest, _measured(limb, suggestion.labels))] = np.inf
         stretch = np.searchsorted([start for start, _ in reviewed], times.mean(axis=1), "right")
         is_single = np.bincount(stretch)[stretch] == 1
         activities = _activities_at(limb, taught.labels, corrected)
@@ -183,7 +195,7 @@ def _wanted_moves(
         for edge, time_s in zip(("start", "end"), label.span, strict=True):
             boundary = Boundary(unsided, label.name, edge, activity, limb.side)
             moves[time_s] = _offset_at(offsets, boundary)
-    return moves
+    return moves | dict.fromkeys(_measured(limb, labels), 0.0)
 
 
 def _possible_shares(times: np.ndarray, moves_s: np.ndarray) -> np.ndarray:
@@ -275,7 +287,11 @@ class WithOffsets(Engine):
     def streams_read(self, limb: Limb) -> list[Stream]:
         return self.engine.streams_read(limb)
 
+    def limbs_to_label(self, limbs: Sequence[Limb]) -> list[Limb]:
+        return self.engine.limbs_to_label(limbs)
+
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
+        limbs = self.limbs_to_label(limbs)
         back = {kind: -offset_s for kind, offset_s in self.offsets.items()}
         originals = {limb.place: limb for limb in limbs}
         moved_back = []

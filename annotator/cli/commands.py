@@ -20,6 +20,7 @@ from stridemark.annotator.cli.options import (
     ProjectPath,
     Recordings,
     Scheduler,
+    StreamList,
     SubjectList,
     Tolerance,
     app,
@@ -80,6 +81,7 @@ def train(
     preset: Preset = "default",
     out: Annotated[Path | None, Option(help="Also write the model to this file.")] = None,
     subjects: SubjectList = None,
+    streams: StreamList = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     as_json: Json = False,
@@ -89,6 +91,7 @@ def train(
         lambda progress: pipeline.train(
             project,
             preset=preset,
+            streams=streams,
             out=out,
             **in_parallel(subjects, jobs, scheduler, progress),
         ),
@@ -102,7 +105,10 @@ def suggest(
     project: ProjectPath,
     engine: Annotated[
         str,
-        Option(help="hhmm, edges, starter, peaks, cyclicity, dtw, kmeans, chain, or a plug-in."),
+        Option(
+            help="hhmm, edges, starter, markers, back, turns, peaks, cyclicity, dtw, kmeans, "
+            "chain, or a plug-in."
+        ),
     ] = "hhmm",
     model: Annotated[
         Path | None, Option(help="A trained model or chain. Default: the latest.")
@@ -118,6 +124,7 @@ def suggest(
     ] = None,
     recording: Recordings = None,
     subjects: SubjectList = None,
+    streams: StreamList = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     as_json: Json = False,
@@ -130,6 +137,7 @@ def suggest(
             project,
             engine,
             recordings=recording or None,
+            streams=streams,
             model=model,
             settings=settings,
             **in_parallel(subjects, jobs, scheduler, progress),
@@ -209,6 +217,7 @@ def replay(
     preset: Preset = "default",
     tolerance_ms: Tolerance = 50,
     subjects: SubjectList = None,
+    streams: StreamList = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     as_json: Json = False,
@@ -222,6 +231,7 @@ def replay(
             pick=pick,
             preset=preset,
             tolerance_ms=tolerance_ms,
+            streams=streams,
             **in_parallel(subjects, jobs, scheduler, progress),
         ),
         views.replayed,

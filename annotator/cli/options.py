@@ -24,6 +24,9 @@ Json = Annotated[bool, Option("--json", help="Print the result as one JSON docum
 SubjectList = Annotated[
     str | None, Option("--subjects", metavar="A,B", help="Only these subjects. Default: all.")
 ]
+StreamList = Annotated[
+    str | None, Option("--streams", metavar="A,B", help="Read only these streams. Default: all.")
+]
 Preset = Annotated[str, Option(help="The kind of model: default or paper.")]
 Tolerance = Annotated[float, Option(help="How far a boundary may be off and still match.")]
 Pick = Annotated[

@@ -146,7 +146,7 @@ class Session(QObject):
         )
         self.span = state.row.span
         self._streams = streams.stamp(self.project.database, state.row.id)
-        self.traces = traces_of(recording)
+        self.traces = traces_of(recording, self.schema.markers)
         self.selection: list[Label] = []
         self.edge: float | None = None
         self.range: Span | None = None
@@ -212,10 +212,14 @@ class Session(QObject):
         """Whether a trace is plotted.
 
         Unless the person has chosen otherwise, each side shows its gyroscope, and its pressure or
-        acceleration.
+        acceleration; and the height and speed of its heel and toe in place of all the markers.
         """
         if trace.key in self.shown:
             return self.shown[trace.key]
+        if trace.quantity in ("height", "speed"):
+            return True
+        if trace.quantity == "other" and any(peer.quantity == "speed" for peer in self.traces):
+            return False
         if trace.quantity in ("pressure", "force"):
             best_form = "heat map" if len(trace.columns) > 3 else "channels"
             return trace.form == best_form
@@ -462,7 +466,7 @@ class Session(QObject):
         self.recording = self.project.recording(name)
         self.state.row = self.project.row(name)
         self.span = self.state.row.span
-        self.traces = traces_of(self.recording)
+        self.traces = traces_of(self.recording, self.schema.markers)
         self.state.reload()
         self._labels_changed(before)
         self.rows_changed.emit()

@@ -21,7 +21,7 @@ TEMPORAL = {
 SPATIAL = {
     "length_m": "Stride length (m)",
     "speed_m_s": "Speed (m/s)",
-    "height_m": "Height (m)",
+    "height_m": "Climb (m)",
     "turn_deg": "Turn (°)",
 }
 STRIDE_FIGURES = TEMPORAL | SPATIAL

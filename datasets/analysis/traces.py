@@ -1,7 +1,7 @@
 """Signals as they are plotted: groups of channels, derived signals, and their envelopes."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from stridemark.datasets import units
+from stridemark.datasets.markers.movement import derived_streams
 from stridemark.datasets.signals import Recording, Stream
 from stridemark.datasets.spans import Span
 
@@ -230,9 +231,11 @@ def _per_column(level: _Level, edges: np.ndarray, gap_s: float) -> tuple[np.ndar
     return lowest, highest
 
 
-def traces_of(recording: Recording) -> list[Trace]:
-    """Everything that can be plotted, stream by stream."""
+def traces_of(recording: Recording, marker_names: Mapping[str, str] | None = None) -> list[Trace]:
+    """Everything that can be plotted: the heights and speeds of the feet, then stream by stream."""
     traces = []
+    for stream in derived_streams(recording.streams, marker_names or {}):
+        traces += [Trace(stream, tuple(stream.columns(name))) for name in ("height", "speed")]
     for stream in recording.streams:
         groups: dict[tuple[str, str], list[int]] = {}
         for index, channel in enumerate(stream.channels):

@@ -14,10 +14,11 @@ from typing import Any, get_args
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from stridemark.datasets.errors import StridemarkError, newer_format
+from stridemark.datasets.errors import StridemarkError, listing, newer_format
 from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.files.documents import parse_toml
 from stridemark.datasets.files.text import read_text
+from stridemark.datasets.markers.names import MARKER_SETTINGS
 from stridemark.datasets.names import Spellings
 from stridemark.datasets.schema.toml_edits import add_entries, apply_difference
 from stridemark.datasets.schema.usage import Usage
@@ -111,7 +112,17 @@ class SchemaFile:
             groupings={
                 name: self._groups(self._get(groupings, name, dict, {})) for name in groupings
             },
+            markers=self._markers(self._get(data, "markers", dict, {})),
         )
+
+    def _markers(self, table: dict[str, Any]) -> dict[str, str]:
+        for key in table:
+            if key not in MARKER_SETTINGS:
+                raise StridemarkError(
+                    f"{self._origin} has {key!r} under [markers]. Choose from: "
+                    f"{listing(MARKER_SETTINGS)}."
+                )
+        return {key: self._get(table, key, str, "") for key in table}
 
     def add_track(self, track: Track) -> None:
         """List a track, unless it is listed."""

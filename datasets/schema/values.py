@@ -57,6 +57,7 @@ class Schema:
     max_pause_s: float = 2.0
     sagittal_axes: dict[str, str] = field(default_factory=dict)
     groupings: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    markers: dict[str, str] = field(default_factory=dict)
 
     def choices(self, track: str) -> dict[str, LabelSpec]:
         """The labels that a track can hold."""

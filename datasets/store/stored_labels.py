@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from stridemark.datasets import spans
-from stridemark.datasets.labels import Label
+from stridemark.datasets.labels import ANGLE, Label
 from stridemark.datasets.schema.values import Schema
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store.database import Database
@@ -64,6 +64,14 @@ class StoredLabels:
             "AND source = ?"
         )
         return [track for (track,) in self.database.rows(sql, self.recording, source)]
+
+    def sources_on(self, track: str) -> list[str]:
+        """The engines that have left suggestions on a track, whether or not those still stand."""
+        sql = (
+            "SELECT DISTINCT source FROM labels WHERE recording = ? AND layer = 'originals' "
+            "AND track = ?"
+        )
+        return [source for (source,) in self.database.rows(sql, self.recording, track)]
 
     def is_suggested_and_reviewed(self) -> bool:
         """Whether there are spans of both kinds, so that corrections may have been made."""
@@ -190,6 +198,9 @@ class Edit(StoredLabels):
 
     def update_by_hand(self, label: Label, **changes: Any) -> Label:
         """Change fields of a stored label, which makes it a manual one of this edit's author."""
+        if ANGLE in (label.extra or {}):  # It was measured for the turn as it was.
+            extra = {name: value for name, value in (label.extra or {}).items() if name != ANGLE}
+            changes = {"extra": extra or None, **changes}
         return self.update(label, state="manual", author=self.author, **changes)
 
     def rewrite(self, track: str, name: str | None, column: str, value: str | None) -> int:

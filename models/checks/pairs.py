@@ -45,7 +45,7 @@ def one_file_twice(evidence: Evidence, other_foot: Evidence) -> Suspicion | None
     """The same samples under both sides."""
     for stream in evidence.read:
         for twin in other_foot.limb.streams:
-            if _is_a_copy(stream, twin):
+            if stream.side and twin is not stream and _is_a_copy(stream, twin):
                 return Suspicion(
                     f"{stream.name} and {twin.name} hold the same samples, so one file was "
                     "probably given for both feet. Import the recording with each foot's own file."

@@ -81,6 +81,7 @@ def checked(
     legs = [limb for limb in limbs if is_on_a_leg(limb)]
     motions = dict(zip(legs, shared_motions(legs, RATE_HZ), strict=True))
     by_place = {limb.place: limb for limb in limbs}
+    by_place |= {suggestion.limb.place: suggestion.limb for suggestion in suggestions}
 
     def evidence_of(limb: Limb) -> Evidence:
         if limb.place not in suggested:

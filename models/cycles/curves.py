@@ -3,23 +3,42 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
+from stridemark.datasets.markers.movement import heights_and_speeds
+from stridemark.datasets.markers.names import has_markers
 from stridemark.models.engine import Limb
 from stridemark.models.preprocessing.grid import Grid, resample
 from stridemark.models.preprocessing.load import insole_of, relative_load
-from stridemark.models.preprocessing.motion import has_accelerometer, read_sagittal, source_of
+from stridemark.models.preprocessing.motion import (
+    has_accelerometer,
+    is_on_a_leg,
+    read_sagittal,
+    source_of,
+)
 
 GYROSCOPE, PRESSURE, ACCELERATION = "gyroscope", "pressure", "acceleration"
+FOOT_SPEED, HEEL_HEIGHT = "foot speed", "heel height"
+_DERIVED = (GYROSCOPE, PRESSURE, FOOT_SPEED, HEEL_HEIGHT, ACCELERATION)
 PADDING = 500
 """Empty frames between two limbs; no window reaches further."""
+_STRIDE_S = 2.0
 _VALUES_FOR_LIMITS = 200_000
 _LIMIT_PERCENTILES = (0.2, 99.8)
+
+
+def _is_beside_the_foot(limb: Limb) -> bool:
+    """Whether a foot is judged from a sensor elsewhere, which shows steps in its acceleration."""
+    is_shared = any(stream.side != limb.side for stream in limb.streams)
+    return is_shared and has_accelerometer(limb) and not is_on_a_leg(limb)
 
 
 def _derived_names(limb: Limb) -> list[str]:
     """The curves that can be worked out from a limb's sensors."""
     names = []
-    if source_of(limb, "angular_velocity"):
+    if limb.markers and not source_of(limb, "angular_velocity"):
+        names += [FOOT_SPEED, HEEL_HEIGHT]
+    if source_of(limb, "angular_velocity") and not _is_beside_the_foot(limb):
         names.append(GYROSCOPE)
     if insole_of(limb):
         names.append(PRESSURE)
@@ -29,7 +48,22 @@ def _derived_names(limb: Limb) -> list[str]:
 
 
 def _channel_names(limb: Limb) -> list[str]:
-    return [channel.name for stream in limb.streams for channel in stream.channels]
+    """Less those of markers, whose places in the room say nothing of a cycle."""
+    streams = [stream for stream in limb.streams if not (limb.markers and has_markers(stream))]
+    return [channel.name for stream in streams for channel in stream.channels]
+
+
+def _read_markers(limb: Limb, name: str, grid: Grid) -> np.ndarray | None:
+    """The speed of the slower marker, which is low just while the foot is down; or the height."""
+    stream = heights_and_speeds(limb.markers, limb.side) if limb.markers else None
+    if stream is None:
+        return None
+    if name == FOOT_SPEED:
+        speeds, valid = resample(stream, stream.columns("speed"), grid)
+        return np.where(valid, speeds.min(axis=1), np.nan)
+    heights, valid = resample(stream, stream.columns("height")[:1], grid)
+    floor = ndimage.minimum_filter1d(np.where(valid, heights[:, 0], np.inf), grid.count(_STRIDE_S))
+    return np.where(valid, heights[:, 0] - floor, np.nan)
 
 
 def _size(block: np.ndarray) -> np.ndarray:
@@ -59,6 +93,8 @@ def _read(limb: Limb, name: str, grid: Grid) -> np.ndarray | None:
         return _read_channel(limb, name, grid)
     if name == GYROSCOPE:
         return read_sagittal(limb, grid)
+    if name in (FOOT_SPEED, HEEL_HEIGHT):
+        return _read_markers(limb, name, grid)
     if name == PRESSURE:
         return relative_load(limb, grid)
     return _read_acceleration(limb, grid)
@@ -67,8 +103,9 @@ def _read(limb: Limb, name: str, grid: Grid) -> np.ndarray | None:
 class Curves:
     """Signals by name, each read on first use, with NaN where there is no sample.
 
-    They are the gyroscope about its main axis, the load, the size of the acceleration, and every
-    channel. Cycles are compared by the `judged` ones, of which the first is the `main` one.
+    They are the gyroscope about its main axis, the load, the markers' speed and height, the size
+    of the acceleration, and every channel. Cycles are compared by the `judged` ones, of which the
+    first is the `main` one.
     """
 
     def __init__(self, limbs: Sequence[Limb], rate_hz: float) -> None:
@@ -78,7 +115,7 @@ class Curves:
         self._values: dict[str, np.ndarray] = {}
         self._limits: dict[str, tuple[float, float]] = {}
         available = {name for limb in limbs for name in _derived_names(limb)}
-        derived = [name for name in (GYROSCOPE, PRESSURE, ACCELERATION) if name in available]
+        derived = [name for name in _DERIVED if name in available]
         channels = [name for limb in limbs for name in _channel_names(limb)]
         self.names = list(dict.fromkeys([*derived, *channels]))
         self.judged = [name for name in derived if name != ACCELERATION] or self.names[:1]
@@ -95,7 +132,7 @@ class Curves:
         return self._values[name]
 
     def has(self, limb: int, name: str) -> bool:
-        """Whether a limb has the gyroscope, the pressure or the acceleration."""
+        """Whether a limb has one of the curves that are worked out."""
         return name in _derived_names(self._limbs[limb])
 
     def frames_of(self, limb: int) -> slice:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from stridemark.datasets import spans
-from stridemark.models.cycles.curves import GYROSCOPE, PRESSURE, Curves
+from stridemark.models.cycles.curves import FOOT_SPEED, GYROSCOPE, PRESSURE, Curves
 
 _USUAL_SWING_RAD_S = 4.0
 """Stands in for a subject's own mid-swing peak where there is no label yet."""
@@ -99,12 +99,12 @@ def missed_swings(curves: Curves, limb: int, swings: np.ndarray) -> tuple[np.nda
     by_signal = []
     for name in curves.judged:
         values = curves[name][limb_frames]
-        if name not in (GYROSCOPE, PRESSURE) or np.isnan(values).all():
+        if name not in (GYROSCOPE, PRESSURE, FOOT_SPEED) or np.isnan(values).all():
             continue
-        if name == GYROSCOPE:
-            candidates = _forward_turns(values, swings, labelled)
-        else:
+        if name == PRESSURE:
             candidates = _unloadings(values)
+        else:  # A foot's speed in m/s peaks about as high as its turning in rad/s.
+            candidates = _forward_turns(values, swings, labelled)
         by_signal.append(_plausible(candidates, labelled, curves.rate_hz))
     movements, likeness = _merged(by_signal)
     moves = likeness[0] > 0  # A foot is also unloaded while its owner sits still.

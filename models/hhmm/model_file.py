@@ -16,7 +16,8 @@ from stridemark.models.hhmm.neural.from_starter import train_from
 from stridemark.models.hhmm.neural.model import NeuralModel
 from stridemark.models.hhmm.paper.model import PaperModel
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Only a model for chosen streams, or for the body's axes, needs it; others are written as 1."""
 Model = NeuralModel | PaperModel
 
 
@@ -50,7 +51,8 @@ def preset_named(name: str) -> Preset:
 def to_bytes(model: Model) -> bytes:
     """The content of a model's file; the same model always gives the same bytes."""
     data, arrays = model.describe()
-    return archive.packed(FORMAT_VERSION, {"preset": model.preset, **data}, arrays)
+    is_new = isinstance(model, NeuralModel) and model.reads_in_its_own_way
+    return archive.packed(FORMAT_VERSION if is_new else 1, {"preset": model.preset, **data}, arrays)
 
 
 def load_model(path: Path, remedy: str = _WRITE_ONE) -> Model:

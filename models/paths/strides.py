@@ -1,4 +1,4 @@
-"""Each swing's path from a foot's IMU, and the reason where it cannot be trusted."""
+"""Each swing's path from a foot's IMU or markers, and the reason where it cannot be trusted."""
 
 import math
 import re
@@ -7,8 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stridemark.datasets.markers.movement import movement_of
+from stridemark.datasets.markers.names import FootMarkers
 from stridemark.datasets.units import GRAVITY
 from stridemark.models.engine import Limb
+from stridemark.models.markers import paths as marker_paths
 from stridemark.models.paths.measuring import MEASURES, STILL_S, Samples, measure
 from stridemark.models.paths.vectors import Vector
 from stridemark.models.preprocessing.motion import (
@@ -99,6 +102,8 @@ class Paths:
 def _lacking(limb: Limb) -> str:
     """Why no stride of a limb can be measured, if that shows before any is."""
     if motion_problem(limb) or not is_on_a_leg(limb):
+        return NO_IMU
+    if any(stream.side != limb.side for stream in limb.streams):
         return NO_IMU
     for quantity in ("acceleration", "angular_velocity"):
         stream = source_of(limb, quantity)
@@ -221,8 +226,16 @@ def _faults(swings: np.ndarray, measures: np.ndarray) -> np.ndarray:
     return np.select(list(tests.values()), list(tests), "").astype(object)
 
 
+def _from_markers(markers: FootMarkers, swings: np.ndarray) -> Paths:
+    measures = Paths.unknown(len(swings), "").measures
+    marker_paths.measure(movement_of(markers), stances_around(swings), measures)
+    return Paths(measures, np.where(np.isnan(measures["length_m"]), GAP, "").astype(object))
+
+
 def paths_of(limb: Limb, swings: np.ndarray) -> Paths:
     """The paths of `swings[swing, (toe-off, initial contact)]`, which are in order of time."""
+    if limb.markers and len(swings):
+        return _from_markers(limb.markers, swings)
     fault = _lacking(limb) if len(swings) else NO_IMU
     if fault:
         return Paths.unknown(len(swings), fault)

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stridemark.datasets.markers.movement import movement_of
 from stridemark.models.engine import Limb
+from stridemark.models.markers.paths import heel_path
 from stridemark.models.paths.measuring import follow
 from stridemark.models.paths.strides import Paths, read_samples, stances_around
 
@@ -20,12 +22,20 @@ class SideView(NamedTuple):
 def side_view(limb: Limb, swings: np.ndarray, index: int) -> SideView:
     """That of one of some swings, which must have been measured."""
     stances = stances_around(swings)[index]
-    samples = read_samples(limb, stances.min(), stances.max())
-    start, end, travel = follow(samples, np.searchsorted(samples.times, stances))
-    up_m = travel.positions @ travel.up
-    level = travel.positions - np.outer(up_m, travel.up)
+    if limb.markers:
+        movement = movement_of(limb.markers)
+        times, positions = heel_path(movement, stances)
+        up = movement.up
+    else:
+        samples = read_samples(limb, stances.min(), stances.max())
+        start, end, travel = follow(samples, np.searchsorted(samples.times, stances))
+        times = samples.times[start.sample : end.sample + 1]
+        positions = travel.positions
+        up = np.asarray(travel.up)
+    up_m = positions @ up
+    level = positions - np.outer(up_m, up)
     forward = level[-1] / max(float(np.linalg.norm(level[-1])), 1e-9)
-    return SideView(samples.times[start.sample : end.sample + 1], level @ forward, up_m)
+    return SideView(times, level @ forward, up_m)
 
 
 def from_above(paths: Paths) -> np.ndarray:

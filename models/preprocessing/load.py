@@ -49,13 +49,13 @@ def load_columns(stream: Stream) -> list[int]:
 
 
 def insole_of(limb: Limb) -> Stream | None:
-    """The stream with most sensors, pressure before force."""
+    """The stream with most sensors, pressure before force. One with no side is no foot's."""
 
     def sensor_counts(stream: Stream) -> tuple[int, int]:
         return len(stream.columns("pressure")), len(stream.columns("force"))
 
-    best = max(limb.streams, key=sensor_counts)
-    return best if load_columns(best) else None
+    own = [stream for stream in limb.streams if stream.side == limb.side and load_columns(stream)]
+    return max(own, key=sensor_counts, default=None)
 
 
 def without_loads(stream: Stream) -> Stream:

@@ -60,6 +60,7 @@ class Motion:
     values: np.ndarray
     valid: np.ndarray
     remounted_s: tuple[float, ...] = ()
+    is_in_body_axes: bool = False
 
     @property
     def notes(self) -> list[str]:
@@ -315,7 +316,7 @@ def is_on_a_leg(limb: Limb) -> bool:
     stream = source_of(limb, "angular_velocity")
     if stream is None or motion_problem(limb) or _is_elsewhere(limb, _OFF_THE_LOWER_LEG):
         return False
-    if limb.side or _is_named_for_the_lower_leg(stream):
+    if stream.side or _is_named_for_the_lower_leg(stream):
         return True
     columns = list(_axes(stream, "angular_velocity").values())
     step = len(stream.values) // _ROWS_TO_TELL_A_LEG + 1

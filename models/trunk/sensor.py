@@ -55,6 +55,12 @@ def _rank(stream: Stream) -> int:
     return len(_BEST_PLACES)
 
 
+def is_at_the_lower_back(limb: Limb) -> bool:
+    """Whether a limb's sensor is named for the place that the rules are made for."""
+    stream = sensor_of(limb)
+    return stream is not None and _rank(stream) <= _BEST_PLACES.index("back")
+
+
 def sensor_of(limb: Limb) -> Stream | None:
     """The accelerometer with three axes that is nearest to the lower back."""
     for stream in sorted(filter(is_on_the_trunk, limb.streams), key=_rank):

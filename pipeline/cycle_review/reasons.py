@@ -134,7 +134,7 @@ def _shape(case: _Case) -> str:
     if _stands_out(size) and _is_as_its_recording(case):
         return f"all here {100 * size:.0f} % of usual size"
     if _stands_out(size):
-        return f"{100 * size:.0f} % of the usual size"
+        return f"curve {100 * size:.0f} % of usual size"
     usual = np.nan_to_num(usual)
     if case.sheet.curves.main == GYROSCOPE and shape @ usual < 0:
         return "moves the other way"

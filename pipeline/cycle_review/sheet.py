@@ -9,6 +9,7 @@ import numpy as np
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.signals import Recording
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.cycles import oddness, table
 from stridemark.models.cycles.curves import Curves
@@ -19,6 +20,7 @@ from stridemark.models.preprocessing.load import without_loads
 from stridemark.pipeline.cycle_review.kinds import CycleKind, cycle_kinds, kind_named
 from stridemark.pipeline.cycle_review.rows import rows_of
 from stridemark.pipeline.cycle_review.track_labels import TrackLabels
+from stridemark.pipeline.loop.engines import streams_behind
 
 _RATE_HZ, _FRAMES_A_CYCLE = 100.0, 100
 """Slower cycles than gait's are read at a lower rate, with about so many frames each."""
@@ -61,19 +63,25 @@ def kinds_in(project: ProjectStore, recordings: Sequence[str]) -> list[CycleKind
     return [kind for kind in cycle_kinds(project.schema).values() if used & kind.sides.keys()]
 
 
-def limb_of(project: ProjectStore, lane: Lane) -> Limb:
-    """The limb whose signals a lane is judged by.
+def limb_of(project: ProjectStore, lane: Lane, recording: Recording | None = None) -> Limb:
+    """The limb whose signals a lane is judged by: those that its model read, if it chose any.
 
-    A track with no sensor on its side is judged by those of the first side that has any. A load
-    that is not known to be under this foot says nothing of its swings, so it is left out.
+    A track with no sensor on its side is judged by those that have no side, or else by the other
+    foot's. A load that is not known to be under this foot says nothing of its swings, so it is
+    left out.
     """
-    recording = project.recording(lane.recording)
+    recording = recording or project.recording(lane.recording)
+    if len(recording.streams) > 1:
+        names = streams_behind(project, lane.recording, lane.track)
+        read = tuple(stream for stream in recording.streams if stream.name in names)
+        recording = replace(recording, streams=read or recording.streams)
     sides = [stream.side for stream in recording.streams]
     if lane.side in sides:
         return Limb(recording, lane.side, project.schema, Annotation([], {}))
     if lane.side:
         recording = replace(recording, streams=tuple(map(without_loads, recording.streams)))
-    return Limb(recording, sides[0], project.schema, Annotation([], {}))
+    side = lane.side if "" in sides else sides[0]
+    return Limb(recording, side, project.schema, Annotation([], {}))
 
 
 class Sheet:
@@ -108,9 +116,14 @@ class Sheet:
         self.lanes = [
             lane for lane, labels in self._labels.items() if labels.offered or len(labels.cycles)
         ]
-        limbs = [limb_of(project, lane) for lane in self.lanes]
-        self._feet = [replace(x, side=lane.side) for x, lane in zip(limbs, self.lanes, strict=True)]
-        """Each lane's own side, even if it has no sensor."""
+        names = dict.fromkeys(lane.recording for lane in self.lanes)
+        recordings_by_name = {name: project.recording(name) for name in names}
+        self._feet = [
+            Limb(recordings_by_name[lane.recording], lane.side, project.schema, Annotation([], {}))
+            for lane in self.lanes
+        ]
+        """Each lane's own side with all its sensors, even if it has none."""
+        limbs = [limb_of(project, lane, recordings_by_name[lane.recording]) for lane in self.lanes]
         self.curves = Curves(limbs, max(least_rate_hz, self._rate_hz()))
         self._parts = [table.blank_rows(0)] * len(self.lanes)
         self._assess(project, {lane.subject for lane in self.lanes}, progress)

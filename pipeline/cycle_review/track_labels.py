@@ -191,7 +191,9 @@ class TrackLabels:
         toe_offs = times[:, 0]
         next_toe_offs = np.where(goes_on, np.roll(toe_offs, -1), np.nan)
         goes_on &= ~spans_a_missed_step(toe_offs, next_toe_offs, other_swings[:, 1])
-        return gait_figures(times, other_swings, goes_on, self._last_toe_offs())
+        figures = gait_figures(times, other_swings, goes_on, self._last_toe_offs())
+        is_cut = np.isin(self.cycles["id"], self.cut_ids)
+        return {name: np.where(is_cut, np.nan, values) for name, values in figures.items()}
 
 
 def _spans_of(rows: np.ndarray) -> list[Span]:

@@ -1,9 +1,11 @@
 """`sync`: putting a recording's streams and videos on one clock."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 
 from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.markers.movement import rate_of_turn
+from stridemark.datasets.markers.names import foot_markers, has_markers, how_to_name
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.signals import Recording, Stream, Video
 from stridemark.datasets.store.project_store import ProjectStore
@@ -28,13 +30,14 @@ def source_named(recording: Recording, name: str) -> Stream | Video:
 
 
 def reference_for(recording: Recording, source: Stream | Video, name: str | None) -> Stream:
-    """The stream named, or else the first other one: of the same side, and an IMU, if possible."""
+    """The stream named, or else the first other one: of the same side, and an IMU or markers."""
     others = [stream for stream in recording.streams if stream.name != source.name]
     side = source.side if isinstance(source, Stream) else ""
 
-    def unsuitability(stream: Stream) -> tuple[bool, bool]:
-        on_another_side = bool(side) and stream.side != side
-        return on_another_side, not stream.columns("acceleration")
+    def unsuitability(stream: Stream) -> tuple[bool, bool, bool]:
+        serves_both = not stream.side and has_markers(stream)
+        on_another_side = bool(side) and stream.side != side and not serves_both
+        return on_another_side, not stream.columns("acceleration"), not has_markers(stream)
 
     if name:
         reference: Stream | Video | None = source_named(recording, name)
@@ -49,7 +52,11 @@ def reference_for(recording: Recording, source: Stream | Video, name: str | None
 
 
 def align(
-    source: Stream | Video, reference: Stream, method: str, progress: Progress = SILENT
+    source: Stream | Video,
+    reference: Stream,
+    method: str,
+    progress: Progress = SILENT,
+    marker_names: Mapping[str, str] | None = None,
 ) -> Alignment:
     """Find a clock for a stream or video, without storing it."""
     if method not in METHODS:
@@ -61,7 +68,29 @@ def align(
         return methods.by_gestures(moving, reference, progress=progress)
     if isinstance(source, Video):
         return methods.by_video_motion(source.path, reference, progress=progress)
+    if rate := _turning_of_the_foot(reference, source, marker_names):
+        reference = rate
+    elif rate := _turning_of_the_foot(source, reference, marker_names):
+        source = rate
     return methods.by_correlation(source, reference, progress=progress)
+
+
+def _turning_of_the_foot(
+    markers: Stream, imu: Stream, marker_names: Mapping[str, str] | None
+) -> Stream | None:
+    """The markers' rate of turn, if one stream has markers and the other a gyroscope."""
+    if not has_markers(markers) or not imu.columns("angular_velocity"):
+        return None
+    side = imu.side or markers.side
+    if not side:
+        raise Ambiguous(
+            f"It is not known which foot {imu.name} is on, and the feet turn alike. Give the "
+            "stream a name such as left_foot, or sync it by points."
+        )
+    foot = foot_markers([markers], side, marker_names or {})
+    if foot is None:
+        raise Ambiguous(f"For {markers.name}, {how_to_name([markers], marker_names or {})}")
+    return rate_of_turn(foot)
 
 
 def sync(
@@ -95,7 +124,7 @@ def sync(
             reference = None if points else reference_for(recording, source, to)
             try:
                 if reference:
-                    alignment = align(source, reference, method, progress)
+                    alignment = align(source, reference, method, progress, target.schema.markers)
                 else:
                     alignment = methods.by_points(points)
             except Ambiguous as error:

@@ -143,11 +143,8 @@ def propose(
         by_a_method = [label.span for label in originals if method_of(label.source)]
         return spans.intersect([reach], by_a_method)
 
-    limbs = [
-        replace(limb, wanted=wanted(limb))
-        for limb in subject_limbs(project, row.subject)
-        if not engine.problem(limb)
-    ]
+    suited = [limb for limb in subject_limbs(project, row.subject) if not engine.problem(limb)]
+    limbs = [replace(limb, wanted=wanted(limb)) for limb in engine.limbs_to_label(suited)]
     suggestions = list(engine.suggest(limbs))
     return Proposal(suggestions, source, position) if suggestions else None
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.models.combined import untrained_engine_for
 from stridemark.models.engine import Engine, Limb, Place
 from stridemark.models.offsets import Offsets
 from stridemark.models.preprocessing.load import insole_of
@@ -140,6 +141,8 @@ def suggest_as_before(
 
 def engine_with_a_model(limb: Limb) -> str:
     """A limb's engine once there is a model; or its `Sensors`, if it has a choice of methods."""
+    if untrained_engine_for(limb) == "markers":
+        return "markers"
     if motion_problem(limb) and insole_of(limb):
         return "edges"
     return sensors_of(limb) or "hhmm"

@@ -1,6 +1,7 @@
 """The offsets between an engine and the lab's convention, measured on what has been taught."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from stridemark.datasets.editing.bulk import MOVED_WITH_A_TEMPLATE
@@ -8,6 +9,7 @@ from stridemark.datasets.progress import SILENT
 from stridemark.datasets.store import history, model_registry
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models import offsets
+from stridemark.models.chosen_streams import on_streams
 from stridemark.models.combined import FromPressure
 from stridemark.models.edges.engine import PressureEdges
 from stridemark.models.edges.plates import CONTACTS
@@ -44,6 +46,7 @@ def offsets_taught_by(
     engine: Engine,
     tracks: Sequence[str],
     cache_as: str | None = None,
+    streams: Collection[str] = (),
 ) -> Offsets:
     """What an engine's boundaries on some tracks must be moved by, going by the first teachers.
 
@@ -54,6 +57,7 @@ def offsets_taught_by(
 
     def measure(subject: str) -> cache.Entry:
         taught = taught_by(project, subject, tracks, with_templates=True)
+        taught = replace(taught, limbs=on_streams(taught.limbs, streams))
         return {"rows": list(corrections_in(taught, suggested_blind(engine, taught)))}, {}
 
     def key(subject: str) -> str:
@@ -74,7 +78,7 @@ def _tracks_to_learn_on(project: ProjectStore, engine: Engine, source: str) -> l
     if isinstance(engine, PressureEdges):
         plates = (track for track in project.schema.tracks if track.rpartition(".")[2] == CONTACTS)
         return [*phase_tracks(project), *plates]
-    if source == "starter" or source.startswith("hhmm"):
+    if source in ("starter", "markers") or source.startswith("hhmm"):
         return phase_tracks(project)
     if source.startswith(_BY_EXAMPLES):
         return []
@@ -95,7 +99,11 @@ def _has_learnt_from(project: ProjectStore, source: str, teachers: Sequence[str]
 
 
 def offsets_of(
-    project: ProjectStore, engine: Engine, source: str, leaving_out: str | None = None
+    project: ProjectStore,
+    engine: Engine,
+    source: str,
+    leaving_out: str | None = None,
+    streams: Collection[str] = (),
 ) -> Offsets:
     """The offsets of an engine whose labels carry some source, from the project's corrections.
 
@@ -112,7 +120,7 @@ def offsets_of(
     elif isinstance(engine, Starter):
         engine = Starter()
     cache_as = None if leaving_out is None else source
-    return offsets_taught_by(project, teachers, engine, tracks, cache_as)
+    return offsets_taught_by(project, teachers, engine, tracks, cache_as, streams)
 
 
 def offsets_on_sides(

@@ -5,6 +5,7 @@ import inspect
 import math
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,7 @@ GROUP = "stridemark.engines"
 _TRAINED = ("hhmm", "chain")
 _OURS = {
     "edges": "stridemark.models.edges.engine:PressureEdges",
+    "markers": "stridemark.models.markers.engine:FromMarkers",
     "starter": "stridemark.models.starter.engine:Starter",
     "back": "stridemark.models.trunk.engine:LowerBack",
     "peaks": "stridemark.models.cycle_events:MidSwingPeaks",
@@ -163,3 +165,23 @@ def model_file_of(project: ProjectStore, source: str) -> Path | None:
     if path is None or not path.is_file():
         return None
     return path
+
+
+@lru_cache(maxsize=256)
+def _streams_in(path: Path) -> tuple[str, ...]:
+    """A model's file is named by its content, so the answer keeps."""
+    from stridemark.models.hhmm.model_file import load_model
+
+    try:
+        return getattr(load_model(path), "streams", ())
+    except StridemarkError:  # Whoever runs the model says what is wrong with it.
+        return ()
+
+
+def streams_behind(project: ProjectStore, recording: str, track: str) -> tuple[str, ...]:
+    """The streams that a track was suggested from, if its model reads only some."""
+    for source in project.stored_labels(recording).sources_on(track):
+        path = model_file_of(project, source) if source.startswith("hhmm") else None
+        if path and (streams := _streams_in(path)):
+            return streams
+    return ()

@@ -6,16 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.markers.names import has_markers
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.models.chosen_streams import shared_imu
 from stridemark.models.engine import Engine, Limb
 from stridemark.models.hhmm.model_file import preset_named
+from stridemark.models.markers.engine import FromMarkers
 from stridemark.models.preprocessing.motion import units_problem
 from stridemark.pipeline.arguments import ProjectLike, Subjects, opened, subject_names
 from stridemark.pipeline.limbs import subject_limbs
 from stridemark.pipeline.loop.by_sides import Sides, engines_of, suggest_by_sides
-from stridemark.pipeline.loop.choose_engines import METHODS, Choice, assignments
+from stridemark.pipeline.loop.choose_engines import BESIDE, METHODS, Choice, assignments
 from stridemark.pipeline.loop.contest import Verdict, choose
 from stridemark.pipeline.loop.engines import make_engine
 from stridemark.pipeline.loop.methods import SENSORS, Sensors, last_methods
@@ -29,6 +32,10 @@ from stridemark.pipeline.workers import Workers
 PICKS = ("order", "doubtful")
 _SAMPLE_S = 120.0
 _NEED_A_MODEL = {"hhmm", *SENSORS}
+_NEEDS_ITS_OWN_MODEL = (
+    "Recordings with no sensor on the legs were left out, as they need a model of their own. Ask "
+    "for them with --subjects, or train and suggest with --streams."
+)
 
 
 def check_pick(pick: str, preset: str) -> None:
@@ -118,6 +125,20 @@ def next_batch(
             if pick == "doubtful" and len(waiting) > batch:
                 model, _ = make_engine(target, "hhmm")
                 waiting = most_doubtful_first(target, model, waiting, progress)
+            if BESIDE in engines_of(sides, waiting[:batch]):
+                progress.note(_NEEDS_ITS_OWN_MODEL)
+        elif BESIDE in engines_of(sides, waiting[:batch]):
+            streams = _streams_that_wait(target, waiting[:batch], choice)
+            teachers = [subject for stream in streams for subject in choice.beside[stream]]
+            trained = train(
+                target,
+                subjects=list(dict.fromkeys(teachers)),
+                streams=streams,
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=progress,
+            )
+            sides = _given_to_the_model(sides)
         members = waiting[:batch]
         engines = engines_of(sides, members)
         if "chain" in engines:
@@ -138,6 +159,22 @@ def next_batch(
         "methods": list(dict.fromkeys(reasons)),
         "trained": trained,
         "remaining": len(waiting) - len(members),
+    }
+
+
+def _streams_that_wait(project: ProjectStore, subjects: Sequence[str], choice: Choice) -> list[str]:
+    """Those with no side that some subjects have, and that reviewed swings can teach."""
+    names: set[str] = set()
+    for subject in subjects:
+        for limb in subject_limbs(project, subject, blind=True):
+            names.update(stream.name for stream in shared_imu(limb))
+    return sorted(names & choice.beside.keys())
+
+
+def _given_to_the_model(sides: Sides) -> Sides:
+    return {
+        subject: {place: "hhmm" if name == BESIDE else name for place, name in engines.items()}
+        for subject, engines in sides.items()
     }
 
 
@@ -174,10 +211,13 @@ def _plan(
         waiting.append(subject)
         for assignment in assigned:
             if problem := units_problem(assignment.limb):
-                notes.append(f"{assignment.limb.title}: {problem}")
+                notes.append(f"The IMU is of no use for {assignment.limb.title}: {problem}")
+            has_any = any(map(has_markers, assignment.limb.streams))
+            if has_any and (problem := FromMarkers().problem(assignment.limb)):
+                notes.append(f"The markers are of no use for {assignment.limb.title}: {problem}")
     if broken and not waiting:
         raise StridemarkError(broken[0])
     note_skipped(broken, progress)
     if notes:
-        progress.note(f"The IMU is of no use for {notes[0]}")
+        progress.note(notes[0])
     return sides, waiting

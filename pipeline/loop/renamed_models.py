@@ -12,6 +12,7 @@ from stridemark.datasets.signals import Stream
 from stridemark.datasets.store import schema_log
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import ALWAYS
+from stridemark.models.chosen_streams import AsTrained
 from stridemark.models.combined import WithSwings
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.hhmm.model_file import Model
@@ -104,7 +105,14 @@ def with_helpers(engine: Engine, model: Model) -> Engine:
         return engine
     if model.left_to_starter:
         engine = BesideStarter(engine, model)
-    return FeetTogether(WithSwings(engine, model.hierarchy.units))
+    return as_trained(FeetTogether(WithSwings(engine, model.hierarchy.units)), model)
+
+
+def as_trained(engine: Engine, model: Model) -> Engine:
+    """An engine that runs a model on the streams, and for the feet, that it was trained for."""
+    if isinstance(model, NeuralModel) and (model.streams or model.feet):
+        return AsTrained(engine, model.streams, model.feet)
+    return engine
 
 
 def _check_phases(project: ProjectStore, schema: Schema, model: Model) -> None:

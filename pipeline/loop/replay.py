@@ -1,7 +1,7 @@
 """The loop replayed on a labelled project, with its labels standing in for the person."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, cast
@@ -10,6 +10,7 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.labels import Label
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.models.chosen_streams import on_streams
 from stridemark.models.engine import Engine, Limb, Suggestion
 from stridemark.models.hhmm.model_file import preset_named
 from stridemark.models.offsets import with_offsets
@@ -18,7 +19,7 @@ from stridemark.pipeline.arguments import ProjectLike, Subjects, opened
 from stridemark.pipeline.evaluation.metrics import RATES, Scoreboard
 from stridemark.pipeline.evaluation.results import Rates, Scores
 from stridemark.pipeline.evaluation.score import check_tolerance
-from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
+from stridemark.pipeline.limbs import LimbsBySubject, StreamNames, stream_names, subject_limbs
 from stridemark.pipeline.loop.contest import choose
 from stridemark.pipeline.loop.convention import offsets_taught_by
 from stridemark.pipeline.loop.methods import (
@@ -31,9 +32,10 @@ from stridemark.pipeline.loop.methods import (
     timer_of,
 )
 from stridemark.pipeline.loop.next_batch import check_pick, most_doubtful_first
+from stridemark.pipeline.loop.renamed_models import as_trained
 from stridemark.pipeline.loop.results import ReplayedBatch, ReplayFigures, ReplayResult
 from stridemark.pipeline.loop.taught import phase_tracks
-from stridemark.pipeline.loop.train import training_subjects
+from stridemark.pipeline.loop.train import on_its_streams, teaching_limbs, training_subjects
 from stridemark.pipeline.workers import Workers
 
 _ALSO_AT_MS = (50.0, 100.0)
@@ -94,6 +96,7 @@ class Plan:
     preset: str
     pick: str
     subjects: Subjects
+    streams: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         preset_named(self.preset)
@@ -110,32 +113,38 @@ class _BySensors(Engine):
 
     model: Engine
     engines: dict[Sensors, Engine]
+    streams: Sequence[str]
 
     def _engine_for(self, limb: Limb) -> Engine:
         sensors = sensors_of(limb)
         return self.engines.get(sensors, self.model) if sensors else self.model
 
-    def problem(self, limb: Limb) -> str | None:
-        return self._engine_for(limb).problem(limb)
-
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         by_engine: dict[int, list[Limb]] = {}
-        for limb in limbs:
-            by_engine.setdefault(id(self._engine_for(limb)), []).append(limb)
+        for limb in on_streams(limbs, self.streams):
+            engine = self._engine_for(limb)
+            if engine.problem(limb) is None:
+                by_engine.setdefault(id(engine), []).append(limb)
         for its_limbs in by_engine.values():
             yield from self._engine_for(its_limbs[0]).suggest(its_limbs)
 
 
 def _as_next_would(
-    project: ProjectStore, model: Engine, teachers: Sequence[str], methods: dict[Sensors, Method]
+    project: ProjectStore,
+    model: Engine,
+    teachers: Sequence[str],
+    methods: dict[Sensors, Method],
+    streams: Sequence[str],
 ) -> Engine:
     engines = {}
     for sensors, method in methods.items():
         engines[sensors] = engine_of(method, model)
         if method != "hhmm":
-            offsets = offsets_taught_by(project, teachers, timer_of(method), phase_tracks(project))
+            offsets = offsets_taught_by(
+                project, teachers, timer_of(method), phase_tracks(project), streams=streams
+            )
             engines[sensors] = with_offsets(engines[sensors], offsets)
-    return _BySensors(model, engines)
+    return _BySensors(model, engines, streams)
 
 
 class Turn(NamedTuple):
@@ -150,11 +159,13 @@ class Turn(NamedTuple):
     """What the same engines predict for the last batch."""
 
 
-def _first_methods(project: ProjectStore, subjects: Sequence[str]) -> dict[Sensors, Method]:
+def _first_methods(
+    project: ProjectStore, subjects: Sequence[str], streams: Sequence[str]
+) -> dict[Sensors, Method]:
     """The method of a first batch, for each kind of leg that some subjects have."""
     present = set()
     for subject in subjects:
-        for limb in subject_limbs(project, subject, blind=True):
+        for limb in on_streams(subject_limbs(project, subject, blind=True), streams):
             present.add(sensors_of(limb))
     return {sensors: first_method(sensors) for sensors in SENSORS if sensors in present}
 
@@ -163,7 +174,8 @@ def replay_batches(
     project: ProjectStore, plan: Plan, workers: Workers, progress: Progress
 ) -> Iterator[Turn]:
     """Train and predict for each batch after the first, which is taken as labelled."""
-    names = training_subjects(project, plan.subjects, progress)
+    arranged = teaching_limbs(plan.preset, plan.streams)
+    names = training_subjects(project, plan.subjects, progress, arranged)
     if len(names) <= plan.first:
         raise StridemarkError(
             f"{project.path} has {len(names)} labelled subjects, so none is left to suggest "
@@ -171,20 +183,23 @@ def replay_batches(
         )
     starts = range(plan.first, len(names), plan.batch)
     last_start = starts[-1]
-    methods = _first_methods(project, names)
+    methods = _first_methods(project, names, plan.streams)
     model = None
     for index, start in enumerate(starts):
         progress.update("Replaying batches", index, len(starts))
-        training_limbs = LimbsBySubject(project, names[:start], motion_problem, workers=workers)
+        training_limbs = LimbsBySubject(
+            project, names[:start], motion_problem, workers=workers, arranged=arranged
+        )
         model = preset_named(plan.preset).train(training_limbs, model, progress)
+        trained = as_trained(model, on_its_streams(model, plan.streams))
         if plan.pick == "doubtful" and start + plan.batch < last_start:
             waiting = slice(start, last_start)
-            names[waiting] = most_doubtful_first(project, model, names[waiting], progress)
+            names[waiting] = most_doubtful_first(project, trained, names[waiting], progress)
         members = names[start : start + plan.batch]
         teachers = names[:start][::-1]
         for sensors, had in methods.items():
             methods[sensors] = choose(project, teachers, sensors, had, plan.preset, progress).method
-        engine = _as_next_would(project, model, teachers, methods)
+        engine = _as_next_would(project, trained, teachers, methods, plan.streams)
         predictions = predict_blind(project, engine, members, workers, progress)
         if start == last_start:
             on_last_batch = predictions
@@ -218,6 +233,7 @@ def replay(
     pick: str = "order",
     tolerance_ms: float = 50.0,
     subjects: Subjects = None,
+    streams: StreamNames = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress = SILENT,
@@ -225,13 +241,14 @@ def replay(
     """Train on the `first` subjects, suggest a batch, add its labels, and so on; change nothing.
 
     Each batch reports its own effort, and that of its model on the last batch, which no model has
-    seen: figure 6 of Martindale et al., Sensors 19:1820 (2019).
+    seen: figure 6 of Martindale et al., Sensors 19:1820 (2019). With `streams`, no others are read.
     """
     check_tolerance(tolerance_ms)
     plan = Plan(first, batch, preset, pick, subjects)
     batches: list[ReplayedBatch] = []
     everything: Predictions = {}
     with opened(project) as source, Workers(jobs, scheduler) as workers:
+        plan = replace(plan, streams=stream_names(source, streams))
         for turn in replay_batches(source, plan, workers, progress):
             everything |= turn.predictions
             batches.append(

@@ -85,14 +85,24 @@ def _side_state(
     )
 
 
+def _feet_with_suggestions(stored: StoredLabels) -> list[str]:
+    tracks = {foot: stored.schema.usual_track("activity", foot) for foot in ("left", "right")}
+    return [foot for foot, track in tracks.items() if stored.spans(track, kind="suggested")]
+
+
 def side_states(project: ProjectStore, row: RecordingRow) -> dict[str, SideState]:
-    """How far each side of a recording has come. Streams without a side count only when alone."""
+    """How far each side of a recording has come.
+
+    Streams without a side count only when alone: for the feet, if those have been suggested labels.
+    """
     with project.database.transaction(write=False):
         stored = project.stored_labels(row.name)
         covered = streams.side_spans(project.database, row.id)
         sides = sorted(covered.keys() - {""} or covered)
         if stored.is_untouched():
             return {side: _untouched(covered[side]) for side in sides}
+        if sides == [""] and (feet := _feet_with_suggestions(stored)):
+            return {foot: _side_state(project, row, stored, foot, covered[""]) for foot in feet}
         return {side: _side_state(project, row, stored, side, covered[side]) for side in sides}
 
 

@@ -6,18 +6,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from stridemark.datasets.errors import StridemarkError, listing
+from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.labels import Annotation
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store.checkpoints import Checkpoint
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models.checks.run import checked
+from stridemark.models.chosen_streams import AsTrained, on_streams
 from stridemark.models.engine import Engine, Limb, Place, Suggestion
 from stridemark.models.offsets import Offsets, with_offsets
 from stridemark.models.paths.turns import turns_beside
+from stridemark.models.preprocessing.motion import is_on_a_leg
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened, subject_names
 from stridemark.pipeline.evaluation.auditing.state import AuditState, audit_state
-from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
+from stridemark.pipeline.limbs import LimbsBySubject, StreamNames, stream_names, subject_limbs
 from stridemark.pipeline.loop.convention import offsets_of
 from stridemark.pipeline.loop.engines import make_engine
 from stridemark.pipeline.loop.results import SuggestResult
@@ -49,11 +51,18 @@ def _suggest(
     prepared: Engine,
     only: Sequence[str] | None,
     elsewhere: Collection[Place],
+    streams: Collection[str],
     subject: str,
 ) -> _Outcome:
     outcome = _Outcome()
     with ProjectStore(path) as project:
         everything = subject_limbs(project, subject, only=only, failed=outcome.failures.append)
+        had = dict.fromkeys(limb.recording.name for limb in everything if limb.wanted != [])
+        everything = on_streams(everything, streams)
+        have = {limb.recording.name for limb in everything}
+        outcome.problems += [
+            f"{name}: it has no stream {listing(streams)}." for name in had if name not in have
+        ]
         limbs = []
         for limb in everything:
             if limb.place in elsewhere:
@@ -114,11 +123,13 @@ def run_engine(
     elsewhere: Collection[Place] = (),
     offsets: Offsets | None = None,
     run: str | None = None,
+    streams: Sequence[str] = (),
 ) -> SuggestResult:
     """Suggest for some subjects, less those that an interrupted run of the same has finished.
 
     `elsewhere` has the recording and side of each limb that another engine labels. Engines that
-    are given the same `run` make one batch, which one undo takes back.
+    are given the same `run` make one batch, which one undo takes back. With `streams`, the engine
+    is shown no others.
     """
 
     def state(subject: str) -> list[str]:
@@ -126,15 +137,17 @@ def run_engine(
             return [project.fingerprint(name) for name in project.recordings([subject])]
 
     settings = repr(engine) if is_dataclass(engine) else sorted(vars(engine).items())
-    checkpoint = Checkpoint(project.database, source, settings, subjects, only, offsets, run=run)
+    request = (source, settings, subjects, only, offsets, streams)
+    checkpoint = Checkpoint(project.database, *request, run=run)
     waiting = [subject for subject in subjects if not checkpoint.has(state(subject))]
     resumed = len(subjects) - len(waiting)
     if resumed:
         progress.note(f"Resuming: {resumed} of {len(subjects)} subjects were done before.")
     if deleted := getattr(engine, "deleted", None):
         progress.note(f"What the model takes for {listing(deleted)}, now deleted, gets no label.")
-    everyone = LimbsBySubject(project, project.subjects(), engine.problem)
-    to_label = LimbsBySubject(project, subjects, engine.problem, only)
+    arranged = partial(on_streams, names=streams)
+    everyone = LimbsBySubject(project, project.subjects(), engine.problem, arranged=arranged)
+    to_label = LimbsBySubject(project, subjects, engine.problem, only, arranged=arranged)
     prepared = engine.prepare(to_label, everyone, progress)
     prepared = with_offsets(prepared, offsets or {})
     audit = audit_state(project)
@@ -145,7 +158,7 @@ def run_engine(
     notes: list[str] = []
     read: list[str] = []
     unread: list[str] = []
-    work = partial(_suggest, project.path.resolve(), engine, prepared, only, elsewhere)
+    work = partial(_suggest, project.path.resolve(), engine, prepared, only, elsewhere, streams)
     for subject, outcome in workers.map(work, waiting, "Suggesting", progress):
         progress.update("Suggesting", waiting.index(subject), len(waiting))  # A chance to cancel.
         problems += outcome.problems
@@ -198,6 +211,7 @@ def suggest(
     *,
     subjects: Subjects = None,
     recordings: Iterable[str] | None = None,
+    streams: StreamNames = None,
     model: PathLike | None = None,
     settings: Mapping[str, Any] | None = None,
     jobs: int = 1,
@@ -206,7 +220,7 @@ def suggest(
 ) -> SuggestResult:
     """Fill the unreviewed spans with an engine's labels, replacing earlier suggestions there.
 
-    `settings` go to the engine; docs/engines.md lists them.
+    `settings` go to the engine; docs/engines.md lists them. With `streams`, it reads no others.
     """
     with opened(project) as target, Workers(jobs, scheduler) as workers:
         names = subject_names(target, subjects)
@@ -216,5 +230,36 @@ def suggest(
             owners = {target.row(name).subject for name in only}
             names = [name for name in names if name in owners]
         labeller, source = make_engine(target, engine, model, settings)
-        offsets = offsets_of(target, labeller, source)
-        return run_engine(target, labeller, source, names, workers, progress, only, offsets=offsets)
+        chosen_streams = stream_names(target, streams)
+        if chosen_streams and isinstance(labeller, AsTrained):
+            labeller = replace(labeller, streams=chosen_streams)
+        elif chosen_streams and source.startswith("hhmm"):
+            _refuse_a_model_of_the_legs(target, names, chosen_streams)
+        offsets = offsets_of(target, labeller, source, streams=chosen_streams)
+        return run_engine(
+            target,
+            labeller,
+            source,
+            names,
+            workers,
+            progress,
+            only,
+            offsets=offsets,
+            streams=chosen_streams,
+        )
+
+
+def _refuse_a_model_of_the_legs(
+    project: ProjectStore, subjects: Sequence[str], streams: Sequence[str]
+) -> None:
+    """A model that knows the legs' own IMUs would make nonsense of one beside them."""
+    for subject in subjects:
+        limbs = subject_limbs(project, subject, blind=True)
+        chosen = on_streams(limbs, streams)
+        if chosen and any(map(is_on_a_leg, limbs)) and not any(map(is_on_a_leg, chosen)):
+            again = command("train", project.path, "--streams", ",".join(streams))
+            raise StridemarkError(
+                f"The model was not trained on {listing(streams)} alone. Do that first: {again}"
+            )
+        if chosen:
+            return

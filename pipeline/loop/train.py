@@ -1,17 +1,28 @@
 """`train`: fitting a model to the reviewed labels."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from stridemark.datasets.errors import StridemarkError, command
+from stridemark.datasets.errors import StridemarkError, command, listing
 from stridemark.datasets.files.atomic import whole_file
 from stridemark.datasets.progress import SILENT, Progress
 from stridemark.datasets.store import model_registry
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.models import archive
-from stridemark.models.hhmm.model_file import load_model, preset_named, to_bytes
+from stridemark.models.chosen_streams import limbs_to_learn_from, on_streams
+from stridemark.models.hhmm.model_file import Model, load_model, preset_named, to_bytes
+from stridemark.models.hhmm.neural.model import NeuralModel
 from stridemark.models.preprocessing.motion import motion_problem
 from stridemark.pipeline.arguments import PathLike, ProjectLike, Subjects, opened
-from stridemark.pipeline.limbs import LimbsBySubject, subject_limbs
+from stridemark.pipeline.limbs import (
+    Arrange,
+    LimbsBySubject,
+    StreamNames,
+    stream_names,
+    subject_limbs,
+)
 from stridemark.pipeline.loop.engines import load_registered, store_model
 from stridemark.pipeline.loop.renamed_models import renamed
 from stridemark.pipeline.loop.results import TrainResult
@@ -33,7 +44,24 @@ def reviewed_subjects(project: ProjectStore, subjects: Subjects = None) -> list[
     return list(dict.fromkeys(names))
 
 
-def training_subjects(project: ProjectStore, subjects: Subjects, progress: Progress) -> list[str]:
+def teaching_limbs(preset: str, streams: Sequence[str]) -> Arrange:
+    """What a preset learns from. The paper's model cannot tell the feet apart in one stream."""
+    return partial(on_streams if preset == "paper" else limbs_to_learn_from, names=streams)
+
+
+def on_its_streams(model: Model, streams: Sequence[str]) -> Model:
+    """A model that remembers the streams it was given, if it can."""
+    if streams and isinstance(model, NeuralModel):
+        return replace(model, streams=tuple(streams))
+    return model
+
+
+def training_subjects(
+    project: ProjectStore,
+    subjects: Subjects,
+    progress: Progress,
+    arranged: Arrange = limbs_to_learn_from,
+) -> list[str]:
     """The subjects that a model can learn from; an error that says why, if there are none."""
     project.check_schema()
     names = reviewed_subjects(project, subjects)
@@ -45,7 +73,11 @@ def training_subjects(project: ProjectStore, subjects: Subjects, progress: Progr
     usable: list[str] = []
     problems: list[str] = []
     for name in names:
-        limbs = subject_limbs(project, name, failed=problems.append)
+        failures: list[str] = []
+        limbs = arranged(subject_limbs(project, name, failed=failures.append))
+        if not limbs and not failures:
+            failures.append(f"{name}: none of their recordings has the chosen streams.")
+        problems += failures
         by_title = {limb.title: motion_problem(limb) for limb in limbs}
         problems += [f"{title}: {problem}" for title, problem in by_title.items() if problem]
         if None in by_title.values():
@@ -75,6 +107,7 @@ def train(
     *,
     preset: str = "default",
     subjects: Subjects = None,
+    streams: StreamNames = None,
     out: PathLike | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -83,13 +116,16 @@ def train(
     """Train on the reviewed spans and register the model; `out` also writes a portable copy.
 
     Training starts from the latest model of the same preset, unless that one saw subjects who are
-    left out now: a model tested on them would otherwise carry something of them.
+    left out now: a model tested on them would otherwise carry something of them. With `streams`,
+    the model learns from those alone, and reads only them; one with no side serves both feet.
     """
     kind = preset_named(preset)
     if out is not None:
         archive.check_replaceable(Path(out), load_model, "model")
     with opened(project) as source, Workers(jobs, scheduler) as workers:
-        names = training_subjects(source, subjects, progress)
+        chosen_streams = stream_names(source, streams)
+        arranged = teaching_limbs(preset, chosen_streams)
+        names = training_subjects(source, subjects, progress, arranged)
         warm = _model_to_start_from(source, preset, names)
         previous = None
         if warm:
@@ -98,8 +134,12 @@ def train(
             except StridemarkError:
                 progress.note("The model before cannot be read, so training starts afresh.")
                 warm = None
-        limbs = LimbsBySubject(source, names, motion_problem, workers=workers)
-        model = kind.train(limbs, previous, progress)
+        if isinstance(previous, NeuralModel) and set(previous.streams) != set(chosen_streams):
+            previous = warm = None
+        limbs = LimbsBySubject(source, names, motion_problem, workers=workers, arranged=arranged)
+        model = on_its_streams(kind.train(limbs, previous, progress), chosen_streams)
+        if isinstance(model, NeuralModel) and model.streams:
+            progress.note(f"This model reads {listing(model.streams)}, and no other stream.")
         content = to_bytes(model)
         path = store_model(source, content)
         if out is not None:

@@ -15,6 +15,7 @@ from stridemark.models.combined import untrained_engine_for
 from stridemark.models.edges.engine import PressureEdges
 from stridemark.models.engine import Engine, Limb
 from stridemark.models.hhmm.model_file import Model, load_model
+from stridemark.models.markers.engine import FromMarkers
 from stridemark.models.offsets import with_offsets
 from stridemark.models.starter.engine import Starter
 from stridemark.pipeline.arguments import PathLike
@@ -33,7 +34,7 @@ class Engines:
 
 
 def _untrained() -> Engines:
-    engines = {"edges": PressureEdges(), "starter": Starter()}
+    engines = {"edges": PressureEdges(), "starter": Starter(), "markers": FromMarkers()}
     return Engines(
         SchemaFile.gait().schema(),
         lambda limb: untrained_engine_for(limb) or "starter",
@@ -63,7 +64,11 @@ def _of_a_file(path: Path) -> Engines:
     """With nothing to measure the methods on, pressure times the swings where there is any."""
     model = load_model(path)
     engine = with_helpers(model, model)
-    engines = {"edges": PressureEdges(), "insole": engine_of("edges", engine)}
+    engines = {
+        "edges": PressureEdges(),
+        "insole": engine_of("edges", engine),
+        "markers": FromMarkers(),
+    }
     return Engines(
         _schema_of(model, path), engine_with_a_model, lambda name: engines.get(name, engine)
     )

@@ -45,7 +45,10 @@ def _reference_as_suggestions(study, subjects, bad=None):
     for file in (folder / "labels").glob("*.tsv"):
         labels = pd.read_csv(file, sep="\t").assign(stridemark_state="suggested")
         if bad and file.name.startswith(f"{bad}-"):
+            last_s = (labels["onset"] + labels["duration"]).max()  # The reference ends there.
             labels["onset"] = (labels["onset"] + _BAD_BY_S).round(6)
+            labels["duration"] = labels["duration"].clip(upper=last_s - labels["onset"]).round(6)
+            labels = labels[labels["duration"] > 0]
         file.chmod(0o644)
         labels.to_csv(file, sep="\t", index=False)
     pipeline.import_data(project := scratch() / "p", folder, subjects=subjects)

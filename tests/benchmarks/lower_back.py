@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from support import DATA, ROOT, limbs
+from scipy.spatial.transform import Rotation
+from support import DATA, ROOT, limbs, project_with
 
 from benchmarks.recordings import public, scratch
 from benchmarks.tables import benchmark, percent, table
@@ -139,3 +140,51 @@ def lower_back_contacts():
             rows.append([study, detector, *_cells(study, contacts)])
     headings = ["Effort (worst person), 50 ms", "100 ms", "With the side, 50 ms", "100 ms"]
     return table(["Set", "By", *headings], rows)
+
+
+def _with_one_stream(stream_name, new_name, tilts):
+    """ensink's labels beside one of its streams, renamed, and perhaps tilted."""
+    source = public("ensink")
+    people = []
+    for seed, name in enumerate(source.recordings()):
+        recording = source.recording(name)
+        [stream] = [stream for stream in recording.streams if stream.name == stream_name]
+        turn = Rotation.random(random_state=seed).as_matrix() if tilts else np.eye(3)
+        values = (stream.values.reshape(-1, 2, 3) @ turn).reshape(-1, 6)
+        stream = replace(stream, name=new_name, values=values)
+        people.append((replace(recording, streams=(stream,)), source.annotation(name)))
+    return people
+
+
+def _efforts_when_taught(people, stream):
+    folder = scratch()
+    with (
+        project_with(folder / "taught", *people) as taught,
+        project_with(folder / "blind", *((person, None) for person, _ in people)) as blind,
+    ):
+        subjects = taught.subjects()
+        for fold in range(3):
+            tested = subjects[fold::3]
+            teachers = [subject for subject in subjects if subject not in tested]
+            model = folder / f"{fold}.npz"
+            pipeline.train(taught, subjects=teachers, streams=stream, out=model)
+            pipeline.suggest(blind, subjects=tested, model=model, streams=stream)
+    cells = []
+    for tolerance_ms in (50, 100):
+        scores = pipeline.score(folder / "blind", folder / "taught", tolerance_ms=tolerance_ms)
+        worst = max(person["effort"] for person in scores["subjects"].values())
+        cells.append(f"{percent(scores['effort'])} ({100 * worst:.0f})")
+    return cells
+
+
+@benchmark
+def taught_streams():
+    source = public("ensink")
+    whole = [(source.recording(name), source.annotation(name)) for name in source.recordings()]
+    cases = {
+        "lower back": (whole, "lower_back"),
+        "lower back, tilted": (_with_one_stream("lower_back", "back", tilts=True), "back"),
+        "one shank, tilted": (_with_one_stream("left_shank", "pocket", tilts=True), "pocket"),
+    }
+    rows = [[name, *_efforts_when_taught(*case)] for name, case in cases.items()]
+    return table(["Sensor", "Effort (worst person), 50 ms", "100 ms"], rows)

@@ -19,6 +19,9 @@ VALUE_TYPES |= {
     "analysis.gait_figures",
     "analysis.label_arrays",
     "analysis.strides",
+    "markers.movement",
+    "markers.names",
+    "markers.positions",
     "schema.values",
 }
 WINDOWING = {"PySide6", "qtpy", "napari", "pyqtgraph", "vispy", "superqt"}

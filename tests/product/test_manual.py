@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import typer
+from marker_walks import filmed
 from support import ROOT, WALK, cli
+from trunk_walks import with_a_back
 
 from stridemark import pipeline
 from stridemark.annotator.cli.help_pages import EXAMPLES, GROUPS
@@ -108,6 +110,37 @@ def test_the_guide_for_insoles():
     follow(commands_in(GUIDES["I have insoles"]))
     tables = [pd.read_csv(file) for file in Path("labels").glob("*.csv")]
     assert len(tables) == 2 and all((table["label"] == "swing").sum() > 20 for table in tables)
+
+
+@pytest.mark.filterwarnings("ignore:No analog data")
+def test_the_guide_for_markers():
+    Path("trials").mkdir()
+    [markers] = filmed().streams
+    writer = c3d.Writer(point_rate=100)
+    points = np.pad(markers.values.reshape(-1, 4, 3), ((0, 0), (0, 0), (0, 2))).astype(np.float32)
+    writer.add_frames([(frame, np.empty((0, 0))) for frame in points])
+    writer.set_point_labels(["LHEE", "LTOE", "RHEE", "RTOE"])
+    with Path("trials/s01_walk1.c3d").open("wb") as file:
+        writer.write(file)
+    follow(commands_in(GUIDES["I have motion capture"]))
+    assert list(pd.read_csv("strides.csv")["length_m"]) == pytest.approx([1.3] * 14, abs=0.02)
+    [copy] = Path("with-events").rglob("*.c3d")
+    with copy.open("rb") as file:
+        assert c3d.Reader(file).get("EVENT:USED").int16_value == 32
+
+
+def test_the_guide_for_the_back():
+    for number in (1, 2, 3):
+        for stream in with_a_back(number)[0].streams:
+            write_signal_file(packed := Path("packed.csv.gz"), stream)
+            for folder in ("backs", "both") if stream.name == "lower_back" else ("both",):
+                Path(folder).mkdir(exist_ok=True)
+                pd.read_csv(packed).to_csv(f"{folder}/s0{number}_{stream.name}.csv", index=False)
+    follow(commands_in(GUIDES["I have one sensor on the back"]))
+    contacts = pd.concat(map(pd.read_csv, Path("contacts").glob("*.csv")))
+    assert (contacts["label"] == "initial_contact").sum() > 100
+    with Project("home") as project:
+        assert len(project.labels(project.recordings()[0], "right.phase")) > 30
 
 
 @pytest.mark.filterwarnings("ignore:No analog data")

@@ -17,6 +17,8 @@ from stridemark.pipeline.loop.engines import engine_names, make_engine
 _DOES = {
     "hhmm": "Phases and activities, learnt from reviewed labels",
     "edges": "Phases from pressure",
+    "markers": "Phases from heel and toe markers, and floor plates",
+    "back": "Walking and initial contacts from the lower back",
     "starter": "Phases and activities from a leg's IMU, with no labels",
     "peaks": "An event at each peak of the gyroscope",
     "cyclicity": "An event for each cycle, at any cadence",

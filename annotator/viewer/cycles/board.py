@@ -16,6 +16,7 @@ from stridemark.annotator.viewer.cycles.templates import Templates
 from stridemark.annotator.viewer.cycles.tiles import Tiles
 from stridemark.annotator.viewer.session import Session
 from stridemark.annotator.wording import count
+from stridemark.models.cycles.oddness import WORTH_A_REASON
 from stridemark.pipeline.cycle_review.sheet import Sheet
 from stridemark.pipeline.cycle_review.templates import groups_like
 
@@ -134,7 +135,10 @@ class Board(QWidget):
             if tiles.last_page and tiles.last_page[0]:
                 so_far = " You corrected {} of the last {}.".format(*tiles.last_page)
             elif tiles.last_page:
-                so_far = " The last needed no change; Shift+V accepts the rest."
+                so_far = " The last needed no change."
+                priorities = state.rows["priority"][tiles.waiting()]
+                if not (priorities > WORTH_A_REASON).any():
+                    so_far += " Shift+V accepts the rest."
             self._session.say(
                 f"Page {tiles.number}. Drag a wrong boundary; Del removes a cycle, its label's "
                 f"key adds one, F enlarges it. Enter accepts the page. "

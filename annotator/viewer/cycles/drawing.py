@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QPainter, QPolygonF
 
 from stridemark.annotator.viewer import style
 from stridemark.datasets.spans import Span
-from stridemark.models.cycles.curves import PRESSURE, Curves
+from stridemark.models.cycles.curves import HEEL_HEIGHT, PRESSURE, Curves
 
 GRAB_PX = 7
 LINE_PX = 17
@@ -40,7 +40,7 @@ class Plot:
     def y(self, values: np.ndarray, curves: Curves, name: str) -> np.ndarray:
         """Where a signal's values are. Beside another signal, the load keeps to the lower part."""
         low, high = curves.limits(name)
-        is_beside = name == PRESSURE and curves.main != PRESSURE
+        is_beside = name in (PRESSURE, HEEL_HEIGHT) and curves.main != name
         part = 0.45 if is_beside else 0.94
         share = np.clip((values - low) / (high - low), -0.03, 1.03)
         return self.rect.bottom() - self.rect.height() * (0.03 + part * share)
@@ -63,7 +63,7 @@ def origin_of(span: Span) -> float:
 
 def colour_of(name: str) -> str:
     """The colour in which a signal is drawn."""
-    return LOAD if name == PRESSURE else style.LINES[1]
+    return LOAD if name in (PRESSURE, HEEL_HEIGHT) else style.LINES[1]
 
 
 def pointer(*, on_boundary: bool) -> Qt.CursorShape:

@@ -166,7 +166,7 @@ class Tiles(TilePages[Tile]):
         time = clock(tile.span[0] - drawing.origin_of(stored.span), 1)
         what = named.name if named else ""
         if self._state.sheet.kind.phase and stored.at(TURNS, sum(tile.span) / 2):
-            what += " turn"
+            what += ", turning"
         parts = (tile.lane.side, what, time, tile.lane.recording)
         return " ".join(filter(None, parts))
 

@@ -140,10 +140,11 @@ class SyncDialog(QDialog):
 
     def _search(self, method: str) -> None:
         name = self.reference.currentText()
+        marker_names = self._session.schema.markers
 
         def find(source: Stream | Video, progress: Progress) -> methods.Alignment:
             reference = reference_for(self._recording, source, name)
-            return align(source, reference, method, progress)
+            return align(source, reference, method, progress, marker_names)
 
         self._run(find)
 

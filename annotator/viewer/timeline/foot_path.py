@@ -15,6 +15,8 @@ from stridemark.models.engine import Limb
 from stridemark.models.paths.strides import Paths, paths_of
 from stridemark.models.paths.views import SideView, from_above, side_view
 
+_LEVEL_CM = 10
+"""A sensor that is not calibrated can make a level stride seem to climb nearly so far."""
 _WIDTH_PX = 330
 _SIDE_VIEW_PX = 190
 _LINE_PX = 18
@@ -61,11 +63,13 @@ def _scale_bar(painter: QPainter, corner: QPointF, px_a_metre: float) -> None:
 def _in_words(paths: Paths, index: int) -> str:
     figures = {name: values[index] for name, values in paths.figures.items()}
     if np.isnan(figures["length_m"]):
-        return f"No path, as {paths.reasons[index]}."
+        if np.isnan(paths.rough("length_m")[index]):
+            return f"No path, as {paths.reasons[index]}."
+        return f"Only roughly on the map, as {paths.reasons[index]}."
     height_cm = 100 * figures["height_m"]
     way = "up" if height_cm >= 0 else "down"
     side = "left" if figures["turn_deg"] >= 0 else "right"
-    height = f"{abs(height_cm):.0f} cm {way}" if round(height_cm) else "level"
+    height = f"{abs(height_cm):.0f} cm {way}" if abs(height_cm) >= _LEVEL_CM else "about level"
     turn = (
         f"{abs(figures['turn_deg']):.0f}° to the {side}"
         if round(figures["turn_deg"])
@@ -110,10 +114,14 @@ class FootPath(QWidget):
 
     @property
     def walk(self) -> _Walk:
-        """That of the active lane's side, or else of the first; worked out on first need."""
+        """That of the active lane's side, or else the one last shown; worked out on first need."""
         session = self._session
         sides = [stream.side for stream in session.recording.streams]
         side = session.side or next(filter(None, sides), "")
+        if not side and session.schema.track_for("phase") is None:
+            side = "left"
+        if not session.side and self._walk is not None:
+            side = self._walk.limb.side
         if self._walk is None or self._walk.limb.side != side:
             limb = Limb(session.recording, side, session.schema, Annotation([], {}))
             track = limb.track("phase")

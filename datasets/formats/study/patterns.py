@@ -9,6 +9,9 @@ from stridemark.datasets.formats.places import UNNAMED, place_named, stream_name
 from stridemark.datasets.formats.study.reader import VIDEO_SUFFIXES, Entry
 from stridemark.datasets.names import composed
 
+_STREAM = "(?:left|right|lower|upper)_[^/]+?|(?<!left_)(?<!right_)(?<!lower_)(?<!upper_)[^/_]+?"
+"""A stream's name is one word, but `left_foot` and `lower_back` are never split."""
+
 
 def names_in(path: Path) -> tuple[str, str]:
     """The recording and stream that a file's name implies, as in `s01_left_foot.csv`."""
@@ -46,10 +49,10 @@ def _expression(pattern: str) -> re.Pattern[str]:
             parts.append(re.escape(part).replace(r"\*", "[^/]*"))
         elif part in seen:
             parts.append(f"(?P={part})")
-        else:  # A stream's side is part of its name, so `left_foot` is never split.
+        else:
             text = {
                 "side": "left|right|[lr]",
-                "stream": "(?:left|right)_[^/]+?|(?<!left_)(?<!right_)[^/_]+?",
+                "stream": _STREAM,
             }.get(part, "[^/]+?")
             parts.append(f"(?P<{part}>{text})")
             seen.add(part)

@@ -51,7 +51,9 @@ def _turn(rows: np.ndarray, tilt: np.ndarray, mirror: int) -> None:
     rows[3:6] = (rotation * [mirror, 1, mirror]).astype(np.float32) @ rows[3:6]
 
 
-def augmented(example: np.ndarray, random: np.random.Generator, strength: float) -> np.ndarray:
+def augmented(
+    example: np.ndarray, random: np.random.Generator, strength: float, *, may_mirror: bool = True
+) -> np.ndarray:
     """An example at another pace and amplitude, tilted, perhaps mirrored or without some sensors.
 
     It and the result are `[signal, frame]`.
@@ -61,7 +63,7 @@ def augmented(example: np.ndarray, random: np.random.Generator, strength: float)
     rows = _at_pace(example, pace, start=random.random())
     _scale(rows, amplitude * pace)
     tilt = random.normal(0, np.radians(settings.TILT_DEG) * strength, 3)
-    mirror = 1 if random.integers(2) else -1
+    mirror = 1 if random.integers(2) or not may_mirror else -1
     _turn(rows, tilt, mirror)
     if random.random() <= settings.HIDE_OTHER_FOOT:
         rows[OTHER] *= 0

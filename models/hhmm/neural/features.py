@@ -6,10 +6,20 @@ from dataclasses import dataclass, replace
 import numba
 import numpy as np
 
+from stridemark.datasets.signals import IMU_QUANTITIES
 from stridemark.datasets.spans import EPSILON_S
 from stridemark.models.engine import Limb
+from stridemark.models.preprocessing.body_axes import in_body_axes
 from stridemark.models.preprocessing.load import relative_load
-from stridemark.models.preprocessing.motion import GYR_SAGITTAL, Motion, shared_motions
+from stridemark.models.preprocessing.motion import (
+    GYR_SAGITTAL,
+    Motion,
+    has_a_chosen_axis,
+    is_on_a_leg,
+    read_motion,
+    recorded_axes,
+    shared_motions,
+)
 
 RATE_HZ = 100.0
 CONTEXT = 200
@@ -87,11 +97,29 @@ class Inputs:
         return raw
 
 
+def needs_body_axes(limb: Limb) -> bool:
+    """Whether a limb's IMU is not its own lower leg's, and has all that levelling needs."""
+    is_shared = any(stream.side != limb.side for stream in limb.streams)
+    has_axes = all(recorded_axes(limb, quantity).shape[1] == 3 for quantity in IMU_QUANTITIES)
+    return has_axes and (is_shared or not (is_on_a_leg(limb) or has_a_chosen_axis(limb)))
+
+
 def read_inputs(
-    limbs: Sequence[Limb], *, with_other_foot: bool = True, with_load: bool = True
+    limbs: Sequence[Limb],
+    *,
+    with_other_foot: bool = True,
+    with_load: bool = True,
+    body_axes: bool = False,
 ) -> list[Inputs]:
-    """The inputs of one subject's limbs; the flags leave out what a model has never seen."""
-    motions = shared_motions(limbs, RATE_HZ)
+    """The inputs of one subject's limbs; the flags leave out what a model has never seen.
+
+    With `body_axes`, those off the lower leg are read in the axes of the body.
+    """
+    off_the_leg = [limb for limb in limbs if body_axes and needs_body_axes(limb)]
+    others = [limb for limb in limbs if limb not in off_the_leg]
+    by_limb = dict(zip(others, shared_motions(others, RATE_HZ), strict=True))
+    by_limb |= {limb: in_body_axes(read_motion(limb, RATE_HZ)) for limb in off_the_leg}
+    motions = [by_limb[limb] for limb in limbs]
     feet = {motion.limb.place: motion for motion in motions}
     opposite = {"left": "right", "right": "left"}
     inputs = []

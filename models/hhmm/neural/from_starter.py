@@ -3,11 +3,12 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 from stridemark.datasets.progress import Progress
 from stridemark.models.engine import Subjects
 from stridemark.models.hhmm.neural import settings
-from stridemark.models.hhmm.neural.features import RATE_HZ
+from stridemark.models.hhmm.neural.features import RATE_HZ, needs_body_axes
 from stridemark.models.hhmm.neural.model import NeuralModel, sample_of
 from stridemark.models.hhmm.neural.training import train_neural
 from stridemark.models.preprocessing.motion import is_on_a_leg
@@ -28,15 +29,44 @@ def _claimed_frames(starter: NeuralModel, subjects: Subjects) -> Counter[str]:
     return claimed
 
 
+class _Sensors(NamedTuple):
+    """The fields of the same names in a `NeuralModel`."""
+
+    body_axes: bool
+    streams: tuple[str, ...]
+    feet: tuple[str, ...]
+
+
+def _sensors_of(subjects: Subjects) -> _Sensors:
+    """Phases off the lower leg need the body's axes. Activities alone keep the sensor's."""
+    body_axes = False
+    has_own_streams = False
+    shared: set[str] = set()
+    feet: set[str] = set()
+    for index in range(len(subjects)):
+        for limb in subjects[index]:
+            has_phases = limb.ranges("phase")
+            body_axes = body_axes or bool(has_phases and needs_body_axes(limb))
+            if any(stream.side != limb.side for stream in limb.streams):
+                shared.update(stream.name for stream in limb.streams)
+                feet.add(limb.side)
+            elif limb.reviewed("activity") or limb.reviewed("phase"):
+                has_own_streams = True
+    streams = () if has_own_streams else tuple(sorted(shared))
+    return _Sensors(body_axes, streams, tuple(sorted(feet)))
+
+
 def train_from(
     starter: NeuralModel, subjects: Subjects, earlier: object, progress: Progress
 ) -> NeuralModel:
     """Start from the lab's earlier model, or else from the starter."""
-    if isinstance(earlier, NeuralModel):
-        most_rounds = settings.MOST_ROUNDS_RETRAINING
-        model = train_neural(subjects, earlier, progress, most_rounds=most_rounds)
+    sensors = _sensors_of(subjects)
+    if isinstance(earlier, NeuralModel) and earlier.body_axes == sensors.body_axes:
+        start, rounds = earlier, settings.MOST_ROUNDS_RETRAINING
     else:
-        model = train_neural(subjects, starter, progress)
+        start, rounds = starter, settings.MOST_ROUNDS
+    model = train_neural(subjects, start, progress, most_rounds=rounds, body_axes=sensors.body_axes)
+    model = replace(model, streams=sensors.streams, feet=sensors.feet)
     claimed = _claimed_frames(starter, subjects)
     moving = claimed.total() - claimed["rest"]
     known = {"rest", *(activity for activity, _ in model.hierarchy.units)}

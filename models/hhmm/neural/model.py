@@ -9,6 +9,7 @@ import numpy as np
 
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation
+from stridemark.datasets.markers.names import FEET
 from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
 from stridemark.models.engine import Engine, Limb, Suggestion
@@ -56,6 +57,12 @@ class NeuralModel(Engine):
     """The starter's activities that the training labels neither held nor gave another name."""
     knows_its_tasks: bool = True
     """Whether enough subjects were seen to say that a task holds nothing else."""
+    body_axes: bool = False
+    """Whether sensors off the lower leg are read in the axes of the body."""
+    streams: tuple[str, ...] = ()
+    """The only streams that it reads, if it is not for any."""
+    feet: tuple[str, ...] = ()
+    """The feet that it has learnt to label from a stream with no side."""
 
     preset = "default"
 
@@ -85,7 +92,12 @@ class NeuralModel(Engine):
 
     def inputs(self, limbs: Sequence[Limb]) -> list[Inputs]:
         """Read those of a subject's sensors that the model was trained with."""
-        read = read_inputs(limbs, with_other_foot=self.uses_other_foot, with_load=self.uses_load)
+        read = read_inputs(
+            limbs,
+            with_other_foot=self.uses_other_foot,
+            with_load=self.uses_load,
+            body_axes=self.body_axes,
+        )
         if self.uses_acceleration:
             return read
         return [inputs.without_acceleration() for inputs in read]
@@ -174,6 +186,8 @@ class NeuralModel(Engine):
     ) -> Suggestion:
         """A limb's labels, with a second try wherever its steps may go the other way."""
         suggestion = self._label_forwards(inputs, todo, by_s)
+        if inputs.motion.is_in_body_axes:
+            return suggestion
 
         def label_changed(changed: Inputs, span: Span) -> Suggestion:
             return self._label_forwards(changed, [span], by_s)
@@ -195,6 +209,11 @@ class NeuralModel(Engine):
         suggestion = with_confidence(as_suggestion(limb, segments), segments, confidences)
         return replace(suggestion, hints=hints)
 
+    @property
+    def reads_in_its_own_way(self) -> bool:
+        """Whether its file needs version 2 of the format."""
+        return bool(self.body_axes or self.streams or self.feet)
+
     def describe(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """The model as JSON values and arrays."""
         arrays = {"mean_frames": self.mean_frames, "calibration": self.calibration}
@@ -211,6 +230,8 @@ class NeuralModel(Engine):
         sensors = {name: getattr(self, name) for name in _SENSORS}
         sensors |= {"left_to_starter": self.left_to_starter}
         sensors |= {"knows_its_tasks": self.knows_its_tasks}
+        if self.reads_in_its_own_way:
+            sensors |= {"body_axes": self.body_axes, "streams": self.streams, "feet": self.feet}
         return sizes | sensors | self.hierarchy.describe(), arrays
 
     @classmethod
@@ -228,6 +249,9 @@ class NeuralModel(Engine):
         sensors: dict[str, Any] = {name: bool(data[name]) for name in _SENSORS}
         sensors["left_to_starter"] = tuple(map(str, data.get("left_to_starter", ())))
         sensors["knows_its_tasks"] = bool(data.get("knows_its_tasks", True))
+        sensors["body_axes"] = bool(data.get("body_axes"))
+        sensors["streams"] = tuple(map(str, data.get("streams", ())))
+        sensors["feet"] = tuple(side for side in FEET if side in data.get("feet", ()))
         return cls(hierarchy, networks, lengths, calibration, **sensors)
 
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -35,12 +36,14 @@ class _TrainingData:
         self.lengths: dict[Unit, list[int]] = defaultdict(list)
         self.has_other_foot = self.has_load = False
         self.accelerometers: set[bool] = set()
+        self.body_axes = False
 
     def add(self, inputs: Inputs, labelled: Sequence[tuple[Segment, slice]], subject: int) -> None:
         self.transitions.add(inputs.motion.limb, [segment for segment, _ in labelled])
         self.training_set.add(inputs, labelled, subject)
         if not labelled:
             return
+        self.body_axes |= inputs.motion.is_in_body_axes
         self.has_other_foot |= inputs.other is not None
         self.has_load |= inputs.load is not None
         self.accelerometers.add(bool(inputs.motion.values[:, :3].any()))
@@ -62,24 +65,27 @@ def _stillness(motion: Motion) -> Iterator[tuple[Segment, slice]]:
             yield rest, slice(first, last)
 
 
-def _read(limbs: Sequence[Limb]) -> list[tuple[Inputs, list[tuple[Segment, slice]]]]:
+def _read(
+    limbs: Sequence[Limb], body_axes: bool
+) -> list[tuple[Inputs, list[tuple[Segment, slice]]]]:
     """Each limb's inputs, light enough to send between processes, and its reviewed segments."""
     read = []
-    for inputs in read_inputs(limbs):
+    for inputs in read_inputs(limbs, body_axes=body_axes):
         other_foot = inputs.other.without_signals() if inputs.other else None
         light = Inputs(inputs.motion.without_signals(), other_foot, inputs.load)
         read.append((light, list(usable_segments(inputs.motion, shortest=2))))
     return read
 
 
-def _gather(subjects: Subjects, progress: Progress) -> _TrainingData:
+def _gather(subjects: Subjects, progress: Progress, *, body_axes: bool = False) -> _TrainingData:
     data = _TrainingData()
-    for index, limbs in enumerate(read_each(subjects, _read, progress)):
+    read = partial(_read, body_axes=body_axes)
+    for index, limbs in enumerate(read_each(subjects, read, progress)):
         for inputs, labelled in limbs:
             data.add(inputs, labelled, index)
     if all(phase for _, phase in data.transitions.hierarchy().units):
         # A few strides drawn by hand say nothing of standing, so stillness stands in for it.
-        for inputs in read_inputs(subjects[0]):
+        for inputs in read_inputs(subjects[0], body_axes=body_axes):
             data.add(inputs, list(_stillness(inputs.motion)), 0)
     return data
 
@@ -211,6 +217,7 @@ def _model_of(data: _TrainingData, hierarchy: Hierarchy, networks: list[Network]
         uses_load=data.has_load,
         needs_acceleration=all(data.accelerometers),
         uses_acceleration=any(data.accelerometers),
+        body_axes=data.body_axes,
     )
 
 
@@ -220,10 +227,11 @@ def train_neural(
     progress: Progress = SILENT,
     *,
     most_rounds: int = settings.MOST_ROUNDS,
+    body_axes: bool = False,
 ) -> NeuralModel:
     """Fit to the reviewed spans, from an earlier model's weights if there is one."""
     previous = earlier if isinstance(earlier, NeuralModel) else None
-    data = _gather(subjects, progress)
+    data = _gather(subjects, progress, body_axes=body_axes)
     hierarchy = data.transitions.hierarchy()
     starts: list[Network | None] = [None] * settings.NETWORKS
     if previous:

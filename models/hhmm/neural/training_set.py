@@ -39,6 +39,7 @@ class TrainingSet:
         self._pools: dict[str, Reservoir] = {}
         self._codes: dict[Unit, int] = {}
         self.frames = 0
+        self._may_mirror = True
 
     def _as_arrays(self, labelled: Sequence[tuple[Segment, slice]]) -> _Segments:
         starts = np.array([frames.start for _, frames in labelled])
@@ -60,6 +61,8 @@ class TrainingSet:
         """Cut a limb's reviewed segments into pieces, each for the activity in its middle."""
         if not labelled:
             return
+        if inputs.motion.is_in_body_axes:  # There, a mirror would swap the feet.
+            self._may_mirror = False
         segments = self._as_arrays(labelled)
         self.frames += int((segments.stops - segments.starts).sum())
         compute = partial(_example, inputs, segments, subject)
@@ -122,7 +125,7 @@ class TrainingSet:
         varied = []
         for pick in random.choice(len(pools), examples, p=weights / weights.sum()):
             example = pools[pick][random.integers(len(pools[pick]))]
-            varied.append(augmented(example.T, random, strength))
+            varied.append(augmented(example.T, random, strength, may_mirror=self._may_mirror))
         rows = np.concatenate(varied, axis=1)
         units = unit_of_code[rows[UNIT].astype(int)]
         labelled = np.flatnonzero(units >= 0)

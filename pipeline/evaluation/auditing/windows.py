@@ -10,7 +10,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store.audits import LABELLED, MOVING, STILL, Frame
 from stridemark.datasets.store.project_store import ProjectStore
-from stridemark.models.cycles.curves import GYROSCOPE, PRESSURE, Curves
+from stridemark.models.cycles.curves import FOOT_SPEED, GYROSCOPE, PRESSURE, Curves
 from stridemark.pipeline.cycle_review.kinds import CycleKind
 from stridemark.pipeline.cycle_review.sheet import Lane, limb_of
 from stridemark.pipeline.evaluation.auditing.errors import Version
@@ -24,6 +24,7 @@ _LONG_PAUSE_REACHES = 3
 _SHORTEST_CUT_PAUSE_S = 0.1
 """Cycles that are no further apart than this are not cut apart."""
 _RATE_HZ = 50.0
+_MOVING_M_S = 0.2
 _MOVING_RAD_S = 0.6
 """The angular velocity that even a shuffle reaches."""
 _UNLOADED, _LOADED = 0.12, 0.4
@@ -83,7 +84,7 @@ def _around_cycles(stretches: Sequence[Span], cycles: np.ndarray, longest_s: flo
 
 def _shows_no_step(curves: Curves, windows: np.ndarray) -> np.ndarray:
     """Whether a limb's sensors rule out a swing in each window. With none, nothing does."""
-    sensors = [name for name in (GYROSCOPE, PRESSURE) if curves.has(0, name)]
+    sensors = [name for name in (GYROSCOPE, PRESSURE, FOOT_SPEED) if curves.has(0, name)]
     is_still = np.full(len(windows), bool(sensors))
     frames = curves.frames_at(0, windows).ravel()
     for name in sensors:
@@ -92,6 +93,8 @@ def _shows_no_step(curves: Curves, windows: np.ndarray) -> np.ndarray:
         highest = np.fmax.reduceat(curves[name], frames)[::2]
         if name == GYROSCOPE:
             may_step = np.fmax(highest, -lowest) > _MOVING_RAD_S
+        elif name == FOOT_SPEED:
+            may_step = highest > _MOVING_M_S
         else:
             may_step = (lowest < _UNLOADED) & (highest > _LOADED)
         is_still &= ~may_step

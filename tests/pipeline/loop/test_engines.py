@@ -7,7 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from marker_walks import filmed
 from support import WALK, cli, cli_json, contents, plain, project_with, refused
+from trunk_walks import with_a_back
 
 from stridemark import pipeline
 from stridemark.datasets import Editor, spans
@@ -60,7 +62,25 @@ def trained(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("engine", engine_names())
+OF_OTHER_SENSORS = ("markers", "back", "turns")
+
+
+@pytest.mark.parametrize("engine", OF_OTHER_SENSORS)
+def test_engines_of_other_sensors_leave_gaps_and_bear_odd_signals(tmp_path, engine):
+    recording = filmed("sim02-1") if engine == "markers" else with_a_back(2)[0]
+    if engine == "back":
+        recording = replace(recording, streams=recording.streams[-1:])
+    people = [(gapped(recording), None), *odd_recordings(recording)]
+    with project_with(tmp_path / "p", *people) as project:
+        cli("suggest", project.path, "--engine", engine)
+        labels = project.labels("sim02-1")
+        assert bool(labels) == (engine != "turns")
+        assert not [x for x in labels if x.start_s < GAP[1] - 0.1 and x.end_s > GAP[0] + 0.1]
+        for name in ("short", "empty", "flat"):
+            assert {label.name for label in project.labels(name)} <= {"rest"}
+
+
+@pytest.mark.parametrize("engine", [x for x in engine_names() if x not in OF_OTHER_SENSORS])
 def test_every_engine_keeps_the_contract(trained, tmp_path, engine):
     with ProjectStore(shutil.copytree(trained, tmp_path / "p")) as project:
         before = contents(project)

@@ -1,0 +1,1 @@
+"""Motion capture: which markers are on the heels and toes, and how those move."""
