@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.text import encoding_of, open_bytes
 from stridemark.datasets.formats.places import UNNAMED
+from stridemark.datasets.formats.signal_tables.rates import check_rate
 from stridemark.datasets.formats.signal_tables.table import MOST_BYTES, Hints
 from stridemark.datasets.labels import Label
 from stridemark.datasets.progress import SILENT, Note
@@ -51,6 +54,13 @@ class DeviceFile:
     def wants(self, trial: str) -> bool:
         """Whether a trial is to be read; a format may spare itself the others."""
         return self.trial in (None, trial)
+
+    def states_rate(self, rate_hz: float | None, times: np.ndarray, part: str = "") -> None:
+        """Give the rate that the file states for some times in seconds; a contradiction is noted.
+
+        `part` names the sensor or section, in a file that has several.
+        """
+        check_rate(f"{self.path}, {part}" if part else self.path, rate_hz, times, self.note)
 
     def error(self, cause_and_remedy: str) -> StridemarkError:
         """An error whose message starts with the file's path."""

@@ -10,6 +10,7 @@ from stridemark.datasets.formats.devices import text
 from stridemark.datasets.formats.devices.contract import DeviceFile, Trial
 from stridemark.datasets.formats.devices.series import Series, distinct, streams_of
 from stridemark.datasets.formats.places import MARKERS
+from stridemark.datasets.formats.signal_tables.rates import check_rate
 
 NAME = "TRC"
 _SETTINGS = re.compile(r'\s*"?DataRate\b', re.IGNORECASE)
@@ -88,13 +89,7 @@ def _times(
     counted_s = timed_s[0] + (frames - timed_frames[0]) / rate_hz
     if np.abs(counted_s[is_timed] - timed_s).max() < _rounding_s(timed_s):
         return np.where(np.isfinite(counted_s), counted_s, written_s)
-    frame_steps = np.ptp(timed_frames) or len(timed_frames) - 1
-    actual_hz = frame_steps / np.ptp(timed_s)
-    if abs(actual_hz / rate_hz - 1) > _SAME_RATE:
-        file.note(
-            f"{file.path} states {rate_hz:g} Hz, but its times give {actual_hz:.4g} Hz. The times "
-            "were used."
-        )
+    check_rate(file.path, rate_hz, timed_s, file.note, _SAME_RATE)
     return written_s
 
 

@@ -21,6 +21,7 @@ from stridemark.datasets.formats.signal_tables.parts import (
     sender_stream,
     time_columns,
 )
+from stridemark.datasets.formats.signal_tables.rates import check_rate
 from stridemark.datasets.formats.signal_tables.spool import Spool
 from stridemark.datasets.formats.signal_tables.table import Column, Hints, Profile, Table
 from stridemark.datasets.progress import Note
@@ -177,7 +178,8 @@ def read_table(
 def _times(
     table: Table, when: int | None, stamps: np.ndarray, hints: Hints, vendor: Profile, note: Note
 ) -> tuple[timebase.Timebase, np.ndarray | None]:
-    rate_hz = hints.rate_hz or timebase.stated_rate_hz(table.preamble)
+    stated_hz = timebase.stated_rate_hz(table.preamble)
+    rate_hz = hints.rate_hz or stated_hz
     if when is None:
         return timebase.evenly(table, len(stamps), rate_hz), None
     missing = np.flatnonzero(np.isnan(stamps))
@@ -197,6 +199,8 @@ def _times(
     stamps = stamps if plausible_rows is None else stamps[plausible_rows]
     base = timebase.from_column(table, when, stamps, unit, rate_hz, note)
     seconds, order = timebase.mended(base.seconds, table, note)
+    if len(table.senders) < 2:  # Of several sensors, the rate may be any one's.
+        check_rate(table.path, stated_hz, seconds, note)
     if plausible_rows is not None:
         order = plausible_rows if order is None else plausible_rows[order]
     return timebase.Timebase(seconds, base.epoch_s, base.scale_s), order
