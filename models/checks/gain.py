@@ -6,10 +6,10 @@ works out if the gyroscope gives the true angles. With a wrong unit, range or sa
 all too large or too small by one factor, and the factor that cancels best shows which.
 """
 
-import numba
 import numpy as np
 from scipy import ndimage
 
+from stridemark.models.compiling import compiled
 from stridemark.models.preprocessing.motion import Motion
 
 DEGREES_A_RADIAN = float(np.degrees(1))
@@ -27,7 +27,7 @@ _FITS_NOTHING = 0.6
 """It does not fit if it leaves more than this. One that clips in running leaves 0.5."""
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _mean_in_first_axes(values: np.ndarray, radians_a_frame: float) -> np.ndarray:
     """The mean acceleration of `values[frame, six axes]`, in the axes of the first frame.
 
@@ -54,7 +54,7 @@ def _mean_in_first_axes(values: np.ndarray, radians_a_frame: float) -> np.ndarra
     return np.array([x, y, z]) / len(values)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _misfits(values: np.ndarray, strides: np.ndarray, steps: np.ndarray, reach: int) -> np.ndarray:
     """`[stride, step]`: how far that mean is from gravity, as a share of the mean acceleration."""
     misfits = np.empty((len(strides), len(steps)))

@@ -4,11 +4,12 @@ import warnings
 from bisect import bisect, insort
 from collections.abc import Iterator, Sequence
 
-import numba
 import numpy as np
 
+from stridemark.models.compiling import compiled_with
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+
+@compiled_with(fastmath=True)
 def warp_ends(query: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each frame, the distance of the best match that ends there, and where that starts.
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numba
 import numpy as np
+
+from stridemark.models.compiling import compiled
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Graph:
             )
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _advance(
     scores: np.ndarray,
     block: np.ndarray,
@@ -89,7 +90,7 @@ def _advance(
     return back
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _trace(back: np.ndarray, state: int) -> tuple[np.ndarray, int]:
     """The path through a block that ends in a state, and the state before that block."""
     path = np.empty(len(back), dtype=np.uint16)
@@ -99,7 +100,7 @@ def _trace(back: np.ndarray, state: int) -> tuple[np.ndarray, int]:
     return path, state
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _common_ancestor(back: np.ndarray, alive: np.ndarray) -> int:
     """The state before this block that all live paths pass through, or -1 if they differ."""
     states = alive.copy()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stridemark.models.paths.vectors import compiled
+from stridemark.models.compiling import compiled
 
 _FLAT = 0.002
 """Samples in a row that are within this share of a stride's extreme are taken as clipped."""

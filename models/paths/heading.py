@@ -1,9 +1,9 @@
 """Which way a sensor faces, over a whole recording."""
 
-import numba
 import numpy as np
 
 from stridemark.datasets.units import GRAVITY
+from stridemark.models.compiling import compiled
 
 _SETTLES_IN_S = 3.0
 """Over so long the body's own accelerations cancel, and what is left is gravity."""
@@ -11,7 +11,7 @@ _LEAST_LEVEL = 0.2
 """The squared cosine of the reference axis's slope, under which it has no clear bearing."""
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _bearing_rates(
     acceleration: np.ndarray, turning: np.ndarray, gravity: np.ndarray, step_s: float
 ) -> np.ndarray:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stridemark.datasets.units import GRAVITY
+from stridemark.models.compiling import compiled
 from stridemark.models.paths.clipping import lost_peaks
 from stridemark.models.paths.vectors import (
     UNTURNED,
@@ -21,7 +22,6 @@ from stridemark.models.paths.vectors import (
     Rotation,
     Vector,
     angle_about,
-    compiled,
     cross,
     dot,
     inverse,

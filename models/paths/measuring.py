@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stridemark.models.compiling import compiled
 from stridemark.models.paths.integration import (
     StillMoment,
     Travel,
@@ -13,7 +14,7 @@ from stridemark.models.paths.integration import (
     pitch_at,
     travel_between,
 )
-from stridemark.models.paths.vectors import ZERO, Vector, compiled, dot, plus, row, scaled, size
+from stridemark.models.paths.vectors import ZERO, Vector, dot, plus, row, scaled, size
 
 STILL_S = 0.08
 """The length of a still moment. Even a runner's foot lies flat for about so long."""

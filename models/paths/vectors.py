@@ -2,8 +2,9 @@
 
 import math
 
-import numba
 import numpy as np
+
+from stridemark.models.compiling import compiled
 
 Vector = tuple[float, float, float]
 Rotation = tuple[float, float, float, float]
@@ -11,8 +12,6 @@ Rotation = tuple[float, float, float, float]
 
 ZERO: Vector = (0.0, 0.0, 0.0)
 UNTURNED: Rotation = (1.0, 0.0, 0.0, 0.0)
-
-compiled = numba.njit(cache=True, nogil=True)
 
 
 @compiled

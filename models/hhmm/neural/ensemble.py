@@ -8,9 +8,9 @@ import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-import numba
 import numpy as np
 
+from stridemark.models.compiling import compiled
 from stridemark.models.hhmm.decoding import FRAMES_AT_ONCE
 from stridemark.models.hhmm.neural import settings
 from stridemark.models.hhmm.neural.features import CONTEXT, Inputs, features, table_of
@@ -24,7 +24,7 @@ _REACH = _TURNS - 1
 """Frames on each side from which a network's opinion is interpolated."""
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _smoothed(scored: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Each network's frames interpolated, and their mean; shorter by `_REACH` at each end.
 

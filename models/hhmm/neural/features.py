@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numba
 import numpy as np
 
 from stridemark.datasets.signals import IMU_QUANTITIES
 from stridemark.datasets.spans import EPSILON_S
+from stridemark.models.compiling import compiled
 from stridemark.models.engine import Limb
 from stridemark.models.preprocessing.body_axes import in_body_axes
 from stridemark.models.preprocessing.load import relative_load
@@ -137,7 +137,7 @@ def _length(rows: np.ndarray) -> np.ndarray:
     return np.sqrt(np.square(rows).sum(axis=0))
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _smooth(rows: np.ndarray, size: int, out: np.ndarray) -> None:
     """The mean over a window around each frame; zero where that would pass an end."""
     for index in range(len(rows)):
@@ -191,7 +191,7 @@ def table_of(rows: np.ndarray) -> np.ndarray:
     return table
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _pick(flat: np.ndarray, frames: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
     for index, frame in enumerate(frames):
         for column, tap in enumerate(taps):

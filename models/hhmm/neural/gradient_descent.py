@@ -8,9 +8,9 @@ import math
 from collections.abc import Callable
 from itertools import pairwise
 
-import numba
 import numpy as np
 
+from stridemark.models.compiling import compiled_with
 from stridemark.models.hhmm.neural import settings
 from stridemark.models.hhmm.neural.features import FEATURES
 from stridemark.models.hhmm.neural.network import Network, softmax
@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1e-15
 """No slope is smaller, or the moments would reach float32's slow denormal range."""
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled_with(error_model="numpy")
 def _adam(
     values: np.ndarray, slopes: np.ndarray, moments: np.ndarray, decay: float, rate: float
 ) -> None:
