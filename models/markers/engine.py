@@ -290,12 +290,10 @@ def _labelled(foot: Limb, seen: Sequence[_Seen], on_plates: Sequence[Assigned]) 
     assert markers is not None
     seen = [_timed_by_plates(stretch, on_plates) for stretch in seen]
     segments = [segment for stretch in seen for segment in _segments(foot, stretch)]
+    swings = [swing for stretch in seen for swing in stretch.swings]
+    events = [event for swing in swings for event in (swing.toe_off, swing.contact)]
     confidence_at = {
-        event.time_s: event.confidence
-        for stretch in seen
-        for swing in stretch.swings
-        for event in (swing.toe_off, swing.contact)
-        if event.confidence is not None
+        event.time_s: event.confidence for event in events if event.confidence is not None
     }
     suggestion = laid_out(foot, segments, confidence_at)
     return replace(

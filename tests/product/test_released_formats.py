@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from fixtures.make import described, suggested
+from fixtures.make import described, suggested, swings_from_the_back
 from support import ROOT
 
 from stridemark import pipeline
@@ -82,3 +82,10 @@ def test_exports_are_read(tmp_path):
         with ProjectStore(tmp_path / kind) as project:
             assert described(project)["sim01-1"] == expected(FIRST, "project")["sim01-1"]
     assert pipeline.score(tmp_path / "study", FIRST / "benchmark")["effort"] == 0
+
+
+def test_a_model_of_one_stream_suggests_as_it_did(tmp_path):
+    folder = FIXTURES / "model-2"
+    tracks, times = zip(*swings_from_the_back(folder / "back.npz", tmp_path / "p"), strict=True)
+    tracks_then, times_then = zip(*expected(folder, "swings"), strict=True)
+    assert tracks == tracks_then and times == pytest.approx(times_then, abs=0.02)
