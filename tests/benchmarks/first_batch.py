@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from support import labels_by, limbs, project_with
+from matplotlib.figure import Figure
+from support import ROOT, labels_by, limbs, project_with
 
 from benchmarks.accuracy import per_sample
 from benchmarks.peers import gaitmap_swings
@@ -21,6 +22,14 @@ from stridemark.pipeline.loop.replay import score_predictions, scoreboard_of
 
 UNSOUND = {("miyuzn", "s09")}
 """Its reference lacks most of its strides, though they are marked as reviewed."""
+REFERENCES = {
+    "moissenet": "force plates",
+    **dict.fromkeys(("miyuzn", "marpino", "gaitpdb"), "a rule on the insoles"),
+    **dict.fromkeys(("voisard", "truong"), "the authors' labels"),
+    **dict.fromkeys(("gaitmap", "pyshoe", "geronimo"), "a rule on markers"),
+    "ensink": "a rule on the IMUs",
+    "sanchez": "the authors' insole",
+}
 OTHER_LABS = ("gaitmap", "ensink", "pyshoe", "geronimo")
 
 
@@ -88,23 +97,62 @@ def self_trained(study):
         return suggested(project)
 
 
-@benchmark
-def first_batch():
-    by_gaitmap = {
+def _by_gaitmap():
+    return {
         name: [Label(track, *span, "swing") for track, own in tracks.items() for span in own]
         for name, tracks in gaitmap_swings(public("voisard"))["swings"].items()
     }
+
+
+@benchmark
+def first_batch():
     works = [
-        ("marpino", "insoles and IMUs", first("marpino")),
+        ("moissenet", "markers", first("moissenet")),
         ("miyuzn", "insoles and IMUs", first("miyuzn")),
+        ("marpino", "insoles and IMUs", first("marpino")),
         ("gaitpdb", "insoles", first("gaitpdb")),
-        ("gaitpdb", "with drift and 5 % loss", when_worn(public("gaitpdb"), False)),
+        *((study, "IMUs", first(study)) for study in ("voisard", *OTHER_LABS)),
+        ("marpino", "IMUs alone", first("marpino", False)),
+        ("miyuzn", "IMUs alone", first("miyuzn", False)),
+        *((study, "IMUs", first(study)) for study in ("sanchez", "truong")),
+    ]
+    rows = []
+    by_person = {}
+    for study, sensors, found in works:
+        people = score_predictions(public(study), sound(study, found), 50)["subjects"].values()
+        each = [100 * person["effort"] for person in people if person["effort"] is not None]
+        by_person[f"{study}: {sensors}"] = each
+        at_50, at_100 = efforts(study, found)
+        spread = f" ({min(each):.0f} to {max(each):.0f})" if len(each) > 1 else ""
+        rows.append([study, sensors, len(each), REFERENCES[study], at_50 + spread, at_100])
+    draw_people(ROOT / "docs" / "images" / "first-batch.png", by_person)
+    return table(["Set", "From", "People", "Reference", "Effort, 50 ms", "100 ms"], rows)
+
+
+def draw_people(path, by_person):
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    plot = figure.subplots()
+    for row, each in enumerate(by_person.values()):
+        jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(each))
+        plot.plot(each, row + jitter, "o", color="#0072B2", alpha=0.4, markersize=4, clip_on=False)
+        plot.plot(np.mean(each), row, "|", color="#D55E00", markersize=16, markeredgewidth=2.5)
+    plot.set_xscale("function", functions=(lambda x: np.sqrt(np.abs(x)), np.square))
+    plot.set(
+        xlim=(0, 220), xticks=[0, 1, 5, 10, 25, 50, 100, 200], ylim=(len(by_person) - 0.5, -0.5)
+    )
+    plot.set_yticks(range(len(by_person)), by_person)
+    plot.set_xlabel("Effort on the first batch (%): each person, and the mean")
+    plot.grid(axis="x", alpha=0.3)
+    plot.spines[["top", "right"]].set_visible(False)
+    figure.savefig(path, dpi=110)
+
+
+@benchmark
+def first_batch_beside():
+    works = [
+        ("gaitpdb", "insoles, with drift and 5 % loss", when_worn(public("gaitpdb"), False)),
         ("gaitpdb", "with a dead sensor too", when_worn(public("gaitpdb"), True)),
-        ("voisard", "IMUs", first("voisard")),
-        ("voisard", "IMUs, by gaitmap", by_gaitmap),
-        ("marpino", "IMUs only", first("marpino", False)),
-        ("miyuzn", "IMUs only", first("miyuzn", False)),
-        *((study, "IMUs", first(study)) for study in (*OTHER_LABS, "sanchez", "truong")),
+        ("voisard", "IMUs, by gaitmap", _by_gaitmap()),
     ]
     rows = [[study, sensors, *efforts(study, found)] for study, sensors, found in works]
     return table(["Set", "From", "Effort, 50 ms", "100 ms"], rows)

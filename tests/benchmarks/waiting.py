@@ -1,18 +1,15 @@
 """How long a person waits for each command, beside a peer in the same run."""
 
-import io
-import os
 import shutil
 import subprocess
 import sys
-import tarfile
 import time
 from dataclasses import replace
 
 import numpy as np
 from outside import BIN, running, wait_for
 from pyarrow import parquet
-from support import DATA, ROOT, project_with
+from support import DATA, project_with
 from threadpoolctl import threadpool_limits
 
 from benchmarks.peers import gaitmap_swings
@@ -23,23 +20,7 @@ from stridemark import pipeline
 from stridemark.datasets.simulator.study import simulate_subject
 from stridemark.datasets.store.importing.recordings import add_recording
 
-FIRST_RELEASE = "cbda274"
 _TURNS, _REPEATS = 3, 4
-_RETRAIN = """
-import sys, time
-from stridemark import pipeline
-project, study = sys.argv[1:]
-pipeline.import_data(project, study)
-pipeline.train(project, subjects=[f"s{number:02}" for number in range(1, 61)])
-start = time.perf_counter()
-trained = pipeline.train(project, subjects=[f"s{number:02}" for number in range(1, 71)])
-print(time.perf_counter() - start)
-assert trained["warm_start"]
-last = [f"s{number}" for number in range(71, 81)]
-pipeline.import_data(project + "-last", study, labels=False, subjects=last)
-pipeline.suggest(project + "-last", model=trained["file"])
-print(pipeline.score(project + "-last", project, subjects=last)["effort"])
-"""
 
 
 def _unlabelled_and_model(study, trained_on=5):
@@ -108,30 +89,6 @@ def starting():
     return table(
         ["Command", "Time", "Peer", "Ratio"],
         [[name, f"{a:.1f} s", f"{b:.1f} s", f"{a / b:.1f}×"] for name, a, b in rows],
-    )
-
-
-def _first_release():
-    folder = scratch()
-    packed = subprocess.check_output(["git", "-C", ROOT, "archive", FIRST_RELEASE])
-    with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-        archive.extractall(folder / "stridemark", filter="data")
-    return folder
-
-
-@benchmark
-def retraining_a_batch():
-    def retrain(**environment):
-        command = [sys.executable, "-P", "-c", _RETRAIN, scratch() / "p", DATA / "truong"]
-        return map(float, subprocess.check_output(command, env=os.environ | environment).split())
-
-    (old_s, old_effort), (our_s, effort) = retrain(PYTHONPATH=str(_first_release())), retrain()
-    return table(
-        ["", f"Version 0.1.0 (`{FIRST_RELEASE}`)", "Now", "Ratio"],
-        [
-            ["Time", f"{old_s:.0f} s", f"{our_s:.0f} s", f"{our_s / old_s:.2f}×"],
-            ["Effort on the last ten", f"{100 * old_effort:.1f} %", f"{100 * effort:.1f} %", ""],
-        ],
     )
 
 
