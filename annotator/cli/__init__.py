@@ -2,8 +2,6 @@
 
 import atexit
 import gc
-import io
-import sys
 
 from stridemark.annotator.cli import (
     chain_commands,
@@ -15,6 +13,7 @@ from stridemark.annotator.cli import (
     team_commands,
 )
 from stridemark.annotator.cli.options import app
+from stridemark.annotator.cli.terminal import prepare_output
 
 __all__ = ["main"]
 
@@ -35,8 +34,7 @@ _COMMANDS = (
 
 def main() -> None:
     """Run the command line."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not fail in an ASCII terminal.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    prepare_output()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # The last collection would only delay the prompt.
     app(prog_name="stridemark")

@@ -1,7 +1,9 @@
 """Progress bars, notes and errors on standard error; results on standard output."""
 
+import io
 import json
 import math
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -20,6 +22,21 @@ from stridemark.datasets.progress import Progress
 Result = TypeVar("Result")
 USER_ERROR = 2
 _LOG_EVERY_S = 3.0
+
+
+def prepare_output() -> None:
+    """Let standard output and standard error take any name.
+
+    Windows gives a file or a pipe its old code page, which lacks most letters, so there we write
+    UTF-8 unless PYTHONIOENCODING asks for something else. A letter that an encoding lacks is
+    printed as its number.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if not isinstance(stream, io.TextIOWrapper):
+            continue
+        if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING"):
+            stream.reconfigure(encoding="utf-8")
+        stream.reconfigure(errors="backslashreplace")
 
 
 class _TextConsole(Console):

@@ -1,11 +1,13 @@
 """What the tests and the benchmarks share."""
 
+import ctypes
 import inspect
 import json
 import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 from functools import cache
@@ -26,6 +28,11 @@ from stridemark.pipeline.evaluation.metrics import Scoreboard
 ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("STRIDEMARK_DATA", ROOT.parent / "shared" / "data"))
 COMMAND = [sys.executable, "-P", "-m", "stridemark.annotator.cli"]
+ON_WINDOWS = sys.platform == "win32"
+KILL = signal.SIGTERM if ON_WINDOWS else signal.SIGKILL
+"""With `os.kill`, this ends a process at once, and nothing in it can tidy up."""
+KILLED = KILL if ON_WINDOWS else -KILL
+"""The exit status of such a process."""
 SCHEMA = SchemaFile.gait().schema()
 WALK = (("walking", "rest", 3), ("walking", "walk", 14), ("walking", "rest", 3))
 NOTHING = Annotation([], {})
@@ -53,7 +60,18 @@ def refused(*arguments):
 def follow(message, **names):
     """Run the first command that a message ends a line with, filling in some of its words."""
     [line, *_] = re.findall(r"(?m): stridemark (.*)$", message)
-    return cli(*(names.get(word, word) for word in shlex.split(line)))
+    return cli(*(names.get(word, word) for word in words_of(line)))
+
+
+def words_of(command):
+    """A command's arguments, as a program gets them when it is pasted into this system's shell."""
+    if not ON_WINDOWS:
+        return shlex.split(command)
+    split = ctypes.windll.shell32.CommandLineToArgvW
+    split.restype = ctypes.POINTER(ctypes.c_wchar_p)
+    count = ctypes.c_int()
+    words = split(f"program {command}", ctypes.byref(count))  # The first word has other rules.
+    return words[1 : count.value]
 
 
 def imported(track, start, end, name):

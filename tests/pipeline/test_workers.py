@@ -3,13 +3,12 @@
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
 from functools import partial
 
 import pytest
-from support import cli, cli_json, contents, refused
+from support import KILL, cli, cli_json, contents, refused
 
 from stridemark import pipeline
 from stridemark.datasets import StridemarkError
@@ -89,7 +88,8 @@ def test_a_cluster_gives_them_too_though_a_worker_is_killed(
                 killed[0].kill()
 
     assert whole_loop(walk_study_original, tmp_path, scheduler=address, progress=Killer()) == serial
-    assert sorted(worker.poll() or 0 for worker in workers) == [-signal.SIGKILL, 0]
+    assert [worker for worker in workers if worker.poll() is not None] == killed
+    assert len(killed) == 1
 
 
 def test_a_cluster_with_no_worker_left_says_so_and_gives_up(half_labelled, cluster, monkeypatch):
@@ -113,7 +113,7 @@ def test_a_dying_process_costs_only_the_item_that_keeps_killing_it(tmp_path):
     def work(folder, item):
         if item == "poison" or (item == "once" and not (folder / item).exists()):
             (folder / item).touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), KILL)
         return item.upper()
 
     with Workers(2) as workers:

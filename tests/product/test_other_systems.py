@@ -1,18 +1,20 @@
-"""What differs on Windows and macOS, as far as it can be tried on Linux."""
+"""What differs on Windows, on macOS and in a container, as far as it can be tried anywhere."""
 
+import io
 import os
 import re
 import sqlite3
+import subprocess
 import sys
 from pathlib import Path, PureWindowsPath
 from types import SimpleNamespace
 
 import pytest
 from bleak.exc import BleakBluetoothNotAvailableError, BleakBluetoothNotAvailableReason
-from support import ROOT, cli
+from support import COMMAND, ROOT, cli, flat_recording, project_with
 
 from stridemark import pipeline
-from stridemark.annotator.cli import keyboard
+from stridemark.annotator.cli import keyboard, terminal
 from stridemark.datasets import errors
 from stridemark.datasets.ble import link
 from stridemark.datasets.files import atomic
@@ -69,7 +71,8 @@ def test_no_text_of_the_viewer_says_ctrl_without_asking_the_system():
         "own_window.py",
     }  # Qt and the sheet of keys translate these.
     for file in (ROOT / "annotator" / "viewer").rglob("*.py"):
-        code = re.sub(r'""".*?"""|shortcut\(\s*(["\']).*?\1', "", file.read_text(), flags=re.S)
+        source = file.read_text(encoding="utf-8")
+        code = re.sub(r'""".*?"""|shortcut\(\s*(["\']).*?\1', "", source, flags=re.S)
         assert "Ctrl" not in code or file.name in tables, file
 
 
@@ -111,3 +114,53 @@ def test_a_file_that_a_virus_scanner_holds_for_a_moment_is_still_replaced(tmp_pa
     with atomic.whole_file(tmp_path / "a") as file:
         file.write(b"new")
     assert (tmp_path / "a").read_text() == "new"
+
+
+@pytest.mark.parametrize(("asked", "written"), [("", "Łukasz"), ("cp1252", r"\u0141ukasz")])
+def test_redirected_output_on_windows_is_utf8_unless_asked_otherwise(asked, written, monkeypatch):
+    stdout, stderr = (io.TextIOWrapper(io.BytesIO(), "cp1252") for _ in range(2))
+    monkeypatch.setenv("PYTHONIOENCODING", asked)
+    on("win32", monkeypatch, terminal, stdout=stdout, stderr=stderr)
+    terminal.prepare_output()
+    for stream in (stdout, stderr):
+        print("Łukasz", end="", file=stream, flush=True)
+        assert stream.buffer.getvalue().decode("utf-8") == written
+
+
+def test_a_name_reaches_a_pipe_as_it_is_spelt(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONIOENCODING", raising=False)
+    project_with(tmp_path / "p", (flat_recording(subject="Łukasz"), None)).close()
+    assert "Łukasz".encode() in subprocess.check_output([*COMMAND, "status", tmp_path / "p"])
+    refusal = subprocess.run([*COMMAND, "status", tmp_path / "Łukasz"], capture_output=True)
+    assert "Łukasz".encode() in refusal.stderr
+
+
+# All but the working directory is a read-only disk. Permissions would not stop root.
+READ_ONLY = """
+import errno, importlib, os, pkgutil, sys
+
+def refuse(event, arguments):
+    writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+    if (writes or event == "os.mkdir") and not isinstance(arguments[0], int):
+        path = os.fsdecode(arguments[0])
+        if path != os.devnull and not os.path.abspath(path).startswith(os.getcwd()):
+            raise OSError(errno.EROFS, "Read-only file system", path)
+sys.addaudithook(refuse)
+
+from stridemark import models, pipeline
+for module in pkgutil.walk_packages(models.__path__, "stridemark.models."):
+    importlib.import_module(module.name)
+pipeline.suggest("project", "edges")
+pipeline.report("project", "report.html")
+from stridemark.models.paths.vectors import size
+assert size((3.0, 4.0, 0.0)) == 5 and size.signatures
+"""
+
+
+def test_a_read_only_installation_and_home_cost_only_time(half_labelled, tmp_path):
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    command = [sys.executable, "-P", "-c", READ_ONLY]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode(errors="replace")
+    assert done.stderr.count(b"set NUMBA_CACHE_DIR") == 1
+    assert (tmp_path / "report.html").exists()

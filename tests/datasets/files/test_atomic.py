@@ -1,7 +1,6 @@
 """Files and folders appear whole or not at all, under names that any disk takes."""
 
 import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,14 +8,14 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import cli, refused
+from support import KILL, KILLED, ON_WINDOWS, cli, refused
 
 from stridemark.datasets import StridemarkError
 from stridemark.datasets.files import atomic
 
 # Runs an export, and kills itself at the nth change to the folder that it writes.
-KILLED_EXPORT = """
-import os, signal, sys
+KILLED_EXPORT = f"""
+import os, sys
 from stridemark import pipeline
 
 project, out, left = sys.argv[1], os.path.abspath(sys.argv[2]), int(sys.argv[3])
@@ -27,7 +26,7 @@ def hook(event, arguments):
     ):
         left -= 1
         if left == 0:
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), {KILL:d})
 sys.addaudithook(hook)
 pipeline.export(project, sys.argv[2], format="csv")
 """
@@ -35,7 +34,7 @@ pipeline.export(project, sys.argv[2], format="csv")
 
 def export_killed(project, out, moment, folder=None):
     arguments = [sys.executable, "-P", "-c", KILLED_EXPORT, project, out, str(moment)]
-    return subprocess.run(arguments, cwd=folder).returncode == -signal.SIGKILL
+    return subprocess.run(arguments, cwd=folder).returncode == KILLED
 
 
 def held(folder):
@@ -46,11 +45,12 @@ def test_a_killed_export_into_an_empty_folder_is_whole_or_absent(half_labelled, 
     for moment in (1, 2, 3):
         out = tmp_path / f"out{moment}"
         out.mkdir(0o750)
+        mode = out.stat().st_mode
         if export_killed(half_labelled, out, moment):
             assert held(out) == []
             cli("export", half_labelled, out, "--format", "csv")
         assert held(out) == ["sim01-1.csv", "sim02-1.csv"]
-    assert out.stat().st_mode & 0o777 == 0o750 and not list(tmp_path.glob(".*"))
+    assert out.stat().st_mode == mode and not list(tmp_path.glob(".*"))
 
 
 def test_a_working_directory_stays_and_says_when_it_is_half_filled(half_labelled, tmp_path):
@@ -88,7 +88,10 @@ def test_a_file_is_flushed_before_it_gets_its_name_and_its_folder_after(tmp_path
     monkeypatch.setattr(os, "fsync", fsync)
     with atomic.whole_file(path) as file:
         file.write(b"12345")
-    assert flushed == [(5, False), ("folder", True)]
+    if ON_WINDOWS:  # It cannot open a folder as a file.
+        assert flushed == [(5, False)]
+    else:
+        assert flushed == [(5, False), ("folder", True)]
 
 
 def test_a_failed_write_leaves_what_was_there(tmp_path):

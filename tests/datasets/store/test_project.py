@@ -1,5 +1,4 @@
 import shutil
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -8,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import COMMAND, bout, contents, flat_recording, imported, plain, refused
+from support import COMMAND, KILL, KILLED, bout, contents, flat_recording, imported, plain, refused
 
 from stridemark import pipeline
 from stridemark.datasets import Editor, Label, StridemarkError
@@ -21,8 +20,8 @@ from stridemark.datasets.store.signals.adjustments import adjust
 from stridemark.datasets.store.suggestions import store_suggestions
 
 # Runs an import, and kills itself at the nth flush to disk or SQL statement that writes.
-KILLED_IMPORT = """
-import os, signal, sys
+KILLED_IMPORT = f"""
+import os, sys
 from stridemark import pipeline
 from stridemark.datasets.store.database import Database
 
@@ -33,7 +32,7 @@ def fatal(function):
         global left
         left -= 1
         if left == 0:
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), {KILL:d})
         return function(*arguments)
     return wrapper
 
@@ -50,7 +49,7 @@ def test_a_killed_import_is_finished_by_running_it_again(walk_study, tmp_path, m
         expected = contents(clean)
     path = tmp_path / "killed"
     arguments = [sys.executable, "-P", "-c", KILLED_IMPORT, path, walk_study, str(moment)]
-    assert subprocess.run(arguments).returncode == -signal.SIGKILL
+    assert subprocess.run(arguments).returncode == KILLED
     if path.exists():
         with ProjectStore(path) as partial:
             assert all(found == expected[name] for name, found in contents(partial).items())
@@ -61,7 +60,7 @@ def test_a_killed_import_is_finished_by_running_it_again(walk_study, tmp_path, m
 
 
 def test_an_import_that_runs_out_of_space_says_so_and_can_be_finished(walk_study, tmp_path):
-    resource = pytest.importorskip("resource")
+    resource = pytest.importorskip("resource", reason="Windows cannot limit the size of files")
     path = tmp_path / "p"
     pipeline.import_data(path, walk_study, subjects=["sim01"])
     result = subprocess.run(

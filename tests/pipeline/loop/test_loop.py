@@ -144,6 +144,7 @@ def test_an_engine_without_its_sensor_says_so(project):
     assert "no pressure channels" in refused("suggest", project.path, "--engine", "edges")
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Windows and macOS always have a display")
 def test_without_a_display_open_says_why(project):
     environment = {k: v for k, v in os.environ.items() if "DISPLAY" not in k}
     result = subprocess.run([*COMMAND, "open", project.path], env=environment, capture_output=True)

@@ -1,6 +1,5 @@
 """A batch that went wrong says so, with the likely cause."""
 
-import shlex
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ import spoilt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from spoilt import GYR, OF_IMUS, OF_INSOLES
-from support import WALK, cli, cli_json, limbs, project_with
+from support import WALK, cli, cli_json, limbs, project_with, words_of
 
 from stridemark import pipeline
 from stridemark.datasets import Editor
@@ -161,7 +160,7 @@ def sides(result):
 
 
 def run_the_remedy(suspect, places):
-    words = shlex.split(suspect["reason"].split("`")[1])
+    words = words_of(suspect["reason"].split("`")[1])
     cli(*(places.get(word, word) for word in words[1:]))
 
 
