@@ -14,6 +14,7 @@ from bleak.exc import BleakBluetoothNotAvailableError, BleakBluetoothNotAvailabl
 from support import COMMAND, ROOT, cli, flat_recording, project_with
 
 from stridemark import pipeline
+from stridemark.annotator import home
 from stridemark.annotator.cli import keyboard, terminal
 from stridemark.datasets import errors
 from stridemark.datasets.ble import link
@@ -164,3 +165,15 @@ def test_a_read_only_installation_and_home_cost_only_time(half_labelled, tmp_pat
     assert done.returncode == 0, done.stderr.decode(errors="replace")
     assert done.stderr.count(b"set NUMBA_CACHE_DIR") == 1
     assert (tmp_path / "report.html").exists()
+
+
+def test_the_viewer_gets_a_stand_in_for_a_read_only_home(tmp_path, monkeypatch, caplog):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file" / "cache"))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "settings"))
+    on("linux", monkeypatch, home)
+    home.replace_read_only_home()
+    assert Path(os.environ["XDG_CACHE_HOME"]).is_dir()
+    assert Path(os.environ["XDG_CONFIG_HOME"]) == tmp_path / "settings"
+    [said] = caplog.messages
+    assert "set XDG_CACHE_HOME" in said
