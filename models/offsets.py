@@ -16,7 +16,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation, Label, in_order, names_at
 from stridemark.datasets.signals import Stream
 from stridemark.models.engine import Engine, Limb, Suggestion
-from stridemark.models.markers.plates import PLATE
+from stridemark.models.markers.plates import PLATE, clean_times
 from stridemark.models.second_opinion import nearest_swings
 
 _SHIFTS_S = np.arange(-30, 31) / 100
@@ -79,8 +79,7 @@ def _is_timed(limb: Limb, label: Label) -> bool:
 def _measured(limb: Limb, labels: Sequence[Label]) -> list[float]:
     """The times that a force plate gave, which neither teach an offset nor take one."""
     track = limb.track(PLATE)
-    clean = [label for label in labels if (label.track, label.name) == (track, "clean")]
-    return [time_s for label in clean for time_s in label.span]
+    return clean_times(label for label in labels if label.track == track)
 
 
 def _activities_at(limb: Limb, labels: Sequence[Label], timed: Sequence[Label]) -> list[str]:

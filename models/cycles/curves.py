@@ -118,7 +118,8 @@ class Curves:
         derived = [name for name in _DERIVED if name in available]
         channels = [name for limb in limbs for name in _channel_names(limb)]
         self.names = list(dict.fromkeys([*derived, *channels]))
-        self.judged = [name for name in derived if name != ACCELERATION] or self.names[:1]
+        unjudged = "" if any(map(_is_beside_the_foot, limbs)) else ACCELERATION
+        self.judged = [name for name in derived if name != unjudged] or self.names[:1]
         self.main = next(iter(self.judged), "")
 
     def __getitem__(self, name: str) -> np.ndarray:

@@ -13,12 +13,15 @@ import numpy as np
 from scipy import ndimage
 
 from stridemark.datasets import spans, units
+from stridemark.datasets.labels import Label
 from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
 
 Kind = Literal["clean", "partial", "shared"]
 PLATE = "plate"
 """A foot's track of its contacts on force plates."""
+
+COLOURS = {"clean": "#009E73", "partial": "#E69F00", "shared": "#CC79A7"}
 
 _LOADED_N = 20.0
 _LOADED_SHARE = 0.025
@@ -62,6 +65,11 @@ class Assigned(NamedTuple):
     contact: Contact
     stance: Stance
     kind: Kind
+
+
+def clean_times(on_plates: Iterable[Label]) -> list[float]:
+    """The ends of the clean contacts among the labels of a foot's track of plates."""
+    return [time_s for label in on_plates if label.name == "clean" for time_s in label.span]
 
 
 def plates_among(streams: Iterable[Stream]) -> list[Stream]:

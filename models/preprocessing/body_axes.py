@@ -23,6 +23,8 @@ _QUIET = (0.4, 0.12)
 """Acceleration and turning of about these sizes, or less, are not scaled up."""
 _SCALED = (4.0, 1.5)
 """The sizes that livelier movement is given, which are those of a foot."""
+_STILL_M_S2 = 0.25
+"""The slowest walk shakes a trunk by twice as much."""
 _MIRROR = np.array([1, -1, 1, -1, 1, -1], dtype=np.float32)
 _TINY = 1e-6
 
@@ -95,4 +97,5 @@ def in_body_axes(motion: Motion) -> Motion:
     values[:, :3] += np.hstack([_along(gravity, axis) for axis in axes])
     if motion.limb.side == "right":
         values *= _MIRROR
-    return replace(motion, values=values * present, is_in_body_axes=True)
+    is_still = _trend(_along(moving, moving), count(_RISE_S))[:, 0] < _STILL_M_S2**2
+    return replace(motion, values=values * present, body_is_still=is_still)

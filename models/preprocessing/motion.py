@@ -60,7 +60,13 @@ class Motion:
     values: np.ndarray
     valid: np.ndarray
     remounted_s: tuple[float, ...] = ()
-    is_in_body_axes: bool = False
+    body_is_still: np.ndarray | None = None
+    """For each frame, if the values are in the body's axes."""
+
+    @property
+    def is_in_body_axes(self) -> bool:
+        """Whether it is of a sensor off the lower leg, levelled and scaled."""
+        return self.body_is_still is not None
 
     @property
     def notes(self) -> list[str]:

@@ -211,9 +211,13 @@ def relabel(project: ProjectStore, sheet: Sheet, indices: np.ndarray, label: str
 def template_moves(
     sheet: Sheet, members: np.ndarray, boundary: int, by_s: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The members that follow a template's boundary, which are the suggested ones, and how far."""
+    """The members that follow a template's boundary, and how far.
+
+    Those are the suggested ones whose boundary no force plate gave.
+    """
     slid = alignment(sheet.curves, sheet.rows["frames"][members, boundary])
     is_open = sheet.rows["review"][members] == table.SUGGESTED
+    is_open &= ~sheet.is_from_a_plate(members, boundary)
     moves_s = by_s + slid / sheet.curves.rate_hz
     return members[is_open], moves_s[is_open]
 

@@ -129,7 +129,7 @@ def _shape(case: _Case) -> str:
     """The plainest way in which it differs: a gap, its size, its sign, its length, or a part."""
     shape, usual = case.shapes()
     if np.isnan(shape).any():
-        return "a gap in the signal"
+        return "a gap in the signal, or its end"
     size = _size(case)
     if _stands_out(size) and _is_as_its_recording(case):
         return f"all here {100 * size:.0f} % of usual size"

@@ -1,6 +1,6 @@
 """All cycles of some recordings in one table, with their signals and their review order."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -63,18 +63,24 @@ def kinds_in(project: ProjectStore, recordings: Sequence[str]) -> list[CycleKind
     return [kind for kind in cycle_kinds(project.schema).values() if used & kind.sides.keys()]
 
 
-def limb_of(project: ProjectStore, lane: Lane, recording: Recording | None = None) -> Limb:
-    """The limb whose signals a lane is judged by: those that its model read, if it chose any.
+def limb_of(project: ProjectStore, lane: Lane) -> Limb:
+    """The limb whose signals a lane is judged by: those that its model read, if it chose any."""
+    streams = streams_behind(project, lane.recording, lane.track)
+    return _limb_in(project, lane, project.recording(lane.recording), streams)
+
+
+def _limb_in(
+    project: ProjectStore, lane: Lane, recording: Recording, streams: Collection[str]
+) -> Limb:
+    """A lane's limb, with only some streams if the recording has any of them.
 
     A track with no sensor on its side is judged by those that have no side, or else by the other
     foot's. A load that is not known to be under this foot says nothing of its swings, so it is
     left out.
     """
-    recording = recording or project.recording(lane.recording)
-    if len(recording.streams) > 1:
-        names = streams_behind(project, lane.recording, lane.track)
-        read = tuple(stream for stream in recording.streams if stream.name in names)
-        recording = replace(recording, streams=read or recording.streams)
+    read = tuple(stream for stream in recording.streams if stream.name in streams)
+    if read:
+        recording = replace(recording, streams=read)
     sides = [stream.side for stream in recording.streams]
     if lane.side in sides:
         return Limb(recording, lane.side, project.schema, Annotation([], {}))
@@ -123,7 +129,13 @@ class Sheet:
             for lane in self.lanes
         ]
         """Each lane's own side with all its sensors, even if it has none."""
-        limbs = [limb_of(project, lane, recordings_by_name[lane.recording]) for lane in self.lanes]
+        streams: set[str] = set()  # The same for all lanes, so that their cycles can be compared.
+        for lane in self.lanes:
+            streams.update(streams_behind(project, lane.recording, lane.track))
+        limbs = [
+            _limb_in(project, lane, recordings_by_name[lane.recording], streams)
+            for lane in self.lanes
+        ]
         self.curves = Curves(limbs, max(least_rate_hz, self._rate_hz()))
         self._parts = [table.blank_rows(0)] * len(self.lanes)
         self._assess(project, {lane.subject for lane in self.lanes}, progress)
@@ -186,6 +198,16 @@ class Sheet:
         codes = {name: code for code, name in enumerate(self.activities)}
         rows["activity"] = [codes[name] for name in names]
         return rows
+
+    def is_from_a_plate(self, indices: np.ndarray, boundary: int) -> np.ndarray:
+        """For some rows, whether a clean contact on a force plate gave that boundary."""
+        limbs = self.rows["limb"][indices]
+        times = self.rows["times"][indices, boundary]
+        is_measured = np.zeros(len(indices), dtype=bool)
+        for limb in np.unique(limbs).tolist():
+            if measured_s := self._labels[self.lanes[limb]].from_plates_s:
+                is_measured |= (limbs == limb) & np.isin(times, measured_s)
+        return is_measured
 
     def offsets(self, length: int | None = None) -> np.ndarray:
         """The frames that show a cycle, by default of the usual length, counted from its start."""

@@ -16,6 +16,7 @@ from stridemark.datasets.spans import EPSILON_S, Span
 from stridemark.datasets.store.stored_labels import ALWAYS, StoredLabels
 from stridemark.models.cycles import table
 from stridemark.models.edges.plates import CONTACTS
+from stridemark.models.markers.plates import PLATE, clean_times
 from stridemark.pipeline.cycle_review.kinds import CycleKind
 
 _LONGEST_HOLE_S = 4.0
@@ -46,6 +47,8 @@ class TrackLabels:
     turns: list[Span]
     with_turns_marked: list[Span]
     """The time for which the track of turns has been suggested or reviewed."""
+    from_plates_s: list[float]
+    """The times that clean contacts on force plates gave."""
 
     @classmethod
     def read(
@@ -77,6 +80,7 @@ class TrackLabels:
         first_contacts = np.empty(0)
         if kind.phase == "swing":
             first_contacts = _first_contacts(stored, track, labels, activities, suggested)
+        plate_track = stored.schema.usual_track(PLATE, kind.sides[track])
         return cls(
             cycles=cycles,
             hints=kind.cycles_in(hints),
@@ -92,6 +96,7 @@ class TrackLabels:
             first_contacts=first_contacts,
             turns=spans.union(turn.span for turn in stored.labels(TURNS)),
             with_turns_marked=stored.marked(TURNS),
+            from_plates_s=clean_times(stored.labels(plate_track)),
         )
 
     @property

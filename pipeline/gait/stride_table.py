@@ -24,6 +24,7 @@ from stridemark.models.edges.plates import CONTACTS
 from stridemark.models.paths.strides import NO_IMU
 from stridemark.pipeline.cycle_review.kinds import CycleKind, cycle_kinds
 from stridemark.pipeline.cycle_review.track_labels import TrackLabels
+from stridemark.pipeline.gait.from_contacts import strides_between_contacts
 from stridemark.pipeline.gait.spatial import Sensors
 
 PLACE = ("recording", "subject", "side", "activity", "start_s", "end_s")
@@ -155,7 +156,7 @@ def strides_in(
     find_turns: bool = True,
     progress: Progress = SILENT,
 ) -> Strides:
-    """The strides by recording, side and time. With no swings, those of floor plates are given."""
+    """The strides by recording, side and time. With no swings, plates or contacts give them."""
     reviewed_only = not include_suggested
     max_pause_s = project.schema.max_pause_s
     parts = []
@@ -165,10 +166,17 @@ def strides_in(
         with project.database.transaction(write=False):
             sides = _swings(project.stored_labels(name), reviewed_only)
             plates = {} if sides else _stances(project.stored_labels(name), reviewed_only)
+            contacts = []
+            if not sides and not plates:
+                contacts = list(strides_between_contacts(project.stored_labels(name)))
             sensors = Sensors.of(project, name)
         feet = {side: _foot_of(labels, max_pause_s) for side, labels in sides.items()}
         tables = list(rows_of_feet(feet, sensors, find_turns=find_turns))
         tables += [_of_plates(stances) for stances in plates.values()]
+        for rows in contacts:
+            is_wanted = (rows["review"] != "suggested") | include_suggested
+            tables.append(rows[is_wanted].assign(**{_WHY_NO_LENGTH: NO_IMU}))
+            left_out += int((~is_wanted).sum())
         left_out += sum(labels.left_out for labels in (sides | plates).values())
         subject = project.row(name).subject
         parts += [rows.assign(recording=name, subject=subject) for rows in tables]

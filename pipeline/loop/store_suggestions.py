@@ -14,6 +14,7 @@ from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import Edit
 from stridemark.datasets.store.suggestions import store_suggestions
 from stridemark.models.engine import Suggestion
+from stridemark.models.markers import plates
 from stridemark.pipeline.loop.methods import SUGGEST_WITH
 from stridemark.pipeline.loop.suspects import store_suspicions
 
@@ -57,6 +58,9 @@ def _make_room_in_schema(project: ProjectStore, suggestions: Sequence[Suggestion
             for track, kind in kinds.items():
                 new = track_named(track, kind)
                 file.add_track(replace(new, hide_when_empty=not new.role))
+                if track.endswith(f".{plates.PLATE}"):  # The same on both feet.
+                    colours = plates.COLOURS.items()
+                    file.add_labels(track, {name: {"color": colour} for name, colour in colours})
             file.add_usage(usage)
 
 

@@ -14,6 +14,7 @@ from stridemark.datasets import Channel, Editor, Stream
 from stridemark.datasets.analysis.traces import traces_of
 from stridemark.datasets.labels import CUT
 from stridemark.models.markers.engine import FromMarkers
+from stridemark.pipeline.cycle_review.actions import template_moves
 from stridemark.pipeline.cycle_review.sheet import Sheet
 
 LEFT = true_swings("left")
@@ -238,3 +239,14 @@ def test_real_contacts_lie_where_the_plates_put_them(tmp_path):
     pipeline.import_data(tmp_path / "p", DATA / "moissenet", labels=False)
     assert pipeline.next_batch(tmp_path / "p")["suspect"] == []
     assert pipeline.score(tmp_path / "p", DATA / "moissenet", tolerance_ms=20)["effort"] < 0.2
+
+
+def test_a_template_moves_no_time_that_a_plate_gave(tmp_path):
+    with project_with(tmp_path / "p", (filmed(plates=[[stance(LEFT, 1)]]), None)) as project:
+        pipeline.next_batch(project)
+        sheet = Sheet(project, ["s1"])
+        left = np.flatnonzero(sheet.sides[sheet.rows["limb"]] == 1)
+        for boundary, measured in ((0, 2), (1, 1)):
+            moving, _ = template_moves(sheet, left, boundary, 0.05)
+            assert list(moving) == list(np.delete(left, measured))
+        assert project.schema.labels["left.plate"] == project.schema.labels["right.plate"]

@@ -27,11 +27,18 @@ from stridemark.models.hhmm.neural.states import States
 from stridemark.models.hhmm.viterbi import Graph
 from stridemark.models.preprocessing.load import insole_of
 from stridemark.models.preprocessing.motion import (
+    Motion,
     has_accelerometer,
     inertial_streams,
     motion_problem,
 )
-from stridemark.models.rules import Segment, as_suggestion, with_confidence
+from stridemark.models.rules import (
+    Segment,
+    apply_rules,
+    as_suggestion,
+    unbroken_runs,
+    with_confidence,
+)
 
 _SENSORS = ("uses_other_foot", "uses_load", "needs_acceleration", "uses_acceleration")
 _NO_ACCELEROMETER = (
@@ -200,6 +207,7 @@ class NeuralModel(Engine):
     ) -> Suggestion:
         limb, grid = inputs.motion.limb, inputs.motion.grid
         segments, posteriors = self.decode_spans(inputs, todo)
+        segments = _resting_where_still(segments, inputs.motion)
         cues = confidence.boundary_cues(segments, posteriors, grid)
         hints = confidence.missing_swings(limb, segments, posteriors, grid)
         segments = adaptation.shifted(
@@ -253,6 +261,20 @@ class NeuralModel(Engine):
         sensors["streams"] = tuple(map(str, data.get("streams", ())))
         sensors["feet"] = tuple(side for side in FEET if side in data.get("feet", ()))
         return cls(hierarchy, networks, lengths, calibration, **sensors)
+
+
+def _resting_where_still(segments: list[Segment], motion: Motion) -> list[Segment]:
+    """No foot swings under a body that is still, though a model of walks alone knows no better."""
+    if motion.body_is_still is None:
+        return segments
+    schema = motion.limb.schema
+    checked = []
+    for segment in segments:
+        is_still = motion.body_is_still[motion.grid.frames(segment.span)]
+        if segment.phase and is_still.size and is_still.mean() > 0.5:
+            segment = Segment(*segment.span, schema.rest_activity)
+        checked.append(segment)
+    return [segment for run in unbroken_runs(checked) for segment in apply_rules(run, schema)]
 
 
 def _restored_network(

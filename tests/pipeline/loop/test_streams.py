@@ -10,6 +10,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support import cli, cli_json, limbs, project_with, refused, scored
 from trunk_walks import with_a_back
+from walkers import swings
 
 from stridemark import pipeline
 from stridemark.datasets import Editor
@@ -123,3 +124,33 @@ def test_the_first_batch_from_a_lone_back_has_contacts_and_is_not_repeated(tmp_p
         second = pipeline.next_batch(project)
         assert (second["engine"], second["subjects"]) == ("back", ["sim02"])
         assert pipeline.next_batch(project)["subjects"] == []
+
+
+def test_a_model_of_walking_alone_puts_no_swing_under_a_still_body(tmp_path):
+    recording, truth = with_a_back(1, protocol=(("walking", "walk", 30),))
+    walking = replace(truth, labels=[x for x in truth.labels if x.name != "rest"])
+    pausing = (("walking", "walk", 8), ("walking", "rest", 20), ("walking", "walk", 8))
+    other, other_truth = with_a_back(2, protocol=pausing)
+    with project_with(tmp_path / "p", (recording, walking), (other, None)) as project:
+        pipeline.train(project, streams="lower_back")
+        pipeline.suggest(project)
+        rest = max((x for x in other_truth.labels if x.name == "rest"), key=lambda x: x.duration_s)
+        middles = swings(project.labels(other.name)).mean(axis=1)
+        assert len(middles) > 8
+        assert not ((middles > rest.start_s + 1.5) & (middles < rest.end_s - 1.5)).any()
+        sheet = Sheet(project, project.recordings())
+        assert sheet.curves.judged == ["acceleration"]
+        assert np.isfinite(sheet.curves["acceleration"][sheet.rows["frames"][:, 0]]).all()
+
+
+def test_contacts_alone_give_stride_and_step_times(tmp_path):
+    recording, truth = with_a_back(1)
+    with project_with(tmp_path / "p", (only_the_back(recording), None)) as project:
+        pipeline.next_batch(project)
+        assert pipeline.strides(project, tmp_path / "s.csv")["suggestions_left_out"] > 30
+        with pytest.warns(pipeline.StridemarkWarning, match="no length"):
+            strides = pipeline.stride_table(project, include_suggested=True)
+        usual_s = np.median(np.diff(swings(truth.labels)[:, 1]))
+        assert strides["stride_s"].median() == pytest.approx(usual_s, abs=0.02)
+        assert strides["step_s"].median() == pytest.approx(usual_s / 2, abs=0.05)
+        assert strides["swing_s"].isna().all() and set(strides["activity"]) == {"walk"}
