@@ -178,6 +178,40 @@ def write_workbook(path):
 
 
 FILES = {
+    "dflow": (
+        "mocap.txt",
+        "TimeStamp\tFrameNumber\tLHEE.PosX\tLHEE.PosY\tLHEE.PosZ\tFP1.ForY\n"
+        + rows(
+            lambda t, v: (
+                "#\n# EVENT A - COUNT 1\n#\n" * (t == 0.6)
+                + f"{t}\t{round(50 * t) + 7}\t{t}\t1\t2\t{v}"
+            )
+        ),
+        ["plate_1", "markers"],
+    ),
+    "cortex": (
+        "walk.forces",
+        "[Force Data]\nNumberOfForcePlates=2\nSampleRate=50.000000\nNumberOfSamples=100\n#Sample\t"
+        + "\t".join(f"{name}{n}" for n in (1, 2) for name in ("FX", "FY", "FZ", "X", "Y", "Z", "MZ"))
+        + "\n"
+        + rows(lambda t, v: f"{round(50 * t) + 1}" + f"\t1\t2\t{v}\t3\t4\t0\t5" * 2),
+        ["plate_1", "plate_2"],
+    ),
+    "movesense": (
+        "log.json",
+        rows(
+            lambda t, v: (
+                f'{{"Body": {{"Timestamp": {round(1000 * t) + 5000}, '
+                f'"ArrayAcc": [{{"x": {v}, "y": 0, "z": 9.8}}]}}}}'
+            )
+        ),
+        ["sensor"],
+    ),
+    "movesense_tables": (
+        "20240101T101010Z_123_acc_stream.csv",
+        "timestamp,x,y,z\n" + rows(lambda t, v: f"{round(1000 * t) + 5000},{v},0,9.8"),
+        ["sensor"],
+    ),
     "loadsol": (
         "walk.txt",
         "x.loadflux\ncomment\n\tA1-L\t\tA2-R\t\t\nTime[secs]\tForce[N]\tTime[secs]\tForce[N]\t\n"
@@ -288,7 +322,7 @@ FILES = {
     "workbooks": ("walk.xlsx", write_workbook, ["left_shank", "waist"]),
 }
 """By its module: a file's name, its content or what writes it, and the streams that it holds."""
-LABELLED = {"loadsol", "vicon", "empatica", "sensor_logger", "xdf", "c3d", "edf"}
+LABELLED = {"dflow", "loadsol", "vicon", "empatica", "sensor_logger", "xdf", "c3d", "edf"}
 """These have a label at 0.6 s."""
 
 

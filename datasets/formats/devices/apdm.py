@@ -2,19 +2,22 @@
 
 import re
 
+import numpy as np
+
 from stridemark.datasets import units
 from stridemark.datasets.formats.devices import text
 from stridemark.datasets.formats.devices.contract import DeviceFile, Trial
-from stridemark.datasets.formats.devices.series import Series, streams_of
+from stridemark.datasets.formats.devices.series import Series
 
 NAME = "APDM"
 UNITS = {"acceleration": "m/s^2", "angular_velocity": "rad/s", "magnetic_field": "uT"}
+_NUMBERED = re.compile(r'"?Format=\d+"?[,;\t].*\s+"?Time\b')
 _PATHS = re.compile(r'(?m)^"?Time"?[,;\t]"?[^,;\t\n/]+/Acceleration/X')
 
 
 def recognises(file: DeviceFile) -> bool:
     """Whether it starts with a format's number, or has headings like `Lumbar/Acceleration/X`."""
-    return bool(re.match(r'"?Format=\d', file.opening) or _PATHS.search(file.opening[:4000]))
+    return bool(_NUMBERED.match(file.opening) or _PATHS.search(file.opening[:4000]))
 
 
 def _sensors(cells: list[str]) -> list[str]:
@@ -53,8 +56,11 @@ def read(file: DeviceFile) -> list[Trial]:
         return []
     times, epoch_s = values[:, 0], None
     if is_numbered:
-        epoch_s = float(times[0]) / 1e6
-        times = ((times - times[0]) / 1e6).round(6)
+        first_us = times[np.isfinite(times).argmax()]
+        epoch_s = float(first_us) / 1e6
+        times = ((times - first_us) / 1e6).round(6)
+    preamble = "\n".join(lines[:heading_line])
+    file.states_rate(text.number_in(r'Sample Rate:[",;\s]*', preamble), times)
     series = []
     _, *channels = zip(sensors, names, stated, values.T, strict=True)
     for sensor, name, stated_unit, column in channels:
@@ -63,4 +69,4 @@ def read(file: DeviceFile) -> list[Trial]:
             quantity = "other"
         unit = stated_unit or UNITS.get(quantity, "")
         series.append(Series(sensor, name, unit, times, column, quantity))
-    return [Trial(streams_of(series, epoch_s), time_column="Time")]
+    return [Trial(text.timed_streams(file, series, epoch_s), time_column="Time")]

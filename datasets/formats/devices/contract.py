@@ -34,6 +34,8 @@ class DeviceFile:
     note: Note = SILENT.note
     scratch: Path | None = None
     trial: str | None = None
+    title_lines: int = 0
+    """The lines that someone has put above a text export."""
 
     @cached_property
     def start(self) -> bytes:
@@ -45,11 +47,11 @@ class DeviceFile:
 
     @cached_property
     def opening(self) -> str:
-        """The first bytes as text, with line feeds."""
+        """The first bytes as text, with line feeds and without a title."""
         text = self.start.decode(encoding_of(self.start[:4]), "replace")
         if "\ufffd" in text[:-3] and encoding_of(self.start[:4]) == "utf-8-sig":
             text = self.start.decode("cp1252", "replace")
-        return re.sub(r"\r\n?", "\n", text)
+        return re.sub(r"\r\n?", "\n", text).split("\n", self.title_lines)[-1]
 
     def wants(self, trial: str) -> bool:
         """Whether a trial is to be read; a format may spare itself the others."""

@@ -12,16 +12,14 @@ from stridemark.datasets.signals import Stream
 
 NAME = "Empatica E4"
 _UNITS = {"acc": "1/64 g", "eda": "uS", "bvp": "", "temp": "°C", "hr": "1/min", "ibi": "s"}
-_MOMENT = rb"(\d{10}\.\d+|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d[.\d]*)"
-_OPENING = re.compile(
-    rb"(?:\xef\xbb\xbf)?" + _MOMENT + rb"(?:, ?\1, ?\1)?\r?\n(\d\d?\.0+)(?:, ?\2, ?\2)?\r?\n"
-)
+_MOMENT = r"(\d{10}\.\d+|\d{4}-\d\d-\d\d \d\d:\d\d:\d\d[.\d]*)"
+_OPENING = re.compile(rf"\ufeff?{_MOMENT}(?:, ?\1, ?\1)?\r?\n(\d\d?\.0+)(?:, ?\2, ?\2)?\r?\n")
 
 
 def recognises(file: DeviceFile) -> bool:
     """Whether it is one such file, or a folder or archive with them."""
     inside = [name for key, name in archives.members(file).items() if key[:-4] in _UNITS]
-    starts = [file.start, *(archives.member_start(file, name) for name in inside)]
+    starts = [file.opening, *(text.decoded(archives.member_start(file, name)) for name in inside)]
     return any(map(_OPENING.match, starts))
 
 

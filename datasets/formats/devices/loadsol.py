@@ -4,7 +4,7 @@ import re
 
 from stridemark.datasets.formats.devices import events, text
 from stridemark.datasets.formats.devices.contract import DeviceFile, Trial
-from stridemark.datasets.formats.devices.series import Series, streams_of
+from stridemark.datasets.formats.devices.series import Series
 from stridemark.datasets.formats.signal_tables.cells import column_headed
 
 NAME = "Novel loadsol"
@@ -43,4 +43,4 @@ def read(file: DeviceFile) -> list[Trial]:
         if mark and mark[2].lower() != "nan":
             time_s = float(mark[1].replace(",", "."))
             labels.append(events.label("events", time_s, time_s, mark[2]))
-    return [Trial(streams_of(series), labels, time_column="Time")]
+    return [Trial(text.timed_streams(file, series), labels, time_column="Time")]

@@ -7,7 +7,7 @@ import numpy as np
 from stridemark.datasets import units
 from stridemark.datasets.formats.devices import text
 from stridemark.datasets.formats.devices.contract import DeviceFile, Trial
-from stridemark.datasets.formats.devices.series import Series, streams_of
+from stridemark.datasets.formats.devices.series import Series
 from stridemark.datasets.formats.places import side_named, words_in
 
 NAME = "OpenSim"
@@ -32,7 +32,22 @@ def _plate_words(load: re.Match[str]) -> list[str]:
     return words_in(f"{load[1]} {load[3]}")
 
 
-def _sensor_names(loads: list[re.Match[str]]) -> dict[str, str]:
+def _plate_numbers(file: DeviceFile, plates: list[str]) -> dict[str, int]:
+    """The file's own numbers, if each plate has one; else the plates' places in the file."""
+    numbers = {plate: int(match[0]) for plate in plates if (match := re.search(r"\d+", plate))}
+    if len(set(numbers.values())) == len(plates):
+        return numbers
+    places = {plate: place for place, plate in enumerate(plates, 1)}
+    has_sides = any(side_named(word) for plate in plates for word in plate.split())
+    if not has_sides and any(places[plate] != number for plate, number in numbers.items()):
+        file.note(
+            f"{file.path}: not every plate has a number of its own, so they were numbered from 1 "
+            "in the order of their columns."
+        )
+    return places
+
+
+def _sensor_names(file: DeviceFile, loads: list[re.Match[str]]) -> dict[str, str]:
     """A name for each plate, by the words that its columns share.
 
     OpenSim's own examples mark only the left foot: `ground_force` beside `l_ground_force`. So
@@ -44,16 +59,16 @@ def _sensor_names(loads: list[re.Match[str]]) -> dict[str, str]:
         unmarked = " ".join(word for word in words if not side_named(word))
         if len(plates) == 2 and sides[key] and sides.get(unmarked) == "":
             sides[unmarked] = "right" if sides[key] == "left" else "left"
+    numbers = _plate_numbers(file, list(plates))
     return {
-        key: f"{side} plate" if side else f"plate {number}"
-        for number, (key, side) in enumerate(sides.items(), 1)
+        key: f"{side} plate" if side else f"plate {numbers[key]}" for key, side in sides.items()
     }
 
 
-def _plates(names: list[str], values: np.ndarray) -> list[Series]:
+def _plates(file: DeviceFile, names: list[str], values: np.ndarray) -> list[Series]:
     """A force has `_v` before its axis, and its centre of pressure `_p`."""
     loads = {name: load for name in names if (load := _LOAD.fullmatch(name))}
-    sensors = _sensor_names(list(loads.values()))
+    sensors = _sensor_names(file, list(loads.values()))
     times = values[:, 0]
     series = []
     for name, column in zip(names, values.T[1:], strict=True):
@@ -72,6 +87,11 @@ def _plates(names: list[str], values: np.ndarray) -> list[Series]:
     return series
 
 
+def _lacks_its_time(row: str, width: int) -> bool:
+    """Whether a row's first cell is empty, which would move all the others to the left."""
+    return row.startswith("\t") and len(row.split()) == width - 1
+
+
 def read(file: DeviceFile) -> list[Trial]:
     """In OpenSense's files each cell holds a sensor's vector, and the file's name says of what."""
     lines = text.lines_of(file)
@@ -83,9 +103,11 @@ def read(file: DeviceFile) -> list[Trial]:
     parts = _PARTS.get(kind[1] if kind else "", "")
     rows = [line.replace(",", " ") for line in lines] if parts else lines
     headings = ["time", *(name for name in names for _ in parts or " ")]
+    rows = [f"nan{row}" if _lacks_its_time(row, len(headings)) else row for row in rows]
     values = text.numbers(file, rows, range(heading_line + 1, len(rows)), " ", headings)
+    file.states_rate(text.number_in(r"\bDataRate *=", "\n".join(lines[:end])), values[:, 0])
     if not parts:
-        return [Trial(streams_of(_plates(names, values)), time_column="time")]
+        return [Trial(text.timed_streams(file, _plates(file, names, values)), time_column="time")]
     if len(parts) == 4:
         quantity, prefix = "other", "quaternion"
     else:
@@ -97,4 +119,4 @@ def read(file: DeviceFile) -> list[Trial]:
     for index, (sensor, column) in enumerate(zip(headings[1:], values.T[1:], strict=True)):
         part = parts[index % len(parts)]
         series.append(Series(sensor, f"{prefix}_{part}", unit, times, column, quantity))
-    return [Trial(streams_of(series), time_column="time")]
+    return [Trial(text.timed_streams(file, series), time_column="time")]

@@ -4,7 +4,7 @@ import re
 
 from stridemark.datasets.formats.devices import text
 from stridemark.datasets.formats.devices.contract import DeviceFile, Trial
-from stridemark.datasets.formats.devices.series import Series, streams_of
+from stridemark.datasets.formats.devices.series import Series
 
 NAME = "Novel pedar"
 
@@ -38,8 +38,9 @@ def read(file: DeviceFile) -> list[Trial]:
         sides = [""] * len(cells)
     name = unit[1] if unit else "pressure"
     times = values[:, 0]
+    file.states_rate(text.number_in(r"scanning rate ?\[Hz\]:", preamble), times)
     series = (
         Series(f"{side} insole", f"{name} {cell}", unit[2] if unit else "", times, column)
         for side, cell, column in zip(sides, cells, values.T[1:], strict=True)
     )
-    return [Trial(streams_of(series), time_column="time")]
+    return [Trial(text.timed_streams(file, series), time_column="time")]

@@ -11,7 +11,7 @@ from stridemark.datasets.formats.signal_tables.table import Profile, Table
 _XSENS_TIMES = r"(UTC_)?(Year|Month|Day|Hour|Minute|Second|Nano|Valid)"
 _BY_MARK = {
     r"# Sensor insoles:": Profile("Moticon", {"time": "s"}, "insole"),
-    r"(?s)^//.*\n.*(Acc_X|Gyr_X|Mat\[|Quat_|Roll)": Profile(
+    r"(?sm)^//.*\n.*(Acc_X|Gyr_X|Mat\[|Quat_|Roll)": Profile(
         "Xsens MT", {"time": "0.1ms", "acc": "m/s^2", "gyr": "rad/s"}, ignored=_XSENS_TIMES
     ),
     r"PacketCounter,SampleTimeFine,": Profile(
@@ -25,7 +25,7 @@ _BY_MARK = {
         "Physics Toolbox",
         {"acc": "m/s^2", "gyr": "rad/s", "gFx": "g", "gFy": "g", "gFz": "g", "TgF": "g"},
     ),
-    r"^Device Type.GENEActiv": Profile(
+    r"(?m)^Device Type.GENEActiv": Profile(
         "GENEActiv",
         {"acc": "g"},
         headings=("time", "acc_x", "acc_y", "acc_z", "light", "button", "temperature"),

@@ -13,19 +13,24 @@ from stridemark.datasets.errors import StridemarkError, listing
 from stridemark.datasets.formats.devices import archives
 from stridemark.datasets.formats.devices.contract import DeviceFile, Trial
 from stridemark.datasets.formats.devices.finishing import finished
+from stridemark.datasets.formats.devices.json_files import is_json
 from stridemark.datasets.formats.devices.profiles import profile_of
-from stridemark.datasets.formats.devices.refused import refusal
+from stridemark.datasets.formats.devices.refused import is_binary, refusal
 from stridemark.datasets.formats.signal_tables.other_tables import open_table
 from stridemark.datasets.formats.signal_tables.reader import read_table
 from stridemark.datasets.formats.signal_tables.table import Hints
 
 GROUP = "stridemark.formats"
+_OF_TEXT = (
+    *("sensor_logger", "empatica", "zebris", "loadsol", "pedar", "tekscan", "vicon", "opensim"),
+    *("trc", "apdm", "delsys", "dflow", "cortex", "movesense", "movesense_tables"),
+)
 OURS = (
     *("c3d", "loggers", "edf", "xdf", "matlab", "hdf5", "actigraph", "phyphox", "workbooks"),
-    *("sensor_logger", "empatica", "zebris", "loadsol", "pedar", "tekscan", "vicon", "opensim"),
-    *("trc", "apdm", "delsys"),
+    *_OF_TEXT,
 )
 """The built-in formats' modules, in the order in which they are asked."""
+_MOST_TITLE_LINES = 10
 
 
 @cache
@@ -63,17 +68,49 @@ def _explained(file: DeviceFile, kind: str) -> Iterator[None]:
         raise file.error(f"needs the package {error.name}. Install Stridemark again.") from error
     except Exception as error:
         cause = str(error) or type(error).__name__
+        if file.start and not is_binary(file):
+            raise file.error(
+                f"starts like {kind}, but goes on in a layout that is not known ({cause}). Export "
+                "it again, or save it as a table with a column for each channel."
+            ) from error
         raise file.error(
             f"cannot be read as {kind} ({cause}). If it is damaged, copy or export it again."
         ) from error
 
 
-def format_of(file: DeviceFile) -> Any:
-    """The format that recognises a file or folder; None for a plain table."""
+def _under_a_title(file: DeviceFile) -> tuple[Any, DeviceFile]:
+    """The text format that knows a file without its first lines, and the file without them."""
+    modules = [import_module(f"{__package__}.{name}") for name in _OF_TEXT]
+    lines = file.opening.split("\n", _MOST_TITLE_LINES)[:-1]
+    for count in range(1, len(lines) + 1):
+        untitled = replace(file, title_lines=count)
+        for module in modules:
+            if module.recognises(untitled):
+                return module, untitled
+    return None, file
+
+
+def _recognised(file: DeviceFile) -> tuple[Any, DeviceFile]:
+    """A file's format, or None, and the file as that format is to read it."""
     if not file.path.exists():
         raise file.error("does not exist. Check the path.")
     with _explained(file, "a workbook or archive" if archives.is_zip(file) else "a recording"):
-        return next(_formats(file), None)
+        module = next(_formats(file), None)
+        if module is None and not is_binary(file) and not is_json(file):
+            return _under_a_title(file)
+    return module, file
+
+
+def format_of(file: DeviceFile) -> Any:
+    """The format that recognises a file or folder; None for a plain table."""
+    module, _ = _recognised(file)
+    return module
+
+
+def _note_title(file: DeviceFile, count: int) -> None:
+    lines = (line.strip('",;\t ') for line in file.opening.split("\n")[:count])
+    if title := [repr(line[:60]) for line in lines if line]:
+        file.note(f"{file.path}: passed over {listing(title, 3)}, above the device's export.")
 
 
 def is_one_recording(folder: Path) -> bool:
@@ -113,13 +150,15 @@ def read_trials(file: DeviceFile) -> list[Trial]:
     """All that a file holds, or the trial that it is asked for."""
     file = replace(file, note=cache(file.note))  # What holds for every stream is said once.
     file.hints.check()
-    if (module := format_of(file)) is None:
+    module, untitled = _recognised(file)
+    _note_title(file, untitled.title_lines)
+    if module is None:
         trials = [_as_a_table(file)]
     else:
         with _explained(file, module.NAME or "a table"):
             trials = [
                 replace(trial, device=trial.device or module.NAME)
-                for trial in module.read(file)
+                for trial in module.read(untitled)
                 if file.wants(trial.name)
             ]
     trials = [replace(trial, streams=finished(file, trial.streams)) for trial in trials]

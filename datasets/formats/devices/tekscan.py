@@ -48,6 +48,7 @@ def read(file: DeviceFile) -> list[Trial]:
     cells = values[:, 1:].reshape(len(whole), -1)
     numbers = np.array([text.number_in("Frame", lines[i]) for i in whole])
     times = ((numbers - 1) * period_s).round(9)
+    file.states_rate(1 / period_s, times)
     stated = re.search(r"(?m)^UNITS (\S+?),*$", preamble)
     unit = stated[1].replace("KPa", "kPa") if stated else ""
     sensor = _sensor(preamble)

@@ -8,6 +8,7 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.formats.devices import archives
 from stridemark.datasets.formats.devices.contract import DeviceFile, Trial
 from stridemark.datasets.formats.devices.profiles import profile_of
+from stridemark.datasets.formats.devices.refused import kind_by_ending
 from stridemark.datasets.formats.label_files.registry import holds_labels
 from stridemark.datasets.formats.label_files.sheets import Sheet
 from stridemark.datasets.formats.places import UNNAMED, stream_name
@@ -22,10 +23,10 @@ NAME = ""
 
 
 def recognises(file: DeviceFile) -> bool:
-    """Whether it starts as an xls file does, or is an archive with a workbook."""
-    return file.start.startswith(XLS) or (
-        archives.is_zip(file) and "xl/workbook.xml" in archives.members(file)
-    )
+    """Whether it is an archive with a workbook, or starts as xls and other old Office files do."""
+    if file.start.startswith(XLS):
+        return kind_by_ending(file) is None
+    return archives.is_zip(file) and "xl/workbook.xml" in archives.members(file)
 
 
 def streams_in(

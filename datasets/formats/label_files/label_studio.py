@@ -13,7 +13,7 @@ from typing import Any
 
 from stridemark.datasets.errors import StridemarkError, newer_format
 from stridemark.datasets.files.documents import read_json
-from stridemark.datasets.files.text import Header
+from stridemark.datasets.files.text import Header, read_text
 from stridemark.datasets.formats.import_counts import ImportCounts
 from stridemark.datasets.formats.label_files import timing
 from stridemark.datasets.formats.label_files.parts import Part, imported
@@ -28,6 +28,11 @@ OURS = "stridemark_format_version"
 _DETAILS = {"textarea": "text", "choices": "choices", "rating": "rating", "number": "number"}
 _OF_THE_ANNOTATION = {"id", "annotator", "annotation_id", "created_at", "updated_at", "lead_time"}
 _UPLOADED = re.compile(r"^[0-9a-f]{8}-")
+_OWN_KEYS = re.compile(
+    rf'"({OURS}|from_name|annotation_id|annotator|was_cancelled|(timeseries|timeline)labels)"\s*:'
+    r'|"labels"\s*:\s*\[[^\[\]{}]*\]\s*,\s*"(start|end)"|"end"\s*:[^{}]{0,80}"labels"\s*:\s*\['
+)
+_ANNOTATIONS = re.compile(r'"(annotations|completions|predictions)"\s*:\s*\[')
 Json = dict[str, Any]
 
 
@@ -123,6 +128,14 @@ def _parts(path: Path, tasks: list[Json]) -> list[Part]:
             read = partial(_labels, path, task, mentions)
             parts.append(Part(read, size, title, mentions=[*filter(None, [stated]), *mentions]))
     return parts
+
+
+def is_export(path: Path) -> bool:
+    """Whether a JSON file has the keys of Label Studio's tasks, or is an export of none."""
+    text = read_text(path)
+    if re.fullmatch(r"\s*\[\s*\]\s*", text) or _OWN_KEYS.search(text):
+        return True
+    return bool(_ANNOTATIONS.search(text) and re.search(r'"data"\s*:\s*\{|"result"\s*:\s*\[', text))
 
 
 def read(path: Path) -> list[Part]:

@@ -83,9 +83,11 @@ def holds_labels(sheet: Sheet) -> bool:
 
 def contents_of(path: Path) -> tuple[bool, bool]:
     """Whether a file holds labels, and whether anything else; a workbook may hold both."""
-    if _by_ending(path):
-        return True, False
     try:
+        if _by_ending(path) is label_studio.read and not label_studio.is_export(path):
+            return False, True
+        if _by_ending(path):
+            return True, False
         sheets = sheets_of(path, opening=True)
         unlabelled = [sheet for sheet in sheets if not holds_labels(sheet)]
     except (StridemarkError, OSError, ValueError):  # The signal's reader will say what is wrong.

@@ -14,6 +14,8 @@ from stridemark.datasets.formats.signal_tables.parts import names_senders
 from stridemark.datasets.formats.signal_tables.table import MOST_COLUMNS, Column, check_size
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+_FOR_EXCEL = re.compile(r'"?sep=.?"?[,;\s]*', re.IGNORECASE)
+"""A first line that tells a spreadsheet the separator."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in row]
 
 
-def _is_data(row: list[str]) -> bool:
+def is_data(row: list[str]) -> bool:
     """Whether under half of a row's filled cells are text; of four or more, one more may be."""
     kinds = [kind for kind in map(cells.kind_of, row) if kind]
     text_limit = len(kinds) / 2
@@ -58,7 +60,7 @@ def _first_data_line(rows: list[list[str]]) -> int | None:
     first, broken = None, 0
     for index in reversed(range(len(rows))):
         row = rows[index]
-        if _is_data(row) and (len(row) > 1 or first is None or len(rows[first]) == 1):
+        if is_data(row) and (len(row) > 1 or first is None or len(rows[first]) == 1):
             first, broken = index, 0
         elif any(row) and first is not None:
             has_numbers = any(cells.kind_of(cell) == "numbers" for cell in row)
@@ -80,7 +82,7 @@ def _separator(lines: list[str]) -> str:
         else:
             too_few = 0
         rows = (split(line, separator) for line in filled)
-        if sum(len(row) > 1 and _is_data(row) for row in rows) > too_few:
+        if sum(len(row) > 1 and is_data(row) for row in rows) > too_few:
             return separator
     return ","
 
@@ -145,6 +147,8 @@ def _has_comma_in_a_number(rows: list[list[str]]) -> bool:
 
 def find_layout(path: Path, lines: list[str]) -> Layout:
     """Understand the opening lines of a file."""
+    if lines and _FOR_EXCEL.fullmatch(lines[0]):
+        lines = ["", *lines[1:]]
     separator = _separator(lines)
     if separator != " ":
         separator_count = max((line.count(separator) for line in lines[-3:]), default=0)
@@ -154,10 +158,11 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
     if first is None:
         start = repr(lines[0][:80]) if lines else "nothing"
         raise StridemarkError(
-            f"{path} holds no rows of numbers; it starts with {start}. Export the signal as a "
-            "table with a column for each channel, such as: time [s],acc_x [m/s^2]"
+            f"{path} holds no rows of numbers, and is in no format that Stridemark knows; it "
+            f"starts with {start}. Export the signal as a table with a column for each channel, "
+            "such as: time [s],acc_x [m/s^2]"
         )
-    data = [row for row in rows[first:] if _is_data(row)]
+    data = [row for row in rows[first:] if is_data(row)]
     width = Counter(map(filled_width, data)).most_common(1)[0][0]
     headed = _headings([(i, row) for i, row in enumerate(rows[:first]) if any(row)], width)
     columns, top = headed or ([], first)

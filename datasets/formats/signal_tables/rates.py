@@ -10,14 +10,16 @@ SAME_RATE = 0.02
 """A device's clock may be off its nominal rate by this share."""
 _GAP_STEPS = 5
 """A step is a gap if it is longer than this many usual ones."""
+_RIGHT_STEPS = 0.3
+"""This share of steps with the stated length confirms a rate."""
 _MOST_ROWS = 1_000_000
 
 
 def contradicting_hz(stated_hz: float, times: np.ndarray, share: float = SAME_RATE) -> float | None:
     """The rate of some times in seconds, if it is further than a share from the stated one.
 
-    Lost samples lower the mean rate but leave the median step. Rounded times, and packets that
-    share one, spoil the median step but leave the mean. So either may confirm the rate.
+    Rounded times, and packets that share one, spoil single steps but leave the mean rate. Lost
+    samples lower the mean, but leave many steps of the right length. So either may confirm it.
     """
     first_times = times[:_MOST_ROWS]
     steps = np.diff(np.sort(first_times[np.isfinite(first_times)]))
@@ -25,8 +27,8 @@ def contradicting_hz(stated_hz: float, times: np.ndarray, share: float = SAME_RA
         return None
     usual_s = float(np.median(steps[steps > 0]))
     mean_hz = 1 / float(steps[steps <= _GAP_STEPS * usual_s].mean())
-    periods_s = (1 / mean_hz, float(np.median(steps)))
-    if any(abs(period_s * stated_hz - 1) <= share for period_s in periods_s):
+    is_right = np.abs(steps * stated_hz - 1) <= share
+    if abs(stated_hz / mean_hz - 1) <= share or is_right.mean() >= _RIGHT_STEPS:
         return None
     return mean_hz
 

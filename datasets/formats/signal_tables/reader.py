@@ -27,6 +27,9 @@ from stridemark.datasets.formats.signal_tables.table import Column, Hints, Profi
 from stridemark.datasets.progress import Note
 from stridemark.datasets.signals import IMU_QUANTITIES, Channel, Stream
 
+_MOST_UNTIMED = 0.1
+"""Up to this share of the rows may lack a time."""
+
 
 @dataclass(frozen=True)
 class SignalFile:
@@ -57,7 +60,7 @@ def _check_hints(table: Table, hints: Hints) -> None:
             )
 
 
-def _signal_columns(table: Table, clocks: list[int], note: Note) -> list[int]:
+def _signal_columns(table: Table, sample: np.ndarray, clocks: list[int], note: Note) -> list[int]:
     """The columns that are channels. Beside a plain `time [s]`, other times are channels too."""
     candidates = {
         i: column
@@ -72,7 +75,8 @@ def _signal_columns(table: Table, clocks: list[int], note: Note) -> list[int]:
     return [
         i
         for i, column in candidates.items()
-        if column.holds in ("numbers", "nothing") and (plain or not timebase.is_timing(column))
+        if column.holds in ("numbers", "nothing")
+        and (plain or not timebase.is_timing(column) or timebase.is_measured(column, sample[:, i]))
     ]
 
 
@@ -111,6 +115,14 @@ def _apply_profile(table: Table, vendor: Profile, hints: Hints) -> None:
             column.holds = "ignored"
 
 
+def _note_title(table: Table, note: Note) -> None:
+    """Say what stands above the table, unless it was read for the rate."""
+    lines = (" ".join(line.strip('",;\t ').split()) for line in table.preamble.split("\n"))
+    title = [repr(line[:60]) for line in lines if line]
+    if title and timebase.stated_rate_hz(table.preamble) is None:
+        note(f"{table.path}: passed over {listing(title, 3)}, above the table.")
+
+
 def read_table(
     table: Table,
     name: str,
@@ -131,10 +143,12 @@ def read_table(
         name = vendor.stream
     _apply_profile(table, vendor, hints)
     _check_hints(table, hints)
+    if not vendor.name:
+        _note_title(table, note)
     busiest = max((rows for _, rows in by_sender(table, sample)), key=len, default=sample)
     when = timebase.time_column(table, hints, busiest[:2000])
     clocks = time_columns(table, when)
-    signals = _signal_columns(table, clocks, note)
+    signals = _signal_columns(table, busiest[:2000], clocks, note)
     parts = parts_of(table, sample, clocks, signals, name, vendor.place)
     streams, has_rows = [], False
     for sender, part, stamps, values in _gather(table, sample, parts, scratch):
@@ -175,6 +189,22 @@ def read_table(
     return SignalFile(streams, vendor.name, None if when is None else table.columns[when].name)
 
 
+def _timed_rows(table: Table, stamps: np.ndarray, note: Note) -> np.ndarray | None:
+    """The rows that have a time, or None if all do. Many without one are no accident."""
+    untimed = np.flatnonzero(np.isnan(stamps))
+    if not len(untimed):
+        return None
+    where = f"line {table.first_line + int(untimed[0])} or soon after"
+    if len(untimed) > max(1, _MOST_UNTIMED * len(stamps)) or len(stamps) - len(untimed) < 2:
+        raise StridemarkError(
+            f"{table.path}, {where}: no time that can be read, as in {len(untimed):,} of its "
+            f"{len(stamps):,} rows. Fill them in, or name another column with --time-column."
+        )
+    rows = "rows" if len(untimed) > 1 else "row"
+    note(f"{table.path}: left out {len(untimed):,} {rows} with no time, first in {where}.")
+    return np.flatnonzero(~np.isnan(stamps))
+
+
 def _times(
     table: Table, when: int | None, stamps: np.ndarray, hints: Hints, vendor: Profile, note: Note
 ) -> tuple[timebase.Timebase, np.ndarray | None]:
@@ -182,12 +212,8 @@ def _times(
     rate_hz = hints.rate_hz or stated_hz
     if when is None:
         return timebase.evenly(table, len(stamps), rate_hz), None
-    missing = np.flatnonzero(np.isnan(stamps))
-    if len(missing):
-        raise StridemarkError(
-            f"{table.path}, line {table.first_line + int(missing[0])} or soon after: no time that "
-            "can be read. Fill it in or delete the row."
-        )
+    timed_rows = _timed_rows(table, stamps, note)
+    stamps = stamps if timed_rows is None else stamps[timed_rows]
     column = table.columns[when]
     is_time = column.name.lower().startswith(("time", "sampletime"))
     unit = hints.units.get("time") or hints.unit_for(column.name) or column.unit
@@ -203,6 +229,8 @@ def _times(
         check_rate(table.path, stated_hz, seconds, note)
     if plausible_rows is not None:
         order = plausible_rows if order is None else plausible_rows[order]
+    if timed_rows is not None:
+        order = timed_rows if order is None else timed_rows[order]
     return timebase.Timebase(seconds, base.epoch_s, base.scale_s), order
 
 

@@ -16,7 +16,7 @@ from pyarrow import csv
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.files.text import encoding_of, open_bytes
 from stridemark.datasets.formats.signal_tables import cells
-from stridemark.datasets.formats.signal_tables.layout import Layout, find_layout, split
+from stridemark.datasets.formats.signal_tables.layout import Layout, find_layout, is_data, split
 from stridemark.datasets.formats.signal_tables.table import (
     DAY_CODE_S,
     MOST_BYTES,
@@ -29,6 +29,8 @@ _BLOCK_BYTES = 4 << 20
 _LONGEST_LINE = 1 << 20
 _SAMPLE_LINES = 400
 _THREADS = 2
+_QUOTED = 60
+"""The characters of a line that a message shows."""
 _KEPT_AS_TEXT = ("dates", "times", "senders")
 _CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19]|^[^\n]*\0")
 """Text may be padded with zeros, but not in its first line, and has no other control codes."""
@@ -103,6 +105,7 @@ class _Parser:
     def __init__(self, table: Table, layout: Layout, headings: set[bytes], note: Note) -> None:
         self._table, self._layout, self._headings, self._note = table, layout, headings, note
         self._origins_ns: dict[int, int] = {}
+        self._remarks: dict[int, str] = {}
 
     def batches(self, blocks: Iterator[bytes]) -> Iterator[np.ndarray]:
         pending: deque[Future[Any]] = deque()
@@ -113,6 +116,12 @@ class _Parser:
                 line += block.count(b"\n")
                 while pending and (is_last or len(pending) > _THREADS):
                     yield self._with_texts(*pending.popleft().result())
+        if self._remarks:
+            first = min(self._remarks)
+            self._note(
+                f"{self._table.path}: passed over the text between its rows, such as "
+                f"{self._remarks[first]!r} in line {first}; {len(self._remarks):,} in all."
+            )
 
     def _parse(self, block: bytes, line: int, is_last: bool) -> tuple[np.ndarray, dict[int, Any]]:
         """The numbers, and the cells of the columns that hold dates, times or senders."""
@@ -171,9 +180,13 @@ class _Parser:
         for number, raw in enumerate(lines, first):
             row = split(raw.decode(errors="replace").strip("\r\0\x1a"), layout.separator)
             is_comment = raw.startswith((b"#", b"//", b";")) and len(row) < width
-            if not any(row) or raw.strip() in self._headings or is_comment:
+            if not any(row) or raw.strip() in self._headings:
+                continue
+            if is_comment or self._is_a_remark(row):
+                self._remarks[number] = " ".join(row).strip()[:_QUOTED]
                 continue
             if any(row[width:]):
+                self._refuse_if_foreign(row, number)
                 raise StridemarkError(
                     f"{path}, line {number}: there are more cells than the {width} columns. "
                     "Give every column a heading, or mend the row."
@@ -183,10 +196,42 @@ class _Parser:
                 self._note(f"{path}: the last row, line {number}, is cut short and was left out.")
                 continue
             row += [""] * (width - len(row))
-            rows.append([self._number(row[i], i, number) for i in range(width)])
+            try:
+                rows.append([self._number(row[i], i, number) for i in range(width)])
+            except StridemarkError:
+                self._refuse_if_foreign(row, number)
+                raise
             for index, column_cells in texts.items():
                 column_cells.append(row[index] or None)
         return np.array(rows, dtype=float).reshape(-1, width), texts
+
+    def _is_a_remark(self, row: list[str]) -> bool:
+        """Whether a row of a table with headings is only some words, such as `Paused`."""
+        if not self._layout.has_headings or len(self._layout.columns) < 2:
+            return False
+        is_words = cells.kind_of(row[0]) == "text" and row[0][0].isalpha()
+        return is_words and not any(row[1:])
+
+    def _is_foreign(self, row: list[str]) -> bool:
+        """Whether a row is of another kind than the table's, and not one with a mistake in it."""
+        columns = self._layout.columns
+        misfits = sum(
+            column.holds == "numbers" and cells.kind_of(cell) == "text"
+            for column, cell in zip(columns, row, strict=False)
+        )
+        is_wider = any(row[len(columns) :])
+        if not self._layout.has_headings and self._layout.preamble.strip():
+            return bool(misfits) or is_wider
+        return (misfits > 1 or is_wider) and not is_data(row)
+
+    def _refuse_if_foreign(self, row: list[str], line: int) -> None:
+        if self._is_foreign(row):
+            quoted = " ".join(row).strip()[:_QUOTED]
+            raise StridemarkError(
+                f"{self._table.path} is not one table, nor in a layout that Stridemark knows: line "
+                f"{line}, {quoted!r}, does not fit the rows of numbers. Save each table as a file "
+                "of its own, with a column for each channel."
+            )
 
     def _is_cut_short(self, last_row: list[str], lines: list[bytes]) -> bool:
         """Whether the last row has fewer cells than the table, and than the line just before it."""

@@ -29,6 +29,8 @@ _LATE_START_S = 600.0
 _HOUR_S, _DAY_S = 3600.0, 86400.0
 _JUMP_STEPS = 20
 """A step is a jump if it is longer than this many usual ones, and than a second."""
+_MOST_WRAPS = 0.1
+"""A counter falls in no more than this share of its steps."""
 _ALONE_ROWS = 20
 """A jump back is a restart if no other jump lies within this many rows."""
 _MANY_REPEATS = 0.3
@@ -65,6 +67,12 @@ def is_timing(column: Column) -> bool:
     is_gait_parameter = re.search("stride|step|swing|stance|contact", column.name, re.I)
     timed = bool(_TIME.search(column.name)) and not is_gait_parameter
     return column.holds in ("dates", "times") or timed or counts
+
+
+def is_measured(column: Column, values: np.ndarray) -> bool:
+    """Whether a column called `Sample` falls too often to count them, and so holds them."""
+    steps = np.diff(values[np.isfinite(values)])
+    return column.name.lower() == "sample" and (steps < 0).sum() > _MOST_WRAPS * len(steps)
 
 
 def _rank(column: Column, values: np.ndarray, is_first: bool) -> _Rank:
@@ -115,6 +123,8 @@ def time_column(table: Table, hints: Hints, sample: np.ndarray) -> int | None:
 
 def _ask_for_rate(table: Table, why: str) -> StridemarkError:
     names = listing(table.headings)
+    if table.preamble.strip() and not table.has_headings:
+        why = f"is in no format that Stridemark knows. As a table, it {why}"
     return StridemarkError(
         f"{table.path} {why}. Give its sampling rate with --rate-hz, or name the time column with "
         f"--time-column (columns: {names}) and its unit with --unit time=ms."

@@ -52,7 +52,7 @@ def is_trc(path: Path) -> bool:
 
 
 def _is_mot(path: Path) -> bool:
-    return _plain(path).suffix.lower() == ".mot"
+    return _plain(path).suffix.lower() in (".mot", ".forces")
 
 
 def _telling(folders: Sequence[str]) -> tuple[str, ...]:
@@ -66,6 +66,8 @@ def _session(path: Path) -> tuple[str, ...]:
 
 def _stream_of(mot: Path) -> str:
     """A file that cannot be read counts as forces; the import will say what is wrong with it."""
+    if _plain(mot).suffix.lower() == ".forces":
+        return PLATE
     try:
         return PLATE if opensim.has_forces(DeviceFile(mot)) else KINEMATICS
     except (StridemarkError, OSError):
