@@ -1,1 +1,1 @@
-"""Writing gait events into a copy of a C3D file, whose other bytes stay as they are."""
+"""A C3D file's parameters, and writing gait events into a copy whose other bytes stay."""

@@ -12,6 +12,7 @@ from stridemark.datasets.formats.c3d_events.parameters import (
     MOST_IN_A_DIMENSION,
     TEXT,
     Parameters,
+    Processor,
     Record,
 )
 from stridemark.datasets.formats.devices import text
@@ -80,6 +81,16 @@ def _cells(column: str, record: Record) -> list[bytes]:
     return [data[start : start + size] for start in range(0, len(data), size or 1)]
 
 
+def header_events(content: bytes, processor: Processor) -> Iterator[tuple[str, float]]:
+    """The name and the time of each event in a file's header."""
+    used = processor.word_at(content, _HEADER_COUNT_AT)
+    for index in range(min(used, _MOST_HEADER_EVENTS)):
+        time_at = _HEADER_TIMES_AT + FLOAT * index
+        name_at = _HEADER_LABELS_AT + _HEADER_LABEL_BYTES * index
+        name = _text(content[name_at : name_at + _HEADER_LABEL_BYTES])
+        yield name, processor.float_of(content[time_at : time_at + FLOAT])
+
+
 class EventLists:
     """The events in a file's bytes. What cannot be read or written raises a `ValueError`."""
 
@@ -128,13 +139,8 @@ class EventLists:
 
     def _header_events(self) -> list[FootEvent | None]:
         """For each event in the header, the gait event that it is, if it is one."""
-        used = self._processor.word_at(self._content, _HEADER_COUNT_AT)
-        events = []
-        for index in range(min(used, _MOST_HEADER_EVENTS)):
-            time_s = self._processor.float_of(self._header_cell(_HEADER_TIMES_AT, FLOAT, index))
-            label = self._header_cell(_HEADER_LABELS_AT, _HEADER_LABEL_BYTES, index)
-            events.append(foot_event("", _text(label), time_s))
-        return events
+        events = header_events(self._content, self._processor)
+        return [foot_event("", name, time_s) for name, time_s in events]
 
     def _header_cell(self, start: int, size: int, index: int) -> bytes:
         return self._content[start + size * index : start + size * (index + 1)]
@@ -220,7 +226,7 @@ class EventLists:
         starts = range(0, len(entries), MOST_IN_A_DIMENSION)
         for column in _COLUMNS:
             for spare in self._parts(column)[len(starts) :]:
-                self._parameters.remove(spare)
+                self._parameters.remove(_GROUP, spare.name)
             for start, name in zip(starts, _part_names(column), strict=False):
                 self._put_part(column, name, entries[start : start + MOST_IN_A_DIMENSION])
 

@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Literal
 
+import numpy as np
+
 BLOCK_BYTES = 512
 MOST_IN_A_DIMENSION = 255
 TEXT, BYTE, INTEGER, FLOAT = -1, 1, 2, 4
@@ -65,6 +67,13 @@ class Processor(IntEnum):
             return struct.unpack("<f", bits[2:] + bits[:2])[0] / _DEC_FACTOR
         return struct.unpack(">f" if self is Processor.MIPS else "<f", bits)[0]
 
+    def floats_of(self, data: bytes | memoryview) -> np.ndarray:
+        """The floats in a row of bytes."""
+        if self is Processor.DEC:
+            swapped = np.frombuffer(data, "<u2").reshape(-1, 2)[:, ::-1]
+            return swapped.flatten().view("<f4") / _DEC_FACTOR
+        return np.frombuffer(data, ">f4" if self is Processor.MIPS else "<f4")
+
 
 @dataclass(frozen=True)
 class Record:
@@ -88,7 +97,7 @@ class Record:
     @property
     def dimensions(self) -> bytes:
         """A parameter's length along each dimension. The first of a text is its width."""
-        return self.body[2 : 2 + self.body[1]]
+        return self.body[2 : 2 + int.from_bytes(self.body[1:2])]
 
     @property
     def _data_place(self) -> slice:
@@ -166,22 +175,34 @@ class Parameters:
         self.records.append(Record(-number, name.encode(), b"\0"))
         return number
 
+    def every(self, group: str, name: str) -> list[Record]:
+        """Each record of a parameter. Some programs write one twice, or its whole group."""
+        groups = [record for record in self.records if record.group < 0]
+        numbers = {-record.group for record in groups if record.name == group}
+        return [
+            record for record in self.records if record.group in numbers and record.name == name
+        ]
+
     def get(self, group: str, name: str) -> Record | None:
-        """A parameter, if the file has it."""
-        key = (self._group_number(group), name)
-        return next((record for record in self.records if (record.group, record.name) == key), None)
+        """A parameter, if the file has it: the first of its records that holds something."""
+        records = self.every(group, name)
+        filled = [record for record in records if record.data]
+        return next(iter(filled or records), None)
 
     def put(self, group: str, name: str, kind: int, dimensions: Sequence[int], data: bytes) -> None:
-        """Set a parameter in its place, or add it and its group."""
-        if record := self.get(group, name):
-            self.records[self.records.index(record)] = record.holding(kind, dimensions, data)
+        """Set a parameter in its place, and only there, or add it and its group."""
+        if records := self.every(group, name):
+            place = self.records.index(records[0])
+            self.remove(group, name)
+            self.records.insert(place, records[0].holding(kind, dimensions, data))
             return
         number = self._group_number(group) or self._added_group(group)
         self.records.append(Record(number, name.encode(), b"").holding(kind, dimensions, data))
 
-    def remove(self, record: Record) -> None:
+    def remove(self, group: str, name: str) -> None:
         """Take a parameter out."""
-        self.records.remove(record)
+        for record in self.every(group, name):
+            self.records.remove(record)
 
     def _chain(self, records: Sequence[Record]) -> bytes:
         chain = bytearray()
