@@ -16,7 +16,7 @@ from stridemark.datasets.signals import Channel, Stream
 NAME = "ActiGraph"
 _HEADER = struct.Struct("<BBIH")
 _SEPARATOR, _PACKED, _PLAIN = 0x1E, 0x00, 0x1A
-_COUNTS_A_G = {"NEO": 341.0, "CLE": 341.0, "MOS": 256.0, "TAS": 256.0}
+_COUNTS_A_G = {"NEO": 341.0, "CLE": 341.0, "MRA": 341.0, "MOS": 256.0, "TAS": 256.0}
 """The counts in one g by the start of the serial number, for files that do not say."""
 
 
@@ -63,6 +63,17 @@ def _seconds(file: DeviceFile, log: Path) -> Iterator[tuple[int, np.ndarray]]:
         file.note(f"{file.path}: left out {damaged:,} damaged records.")
 
 
+def _has_turned_axes(about: dict[str, str]) -> bool:
+    """Firmware 1.6.0 of the wGT3X-BT stores its samples turned a quarter about z."""
+    is_wgt3x_bt = about.get("Serial Number", "").startswith("MOS")
+    return is_wgt3x_bt and about.get("Firmware", "").strip() == "1.6.0"
+
+
+def _turned_back(samples: np.ndarray) -> np.ndarray:
+    x, y, z = samples.astype(int).T
+    return np.column_stack([y, -x, z])
+
+
 def read(file: DeviceFile) -> list[Trial]:
     """While it lies still, the device may sleep and record nothing; that stays a gap."""
     inside = archives.members(file)
@@ -74,22 +85,30 @@ def read(file: DeviceFile) -> list[Trial]:
         raise file.error(
             "is an ActiGraph file of an old kind. Export its raw data as CSV with ActiLife."
         )
+    if is_turned := _has_turned_axes(about):
+        file.note(f"{file.path}: firmware 1.6.0 turns the x and y axes; they were turned back.")
     spool = Spool(3, file.scratch)
     seconds = []
     counts = []
     with archives.unpacked(file, inside["log.bin"]) as log:
         for second, samples in _seconds(file, log):
+            if is_turned:
+                samples = _turned_back(samples)
             spool.add(samples / scale)
             seconds.append(second)
             counts.append(len(samples))
     if not seconds:
         return []
-    within_second_s = np.arange(max(counts)) / float(about["Sample Rate"])
+    stated_hz = float(about["Sample Rate"].replace(",", "."))
+    # A record holds one second, though the only one may be cut short.
+    rate_hz = max(counts) if len(counts) > 1 else max(stated_hz, *counts)
+    within_second_s = np.arange(max(counts)) / rate_hz
     times = np.empty(sum(counts))
     first = 0
     for second, count in zip(seconds, counts, strict=True):
         times[first : first + count] = second - seconds[0] + within_second_s[:count]
         first += count
+    file.states_rate(stated_hz, times)
     if slept := seconds[-1] - seconds[0] + 1 - len(seconds):
         file.note(f"{file.path}: the device slept for {slept:,} s in all, which are gaps.")
     name = stream_name(f"{about.get('Side', '')} {about.get('Limb', '')}")

@@ -27,7 +27,12 @@ _OUTPUTS = {
 _EVEN_WITHIN_NS = 1000
 """A step that is further than this from the period starts a new block."""
 _DRIFT = 0.1
-"""A block that lasts within this share of its nominal length runs on; otherwise there is a gap."""
+"""An Axivity block that lasts within this share of its nominal length runs on, with no gap."""
+_MOST_BLOCK_SAMPLES = 120
+_PAGE_ROUNDING_S = 0.75
+"""GENEActiv's clock ticks in half seconds, so a page's time may be off by less than this."""
+_CLOCK_ERROR = 1e-3
+"""A rate within this share of the stated one is believed."""
 
 
 def recognises(file: DeviceFile) -> bool:
@@ -46,22 +51,58 @@ def _pieces(file: DeviceFile) -> Iterator[bytes]:
             piece = rest + piece
             cut = len(piece) if is_cwa or not data.peek(1) else max(0, piece.rfind(_PAGE))
             piece, rest = piece[:cut], piece[cut:]
+            if not is_cwa:  # A blank line at the end would count as a damaged page.
+                piece = piece.rstrip()
             yield header + piece
 
 
-def _evened(knots: np.ndarray, times_s: np.ndarray, period_s: float) -> np.ndarray:
+def _lateness_s(knots: np.ndarray, times_s: np.ndarray, period_s: float) -> np.ndarray:
+    """How much later each knot but the first comes than the samples before it account for."""
+    return np.diff(times_s) - np.diff(knots[:-1]) * period_s
+
+
+def _spread(knots: np.ndarray, times_s: np.ndarray, steps_s: np.ndarray) -> np.ndarray:
+    times = np.empty(knots[-1])
+    for first, count, time_s, step_s in zip(knots, np.diff(knots), times_s, steps_s, strict=False):
+        times[first : first + count] = time_s + step_s * np.arange(count)
+    return times
+
+
+def _axivity_times(knots: np.ndarray, times_s: np.ndarray, period_s: float) -> np.ndarray:
     """A time for each sample, from those of the `knots` at which blocks start, and of the end.
 
     A device samples a little faster or slower than it is set to, so each block is spread evenly.
+    Several blocks share a knot only if they keep the period exactly.
     """
     counts = np.diff(knots)
-    steps = np.append(np.diff(times_s) / counts[:-1], np.nan)
-    runs_on = np.abs(steps / period_s - 1) < _DRIFT
-    steps = np.where(runs_on, steps, np.median(steps[runs_on]) if runs_on.any() else period_s)
-    result = np.empty(knots[-1])
-    for first, count, time_s, step_s in zip(knots, counts, times_s, steps, strict=False):
-        result[first : first + count] = time_s + step_s * np.arange(count)
-    return result
+    block_s = np.minimum(counts[:-1], _MOST_BLOCK_SAMPLES) * period_s
+    runs_on = np.abs(_lateness_s(knots, times_s, period_s)) < _DRIFT * block_s
+    measured_s = (np.diff(times_s) / counts[:-1])[runs_on]
+    steps_s = np.full(len(counts), period_s)
+    if runs_on.any():
+        steps_s[counts <= _MOST_BLOCK_SAMPLES] = np.median(measured_s)
+        steps_s[np.flatnonzero(runs_on)] = measured_s
+    return _spread(knots, times_s, steps_s)
+
+
+def _geneactiv_times(knots: np.ndarray, times_s: np.ndarray, period_s: float) -> np.ndarray:
+    """A time for each sample, from those of the `knots` at which pages start, and of the end.
+
+    Pages' times are coarse, so one is passed over if only rounding explains its distance from the
+    stated period. Samples are spread evenly between the others, unless a gap ends them.
+    """
+    is_after_gap = np.abs(_lateness_s(knots, times_s, period_s)) > _PAGE_ROUNDING_S
+    anchors = [0]
+    steps_s = []
+    for index, after_gap in enumerate(is_after_gap, 1):
+        count = knots[index] - knots[anchors[-1]]
+        passed_s = times_s[index] - times_s[anchors[-1]]
+        stray_s = abs(passed_s - count * period_s)
+        is_rounding = _CLOCK_ERROR * passed_s < stray_s <= _PAGE_ROUNDING_S
+        if after_gap or not is_rounding:
+            anchors.append(index)
+            steps_s.append(period_s if after_gap else passed_s / count)
+    return _spread(knots[[*anchors, -1]], times_s[anchors], np.array([*steps_s, period_s]))
 
 
 def _place(metadata: dict[str, dict[str, str]]) -> str:
@@ -116,9 +157,12 @@ def read(file: DeviceFile) -> list[Trial]:
     stamps = np.concatenate(starts)
     all_knots = np.append(np.concatenate(knots), count)
     starts_s = (stamps - stamps[0]) / 1e9
-    times = _evened(all_knots, starts_s, period_ns / 1e9)
+    is_axivity = file.start.startswith(b"MD")
+    times_of = _axivity_times if is_axivity else _geneactiv_times
+    times = times_of(all_knots, starts_s, period_ns / 1e9)
+    file.states_rate(1e9 / period_ns, times)
     channels = _channels(outputs)
     name = stream_name(_place(result["metadata"]))
     epoch_s = float(stamps[0]) / 1e9
-    device = "Axivity" if file.start.startswith(b"MD") else "GENEActiv"
+    device = "Axivity" if is_axivity else "GENEActiv"
     return [Trial([Stream(name, times, spool.finish(), channels, epoch_s=epoch_s)], device=device)]

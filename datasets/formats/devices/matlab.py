@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stridemark.datasets.errors import StridemarkError, listing
-from stridemark.datasets.formats.devices import hdf5, mobilised, trees
+from stridemark.datasets.formats.devices import hdf5, mat_size, mobilised, trees
 from stridemark.datasets.formats.devices.contract import DeviceFile, Trial
 from stridemark.datasets.formats.devices.profiles import profile_of
 from stridemark.datasets.formats.devices.series import endings
@@ -16,7 +16,6 @@ from stridemark.datasets.formats.signal_tables.cells import column_headed
 from stridemark.datasets.formats.signal_tables.reader import read_table
 from stridemark.datasets.formats.signal_tables.table import (
     MOST_COLUMNS,
-    MOST_WORKBOOK_BYTES,
     Table,
     check_size,
 )
@@ -61,9 +60,8 @@ def _in_order(value: Any) -> Any:
     return {k: _in_order(value[k]) for k in sorted(value)} if isinstance(value, Mapping) else value
 
 
-@lru_cache(maxsize=1)  # Each of its trials is imported by itself.
-def _variables(path: Path, _changed: tuple[int, int]) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
+def _variables(path: Path) -> dict[str, Any]:
+    from scipy.io import loadmat
 
     file = DeviceFile(path)
     try:
@@ -75,12 +73,7 @@ def _variables(path: Path, _changed: tuple[int, int]) -> dict[str, Any]:
                 hdf5.datasets_in(file, root)
             variables = _in_order(read_mat(path))
         else:
-            check_size(path, "bytes", path.stat().st_size, MOST_WORKBOOK_BYTES)
-            try:
-                size = sum(8 * int(np.prod(shape)) for _, shape, _ in whosmat(path))
-            except Exception:  # It cannot list objects; loading them says more.
-                size = 0
-            check_size(path, "bytes once unpacked", size, MOST_WORKBOOK_BYTES)
+            mat_size.check(path)
             variables = loadmat(path, simplify_cells=True)
     except StridemarkError:
         raise
@@ -89,9 +82,27 @@ def _variables(path: Path, _changed: tuple[int, int]) -> dict[str, Any]:
     return {name: _as_tree(value) for name, value in variables.items() if not name.startswith("__")}
 
 
-def _tree(file: DeviceFile) -> dict[str, Any]:
-    status = file.path.stat()
-    return _variables(file.path, (status.st_mtime_ns, status.st_size))
+class _Contents(NamedTuple):
+    """A file's variables, and its trials: Mobilise-D's, or else those of its sensors."""
+
+    tree: trees.Tree
+    mobilised_trials: dict[str, trees.Tree]
+    sensor_count: int
+    trials: dict[str, dict[str, trees.Sensor]]
+    left_out: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.mobilised_trials or self.trials)
+
+
+@lru_cache(maxsize=1)  # Each of its trials is imported by itself.
+def _contents(path: Path, rate_hz: float | None, _version: tuple[int, ...]) -> _Contents:
+    tree = _variables(path)
+    if trials := mobilised.trials_in(tree):
+        return _Contents(tree, trials, 0, {}, [])
+    sensors = trees.sensors_in(tree, rate_hz)
+    return _Contents(tree, {}, len(sensors), trees.by_trial(sensors), trees.left_out(tree, sensors))
 
 
 def _as_one_table(file: DeviceFile, tree: trees.Tree) -> Trial:
@@ -132,24 +143,22 @@ def _as_one_table(file: DeviceFile, tree: trees.Tree) -> Trial:
 
 def trial_names(file: DeviceFile) -> list[str]:
     """The names of the trials that `read` gives."""
-    tree = _tree(file)
-    return list(
-        mobilised.trials_in(tree) or trees.by_trial(trees.sensors_in(tree, file.hints.rate_hz))
-    )
+    return _contents(file.path, file.hints.rate_hz, trees.version_of(file.path)).names
 
 
 def read(file: DeviceFile) -> Iterator[Trial]:
     """Every trial of the file, or the one that is asked for."""
-    tree = _tree(file)
-    sensors = trees.sensors_in(tree, file.hints.rate_hz)
-    if trials := mobilised.trials_in(tree):
-        for name, trial in trials.items():
+    contents = _contents(file.path, file.hints.rate_hz, trees.version_of(file.path))
+    if all(map(file.wants, contents.names[-1:])):  # The last trial frees the memory.
+        _contents.cache_clear()
+    if contents.mobilised_trials:
+        for name, trial in contents.mobilised_trials.items():
             if file.wants(name):
                 yield mobilised.trial_of(file, name, trial)
-    elif len(sensors) > 1:
-        trees.note_the_rest(file, tree, sensors)
-        for name, of_a_trial in trees.by_trial(sensors).items():
+    elif contents.sensor_count > 1:
+        trees.note_left_out(file, contents.left_out)
+        for name, sensors in contents.trials.items():
             if file.wants(name):
-                yield Trial(trees.streams_in(file, of_a_trial, {}), name=name)
+                yield Trial(trees.streams_in(file, sensors, {}), name=name)
     else:
-        yield _as_one_table(file, tree)
+        yield _as_one_table(file, contents.tree)

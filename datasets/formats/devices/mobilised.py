@@ -11,6 +11,7 @@ from stridemark.datasets.formats.devices.series import Series, columns_of, strea
 
 _UNITS = {"Acc": "g", "Gyr": "deg/s", "Mag": "uT", "Bar": "hPa"}
 _EVENTS = {"InitialContact": "initial contact", "FinalContact": "final contact"}
+_USUAL_RATE_HZ = 100.0
 
 
 def trials_in(tree: trees.Tree, branch: trees.Branch = ()) -> dict[str, trees.Tree]:
@@ -26,7 +27,13 @@ def trials_in(tree: trees.Tree, branch: trees.Branch = ()) -> dict[str, trees.Tr
     return trials
 
 
-def _series(place: str, unit: trees.Tree, epoch_s: float) -> Iterator[Series]:
+def _one_rate_hz(stated: object) -> float | None:
+    if isinstance(stated, int | float | np.number) and float(stated) > 0:
+        return float(stated)
+    return None
+
+
+def _series(file: DeviceFile, place: str, unit: trees.Tree, epoch_s: float) -> Iterator[Series]:
     stamps = np.ravel(unit.get("Timestamp", ()))
     rates = unit.get("Fs", {})
     for path, values in trees.arrays_in(unit):
@@ -35,6 +42,7 @@ def _series(place: str, unit: trees.Tree, epoch_s: float) -> Iterator[Series]:
         rate_hz = rates.get(path[0]) if isinstance(rates, Mapping) else rates
         if len(stamps) == len(values):
             times = (stamps - epoch_s).round(6)
+            file.states_rate(_one_rate_hz(rate_hz), times, place)
         elif rate_hz:
             times = np.arange(len(values)) / float(rate_hz)
         else:
@@ -61,12 +69,20 @@ def _events(system: trees.Tree) -> set[tuple[str, str, float]]:
     return marked
 
 
-def _insole_series(systems: dict[str, trees.Tree], epoch_s: float) -> Iterator[Series]:
+def _events_from_zero(system: trees.Tree) -> list[tuple[str, str, float]]:
+    """An event is stored as its sample's number over the rate, and MATLAB counts from 1."""
+    period_s = 1 / (_one_rate_hz(system.get("Fs")) or _USUAL_RATE_HZ)
+    return sorted((side, name, time_s - period_s) for side, name, time_s in _events(system))
+
+
+def _insole_series(
+    file: DeviceFile, systems: dict[str, trees.Tree], epoch_s: float
+) -> Iterator[Series]:
     for name, system in systems.items():
         if not name.startswith("PressureInsoles"):
             continue
         for place, unit in trees.groups_in(system).items():
-            for series in _series(place.replace("Foot", "Insole"), unit, epoch_s):
+            for series in _series(file, place.replace("Foot", "Insole"), unit, epoch_s):
                 yield replace(series, quantity="pressure")
 
 
@@ -85,15 +101,15 @@ def trial_of(file: DeviceFile, name: str, tree: trees.Tree) -> Trial:
         np.ravel(unit["Timestamp"])[0] for _, unit in worn if np.size(unit.get("Timestamp", ()))
     ]
     epoch_s = float(min(starts, default=0))
-    all_series = [series for place, unit in worn for series in _series(place, unit, epoch_s)]
+    all_series = [series for place, unit in worn for series in _series(file, place, unit, epoch_s)]
     systems = trees.groups_in(standards)
-    all_series += _insole_series(systems, epoch_s)
-    marked = {key: _events(group) for key, group in systems.items()}
+    all_series += _insole_series(file, systems, epoch_s)
+    marked = {key: _events_from_zero(group) for key, group in systems.items()}
     system = next((key for key in marked if marked[key]), None)
     if standards:
         taken = (
             f"only the gait events of {system} and any insoles" if system else "only any insoles"
         )
         file.note(f"{file.path}: of its reference systems, {taken} were read.")
-    labels = events.gait_labels(file, sorted(marked[system]) if system else ())
+    labels = events.gait_labels(file, marked[system] if system else ())
     return Trial(streams_of(all_series, epoch_s or None), labels, name, "Timestamp", "Mobilise-D")

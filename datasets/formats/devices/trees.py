@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from stridemark.datasets.formats.devices.contract import DeviceFile
 from stridemark.datasets.formats.devices.series import Series, columns_of, streams_of
 from stridemark.datasets.formats.signal_tables import timebase
 from stridemark.datasets.formats.signal_tables.cells import column_headed
-from stridemark.datasets.formats.signal_tables.table import MOST_COLUMNS, Table
+from stridemark.datasets.formats.signal_tables.table import MOST_COLUMNS, Table, check_size
 from stridemark.datasets.signals import Stream
 
 Tree = Mapping[str, Any]
@@ -22,6 +23,18 @@ Branch = tuple[str, ...]
 _TIME = re.compile(r"t|ts|(unix[ _]?)?time[ _]?(stamps?)?([ _][mun]?s)?", re.IGNORECASE)
 _RATE = re.compile(r"fs|rate(_hz)?|sampl\w*[ _]?(rate|freq\w*)(_hz)?", re.IGNORECASE)
 _TRIAL = re.compile(r"(trial|test|recording|session|run|walk|subject)s?[ _-]?\d+", re.IGNORECASE)
+_MOST_LEVELS = 100
+
+
+def check_nesting(path: Path, levels: int) -> None:
+    """Refuse a file whose groups lie too deep within each other."""
+    check_size(path, "levels of nesting", levels, _MOST_LEVELS)
+
+
+def version_of(path: Path) -> tuple[int, ...]:
+    """What changes when a file does, so that its trials can share one reading of it."""
+    status = path.stat()
+    return status.st_mtime_ns, status.st_ctime_ns, status.st_size
 
 
 def groups_in(tree: Tree) -> dict[str, Tree]:
@@ -49,7 +62,8 @@ def _named(tree: Tree, pattern: re.Pattern[str]) -> str | None:
     return next((name for name in tree if pattern.fullmatch(name)), None)
 
 
-def _rate_hz(tree: Tree) -> float | None:
+def stated_rate_hz(tree: Tree) -> float | None:
+    """The rate that a group itself gives."""
     value = tree.get(_named(tree, _RATE) or "", ())
     if np.size(value) == 1 and np.asarray(value).dtype.kind in "fiu":
         return float(np.ravel(value)[0])
@@ -84,7 +98,7 @@ def _paths_taken(sensors: list[Sensor]) -> set[Branch]:
 
 def sensors_in(tree: Tree, rate_hz: float | None = None, branch: Branch = ()) -> list[Sensor]:
     """A group's arrays go by the nearest time above them; without one, by the nearest rate."""
-    rate_hz = _rate_hz(tree) or rate_hz
+    rate_hz = stated_rate_hz(tree) or rate_hz
     time_name = _named(tree, _TIME)
     arrays = {
         path: array
@@ -107,13 +121,18 @@ def sensors_in(tree: Tree, rate_hz: float | None = None, branch: Branch = ()) ->
     return inner
 
 
-def note_the_rest(file: DeviceFile, tree: Tree, sensors: list[Sensor]) -> None:
-    """Say which arrays belong to no sensor."""
+def left_out(tree: Tree, sensors: list[Sensor]) -> list[str]:
+    """The arrays that belong to no sensor."""
     taken = _paths_taken(sensors)
-    if rest := [
+    return [
         "/".join(path) for path, array in arrays_in(tree) if array.size > 9 and path not in taken
-    ]:
-        file.note(f"{file.path}: left out {listing(rest, 4)}, which have no time of their own.")
+    ]
+
+
+def note_left_out(file: DeviceFile, paths: list[str]) -> None:
+    """Say which arrays belong to no sensor."""
+    if paths:
+        file.note(f"{file.path}: left out {listing(paths, 4)}, which have no time of their own.")
 
 
 def _times(file: DeviceFile, sensor: Sensor) -> timebase.Timebase:
@@ -138,6 +157,8 @@ def streams_in(
         base = bases[name]
         shift_s = base.epoch_s - epoch_s if base.epoch_s and epoch_s else 0
         times = (base.seconds + shift_s).round(6)
+        if sensor.rate_hz != file.hints.rate_hz:
+            file.states_rate(sensor.rate_hz, times, name)
         for path, values in sensor.arrays.items():
             column = column_headed(" ".join(path))
             unit = column.unit or known.get(units.quantity_of(column.name, ""), "")

@@ -1,4 +1,4 @@
-"""XDF from Lab Streaming Layer. pyxdf puts its streams on one clock, and evens out their jitter."""
+"""XDF from Lab Streaming Layer. pyxdf puts its streams on one clock."""
 
 import logging
 from collections.abc import Iterator
@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from stridemark.datasets.formats.devices import events
+from stridemark.datasets.errors import listing
+from stridemark.datasets.formats.devices import events, jitter
 from stridemark.datasets.formats.devices.contract import DeviceFile, Trial
 from stridemark.datasets.formats.devices.series import Series, streams_of
 from stridemark.datasets.formats.places import stream_name
@@ -33,6 +34,32 @@ def _series(stream: Any, times: np.ndarray) -> Iterator[Series]:
         yield Series(_first(info, "name") or "", name, _first(about, "unit") or "", times, values)
 
 
+def _holds_events(info: Any) -> bool:
+    is_text = _first(info, "channel_format") == "string"
+    return is_text or "marker" in (_first(info, "type") or "").lower()
+
+
+def _rate_hz(info: Any) -> float:
+    """The nominal rate, which is zero for a stream whose samples come at any time."""
+    return float(_first(info, "nominal_srate") or 0)
+
+
+def _evened(stream: Any) -> tuple[np.ndarray, list[int]]:
+    """A stream's times, and its dropouts. Only a regular stream's jitter can be evened out."""
+    info = stream["info"]
+    timing = _first(_first(info, "desc"), "synchronization")
+    drops_samples = str(_first(timing, "can_drop_samples")).lower() == "true"
+    if drops_samples or _holds_events(info) or not _rate_hz(info) > 0:
+        return stream["time_stamps"], []
+    return jitter.evened(stream["time_stamps"], _rate_hz(info))
+
+
+def _note_dropouts(file: DeviceFile, name: str, times: np.ndarray, dropouts: list[int]) -> None:
+    if dropouts:
+        gaps = (f"{times[first - 1]:.2f} to {times[first]:.2f} s" for first in dropouts)
+        file.note(f"{file.path}: {name} lost samples, which are gaps: {listing(gaps, 4)}.")
+
+
 class _Errors(logging.Handler):
     """pyxdf logs damage, and reads on."""
 
@@ -53,28 +80,26 @@ def read(file: DeviceFile) -> list[Trial]:
     errors = _Errors(file)
     logger.addHandler(errors)
     try:
-        streams = pyxdf.load_xdf(str(file.path))[0]
+        streams = pyxdf.load_xdf(str(file.path), dejitter_timestamps=False)[0]
     finally:
         logger.removeHandler(errors)
-    first_s = min(
-        (stream["time_stamps"].min() for stream in streams if len(stream["time_stamps"])), default=0
-    )
+    timings = [_evened(stream) for stream in streams]
+    first_s = min((stamps.min() for stamps, _ in timings if len(stamps)), default=0)
     series: list[Series] = []
     labels = []
-    for stream in streams:
+    for stream, (stamps, dropouts) in zip(streams, timings, strict=True):
         info = stream["info"]
-        times = (stream["time_stamps"] - first_s).round(6)
+        times = (stamps - first_s).round(6)
         name = _first(info, "name") or "events"
         if not len(times):
             file.note(f"{file.path}: left out {name}, which is empty.")
-        elif (
-            _first(info, "channel_format") == "string"
-            or "marker" in (_first(info, "type") or "").lower()
-        ):
+        elif _holds_events(info):
             track = stream_name(name)
             for time_s, row in zip(times, stream["time_series"], strict=True):
                 marker = " ".join(map(str, row))
                 labels.append(events.label(track, time_s, time_s, marker))
         else:
+            _note_dropouts(file, name, times, dropouts)
+            file.states_rate(_rate_hz(info), times, name)
             series += _series(stream, times)
     return [Trial(streams_of(series), labels)]

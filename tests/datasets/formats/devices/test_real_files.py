@@ -108,4 +108,4 @@ def test_each_of_mobilise_ds_trials_is_a_recording_with_its_events(tmp_path):
         swings = [
             x for x in project.labels(project.recordings()[0], "left.phase") if x.name == "swing"
         ]
-    assert swings[0].span == (5.91, 6.34)
+    assert swings[0].span == (5.9, 6.33)
