@@ -250,7 +250,7 @@ MENUS: dict[str, list[list[Command]]] = {
         _one("subjects", "Subjects", "Ctrl+P", lambda bench: bench.show_panel("Project")),
         _one("labels", "Label table", "Ctrl+F", lambda bench: bench.show_panel("Labels")),
         _one("palette", "Palette", "Ctrl+L", lambda bench: bench.show_panel("Palette")),
-        _one("path", "The foot's path", "W", lambda bench: bench.toggle_path()),
+        _one("path", "Path and stride length", "W", lambda bench: bench.toggle_path()),
         _one("channels", "Channels", "C", lambda bench: bench.show_panel("Channels")),
         _one("add_data", "Add recordings…", "Ctrl+I", lambda bench: bench.dialogs.add_recordings()),
         _one("stream", "Correct a stream…", "", lambda bench: bench.dialogs.correct_stream()),

@@ -91,4 +91,4 @@ def test_hugadbs_activities_are_mended_by_bouts(tmp_path):
     with Project(path) as project:
         labels = [x for name in project.recordings() for x in project.labels(name)]
     waiting = {label.track for label in labels if label.state == "suggested"}
-    assert waiting == {"left.phase", "right.phase"}
+    assert waiting == {"left.phase", "right.phase", "turn"}

@@ -1,14 +1,16 @@
 import pandas as pd
 import pytest
-from support import DATA, cli, cli_json
+from support import DATA, cli, cli_json, flat_recording, limbs, project_with
 from there_and_back import there_and_back
 
 from stridemark import pipeline
-from stridemark.datasets import Editor, Project
+from stridemark.datasets import Editor, Label, Project
 from stridemark.datasets.store.project_store import ProjectStore
+from stridemark.models.engine import Suggestion
 from stridemark.pipeline.cycle_review.reasons import reason_for
 from stridemark.pipeline.cycle_review.sheet import Sheet
 from stridemark.pipeline.loop.review_state import ReviewState
+from stridemark.pipeline.loop.store_suggestions import store
 
 
 def strides(project):
@@ -88,3 +90,13 @@ def test_a_stroke_patients_treadmill_is_no_stairs(tmp_path):
     pipeline.import_data(lab := tmp_path / "lab", DATA / "ensink", subjects=["s05"], labels=False)
     pipeline.next_batch(lab)
     assert set(strides(lab)["activity"]) == {"walk"}
+
+
+def test_a_turn_that_is_moved_loses_its_angle(tmp_path):
+    with project_with(tmp_path / "p", (flat_recording(), None)) as project:
+        turn = Label("turn", 2, 4, "turn_left", extra={"angle_deg": "177"})
+        limb = limbs(project.recording("r1"))[0]
+        store(project, [Suggestion(limb, ["turn"], [turn])], "turns", None)
+        assert project.labels("r1", "turn")[0].extra
+        Editor(project, "r1").move_boundary("turn", 4, 3)
+        assert [(x.end_s, x.extra) for x in project.labels("r1", "turn")] == [(3, None)]
