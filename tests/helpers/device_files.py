@@ -192,7 +192,9 @@ FILES = {
     "cortex": (
         "walk.forces",
         "[Force Data]\nNumberOfForcePlates=2\nSampleRate=50.000000\nNumberOfSamples=100\n#Sample\t"
-        + "\t".join(f"{name}{n}" for n in (1, 2) for name in ("FX", "FY", "FZ", "X", "Y", "Z", "MZ"))
+        + "\t".join(
+            f"{name}{n}" for n in (1, 2) for name in ("FX", "FY", "FZ", "X", "Y", "Z", "MZ")
+        )
         + "\n"
         + rows(lambda t, v: f"{round(50 * t) + 1}" + f"\t1\t2\t{v}\t3\t4\t0\t5" * 2),
         ["plate_1", "plate_2"],

@@ -84,7 +84,9 @@ def numbers(
             yield "\n".join([*data_lines[first : first + _ROWS_AT_ONCE], ""]).encode()
 
     batches = table_laid_out(file.path, layout, set(), blocks(), file.note).batches
-    return np.concatenate([np.empty((0, len(columns))), *batches])
+    values = np.concatenate([np.empty((0, len(columns))), *batches])
+    values[np.isinf(values)] = np.nan
+    return values
 
 
 def timed_streams(

@@ -18,7 +18,7 @@ _TITLE = re.compile(rf'"?({_TITLES})[",;\t ]*$')
 def recognises(file: DeviceFile) -> bool:
     """Whether it starts with one of Nexus's sections."""
     title, _, rest = file.opening.lstrip().partition("\n")
-    return bool(_TITLE.match(title) and re.search(r'(?m)^"?(Frame|Subject)"?[,;\t]', rest))
+    return bool(_TITLE.match(title) and re.search(r'(?im)^"?(Frame|Subject)"?[,;\t]', rest))
 
 
 def _sub_frames(frames: np.ndarray) -> np.ndarray:
@@ -73,7 +73,7 @@ def _series(file: DeviceFile, lines: list[str], title: str, rows: range) -> Iter
 
 def _events(file: DeviceFile, lines: list[str]) -> Iterator[tuple[str, str, float]]:
     heading_line = next(
-        (i for i, line in enumerate(lines) if line.lstrip('"').startswith("Subject")), None
+        (i for i, line in enumerate(lines) if re.match('(?i)"?Subject', line)), None
     )
     if not heading_line:
         return

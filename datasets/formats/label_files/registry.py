@@ -1,5 +1,6 @@
 """Telling label formats apart, and reading and writing any of them."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -77,7 +78,9 @@ def _by_headings(cells: list[str]) -> _TableReader | None:
 
 
 def holds_labels(sheet: Sheet) -> bool:
-    """Whether a table is one of labels."""
+    """Whether a table is one of labels. JSON and XML may have the same words between commas."""
+    if re.match(r'\s*(\[\s*)?\{\s*"|\s*<\?xml', sheet.text):
+        return False
     return bool(sheet.header(_by_headings) or wdk.is_annotations(sheet.text))
 
 

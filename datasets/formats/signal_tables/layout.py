@@ -155,8 +155,10 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
         check_size(path, "columns", separator_count, MOST_COLUMNS)
     rows = [split(line, separator) for line in lines]
     first = _first_data_line(rows)
+    if not any(line.strip() for line in lines):
+        raise StridemarkError(f"{path} holds no rows of numbers: it is empty. Export it again.")
     if first is None:
-        start = repr(lines[0][:80]) if lines else "nothing"
+        start = repr(lines[0][:80])
         raise StridemarkError(
             f"{path} holds no rows of numbers, and is in no format that Stridemark knows; it "
             f"starts with {start}. Export the signal as a table with a column for each channel, "

@@ -179,14 +179,21 @@ def read_table(
                 Stream(stream, times, values, channels, epoch_s=base.epoch_s, tick_s=base.scale_s)
             )
     if not streams:
-        raise StridemarkError(
-            f"{path} holds no signal: all its channels are empty. Export it again."
-            if has_rows
-            else f"{path} holds no signal: it needs two rows or more, and a column beside the time."
-        )
+        raise _no_signal(table, vendor, has_rows)
     if len(table.senders) > 1:
         note(f"{path}: each sensor's rows were made a stream: {listing(s.name for s in streams)}.")
     return SignalFile(streams, vendor.name, None if when is None else table.columns[when].name)
+
+
+def _no_signal(table: Table, vendor: Profile, has_rows: bool) -> StridemarkError:
+    if has_rows:
+        return StridemarkError(
+            f"{table.path} holds no signal: all its channels are empty. Export it again."
+        )
+    cause = "holds no signal: it needs two rows or more, and a column beside the time"
+    if table.preamble.strip() and not vendor.name:
+        cause = f"is in no format that Stridemark knows. As a table, it {cause}"
+    return StridemarkError(f"{table.path} {cause}.")
 
 
 def _timed_rows(table: Table, stamps: np.ndarray, note: Note) -> np.ndarray | None:

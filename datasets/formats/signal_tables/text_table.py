@@ -29,6 +29,8 @@ _BLOCK_BYTES = 4 << 20
 _LONGEST_LINE = 1 << 20
 _SAMPLE_LINES = 400
 _THREADS = 2
+_JUDGED_LINES = 2000
+_FEW_LINES = 5
 _QUOTED = 60
 """The characters of a line that a message shows."""
 _KEPT_AS_TEXT = ("dates", "times", "senders")
@@ -186,7 +188,7 @@ class _Parser:
                 self._remarks[number] = " ".join(row).strip()[:_QUOTED]
                 continue
             if any(row[width:]):
-                self._refuse_if_foreign(row, number)
+                self._refuse_if_foreign(row, number, lines)
                 raise StridemarkError(
                     f"{path}, line {number}: there are more cells than the {width} columns. "
                     "Give every column a heading, or mend the row."
@@ -199,7 +201,7 @@ class _Parser:
             try:
                 rows.append([self._number(row[i], i, number) for i in range(width)])
             except StridemarkError:
-                self._refuse_if_foreign(row, number)
+                self._refuse_if_foreign(row, number, lines)
                 raise
             for index, column_cells in texts.items():
                 column_cells.append(row[index] or None)
@@ -224,8 +226,18 @@ class _Parser:
             return bool(misfits) or is_wider
         return (misfits > 1 or is_wider) and not is_data(row)
 
-    def _refuse_if_foreign(self, row: list[str], line: int) -> None:
-        if self._is_foreign(row):
+    def _is_mostly_text(self, lines: list[bytes]) -> bool:
+        """Whether so much of a file is text that its few rows of numbers are no table."""
+        below = [raw.decode(errors="replace") for raw in lines[:_JUDGED_LINES]]
+        rows = [split(line, self._layout.separator) for line in below if line.strip()]
+        rows_of_numbers = sum(
+            is_data(row) and len(row) >= len(self._layout.columns) for row in rows
+        )
+        other_lines = len(rows) - rows_of_numbers + self._layout.preamble.count("\n")
+        return other_lines > max(_FEW_LINES, rows_of_numbers / 2)
+
+    def _refuse_if_foreign(self, row: list[str], line: int, lines: list[bytes]) -> None:
+        if self._is_foreign(row) or self._is_mostly_text(lines):
             quoted = " ".join(row).strip()[:_QUOTED]
             raise StridemarkError(
                 f"{self._table.path} is not one table, nor in a layout that Stridemark knows: line "

@@ -143,7 +143,7 @@ def test_files_as_spreadsheets_save_them(study, tmp_path, save):
         ("a.csv", None, "does not exist"),
         ("a.csv", "", "holds no rows of numbers"),
         ("a.csv", SIGNAL.replace("-0.1", "high"), "line 4: gyr_y is 'high'"),
-        ("a.csv", SIGNAL.replace("\n1,", "\n,"), "line 4 or soon after: no time"),
+        ("a.csv", SIGNAL.replace("\n1,", "\n,") + ",1,2\n", "line 4 or soon after: no time"),
         ("a.csv", SIGNAL + "2,1,2,3\n", "more cells"),
         ("a.csv", gzip.compress(SIGNAL.encode(), mtime=0)[:30], "damaged gzip"),
         ("recordings.csv", INDEX.replace("s1", "Zoë").encode("cp1252"), "save it as CSV UTF-8"),
