@@ -26,7 +26,7 @@ from stridemark.datasets.formats.import_counts import ImportCounts
 from stridemark.datasets.formats.signal_tables.table import MOST_BYTES, Hints, Table
 from stridemark.datasets.formats.signal_tables.timebase import mended, plausible
 from stridemark.datasets.formats.study.label_file import implied_review, labels_of_rows
-from stridemark.datasets.formats.study.reader import Entry, FileLabels
+from stridemark.datasets.formats.study.reader import Entry, Loaded
 from stridemark.datasets.labels import Annotation, Label
 from stridemark.datasets.names import Spellings
 from stridemark.datasets.progress import Note
@@ -178,9 +178,9 @@ class BidsEntry(Entry):
     root: Path = Path()
     offsets: dict[str, float] = field(default_factory=dict)
 
-    def load(
+    def read(
         self, note: Callable[[str], None], hints: Hints | None = None, scratch: Path | None = None
-    ) -> tuple[Recording, list[FileLabels]]:
+    ) -> Loaded:
         streams: dict[str, Stream] = {}
         for system, path in self.files.items():
             sidecar = _sidecar(self.root, path, "motion.json")
@@ -198,7 +198,7 @@ class BidsEntry(Entry):
         recording = Recording(
             self.name, self.subject, self.task, tuple(streams.values()), tuple(videos)
         )
-        return recording, []
+        return Loaded(recording, [], [])
 
     def _video(self, listed: dict[str, Any]) -> Video:
         name = str(listed["name"])
