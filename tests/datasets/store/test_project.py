@@ -23,6 +23,7 @@ from stridemark.datasets.store.suggestions import store_suggestions
 KILLED_IMPORT = f"""
 import os, sys
 from stridemark import pipeline
+from stridemark.datasets.files import atomic
 from stridemark.datasets.store.database import Database
 
 left = int(sys.argv[3])
@@ -37,6 +38,8 @@ def fatal(function):
     return wrapper
 
 os.fsync = fatal(os.fsync)
+if sys.platform == "win32":  # It flushes no folder, but has the same moments to be killed at.
+    atomic._flush_folder = fatal(atomic._flush_folder)
 Database.run, Database.run_many = fatal(Database.run), fatal(Database.run_many)
 pipeline.import_data(sys.argv[1], sys.argv[2])
 """

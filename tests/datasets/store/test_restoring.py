@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from support import cli, cli_json, contents, follow, refused
+from support import ON_WINDOWS, cli, cli_json, contents, follow, refused
 
 from stridemark import pipeline
 from stridemark.datasets import Editor, StridemarkError
@@ -123,9 +123,15 @@ def test_a_program_that_had_the_damaged_store_open_is_told(lab):
     with ProjectStore(lab) as project:
         with closing(sqlite3.connect(lab / "labels.sqlite")) as other, other:
             other.execute("INSERT INTO patches VALUES (99, '')")
+        if ON_WINDOWS:  # It replaces no file that is open, so the one who restores is told.
+            assert "Close the viewer" in refused("restore", lab)
+        else:
+            cli("restore", lab)
+            with pytest.raises(StridemarkError, match="Open the project again"):
+                Editor(project, "r1").add("left.activity", 1, 1.5, "sit")
+    if ON_WINDOWS:
         cli("restore", lab)
-        with pytest.raises(StridemarkError, match="Open the project again"):
-            Editor(project, "r1").add("left.activity", 1, 1.5, "sit")
+    assert activities(lab) == {"sit"}
 
 
 def test_a_damaged_backup_is_passed_over(lab):
