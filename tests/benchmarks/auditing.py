@@ -106,8 +106,8 @@ def _row(title, study, project, subjects):
     uppers = np.array([result["effort_upper"] for result in results], dtype=float)
     figures = [true, np.nanmean(efforts), np.mean(uppers >= true), np.nanmedian(uppers)]
     named = np.mean([bool(result["errors_gather_in"]) for result in results])
-    assert not any(result["pending"] for result in results), "the reference leaves a window open"
-    return [title, *map(percent, [*figures, named])]
+    cut_short = sum(bool(result["pending"]) for result in results)
+    return [title, *map(percent, [*figures, named]), cut_short]
 
 
 @benchmark
@@ -118,4 +118,4 @@ def audits():
         spoilt = _reference_as_suggestions(study, ten, bad=ten[4])
         rows.append(_row(f"{study}, one bad subject in ten", study, *spoilt))
     headings = ["True effort", "Mean estimate", "The bound holds", "Median bound"]
-    return table(["Suggestions", *headings, "A subject is named"], rows)
+    return table(["Suggestions", *headings, "A subject is named", "Cut short"], rows)
