@@ -29,6 +29,7 @@ ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("STRIDEMARK_DATA", ROOT.parent / "shared" / "data"))
 COMMAND = [sys.executable, "-P", "-m", "stridemark.annotator.cli"]
 ON_WINDOWS = sys.platform == "win32"
+UNDER_WINE = ON_WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
 KILL = signal.SIGTERM if ON_WINDOWS else signal.SIGKILL
 """With `os.kill`, this ends a process at once, and nothing in it can tidy up."""
 KILLED = KILL if ON_WINDOWS else -KILL

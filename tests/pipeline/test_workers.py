@@ -8,7 +8,7 @@ import sys
 from functools import partial
 
 import pytest
-from support import KILL, cli, cli_json, contents, refused
+from support import KILL, UNDER_WINE, cli, cli_json, contents, refused
 
 from stridemark import pipeline
 from stridemark.datasets import StridemarkError
@@ -41,6 +41,8 @@ def serial(walk_study_original, tmp_path_factory):
 @pytest.fixture
 def cluster(tmp_path):
     """A scheduler and two workers on loopback, with nothing to restart them."""
+    if UNDER_WINE:
+        pytest.skip("Dask waits for Windows' clock to repeat a time, and Wine's is too fine")
     from distributed import Client
 
     file, dask = tmp_path / "scheduler.json", [sys.executable, "-P", "-m", "dask"]
