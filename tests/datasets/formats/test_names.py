@@ -84,12 +84,13 @@ def test_composed_and_decomposed_accents_are_one_name(tmp_path, first, second):
     rows = (
         f"{n},{n},{n},{side}_foot,{n}.csv\n" for n, side in ((first, "left"), (second, "right"))
     )
-    (study / "recordings.csv").write_text("recording,subject,task,stream,file\n" + "".join(rows))
+    index = "recording,subject,task,stream,file\n" + "".join(rows)
+    (study / "recordings.csv").write_text(index, "utf-8")
     head = "onset\tduration\ttrack\tlabel\n"
-    (study / "labels" / f"{second}.tsv").write_text(f"{head}1\t0\t{first}\t{first}\n")
+    (study / "labels" / f"{second}.tsv").write_text(f"{head}1\t0\t{first}\t{first}\n", "utf-8")
     cli("import", lab, study, "--subjects", second)
     cli("import", lab, study / f"{first}.csv", "--recording", "other", "--subject", second)
-    (tmp_path / f"{second}.tsv").write_text(f"{head}2\t0\t{second}\t{second}\n")
+    (tmp_path / f"{second}.tsv").write_text(f"{head}2\t0\t{second}\t{second}\n", "utf-8")
     cli("import", lab, tmp_path / f"{second}.tsv")
     with ProjectStore(lab) as project:
         Editor(project, second).add(second, 3, 3, second)
@@ -97,5 +98,5 @@ def test_composed_and_decomposed_accents_are_one_name(tmp_path, first, second):
         assert [(x.track, x.name) for x in project.labels(second, second)] == [(first, first)] * 3
     guess = tmp_path / "guess.csv"
     rows = (f"{second},{second},{second},{time_s},0\n" for time_s in (1, 2, 3))
-    guess.write_text("recording,track,label,onset,duration\n" + "".join(rows))
+    guess.write_text("recording,track,label,onset,duration\n" + "".join(rows), "utf-8")
     assert cli_json("score", guess, lab)["effort"] == 0

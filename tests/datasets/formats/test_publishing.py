@@ -12,7 +12,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import WALK, cli, cli_json, contents, imported, project_with, refused
+from support import (
+    ON_WINDOWS,
+    UNDER_WINE,
+    WALK,
+    cli,
+    cli_json,
+    contents,
+    imported,
+    project_with,
+    refused,
+)
 
 from stridemark import pipeline
 from stridemark.datasets import Editor
@@ -54,6 +64,7 @@ def files(folder):
     }
 
 
+@pytest.mark.skipif(UNDER_WINE, reason="Deno, which runs the validator, crashes under Wine 8")
 def test_the_validator_passes_a_bids_export(original, tmp_path):
     cli(
         "export",
@@ -73,7 +84,7 @@ def test_the_validator_passes_a_bids_export(original, tmp_path):
 
     def errors():
         command = [tools / "bids-validator-deno", tmp_path / "out", "--json"]
-        found = json.loads(subprocess.run(command, capture_output=True, text=True, env=env).stdout)
+        found = json.loads(subprocess.run(command, capture_output=True, env=env).stdout)
         return [issue for issue in found["issues"]["issues"] if issue["severity"] == "error"]
 
     assert errors() == []
@@ -214,15 +225,14 @@ def test_pandas_alone_loads_a_benchmark(original, benchmark):
     cycles = tables["cycles"].query("recording == 'sim01-1' and side == 'left'")
     np.testing.assert_allclose(cycles.duration_s, np.diff([x.start_s for x in swings]))
     np.testing.assert_allclose(cycles.swing_s, [x.duration_s for x in swings[:-1]])
-    sums = dict(
-        line.split("  ", 1)[::-1] for line in (benchmark / "SHA256SUMS").read_text().splitlines()
-    )
+    lines = (benchmark / "SHA256SUMS").read_text("utf-8").splitlines()
+    sums = dict(line.split("  ", 1)[::-1] for line in lines)
     assert sums == {
         n: hashlib.sha256(data).hexdigest()
         for n, data in files(benchmark).items()
         if n != "SHA256SUMS"
     }
-    assert "<b>" not in (benchmark / "README.md").read_text()
+    assert "<b>" not in (benchmark / "README.md").read_text("utf-8")
 
 
 def test_mlcroissant_validates_and_loads_it(benchmark):
@@ -233,6 +243,13 @@ def test_mlcroissant_validates_and_loads_it(benchmark):
     assert len(list(dataset.records("cycles"))) == len(
         pd.read_parquet(benchmark / "cycles.parquet")
     )
+
+
+@pytest.mark.skipif(ON_WINDOWS, reason="mlcroissant matches a pattern's / against Windows' \\")
+def test_mlcroissant_loads_its_signals(benchmark):
+    import mlcroissant
+
+    dataset = mlcroissant.Dataset(benchmark / "croissant.json")
     assert "signals_pocket/gyr_y" in next(iter(dataset.records("signals_pocket")))
 
 

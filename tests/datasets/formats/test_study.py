@@ -1,5 +1,6 @@
 import codecs
 import gzip
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,7 @@ def test_public_studies_come_back_as_they_were(name, tmp_path):
 
 def test_events_extra_columns_clocks_and_missing_values_survive(study, tmp_path):
     rows = "0.25\t0\tmarks\tstumble\tsée video\n0\t1\tnotes\ta\t\n0.5\t1\tnotes\tb\t-3\n"
-    (study / "labels/r1.tsv").write_text(HEAD.replace("\n", "\tcomment\n") + rows)
+    (study / "labels/r1.tsv").write_text(HEAD.replace("\n", "\tcomment\n") + rows, "utf-8")
     (study / "recordings.csv").write_text(
         INDEX.replace("file", "file,clock").replace("a.csv", "a.csv,0>0.1 1>1.2")
     )
@@ -157,7 +158,7 @@ def test_a_bad_file_is_named_with_its_cause(study, tmp_path, file, content, mess
     if content is not None:
         (study / file).write_bytes(content if isinstance(content, bytes) else content.encode())
     said = refused("import", tmp_path / "p", study)
-    assert file in said and message in said
+    assert str(Path(file)) in said and message in said
 
 
 def test_rows_out_of_order_are_sorted_and_reported(tmp_path):
