@@ -81,7 +81,11 @@ def checked(
     legs = [limb for limb in limbs if is_on_a_leg(limb)]
     motions = dict(zip(legs, shared_motions(legs, RATE_HZ), strict=True))
     by_place = {limb.place: limb for limb in limbs}
-    by_place |= {suggestion.limb.place: suggestion.limb for suggestion in suggestions}
+    for suggestion in suggestions:  # A foot that a stream with no side served.
+        foot = suggestion.limb
+        if any(stream.side != foot.side for stream in foot.streams):
+            by_place[foot.place] = foot
+        by_place.setdefault(foot.place, foot)
 
     def evidence_of(limb: Limb) -> Evidence:
         if limb.place not in suggested:
