@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from stridemark.annotator.display import display_problem
+from stridemark.annotator.home import replace_read_only_home
 from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.store.project_store import ProjectStore
 
@@ -22,6 +23,7 @@ def open_viewer(
         raise StridemarkError(
             f"--compare needs a project to open, and {compare} to exist. Check both paths."
         )
+    replace_read_only_home()
     if problem := display_problem():
         raise StridemarkError(f"The viewer cannot open. {problem}")
     from stridemark.annotator.viewer.application import run

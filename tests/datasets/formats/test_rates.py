@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from stridemark.datasets.formats.devices.contract import DeviceFile
 
 AT_60_HZ = np.arange(600) / 60

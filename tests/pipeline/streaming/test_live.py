@@ -155,8 +155,8 @@ class Typist:
 
     channels = {"wrist": (Channel("acc_x", "acceleration", "g"),)}  # noqa: RUF012
 
-    def __init__(self, meanwhile):
-        self.meanwhile, self.now_s = meanwhile, 0.0
+    def __init__(self, meanwhile, has_begun):
+        self.meanwhile, self.has_begun, self.now_s = meanwhile, has_begun, 0.0
 
     def clock(self):
         return self.now_s
@@ -169,6 +169,9 @@ class Typist:
             deliver("wrist", (step / 10 + np.arange(10) / 100, np.ones((10, 1))))
             self.now_s += 0.1
             await asyncio.sleep(0.15)
+            async with asyncio.timeout(30):
+                while step == 1 and not self.has_begun():
+                    await asyncio.sleep(0.05)
             self.meanwhile(step)
 
 
@@ -193,7 +196,8 @@ def test_a_recording_outlasts_a_broken_schema_and_a_locked_store(tmp_path, monke
 
     progress = pipeline.Progress()
     progress.note = notes.append
-    session = Session(Typist(meanwhile), RecordingTarget(path, "r", "s", ""), SCHEMA, controls)
+    typist = Typist(meanwhile, has_begun=lambda: file.read_text("utf-8") != text)
+    session = Session(typist, RecordingTarget(path, "r", "s", ""), SCHEMA, controls)
     assert asyncio.run(session.run(progress))["duration_s"] == 1
     assert "The recording goes on" in notes[0] and len(notes) <= 3
     if harm in ("typo", "deleted"):
