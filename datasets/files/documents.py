@@ -38,11 +38,16 @@ def _json_depth(text: str) -> int:
     return int(depths.max(initial=0))
 
 
+def depth_error(path: Path, text: str) -> StridemarkError | None:
+    """The error for a JSON text, or the start of one, that nests too deeply."""
+    return _too_deep(path) if _json_depth(text) > DEEPEST else None
+
+
 def read_json(path: Path) -> Any:
     """A JSON document; a ValueError if it is not one."""
     text = read_text(path)
-    if _json_depth(text) > DEEPEST:
-        raise _too_deep(path)
+    if error := depth_error(path, text):
+        raise error
     document = json.loads(text)
     if _HALF_A_CHARACTER.search(text):  # Alone, it could not be stored.
         try:

@@ -3,6 +3,7 @@
 import re
 
 from stridemark.datasets.errors import StridemarkError
+from stridemark.datasets.files.documents import depth_error
 from stridemark.datasets.formats.devices import archives, json_files
 from stridemark.datasets.formats.devices.contract import DeviceFile
 
@@ -126,6 +127,9 @@ def _kind(file: DeviceFile) -> tuple[str, str] | None:
 
 def refusal(file: DeviceFile) -> StridemarkError | None:
     """The error for a file that no format has recognised, unless it may be a table."""
+    starts_as_json = file.opening.lstrip().startswith(("[", "{")) and not is_binary(file)
+    if starts_as_json and (error := depth_error(file.path, file.opening)):
+        return error
     if kind := _kind(file):
         what, remedy = kind
         if what.endswith(_UNKNOWN):
