@@ -7,7 +7,7 @@ from itertools import groupby
 from stridemark.datasets.errors import listing
 from stridemark.datasets.markers.names import FEET
 from stridemark.datasets.signals import Stream
-from stridemark.models.engine import Engine, Limb, Suggestion
+from stridemark.models.engine import Limb, Suggestion, Wrapper
 from stridemark.models.preprocessing.motion import inertial_streams, source_of
 
 
@@ -77,20 +77,14 @@ def limbs_to_learn_from(limbs: Sequence[Limb], names: Collection[str] = ()) -> l
 
 
 @dataclass(frozen=True)
-class AsTrained(Engine):
+class AsTrained(Wrapper):
     """Gives `engine` the `streams` that its model was trained on, for the `feet` that they served.
 
     With no `streams`, it reads any.
     """
 
-    engine: Engine
     streams: tuple[str, ...]
     feet: tuple[str, ...]
-
-    @property
-    def deleted(self) -> list[str]:
-        """The labels that the engine leaves out."""
-        return getattr(self.engine, "deleted", [])
 
     def limbs_to_label(self, limbs: Sequence[Limb]) -> list[Limb]:
         """A recording's only stream is read under any name, if the model's had no side either."""

@@ -9,7 +9,7 @@ from stridemark.datasets.labels import Annotation, Label, clip
 from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
 from stridemark.models.edges.engine import PressureEdges
-from stridemark.models.engine import Engine, Limb, Place, Suggestion
+from stridemark.models.engine import Engine, Limb, Place, Suggestion, Wrapper
 from stridemark.models.hhmm.hierarchy import Unit
 from stridemark.models.markers.engine import FromMarkers
 from stridemark.models.preprocessing.load import insole_of, lone_part_of_the_sole
@@ -81,22 +81,13 @@ class NamedByModel(Engine):
 
 
 @dataclass(frozen=True)
-class WithSwings(Engine):
+class WithSwings(Wrapper):
     """`engine` runs a model of these `units`. Where those lack an activity's swings, it gets them.
 
     They come from pressure or from the starter, as in a first batch.
     """
 
-    engine: Engine
     units: Sequence[Unit]
-
-    @property
-    def deleted(self) -> list[str]:
-        """The labels that the engine leaves out."""
-        return getattr(self.engine, "deleted", [])
-
-    def problem(self, limb: Limb) -> str | None:
-        return self.engine.problem(limb)
 
     def streams_read(self, limb: Limb) -> list[Stream]:
         read = self.engine.streams_read(limb)

@@ -193,3 +193,21 @@ class Engine:
         raise NotImplementedError(
             f"{type(self).__name__} must define suggest, or prepare one that does"
         )
+
+
+@dataclass(frozen=True)
+class Wrapper(Engine):
+    """Runs another `engine`, and passes on what that says of itself."""
+
+    engine: Engine
+
+    @property
+    def deleted(self) -> list[str]:
+        """The labels that the engine leaves out."""
+        return getattr(self.engine, "deleted", [])
+
+    def problem(self, limb: Limb) -> str | None:
+        return self.engine.problem(limb)
+
+    def streams_read(self, limb: Limb) -> list[Stream]:
+        return self.engine.streams_read(limb)

@@ -14,8 +14,7 @@ from scipy import special
 
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation, Label, in_order, names_at
-from stridemark.datasets.signals import Stream
-from stridemark.models.engine import Engine, Limb, Suggestion
+from stridemark.models.engine import Engine, Limb, Suggestion, Wrapper
 from stridemark.models.markers.plates import PLATE, clean_times
 from stridemark.models.second_opinion import nearest_swings
 
@@ -271,20 +270,13 @@ def in_words(offsets: Offsets) -> str:
 
 
 @dataclass(frozen=True)
-class WithOffsets(Engine):
+class WithOffsets(Wrapper):
     """An engine whose boundaries are moved to the lab's.
 
     It is shown the reviewed labels moved back, so one that adapts to them learns only the rest.
     """
 
-    engine: Engine
     offsets: Offsets = field(hash=False)
-
-    def problem(self, limb: Limb) -> str | None:
-        return self.engine.problem(limb)
-
-    def streams_read(self, limb: Limb) -> list[Stream]:
-        return self.engine.streams_read(limb)
 
     def limbs_to_label(self, limbs: Sequence[Limb]) -> list[Limb]:
         return self.engine.limbs_to_label(limbs)

@@ -15,7 +15,6 @@ from scipy import special
 
 from stridemark.datasets import spans
 from stridemark.datasets.labels import names_at
-from stridemark.datasets.signals import Stream
 from stridemark.models.activity_names import (
     DOWN,
     LEVEL,
@@ -26,7 +25,7 @@ from stridemark.models.activity_names import (
     slopes_of,
     stairs_named,
 )
-from stridemark.models.engine import Engine, Limb, Suggestion
+from stridemark.models.engine import Limb, Suggestion, Wrapper
 from stridemark.models.paths.strides import ACCELEROMETER_CLIPS, Paths, paths_of
 from stridemark.models.rules import boundary_confidences, laid_out, segments_among
 from stridemark.models.second_opinion import swings_among
@@ -310,21 +309,8 @@ def decided_together(
 
 
 @dataclass(frozen=True)
-class FeetTogether(Engine):
+class FeetTogether(Wrapper):
     """A lab's model, whose activities are decided for both feet together."""
-
-    engine: Engine
-
-    @property
-    def deleted(self) -> list[str]:
-        """The labels that the engine leaves out."""
-        return getattr(self.engine, "deleted", [])
-
-    def problem(self, limb: Limb) -> str | None:
-        return self.engine.problem(limb)
-
-    def streams_read(self, limb: Limb) -> list[Stream]:
-        return self.engine.streams_read(limb)
 
     def suggest(self, limbs: Sequence[Limb]) -> Iterator[Suggestion]:
         return decided_together(self.engine.suggest(limbs), is_starter=False)

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 from stridemark.datasets import spans
 from stridemark.datasets.labels import Annotation, clip
-from stridemark.datasets.signals import Stream
 from stridemark.datasets.spans import Span
 from stridemark.models.activity_names import DOWN, UP, allowed_in, namesake, stairs_named
-from stridemark.models.engine import Engine, Limb, Suggestion
+from stridemark.models.engine import Limb, Suggestion, Wrapper
 from stridemark.models.hhmm.model_file import starter_model
 from stridemark.models.hhmm.neural.model import NeuralModel
 from stridemark.models.rules import tidied
@@ -19,22 +18,10 @@ _SHORTEST_BOUT_S = 2.5
 
 
 @dataclass(frozen=True)
-class BesideStarter(Engine):
+class BesideStarter(Wrapper):
     """`engine` runs `model`, and the starter adds the bouts of activities that the model lacks."""
 
-    engine: Engine
     model: NeuralModel
-
-    @property
-    def deleted(self) -> list[str]:
-        """The labels that the engine leaves out."""
-        return getattr(self.engine, "deleted", [])
-
-    def problem(self, limb: Limb) -> str | None:
-        return self.engine.problem(limb)
-
-    def streams_read(self, limb: Limb) -> list[Stream]:
-        return self.engine.streams_read(limb)
 
     def _new_in(self, limb: Limb, task: str) -> set[str]:
         """The lab's names for the activities that a task may hold and only the starter knows."""
