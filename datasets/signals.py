@@ -15,6 +15,7 @@ from stridemark.datasets.errors import StridemarkError
 from stridemark.datasets.spans import Span, hull
 
 IMU_QUANTITIES = ("acceleration", "angular_velocity")
+OPPOSITE = {"left": "right", "right": "left"}
 _ROWS_AT_ONCE = 1_000_000
 _FEW_ROWS = 50_000
 """The pages of so few rows are not worth handing back, as mapping them again takes time."""

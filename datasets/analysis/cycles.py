@@ -10,6 +10,7 @@ from stridemark.datasets import spans
 from stridemark.datasets.analysis.strides import spans_a_missed_step
 from stridemark.datasets.labels import Annotation, Label, join_equal, names_at, touching
 from stridemark.datasets.schema.values import Schema
+from stridemark.datasets.signals import OPPOSITE
 from stridemark.datasets.spans import EPSILON_S
 
 
@@ -68,7 +69,7 @@ def _periods(annotation: Annotation, schema: Schema, side: str) -> list[_Period]
     periods = _strides(annotation, schema.usual_track("phase", side), schema.bout_phase)
     in_strides = spans.union((stride.start_s, stride.end_s) for stride in periods)
     if schema.bout_phase == "swing":
-        opposite = {"left": "right", "right": "left"}.get(side)
+        opposite = OPPOSITE.get(side)
         opposite_phases = (
             annotation.track(schema.usual_track("phase", opposite)) if opposite else []
         )

@@ -4,18 +4,17 @@ from collections.abc import Sequence
 
 from stridemark.datasets.analysis.strides import A_STRIDE_APART_S
 from stridemark.datasets.editing import hierarchy, review
+from stridemark.datasets.signals import OPPOSITE
 from stridemark.datasets.spans import Span
 from stridemark.datasets.store.stored_labels import Edit, StoredLabels
-
-_OPPOSITE = {"left": "right", "right": "left"}
 
 
 def other_foot(stored: StoredLabels, track: str) -> str | None:
     """The activity track of the opposite side, if this is a foot's and the other has labels."""
     spec = stored.schema.track(track)
-    if spec.role != "activity" or spec.side not in _OPPOSITE:
+    if spec.role != "activity" or spec.side not in OPPOSITE:
         return None
-    opposite = stored.schema.track_for("activity", _OPPOSITE[spec.side])
+    opposite = stored.schema.track_for("activity", OPPOSITE[spec.side])
     return opposite if opposite in stored.labelled_tracks() else None
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import groupby
 
 from stridemark.datasets.labels import Label, clip
+from stridemark.datasets.signals import OPPOSITE
 from stridemark.models.checks import labels, pairs, sensors
 from stridemark.models.checks.evidence import RATE_HZ, Evidence
 from stridemark.models.engine import Engine, Limb, Place, Suggestion, Suspicion
 from stridemark.models.preprocessing.motion import is_on_a_leg, shared_motions
 
-_OPPOSITE = {"left": "right", "right": "left"}
 _OF_ONE_SENSOR = (
     sensors.too_low_a_rate,
     sensors.dead_channels,
@@ -101,7 +101,7 @@ def checked(
         }
         for suggestion in same_recording:
             limb = suggestion.limb
-            other_foot = sides.get(_OPPOSITE[limb.side]) if limb.side else None
+            other_foot = sides.get(OPPOSITE[limb.side]) if limb.side else None
             has_phases = limb.track("phase") in suggestion.tracks
             findings = _findings(sides[limb.side], other_foot, has_phases)
             if first := next(filter(None, findings), None):

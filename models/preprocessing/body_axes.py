@@ -29,7 +29,7 @@ _MIRROR = np.array([1, -1, 1, -1, 1, -1], dtype=np.float32)
 _TINY = 1e-6
 
 
-def _trend(values: np.ndarray, frames: int) -> np.ndarray:
+def running_trend(values: np.ndarray, frames: int) -> np.ndarray:
     """Three running means in a row, which come near a Gaussian at any width."""
     for _ in range(3):
         values = ndimage.uniform_filter1d(values, 2 * frames + 1, axis=0)
@@ -54,11 +54,11 @@ def _forward(motion: Motion, moving: np.ndarray, up: np.ndarray) -> np.ndarray:
     vertical = _along(moving, up)
     level = moving - vertical * up
     rise = np.cumsum(vertical, axis=0, dtype=float)
-    rise = (rise - _trend(rise, count(_RISE_S))).astype(np.float32)
-    jerk = np.gradient(_trend(level, count(_BRAKING_S)), axis=0)
+    rise = (rise - running_trend(rise, count(_RISE_S))).astype(np.float32)
+    jerk = np.gradient(running_trend(level, count(_BRAKING_S)), axis=0)
 
     def mean(values: np.ndarray) -> np.ndarray:
-        return _trend(values, count(_SAME_MOUNTING_S))
+        return running_trend(values, count(_SAME_MOUNTING_S))
 
     powers = np.abs(mean(rise**2) * mean(_along(level, level)))
     by_the_pendulum = mean(-rise * level) / (np.sqrt(powers) + _TINY)
@@ -69,7 +69,7 @@ def _forward(motion: Motion, moving: np.ndarray, up: np.ndarray) -> np.ndarray:
 
 def _scaled(values: np.ndarray, frames: int, quiet: float, size: float) -> np.ndarray:
     """A slow walker's trunk moves a fifth as much as a brisk one's, in much the same pattern."""
-    power = np.abs(_trend(_along(values, values), frames))
+    power = np.abs(running_trend(_along(values, values), frames))
     return values * size / np.sqrt(power + quiet**2)
 
 
@@ -81,11 +81,11 @@ def in_body_axes(motion: Motion) -> Motion:
     count = motion.grid.count
     acceleration = motion.values[:, :3]
     present = motion.valid[:, None].astype(np.float32)
-    gravity = _trend(acceleration, count(_GRAVITY_S))
-    gravity /= _trend(present, count(_GRAVITY_S)) + _TINY
+    gravity = running_trend(acceleration, count(_GRAVITY_S))
+    gravity /= running_trend(present, count(_GRAVITY_S)) + _TINY
     moving = (acceleration - gravity) * present
-    liveliness = np.minimum(_trend(_along(moving, moving), count(_SIZE_S)), 1) + _TINY
-    up = _unit(_trend(liveliness * acceleration, count(_SAME_MOUNTING_S / 2)))
+    liveliness = np.minimum(running_trend(_along(moving, moving), count(_SIZE_S)), 1) + _TINY
+    up = _unit(running_trend(liveliness * acceleration, count(_SAME_MOUNTING_S / 2)))
     right = _unit(np.cross(_forward(motion, moving, up), up))
     axes = (np.cross(up, right), right, up)
 
@@ -97,5 +97,5 @@ def in_body_axes(motion: Motion) -> Motion:
     values[:, :3] += np.hstack([_along(gravity, axis) for axis in axes])
     if motion.limb.side == "right":
         values *= _MIRROR
-    is_still = _trend(_along(moving, moving), count(_RISE_S))[:, 0] < _STILL_M_S2**2
+    is_still = running_trend(_along(moving, moving), count(_RISE_S))[:, 0] < _STILL_M_S2**2
     return replace(motion, values=values * present, body_is_still=is_still)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from stridemark.models.preprocessing.body_axes import running_trend
 from stridemark.models.trunk.sensor import RATE_HZ, Piece
 
 _GRAVITY_S = 0.6
 """Smoothing by so much removes the steps from the acceleration, and leaves gravity."""
-_BOX_PASSES = 3
 _TINY = 1e-9
 
 
@@ -48,10 +48,7 @@ def slope(values: np.ndarray, deviation_s: float) -> np.ndarray:
 
 def trend(values: np.ndarray, deviation_s: float) -> np.ndarray:
     """Nearly as `smoothed`, by repeated running means, whose cost does not grow with the width."""
-    width = 2 * frames_in(deviation_s) + 1
-    for _ in range(_BOX_PASSES):
-        values = ndimage.uniform_filter1d(values, width, axis=0)
-    return values
+    return running_trend(values, frames_in(deviation_s))
 
 
 def along(vectors: np.ndarray, directions: np.ndarray) -> np.ndarray:

@@ -9,10 +9,10 @@ from stridemark.datasets import spans
 from stridemark.datasets.analysis.strides import with_shares
 from stridemark.datasets.formats.devices.events import is_contact
 from stridemark.datasets.labels import TURNS, names_at
+from stridemark.datasets.signals import OPPOSITE
 from stridemark.datasets.store.stored_labels import StoredLabels
 from stridemark.pipeline.cycle_review.track_labels import covered
 
-_OPPOSITE = {"left": "right", "right": "left"}
 _LONGEST_STRIDE_S = 3.0
 
 
@@ -29,7 +29,7 @@ def _reviews(stored: StoredLabels, side: str, strides: np.ndarray) -> np.ndarray
 
 def strides_between_contacts(stored: StoredLabels) -> Iterator[pd.DataFrame]:
     """Each foot's. The other foot must land just once in a stride, or a contact is missing."""
-    contacts_s = {side: _contacts_s(stored, side) for side in _OPPOSITE}
+    contacts_s = {side: _contacts_s(stored, side) for side in OPPOSITE}
     if not all(len(times) for times in contacts_s.values()):
         return
     bouts = stored.labels(stored.schema.usual_track("activity", ""))
@@ -37,7 +37,7 @@ def strides_between_contacts(stored: StoredLabels) -> Iterator[pd.DataFrame]:
     for side, times in contacts_s.items():
         strides = np.column_stack([times[:-1], times[1:]])
         starts, ends = strides.T
-        others = contacts_s[_OPPOSITE[side]]
+        others = contacts_s[OPPOSITE[side]]
         first_other = np.searchsorted(others, starts)
         lands_once = np.searchsorted(others, ends) - first_other == 1
         middles = strides.mean(axis=1)

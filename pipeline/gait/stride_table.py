@@ -17,6 +17,7 @@ from stridemark.datasets.analysis.strides import (
 )
 from stridemark.datasets.errors import listing
 from stridemark.datasets.progress import SILENT, Progress
+from stridemark.datasets.signals import OPPOSITE
 from stridemark.datasets.store.project_store import ProjectStore
 from stridemark.datasets.store.stored_labels import StoredLabels
 from stridemark.models.cycles import table
@@ -30,7 +31,6 @@ from stridemark.pipeline.gait.spatial import Sensors
 PLACE = ("recording", "subject", "side", "activity", "start_s", "end_s")
 COLUMNS = (*PLACE, *STRIDE_FIGURES, "review", "turning")
 _WHY_NO_LENGTH = "reason"
-_OPPOSITE = {"left": "right", "right": "left"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ def rows_of_feet(
     turns = sensors.turns() if feet and find_turns else []
     for side, foot in feet.items():
         footfalls = foot.footfalls
-        opposite = feet.get(_OPPOSITE[side]) if side in _OPPOSITE else None
+        opposite = feet.get(OPPOSITE[side]) if side in OPPOSITE else None
         paths = sensors.paths(side, footfalls.swings)
         rows = pd.DataFrame(
             {

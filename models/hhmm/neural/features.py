@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stridemark.datasets.signals import IMU_QUANTITIES
+from stridemark.datasets.signals import IMU_QUANTITIES, OPPOSITE
 from stridemark.datasets.spans import EPSILON_S
 from stridemark.models.compiling import compiled
 from stridemark.models.engine import Limb
@@ -121,13 +121,12 @@ def read_inputs(
     by_limb |= {limb: in_body_axes(read_motion(limb, RATE_HZ)) for limb in off_the_leg}
     motions = [by_limb[limb] for limb in limbs]
     feet = {motion.limb.place: motion for motion in motions}
-    opposite = {"left": "right", "right": "left"}
     inputs = []
     for motion in motions:
         limb = motion.limb
         other_foot = None
-        if with_other_foot and limb.side in opposite:
-            other_foot = feet.get((limb.recording.name, opposite[limb.side]))
+        if with_other_foot and limb.side in OPPOSITE:
+            other_foot = feet.get((limb.recording.name, OPPOSITE[limb.side]))
         foot_load = relative_load(limb, motion.grid) if with_load else None
         inputs.append(Inputs(motion, other_foot, foot_load))
     return inputs
